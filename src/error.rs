@@ -1,0 +1,113 @@
+//! The one error type: a code that programs match on, and a sentence for people.
+
+use std::{fmt, io, path::Path};
+
+/// What kind of failure an [`Error`] is. On the socket it is the first word of the reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The request is malformed.
+    Syntax,
+    /// No text has that key.
+    NoKey,
+    /// An offset, length or rank lies outside the text.
+    Range,
+    /// The key, the version or the data directory is not in the state that the call requires.
+    Conflict,
+    /// A size is over a limit.
+    Limit,
+    /// Stored data failed a check.
+    Corrupt,
+    /// The operating system refused a read or a write.
+    Io,
+    /// A transaction was discarded whole.
+    ExecAbort,
+}
+
+impl ErrorKind {
+    pub(crate) fn code(self) -> &'static str {
+        match self {
+            Self::Syntax => "ERR",
+            Self::NoKey => "NOKEY",
+            Self::Range => "RANGE",
+            Self::Conflict => "CONFLICT",
+            Self::Limit => "LIMIT",
+            Self::Corrupt => "CORRUPT",
+            Self::Io => "IOERR",
+            Self::ExecAbort => "EXECABORT",
+        }
+    }
+}
+
+/// A failure, with a sentence that names its cause and the values involved.
+// Boxed so that the `Result`s of the inner loops fit in registers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error(Box<(ErrorKind, String)>);
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new((kind, message.into())))
+    }
+
+    /// The kind of failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.0
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.0.1
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.kind().code(), self.message())
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// `error!(Range, "offset {offset} is …")` makes an [`Error`] of that kind.
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)+))
+    };
+}
+pub(crate) use error;
+
+/// Adds the action and the file to an operating system error.
+pub(crate) trait IoContext<T> {
+    fn cannot(self, action: &str, path: &Path) -> Result<T>;
+}
+
+impl<T> IoContext<T> for io::Result<T> {
+    fn cannot(self, action: &str, path: &Path) -> Result<T> {
+        self.map_err(|cause| error!(Io, "cannot {action} {}: {cause}", path.display()))
+    }
+}
+
+/// Users' bytes for a message: quoted, on one line, free of control characters, cut short.
+pub(crate) fn quoted(bytes: &[u8]) -> String {
+    const SHOWN: usize = 128;
+    let more = if bytes.len() > SHOWN { "..." } else { "" };
+    format!("'{}{more}'", printable(&bytes[..bytes.len().min(SHOWN)]))
+}
+
+/// Readable UTF-8 as it is; backslashes, control characters and other bytes as escapes.
+pub(crate) fn printable(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            if character.is_control() || character == '\\' {
+                text += &character.to_string().as_bytes().escape_ascii().to_string();
+            } else {
+                text.push(character);
+            }
+        }
+        text += &chunk.invalid().escape_ascii().to_string();
+    }
+    text
+}

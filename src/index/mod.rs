@@ -1,0 +1,194 @@
+//! One text with its k-words tree: the checked entrance to the algorithms.
+
+mod queries;
+#[cfg(test)]
+mod tests;
+
+use std::{fmt, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    error::{Result, error},
+    pages::Shelf,
+    position::Offset,
+    shape::Shape,
+    suffix::SuffixArray,
+    text::{StoredText, Text},
+    words::{Folding, StoredWords, WordTree},
+};
+
+/// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
+/// that can be edited.
+const MAX_K: u64 = 1 << 24;
+/// Sorting a byte costs about this many times less than moving its word into or out of the tree.
+const REBUILD_RATIO: u64 = 8;
+
+/// A text and its suffix array, in memory, kept current under edits.
+///
+/// An edit costs O(k + its length) and a lookup O(n / k) at worst, each times a logarithm. A clone
+/// shares the pages of its source, and is edited apart from it.
+///
+/// ```
+/// use suffixd::{Index, Offset, Rank};
+///
+/// let mut index = Index::new(b"banana", 32)?;
+/// index.splice(Offset(3), 0, b"d")?;
+/// assert_eq!(index.locate(b"an")?, [Offset(1), Offset(4)]);
+/// assert_eq!(index.suffix(Rank(0))?, Offset(6));
+/// # Ok::<(), suffixd::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Index {
+    text: Text,
+    words: WordTree,
+    shelf: Arc<Shelf>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredIndex {
+    text: StoredText,
+    words: StoredWords,
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Index").field("len", &self.len()).field("k", &self.k()).finish()
+    }
+}
+
+pub(crate) fn check_k(k: u64) -> Result<u64> {
+    match k {
+        0 => Err(error!(Syntax, "k must be at least 1, not 0")),
+        1..=MAX_K => Ok(k),
+        _ => Err(error!(Limit, "k may be at most {MAX_K}, not {k}")),
+    }
+}
+
+/// Whether `length` bytes at `offset` lie within a text of `text_length` bytes.
+pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Result<()> {
+    let Offset(offset) = offset;
+    if offset > text_length {
+        return Err(error!(
+            Range,
+            "offset {offset} is past the end of a text of {text_length} bytes"
+        ));
+    }
+    if length > text_length - offset {
+        return Err(error!(
+            Range,
+            "{length} bytes at offset {offset} reach past the end of a text of {text_length} bytes"
+        ));
+    }
+    Ok(())
+}
+
+impl Index {
+    /// Indexes `text` by its words of `k` bytes, which is from 1 to 2^24.
+    pub fn new(text: &[u8], k: u64) -> Result<Self> {
+        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, k)
+    }
+
+    pub(crate) fn build(shelf: &Arc<Shelf>, shape: Shape, bytes: &[u8], k: u64) -> Result<Self> {
+        let text = Text::new(shelf, shape, check_k(k)?, bytes)?;
+        let words = WordTree::build(shelf, text.heap(), bytes)?;
+        Ok(Self { text, words, shelf: shelf.clone() })
+    }
+
+    /// The text's length in bytes.
+    pub fn len(&self) -> u64 {
+        self.text.len()
+    }
+
+    /// Whether the text is empty.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The length of the words that are indexed.
+    pub fn k(&self) -> u64 {
+        self.text.heap().k()
+    }
+
+    /// Replaces `length` bytes at `offset` by `bytes`: an insertion, a deletion or both.
+    ///
+    /// What an edit replaces stays in memory; [`Index::new`] on the current text frees it.
+    pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<()> {
+        check_stretch(offset, length, self.len())?;
+        if self.prefers_rebuild(length + bytes.len() as u64) {
+            let text = self.spliced_text(offset, length, bytes)?;
+            *self = Self::build(&self.shelf, self.shape(), &text, self.k())?;
+            return Ok(());
+        }
+        self.patch(offset, length, bytes, Folding::Prompt)
+    }
+
+    /// An edit within the text, never by rebuilding. After an error, which only a page that
+    /// cannot be read can cause, the index must be discarded.
+    pub(crate) fn patch(
+        &mut self,
+        offset: Offset,
+        length: u64,
+        bytes: &[u8],
+        folding: Folding,
+    ) -> Result<()> {
+        if length == 0 && bytes.is_empty() {
+            return Ok(());
+        }
+        let patch = self.text.splice(offset, length, bytes)?;
+        self.words.apply(self.text.heap(), &patch, folding)
+    }
+
+    /// Whether an edit of this many bytes is so large that sorting the text anew costs less.
+    pub(crate) fn prefers_rebuild(&self, edited_bytes: u64) -> bool {
+        edited_bytes >= self.shape().rebuild_bytes && edited_bytes > self.len() / REBUILD_RATIO
+    }
+
+    /// The whole text as an edit would leave it.
+    pub(crate) fn spliced_text(
+        &self,
+        offset: Offset,
+        length: u64,
+        bytes: &[u8],
+    ) -> Result<Vec<u8>> {
+        let mut text = Vec::with_capacity((self.len() - length) as usize + bytes.len());
+        self.text.read(Offset(0), offset.0, &mut text)?;
+        text.extend_from_slice(bytes);
+        self.text.read(offset + length, self.text.end() - (offset + length), &mut text)?;
+        Ok(text)
+    }
+
+    /// Bytes of the heap that are no part of the text.
+    pub(crate) fn dead_bytes(&self) -> u64 {
+        self.text.heap().len() - self.len()
+    }
+
+    pub(crate) fn piece_count(&self) -> u64 {
+        self.text.piece_count()
+    }
+
+    /// Memory that the cache cannot evict.
+    pub(crate) fn node_bytes(&self) -> u64 {
+        self.text.node_bytes() + self.words.node_bytes()
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        *self.text.heap().shape()
+    }
+
+    fn suffix_array(&self) -> SuffixArray<'_> {
+        SuffixArray { text: &self.text, words: &self.words }
+    }
+
+    /// Writes what is not on the shelf yet, and returns the record that leads to all of it.
+    pub(crate) fn save(&self) -> Result<StoredIndex> {
+        Ok(StoredIndex { text: self.text.save(&self.shelf)?, words: self.words.save()? })
+    }
+
+    /// Reads the inner nodes. Pages follow on demand.
+    pub(crate) fn open(stored: &StoredIndex, shelf: &Arc<Shelf>) -> Result<Self> {
+        let (text, words) =
+            (Text::open(&stored.text, shelf)?, WordTree::open(&stored.words, shelf)?);
+        Ok(Self { text, words, shelf: shelf.clone() })
+    }
+}

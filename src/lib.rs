@@ -1,0 +1,25 @@
+//! A full-text index that can be edited: the dynamic suffix array of Amir and Boneh.
+//!
+//! [`Index`] is the data structure by itself, in memory. The `suffixd` binary keeps many of them
+//! on disk and serves them over a Unix socket.
+
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+mod codec;
+mod error;
+mod index;
+#[cfg(test)]
+#[path = "../tests/support/model.rs"]
+mod model;
+mod ordering;
+mod pages;
+mod position;
+mod search;
+mod shape;
+mod suffix;
+mod text;
+mod words;
+
+pub use error::{Error, ErrorKind};
+pub use index::Index;
+pub use position::{Offset, Rank};

@@ -1,0 +1,269 @@
+//! An extent is a row of immutable pages, each either in memory or only in the store.
+//!
+//! A hit is an array index and one pointer load. Eviction clears the pointer and frees the bytes
+//! only after every reader that could have seen them has unpinned its epoch.
+
+use std::{
+    ptr,
+    sync::{
+        Arc,
+        atomic::{
+            AtomicBool, AtomicPtr, AtomicU32, AtomicU64,
+            Ordering::{AcqRel, Acquire, Relaxed, Release},
+        },
+    },
+};
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::{Guard, PageKind, PageSpan, Shelf, pin};
+use crate::error::{Result, error};
+
+const UNSAVED: u64 = u64::MAX;
+
+pub(crate) struct Extent {
+    slots: SmallVec<[Slot; 1]>,
+    first_id: AtomicU64,
+    shelf: Arc<Shelf>,
+    kind: PageKind,
+}
+
+struct Slot {
+    /// Null, or from `Box::<[u8]>::into_raw` of exactly `length` bytes.
+    bytes: AtomicPtr<u8>,
+    checksum: AtomicU32,
+    length: u16,
+    recently_used: AtomicBool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct StoredExtent {
+    first_id: u64,
+    lengths_and_checksums: SmallVec<[(u16, u32); 1]>,
+}
+
+impl Slot {
+    fn new(bytes: *mut u8, length: u16, checksum: u32) -> Self {
+        Self {
+            bytes: AtomicPtr::new(bytes),
+            checksum: AtomicU32::new(checksum),
+            length,
+            recently_used: AtomicBool::new(false),
+        }
+    }
+
+    /// # Safety
+    /// `bytes` must have been made for this slot, and no longer be reachable through it.
+    unsafe fn reclaim(&self, bytes: *mut u8) -> Box<[u8]> {
+        // SAFETY: by the invariant of `Slot::bytes` this is the box that was leaked.
+        unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(bytes, self.length.into())) }
+    }
+}
+
+impl Extent {
+    /// New pages, which stay in memory until they are saved.
+    pub fn new(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        pages: impl IntoIterator<Item = Box<[u8]>>,
+    ) -> Arc<Self> {
+        let slots = pages.into_iter().map(|page| {
+            let length = u16::try_from(page.len()).expect("no shape has pages of 64 KiB");
+            Slot::new(Box::into_raw(page).cast(), length, 0)
+        });
+        let extent = Self {
+            slots: slots.collect(),
+            first_id: AtomicU64::new(UNSAVED),
+            shelf: shelf.clone(),
+            kind,
+        };
+        shelf.cache.add_unsaved(extent.resident_bytes());
+        Arc::new(extent)
+    }
+
+    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Arc<Self> {
+        let slots = stored.lengths_and_checksums.iter();
+        let slots = slots.map(|&(length, checksum)| Slot::new(ptr::null_mut(), length, checksum));
+        Arc::new(Self {
+            slots: slots.collect(),
+            first_id: AtomicU64::new(stored.first_id),
+            shelf: shelf.clone(),
+            kind,
+        })
+    }
+
+    #[inline]
+    pub fn page_count(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The page, from the store if it is not in memory.
+    #[inline]
+    pub fn page<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
+        match self.resident(index, guard) {
+            Some(bytes) => Ok(bytes),
+            None => self.fetch(index, guard),
+        }
+    }
+
+    /// The page, if it is in memory.
+    #[inline]
+    pub fn resident<'g>(&'g self, index: usize, _guard: &'g Guard) -> Option<&'g [u8]> {
+        let slot = &self.slots[index];
+        let bytes = slot.bytes.load(Acquire);
+        if bytes.is_null() {
+            return None;
+        }
+        // Testing first keeps the cache line shared between readers.
+        if !slot.recently_used.load(Relaxed) {
+            slot.recently_used.store(true, Relaxed);
+        }
+        // SAFETY: the bytes are `length` long and never written. They are freed only by `drop`,
+        // which the borrow of `self` holds off, or after `evict`, which the guard holds off.
+        Some(unsafe { std::slice::from_raw_parts(bytes, slot.length.into()) })
+    }
+
+    #[cold]
+    fn fetch<'g>(self: &'g Arc<Self>, index: usize, _guard: &'g Guard) -> Result<&'g [u8]> {
+        let slot = &self.slots[index];
+        let (kind, id) = (self.kind, self.first_id.load(Acquire) + index as u64);
+        self.shelf.cache.count_miss();
+        let page = self.shelf.read(kind, id)?;
+        let length = usize::from(slot.length);
+        if page.len() != length || crc32fast::hash(&page) != slot.checksum.load(Relaxed) {
+            return Err(error!(Corrupt, "page {id} of {kind:?} fails its checksum"));
+        }
+        let ours = Box::into_raw(page).cast::<u8>();
+        let bytes = match slot.bytes.compare_exchange(ptr::null_mut(), ours, AcqRel, Acquire) {
+            Ok(_) => {
+                self.shelf.cache.admit(self, index, length as u64);
+                ours
+            }
+            Err(theirs) => {
+                // SAFETY: another reader was first, so ours was never reachable.
+                drop(unsafe { slot.reclaim(ours) });
+                theirs
+            }
+        };
+        // SAFETY: as in `resident`; the guard was pinned before the pointer could be evicted.
+        Ok(unsafe { std::slice::from_raw_parts(bytes, length) })
+    }
+
+    /// Writes the pages unless they are saved already. Only one thread saves at a time.
+    pub fn save(self: &Arc<Self>) -> Result<StoredExtent> {
+        if self.first_id.load(Acquire) == UNSAVED {
+            // An unsaved page is never evicted, so no epoch need stay pinned during the writes.
+            // SAFETY: for the same reason the borrow of `self` alone keeps the bytes alive.
+            let guard = unsafe { crossbeam_epoch::unprotected() };
+            let pages = self.slots.iter().enumerate().map(|(index, slot)| {
+                let page = self.resident(index, guard).expect("unsaved pages are in memory");
+                slot.checksum.store(crc32fast::hash(page), Relaxed);
+                page
+            });
+            self.first_id.store(self.shelf.write(self.kind, pages)?, Release);
+            self.shelf.cache.remove_unsaved(self.resident_bytes());
+            for (index, slot) in self.slots.iter().enumerate() {
+                self.shelf.cache.admit(self, index, slot.length.into());
+            }
+        }
+        let slots = self.slots.iter().map(|slot| (slot.length, slot.checksum.load(Relaxed)));
+        Ok(StoredExtent {
+            first_id: self.first_id.load(Acquire),
+            lengths_and_checksums: slots.collect(),
+        })
+    }
+
+    /// Whether the page was read since the last call.
+    pub(super) fn take_recent_use(&self, index: usize) -> bool {
+        self.slots[index].recently_used.swap(false, Relaxed)
+    }
+
+    /// Drops a saved page from memory, and returns the bytes freed.
+    pub(super) fn evict(&self, index: usize) -> u64 {
+        let slot = &self.slots[index];
+        let bytes = slot.bytes.swap(ptr::null_mut(), AcqRel);
+        if bytes.is_null() {
+            return 0;
+        }
+        let page = ptr::slice_from_raw_parts_mut(bytes, slot.length.into());
+        // SAFETY: the swap made this the only owner of the box, and the closure runs only when
+        // every reader that loaded the pointer earlier has unpinned.
+        unsafe { pin().defer_unchecked(move || drop(Box::from_raw(page))) };
+        slot.length.into()
+    }
+
+    fn resident_slots(&self) -> impl Iterator<Item = &Slot> {
+        self.slots.iter().filter(|slot| !slot.bytes.load(Acquire).is_null())
+    }
+
+    fn resident_bytes(&self) -> u64 {
+        self.resident_slots().map(|slot| u64::from(slot.length)).sum()
+    }
+}
+
+impl Drop for Extent {
+    fn drop(&mut self) {
+        let first = *self.first_id.get_mut();
+        if first == UNSAVED {
+            self.shelf.cache.remove_unsaved(self.resident_bytes());
+        } else {
+            self.shelf.cache.forget(self.resident_slots().count(), self.resident_bytes());
+            let (kind, count) = (self.kind, self.slots.len() as u64);
+            self.shelf.release(PageSpan { kind, first, count });
+        }
+        for slot in self.resident_slots() {
+            // SAFETY: readers borrow the extent, so there is none left.
+            drop(unsafe { slot.reclaim(slot.bytes.load(Acquire)) });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+
+    fn pages() -> Vec<Box<[u8]>> {
+        (0..200).map(|fill| vec![fill; 100].into()).collect()
+    }
+
+    #[test]
+    fn racing_readers_see_the_plain_bytes_while_pages_are_evicted() {
+        let (shelf, plain) = (Shelf::in_memory(1000), pages());
+        let extent = Extent::new(&shelf, PageKind::Text, plain.clone());
+        extent.save().unwrap();
+        std::thread::scope(|scope| {
+            for seed in 0..4 {
+                let (extent, plain) = (&extent, &plain);
+                scope.spawn(move || {
+                    let mut random = fastrand::Rng::with_seed(seed);
+                    for _ in 0..2000 {
+                        let guard = pin();
+                        let held: Vec<_> = (0..20)
+                            .map(|_| random.usize(..plain.len()))
+                            .map(|index| (index, extent.page(index, &guard).unwrap()))
+                            .collect();
+                        assert!(held.iter().all(|&(index, page)| *page == *plain[index]));
+                    }
+                });
+            }
+        });
+        assert!(extent.resident_bytes() <= 1000);
+        assert_eq!(shelf.cache.usage().saved_bytes, extent.resident_bytes());
+        drop(extent);
+        assert_eq!(shelf.cache.usage().saved_bytes, 0);
+    }
+
+    #[test]
+    fn a_page_that_is_not_the_one_referred_to_is_refused() {
+        let shelf = Shelf::in_memory(0);
+        let extent = Extent::new(&shelf, PageKind::Text, pages());
+        let mut stored = extent.save().unwrap();
+        stored.first_id += 1;
+        let shifted = Extent::open(&shelf, PageKind::Text, &stored);
+        for index in [0, 199] {
+            assert_eq!(shifted.page(index, &pin()).unwrap_err().kind(), ErrorKind::Corrupt);
+        }
+    }
+}

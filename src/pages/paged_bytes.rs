@@ -1,0 +1,153 @@
+//! An append-only byte array in pages. Clones share full pages and append apart.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Extent, Guard, PageKind, Shelf, StoredTable, Table, prefetch,
+    table::{Record, RecordPlace},
+};
+use crate::error::{Result, error};
+
+#[derive(Clone)]
+pub(crate) struct PagedBytes {
+    /// The pages it was built with: one flat array, since most reads land here.
+    built: Arc<Extent>,
+    /// The same extent, remembering where its long list of checksums is saved.
+    built_record: Option<Arc<Record<Arc<Extent>>>>,
+    /// Pages filled since, one extent each.
+    appended: Table<Arc<Extent>>,
+    /// Less than a page.
+    tail: Vec<u8>,
+    page_bits: u32,
+    shelf: Arc<Shelf>,
+    kind: PageKind,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredBytes {
+    built: Option<RecordPlace>,
+    appended: StoredTable,
+    #[serde(with = "serde_bytes")]
+    tail: Vec<u8>,
+}
+
+impl PagedBytes {
+    pub fn new(shelf: &Arc<Shelf>, kind: PageKind, page_bits: u32, bytes: &[u8]) -> Self {
+        let pages = bytes.chunks_exact(1 << page_bits);
+        let tail = pages.remainder().to_vec();
+        let built = Extent::new(shelf, kind, pages.map(Box::from));
+        let built_record = (built.page_count() > 0).then(|| Arc::new(Record::new(built.clone())));
+        let (appended, shelf) = (Table::default(), shelf.clone());
+        Self { built, built_record, appended, tail, page_bits, shelf, kind }
+    }
+
+    pub fn len(&self) -> u64 {
+        let pages = self.built.page_count() + self.appended.count();
+        ((pages as u64) << self.page_bits) + self.tail.len() as u64
+    }
+
+    pub fn append(&mut self, mut bytes: &[u8]) {
+        let page_bytes = 1 << self.page_bits;
+        while self.tail.len() + bytes.len() >= page_bytes {
+            let (filling, rest) = bytes.split_at(page_bytes - self.tail.len());
+            let page = [&self.tail, filling].concat().into_boxed_slice();
+            self.appended.insert(Extent::new(&self.shelf, self.kind, [page]));
+            self.tail.clear();
+            bytes = rest;
+        }
+        self.tail.extend_from_slice(bytes);
+    }
+
+    /// The extent and page that hold `address`; none for the tail.
+    #[inline(always)]
+    fn place(&self, address: u64) -> Option<(&Arc<Extent>, usize)> {
+        let page = (address >> self.page_bits) as usize;
+        match page.checked_sub(self.built.page_count()) {
+            None => Some((&self.built, page)),
+            Some(later) => Some((self.appended.get(later)?, 0)),
+        }
+    }
+
+    #[inline(always)]
+    fn within_page(&self, address: u64) -> usize {
+        (address & ((1 << self.page_bits) - 1)) as usize
+    }
+
+    #[inline(always)]
+    fn page<'g>(&'g self, address: u64, guard: &'g Guard) -> Result<&'g [u8]> {
+        self.place(address).map_or(Ok(&self.tail), |(extent, page)| extent.page(page, guard))
+    }
+
+    /// The bytes from `address` to the end of its page: at least one.
+    #[inline(always)]
+    pub fn from<'g>(&'g self, address: u64, guard: &'g Guard) -> Result<&'g [u8]> {
+        match self.page(address, guard)?.get(self.within_page(address)..) {
+            Some(bytes) if !bytes.is_empty() => Ok(bytes),
+            _ => Err(self.past_the_end(address)),
+        }
+    }
+
+    /// The bytes of a page up to `end`, which is above 0: at least one.
+    pub fn until<'g>(&'g self, end: u64, guard: &'g Guard) -> Result<&'g [u8]> {
+        let bytes = self.page(end - 1, guard)?.get(..=self.within_page(end - 1));
+        bytes.ok_or_else(|| self.past_the_end(end))
+    }
+
+    #[cold]
+    fn past_the_end(&self, address: u64) -> crate::Error {
+        error!(Corrupt, "address {address} lies past the end of {:?}", self.kind)
+    }
+
+    /// Starts fetching the `reach` bytes at `address`, a cache line or two, if they are in memory.
+    #[inline(always)]
+    pub fn prefetch(&self, address: u64, reach: usize, guard: &Guard) {
+        if let Some(page) = self.place(address).and_then(|(at, page)| at.resident(page, guard)) {
+            let start = page.as_ptr().wrapping_add(self.within_page(address));
+            prefetch(start);
+            prefetch(start.wrapping_add(reach));
+        }
+    }
+
+    pub fn push_number(&mut self, number: u64) {
+        self.append(&number.to_le_bytes());
+    }
+
+    /// Reads the array as little-endian 64-bit numbers.
+    pub fn number(&self, index: u64, guard: &Guard) -> Result<u64> {
+        let bytes = self.from(index * 8, guard)?.first_chunk();
+        Ok(u64::from_le_bytes(*bytes.ok_or_else(|| self.past_the_end(index * 8))?))
+    }
+
+    /// Memory that the cache cannot evict.
+    pub fn node_bytes(&self) -> u64 {
+        (self.built.page_count() * 16 + self.appended.count() * 128 + self.tail.capacity()) as u64
+    }
+
+    pub fn save(&self) -> Result<StoredBytes> {
+        let built = self.built_record.as_ref().map(|built| built.save(&self.shelf, self.kind));
+        Ok(StoredBytes {
+            built: built.transpose()?,
+            appended: self.appended.save(&self.shelf, self.kind)?,
+            tail: self.tail.clone(),
+        })
+    }
+
+    pub fn open(
+        stored: &StoredBytes,
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        page_bits: u32,
+    ) -> Result<Self> {
+        let mut bytes = Self::new(shelf, kind, page_bits, &[]);
+        if let Some(place) = stored.built {
+            let record: Record<Arc<Extent>> = Record::open(place, shelf, kind)?;
+            bytes.built = Arc::clone(&record);
+            bytes.built_record = Some(Arc::new(record));
+        }
+        bytes.appended = Table::open(&stored.appended, shelf, kind)?;
+        bytes.tail.clone_from(&stored.tail);
+        Ok(bytes)
+    }
+}

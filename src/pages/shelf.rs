@@ -1,0 +1,144 @@
+//! A shelf numbers the pages of one store and remembers which are garbage.
+
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::Cache;
+use crate::error::{Result, error};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum PageKind {
+    Text,
+    Fingerprints,
+    Pieces,
+    Occurrences,
+    Counts,
+}
+
+/// Where saved pages live.
+pub(crate) trait PageStore: Send + Sync {
+    fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>>;
+    fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()>;
+    fn remove(&self, kind: PageKind, id: u64) -> Result<()>;
+}
+
+/// Pages with consecutive ids.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct PageSpan {
+    pub kind: PageKind,
+    pub first: u64,
+    pub count: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct StoredShelf {
+    pub next_id: u64,
+    /// Garbage that a crash may have kept from being removed.
+    pub garbage: Vec<PageSpan>,
+}
+
+pub(crate) struct Shelf {
+    store: Arc<dyn PageStore>,
+    pub(super) cache: Arc<Cache>,
+    next_id: AtomicU64,
+    released: Mutex<Vec<PageSpan>>,
+}
+
+impl Shelf {
+    pub fn new(store: Arc<dyn PageStore>, cache: Arc<Cache>, stored: StoredShelf) -> Arc<Self> {
+        Arc::new(Self {
+            store,
+            cache,
+            next_id: AtomicU64::new(stored.next_id),
+            released: Mutex::new(stored.garbage),
+        })
+    }
+
+    /// A shelf whose store is a map in memory.
+    pub fn in_memory(cache_bytes: u64) -> Arc<Self> {
+        let store = Arc::new(MemoryStore::default());
+        Self::new(store, Cache::new(cache_bytes), StoredShelf::default())
+    }
+
+    /// The same store as a restart would find it.
+    #[cfg(test)]
+    pub fn reopened(&self, stored: StoredShelf) -> Arc<Self> {
+        Self::new(self.store.clone(), self.cache.clone(), stored)
+    }
+
+    #[cfg(test)]
+    pub fn cache(&self) -> &Cache {
+        &self.cache
+    }
+
+    pub fn next_id(&self) -> u64 {
+        self.next_id.load(Relaxed)
+    }
+
+    /// The pages that have lost their last owner. No snapshot taken after this call needs them.
+    pub fn take_released(&self) -> Vec<PageSpan> {
+        std::mem::take(&mut self.released.lock())
+    }
+
+    pub fn release(&self, span: PageSpan) {
+        self.released.lock().push(span);
+    }
+
+    pub fn remove(&self, spans: &[PageSpan]) -> Result<()> {
+        for span in spans {
+            for id in span.first..span.first + span.count {
+                self.store.remove(span.kind, id)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes pages under consecutive new ids, and returns the first.
+    pub(super) fn write<'a>(
+        &self,
+        kind: PageKind,
+        pages: impl ExactSizeIterator<Item = &'a [u8]>,
+    ) -> Result<u64> {
+        let count = pages.len() as u64;
+        let first = self.next_id.fetch_add(count, Relaxed);
+        (first..)
+            .zip(pages)
+            .try_for_each(|(id, page)| self.store.write(kind, id, page))
+            .inspect_err(|_| self.release(PageSpan { kind, first, count }))?;
+        Ok(first)
+    }
+
+    pub(super) fn read(&self, kind: PageKind, id: u64) -> Result<Box<[u8]>> {
+        let page = self.store.read(kind, id)?;
+        page.ok_or_else(|| error!(Corrupt, "page {id} of {kind:?} is missing"))
+    }
+}
+
+type PageMap = HashMap<(PageKind, u64), Box<[u8]>>;
+
+#[derive(Default)]
+struct MemoryStore(Mutex<PageMap>);
+
+impl PageStore for MemoryStore {
+    fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
+        Ok(self.0.lock().get(&(kind, id)).cloned())
+    }
+
+    fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()> {
+        self.0.lock().insert((kind, id), bytes.into());
+        Ok(())
+    }
+
+    fn remove(&self, kind: PageKind, id: u64) -> Result<()> {
+        self.0.lock().remove(&(kind, id));
+        Ok(())
+    }
+}

@@ -1,0 +1,244 @@
+//! A numbered set of nodes that is cheap to snapshot and is saved node by node.
+//!
+//! A clone shares everything, and a write copies only the node it touches and that node's chunk.
+//! A node remembers where it was saved until it is next written, so a checkpoint writes only what
+//! changed. Nodes are always in memory.
+
+use std::{
+    ops::{Deref, Index},
+    sync::{Arc, OnceLock},
+};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+// Its uniqueness test is a plain load. The standard `Arc` takes a locked instruction, and an edit
+// makes some 600 of these tests.
+use triomphe::Arc as Shared;
+
+use super::{Extent, PageKind, PageSpan, Shelf, StoredExtent};
+use crate::{
+    codec,
+    error::{Result, error},
+};
+
+const CHUNK_NODES: usize = 64;
+const RECORD_PAGE_BYTES: usize = 4096;
+
+/// A value that is saved as one record, after whatever it refers to.
+pub(crate) trait Persist: Sized {
+    type Stored: Serialize + DeserializeOwned;
+    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored>;
+    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self>;
+}
+
+impl Persist for Arc<Extent> {
+    type Stored = StoredExtent;
+
+    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<StoredExtent> {
+        Extent::save(self)
+    }
+
+    fn open(stored: StoredExtent, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+        Ok(Extent::open(shelf, kind, &stored))
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct RecordPlace {
+    first_id: u64,
+    pages: u64,
+    checksum: u32,
+}
+
+/// Holds a record's pages in the store, and releases them when dropped.
+struct Lease {
+    shelf: Arc<Shelf>,
+    kind: PageKind,
+    place: RecordPlace,
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let (first, count) = (self.place.first_id, self.place.pages);
+        self.shelf.release(PageSpan { kind: self.kind, first, count });
+    }
+}
+
+/// A value and, while it is unchanged, its saved copy.
+#[repr(C)] // The lease is tested on every write, so it shares a cache line with the count.
+pub(super) struct Record<T> {
+    lease: OnceLock<Box<Lease>>,
+    value: T,
+}
+
+impl<T> Record<T> {
+    pub(super) fn new(value: T) -> Self {
+        Self { lease: OnceLock::new(), value }
+    }
+}
+
+impl<T> Deref for Record<T> {
+    type Target = T;
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T: Clone> Clone for Record<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.value.clone())
+    }
+}
+
+#[inline]
+fn edit<T: Clone>(record: &mut Shared<Record<T>>) -> &mut T {
+    let record = Shared::make_mut(record);
+    record.lease.take();
+    &mut record.value
+}
+
+impl<T: Persist> Record<T> {
+    pub(super) fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<RecordPlace> {
+        if let Some(lease) = self.lease.get() {
+            return Ok(lease.place);
+        }
+        let bytes = codec::encode(&self.value.save(shelf, kind)?);
+        let pages = bytes.chunks(RECORD_PAGE_BYTES);
+        let place = RecordPlace {
+            pages: pages.len() as u64,
+            first_id: shelf.write(kind, pages)?,
+            checksum: crc32fast::hash(&bytes),
+        };
+        Ok(self.lease.get_or_init(|| Box::new(Lease { shelf: shelf.clone(), kind, place })).place)
+    }
+
+    pub(super) fn open(place: RecordPlace, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+        let mut bytes = Vec::new();
+        for page in 0..place.pages {
+            bytes.extend_from_slice(&shelf.read(kind, place.first_id + page)?);
+        }
+        if crc32fast::hash(&bytes) != place.checksum {
+            let id = place.first_id;
+            return Err(error!(Corrupt, "record {id} of {kind:?} fails its checksum"));
+        }
+        Ok(Self {
+            value: T::open(codec::decode(&bytes)?, shelf, kind)?,
+            lease: OnceLock::from(Box::new(Lease { shelf: shelf.clone(), kind, place })),
+        })
+    }
+}
+
+#[derive(Clone)]
+struct Chunk<T>([Option<Shared<Record<T>>>; CHUNK_NODES]);
+
+impl<T> Chunk<T> {
+    fn empty() -> Self {
+        Self(std::array::from_fn(|_| None))
+    }
+}
+
+impl<T: Persist> Persist for Chunk<T> {
+    type Stored = Vec<(u8, RecordPlace)>;
+
+    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored> {
+        let nodes = (0..).zip(&self.0).filter_map(|(slot, node)| Some((slot, node.as_ref()?)));
+        nodes.map(|(slot, node)| Ok((slot, node.save(shelf, kind)?))).collect()
+    }
+
+    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+        let mut chunk = Self::empty();
+        for (slot, place) in stored {
+            let node = chunk.0.get_mut(usize::from(slot));
+            let node = node.ok_or_else(|| error!(Corrupt, "a chunk has the slot {slot}"))?;
+            *node = Some(Shared::new(Record::open(place, shelf, kind)?));
+        }
+        Ok(chunk)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Table<T> {
+    chunks: Vec<Shared<Record<Chunk<T>>>>,
+    /// One more than the highest id ever given out.
+    length: usize,
+    vacant: Vec<usize>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredTable(Vec<RecordPlace>);
+
+impl<T> Default for Table<T> {
+    fn default() -> Self {
+        Self { chunks: Vec::new(), length: 0, vacant: Vec::new() }
+    }
+}
+
+impl<T> Index<usize> for Table<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, id: usize) -> &T {
+        self.get(id).expect("trees refer only to nodes that exist")
+    }
+}
+
+impl<T> Table<T> {
+    #[inline]
+    pub fn get(&self, id: usize) -> Option<&T> {
+        let node = self.chunks.get(id / CHUNK_NODES)?.0[id % CHUNK_NODES].as_ref()?;
+        Some(&node.value)
+    }
+
+    pub fn count(&self) -> usize {
+        self.length - self.vacant.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &T)> {
+        (0..self.length).filter_map(|id| Some((id, self.get(id)?)))
+    }
+}
+
+impl<T: Clone> Table<T> {
+    #[inline]
+    fn slot(&mut self, id: usize) -> &mut Option<Shared<Record<T>>> {
+        &mut edit(&mut self.chunks[id / CHUNK_NODES]).0[id % CHUNK_NODES]
+    }
+
+    #[inline]
+    pub fn edit(&mut self, id: usize) -> &mut T {
+        edit(self.slot(id).as_mut().expect("trees refer only to nodes that exist"))
+    }
+
+    /// Returns the node's id. Ids count up from 0 for as long as nothing is removed.
+    pub fn insert(&mut self, node: T) -> usize {
+        let id = self.vacant.pop().unwrap_or(self.length);
+        self.length = self.length.max(id + 1);
+        if id / CHUNK_NODES == self.chunks.len() {
+            self.chunks.push(Shared::new(Record::new(Chunk::empty())));
+        }
+        *self.slot(id) = Some(Shared::new(Record::new(node)));
+        id
+    }
+
+    pub fn remove(&mut self, id: usize) {
+        *self.slot(id) = None;
+        self.vacant.push(id);
+    }
+}
+
+impl<T: Persist> Table<T> {
+    pub fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<StoredTable> {
+        let places = self.chunks.iter().map(|chunk| chunk.save(shelf, kind));
+        Ok(StoredTable(places.collect::<Result<_>>()?))
+    }
+
+    pub fn open(stored: &StoredTable, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+        let mut table = Self::default();
+        for &place in &stored.0 {
+            table.chunks.push(Shared::new(Record::open(place, shelf, kind)?));
+        }
+        let mut ids = 0..table.chunks.len() * CHUNK_NODES;
+        table.length = ids.rfind(|&id| table.get(id).is_some()).map_or(0, |last| last + 1);
+        table.vacant = (0..table.length).filter(|&id| table.get(id).is_none()).collect();
+        Ok(table)
+    }
+}

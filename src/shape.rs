@@ -1,0 +1,50 @@
+//! The sizes of pages and nodes. Each index stores its own, so they can be tuned without a
+//! migration, and tests shrink them until a few dozen bytes split, merge and evict.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Shape {
+    /// A heap page holds `1 << page_bits` bytes; at least 8.
+    pub page_bits: u32,
+    /// The heap keeps one fingerprint for every `1 << sample_bits` bytes.
+    pub sample_bits: u32,
+    /// Handles in a freshly built leaf. It splits at one and a half times this.
+    pub leaf_handles: usize,
+    /// Deltas that a leaf gathers before they are folded into its page.
+    pub leaf_deltas: usize,
+    /// The most children of a node of the k-words tree.
+    pub word_fanout: usize,
+    /// The most children of a node of the piece tree.
+    pub piece_fanout: usize,
+    /// Bytes compared directly before fingerprints take over; at least 16.
+    pub direct_bytes: u64,
+    /// An edit of fewer bytes never rebuilds, however short its text.
+    pub rebuild_bytes: u64,
+}
+
+impl Shape {
+    /// Pages stay near 4 KiB, the size at which sled keeps to its cache limit.
+    pub const STANDARD: Self = Self {
+        page_bits: 12,
+        sample_bits: 8,
+        leaf_handles: 1024,
+        leaf_deltas: 48,
+        word_fanout: 64,
+        piece_fanout: 32,
+        direct_bytes: 8192,
+        rebuild_bytes: 4096,
+    };
+
+    #[cfg(test)]
+    pub const TINY: Self = Self {
+        page_bits: 4,
+        sample_bits: 2,
+        leaf_handles: 8,
+        leaf_deltas: 3,
+        word_fanout: 4,
+        piece_fanout: 3,
+        direct_bytes: 16,
+        rebuild_bytes: 100,
+    };
+}

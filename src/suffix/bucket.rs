@@ -1,0 +1,260 @@
+//! The suffixes that start with one word, as clusters: ranking, selecting and sorting among them.
+//!
+//! Ranking costs O(1) LCE queries for each cluster (Lemma 4), and selecting O(log n) times that.
+
+use std::{cmp::Ordering, ops::Range};
+
+use smallvec::SmallVec;
+
+use super::cluster::{Cluster, Run};
+use crate::{
+    error::Result,
+    ordering::{select_by_weight, sort},
+    pages::pin,
+    position::{Handle, Offset},
+    text::{Piece, Text},
+};
+
+#[derive(Clone)]
+pub(crate) struct Bucket<'a> {
+    text: &'a Text,
+    /// Where the suffixes stop.
+    end: Offset,
+    /// The word's shortest period, if some cluster has shown it; else 0.
+    period: u64,
+    /// None is empty.
+    clusters: SmallVec<[Cluster; 4]>,
+}
+
+/// A suffix, with the bytes that follow its word: they settle most comparisons.
+#[derive(Clone, Copy)]
+struct Suffix {
+    offset: Offset,
+    key: u64,
+}
+
+/// A suffix that others are ranked against, and its run if the word is periodic.
+struct Pivot {
+    suffix: Suffix,
+    run: Run,
+}
+
+impl<'a> Bucket<'a> {
+    pub fn new(text: &'a Text, end: Offset) -> Self {
+        Self { text, end, period: 0, clusters: SmallVec::new() }
+    }
+
+    /// Adds `count` occurrences of the word, given by ascending handles. Of a cluster it asks for
+    /// the first two only.
+    pub fn gather(
+        &mut self,
+        count: u64,
+        mut handle: impl FnMut(u64) -> Result<Handle>,
+    ) -> Result<()> {
+        let (heap, k) = (self.text.heap(), self.text.heap().k());
+        let (mut piece, mut index, mut peeked) = (Piece::default(), 0, None);
+        // The latest run and a place in it: pieces may cut one run into many clusters.
+        let mut known: Option<(Offset, Run)> = None;
+        while index < count {
+            let first = peeked.take().map_or_else(|| handle(index), Ok)?;
+            if !piece.holds(first) {
+                piece = self.text.piece_holding(first)?;
+            }
+            let mut cluster = Cluster::lone(piece.offset_of(first));
+            if count > 1 {
+                heap.prefetch(first + k, &pin());
+            }
+            if index + 1 < count {
+                let second = handle(index + 1)?;
+                if second - first <= k / 2 && piece.holds(second) {
+                    self.period = second - first;
+                    let start = cluster.first;
+                    let run = match known {
+                        Some((from, run)) if from <= start && start + k <= run.end => run,
+                        _ => known.insert((start, self.run_from(start)?)).1,
+                    };
+                    let last = (run.end - k).min(piece.end() - 1);
+                    let count = ((last - start) / self.period + 1).min(count - index);
+                    cluster = Cluster { first: start, count, period: self.period, run };
+                } else {
+                    peeked = Some(second);
+                }
+            }
+            index += cluster.count;
+            self.clusters.push(cluster);
+        }
+        Ok(())
+    }
+
+    pub fn clusters(&self) -> &[Cluster] {
+        &self.clusters
+    }
+
+    pub fn size(&self) -> u64 {
+        self.clusters.iter().map(|cluster| cluster.count).sum()
+    }
+
+    /// Replaces each cluster by a part of it, which may be empty.
+    pub fn narrow(&mut self, mut part: impl FnMut(&Cluster) -> Result<Cluster>) -> Result<()> {
+        for cluster in &mut self.clusters {
+            *cluster = part(cluster)?;
+        }
+        self.clusters.retain(|cluster| cluster.count > 0);
+        Ok(())
+    }
+
+    /// How many suffixes here are smaller than the one at `offset`, which starts with the word.
+    pub fn count_before(&self, offset: Offset) -> Result<u64> {
+        let pivot = self.pivot(offset)?;
+        self.clusters.iter().map(|cluster| self.members_before(cluster, &pivot)).sum()
+    }
+
+    /// The suffix with `smaller` suffixes below it here (section 5.2).
+    pub fn select(mut self, mut smaller: u64) -> Result<Offset> {
+        loop {
+            if let [only] = self.clusters[..] {
+                return Ok(only.nth(smaller));
+            }
+            let mut medians = Vec::with_capacity(self.clusters.len());
+            for cluster in &self.clusters {
+                medians.push((self.suffix(cluster.nth(cluster.count / 2))?, cluster.count));
+            }
+            // Once every cluster is one suffix, the medians are all there is. Until then their
+            // weighted median has a quarter of the suffixes on each side.
+            let size = self.size();
+            let is_exact = size == medians.len() as u64;
+            let target = if is_exact { smaller } else { size / 2 };
+            let compare = |a: &(Suffix, u64), b: &(Suffix, u64)| self.compare(a.0, b.0);
+            let chosen = select_by_weight(&mut medians, target, |median| median.1, compare)?;
+            if is_exact {
+                return Ok(chosen.0.offset);
+            }
+            let splits = self.splits(chosen.0.offset)?;
+            let before: u64 = splits.iter().sum();
+            match smaller.cmp(&before) {
+                Ordering::Equal => return Ok(chosen.0.offset),
+                Ordering::Less => self.keep(&splits, Ordering::Less)?,
+                Ordering::Greater => {
+                    self.keep(&splits, Ordering::Greater)?;
+                    // The pivot itself is the least of what is left.
+                    let pivot = chosen.0.offset;
+                    self.narrow(|it| Ok(it.stretch(u64::from(it.nth(0) == pivot)..it.count)))?;
+                    smaller -= before + 1;
+                }
+            }
+        }
+    }
+
+    /// Shows `visit` the suffixes with `wanted` suffixes below them, in order. Only those are
+    /// ever listed.
+    pub fn sorted(
+        mut self,
+        wanted: Range<u64>,
+        visit: &mut impl FnMut(Offset) -> Result<()>,
+    ) -> Result<()> {
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        if let [only] = self.clusters[..] {
+            return wanted.into_iter().try_for_each(|smaller| visit(only.nth(smaller)));
+        }
+        for (bound, side) in [(wanted.end, Ordering::Less), (wanted.start, Ordering::Greater)] {
+            if 0 < bound && bound < self.size() {
+                let splits = self.splits(self.clone().select(bound)?)?;
+                self.keep(&splits, side)?;
+            }
+        }
+        if self.period > 0 {
+            return self.merge_clusters(visit);
+        }
+        let suffixes = self.clusters.iter().map(|cluster| self.suffix(cluster.first));
+        let mut suffixes: Vec<Suffix> = suffixes.collect::<Result<_>>()?;
+        suffixes.sort_unstable_by_key(|suffix| suffix.key);
+        for ties in suffixes.chunk_by_mut(|a, b| a.key == b.key) {
+            sort(ties, &mut |a, b| self.compare(*a, *b))?;
+        }
+        suffixes.into_iter().try_for_each(|suffix| visit(suffix.offset))
+    }
+
+    /// Members sort by their run keys, and ties by what follows their runs. So the text is
+    /// compared once for each cluster, and the merge needs only numbers.
+    fn merge_clusters(mut self, visit: &mut impl FnMut(Offset) -> Result<()>) -> Result<()> {
+        let mut clusters = std::mem::take(&mut self.clusters);
+        for cluster in clusters.iter_mut().filter(|cluster| cluster.period == 0) {
+            cluster.run = self.run_from(cluster.first)?;
+        }
+        sort(&mut clusters, &mut |a, b| {
+            self.text.compare_suffixes(a.run.end, b.run.end, self.end)
+        })?;
+        let entry = |index: usize, member: u64| {
+            let cluster: &Cluster = &clusters[index];
+            std::cmp::Reverse((cluster.run.key(cluster.nth(member)), index, member))
+        };
+        let mut heads: std::collections::BinaryHeap<_> =
+            (0..clusters.len()).map(|index| entry(index, 0)).collect();
+        while let Some(std::cmp::Reverse((_, index, member))) = heads.pop() {
+            visit(clusters[index].nth(member))?;
+            if member + 1 < clusters[index].count {
+                heads.push(entry(index, member + 1));
+            }
+        }
+        Ok(())
+    }
+
+    /// For each cluster, how many members are smaller than the suffix at `offset`.
+    fn splits(&self, offset: Offset) -> Result<Vec<u64>> {
+        let pivot = self.pivot(offset)?;
+        self.clusters.iter().map(|cluster| self.members_before(cluster, &pivot)).collect()
+    }
+
+    /// Keeps what lies before the splits, or else what lies from them on.
+    fn keep(&mut self, splits: &[u64], side: Ordering) -> Result<()> {
+        let mut splits = splits.iter().copied();
+        self.narrow(|cluster| {
+            let split = splits.next().unwrap_or_default();
+            Ok(cluster.stretch(if side.is_lt() { 0..split } else { split..cluster.count }))
+        })
+    }
+
+    /// Lemma 4. The pivot may lie in any run, even in this cluster.
+    fn members_before(&self, cluster: &Cluster, pivot: &Pivot) -> Result<u64> {
+        if cluster.period == 0 {
+            return Ok(self.compare(self.suffix(cluster.first)?, pivot.suffix)?.is_lt().into());
+        }
+        let (below, is_tied) = cluster.count_below(pivot.run.key(pivot.suffix.offset));
+        let (ours, theirs) = (cluster.run.end, pivot.run.end);
+        Ok(below
+            + u64::from(is_tied && self.text.compare_suffixes(ours, theirs, self.end)?.is_lt()))
+    }
+
+    fn pivot(&self, offset: Offset) -> Result<Pivot> {
+        let k = self.text.heap().k();
+        let within = |cluster: &&Cluster| {
+            cluster.period > 0 && cluster.first <= offset && offset + k <= cluster.run.end
+        };
+        let run = match self.clusters.iter().find(within) {
+            Some(cluster) => cluster.run,
+            None if self.period > 0 => self.run_from(offset)?,
+            None => Run::default(),
+        };
+        Ok(Pivot { suffix: self.suffix(offset)?, run })
+    }
+
+    fn run_from(&self, offset: Offset) -> Result<Run> {
+        Run::from(self.text, offset, self.period, self.end)
+    }
+
+    #[inline]
+    fn suffix(&self, offset: Offset) -> Result<Suffix> {
+        Ok(Suffix { offset, key: self.text.sort_key(offset + self.text.heap().k(), self.end)? })
+    }
+
+    #[inline]
+    fn compare(&self, a: Suffix, b: Suffix) -> Result<Ordering> {
+        if a.key != b.key {
+            return Ok(a.key.cmp(&b.key));
+        }
+        let k = self.text.heap().k();
+        self.text.compare_suffixes(a.offset + k, b.offset + k, self.end)
+    }
+}

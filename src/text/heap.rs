@@ -1,0 +1,279 @@
+//! The append-only bytes that handles point into.
+//!
+//! Invariant: every handle that was ever live has k readable bytes after it. Where the text ended
+//! sooner they are padded with zeros, and the place is listed in `ends`. Padding never changes the
+//! order of two words; it can only make a tie, which their true lengths then break.
+
+use std::{cmp::Ordering, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    fingerprint::{Base, Fingerprint, extension},
+    mismatch::{common_prefix, common_suffix},
+};
+use crate::{
+    error::Result,
+    ordering::partition_point,
+    pages::{Guard, PageKind, PagedBytes, Shelf, StoredBytes, pin},
+    position::Handle,
+    shape::Shape,
+};
+
+#[derive(Clone)]
+pub(crate) struct Heap {
+    bytes: PagedBytes,
+    /// The fingerprint of each prefix whose length is a multiple of the sampling distance.
+    samples: PagedBytes,
+    /// The fingerprint of all the bytes.
+    running: u64,
+    /// Ascending addresses at which the text has ended.
+    ends: PagedBytes,
+    base: Arc<Base>,
+    k: u64,
+    shape: Shape,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredHeap {
+    k: u64,
+    shape: Shape,
+    base: u64,
+    running: u64,
+    bytes: StoredBytes,
+    samples: StoredBytes,
+    ends: StoredBytes,
+}
+
+impl Heap {
+    /// A heap that holds `text` at address 0.
+    pub fn new(shelf: &Arc<Shelf>, shape: Shape, k: u64, text: &[u8]) -> Self {
+        let base = Base::random();
+        let mut samples = 0u64.to_le_bytes().to_vec();
+        let running = sample(&base, shape, 0, 0, text, |value| samples.extend(value.to_le_bytes()));
+        let mut heap = Self {
+            bytes: PagedBytes::new(shelf, PageKind::Text, shape.page_bits, text),
+            samples: PagedBytes::new(shelf, PageKind::Fingerprints, shape.page_bits, &samples),
+            ends: PagedBytes::new(shelf, PageKind::Text, shape.page_bits, &[]),
+            base: Arc::new(base),
+            running,
+            k,
+            shape,
+        };
+        if !text.is_empty() {
+            heap.mark_end(k - 1);
+        }
+        heap
+    }
+
+    #[inline]
+    pub fn k(&self) -> u64 {
+        self.k
+    }
+
+    #[inline]
+    pub fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    pub fn len(&self) -> u64 {
+        self.bytes.len()
+    }
+
+    pub(super) fn append(&mut self, bytes: &[u8]) {
+        let (length, keep) = (self.bytes.len(), |value| self.samples.push_number(value));
+        self.running = sample(&self.base, self.shape, self.running, length, bytes, keep);
+        self.bytes.append(bytes);
+    }
+
+    /// Notes that the text ends here, and pads its last words to full length.
+    pub(super) fn mark_end(&mut self, padding: u64) {
+        self.ends.push_number(self.len());
+        self.append(&vec![0; padding as usize]);
+    }
+
+    /// The length of the word at `handle` without its padding.
+    pub fn word_length(&self, handle: Handle, guard: &Guard) -> Result<u64> {
+        let count = self.ends.len() / 8;
+        let next = partition_point(0..count, |end| Ok(self.ends.number(end, guard)? <= handle.0))?;
+        if next == count {
+            return Ok(self.k);
+        }
+        Ok(self.k.min(self.ends.number(next, guard)? - handle.0))
+    }
+
+    /// The bytes from `handle` to the end of its page: at least one.
+    #[inline(always)]
+    pub fn bytes_from<'g>(&'g self, handle: Handle, guard: &'g Guard) -> Result<&'g [u8]> {
+        self.bytes.from(handle.0, guard)
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, handle: Handle, guard: &Guard) {
+        self.bytes.prefetch(handle.0, 15, guard);
+    }
+
+    /// Appends `length` bytes from `handle` on to `out`.
+    pub fn read(&self, mut handle: Handle, length: u64, out: &mut Vec<u8>) -> Result<()> {
+        let end = handle + length;
+        while handle < end {
+            let guard = pin();
+            let page = self.bytes_from(handle, &guard)?;
+            let taken = &page[..page.len().min((end - handle) as usize)];
+            out.extend_from_slice(taken);
+            handle += taken.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Compares as many bytes at `handle` as `other` has with `other`.
+    #[inline(always)]
+    pub fn compare(&self, mut handle: Handle, mut other: &[u8], guard: &Guard) -> Result<Ordering> {
+        loop {
+            let page = self.bytes_from(handle, guard)?;
+            if let (Some(ours), Some(theirs)) = (page.first_chunk::<16>(), other.first_chunk())
+                && ours != theirs
+            {
+                return Ok(u128::from_be_bytes(*ours).cmp(&u128::from_be_bytes(*theirs)));
+            }
+            let shared = common_prefix(page, other);
+            if shared == other.len() {
+                return Ok(Ordering::Equal);
+            }
+            if shared < page.len() {
+                return Ok(page[shared].cmp(&other[shared]));
+            }
+            handle += shared as u64;
+            other = &other[shared..];
+        }
+    }
+
+    /// Compares `length` bytes at `a` and at `b`, by fingerprints where they agree for long.
+    pub fn compare_within(&self, a: Handle, b: Handle, length: u64) -> Result<Ordering> {
+        let guard = &pin();
+        let shared = extension(
+            length,
+            self.shape.direct_bytes,
+            |from, most| self.agreement(a + from, b + from, most, guard),
+            |length| Ok(self.fingerprint(a, length)? == self.fingerprint(b, length)?),
+        )?;
+        if shared == length {
+            return Ok(Ordering::Equal);
+        }
+        Ok(self.bytes_from(a + shared, guard)?[0].cmp(&self.bytes_from(b + shared, guard)?[0]))
+    }
+
+    /// How many bytes agree from `a` and `b` on, up to `most`, by reading them.
+    pub(super) fn agreement(&self, a: Handle, b: Handle, most: u64, guard: &Guard) -> Result<u64> {
+        let mut shared = 0;
+        while shared < most {
+            let (x, y) = (self.bytes_from(a + shared, guard)?, self.bytes_from(b + shared, guard)?);
+            let length = x.len().min(y.len()).min((most - shared) as usize);
+            let equal = common_prefix(&x[..length], y);
+            shared += equal as u64;
+            if equal < length {
+                break;
+            }
+        }
+        Ok(shared)
+    }
+
+    /// How many bytes agree just before `a` and `b`, up to `most`, by reading them.
+    pub(super) fn agreement_before(
+        &self,
+        a: Handle,
+        b: Handle,
+        most: u64,
+        guard: &Guard,
+    ) -> Result<u64> {
+        let mut shared = 0;
+        while shared < most {
+            let x = self.bytes.until(a.0 - shared, guard)?;
+            let y = self.bytes.until(b.0 - shared, guard)?;
+            let length = x.len().min(y.len()).min((most - shared) as usize);
+            let equal = common_suffix(&x[x.len() - length..], y);
+            shared += equal as u64;
+            if equal < length {
+                break;
+            }
+        }
+        Ok(shared)
+    }
+
+    pub(super) fn base(&self) -> &Base {
+        &self.base
+    }
+
+    pub(super) fn fingerprint(&self, start: Handle, length: u64) -> Result<Fingerprint> {
+        let (guard, shift) = (&pin(), self.base.shift(length));
+        if length < 1 << self.shape.sample_bits {
+            return Ok(Fingerprint { value: self.extend(0, start, start + length, guard)?, shift });
+        }
+        let shorter = self.prefix_value(start, guard)?;
+        Ok(Fingerprint::between(shorter, self.prefix_value(start + length, guard)?, shift))
+    }
+
+    fn prefix_value(&self, end: Handle, guard: &Guard) -> Result<u64> {
+        let sample = end.0 >> self.shape.sample_bits;
+        let start = Handle(sample << self.shape.sample_bits);
+        self.extend(self.samples.number(sample, guard)?, start, end, guard)
+    }
+
+    fn extend(&self, mut value: u64, mut start: Handle, end: Handle, guard: &Guard) -> Result<u64> {
+        while start < end {
+            let page = self.bytes_from(start, guard)?;
+            let taken = &page[..page.len().min((end - start) as usize)];
+            value = self.base.extend(value, taken);
+            start += taken.len() as u64;
+        }
+        Ok(value)
+    }
+
+    pub fn node_bytes(&self) -> u64 {
+        self.bytes.node_bytes() + self.samples.node_bytes() + self.ends.node_bytes()
+    }
+
+    pub(super) fn save(&self) -> Result<StoredHeap> {
+        Ok(StoredHeap {
+            k: self.k,
+            shape: self.shape,
+            base: self.base.value(),
+            running: self.running,
+            bytes: self.bytes.save()?,
+            samples: self.samples.save()?,
+            ends: self.ends.save()?,
+        })
+    }
+
+    pub(super) fn open(stored: &StoredHeap, shelf: &Arc<Shelf>) -> Result<Self> {
+        let open = |bytes, kind| PagedBytes::open(bytes, shelf, kind, stored.shape.page_bits);
+        Ok(Self {
+            bytes: open(&stored.bytes, PageKind::Text)?,
+            samples: open(&stored.samples, PageKind::Fingerprints)?,
+            ends: open(&stored.ends, PageKind::Text)?,
+            running: stored.running,
+            base: Arc::new(Base::new(stored.base)),
+            k: stored.k,
+            shape: stored.shape,
+        })
+    }
+}
+
+/// Extends the fingerprint `value` of `length` bytes by `bytes`, passing each sample to `keep`.
+fn sample(
+    base: &Base,
+    shape: Shape,
+    mut value: u64,
+    length: u64,
+    mut bytes: &[u8],
+    mut keep: impl FnMut(u64),
+) -> u64 {
+    let distance = 1usize << shape.sample_bits;
+    let mut missing = distance - length as usize % distance;
+    while let Some((block, rest)) = bytes.split_at_checked(missing) {
+        value = base.extend(value, block);
+        keep(value);
+        (bytes, missing) = (rest, distance);
+    }
+    base.extend(value, bytes)
+}

@@ -1,0 +1,180 @@
+//! Which bytes are here, and how far do two places agree?
+//!
+//! Invariant: the k-word of a live handle lies whole at that address of the heap, so words are
+//! compared without the piece tree. An edit keeps that true by appending one patch, and changes
+//! only the handles whose words it touches. It costs O(k + its length + log pieces).
+
+mod fingerprint;
+mod heap;
+mod lce;
+mod mismatch;
+mod pieces;
+
+use std::sync::Arc;
+
+pub(crate) use heap::Heap;
+pub(crate) use mismatch::{common_prefix, common_suffix};
+pub(crate) use pieces::{Piece, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    error::Result,
+    pages::{Shelf, pin},
+    position::{Handle, Offset},
+    shape::Shape,
+};
+
+/// Callers keep offsets within the text.
+#[derive(Clone)]
+pub(crate) struct Text {
+    heap: Heap,
+    pieces: pieces::Pieces,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredText {
+    heap: heap::StoredHeap,
+    pieces: pieces::StoredPieces,
+}
+
+/// The words that an edit took out of the text and put into it.
+pub(crate) struct Patch {
+    pub removed: Vec<Span>,
+    pub added: Span,
+}
+
+impl Text {
+    /// A text in which each handle equals its offset.
+    pub fn new(shelf: &Arc<Shelf>, shape: Shape, k: u64, bytes: &[u8]) -> Result<Self> {
+        let (heap, mut pieces) = (Heap::new(shelf, shape, k, bytes), pieces::Pieces::new());
+        let whole = Span { first: Handle(0), length: bytes.len() as u64 };
+        pieces.replace(&heap, Offset(0)..Offset(0), whole)?;
+        Ok(Self { heap, pieces })
+    }
+
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.pieces.text_length()
+    }
+
+    #[inline]
+    pub fn end(&self) -> Offset {
+        Offset(self.len())
+    }
+
+    #[inline]
+    pub fn heap(&self) -> &Heap {
+        &self.heap
+    }
+
+    pub fn piece_count(&self) -> u64 {
+        self.pieces.count()
+    }
+
+    #[inline]
+    pub fn handle_at(&self, offset: Offset) -> Handle {
+        self.pieces.at(offset).handle_at(offset)
+    }
+
+    pub fn piece_holding(&self, handle: Handle) -> Result<Piece> {
+        self.pieces.holding(handle)
+    }
+
+    /// The byte at `offset`; none at the end, which therefore sorts first.
+    pub fn byte(&self, offset: Offset) -> Result<Option<u8>> {
+        if offset >= self.end() {
+            return Ok(None);
+        }
+        Ok(Some(self.heap.bytes_from(self.handle_at(offset), &pin())?[0]))
+    }
+
+    /// The eight bytes at `offset` as a number that sorts as they do, with zeros from `end` on.
+    #[inline]
+    pub fn sort_key(&self, offset: Offset, end: Offset) -> Result<u64> {
+        let piece = self.pieces.at(offset);
+        if offset + 8 <= piece.end().min(end)
+            && let Some(bytes) =
+                self.heap.bytes_from(piece.handle_at(offset), &pin())?.first_chunk()
+        {
+            return Ok(u64::from_be_bytes(*bytes));
+        }
+        let mut bytes = Vec::with_capacity(8);
+        self.read(offset, (end - offset).min(8), &mut bytes)?;
+        bytes.resize(8, 0);
+        Ok(bytes.iter().fold(0, |key, &byte| key << 8 | u64::from(byte)))
+    }
+
+    /// The handles of a stretch of text, piece by piece.
+    pub fn spans(&self, mut offset: Offset, length: u64) -> impl Iterator<Item = Span> {
+        let end = offset + length;
+        std::iter::from_fn(move || {
+            let piece = (offset < end).then(|| self.pieces.at(offset))?;
+            let span =
+                Span { first: piece.handle_at(offset), length: piece.end().min(end) - offset };
+            offset += span.length;
+            Some(span)
+        })
+    }
+
+    /// Appends a stretch of text to `out`.
+    pub fn read(&self, offset: Offset, length: u64, out: &mut Vec<u8>) -> Result<()> {
+        out.reserve(length as usize);
+        self.spans(offset, length).try_for_each(|span| self.heap.read(span.first, span.length, out))
+    }
+
+    /// Replaces `length` bytes at `offset` by `bytes`. After an error the text must be discarded.
+    pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<Patch> {
+        let (k, edit_end) = (self.heap.k(), offset + length);
+        let (start, end) = self.patch_bounds(offset, edit_end, bytes.len() as u64);
+        let words = (offset - start) + bytes.len() as u64 + (end - edit_end);
+        let added = Span { first: Handle(self.heap.len()), length: words };
+        if words > 0 {
+            let look_ahead = (k - 1).min(self.end() - end);
+            let (mut before, mut after) = (Vec::new(), Vec::new());
+            self.read(start, offset - start, &mut before)?;
+            self.read(edit_end, (end - edit_end) + look_ahead, &mut after)?;
+            for part in [&before, bytes, &after] {
+                self.heap.append(part);
+            }
+            if look_ahead < k - 1 {
+                self.heap.mark_end(k - 1 - look_ahead);
+            }
+        }
+        Ok(Patch { removed: self.pieces.replace(&self.heap, start..end, added)?, added })
+    }
+
+    /// The words to replace: those that touch the edit, and enough more that no piece is left
+    /// shorter than k / 2. Pieces cut clusters, so shorter ones would break the O(n / k) bound.
+    fn patch_bounds(&self, offset: Offset, edit_end: Offset, inserted: u64) -> (Offset, Offset) {
+        if self.len() == 0 {
+            return (offset, edit_end);
+        }
+        let (k, shortest) = (self.heap.k(), self.heap.k() / 2);
+        let mut start = Offset(offset.0.saturating_sub(k - 1));
+        let piece = self.pieces.at(start);
+        if start - piece.start < shortest {
+            start = piece.start;
+        }
+        let missing = shortest.saturating_sub((offset - start) + inserted);
+        let mut end = self.end().min(edit_end + missing);
+        let piece = if end < piece.end() { piece } else { self.pieces.at(end) };
+        if piece.end() - end < shortest {
+            end = piece.end();
+        }
+        (start, end)
+    }
+
+    /// Memory that the cache cannot evict.
+    pub fn node_bytes(&self) -> u64 {
+        self.heap.node_bytes() + self.pieces.count() * 80
+    }
+
+    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredText> {
+        Ok(StoredText { heap: self.heap.save()?, pieces: self.pieces.save(shelf)? })
+    }
+
+    pub fn open(stored: &StoredText, shelf: &Arc<Shelf>) -> Result<Self> {
+        let heap = Heap::open(&stored.heap, shelf)?;
+        Ok(Self { heap, pieces: pieces::Pieces::open(&stored.pieces, shelf)? })
+    }
+}

@@ -1,0 +1,289 @@
+//! The text as a sequence of pieces, each a run of consecutive handles.
+//!
+//! A B+-tree sums lengths and fingerprints, which turns an offset into a handle. The way back goes
+//! from a map of first handles to a leaf, and up by parent links. Each costs O(log pieces). Nodes
+//! split but do not merge: a rebuild leaves one piece, long before sparse nodes could matter.
+
+use std::{ops::Range, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::{Heap, fingerprint::Fingerprint};
+use crate::{
+    error::{Result, error},
+    pages::{PageKind, Persist, Shelf, StoredTable, Table},
+    position::{Handle, Offset},
+};
+
+/// Consecutive handles.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    pub first: Handle,
+    pub length: u64,
+}
+
+/// A piece, and where it stands in the text.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Piece {
+    pub first: Handle,
+    pub start: Offset,
+    pub length: u64,
+}
+
+impl Piece {
+    pub fn end(&self) -> Offset {
+        self.start + self.length
+    }
+
+    pub fn handle_at(&self, offset: Offset) -> Handle {
+        self.first + (offset - self.start)
+    }
+
+    pub fn offset_of(&self, handle: Handle) -> Offset {
+        self.start + (handle - self.first)
+    }
+
+    pub fn holds(&self, handle: Handle) -> bool {
+        self.first <= handle && handle - self.first < self.length
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Entry {
+    length: u64,
+    /// In a leaf the piece's first handle; above, a node's id.
+    target: u64,
+    fingerprint: Fingerprint,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Node {
+    parent: Option<usize>,
+    is_leaf: bool,
+    entries: Vec<Entry>,
+}
+
+impl Persist for Node {
+    type Stored = Self;
+
+    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        Ok(self.clone())
+    }
+
+    fn open(stored: Self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        Ok(stored)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Pieces {
+    nodes: Table<Node>,
+    root: usize,
+    /// The leaf of each piece, by its first handle. Derived, so not saved.
+    leaves: imbl::OrdMap<Handle, usize>,
+    length: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredPieces {
+    nodes: StoredTable,
+    root: usize,
+}
+
+impl Pieces {
+    pub fn new() -> Self {
+        let mut nodes = Table::default();
+        let root = nodes.insert(Node { parent: None, is_leaf: true, entries: Vec::new() });
+        Self { nodes, root, leaves: imbl::OrdMap::new(), length: 0 }
+    }
+
+    pub fn text_length(&self) -> u64 {
+        self.length
+    }
+
+    pub fn count(&self) -> u64 {
+        self.leaves.len() as u64
+    }
+
+    /// The leaf, the place in it, and the piece that holds `offset`; the last piece for the end.
+    /// Shows `passed` every entry before the piece. The text must not be empty.
+    #[inline]
+    fn descend(&self, offset: Offset, mut passed: impl FnMut(&Entry)) -> (usize, usize, Piece) {
+        let (mut id, mut start) = (self.root, Offset(0));
+        loop {
+            let node = &self.nodes[id];
+            let mut index = 0;
+            while index + 1 < node.entries.len() && start + node.entries[index].length <= offset {
+                passed(&node.entries[index]);
+                start += node.entries[index].length;
+                index += 1;
+            }
+            let Entry { length, target, .. } = node.entries[index];
+            if node.is_leaf {
+                return (id, index, Piece { first: Handle(target), start, length });
+            }
+            id = target as usize;
+        }
+    }
+
+    #[inline]
+    pub fn at(&self, offset: Offset) -> Piece {
+        self.descend(offset, |_| ()).2
+    }
+
+    /// The piece that holds a live handle.
+    pub fn holding(&self, handle: Handle) -> Result<Piece> {
+        let lost = || error!(Corrupt, "the index refers to {handle:?}, which is not in the text");
+        let (&first, &leaf) = self.leaves.get_prev(&handle).ok_or_else(lost)?;
+        let (mut start, length) = self.nodes[leaf].span_of(first.0);
+        let mut id = leaf;
+        while let Some(parent) = self.nodes[id].parent {
+            start += self.nodes[parent].span_of(id as u64).0;
+            id = parent;
+        }
+        let piece = Piece { first, start: Offset(start), length };
+        if piece.holds(handle) { Ok(piece) } else { Err(lost()) }
+    }
+
+    /// The value of the fingerprint of the text before `end`.
+    pub fn prefix_value(&self, heap: &Heap, end: Offset) -> Result<u64> {
+        let mut prefix = Fingerprint::EMPTY;
+        let (_, _, piece) = self.descend(end, |entry| prefix = prefix.then(entry.fingerprint));
+        Ok(prefix.then(heap.fingerprint(piece.first, end - piece.start)?).value)
+    }
+
+    /// Puts `new` in the place of a stretch of text, and returns the handles that left.
+    pub fn replace(&mut self, heap: &Heap, old: Range<Offset>, new: Span) -> Result<Vec<Span>> {
+        let mut removed = Vec::new();
+        if self.length == 0 {
+            self.splice_leaf(heap, self.root, 0..0, [new])?;
+            return Ok(removed);
+        }
+        let mut remaining = old.end - old.start;
+        loop {
+            let (leaf, index, piece) = self.descend(old.start, |_| ());
+            let left = Span { first: piece.first, length: old.start - piece.start };
+            let cut = remaining.min(piece.length - left.length);
+            let kept = piece.length - left.length - cut;
+            let right = Span { first: piece.first + left.length + cut, length: kept };
+            removed.push(Span { first: piece.first + left.length, length: cut });
+            remaining -= cut;
+            if remaining == 0 {
+                self.splice_leaf(heap, leaf, index..index + 1, [left, new, right])?;
+                return Ok(removed);
+            }
+            self.splice_leaf(heap, leaf, index..index + 1, [left])?;
+        }
+    }
+
+    fn splice_leaf<const N: usize>(
+        &mut self,
+        heap: &Heap,
+        leaf: usize,
+        old: Range<usize>,
+        spans: [Span; N],
+    ) -> Result<()> {
+        let mut entries = SmallVec::<[Entry; 3]>::new();
+        for Span { first, length } in spans.into_iter().filter(|span| span.length > 0) {
+            let fingerprint = heap.fingerprint(first, length)?;
+            entries.push(Entry { length, target: first.0, fingerprint });
+        }
+        for gone in self.nodes.edit(leaf).entries.splice(old, entries.iter().copied()) {
+            self.length -= gone.length;
+            if entries.first().is_none_or(|kept| kept.target != gone.target) {
+                self.leaves.remove(&Handle(gone.target));
+            }
+        }
+        for entry in &entries {
+            self.length += entry.length;
+            self.leaves.insert(Handle(entry.target), leaf);
+        }
+        self.refresh_from(leaf, heap.shape().piece_fanout);
+        Ok(())
+    }
+
+    /// Splits, drops and sums up nodes, from `id` to the root.
+    fn refresh_from(&mut self, mut id: usize, fanout: usize) {
+        loop {
+            let sibling = (self.nodes[id].entries.len() > fanout).then(|| self.split(id));
+            let Some(parent) = self.nodes[id].parent else {
+                if self.nodes[id].entries.is_empty() {
+                    self.nodes.edit(id).is_leaf = true;
+                }
+                return;
+            };
+            let summaries = [Some(id), sibling].into_iter().flatten().map(|id| self.summary(id));
+            let summaries: SmallVec<[Entry; 2]> = summaries.filter(|sum| sum.length > 0).collect();
+            if summaries.is_empty() {
+                self.nodes.remove(id);
+            }
+            let entries = &mut self.nodes.edit(parent).entries;
+            let index = entries.iter().take_while(|entry| entry.target != id as u64).count();
+            entries.splice(index..=index, summaries);
+            id = parent;
+        }
+    }
+
+    /// Moves the later half of a node to a new one, giving both a new root if they need one.
+    fn split(&mut self, id: usize) -> usize {
+        if id == self.root {
+            let entries = vec![self.summary(id)];
+            self.root = self.nodes.insert(Node { parent: None, is_leaf: false, entries });
+            self.nodes.edit(id).parent = Some(self.root);
+        }
+        let node = self.nodes.edit(id);
+        let entries = node.entries.split_off(node.entries.len() / 2);
+        node.entries.shrink_to_fit();
+        let (parent, is_leaf) = (node.parent, node.is_leaf);
+        let sibling = self.nodes.insert(Node { parent, is_leaf, entries: entries.clone() });
+        for moved in entries {
+            if is_leaf {
+                self.leaves.insert(Handle(moved.target), sibling);
+            } else {
+                self.nodes.edit(moved.target as usize).parent = Some(sibling);
+            }
+        }
+        sibling
+    }
+
+    fn summary(&self, id: usize) -> Entry {
+        let empty = Entry { length: 0, target: id as u64, fingerprint: Fingerprint::EMPTY };
+        self.nodes[id].entries.iter().fold(empty, |sum, entry| Entry {
+            length: sum.length + entry.length,
+            fingerprint: sum.fingerprint.then(entry.fingerprint),
+            ..sum
+        })
+    }
+
+    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredPieces> {
+        Ok(StoredPieces { nodes: self.nodes.save(shelf, PageKind::Pieces)?, root: self.root })
+    }
+
+    pub fn open(stored: &StoredPieces, shelf: &Arc<Shelf>) -> Result<Self> {
+        let nodes: Table<Node> = Table::open(&stored.nodes, shelf, PageKind::Pieces)?;
+        let (mut leaves, mut length) = (Vec::new(), 0);
+        for (id, node) in nodes.iter().filter(|(_, node)| node.is_leaf) {
+            leaves.extend(node.entries.iter().map(|entry| (Handle(entry.target), id)));
+            length += node.entries.iter().map(|entry| entry.length).sum::<u64>();
+        }
+        // In order, the map's insertions stay in the processor's cache.
+        leaves.sort_unstable();
+        Ok(Self { nodes, root: stored.root, leaves: leaves.into_iter().collect(), length })
+    }
+}
+
+impl Node {
+    /// Where the entry for `target` starts within this node, and its length.
+    #[inline]
+    fn span_of(&self, target: u64) -> (u64, u64) {
+        let mut start = 0;
+        for entry in &self.entries {
+            if entry.target == target {
+                return (start, entry.length);
+            }
+            start += entry.length;
+        }
+        (start, 0)
+    }
+}

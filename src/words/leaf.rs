@@ -1,0 +1,242 @@
+//! A leaf: a page of bit-packed handles, and the deltas recorded since the page was made.
+//!
+//! Recording a delta reads no page. Invariant: a removed handle is in the page, and an added one
+//! is not.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Probe;
+use crate::{
+    error::{Result, error},
+    ordering,
+    pages::{Extent, Guard, PageKind, Shelf, StoredExtent, prefetch, prefetch_all},
+    position::Handle,
+    text::Heap,
+};
+
+/// A handle that entered or left, in the low bit.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Delta(u64);
+
+impl Delta {
+    pub fn new(handle: Handle, is_added: bool) -> Self {
+        Self(handle.0 << 1 | u64::from(is_added))
+    }
+
+    pub fn handle(self) -> Handle {
+        Handle(self.0 >> 1)
+    }
+
+    pub fn is_added(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    /// What it does to a count.
+    pub fn change(self) -> i64 {
+        if self.is_added() { 1 } else { -1 }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Leaf {
+    page: Arc<Extent>,
+    pub deltas: Vec<Delta>,
+    handles: u16,
+    bits: u8,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredLeaf {
+    page: StoredExtent,
+    handles: u16,
+    bits: u8,
+    deltas: Vec<Delta>,
+}
+
+/// A leaf's page: handles of `bits` bits each, lowest bit first, then 8 bytes of padding so that
+/// any handle is one load. That caps a handle at 56 bits.
+#[derive(Clone, Copy)]
+pub(super) struct Packed<'a> {
+    bytes: &'a [u8],
+    bits: usize,
+    pub length: usize,
+}
+
+impl Packed<'_> {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Handle {
+        let bit = index * self.bits;
+        let window = self.bytes[bit / 8..].first_chunk().expect("pages end in padding");
+        Handle(u64::from_le_bytes(*window) >> (bit % 8) & ((1 << self.bits) - 1))
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        prefetch(self.bytes.as_ptr().wrapping_add(index * self.bits / 8));
+    }
+}
+
+fn packed_bytes(handles: usize, bits: usize) -> usize {
+    (handles * bits).div_ceil(8) + 8
+}
+
+impl Leaf {
+    pub fn new(shelf: &Arc<Shelf>, handles: &[Handle]) -> Self {
+        let bits = 64 - handles.iter().fold(1, |all, handle| all | handle.0).leading_zeros();
+        let mut page = vec![0; packed_bytes(handles.len(), bits as usize)].into_boxed_slice();
+        let (mut written, mut pending, mut pending_bits) = (0, 0u64, 0);
+        for handle in handles {
+            pending |= handle.0 << pending_bits;
+            pending_bits += bits;
+            page[written..written + 8].copy_from_slice(&pending.to_le_bytes());
+            written += pending_bits as usize / 8;
+            pending >>= pending_bits & !7;
+            pending_bits %= 8;
+        }
+        Self {
+            page: Extent::new(shelf, PageKind::Occurrences, [page]),
+            deltas: Vec::new(),
+            handles: handles.len() as u16,
+            bits: bits as u8,
+        }
+    }
+
+    #[inline]
+    pub fn packed<'g>(&'g self, guard: &'g Guard) -> Result<Packed<'g>> {
+        let bytes = self.page.page(0, guard)?;
+        Ok(Packed { bytes, bits: self.bits.into(), length: self.handles.into() })
+    }
+
+    pub fn record(&mut self, delta: Delta) {
+        if !delta.is_added() {
+            let addition = Delta::new(delta.handle(), true);
+            if let Some(index) = self.deltas.iter().position(|&other| other == addition) {
+                self.deltas.swap_remove(index);
+                return;
+            }
+        }
+        self.deltas.push(delta);
+    }
+
+    /// The live handles in order: the page with its deltas folded in.
+    pub fn entries(&self, heap: &Heap, guard: &Guard) -> Result<Vec<Handle>> {
+        let page = self.packed(guard)?;
+        prefetch_all(page.bytes);
+        let (mut added, mut removed) = (Vec::with_capacity(self.deltas.len()), Vec::new());
+        for delta in &self.deltas {
+            if delta.is_added() {
+                heap.prefetch(delta.handle(), guard);
+                added.push(delta.handle());
+            } else {
+                removed.push(delta.handle());
+            }
+        }
+        let removed = HandleSet::new(removed);
+        let mut entries = Vec::with_capacity(page.length + added.len());
+        let mut copied = 0;
+        let places = place_all(page, &added, heap, guard)?;
+        for (place, handle) in places
+            .into_iter()
+            .map(|(place, handle)| (place, Some(handle)))
+            .chain([(page.length, None)])
+        {
+            for index in copied..place {
+                let kept = page.get(index);
+                if !removed.contains(kept) {
+                    entries.push(kept);
+                }
+            }
+            entries.extend(handle);
+            copied = place;
+        }
+        if entries.len() + removed.sorted.len() != page.length + added.len() {
+            return Err(error!(Corrupt, "a leaf lacks a handle that an edit removed from it"));
+        }
+        Ok(entries)
+    }
+
+    pub fn save(&self) -> Result<StoredLeaf> {
+        let (handles, bits, deltas) = (self.handles, self.bits, self.deltas.clone());
+        Ok(StoredLeaf { page: self.page.save()?, handles, bits, deltas })
+    }
+
+    pub fn open(stored: StoredLeaf, shelf: &Arc<Shelf>) -> Self {
+        let StoredLeaf { page, handles, bits, deltas } = stored;
+        Self { page: Extent::open(shelf, PageKind::Occurrences, &page), deltas, handles, bits }
+    }
+}
+
+/// Each handle with the place in the page before which it belongs, in the tree's order.
+/// The binary searches advance in step, so that their cache misses overlap.
+fn place_all(
+    page: Packed,
+    handles: &[Handle],
+    heap: &Heap,
+    guard: &Guard,
+) -> Result<Vec<(usize, Handle)>> {
+    let probes = handles.iter().map(|&handle| Probe::word(heap, handle, guard));
+    let probes: Vec<Probe> = probes.collect::<Result<_>>()?;
+    let mut places: Vec<(usize, usize)> = (0..handles.len()).map(|index| (0, index)).collect();
+    // Each place lies among the `candidates` places from its current value on.
+    let mut candidates = page.length + 1;
+    while candidates > 1 {
+        let half = candidates / 2;
+        for (place, _) in &places {
+            heap.prefetch(page.get(place + half - 1), guard);
+        }
+        for ((place, _), probe) in places.iter_mut().zip(&probes) {
+            *place += half * usize::from(probe.follows(page.get(*place + half - 1))?);
+        }
+        candidates -= half;
+    }
+    places.sort_unstable();
+    for ties in places.chunk_by_mut(|a, b| a.0 == b.0) {
+        ordering::sort(ties, &mut |&(_, a), &(_, b)| {
+            Ok(probes[b].order_of(handles[a])?.then(handles[a].cmp(&handles[b])))
+        })?;
+    }
+    Ok(places.into_iter().map(|(place, index)| (place, handles[index])).collect())
+}
+
+/// A small set that is asked mostly about handles it lacks.
+struct HandleSet {
+    sorted: Vec<Handle>,
+    filter: [bool; 2048],
+}
+
+impl HandleSet {
+    fn new(mut handles: Vec<Handle>) -> Self {
+        handles.sort_unstable();
+        let mut filter = [false; _];
+        for handle in &handles {
+            filter[handle.0 as usize % filter.len()] = true;
+        }
+        Self { sorted: handles, filter }
+    }
+
+    #[inline]
+    fn contains(&self, handle: Handle) -> bool {
+        self.filter[handle.0 as usize % self.filter.len()]
+            && self.sorted.binary_search(&handle).is_ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pages::pin;
+
+    #[test]
+    fn handles_of_every_width_come_back() {
+        let (shelf, mut random) = (Shelf::in_memory(0), fastrand::Rng::with_seed(1));
+        for bits in 0..=56 {
+            let mut handles: Vec<_> = (0..bits).map(|_| Handle(random.u64(..1 << bits))).collect();
+            handles.push(Handle((1 << bits) - 1));
+            let (leaf, guard) = (Leaf::new(&shelf, &handles), pin());
+            let page = leaf.packed(&guard).unwrap();
+            assert_eq!((0..page.length).map(|index| page.get(index)).collect::<Vec<_>>(), handles);
+        }
+    }
+}

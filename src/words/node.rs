@@ -1,0 +1,129 @@
+//! An inner node: separators, order-statistic counts and children, as parallel arrays.
+
+use std::{ops::Range, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Probe,
+    leaf::{Leaf, StoredLeaf},
+};
+use crate::{
+    error::Result,
+    ordering::partition_point,
+    pages::{PageKind, Persist, Shelf},
+    position::Handle,
+};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Node<L = Leaf> {
+    pub prefixes: Vec<u128>,
+    pub counts: Vec<u64>,
+    pub children: Children<L>,
+    pub handles: Vec<Handle>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Children<L = Leaf> {
+    Nodes(Vec<u32>),
+    Leaves(Vec<L>),
+}
+
+/// What a node knows of one child.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Summary {
+    pub prefix: u128,
+    pub handle: Handle,
+    pub count: u64,
+}
+
+impl Node {
+    pub fn new(summaries: &[Summary], children: Children) -> Self {
+        let (prefixes, counts, handles) = Default::default();
+        let mut node = Self { prefixes, counts, handles, children };
+        node.splice_summaries(0..0, summaries);
+        node
+    }
+
+    pub fn summary_of(&self, child: usize) -> Summary {
+        let (prefix, handle) = (self.prefixes[child], self.handles[child]);
+        Summary { prefix, handle, count: self.counts[child] }
+    }
+
+    pub fn summary(&self) -> Summary {
+        Summary { count: self.counts.iter().sum(), ..self.summary_of(0) }
+    }
+
+    pub fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
+        self.prefixes.splice(old.clone(), new.iter().map(|summary| summary.prefix));
+        self.handles.splice(old.clone(), new.iter().map(|summary| summary.handle));
+        self.counts.splice(old, new.iter().map(|summary| summary.count));
+    }
+
+    pub fn split_off(&mut self, at: usize) -> Self {
+        Self {
+            prefixes: self.prefixes.split_off(at),
+            counts: self.counts.split_off(at),
+            handles: self.handles.split_off(at),
+            children: match &mut self.children {
+                Children::Nodes(ids) => Children::Nodes(ids.split_off(at)),
+                Children::Leaves(leaves) => Children::Leaves(leaves.split_off(at)),
+            },
+        }
+    }
+
+    /// The last child whose separator is before the place sought. `is_before` is asked only about
+    /// separators that the inline prefixes cannot tell from the probe.
+    #[inline(always)]
+    pub fn child_for(
+        &self,
+        probe: &Probe,
+        mut is_before: impl FnMut(Handle) -> Result<bool>,
+    ) -> Result<usize> {
+        let (prefixes, last) = (&self.prefixes[1..], probe.last_prefix());
+        let below = prefixes.partition_point(|&prefix| prefix < probe.prefix);
+        if prefixes.get(below).is_none_or(|&prefix| prefix > last) {
+            return Ok(below);
+        }
+        let ties = below + prefixes[below..].partition_point(|&prefix| prefix <= last);
+        let is_before = |index| is_before(self.handles[index as usize + 1]);
+        Ok(partition_point(below as u64..ties as u64, is_before)? as usize)
+    }
+
+    pub fn memory(&self) -> u64 {
+        let children = match &self.children {
+            Children::Nodes(ids) => ids.capacity() * 4,
+            // Each leaf also has its extent and a place on the cache's clock.
+            Children::Leaves(leaves) => {
+                leaves.iter().map(|leaf| size_of::<Leaf>() + 96 + leaf.deltas.capacity() * 8).sum()
+            }
+        };
+        (size_of::<Self>() + self.counts.capacity() * 32 + children) as u64
+    }
+}
+
+impl Persist for Node {
+    type Stored = Node<StoredLeaf>;
+
+    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self::Stored> {
+        let children = match &self.children {
+            Children::Nodes(ids) => Children::Nodes(ids.clone()),
+            Children::Leaves(leaves) => {
+                Children::Leaves(leaves.iter().map(Leaf::save).collect::<Result<_>>()?)
+            }
+        };
+        let (prefixes, counts) = (self.prefixes.clone(), self.counts.clone());
+        Ok(Node { prefixes, counts, children, handles: self.handles.clone() })
+    }
+
+    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        let Node { prefixes, counts, children, handles } = stored;
+        let children = match children {
+            Children::Nodes(ids) => Children::Nodes(ids),
+            Children::Leaves(leaves) => {
+                Children::Leaves(leaves.into_iter().map(|leaf| Leaf::open(leaf, shelf)).collect())
+            }
+        };
+        Ok(Self { prefixes, counts, children, handles })
+    }
+}
