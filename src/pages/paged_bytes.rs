@@ -10,14 +10,16 @@ use super::{
 };
 use crate::error::{Result, error};
 
+const GROUP_PAGES: usize = 128;
+
 #[derive(Clone)]
 pub(crate) struct PagedBytes {
     /// The pages it was built with: one flat array, since most reads land here.
     built: Arc<Extent>,
     /// The same extent, remembering where its long list of checksums is saved.
     built_record: Option<Arc<Record<Arc<Extent>>>>,
-    /// Pages filled since, one extent each.
-    appended: Table<Arc<Extent>>,
+    /// Pages filled since, one extent each, in groups.
+    appended: Table<Vec<Arc<Extent>>>,
     /// Less than a page.
     tail: Vec<u8>,
     page_bits: u32,
@@ -44,8 +46,13 @@ impl PagedBytes {
     }
 
     pub fn len(&self) -> u64 {
-        let pages = self.built.page_count() + self.appended.count();
+        let pages = self.built.page_count() + self.appended_pages();
         ((pages as u64) << self.page_bits) + self.tail.len() as u64
+    }
+
+    fn appended_pages(&self) -> usize {
+        let last = self.appended.count().checked_sub(1);
+        last.map_or(0, |last| last * GROUP_PAGES + self.appended[last].len())
     }
 
     pub fn append(&mut self, mut bytes: &[u8]) {
@@ -53,7 +60,11 @@ impl PagedBytes {
         while self.tail.len() + bytes.len() >= page_bytes {
             let (filling, rest) = bytes.split_at(page_bytes - self.tail.len());
             let page = [&self.tail, filling].concat().into_boxed_slice();
-            self.appended.insert(Extent::new(&self.shelf, self.kind, [page]));
+            let group = self.appended_pages() / GROUP_PAGES;
+            if group == self.appended.count() {
+                self.appended.insert(Vec::new());
+            }
+            self.appended.edit(group).push(Extent::new(&self.shelf, self.kind, [page]));
             self.tail.clear();
             bytes = rest;
         }
@@ -66,7 +77,9 @@ impl PagedBytes {
         let page = (address >> self.page_bits) as usize;
         match page.checked_sub(self.built.page_count()) {
             None => Some((&self.built, page)),
-            Some(later) => Some((self.appended.get(later)?, 0)),
+            Some(later) => {
+                Some((self.appended.get(later / GROUP_PAGES)?.get(later % GROUP_PAGES)?, 0))
+            }
         }
     }
 
@@ -122,7 +135,7 @@ impl PagedBytes {
 
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
-        (self.built.page_count() * 16 + self.appended.count() * 128 + self.tail.capacity()) as u64
+        (self.built.page_count() * 16 + self.appended_pages() * 96 + self.tail.capacity()) as u64
     }
 
     pub fn save(&self) -> Result<StoredBytes> {

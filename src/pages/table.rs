@@ -42,6 +42,18 @@ impl Persist for Arc<Extent> {
     }
 }
 
+impl<T: Persist> Persist for Vec<T> {
+    type Stored = Vec<T::Stored>;
+
+    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored> {
+        self.iter().map(|item| item.save(shelf, kind)).collect()
+    }
+
+    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+        stored.into_iter().map(|item| T::open(item, shelf, kind)).collect()
+    }
+}
+
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct RecordPlace {
     first_id: u64,

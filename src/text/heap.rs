@@ -32,12 +32,14 @@ pub(crate) struct Heap {
     base: Arc<Base>,
     k: u64,
     shape: Shape,
+    built_length: u64,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredHeap {
     k: u64,
     shape: Shape,
+    built_length: u64,
     base: u64,
     running: u64,
     bytes: StoredBytes,
@@ -56,6 +58,7 @@ impl Heap {
             samples: PagedBytes::new(shelf, PageKind::Fingerprints, shape.page_bits, &samples),
             ends: PagedBytes::new(shelf, PageKind::Text, shape.page_bits, &[]),
             base: Arc::new(base),
+            built_length: text.len() as u64,
             running,
             k,
             shape,
@@ -78,6 +81,11 @@ impl Heap {
 
     pub fn len(&self) -> u64 {
         self.bytes.len()
+    }
+
+    /// The length of the text that the heap began with. Every later handle is an edit's.
+    pub fn built_length(&self) -> u64 {
+        self.built_length
     }
 
     pub(super) fn append(&mut self, bytes: &[u8]) {
@@ -237,6 +245,7 @@ impl Heap {
         Ok(StoredHeap {
             k: self.k,
             shape: self.shape,
+            built_length: self.built_length,
             base: self.base.value(),
             running: self.running,
             bytes: self.bytes.save()?,
@@ -255,6 +264,7 @@ impl Heap {
             base: Arc::new(Base::new(stored.base)),
             k: stored.k,
             shape: stored.shape,
+            built_length: stored.built_length,
         })
     }
 }

@@ -59,11 +59,19 @@ impl Cursor<'_> {
             match &node.children {
                 Children::Nodes(ids) => node = &self.tree.nodes[ids[child] as usize],
                 Children::Leaves(leaves) => {
-                    self.entries = match &leaves[child] {
-                        leaf if leaf.deltas.is_empty() => Entries::Page(leaf),
-                        leaf => Entries::Folded(leaf.entries(self.heap, guard)?),
+                    let (leaf, mut ranks) = (&leaves[child], start..start + node.counts[child]);
+                    // A cursor that moves on is reading in bulk.
+                    self.entries = if leaf.deltas.is_empty() {
+                        Entries::Page(leaf)
+                    } else if self.ranks.is_empty() {
+                        let (before, near) =
+                            leaf.entries_near((rank - start) as usize, self.heap, guard)?;
+                        ranks = start + before as u64..start + (before + near.len()) as u64;
+                        Entries::Folded(near)
+                    } else {
+                        Entries::Folded(leaf.entries(self.heap, guard)?)
                     };
-                    self.ranks = start..start + node.counts[child];
+                    self.ranks = ranks;
                     return Ok(());
                 }
             }

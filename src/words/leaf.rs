@@ -3,7 +3,7 @@
 //! Recording a delta reads no page. Invariant: a removed handle is in the page, and an added one
 //! is not.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +15,9 @@ use crate::{
     position::Handle,
     text::Heap,
 };
+
+/// How many places to each side of an index a window of a page takes in.
+const WINDOW_REACH: usize = if cfg!(test) { 2 } else { 16 };
 
 /// A handle that entered or left, in the low bit.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -109,8 +112,8 @@ impl Leaf {
         Ok(Packed { bytes, bits: self.bits.into(), length: self.handles.into() })
     }
 
-    pub fn record(&mut self, delta: Delta) {
-        if !delta.is_added() {
+    pub fn record(&mut self, delta: Delta, heap: &Heap) {
+        if !delta.is_added() && delta.handle().0 >= heap.built_length() {
             let addition = Delta::new(delta.handle(), true);
             if let Some(index) = self.deltas.iter().position(|&other| other == addition) {
                 self.deltas.swap_remove(index);
@@ -124,37 +127,49 @@ impl Leaf {
     pub fn entries(&self, heap: &Heap, guard: &Guard) -> Result<Vec<Handle>> {
         let page = self.packed(guard)?;
         prefetch_all(page.bytes);
-        let (mut added, mut removed) = (Vec::with_capacity(self.deltas.len()), Vec::new());
+        fold(page, 0..page.length, &self.deltas, heap, guard)
+    }
+
+    /// The live handles around the one with `index` before it, and how many come before the first.
+    /// It places only the deltas that fall among them, so it costs far less than all entries do.
+    pub fn entries_near(
+        &self,
+        index: usize,
+        heap: &Heap,
+        guard: &Guard,
+    ) -> Result<(usize, Vec<Handle>)> {
+        prefetch_all(&self.deltas);
+        let (page, mut center) = (self.packed(guard)?, index);
         for delta in &self.deltas {
-            if delta.is_added() {
-                heap.prefetch(delta.handle(), guard);
-                added.push(delta.handle());
-            } else {
-                removed.push(delta.handle());
-            }
+            heap.prefetch(delta.handle(), guard);
         }
-        let removed = HandleSet::new(removed);
-        let mut entries = Vec::with_capacity(page.length + added.len());
-        let mut copied = 0;
-        let places = place_all(page, &added, heap, guard)?;
-        for (place, handle) in places
-            .into_iter()
-            .map(|(place, handle)| (place, Some(handle)))
-            .chain([(page.length, None)])
-        {
-            for index in copied..place {
-                let kept = page.get(index);
-                if !removed.contains(kept) {
-                    entries.push(kept);
+        // The deltas before a window shift it, so the first guess may miss, and seldom the second.
+        for _ in 0..2 {
+            let end = (center + WINDOW_REACH).min(page.length);
+            let window = end.saturating_sub(2 * WINDOW_REACH)..end;
+            let bounds = [window.start, window.end].map(|place| {
+                let handle = (0 < place && place < page.length).then(|| page.get(place));
+                handle.inspect(|&handle| heap.prefetch(handle, guard))
+            });
+            let [low, high] =
+                bounds.map(|at| at.map(|at| Probe::word(heap, at, guard)).transpose());
+            let (low, high) = (low?, high?);
+            let (mut before, mut inside) = (window.start, Vec::new());
+            for &delta in &self.deltas {
+                if low.as_ref().map_or(Ok(false), |low| low.follows(delta.handle()))? {
+                    before = before.wrapping_add_signed(delta.change() as isize);
+                } else if high.as_ref().map_or(Ok(true), |high| high.follows(delta.handle()))? {
+                    inside.push(delta);
                 }
             }
-            entries.extend(handle);
-            copied = place;
+            let change: i64 = inside.iter().map(|delta| delta.change()).sum();
+            if (before..before + window.len().wrapping_add_signed(change as isize)).contains(&index)
+            {
+                return Ok((before, fold(page, window, &inside, heap, guard)?));
+            }
+            center = (index + window.start).saturating_sub(before);
         }
-        if entries.len() + removed.sorted.len() != page.length + added.len() {
-            return Err(error!(Corrupt, "a leaf lacks a handle that an edit removed from it"));
-        }
-        Ok(entries)
+        Ok((0, self.entries(heap, guard)?))
     }
 
     pub fn save(&self) -> Result<StoredLeaf> {
@@ -168,10 +183,51 @@ impl Leaf {
     }
 }
 
-/// Each handle with the place in the page before which it belongs, in the tree's order.
+/// A stretch of a page with the deltas that fall within it folded in.
+fn fold(
+    page: Packed,
+    stretch: Range<usize>,
+    deltas: &[Delta],
+    heap: &Heap,
+    guard: &Guard,
+) -> Result<Vec<Handle>> {
+    let (mut added, mut removed) = (Vec::with_capacity(deltas.len()), Vec::new());
+    for delta in deltas {
+        if delta.is_added() {
+            heap.prefetch(delta.handle(), guard);
+            added.push(delta.handle());
+        } else {
+            removed.push(delta.handle());
+        }
+    }
+    let (kept, removed) = (stretch.len().checked_sub(removed.len()), HandleSet::new(removed));
+    let mut entries = Vec::with_capacity(stretch.len() + added.len());
+    entries.resize(stretch.len(), Handle(0));
+    let mut length = 0;
+    for index in stretch {
+        let handle = page.get(index);
+        entries[length] = handle;
+        length += usize::from(!removed.contains(handle));
+    }
+    entries.truncate(length);
+    if Some(entries.len()) != kept {
+        return Err(error!(Corrupt, "a leaf lacks a handle that an edit removed from it"));
+    }
+    let places = place_all(&entries, &added, heap, guard)?;
+    let mut end = entries.len();
+    entries.resize(end + added.len(), Handle(0));
+    for (earlier, &(place, handle)) in places.iter().enumerate().rev() {
+        entries.copy_within(place..end, place + earlier + 1);
+        entries[place + earlier] = handle;
+        end = place;
+    }
+    Ok(entries)
+}
+
+/// Each handle with the place among `entries` before which it belongs, in the tree's order.
 /// The binary searches advance in step, so that their cache misses overlap.
 fn place_all(
-    page: Packed,
+    entries: &[Handle],
     handles: &[Handle],
     heap: &Heap,
     guard: &Guard,
@@ -180,14 +236,14 @@ fn place_all(
     let probes: Vec<Probe> = probes.collect::<Result<_>>()?;
     let mut places: Vec<(usize, usize)> = (0..handles.len()).map(|index| (0, index)).collect();
     // Each place lies among the `candidates` places from its current value on.
-    let mut candidates = page.length + 1;
+    let mut candidates = entries.len() + 1;
     while candidates > 1 {
         let half = candidates / 2;
         for (place, _) in &places {
-            heap.prefetch(page.get(place + half - 1), guard);
+            heap.prefetch(entries[place + half - 1], guard);
         }
         for ((place, _), probe) in places.iter_mut().zip(&probes) {
-            *place += half * usize::from(probe.follows(page.get(*place + half - 1))?);
+            *place += half * usize::from(probe.follows(entries[*place + half - 1])?);
         }
         candidates -= half;
     }

@@ -4,7 +4,7 @@
 //! of entries. Inner nodes stay in memory, and leaves are pages.
 //!
 //! Invariant: `counts[i]` is the number of live entries under child i, and for i > 0 the separator
-//! (`prefixes[i]`, `handles[i]`) is above every entry under earlier children and above none under
+//! of child i is above every entry under earlier children and above none under
 //! child i. A separator's handle may be dead, since dead bytes stay readable.
 
 mod build;

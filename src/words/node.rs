@@ -7,17 +7,20 @@ use serde::{Deserialize, Serialize};
 use super::{
     Probe,
     leaf::{Leaf, StoredLeaf},
+    probe::Key,
 };
 use crate::{
     error::Result,
     ordering::partition_point,
-    pages::{PageKind, Persist, Shelf},
+    pages::{PageKind, Persist, Shelf, prefetch},
     position::Handle,
 };
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Node<L = Leaf> {
+    /// The first half of each separator's key. The second is read only on a tie, so it lies apart.
     pub prefixes: Vec<u128>,
+    second_halves: Vec<u128>,
     pub counts: Vec<u64>,
     pub children: Children<L>,
     pub handles: Vec<Handle>,
@@ -32,22 +35,22 @@ pub(super) enum Children<L = Leaf> {
 /// What a node knows of one child.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Summary {
-    pub prefix: u128,
+    pub key: Key,
     pub handle: Handle,
     pub count: u64,
 }
 
 impl Node {
     pub fn new(summaries: &[Summary], children: Children) -> Self {
-        let (prefixes, counts, handles) = Default::default();
-        let mut node = Self { prefixes, counts, handles, children };
+        let (prefixes, second_halves, counts, handles) = Default::default();
+        let mut node = Self { prefixes, second_halves, counts, handles, children };
         node.splice_summaries(0..0, summaries);
         node
     }
 
     pub fn summary_of(&self, child: usize) -> Summary {
-        let (prefix, handle) = (self.prefixes[child], self.handles[child]);
-        Summary { prefix, handle, count: self.counts[child] }
+        let key = [self.prefixes[child], self.second_halves[child]];
+        Summary { key, handle: self.handles[child], count: self.counts[child] }
     }
 
     pub fn summary(&self) -> Summary {
@@ -55,7 +58,8 @@ impl Node {
     }
 
     pub fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
-        self.prefixes.splice(old.clone(), new.iter().map(|summary| summary.prefix));
+        self.prefixes.splice(old.clone(), new.iter().map(|summary| summary.key[0]));
+        self.second_halves.splice(old.clone(), new.iter().map(|summary| summary.key[1]));
         self.handles.splice(old.clone(), new.iter().map(|summary| summary.handle));
         self.counts.splice(old, new.iter().map(|summary| summary.count));
     }
@@ -63,6 +67,7 @@ impl Node {
     pub fn split_off(&mut self, at: usize) -> Self {
         Self {
             prefixes: self.prefixes.split_off(at),
+            second_halves: self.second_halves.split_off(at),
             counts: self.counts.split_off(at),
             handles: self.handles.split_off(at),
             children: match &mut self.children {
@@ -73,21 +78,25 @@ impl Node {
     }
 
     /// The last child whose separator is before the place sought. `is_before` is asked only about
-    /// separators that the inline prefixes cannot tell from the probe.
+    /// separators that the inline keys cannot tell from the probe.
     #[inline(always)]
     pub fn child_for(
         &self,
         probe: &Probe,
         mut is_before: impl FnMut(Handle) -> Result<bool>,
     ) -> Result<usize> {
-        let (prefixes, last) = (&self.prefixes[1..], probe.last_prefix());
-        let below = prefixes.partition_point(|&prefix| prefix < probe.prefix);
-        if prefixes.get(below).is_none_or(|&prefix| prefix > last) {
+        let (first, last, prefixes) = (probe.key, probe.last_key, &self.prefixes[1..]);
+        let below = prefixes.partition_point(|&prefix| prefix < first[0]);
+        if prefixes.get(below).is_none_or(|&prefix| prefix > last[0]) {
             return Ok(below);
         }
-        let ties = below + prefixes[below..].partition_point(|&prefix| prefix <= last);
-        let is_before = |index| is_before(self.handles[index as usize + 1]);
-        Ok(partition_point(below as u64..ties as u64, is_before)? as usize)
+        let ties = below + prefixes[below..].partition_point(|&prefix| prefix <= last[0]);
+        prefetch(&self.handles[below + 1]);
+        let child = partition_point(below as u64..ties as u64, |index| {
+            let Summary { key, handle, .. } = self.summary_of(index as usize + 1);
+            Ok(key < first || key <= last && is_before(handle)?)
+        });
+        Ok(child? as usize)
     }
 
     pub fn memory(&self) -> u64 {
@@ -98,7 +107,7 @@ impl Node {
                 leaves.iter().map(|leaf| size_of::<Leaf>() + 96 + leaf.deltas.capacity() * 8).sum()
             }
         };
-        (size_of::<Self>() + self.counts.capacity() * 32 + children) as u64
+        (size_of::<Self>() + self.counts.capacity() * 48 + children) as u64
     }
 }
 
@@ -113,17 +122,18 @@ impl Persist for Node {
             }
         };
         let (prefixes, counts) = (self.prefixes.clone(), self.counts.clone());
-        Ok(Node { prefixes, counts, children, handles: self.handles.clone() })
+        let (second_halves, handles) = (self.second_halves.clone(), self.handles.clone());
+        Ok(Node { prefixes, second_halves, counts, children, handles })
     }
 
     fn open(stored: Self::Stored, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
-        let Node { prefixes, counts, children, handles } = stored;
+        let Node { prefixes, second_halves, counts, children, handles } = stored;
         let children = match children {
             Children::Nodes(ids) => Children::Nodes(ids),
             Children::Leaves(leaves) => {
                 Children::Leaves(leaves.into_iter().map(|leaf| Leaf::open(leaf, shelf)).collect())
             }
         };
-        Ok(Self { prefixes, counts, children, handles })
+        Ok(Self { prefixes, second_halves, counts, children, handles })
     }
 }

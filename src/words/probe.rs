@@ -6,35 +6,42 @@ use crate::{error::Result, pages::Guard, position::Handle, text::Heap};
 
 /// How much of a word is kept at hand. The rest is compared within the heap, where fingerprints
 /// keep a comparison from costing k.
-const HEAD_BYTES: u64 = 64;
+const HEAD_BYTES: u64 = 48;
 
 pub(crate) struct Probe<'a> {
     pub(super) heap: &'a Heap,
     pub(super) guard: &'a Guard,
-    /// The first 16 bytes, padded with zeros, as inner nodes hold them.
-    pub(super) prefix: u128,
+    pub(super) key: Key,
+    /// The greatest key that a word equal to this probe can have.
+    pub(super) last_key: Key,
     head: Cow<'a, [u8]>,
     handle: Option<Handle>,
 }
 
-fn prefix_of(bytes: &[u8]) -> u128 {
-    u128::from_be_bytes(bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 16];
+/// A word's first 32 bytes, padded with zeros, as inner nodes hold them.
+pub(super) type Key = [u128; 2];
+
+#[inline]
+fn key_of(bytes: &[u8], padding: u8) -> Key {
+    let bytes: [u8; 32] = bytes.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [padding; 32];
         padded[..bytes.len()].copy_from_slice(bytes);
         padded
-    }))
+    });
+    let (halves, _) = bytes.as_chunks();
+    [u128::from_be_bytes(halves[0]), u128::from_be_bytes(halves[1])]
 }
 
 impl<'a> Probe<'a> {
     /// Equal to every word that starts with `pattern`, which has 1 to k bytes.
     pub fn pattern(heap: &'a Heap, pattern: &'a [u8], guard: &'a Guard) -> Self {
-        Self { heap, guard, prefix: prefix_of(pattern), head: pattern.into(), handle: None }
+        Self::new(heap, guard, pattern.into(), None)
     }
 
     /// Equal to every occurrence of the word at `handle`.
     #[inline]
     pub fn word(heap: &'a Heap, handle: Handle, guard: &'a Guard) -> Result<Self> {
-        let length = heap.k().min(HEAD_BYTES).min(heap.shape().direct_bytes);
+        let length = heap.k().min(HEAD_BYTES);
         let head: Cow<[u8]> = match heap.bytes_from(handle, guard)?.get(..length as usize) {
             Some(bytes) => bytes.into(),
             None => {
@@ -43,19 +50,28 @@ impl<'a> Probe<'a> {
                 bytes.into()
             }
         };
-        Ok(Self { heap, guard, prefix: prefix_of(&head), head, handle: Some(handle) })
+        Ok(Self::new(heap, guard, head, Some(handle)))
     }
 
-    /// The greatest inline prefix that a word equal to this probe can have.
     #[inline]
-    pub(super) fn last_prefix(&self) -> u128 {
-        self.prefix | u128::MAX.checked_shr(8 * self.head.len().min(16) as u32).unwrap_or(0)
+    fn new(heap: &'a Heap, guard: &'a Guard, head: Cow<'a, [u8]>, handle: Option<Handle>) -> Self {
+        Self { heap, guard, key: key_of(&head, 0), last_key: key_of(&head, u8::MAX), head, handle }
     }
 
-    /// Whether every word whose inline prefix matches is equal to this probe.
+    /// How a separator sorts against this probe, when its key does not tell them apart.
     #[inline]
-    pub(super) fn is_within_prefix(&self) -> bool {
-        self.handle.is_none() && self.head.len() <= 16 && self.head.last() != Some(&0)
+    pub(super) fn order_of_tie(&self, separator: Handle) -> Result<Ordering> {
+        if self.head.len() <= size_of::<Key>() {
+            self.order_past_head(separator)
+        } else {
+            self.order_of(separator)
+        }
+    }
+
+    /// Whether this probe's own entry lies at or after such a separator.
+    #[inline]
+    pub(super) fn reaches_tie(&self, separator: Handle) -> Result<bool> {
+        Ok(self.order_of_tie(separator)?.then(Some(separator).cmp(&self.handle)).is_le())
     }
 
     /// How the word of `entry` sorts against this probe.
@@ -65,11 +81,6 @@ impl<'a> Probe<'a> {
             Ordering::Equal => self.order_past_head(entry),
             order => Ok(order),
         }
-    }
-
-    #[inline]
-    pub(super) fn is_entry(&self, entry: Handle) -> bool {
-        self.handle == Some(entry)
     }
 
     /// Whether `entry` comes before this probe's own entry in the tree's order.

@@ -34,8 +34,7 @@ impl WordTree {
         let mut has_tie = false;
         let mut child_for = |last_before: Ordering| {
             let child = node.child_for(probe, |separator| {
-                let known = probe.is_within_prefix();
-                let order = if known { Ordering::Equal } else { probe.order_of(separator)? };
+                let order = probe.order_of_tie(separator)?;
                 has_tie |= order.is_eq();
                 Ok(order <= last_before)
             });

@@ -69,7 +69,7 @@ impl WordTree {
                 node.counts[step.child] =
                     node.counts[step.child].wrapping_add_signed(delta.change());
                 if let Children::Leaves(leaves) = &mut node.children {
-                    leaves[step.child].record(delta);
+                    leaves[step.child].record(delta, heap);
                     if leaves[step.child].deltas.len() > most_deltas {
                         overfull.push(probe);
                     }
@@ -94,15 +94,13 @@ impl WordTree {
         loop {
             for (id, probe) in level.iter_mut().zip(probes) {
                 let node = &self.nodes[*id];
-                let child = node.child_for(probe, |separator| {
-                    Ok(probe.is_entry(separator) || probe.follows(separator)?)
-                })?;
+                let child = node.child_for(probe, |separator| probe.reaches_tie(separator))?;
                 steps.push(Step { node: *id, child });
                 prefetch(&node.counts[child]);
                 match &node.children {
                     Children::Nodes(ids) => {
                         *id = ids[child] as usize;
-                        prefetch(&self.nodes[*id]);
+                        prefetch_all(std::slice::from_ref(&self.nodes[*id]));
                     }
                     Children::Leaves(leaves) => prefetch(&leaves[child]),
                 }
@@ -110,14 +108,12 @@ impl WordTree {
             let taken = &steps[steps.len() - probes.len()..];
             if let Children::Leaves(_) = self.nodes[taken[0].node].children {
                 for step in taken {
-                    prefetch_all(&self.leaves(step.node)[step.child].deltas);
+                    prefetch(self.leaves(step.node)[step.child].deltas.as_ptr_range().end);
                 }
                 return Ok(steps);
             }
             for &id in &level {
-                for prefixes in self.nodes[id].prefixes.chunks(8) {
-                    prefetch(&prefixes[prefixes.len() - 1]);
-                }
+                prefetch_all(&self.nodes[id].prefixes);
             }
         }
     }
@@ -195,5 +191,5 @@ impl WordTree {
 }
 
 pub(super) fn separator(heap: &Heap, handle: Handle, guard: &Guard) -> Result<Summary> {
-    Ok(Summary { prefix: Probe::word(heap, handle, guard)?.prefix, handle, count: 0 })
+    Ok(Summary { key: Probe::word(heap, handle, guard)?.key, handle, count: 0 })
 }
