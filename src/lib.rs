@@ -5,7 +5,9 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
+mod cli;
 mod codec;
+mod engine;
 mod error;
 mod index;
 #[cfg(test)]
@@ -15,11 +17,17 @@ mod ordering;
 mod pages;
 mod position;
 mod search;
+mod server;
+mod settings;
 mod shape;
+mod store;
 mod suffix;
 mod text;
+mod user_text;
 mod words;
 
+#[doc(hidden)]
+pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
 pub use index::Index;
 pub use position::{Offset, Rank};

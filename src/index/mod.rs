@@ -65,6 +65,16 @@ pub(crate) fn check_k(k: u64) -> Result<u64> {
     }
 }
 
+/// The paper's k = ⌈n^ε⌉, at least 1.
+pub(crate) fn k_for_epsilon(epsilon: f64, text_length: u64) -> Result<u64> {
+    if !(0.0..=1.0).contains(&epsilon) {
+        return Err(error!(Syntax, "epsilon must be from 0 to 1, not {epsilon}"));
+    }
+    // Rounding must not push an exact power, such as 100000^0.2, to the next integer.
+    let power = (text_length as f64).powf(epsilon) * (1.0 - 1e-14);
+    check_k((power.ceil() as u64).max(1))
+}
+
 /// Whether `length` bytes at `offset` lie within a text of `text_length` bytes.
 pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Result<()> {
     let Offset(offset) = offset;
@@ -161,6 +171,18 @@ impl Index {
     /// Bytes of the heap that are no part of the text.
     pub(crate) fn dead_bytes(&self) -> u64 {
         self.text.heap().len() - self.len()
+    }
+
+    /// Whether what edits have left behind outweighs the text, or the text has doubled. Either
+    /// takes Ω(n) bytes of patches, so the rebuilds add O(1) to the cost of each such byte.
+    pub(crate) fn is_due_for_rebuild(&self) -> bool {
+        let slack = 16 * self.shape().rebuild_bytes + 4 * self.k();
+        self.dead_bytes() + self.text.piece_bytes() > self.len() + slack
+            || self.len() > 2 * self.text.heap().built_length() + slack
+    }
+
+    pub(crate) fn shelf(&self) -> &Arc<Shelf> {
+        &self.shelf
     }
 
     pub(crate) fn piece_count(&self) -> u64 {

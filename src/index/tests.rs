@@ -69,14 +69,11 @@ fn reopen(index: Index) -> Index {
     Index::open(&crate::codec::decode(&stored).unwrap(), &shelf).unwrap()
 }
 
-/// `SUFFIXD_TEST_SEEDS=1000 cargo test --release` searches longer.
-pub(super) fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("SUFFIXD_TEST_SEEDS").map_or(1, |seeds| seeds.parse().unwrap())
-}
-
 #[test]
 fn random_edits_to_hard_texts_match_the_model() {
-    for (seed, (name, text)) in seeds().flat_map(|seed| (seed * 100..).zip(model::hard_texts())) {
+    for (seed, (name, text)) in
+        model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
+    {
         for k in [1, 2, 3, 4, 5, 8, 13, 16, 17, 32, 70, 500] {
             println!("seed {seed}, {name}, k = {k}");
             let random = &mut Rng::with_seed(seed * 1000 + k);

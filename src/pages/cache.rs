@@ -21,6 +21,7 @@ pub(crate) struct Cache {
     saved_bytes: AtomicU64,
     saved_pages: AtomicU64,
     unsaved_bytes: AtomicU64,
+    made_bytes: AtomicU64,
     node_bytes: AtomicU64,
     misses: AtomicU64,
     /// Saved pages in memory, next to be looked at first. Dropped ones linger until swept.
@@ -31,6 +32,8 @@ pub(crate) struct Usage {
     pub budget: u64,
     pub saved_bytes: u64,
     pub unsaved_bytes: u64,
+    /// Of all pages ever made.
+    pub made_bytes: u64,
     pub node_bytes: u64,
     pub misses: u64,
 }
@@ -45,6 +48,7 @@ impl Cache {
             budget: self.budget,
             saved_bytes: self.saved_bytes.load(Relaxed),
             unsaved_bytes: self.unsaved_bytes.load(Relaxed),
+            made_bytes: self.made_bytes.load(Relaxed),
             node_bytes: self.node_bytes.load(Relaxed),
             misses: self.misses.load(Relaxed),
         }
@@ -61,6 +65,7 @@ impl Cache {
 
     pub(super) fn add_unsaved(&self, bytes: u64) {
         self.unsaved_bytes.fetch_add(bytes, Relaxed);
+        self.made_bytes.fetch_add(bytes, Relaxed);
     }
 
     pub(super) fn remove_unsaved(&self, bytes: u64) {

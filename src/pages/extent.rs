@@ -132,7 +132,8 @@ impl Extent {
         let page = self.shelf.read(kind, id)?;
         let length = usize::from(slot.length);
         if page.len() != length || crc32fast::hash(&page) != slot.checksum.load(Relaxed) {
-            return Err(error!(Corrupt, "page {id} of {kind:?} fails its checksum"));
+            let cause = error!(Corrupt, "page {id} of {kind:?} fails its checksum");
+            return Err(self.shelf.report_damage(&cause));
         }
         let ours = Box::into_raw(page).cast::<u8>();
         let bytes = match slot.bytes.compare_exchange(ptr::null_mut(), ours, AcqRel, Acquire) {

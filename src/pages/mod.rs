@@ -11,7 +11,7 @@ mod paged_bytes;
 mod shelf;
 mod table;
 
-pub(crate) use cache::Cache;
+pub(crate) use cache::{Cache, Usage};
 pub(crate) use crossbeam_epoch::{Guard, pin};
 pub(crate) use extent::{Extent, StoredExtent};
 pub(crate) use paged_bytes::{PagedBytes, StoredBytes};

@@ -3,7 +3,7 @@
 use std::{
     collections::HashMap,
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Cache;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum PageKind {
@@ -50,6 +50,7 @@ pub(crate) struct Shelf {
     pub(super) cache: Arc<Cache>,
     next_id: AtomicU64,
     released: Mutex<Vec<PageSpan>>,
+    damage: OnceLock<Error>,
 }
 
 impl Shelf {
@@ -59,6 +60,7 @@ impl Shelf {
             cache,
             next_id: AtomicU64::new(stored.next_id),
             released: Mutex::new(stored.garbage),
+            damage: OnceLock::new(),
         })
     }
 
@@ -77,6 +79,16 @@ impl Shelf {
     #[cfg(test)]
     pub fn cache(&self) -> &Cache {
         &self.cache
+    }
+
+    /// Why nothing on this shelf can be relied on any more, if that is so.
+    pub fn damage(&self) -> Option<&Error> {
+        self.damage.get()
+    }
+
+    /// Keeps the first cause, and returns it.
+    pub fn report_damage(&self, cause: &Error) -> Error {
+        self.damage.get_or_init(|| error!(Corrupt, "{}", cause.message())).clone()
     }
 
     pub fn next_id(&self) -> u64 {
@@ -117,8 +129,9 @@ impl Shelf {
     }
 
     pub(super) fn read(&self, kind: PageKind, id: u64) -> Result<Box<[u8]>> {
-        let page = self.store.read(kind, id)?;
-        page.ok_or_else(|| error!(Corrupt, "page {id} of {kind:?} is missing"))
+        let missing = || error!(Corrupt, "page {id} of {kind:?} is missing");
+        let page = self.store.read(kind, id).and_then(|page| page.ok_or_else(missing));
+        page.map_err(|cause| self.report_damage(&cause))
     }
 }
 

@@ -166,7 +166,12 @@ impl Text {
 
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
-        self.heap.node_bytes() + self.pieces.count() * 80
+        self.heap.node_bytes() + self.piece_bytes()
+    }
+
+    /// About how much memory the piece tree takes.
+    pub fn piece_bytes(&self) -> u64 {
+        self.pieces.count() * 80
     }
 
     pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredText> {

@@ -82,6 +82,11 @@ impl Model {
     }
 }
 
+/// `SUFFIXD_TEST_SEEDS=1000 cargo test --release` searches longer.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SUFFIXD_TEST_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())
+}
+
 pub fn fibonacci(length: usize) -> Vec<u8> {
     let (mut shorter, mut longer) = (b"a".to_vec(), b"ab".to_vec());
     while longer.len() < length {

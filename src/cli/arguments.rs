@@ -1,0 +1,173 @@
+//! The flags and verbs. Their doc comments are the text of `--help`.
+
+use std::{ffi::OsString, path::PathBuf};
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::{server::command_help, settings::Size};
+
+/// A full-text index that can be edited.
+///
+/// With a daemon on the socket a verb is its client; with none, the verb opens the data directory
+/// itself. Offsets count bytes from 0.
+#[derive(Parser)]
+#[command(name = "suffixd", version)]
+pub(super) struct Cli {
+    #[command(flatten)]
+    pub places: Places,
+    /// Print results as JSON lines
+    #[arg(long, global = true, help_heading = COMMON)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub verb: Verb,
+}
+
+const COMMON: &str = "Options of every verb";
+
+#[derive(Args)]
+#[command(next_help_heading = COMMON)]
+pub(super) struct Places {
+    /// The data directory [default: suffixd in the user's data directory]
+    #[arg(long, global = true, env = "SUFFIXD_DATA", value_name = "DIR")]
+    pub data: Option<PathBuf>,
+    /// The socket [default: DIR/suffixd.sock]
+    #[arg(long, global = true, env = "SUFFIXD_SOCKET", value_name = "PATH")]
+    pub socket: Option<PathBuf>,
+    /// A settings file, such as config/suffixd.toml
+    #[arg(long, global = true, env = "SUFFIXD_CONFIG", value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Memory for hot pages, as 256MiB [default: 25% of the machine's memory]
+    #[arg(long, global = true, env = "SUFFIXD_CACHE", value_name = "SIZE")]
+    pub cache: Option<Size>,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Verb {
+    /// Run the daemon in the foreground
+    #[command(after_help = "Example: suffixd serve book.txt")]
+    Serve {
+        /// Files to load first, each under its file name, unless that key is stored already
+        #[arg(value_name = "FILE")]
+        files: Vec<PathBuf>,
+    },
+    #[command(flatten)]
+    Client(ClientVerb),
+}
+
+#[derive(Subcommand)]
+pub(super) enum ClientVerb {
+    /// Index files and store them under a key
+    #[command(after_help = "Example: suffixd load book book.txt")]
+    Load(Load),
+    /// List the texts: key, length, version and k
+    #[command(after_help = "Example: suffixd list")]
+    List,
+    /// Describe a text and its index
+    #[command(after_help = "Example: suffixd info book")]
+    Info { key: OsString },
+    /// Remove a text
+    #[command(after_help = "Example: suffixd drop book")]
+    Drop { key: OsString },
+    /// Count the occurrences of patterns
+    #[command(after_help = "Example: suffixd count book whale 'white whale'")]
+    Count {
+        key: OsString,
+        #[arg(required_unless_present = "patterns")]
+        pattern: Vec<OsString>,
+        /// A file with a pattern on each line, or - for standard input
+        #[arg(long, value_name = "FILE", conflicts_with = "pattern")]
+        patterns: Option<PathBuf>,
+    },
+    /// List the offsets at which a pattern occurs
+    #[command(after_help = "Example: suffixd locate book whale --context 20")]
+    Locate {
+        key: OsString,
+        pattern: OsString,
+        /// Show each match with this many bytes on either side
+        #[arg(long, value_name = "N")]
+        context: Option<u64>,
+    },
+    /// Print a text, or a part of it
+    #[command(after_help = "Example: suffixd get book book:1-100")]
+    Get {
+        key: OsString,
+        /// KEY:FROM-TO or KEY:FROM, counted from 1 with both ends included
+        region: Option<OsString>,
+    },
+    /// Insert bytes before an offset, and print the new version
+    #[command(after_help = "Example: suffixd insert book 0 'Once upon a time, '")]
+    Insert {
+        #[command(flatten)]
+        place: EditPlace,
+        bytes: OsString,
+    },
+    /// Delete bytes from an offset on, and print the new version
+    #[command(after_help = "Example: suffixd delete book 0 18")]
+    Delete {
+        #[command(flatten)]
+        place: EditPlace,
+        length: u64,
+    },
+    /// Overwrite bytes from an offset on, and print the new version
+    #[command(after_help = "Example: suffixd substitute book 0 C")]
+    Substitute {
+        #[command(flatten)]
+        place: EditPlace,
+        bytes: OsString,
+    },
+    /// Send any command of the socket
+    #[command(
+        after_help = CALL_EXAMPLE,
+        after_long_help = format!("{CALL_EXAMPLE}\n\n{}", command_help()),
+    )]
+    Call {
+        command: OsString,
+        /// Put -- before any that starts with a dash and is not a number
+        #[arg(value_name = "ARG", allow_negative_numbers = true)]
+        arguments: Vec<OsString>,
+    },
+}
+
+const CALL_EXAMPLE: &str = "Example: suffixd call SA.SUFFIX book 0 COUNT 10";
+
+#[derive(Args)]
+pub(super) struct EditPlace {
+    pub key: OsString,
+    pub offset: u64,
+    /// Fail unless the text is at this version
+    #[arg(long, value_name = "VERSION")]
+    pub if_version: Option<u64>,
+}
+
+#[derive(Args)]
+pub(super) struct Load {
+    pub key: OsString,
+    /// The files, joined in this order; - is standard input
+    #[arg(value_name = "PATH", required = true)]
+    pub paths: Vec<PathBuf>,
+    /// How to read the files
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+    /// The length of the indexed words. A larger k makes edits slower, and lookups in repeats faster
+    #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
+    pub k: Option<u64>,
+    /// Set k to the text's length to this power, from 0 to 1
+    #[arg(long, value_name = "E", conflicts_with = "k", value_parser = epsilon)]
+    pub epsilon: Option<f64>,
+    /// Replace the key's text if it has one
+    #[arg(long)]
+    pub replace: bool,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub(super) enum Format {
+    /// The same as raw
+    #[default]
+    Auto,
+    /// Every byte as it is
+    Raw,
+}
+
+fn epsilon(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("it must be from 0 to 1")
+}

@@ -1,0 +1,190 @@
+//! Where a verb's commands go: to the daemon, or to the data directory opened in this process.
+
+use std::{
+    io::{self, BufReader, ErrorKind, Write},
+    os::unix::net::UnixStream,
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use super::{Failure, Outcome, output::notice};
+use crate::{
+    engine::Engine,
+    error::{IoContext, error},
+    server::{Protocol, Reply, Server, Session},
+    settings::Settings,
+    store::{DataDirectory, Holder, Opened},
+};
+
+pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
+const QUIET_WAIT: Duration = Duration::from_secs(2);
+
+pub(super) enum Backend {
+    Daemon { stream: BufReader<UnixStream>, socket: PathBuf },
+    Local { session: Box<Session>, owned: Option<(Engine, DataDirectory)> },
+}
+
+/// Anything that can be an argument of a command.
+pub(super) trait Word {
+    fn to_bytes(&self) -> Vec<u8>;
+}
+
+macro_rules! words {
+    ($($kind:ty => $convert:expr),* $(,)?) => {$(
+        impl Word for $kind {
+            fn to_bytes(&self) -> Vec<u8> {
+                let convert: fn(&Self) -> Vec<u8> = $convert;
+                convert(self)
+            }
+        }
+    )*};
+}
+
+words! {
+    &str => |text| text.as_bytes().to_vec(),
+    Vec<u8> => Clone::clone,
+    std::ffi::OsString => |text| text.as_encoded_bytes().to_vec(),
+    u64 => |number| number.to_string().into_bytes(),
+    f64 => |number| number.to_string().into_bytes(),
+}
+
+pub(super) fn request(words: &[&dyn Word]) -> Vec<Vec<u8>> {
+    words.iter().map(|word| word.to_bytes()).collect()
+}
+
+pub(super) fn unexpected(reply: &Reply) -> Failure {
+    Failure::Failed(format!("the daemon gave a reply of an unexpected kind: {reply:.60?}"))
+}
+
+impl Backend {
+    /// Waits while another verb has the directory, or a daemon is starting or stopping.
+    pub fn open(settings: &Settings) -> Outcome<Self> {
+        let (socket, mut quiet_until) = (&settings.socket, Some(Instant::now() + QUIET_WAIT));
+        let absolute = std::path::absolute(socket).cannot("find", socket)?;
+        loop {
+            match UnixStream::connect(socket) {
+                Ok(stream) => {
+                    let mut daemon =
+                        Self::Daemon { stream: BufReader::new(stream), socket: socket.clone() };
+                    return daemon.call(&[&"HELLO", &3]).map(|_| daemon);
+                }
+                Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
+                    return Ok(Err(cause).cannot("connect to", socket)?);
+                }
+                Err(_) => {}
+            }
+            match DataDirectory::open(&settings.data, &Holder::Verb)? {
+                Opened::Ours(directory) => {
+                    let engine = Engine::open(&directory, settings.engine_options())?;
+                    let session =
+                        Session::new(&Server::new(engine.clone(), settings.clone(), None))?;
+                    return Ok(Self::Local {
+                        session: session.into(),
+                        owned: Some((engine, directory)),
+                    });
+                }
+                Opened::HeldBy(Holder::Daemon { socket: other })
+                    if other != absolute
+                        && UnixStream::connect(&other).is_ok()
+                        && !socket.exists() =>
+                {
+                    let (data, other) = (settings.data.display(), other.display());
+                    Err(error!(
+                        Conflict,
+                        "a daemon serves {data} on {other}; name that with --socket"
+                    ))?;
+                }
+                Opened::HeldBy(_) => {}
+            }
+            if quiet_until.take_if(|until| Instant::now() > *until).is_some() {
+                notice(format_args!(
+                    "waiting for the suffixd that has {} open",
+                    settings.data.display()
+                ));
+            }
+            std::thread::sleep(RETRY_INTERVAL);
+        }
+    }
+
+    /// A client within the daemon's own process.
+    pub fn within(server: &Arc<Server>) -> Outcome<Self> {
+        Ok(Self::Local { session: Session::new(server)?.into(), owned: None })
+    }
+
+    pub fn close(self) {
+        if let Self::Local { session, owned: Some((engine, _directory)) } = self {
+            drop(session);
+            // The engine has logged why; the verb's own changes are safe in the log all the same.
+            drop(engine.close());
+        }
+    }
+
+    pub fn call(&mut self, words: &[&dyn Word]) -> Outcome<Reply> {
+        self.send(request(words))
+    }
+
+    /// An error reply is a failure.
+    pub fn send(&mut self, request: Vec<Vec<u8>>) -> Outcome<Reply> {
+        let reply = match self {
+            Self::Local { session, .. } => session.call(request),
+            Self::Daemon { stream, socket } => {
+                exchange(stream, request).cannot("talk to the daemon on", socket)?
+            }
+        };
+        match reply {
+            Reply::Error(message) => Err(Failure::Failed(message)),
+            reply => Ok(reply),
+        }
+    }
+
+    pub fn integer(&mut self, words: &[&dyn Word]) -> Outcome<u64> {
+        match self.call(words)? {
+            Reply::Integer(number) => Ok(number),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    pub fn integers(&mut self, request: Vec<Vec<u8>>) -> Outcome<Vec<u64>> {
+        match self.send(request)? {
+            Reply::Integers(numbers) => Ok(numbers),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    pub fn bytes(&mut self, words: &[&dyn Word]) -> Outcome<Vec<u8>> {
+        match self.call(words)? {
+            Reply::Bytes(bytes) => Ok(bytes),
+            other => Err(unexpected(&other)),
+        }
+    }
+
+    /// How many bytes to move in one request or reply, given the setting that limits those.
+    pub fn chunk_bytes(&mut self, limit: &str) -> Outcome<u64> {
+        const USUAL: u64 = 4 << 20;
+        let reply = self.call(&[&"CONFIG", &"GET", &limit])?;
+        let Reply::Map(pairs) = &reply else { return Err(unexpected(&reply)) };
+        let Some((_, Reply::Bytes(most))) = pairs.first() else { return Err(unexpected(&reply)) };
+        Ok(String::from_utf8_lossy(most).parse().map_or(USUAL, |most: u64| most.clamp(8, USUAL)))
+    }
+
+    /// From here on this client reads one version of the text. Returns its length.
+    pub fn hold(&mut self, key: &dyn Word) -> Outcome<u64> {
+        self.call(&[&"SA.SNAPSHOT", key])?;
+        self.integer(&[&"STRLEN", key])
+    }
+}
+
+fn exchange(stream: &mut BufReader<UnixStream>, request: Vec<Vec<u8>>) -> io::Result<Reply> {
+    let is_shutdown = request.first().is_some_and(|name| name.eq_ignore_ascii_case(b"SHUTDOWN"));
+    let mut bytes = Vec::new();
+    Reply::Array(request.into_iter().map(Reply::Bytes).collect())
+        .write(Protocol::Resp3, &mut bytes);
+    // A daemon that refuses a request says why and hangs up, perhaps before all of it is sent.
+    let sent = stream.get_mut().write_all(&bytes);
+    match Reply::read(stream) {
+        Err(_) if is_shutdown => sent.map(|()| Reply::ok()),
+        Err(cause) => sent.and(Err(cause)),
+        reply => reply,
+    }
+}

@@ -1,0 +1,101 @@
+//! Results on standard output: rows of tab-separated fields, or JSON lines.
+
+use std::io::{self, BufWriter, Stdout, Write};
+
+use serde_json::Value;
+
+use super::{Failure, Outcome};
+use crate::{error::printable, server::Reply};
+
+pub(super) struct Output {
+    out: BufWriter<Stdout>,
+    pub is_json: bool,
+}
+
+/// A line on standard error, which may be closed without harm.
+pub(super) fn notice(message: std::fmt::Arguments) {
+    drop(writeln!(io::stderr(), "{message}"));
+}
+
+fn checked(outcome: io::Result<()>) -> Outcome {
+    outcome.map_err(|cause| match cause.kind() {
+        io::ErrorKind::BrokenPipe => Failure::OutputClosed,
+        _ => Failure::Failed(format!("IOERR cannot write the results: {cause}")),
+    })
+}
+
+/// Bytes that are not UTF-8 become an array of numbers, so that none is lost.
+fn json(reply: &Reply) -> Value {
+    match reply {
+        Reply::Status(text) | Reply::Error(text) => text.as_str().into(),
+        Reply::Integer(number) => (*number).into(),
+        Reply::Signed(number) => (*number).into(),
+        Reply::Bytes(bytes) => {
+            str::from_utf8(bytes).map_or_else(|_| bytes.as_slice().into(), Value::from)
+        }
+        Reply::Nil | Reply::NilArray => Value::Null,
+        Reply::Array(items) => items.iter().map(json).collect(),
+        Reply::Integers(numbers) => numbers.as_slice().into(),
+        Reply::Map(pairs) => pairs.iter().map(|(name, value)| (plain(name), json(value))).collect(),
+    }
+}
+
+/// On one line, with whatever is nested separated by tabs.
+fn plain(reply: &Reply) -> String {
+    let fields: Vec<String> = match reply {
+        Reply::Status(text) | Reply::Error(text) => return text.clone(),
+        Reply::Integer(number) => return number.to_string(),
+        Reply::Signed(number) => return number.to_string(),
+        Reply::Bytes(bytes) => return printable(bytes),
+        Reply::Nil | Reply::NilArray => Vec::new(),
+        Reply::Array(items) => items.iter().map(plain).collect(),
+        Reply::Integers(numbers) => numbers.iter().map(u64::to_string).collect(),
+        Reply::Map(pairs) => {
+            pairs.iter().flat_map(|(name, value)| [plain(name), plain(value)]).collect()
+        }
+    };
+    fields.join("\t")
+}
+
+impl Output {
+    pub fn new(is_json: bool) -> Self {
+        Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_json }
+    }
+
+    /// The names are for JSON.
+    pub fn row(&mut self, fields: &[(&str, Reply)]) -> Outcome {
+        let line = if self.is_json {
+            let fields = fields.iter().map(|(name, value)| format!("\"{name}\":{}", json(value)));
+            format!("{{{}}}", fields.collect::<Vec<_>>().join(","))
+        } else {
+            fields.iter().map(|(_, value)| plain(value)).collect::<Vec<_>>().join("\t")
+        };
+        self.line(line)
+    }
+
+    /// Any reply: a line for each item of an array or a map, and a lone string as it is.
+    pub fn reply(&mut self, reply: &Reply) -> Outcome {
+        match reply {
+            _ if self.is_json => self.line(json(reply)),
+            Reply::Bytes(bytes) => self.raw(bytes).and_then(|()| self.line("")),
+            Reply::Array(items) => items.iter().try_for_each(|item| self.line(plain(item))),
+            Reply::Integers(numbers) => numbers.iter().try_for_each(|number| self.line(number)),
+            Reply::Map(pairs) => pairs
+                .iter()
+                .try_for_each(|(name, value)| self.line(plain(name) + "\t" + &plain(value))),
+            _ => self.line(plain(reply)),
+        }
+    }
+
+    fn line(&mut self, line: impl std::fmt::Display) -> Outcome {
+        checked(writeln!(self.out, "{line}"))
+    }
+
+    pub fn raw(&mut self, bytes: &[u8]) -> Outcome {
+        checked(self.out.write_all(bytes))
+    }
+
+    pub fn flush(&mut self) -> Outcome {
+        checked(self.out.flush())
+    }
+}

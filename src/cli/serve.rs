@@ -1,0 +1,149 @@
+//! `serve`: open the data directory, load the files, listen, and stop in good order.
+
+use std::{
+    ffi::OsString,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use super::{
+    Backend, Failure, Outcome,
+    arguments::{Format, Load},
+    backend::{RETRY_INTERVAL, Word},
+    load::load,
+    output::notice,
+};
+use crate::{
+    engine::Engine,
+    error::{IoContext, error, printable, quoted},
+    server::{Listener, Server, StopSignal},
+    settings::Settings,
+    store::{DataDirectory, Holder, Opened},
+};
+
+pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
+    let files = with_keys(files)?;
+    let stop = StopSignal::install()?;
+    let socket = std::path::absolute(&settings.socket).cannot("find", &settings.socket)?;
+    Listener::check_free(&settings.socket)?;
+    let directory = loop {
+        match DataDirectory::open(&settings.data, &Holder::Daemon { socket: socket.clone() })? {
+            Opened::Ours(directory) => break directory,
+            Opened::HeldBy(Holder::Daemon { socket }) => {
+                let (data, socket) = (settings.data.display(), socket.display());
+                Err(error!(
+                    Conflict,
+                    "a daemon already has {data} open, with the socket {socket}"
+                ))?;
+            }
+            Opened::HeldBy(Holder::Verb) if stop.wait(RETRY_INTERVAL) => return Ok(()),
+            Opened::HeldBy(Holder::Verb) => {}
+        }
+    };
+    let engine = Engine::open(&directory, settings.engine_options())?;
+    let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
+    let served = listen(&server, &settings.socket, files, &stop);
+    tracing::info!("stopping");
+    let closed = engine.close();
+    // Clients' threads may still hold pages of sled, so the lock must last until the process ends.
+    std::mem::forget(directory);
+    served.and(closed.map_err(Failure::from))
+}
+
+fn with_keys(files: &[PathBuf]) -> Outcome<Vec<(OsString, PathBuf)>> {
+    let mut keyed: Vec<(OsString, PathBuf)> = Vec::new();
+    for path in files {
+        let key = path.file_name().unwrap_or(path.as_os_str());
+        if let Some((_, other)) = keyed.iter().find(|other| other.0 == key && other.1 != *path) {
+            let (other, path) = (other.display(), path.display());
+            let message =
+                format!("{other} and {path} would get the same key; store one with `suffixd load`");
+            return Err(Failure::WrongCall(message));
+        }
+        keyed.push((key.into(), path.clone()));
+    }
+    Ok(keyed)
+}
+
+fn listen(
+    server: &Arc<Server>,
+    socket: &Path,
+    files: Vec<(OsString, PathBuf)>,
+    stop: &StopSignal,
+) -> Outcome {
+    // A sort cannot be interrupted, so it runs apart, and a signal leaves it behind.
+    let (mut backend, (report, loaded)) = (Backend::within(server)?, crossbeam_channel::bounded(1));
+    std::thread::spawn(move || {
+        let example = load_files(&mut backend, files);
+        drop(backend);
+        drop(report.send(example));
+    });
+    let example = loop {
+        match loaded.recv_timeout(RETRY_INTERVAL) {
+            Ok(example) => break example?,
+            Err(cause) if cause.is_disconnected() => {
+                return Err(Failure::Failed("the load failed".into()));
+            }
+            Err(_) if stop.wait(Duration::ZERO) => return Ok(()),
+            Err(_) => {}
+        }
+    };
+    let listener = Listener::bind(socket)?;
+    tracing::info!("listening on {}", socket.display());
+    if let Some((key, pattern)) = example {
+        let program = std::env::args_os().next().unwrap_or_else(|| "suffixd".into());
+        let socket = std::path::absolute(socket).cannot("find", socket)?.into_os_string();
+        let dashes = if key.starts_with(b"-") { "-- " } else { "" };
+        let [program, socket, key] = [program.to_bytes(), socket.to_bytes(), key].map(shell_word);
+        notice(format_args!("Ready. In another terminal, try:"));
+        notice(format_args!("  {program} --socket {socket} count {dashes}{key} {pattern}"));
+        notice(format_args!("  redis-cli -s {socket} SA.COUNT {key} {pattern}"));
+    }
+    listener.run(server, stop);
+    Ok(())
+}
+
+/// Returns the first file's key, and a word to look for in it.
+fn load_files(
+    backend: &mut Backend,
+    files: Vec<(OsString, PathBuf)>,
+) -> Outcome<Option<(Vec<u8>, String)>> {
+    let first = files.first().map(|(key, _)| key.to_bytes());
+    for (key, path) in files {
+        let (shown, start) = (quoted(&key.to_bytes()), Instant::now());
+        if backend.integer(&[&"EXISTS", &key])? > 0 {
+            tracing::info!("{shown} is stored already, so {} is not read", path.display());
+            continue;
+        }
+        let arguments = Load {
+            key,
+            paths: vec![path],
+            format: Format::Auto,
+            k: None,
+            epsilon: None,
+            replace: false,
+        };
+        let length = load(backend, &arguments)?.length;
+        tracing::info!("loaded {shown}, {length} bytes, in {:.2?}", start.elapsed());
+    }
+    let Some(key) = first else { return Ok(None) };
+    let last = backend.chunk_bytes("max_reply")?.min(4096) - 1;
+    let opening = backend.bytes(&[&"GETRANGE", &key, &0, &last])?;
+    let words =
+        opening.split(|byte| !byte.is_ascii_alphanumeric()).map(|word| &word[..word.len().min(12)]);
+    let word = words.rev().max_by_key(|word| word.len().min(6)).filter(|word| !word.is_empty());
+    Ok(Some((key, printable(word.unwrap_or(b"a")))))
+}
+
+/// Quoted, if need be, so that a shell passes it on unchanged.
+fn shell_word(bytes: Vec<u8>) -> String {
+    let text = printable(&bytes);
+    if bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || b"/._-+:".contains(byte)) {
+        text
+    } else if text.contains('\\') {
+        format!("$'{}'", text.replace('\'', "\\'"))
+    } else {
+        format!("'{}'", text.replace('\'', "'\\''"))
+    }
+}

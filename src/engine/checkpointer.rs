@@ -1,0 +1,183 @@
+//! Writing a snapshot to sled, and rewriting the log from one, while the worker goes on.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use super::{Entry, Key, Keyspace, storage::Storage};
+use crate::{
+    error::{Result, error},
+    pages::{PageSpan, StoredShelf},
+    position::Offset,
+    store::{Action, Catalog, Change, Checkpoint, Content, Home, Lineage, LogPosition, TextRecord},
+};
+
+/// The state at one place in the log.
+pub(super) struct Snapshot {
+    pub keyspace: Keyspace,
+    pub position: LogPosition,
+    pub last_version: u64,
+    /// Each home, with pages that were released before the snapshot and so are no part of it.
+    pub garbage: Vec<(Home, Vec<PageSpan>)>,
+    /// The ids of texts that have gone for good.
+    pub dropped: Vec<u64>,
+    /// Whether to write a base too. The position is then the start of a segment.
+    pub rewrites_log: bool,
+}
+
+/// A text as the catalog has it.
+#[derive(Clone, Copy)]
+pub(super) struct Saved {
+    pub version: u64,
+    pub reworks: u64,
+    pub home: u64,
+    pub node_bytes: u64,
+}
+
+pub(super) struct Checkpointer {
+    storage: Arc<Storage>,
+    pub catalog: Catalog,
+    /// By the text's id.
+    pub saved: HashMap<u64, Saved>,
+}
+
+impl Checkpointer {
+    pub fn new(storage: Arc<Storage>, catalog: Catalog) -> Self {
+        Self { storage, catalog, saved: HashMap::new() }
+    }
+
+    pub fn write(&mut self, snapshot: Snapshot) -> Result<()> {
+        let dropped: HashSet<u64> = snapshot.dropped.iter().copied().collect();
+        // First, since on a full disk this may be what makes room.
+        let freed = self.remove_images(|image| dropped.contains(&image.id));
+        let committed = self.commit(&snapshot);
+        for (home, garbage) in &snapshot.garbage {
+            if committed.is_err() {
+                garbage.iter().for_each(|&span| home.shelf.release(span));
+            }
+        }
+        committed?;
+        // The checkpoint goes first: one from before the new base would be of no use.
+        if snapshot.rewrites_log {
+            self.rewrite_log(&snapshot)?;
+        }
+        let Snapshot { keyspace, garbage, .. } = snapshot;
+        drop(keyspace);
+        let homes = self.homes_in_use();
+        for (home, garbage) in garbage {
+            if homes.contains(&home.id) || self.storage.homes.is_shared(&home.shelf) {
+                let removed = home.shelf.remove(&garbage).and_then(|()| home.flush());
+                removed.map_err(|cause| home.shelf.report_damage(&cause))?;
+            }
+        }
+        self.tidy();
+        freed
+    }
+
+    fn homes_in_use(&self) -> HashSet<u64> {
+        self.saved.values().map(|saved| saved.home).collect()
+    }
+
+    /// Removes the homes whose last reader has finished, and tells the cache what cannot leave it.
+    pub fn tidy(&self) {
+        self.storage.cache.set_node_bytes(self.saved.values().map(|saved| saved.node_bytes).sum());
+        let homes = self.homes_in_use();
+        if let Err(cause) = self.storage.homes.remove_unused(|id| homes.contains(&id)) {
+            tracing::warn!("{}", cause.message());
+        }
+    }
+
+    fn commit(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let homes = snapshot.garbage.iter().map(|(home, _)| (Arc::as_ptr(&home.shelf), home.id));
+        let homes: HashMap<_, _> = homes.collect();
+        let (mut saved, mut changed) = (HashMap::new(), Vec::new());
+        for (key, entry) in snapshot.keyspace.iter() {
+            let Entry { version, reworks, lineage, k, ref index, .. } = **entry;
+            let known = self.saved.get(&lineage.id);
+            if let Some(&known) = known.filter(|it| (it.version, it.reworks) == (version, reworks))
+            {
+                saved.insert(lineage.id, known);
+                continue;
+            }
+            entry.check_sound()?;
+            let home = homes.get(&Arc::as_ptr(index.shelf()));
+            let home = *home.ok_or_else(|| error!(Corrupt, "{key} has no home"))?;
+            saved.insert(
+                lineage.id,
+                Saved { version, reworks, home, node_bytes: index.node_bytes() },
+            );
+            // After a failed write sled refuses all else, so the text needs a new home.
+            let index =
+                index.save().inspect_err(|cause| drop(index.shelf().report_damage(cause)))?;
+            changed.push(TextRecord {
+                key: key.bytes().to_vec(),
+                lineage,
+                version,
+                k,
+                home,
+                index,
+            });
+        }
+        let mut checkpoint = Checkpoint {
+            position: snapshot.position,
+            last_version: snapshot.last_version,
+            homes: Vec::new(),
+            shared_home: None,
+        };
+        let used: HashSet<u64> = saved.values().map(|saved| saved.home).collect();
+        for (home, garbage) in snapshot.garbage.iter().filter(|(home, _)| used.contains(&home.id)) {
+            home.flush().inspect_err(|cause| drop(home.shelf.report_damage(cause)))?;
+            let shelf = StoredShelf { next_id: home.shelf.next_id(), garbage: garbage.clone() };
+            checkpoint.homes.push((home.id, shelf));
+            if self.storage.homes.is_shared(&home.shelf) {
+                checkpoint.shared_home = Some(home.id);
+            }
+        }
+        if let Err(cause) = self.catalog.commit(&checkpoint, &changed, |id| saved.contains_key(&id))
+        {
+            self.saved.clear();
+            return self.catalog.clear().and(Err(cause));
+        }
+        self.saved = saved;
+        Ok(())
+    }
+
+    fn rewrite_log(&self, snapshot: &Snapshot) -> Result<()> {
+        let log = &self.storage.log;
+        let images: HashSet<Lineage> = log.images()?.into_iter().collect();
+        let texts = snapshot.keyspace.iter().map(|(key, entry)| self.as_put(key, entry, &images));
+        log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
+        let current = snapshot.keyspace.iter().map(|(_, it)| (it.lineage.id, it.lineage.edits));
+        let current: HashMap<u64, u64> = current.collect();
+        self.remove_images(|image| {
+            current.get(&image.id).is_some_and(|&edits| edits != image.edits)
+        })?;
+        let _history = self.storage.history.lock();
+        log.remove_history()
+    }
+
+    /// Writes the text's image if it needs one and has changed since the last.
+    fn as_put(&self, key: &Key, entry: &Entry, images: &HashSet<Lineage>) -> Result<Change> {
+        let Entry { version, lineage, k, ref index, .. } = *entry;
+        let content = if self.storage.is_large(index.len()) {
+            if !images.contains(&lineage) {
+                let read = |offset, length| index.read(Offset(offset), length);
+                self.storage.log.write_image(lineage, index.len(), read)?;
+            }
+            Content::Image { length: index.len() }
+        } else {
+            Content::Inline(index.read(Offset(0), index.len())?)
+        };
+        Ok(Change {
+            key: key.bytes().to_vec(),
+            version,
+            action: Action::Put { lineage, k, content },
+        })
+    }
+
+    fn remove_images(&self, is_garbage: impl Fn(&Lineage) -> bool) -> Result<()> {
+        let (_history, log) = (self.storage.history.lock(), &self.storage.log);
+        log.images()?.into_iter().filter(is_garbage).try_for_each(|image| log.remove_image(image))
+    }
+}

@@ -1,0 +1,152 @@
+//! Making another index of a text while its edits and queries go on.
+//!
+//! The new index is made from a snapshot. Meanwhile the text keeps a journal of its edits, which
+//! the new index catches up with; the worker replays only the last few, and swaps.
+
+use std::{
+    collections::HashSet,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
+
+use crossbeam_channel::Receiver;
+use parking_lot::{Condvar, Mutex};
+
+use super::{Draft, Engine, Entry, Key, storage::Storage};
+use crate::{error::Result, index::Index, position::Offset, words::Folding};
+
+/// The worker is left at most this many edits to replay, unless they come faster than that.
+const LEFT_TO_WORKER: usize = 64;
+const MOST_ROUNDS: usize = 8;
+
+/// The ids of the texts that are being reworked. A text has one journal, so they take turns.
+#[derive(Default)]
+pub(super) struct Turns {
+    taken: Mutex<HashSet<u64>>,
+    freed: Condvar,
+}
+
+struct Turn<'a>(&'a Turns, u64);
+
+impl Turns {
+    fn take(&self, id: u64) -> Turn<'_> {
+        let mut taken = self.taken.lock();
+        while !taken.insert(id) {
+            self.freed.wait(&mut taken);
+        }
+        Turn(self, id)
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        self.0.taken.lock().remove(&self.1);
+        self.0.freed.notify_all();
+    }
+}
+
+/// A new index, and how much of the journal it has.
+struct Reworked {
+    index: Index,
+    replayed: usize,
+}
+
+impl Reworked {
+    /// Returns how many edits it replayed; none if the journal was lost to a repair.
+    fn catch_up(&mut self, live: &Entry) -> Result<Option<usize>> {
+        let Some(journal) = &live.journal else { return Ok(None) };
+        for splice in journal.iter().skip(self.replayed) {
+            self.index.patch(
+                Offset(splice.offset),
+                splice.length,
+                &splice.bytes,
+                Folding::Prompt,
+            )?;
+        }
+        Ok(Some(journal.len() - std::mem::replace(&mut self.replayed, journal.len())))
+    }
+}
+
+impl Draft<'_> {
+    fn entry_of(&mut self, id: u64, hint: &Key) -> Option<(Key, &mut Entry)> {
+        let key = self.keyspace.find(id, hint)?.0.clone();
+        let entry = Arc::make_mut(self.keyspace.0.get_mut(&key)?);
+        Some((key, entry))
+    }
+}
+
+impl Engine {
+    /// Swaps the text's index for what `make` makes of it, and calls `finish` within the same
+    /// change. Returns false if the text was dropped or replaced first.
+    pub(super) fn rework(
+        &self,
+        key: &Key,
+        make: impl FnOnce(&Storage, &Entry) -> Result<Index>,
+        finish: impl FnOnce(&mut Draft, &Key) + Send + 'static,
+    ) -> Result<bool> {
+        let id = self.entry(key)?.ok_or_else(|| key.missing())?.lineage.id;
+        let _turn = self.shared.turns.take(id);
+        let hint = key.clone();
+        let begun = self.transact(move |draft| {
+            Ok(draft.entry_of(id, &hint).map(|(_, entry)| {
+                entry.journal = Some(imbl::Vector::new());
+                entry.clone()
+            }))
+        });
+        let Some(snapshot) = begun.wait()? else { return Ok(false) };
+        let made = make(&self.shared.storage, &snapshot);
+        drop(snapshot);
+        let made = made.and_then(|index| {
+            let mut reworked = Reworked { index, replayed: 0 };
+            for _ in 0..MOST_ROUNDS {
+                let Some(live) = self.keyspace().find(id, key).map(|found| found.1.clone()) else {
+                    break;
+                };
+                if reworked.catch_up(&live)? <= Some(LEFT_TO_WORKER) {
+                    break;
+                }
+            }
+            Ok(reworked)
+        });
+        let hint = key.clone();
+        let swapped = made.and_then(|mut reworked| {
+            let swap = self.transact(move |draft| {
+                let Some((key, entry)) = draft.entry_of(id, &hint) else { return Ok(false) };
+                if reworked.catch_up(entry)?.is_none() {
+                    return Ok(false);
+                }
+                (entry.index, entry.journal) = (reworked.index, None);
+                entry.reworks += 1;
+                finish(draft, &key);
+                Ok(true)
+            });
+            swap.wait()
+        });
+        swapped.inspect_err(|_| self.abandon_rework(id, key.clone()))
+    }
+
+    fn abandon_rework(&self, id: u64, hint: Key) {
+        let abandoned = self.transact(move |draft| {
+            if let Some((_, entry)) = draft.entry_of(id, &hint) {
+                entry.journal = None;
+            }
+            Ok(())
+        });
+        drop(abandoned.wait());
+    }
+
+    /// Rebuilds the texts that edits have worn, as their keys come, until the engine closes.
+    pub(super) fn rebuild_worn_texts(&self, keys: &Receiver<Option<Key>>) {
+        while let Ok(Some(key)) = keys.recv() {
+            let is_due = self.keyspace().get(&key).is_some_and(|it| it.index.is_due_for_rebuild());
+            if is_due {
+                let make =
+                    |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, entry.k);
+                match self.rework(&key, make, |draft, key| draft.save_soon(key)) {
+                    Ok(done) => drop(self.shared.counters.rebuilds.fetch_add(done.into(), Relaxed)),
+                    Err(cause) => tracing::debug!("{key} was not rebuilt: {cause}"),
+                }
+            }
+            self.shared.worn.lock().remove(&key);
+        }
+    }
+}

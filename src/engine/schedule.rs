@@ -1,0 +1,213 @@
+//! When to checkpoint and when to rewrite the log, and the thread that does both.
+
+use std::{
+    sync::atomic::Ordering::Relaxed,
+    time::{Duration, Instant},
+};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
+
+use super::{
+    Key, Shared,
+    checkpointer::{Checkpointer, Snapshot},
+    threads,
+};
+use crate::{
+    error::Result,
+    store::{Action, Change, Content, LogWriter},
+};
+
+/// The words that a one-byte edit replaces with k = 32: the unit of the tail's length.
+const WORDS_PER_EDIT: u64 = 64;
+/// Sorting this many bytes at a restart takes about as long as replaying one edit.
+const BYTES_PER_EDIT: u64 = 512;
+/// How many times longer than its target the tail may grow before changes wait for a checkpoint.
+const MOST_LAG: u64 = 16;
+const TIDY_INTERVAL: Duration = Duration::from_secs(2);
+const FIRST_RETRY: Duration = Duration::from_secs(2);
+
+pub(super) struct Schedule {
+    snapshots: Sender<Snapshot>,
+    pub finished: Receiver<Result<()>>,
+    thread: std::thread::JoinHandle<()>,
+    running: Option<Running>,
+    /// What a restart would replay beyond the running checkpoint, in one-byte edits.
+    tail_edits: u64,
+    tail_changes: u64,
+    /// Whether there is a reason not to wait for the tail to grow.
+    pub is_urgent: bool,
+    changes_bytes: u64,
+    last_start: Instant,
+    made_bytes_at_start: u64,
+    failures: u32,
+    dropped: Vec<u64>,
+    /// Those who wait for a checkpoint that has yet to start.
+    pub waiting: Vec<Sender<Result<()>>>,
+}
+
+struct Running {
+    waiting: Vec<Sender<Result<()>>>,
+    changes: u64,
+    /// Bytes of changes that its rewrite of the log removes.
+    removed_bytes: u64,
+}
+
+impl Schedule {
+    pub fn start(
+        mut checkpointer: Checkpointer,
+        shared: &Shared,
+        tail_changes: u64,
+    ) -> Result<Self> {
+        let ((snapshots, work), (report, finished)) = (bounded(1), bounded(1));
+        let thread = threads::spawn_vital("checkpointer", move || {
+            loop {
+                checkpointer.tidy();
+                match work.recv_timeout(TIDY_INTERVAL) {
+                    Ok(snapshot) => drop(report.send(checkpointer.write(snapshot))),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+            }
+        })?;
+        shared.counters.checkpoint_lag.store(tail_changes, Relaxed);
+        Ok(Self {
+            snapshots,
+            finished,
+            thread,
+            running: None,
+            tail_edits: tail_changes,
+            tail_changes,
+            is_urgent: tail_changes > 0,
+            changes_bytes: shared.storage.log.size()?.1,
+            last_start: Instant::now(),
+            made_bytes_at_start: 0,
+            failures: 0,
+            dropped: Vec::new(),
+            waiting: Vec::new(),
+        })
+    }
+
+    /// Counts changes that have just been logged in `bytes` bytes and applied, and passes the
+    /// texts that they have worn to the rebuilder.
+    pub fn note(&mut self, shared: &Shared, changes: &[Change], bytes: u64, dropped: Vec<u64>) {
+        let keyspace = shared.keyspace();
+        for change in changes {
+            self.tail_edits += match &change.action {
+                Action::Splice(splice) => {
+                    let key = Key::new(&change.key);
+                    let entry = keyspace.get(&key).inspect(|it| shared.rebuild_if_worn(&key, it));
+                    let k = entry.map_or(0, |entry| entry.index.k());
+                    ((splice.size() + 2 * k) / WORDS_PER_EDIT).max(1)
+                }
+                Action::Put { content: Content::Inline(bytes), .. } => {
+                    1 + bytes.len() as u64 / BYTES_PER_EDIT
+                }
+                _ => 1,
+            };
+        }
+        self.tail_changes += changes.len() as u64;
+        self.changes_bytes += bytes;
+        self.dropped.extend(dropped);
+        shared.counters.checkpoint_lag.fetch_add(changes.len() as u64, Relaxed);
+    }
+
+    pub fn has_unsaved_work(&self) -> bool {
+        self.tail_changes > 0 || self.is_urgent
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    pub fn is_due(&self, shared: &Shared) -> bool {
+        let (options, usage) = (&shared.storage.options, shared.storage.cache.usage());
+        let waited = self.last_start.elapsed();
+        if self.is_running() || !self.waiting.is_empty() {
+            return !self.is_running();
+        }
+        if self.failures > 0 {
+            return waited >= FIRST_RETRY * (1 << self.failures.min(6)) / 2;
+        }
+        let unsaved = usage.unsaved_bytes.min(usage.made_bytes - self.made_bytes_at_start);
+        self.is_urgent
+            || self.tail_changes > 0
+                && (self.tail_edits >= options.checkpoint_edits
+                    || unsaved > (usage.budget / 4).max(options.large_text_bytes)
+                    || waited.as_secs() >= options.checkpoint_seconds)
+    }
+
+    /// Whether changes have run so far ahead of the running checkpoint that they must wait for it.
+    pub fn is_overrun(&self, shared: &Shared) -> bool {
+        let (options, usage) = (&shared.storage.options, shared.storage.cache.usage());
+        let unsaved = usage.unsaved_bytes.min(usage.made_bytes - self.made_bytes_at_start);
+        self.is_running()
+            && self.tail_edits >= options.checkpoint_edits
+            && (self.tail_edits / MOST_LAG >= options.checkpoint_edits
+                || unsaved > usage.budget / 2)
+    }
+
+    /// Hands a snapshot to the checkpointer. Every logged change must have been applied.
+    pub fn begin(&mut self, shared: &Shared, writer: &mut LogWriter, last_version: u64) {
+        let storage = &shared.storage;
+        let garbage = storage.homes.all().into_iter().map(|home| {
+            let released = home.shelf.take_released();
+            (home, released)
+        });
+        let (garbage, keyspace) = (garbage.collect(), shared.keyspace());
+        let rewrites_log = self.changes_bytes >= storage.options.log_rewrite_bytes
+            && self.changes_bytes > keyspace.logged_bytes()
+            && writer.start_segment().inspect_err(|cause| tracing::error!("{cause}")).is_ok();
+        self.running = Some(Running {
+            waiting: std::mem::take(&mut self.waiting),
+            changes: std::mem::take(&mut self.tail_changes),
+            removed_bytes: if rewrites_log { self.changes_bytes } else { 0 },
+        });
+        (self.tail_edits, self.is_urgent, self.last_start) = (0, false, Instant::now());
+        self.made_bytes_at_start = storage.cache.usage().made_bytes;
+        shared.counters.is_checkpointing.store(true, Relaxed);
+        let (position, dropped) = (writer.position(), std::mem::take(&mut self.dropped));
+        let snapshot =
+            Snapshot { keyspace, position, last_version, garbage, dropped, rewrites_log };
+        // The checkpointer outlives this sender, or the process has been aborted.
+        drop(self.snapshots.send(snapshot));
+    }
+
+    pub fn finish(&mut self, shared: &Shared, outcome: Result<()>) {
+        let Some(running) = self.running.take() else { return };
+        match &outcome {
+            Ok(()) => {
+                tracing::debug!("checkpoint written in {:.2?}", self.last_start.elapsed());
+                self.changes_bytes -= running.removed_bytes;
+                self.failures = 0;
+                shared.counters.checkpoints.fetch_add(1, Relaxed);
+                shared.counters.checkpoint_lag.store(self.tail_changes, Relaxed);
+            }
+            Err(cause) => self.fail(cause, running.changes),
+        }
+        shared.counters.is_checkpointing.store(false, Relaxed);
+        for waiter in running.waiting {
+            drop(waiter.send(outcome.clone()));
+        }
+    }
+
+    /// Notes a checkpoint that failed or could not start, which would have covered `changes`.
+    pub fn fail(&mut self, cause: &crate::Error, changes: u64) {
+        tracing::error!("no checkpoint was written, but the log has every change: {cause}");
+        self.tail_changes += changes;
+        self.failures += 1;
+        (self.is_urgent, self.last_start) = (true, Instant::now());
+    }
+
+    pub fn wait(&mut self, shared: &Shared) {
+        if self.is_running()
+            && let Ok(outcome) = self.finished.recv()
+        {
+            self.finish(shared, outcome);
+        }
+    }
+
+    pub fn stop(self) {
+        drop(self.snapshots);
+        drop(self.thread.join());
+    }
+}

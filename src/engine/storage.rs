@@ -1,0 +1,98 @@
+//! Where indexes are built and what is written for them: the parts that all threads share.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::{
+    error::Result,
+    index::Index,
+    pages::Cache,
+    position::Offset,
+    shape::Shape,
+    store::{Content, Homes, KChoice, Lineage, Log},
+};
+
+const DEFAULT_K: u64 = 32;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Options {
+    pub cache_bytes: u64,
+    pub queued_changes: usize,
+    pub checkpoint_edits: u64,
+    pub checkpoint_seconds: u64,
+    pub log_rewrite_bytes: u64,
+    /// From this length on a text has an image file and a sled database of its own.
+    pub large_text_bytes: u64,
+    pub shape: Shape,
+}
+
+pub(super) struct Storage {
+    pub options: Options,
+    pub cache: Arc<Cache>,
+    pub homes: Homes,
+    pub log: Log,
+    /// Held to read the log's history, and to remove any of it.
+    pub history: Mutex<()>,
+}
+
+/// A whole new text, indexed and, if it is large, with its image in the log.
+pub(crate) struct Prepared {
+    pub(super) index: Index,
+    /// What the index was built for.
+    pub(super) k: KChoice,
+    pub(super) lineage: Lineage,
+    pub(super) content: Content,
+    pub(super) image: UnclaimedImage,
+}
+
+/// Removes an image that no change has come to refer to.
+pub(super) struct UnclaimedImage(Option<(Log, Lineage)>);
+
+impl UnclaimedImage {
+    pub fn claim(mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for UnclaimedImage {
+    fn drop(&mut self) {
+        if let Some((log, lineage)) = &self.0 {
+            // If this fails, the next start removes it.
+            drop(log.remove_image(*lineage));
+        }
+    }
+}
+
+impl Storage {
+    pub fn is_large(&self, length: u64) -> bool {
+        length >= self.options.large_text_bytes
+    }
+
+    pub fn build(&self, bytes: &[u8], k: KChoice) -> Result<Index> {
+        let is_large = self.is_large(bytes.len() as u64);
+        let shelf = if is_large { self.homes.create() } else { self.homes.shared() };
+        let k = if let KChoice::Fixed(k) = k { k } else { DEFAULT_K };
+        Index::build(&shelf, self.options.shape, bytes, k)
+    }
+
+    pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {
+        self.build(&index.read(Offset(0), index.len())?, k)
+    }
+
+    pub fn prepare(&self, bytes: Vec<u8>, k: KChoice) -> Result<Prepared> {
+        let (lineage, length) = (Lineage::new(), bytes.len() as u64);
+        if !self.is_large(length) {
+            let (index, image) = (self.build(&bytes, k)?, UnclaimedImage(None));
+            return Ok(Prepared { index, k, lineage, content: Content::Inline(bytes), image });
+        }
+        let image = UnclaimedImage(Some((self.log.clone(), lineage)));
+        let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
+        let (index, written) = std::thread::scope(|scope| {
+            let writer = scope.spawn(|| self.log.write_image(lineage, length, read));
+            (self.build(&bytes, k), writer.join())
+        });
+        written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        Ok(Prepared { index: index?, k, lineage, content: Content::Image { length }, image })
+    }
+}

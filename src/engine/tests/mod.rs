@@ -1,0 +1,5 @@
+//! The engine against a map of naive models, on the test disk and a real sled.
+
+mod faults;
+mod restarts;
+mod rig;

@@ -1,0 +1,86 @@
+//! Checkpoints, log rewrites, rebuilds and restarts, when nothing fails.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use fastrand::Rng;
+
+use super::rig::{Rig, Step, Texts, edit, key, scratch};
+use crate::model::{self, Model};
+
+#[test]
+fn random_steps_survive_stops_power_cuts_and_the_loss_of_sled() {
+    for seed in model::seeds(3) {
+        let (random, mut texts, mut rig) = (&mut Rng::with_seed(seed), Texts::new(), Rig::new());
+        for round in 0..12 {
+            println!("seed {seed}, round {round}");
+            rig.take_steps(30, &mut texts, random);
+            assert!(rig.holds(&texts));
+            let versions = |rig: &Rig| -> Vec<u64> {
+                rig.engine.keyspace().iter().map(|(_, entry)| entry.version).collect()
+            };
+            let before = versions(&rig);
+            let (disk, sled) = match round % 3 {
+                0 => rig.close(),
+                1 => (rig.disk.after_power_cut(random), rig.copy_of_sled()),
+                _ => (rig.disk.after_power_cut(random), scratch()),
+            };
+            rig = Rig::open(disk, sled).unwrap();
+            assert!(rig.holds(&texts));
+            assert_eq!(versions(&rig), before);
+            let counters = rig.engine.counters();
+            let work =
+                counters.sorted_texts.load(Relaxed) + counters.replayed_changes.load(Relaxed);
+            assert!(round % 3 > 0 || work == 0, "a clean stop left work to do");
+        }
+    }
+}
+
+#[test]
+fn a_version_does_not_come_back_after_its_history_is_rewritten() {
+    let rig = Rig::new();
+    for step in [Step::Put("a", vec![b'x'; 190]), Step::Put("a", vec![]), Step::Delete("a")] {
+        step.take(&rig.engine).unwrap();
+    }
+    let (disk, _) = rig.close();
+    assert_eq!(disk.names(), ["0000000002.base", "0000000002.changes"]);
+    let rig = Rig::open(disk, scratch()).unwrap();
+    Step::Put("a", vec![]).take(&rig.engine).unwrap();
+    assert_eq!(rig.engine.keyspace().get(&key("a")).unwrap().version, 4);
+}
+
+#[test]
+fn a_worn_text_is_rebuilt_while_its_edits_go_on() {
+    let (random, rig) = (&mut Rng::with_seed(1), Rig::new());
+    let mut text = Model(model::random_text(1, 900, b"ab"));
+    Step::Put("a", text.0.clone()).take(&rig.engine).unwrap();
+    for _ in 0..2000 {
+        if rig.engine.counters().rebuilds.load(Relaxed) >= 5 {
+            break;
+        }
+        let tickets = [(); 10].map(|()| {
+            let change = model::Edit { offset: random.usize(..900), length: 1, bytes: vec![b'c'] };
+            text.apply(&change);
+            rig.engine.edit(edit("a", &change))
+        });
+        assert!(tickets.into_iter().all(|ticket| ticket.wait().is_ok()));
+    }
+    assert!(rig.engine.counters().rebuilds.load(Relaxed) >= 5);
+    let texts = Texts::from([("a", text)]);
+    assert!(rig.holds(&texts));
+    let (disk, sled) = rig.close();
+    assert!(Rig::open(disk, sled).unwrap().holds(&texts));
+}
+
+#[test]
+fn dropping_a_large_text_removes_its_files() {
+    let rig = Rig::new();
+    for step in [Step::Put("a", vec![b'x'; 500]), Step::Checkpoint] {
+        step.take(&rig.engine).unwrap();
+    }
+    let folders = || std::fs::read_dir(rig.sled.path()).unwrap().count();
+    assert_eq!((rig.disk.names().len(), folders()), (2, 2));
+    for step in [Step::Delete("a"), Step::Checkpoint, Step::Checkpoint] {
+        step.take(&rig.engine).unwrap();
+    }
+    assert_eq!((rig.disk.names().len(), folders()), (1, 1));
+}

@@ -1,0 +1,197 @@
+//! An engine with tiny pages, the steps that tests take on it, and what each should leave.
+
+use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
+
+use fastrand::Rng;
+use tempfile::TempDir;
+
+use crate::{
+    Offset, Rank,
+    engine::{Draft, Edit, Engine, Key, Options, Place},
+    error::Result,
+    model::{self, Model},
+    shape::Shape,
+    store::{KChoice, test_disk::TestDisk},
+};
+
+pub const OPTIONS: Options = Options {
+    cache_bytes: 4096,
+    queued_changes: 16,
+    checkpoint_edits: 1000,
+    checkpoint_seconds: 1000,
+    log_rewrite_bytes: 200,
+    large_text_bytes: 200,
+    shape: Shape::TINY,
+};
+
+pub type Texts = BTreeMap<&'static str, Model>;
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    Put(&'static str, Vec<u8>),
+    Edit(&'static str, model::Edit),
+    Delete(&'static str),
+    Rename(&'static str, &'static str),
+    Transaction(Vec<Step>),
+    Checkpoint,
+}
+
+pub fn key(name: &str) -> Key {
+    Key::new(name.as_bytes())
+}
+
+pub fn edit(name: &str, edit: &model::Edit) -> Edit {
+    let place = Place::Within { offset: Offset(edit.offset as u64), length: edit.length as u64 };
+    Edit { key: key(name), place, bytes: edit.bytes.clone(), if_version: None }
+}
+
+type Work = Box<dyn FnOnce(&mut Draft) -> Result<()> + Send>;
+
+impl Step {
+    pub fn random(texts: &Texts, random: &mut Rng) -> Self {
+        let name = ["a", "b", "c"][random.usize(..3)];
+        match (texts.get(name), random.u8(..24)) {
+            (None, _) | (_, 0) => {
+                Self::Put(name, model::random_text(random.u64(..), random.usize(..400), b"ab"))
+            }
+            (_, 1) => Self::Delete(name),
+            (_, 2) => Self::Rename(name, ["a", "b", "c"][random.usize(..3)]),
+            (_, 3 | 4) => Self::Checkpoint,
+            (_, 5 | 6) => {
+                let mut texts = texts.clone();
+                let steps = (0..3).map(|_| {
+                    let step = Self::random(&texts, random);
+                    step.mirror(&mut texts);
+                    step
+                });
+                Self::Transaction(steps.collect())
+            }
+            (Some(text), _) => Self::Edit(name, text.random_edit(random)),
+        }
+    }
+
+    pub fn mirror(&self, texts: &mut Texts) {
+        match self {
+            Self::Put(name, bytes) => drop(texts.insert(name, Model(bytes.clone()))),
+            Self::Edit(name, edit) => texts.get_mut(name).unwrap().apply(edit),
+            Self::Delete(name) => drop(texts.remove(name)),
+            Self::Rename(from, to) => {
+                let text = texts.remove(from).unwrap();
+                texts.insert(to, text);
+            }
+            Self::Transaction(steps) => steps.iter().for_each(|step| step.mirror(texts)),
+            Self::Checkpoint => {}
+        }
+    }
+
+    pub fn take(&self, engine: &Engine) -> Result<()> {
+        match self {
+            Self::Edit(name, change) => engine.edit(edit(name, change)).wait().map(drop),
+            Self::Checkpoint => engine.checkpoint(),
+            _ => engine.transact(self.work(engine)?).wait(),
+        }
+    }
+
+    fn work(&self, engine: &Engine) -> Result<Work> {
+        Ok(match self.clone() {
+            Self::Put(name, bytes) => {
+                let k = Some(KChoice::Fixed(1 + bytes.len() as u64 % 7));
+                let text = engine.prepare(&key(name), bytes, k)?;
+                Box::new(move |draft| draft.put(&key(name), text, k).map(drop))
+            }
+            Self::Edit(name, it) => Box::new(move |draft| draft.edit(edit(name, &it)).map(drop)),
+            Self::Delete(name) => Box::new(move |draft| {
+                draft.delete(&key(name)).then_some(()).ok_or_else(|| key(name).missing())
+            }),
+            Self::Rename(from, to) => Box::new(move |draft| {
+                draft.rename(&key(from), &key(to)).then_some(()).ok_or_else(|| key(from).missing())
+            }),
+            Self::Transaction(steps) => {
+                let works = steps.iter().map(|step| step.work(engine));
+                let works: Vec<Work> = works.collect::<Result<_>>()?;
+                Box::new(move |draft| works.into_iter().try_for_each(|work| work(draft)))
+            }
+            Self::Checkpoint => Box::new(|_| Ok(())),
+        })
+    }
+}
+
+pub struct Rig {
+    pub engine: Engine,
+    pub disk: TestDisk,
+    pub sled: TempDir,
+}
+
+/// In memory where the system offers that: these tests open sled thousands of times.
+pub fn scratch() -> TempDir {
+    tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
+}
+
+/// Files may come and go meanwhile, which makes the copy a half-written one.
+pub fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).into_iter().flatten().flatten() {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            drop(fs::copy(entry.path(), to.join(entry.file_name())));
+        }
+    }
+}
+
+impl Rig {
+    pub fn new() -> Self {
+        Self::open(TestDisk::default(), scratch()).unwrap()
+    }
+
+    pub fn open(disk: TestDisk, sled: TempDir) -> Result<Self> {
+        let engine = Engine::open_on(Arc::new(disk.clone()), sled.path(), OPTIONS)?;
+        Ok(Self { engine, disk, sled })
+    }
+
+    pub fn copy_of_sled(&self) -> TempDir {
+        let copy = scratch();
+        copy_folder(self.sled.path(), copy.path());
+        copy
+    }
+
+    /// The files that a clean stop leaves.
+    pub fn close(self) -> (TestDisk, TempDir) {
+        self.engine.close().unwrap();
+        (self.disk.after_power_cut(&mut Rng::with_seed(0)), self.copy_of_sled())
+    }
+
+    pub fn take_steps(&self, count: usize, texts: &mut Texts, random: &mut Rng) {
+        for _ in 0..count {
+            let step = Step::random(texts, random);
+            step.take(&self.engine).unwrap();
+            step.mirror(texts);
+        }
+    }
+
+    /// Each text and its suffix array. As the server does, it asks again after finding damage.
+    fn contents(&self) -> BTreeMap<Vec<u8>, (Vec<u8>, Vec<u64>)> {
+        let read = |key: &Key| -> Result<_> {
+            let index = &self.engine.entry(key)?.unwrap().index;
+            let suffixes =
+                if index.is_empty() { Vec::new() } else { index.suffixes(Rank(0), u64::MAX)? };
+            Ok((index.read(Offset(0), index.len())?, suffixes.iter().map(|it| it.0).collect()))
+        };
+        let keyspace = self.engine.keyspace();
+        let keys = keyspace.iter().map(|(key, _)| key);
+        keys.map(|key| (key.bytes().into(), read(key).or_else(|_| read(key)).unwrap())).collect()
+    }
+
+    pub fn holds(&self, texts: &Texts) -> bool {
+        let expected = texts
+            .iter()
+            .map(|(name, text)| (name.as_bytes().to_vec(), (text.0.clone(), text.suffix_array())));
+        self.contents() == expected.collect()
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        drop(self.engine.close());
+    }
+}

@@ -1,0 +1,286 @@
+//! The one thread that changes things. It checks a group of changes, logs them with one sync,
+//! applies them, and only then replies, so readers never see what is not durable.
+//!
+//! A transaction works on a draft, which is then published whole. A small edit is cheaper: it is
+//! checked beforehand, and applied in place after the sync. A group is any number of transactions
+//! followed by any number of small edits.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::{Duration, Instant},
+};
+
+use crossbeam_channel::{Receiver, Sender, select};
+
+use super::{
+    Draft, Edit, Entry, Key, Keyspace, Shared, State, recovery, schedule::Schedule,
+    storage::UnclaimedImage,
+};
+use crate::{
+    error::Result,
+    position::Offset,
+    store::{Action, Change, LogWriter, Splice},
+    words::Folding,
+};
+
+const TICK: Duration = Duration::from_millis(500);
+/// A group is closed after this many requests, or this long, so that its first need not wait.
+const GROUP_REQUESTS: usize = 512;
+const GROUP_TIME: Duration = Duration::from_millis(10);
+/// How long an edit waits for readers to let go of a text before it copies what it changes.
+const READER_GRACE: Duration = Duration::from_micros(100);
+
+/// Sends a reply, once told whether its group reached the log.
+pub(super) type Answer = Box<dyn FnOnce(Result<()>) + Send>;
+/// Returns whether to keep the draft, and its answer.
+pub(super) type Transaction = Box<dyn FnOnce(&mut Draft) -> (bool, Answer) + Send>;
+
+pub(super) enum Request {
+    Edit(Edit, Sender<Result<State>>),
+    Transaction(Transaction),
+    Checkpoint(Sender<Result<()>>),
+    Mend(Sender<Result<()>>),
+    Stop(Sender<Result<()>>),
+}
+
+pub(super) fn transaction<T: Send + 'static>(
+    work: impl FnOnce(&mut Draft) -> Result<T> + Send + 'static,
+    reply: Sender<Result<T>>,
+) -> Transaction {
+    Box::new(move |draft| {
+        let outcome = work(draft);
+        (outcome.is_ok(), answer(outcome, reply))
+    })
+}
+
+/// Even a refusal depends on the group: it may have been caused by a change that was then lost.
+fn answer<T: Send + 'static>(outcome: Result<T>, reply: Sender<Result<T>>) -> Answer {
+    Box::new(move |logged| drop(reply.send(logged.and(outcome))))
+}
+
+#[derive(Default)]
+struct Group {
+    /// What the transactions made of the keyspace.
+    keyspace: Option<Keyspace>,
+    changes: Vec<Change>,
+    /// How many of the changes are the transactions'. The rest are small edits.
+    drafted: usize,
+    /// The texts as the small edits will leave them.
+    edited: HashMap<Key, State>,
+    images: Vec<UnclaimedImage>,
+    dropped: Vec<u64>,
+    answers: Vec<Answer>,
+}
+
+pub(super) struct Worker {
+    shared: Arc<Shared>,
+    writer: LogWriter,
+    schedule: Schedule,
+    /// Including the versions of the open group.
+    last_version: u64,
+    group: Group,
+}
+
+impl Worker {
+    pub fn new(
+        shared: Arc<Shared>,
+        writer: LogWriter,
+        schedule: Schedule,
+        last_version: u64,
+    ) -> Self {
+        Self { shared, writer, schedule, last_version, group: Group::default() }
+    }
+
+    pub fn run(mut self, requests: &Receiver<Request>) {
+        let stopper = loop {
+            self.checkpoint_if_due();
+            let first = select! {
+                recv(requests) -> request => request,
+                recv(self.schedule.finished) -> outcome => {
+                    if let Ok(outcome) = outcome {
+                        self.schedule.finish(&self.shared, outcome);
+                    }
+                    continue;
+                }
+                default(TICK) => continue,
+            };
+            let Ok(first) = first else { return self.schedule.stop() };
+            let (start, mut stopper) = (Instant::now(), None);
+            for request in [first].into_iter().chain(requests.try_iter()).take(GROUP_REQUESTS) {
+                stopper = self.stage(request);
+                if stopper.is_some() || start.elapsed() > GROUP_TIME {
+                    break;
+                }
+            }
+            self.commit();
+            if let Some(stopper) = stopper {
+                break stopper;
+            }
+        };
+        self.schedule.wait(&self.shared);
+        let (waiter, outcome) = crossbeam_channel::bounded(1);
+        if self.schedule.has_unsaved_work() || !self.schedule.waiting.is_empty() {
+            self.schedule.waiting.push(waiter);
+            self.checkpoint_if_due();
+            self.schedule.wait(&self.shared);
+        }
+        self.schedule.stop();
+        drop(stopper.send(self.writer.repair().and(outcome.try_recv().unwrap_or(Ok(())))));
+    }
+
+    /// Returns where to reply if the request is to stop.
+    fn stage(&mut self, request: Request) -> Option<Sender<Result<()>>> {
+        match request {
+            Request::Edit(edit, reply) => self.stage_edit(edit, reply),
+            Request::Transaction(work) => self.stage_transaction(work),
+            Request::Checkpoint(reply) => self.schedule.waiting.push(reply),
+            Request::Mend(reply) => {
+                self.commit();
+                drop(reply.send(self.mend()));
+            }
+            Request::Stop(reply) => return Some(reply),
+        }
+        None
+    }
+
+    fn staged_keyspace(&self) -> Keyspace {
+        self.group.keyspace.clone().unwrap_or_else(|| self.shared.keyspace())
+    }
+
+    fn stage_edit(&mut self, edit: Edit, reply: Sender<Result<State>>) {
+        let stored = self.staged_keyspace().get(&edit.key).map(|it| (it.state(), it.check_sound()));
+        // A damaged index may be half edited, and then its length cannot be trusted.
+        if let Some((_, Err(_))) = stored {
+            self.commit();
+            return match self.mend() {
+                Ok(()) => self.stage_transaction(transaction(|draft| draft.edit(edit), reply)),
+                Err(cause) => drop(reply.send(Err(cause))),
+            };
+        }
+        let state = self.group.edited.get(&edit.key).copied().or(stored.map(|stored| stored.0));
+        let small = self.shared.storage.options.shape.rebuild_bytes;
+        let Some(before) = state.filter(|state| edit.size(state.length) < small) else {
+            return self.stage_transaction(transaction(|draft| draft.edit(edit), reply));
+        };
+        let key = edit.key.clone();
+        let outcome = edit.resolve(state).map(|splice| {
+            let Some(splice) = splice else { return before };
+            self.last_version += 1;
+            let length = before.length - splice.length + splice.bytes.len() as u64;
+            let after = State { length, version: self.last_version };
+            let action = Action::Splice(splice);
+            self.group.changes.push(Change {
+                key: key.bytes().to_vec(),
+                version: after.version,
+                action,
+            });
+            self.group.edited.insert(key, after);
+            after
+        });
+        self.group.answers.push(answer(outcome, reply));
+    }
+
+    fn stage_transaction(&mut self, work: Transaction) {
+        if !self.group.edited.is_empty() {
+            self.commit();
+        }
+        let mut draft = Draft::new(&self.shared.storage, self.staged_keyspace(), self.last_version);
+        let (is_kept, answer) = work(&mut draft);
+        let group = &mut self.group;
+        group.answers.push(answer);
+        if is_kept {
+            self.shared.watches.note(&draft.changes);
+            self.last_version = draft.last_version;
+            self.schedule.is_urgent |= draft.needs_checkpoint;
+            group.keyspace = Some(draft.keyspace);
+            group.changes.append(&mut draft.changes);
+            group.drafted = group.changes.len();
+            group.images.append(&mut draft.images);
+            group.dropped.append(&mut draft.dropped);
+        }
+    }
+
+    fn commit(&mut self) {
+        let group = std::mem::take(&mut self.group);
+        let logged =
+            if group.changes.is_empty() { Ok(0) } else { self.writer.append(&group.changes) };
+        // A frame that could not be cut off may yet be read at a restart, and then needs its images.
+        if logged.is_ok() || self.writer.repair().is_err() {
+            group.images.into_iter().for_each(UnclaimedImage::claim);
+        }
+        match &logged {
+            Ok(bytes) => {
+                if let Some(keyspace) = group.keyspace {
+                    self.shared.publish(keyspace);
+                }
+                for change in &group.changes[group.drafted..] {
+                    if let Action::Splice(splice) = &change.action {
+                        self.apply_in_place(&Key::new(&change.key), splice, change.version);
+                    }
+                }
+                self.shared.counters.syncs.fetch_add(u64::from(*bytes > 0), Relaxed);
+                self.schedule.note(&self.shared, &group.changes, *bytes, group.dropped);
+            }
+            Err(cause) => tracing::error!("{} changes were refused: {cause}", group.changes.len()),
+        }
+        for answer in group.answers {
+            answer(logged.clone().map(drop));
+        }
+    }
+
+    fn apply_in_place(&self, key: &Key, splice: &Splice, version: u64) {
+        let mut keyspace = self.shared.keyspace.write();
+        let Some(entry) = keyspace.0.get_mut(key) else { return };
+        // A long query keeps its snapshot, and only the first edit after its start pays for that.
+        let start = Instant::now();
+        while Arc::strong_count(entry) > 1 && start.elapsed() < READER_GRACE {
+            std::thread::yield_now();
+        }
+        let entry = Arc::make_mut(entry);
+        entry.note_edit(splice, version);
+        let applied = entry.check_sound().and_then(|()| {
+            entry.index.patch(Offset(splice.offset), splice.length, &splice.bytes, Folding::Prompt)
+        });
+        if let Err(cause) = applied {
+            // The edit is in the log, so the rebuild that its next user asks for will have it.
+            entry.index.shelf().report_damage(&cause);
+        }
+    }
+
+    /// Rebuilds from the log every index whose shelf is damaged. No group may be open.
+    fn mend(&mut self) -> Result<()> {
+        let mut keyspace = self.shared.keyspace();
+        let damaged = recovery::damaged_keys(&keyspace);
+        if damaged.is_empty() {
+            return Ok(());
+        }
+        self.writer.repair()?;
+        for (key, entry) in recovery::rebuild_from_log(&self.shared.storage, damaged)? {
+            let reworks = keyspace.get(&key).map_or(0, |old| old.reworks + 1);
+            keyspace.0.insert(key, Arc::new(Entry { reworks, ..entry }));
+            self.shared.counters.sorted_texts.fetch_add(1, Relaxed);
+        }
+        self.shared.publish(keyspace);
+        self.schedule.is_urgent = true;
+        Ok(())
+    }
+
+    fn checkpoint_if_due(&mut self) {
+        if self.schedule.is_overrun(&self.shared) {
+            self.schedule.wait(&self.shared);
+        }
+        if !self.schedule.is_due(&self.shared) {
+            return;
+        }
+        match self.mend() {
+            Ok(()) => self.schedule.begin(&self.shared, &mut self.writer, self.last_version),
+            Err(cause) => {
+                self.schedule.fail(&cause, 0);
+                for waiter in self.schedule.waiting.drain(..) {
+                    drop(waiter.send(Err(cause.clone())));
+                }
+            }
+        }
+    }
+}

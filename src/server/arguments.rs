@@ -1,0 +1,100 @@
+//! A command's arguments, taken one by one, with errors that name the argument and its value.
+
+use crate::{
+    engine::Key,
+    error::{Error, Result, error, quoted},
+    position::{Offset, Rank},
+};
+
+#[derive(Clone)]
+pub(super) struct Arguments {
+    command: &'static str,
+    rest: std::vec::IntoIter<Vec<u8>>,
+}
+
+pub(super) fn wrong_arity(command: &str) -> Error {
+    error!(Syntax, "wrong number of arguments for '{}' command", command.to_lowercase())
+}
+
+/// Redis's own wording, for its own commands.
+pub(super) fn redis_syntax_error() -> Error {
+    error!(Syntax, "syntax error")
+}
+
+impl Iterator for Arguments {
+    type Item = Vec<u8>;
+
+    fn next(&mut self) -> Option<Vec<u8>> {
+        self.rest.next()
+    }
+}
+
+impl Arguments {
+    pub fn new(command: &'static str, rest: std::vec::IntoIter<Vec<u8>>) -> Self {
+        Self { command, rest }
+    }
+
+    pub fn bytes(&mut self) -> Result<Vec<u8>> {
+        self.rest.next().ok_or_else(|| wrong_arity(self.command))
+    }
+
+    pub fn key(&mut self) -> Result<Key> {
+        Ok(Key::new(&self.bytes()?))
+    }
+
+    /// The next argument in upper case: the name of an option or a subcommand.
+    pub fn word(&mut self) -> Option<String> {
+        self.rest.next().map(|word| String::from_utf8_lossy(&word).to_ascii_uppercase())
+    }
+
+    pub fn unknown(&self, option: &str) -> Error {
+        error!(Syntax, "{} has no option {}", self.command, quoted(option.as_bytes()))
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        self.rest.next().map_or(Ok(()), |_| Err(wrong_arity(self.command)))
+    }
+
+    /// An integer as Redis's own commands read it: with no sign of plus and no leading zeros.
+    pub fn redis_integer(&mut self) -> Result<i64> {
+        let bytes = self.rest.next().ok_or_else(redis_syntax_error)?;
+        let number = str::from_utf8(&bytes).ok().and_then(|text| text.parse::<i64>().ok());
+        let number = number.filter(|number| number.to_string().as_bytes() == bytes);
+        number.ok_or_else(|| error!(Syntax, "value is not an integer or out of range"))
+    }
+
+    fn value(&mut self, what: &str) -> Result<Vec<u8>> {
+        self.rest.next().ok_or_else(|| error!(Syntax, "{} lacks its {what}", self.command))
+    }
+
+    /// A whole number from 0 to 2^63 - 1.
+    pub fn number(&mut self, what: &str) -> Result<u64> {
+        let bytes = self.value(what)?;
+        let digits = bytes.strip_prefix(b"-").unwrap_or(&bytes);
+        if digits.is_empty() || !digits.iter().all(u8::is_ascii_digit) {
+            return Err(error!(
+                Syntax,
+                "the {what} must be a whole number, not {}",
+                quoted(&bytes)
+            ));
+        }
+        let number = String::from_utf8_lossy(&bytes).parse::<i64>().ok();
+        number.and_then(|number| number.try_into().ok()).ok_or_else(|| {
+            error!(Range, "the {what} must be from 0 to {}, not {}", i64::MAX, quoted(&bytes))
+        })
+    }
+
+    pub fn fraction(&mut self, what: &str) -> Result<f64> {
+        let bytes = self.value(what)?;
+        let number = String::from_utf8_lossy(&bytes).parse().ok();
+        number.ok_or_else(|| error!(Syntax, "the {what} must be a number, not {}", quoted(&bytes)))
+    }
+
+    pub fn offset(&mut self) -> Result<Offset> {
+        self.number("offset").map(Offset)
+    }
+
+    pub fn rank(&mut self) -> Result<Rank> {
+        self.number("rank").map(Rank)
+    }
+}

@@ -1,0 +1,177 @@
+//! The one table of commands. It drives dispatch, `COMMAND` and the command line's help.
+
+mod connection;
+mod edits;
+mod info;
+mod introspection;
+mod keys;
+mod queries;
+mod strings;
+mod transaction;
+mod view;
+
+use std::fmt::Write;
+
+pub(super) use view::{Source, View};
+
+use self::Handler::{Alone, Change, Control, Query as Read};
+use super::{
+    Reply, Session,
+    arguments::{Arguments, wrong_arity},
+    request::Request,
+};
+use crate::{
+    engine::{Draft, Edit, State},
+    error::{Result, error, quoted},
+    settings::Settings,
+};
+
+type OnSession = fn(&mut Session, &mut Arguments) -> Result<Reply>;
+pub(super) type Query = fn(&View, &mut Arguments) -> Result<Reply>;
+/// What the worker runs.
+pub(super) type Work = Box<dyn FnOnce(&mut Draft) -> Result<Reply> + Send>;
+
+pub(super) enum Handler {
+    /// Touches no text.
+    Session(OnSession),
+    /// Runs at once, even between `MULTI` and `EXEC`.
+    Control(OnSession),
+    /// Cannot be part of a transaction.
+    Alone(OnSession),
+    Query(Query),
+    /// One splice, and which number answers it.
+    Edit(fn(&Settings, &mut Arguments) -> Result<Edit>, fn(State) -> u64),
+    /// Does what it can on the client's thread, and leaves the rest to the worker.
+    Change(fn(&mut Session, &mut Arguments) -> Result<Work>),
+}
+
+pub(super) struct Command {
+    pub name: &'static str,
+    /// Required arguments first. `[…]` is optional, and `...` repeats.
+    pub syntax: &'static str,
+    pub summary: &'static str,
+    pub handler: Handler,
+}
+
+impl Command {
+    /// As Redis counts it: with the name, and negative if that is only the least.
+    pub fn arity(&self) -> i64 {
+        let required = self.syntax.split('[').next().unwrap_or_default();
+        let least = 1 + required.split_whitespace().count() as i64;
+        if self.syntax.contains(['[', '.']) { -least } else { least }
+    }
+}
+
+const fn command(
+    name: &'static str,
+    syntax: &'static str,
+    summary: &'static str,
+    handler: Handler,
+) -> Command {
+    Command { name, syntax, summary, handler }
+}
+
+const VERSION: fn(State) -> u64 = |state| state.version;
+const LENGTH: fn(State) -> u64 = |state| state.length;
+
+#[rustfmt::skip]
+pub(super) static COMMANDS: &[Command] = &[
+    command("SA.COUNT", "key pattern", "Counts a pattern's occurrences", Read(queries::count)),
+    command("SA.MCOUNT", "key pattern...", "Counts each pattern's occurrences", Read(queries::count_each)),
+    command("SA.LOCATE", "key pattern [LIMIT skip count]", "Lists where a pattern occurs", Read(queries::locate)),
+    command("SA.SUFFIX", "key rank [COUNT count]", "Reads the suffix array", Read(queries::suffix)),
+    command("SA.RANK", "key offset", "Gives the rank of the suffix at an offset", Read(queries::rank)),
+    command("SA.LCE", "key i j [BACK]", "Counts the bytes that agree at two offsets", Read(queries::lce)),
+    command("SA.VERSION", "key", "Gives a text's version", Read(queries::version)),
+    command("SA.INFO", "key", "Describes a text and its index", Read(queries::info)),
+
+    command("SA.CREATE", "key [K k]", "Makes an empty text", Change(edits::create)),
+    command("SA.INSERT", "key offset bytes [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
+    command("SA.DELETE", "key offset length [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
+    command("SA.SUBSTITUTE", "key offset bytes [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
+    command("SA.SPLICE", "key offset length bytes [IFVERSION version]", "Deletes and inserts as one change", Handler::Edit(edits::splice, VERSION)),
+    command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(edits::upload)),
+    command("SA.LOAD", "key [K k | EPSILON e] [REPLACE]", "Indexes and stores the uploaded bytes", Change(edits::load)),
+    command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(connection::snapshot)),
+    command("SA.RELEASE", "key", "Ends a snapshot", Alone(connection::release)),
+    command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(connection::checkpoint)),
+
+    command("SET", "key value [NX | XX] [GET] [KEEPTTL]", "Stores a whole text", Change(strings::set)),
+    command("GET", "key", "Reads a whole text", Read(strings::get)),
+    command("GETRANGE", "key start end", "Reads from one offset to another, both included", Read(strings::get_range)),
+    command("SETRANGE", "key offset value", "Overwrites bytes, padding with zeros", Handler::Edit(strings::set_range, LENGTH)),
+    command("APPEND", "key value", "Adds bytes at the end", Handler::Edit(strings::append, LENGTH)),
+    command("STRLEN", "key", "Gives a text's length", Read(strings::length)),
+
+    command("DEL", "key...", "Drops texts", Change(keys::delete)),
+    command("EXISTS", "key...", "Counts the keys that exist", Read(keys::exists)),
+    command("TYPE", "key", "Answers string or none", Read(keys::kind)),
+    command("KEYS", "pattern", "Lists the keys that match a pattern", Read(keys::list)),
+    command("SCAN", "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Lists keys, a page at a time", Read(keys::scan)),
+    command("RENAME", "key newkey", "Moves a text to another key", Change(keys::rename)),
+    command("DBSIZE", "", "Counts the texts", Read(keys::count)),
+
+    command("MULTI", "", "Starts a transaction", Control(transaction::begin)),
+    command("EXEC", "", "Applies all of a transaction, or none", Control(transaction::execute)),
+    command("DISCARD", "", "Drops a transaction", Control(transaction::discard)),
+    command("WATCH", "key...", "Makes EXEC depend on these keys staying as they are", Control(transaction::watch)),
+    command("UNWATCH", "", "Forgets the watched keys", Handler::Session(transaction::unwatch)),
+
+    command("PING", "[message]", "Answers PONG, or the message", Handler::Session(connection::ping)),
+    command("ECHO", "message", "Answers with the message", Handler::Session(connection::echo)),
+    command("HELLO", "[protocol [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3", Alone(connection::hello)),
+    command("SELECT", "index", "Selects database 0, the only one", Handler::Session(connection::select)),
+    command("CLIENT", "subcommand [argument...]", "Names and lists connections", Handler::Session(connection::client)),
+    command("QUIT", "[ignored...]", "Closes the connection", Control(connection::quit)),
+    command("SHUTDOWN", "[NOSAVE | SAVE] [NOW] [FORCE]", "Writes a checkpoint and stops the daemon", Alone(connection::shut_down)),
+    command("COMMAND", "[subcommand [argument...]]", "Describes commands", Handler::Session(introspection::command)),
+    command("CONFIG", "subcommand [pattern...]", "Reads settings", Handler::Session(introspection::config)),
+    command("INFO", "[section...]", "Describes the daemon", Handler::Session(info::info)),
+];
+
+fn place_of(name: &[u8]) -> Option<usize> {
+    COMMANDS.iter().position(|command| command.name.as_bytes().eq_ignore_ascii_case(name))
+}
+
+/// The command's place in the table, and its arguments, which are of a number that it takes.
+pub(super) fn parse(request: Request) -> Result<(usize, Arguments)> {
+    let (given, mut words) = (request.len() as i64, request.into_iter());
+    let name = words.next().unwrap_or_default();
+    let Some(place) = place_of(&name) else {
+        let shown: String = words.take(4).map(|word| quoted(&word) + " ").collect();
+        return Err(error!(
+            Syntax,
+            "unknown command {}, with args beginning with: {shown}",
+            quoted(&name)
+        ));
+    };
+    let (command, arity) = (&COMMANDS[place], COMMANDS[place].arity());
+    if given < arity.abs() || (arity > 0 && given > arity) {
+        return Err(wrong_arity(command.name));
+    }
+    Ok((place, Arguments::new(command.name, words)))
+}
+
+/// Two lines for each command.
+pub(crate) fn help() -> String {
+    COMMANDS.iter().fold(
+        String::from("Commands:"),
+        |mut help, Command { name, syntax, summary, .. }| {
+            let _ =
+                write!(help, "\n  {}\n          {summary}", format!("{name} {syntax}").trim_end());
+            help
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_manual_has_every_command_with_its_syntax() {
+        let manual = include_str!("../../../docs/commands.md").replace("\\|", "|");
+        for command in super::COMMANDS {
+            let line = format!("`{}`", format!("{} {}", command.name, command.syntax).trim_end());
+            assert!(manual.contains(&line), "docs/commands.md lacks {line}");
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Searches, and the suffix array.
+
+use super::View;
+use crate::{
+    error::Result,
+    position::Offset,
+    server::{Reply, arguments::Arguments},
+    store::KChoice,
+};
+
+fn offsets(offsets: Vec<Offset>) -> Reply {
+    Reply::Integers(offsets.into_iter().map(|offset| offset.0).collect())
+}
+
+pub(super) fn count(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let entry = view.entry(&arguments.key()?)?;
+    entry.index.count(&arguments.bytes()?).map(Reply::Integer)
+}
+
+pub(super) fn count_each(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let entry = view.entry(&arguments.key()?)?;
+    arguments.map(|pattern| entry.index.count(&pattern)).collect::<Result<_>>().map(Reply::Integers)
+}
+
+pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, pattern, mut limit) = (arguments.key()?, arguments.bytes()?, None);
+    while let Some(option) = arguments.word() {
+        match option.as_str() {
+            "LIMIT" => limit = Some((arguments.number("skip")?, arguments.number("count")?)),
+            _ => return Err(arguments.unknown(&option)),
+        }
+    }
+    let entry = view.entry(&key)?;
+    let matches = entry.index.find(&pattern)?;
+    let (skip, count) = limit.unwrap_or((0, u64::MAX));
+    view.check_numbers(count.min(matches.count().saturating_sub(skip)), "page it with LIMIT")?;
+    if limit.is_some() { matches.page(skip, count) } else { matches.ascending() }.map(offsets)
+}
+
+pub(super) fn suffix(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, rank, mut count) = (arguments.key()?, arguments.rank()?, None);
+    while let Some(option) = arguments.word() {
+        match option.as_str() {
+            "COUNT" => count = Some(arguments.number("count")?),
+            _ => return Err(arguments.unknown(&option)),
+        }
+    }
+    let index = &view.entry(&key)?.index;
+    let Some(count) = count else { return Ok(Reply::Integer(index.suffix(rank)?.0)) };
+    view.check_numbers(count.min(index.len().saturating_sub(rank.0)), "give a smaller COUNT")?;
+    index.suffixes(rank, count).map(offsets)
+}
+
+pub(super) fn rank(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, offset) = (arguments.key()?, arguments.offset()?);
+    Ok(Reply::Integer(view.entry(&key)?.index.rank(offset)?.0))
+}
+
+pub(super) fn lce(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, a, b, mut is_back) =
+        (arguments.key()?, arguments.offset()?, arguments.offset()?, false);
+    while let Some(option) = arguments.word() {
+        match option.as_str() {
+            "BACK" => is_back = true,
+            _ => return Err(arguments.unknown(&option)),
+        }
+    }
+    let index = &view.entry(&key)?.index;
+    if is_back { index.lce_back(a, b) } else { index.lce(a, b) }.map(Reply::Integer)
+}
+
+pub(super) fn version(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    Ok(Reply::Integer(view.entry(&arguments.key()?)?.version))
+}
+
+pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let entry = view.entry(&arguments.key()?)?;
+    let numbers = [
+        ("length", entry.index.len()),
+        ("version", entry.version),
+        ("k", entry.index.k()),
+        ("documents", 0),
+        ("k_is_fixed", matches!(entry.k, KChoice::Fixed(_)).into()),
+        ("pieces", entry.index.piece_count()),
+        ("dead_bytes", entry.index.dead_bytes()),
+        ("rebuilding", entry.is_being_rebuilt().into()),
+    ];
+    Ok(Reply::fields(numbers.map(|(name, number)| (name, Reply::Integer(number)))))
+}

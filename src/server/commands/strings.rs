@@ -1,0 +1,83 @@
+//! Redis's commands on strings.
+
+use super::{Source, View, Work};
+use crate::{
+    engine::{Edit, Key, Place},
+    error::{Result, error},
+    position::Offset,
+    server::{
+        Reply, Session,
+        arguments::{Arguments, redis_syntax_error},
+    },
+    settings::Settings,
+};
+
+pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
+    let (key, bytes) = (arguments.key()?, arguments.bytes()?);
+    let (mut must_exist, mut wants_old) = (None, false);
+    while let Some(option) = arguments.word() {
+        match option.as_str() {
+            "NX" if must_exist != Some(true) => must_exist = Some(false),
+            "XX" if must_exist != Some(false) => must_exist = Some(true),
+            "GET" => wants_old = true,
+            "KEEPTTL" => {}
+            "EX" | "PX" | "EXAT" | "PXAT" => {
+                return Err(error!(Syntax, "nothing expires in suffixd, so SET takes no {option}"));
+            }
+            _ => return Err(redis_syntax_error()),
+        }
+    }
+    let (text, server) =
+        (session.server.engine.prepare(&key, bytes, None)?, session.server.clone());
+    Ok(Box::new(move |draft| {
+        let view = View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
+        let old = wants_old.then(|| whole(&view, &key)).transpose()?;
+        if must_exist.is_some_and(|must_exist| must_exist != draft.keyspace().get(&key).is_some()) {
+            return Ok(old.unwrap_or(Reply::Nil));
+        }
+        draft.put(&key, text, None)?;
+        Ok(old.unwrap_or_else(Reply::ok))
+    }))
+}
+
+fn whole(view: &View, key: &Key) -> Result<Reply> {
+    view.find(key)?.map_or(Ok(Reply::Nil), |entry| view.bytes(&entry, Offset(0), entry.index.len()))
+}
+
+pub(super) fn get(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    whole(view, &arguments.key()?)
+}
+
+pub(super) fn get_range(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, start, end) =
+        (arguments.key()?, arguments.redis_integer()?, arguments.redis_integer()?);
+    let Some(entry) = view.find(&key)?.filter(|_| start >= 0 || end >= 0 || start <= end) else {
+        return Ok(Reply::text(""));
+    };
+    let length = entry.index.len();
+    let [start, end] = [start, end].map(|place| match place {
+        0.. => place.unsigned_abs(),
+        _ => length.saturating_sub(place.unsigned_abs()),
+    });
+    view.bytes(&entry, Offset(start.min(length)), length.min(end + 1).saturating_sub(start))
+}
+
+pub(super) fn set_range(settings: &Settings, arguments: &mut Arguments) -> Result<Edit> {
+    let (key, offset) = (arguments.key()?, arguments.redis_integer()?);
+    let offset = offset.try_into().map_err(|_| error!(Syntax, "offset is out of range"))?;
+    let place = Place::Over { offset, most_padding: settings.max_value.0 };
+    Ok(Edit { key, place, bytes: arguments.bytes()?, if_version: None })
+}
+
+pub(super) fn append(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
+    Ok(Edit {
+        key: arguments.key()?,
+        place: Place::End,
+        bytes: arguments.bytes()?,
+        if_version: None,
+    })
+}
+
+pub(super) fn length(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    Ok(Reply::Integer(view.find(&arguments.key()?)?.map_or(0, |entry| entry.index.len())))
+}

@@ -1,0 +1,113 @@
+//! One connection, on its own thread. It never blocks on a write, because many clients send a
+//! whole pipeline before they read any reply.
+
+use std::{
+    io::{self, ErrorKind, Read, Write},
+    os::unix::net::UnixStream,
+};
+
+use rustix::event::{PollFd, PollFlags, poll};
+
+use super::{Reply, Session, request::Parser};
+
+const READ_BYTES: usize = 32 << 10;
+/// With this much unsent, no more requests are taken until the client reads.
+const MOST_UNSENT_BYTES: usize = 256 << 20;
+
+struct Connection {
+    stream: UnixStream,
+    session: Session,
+    parser: Parser,
+    input: Vec<u8>,
+    /// The part of `input` that has been read and not parsed.
+    unparsed: std::ops::Range<usize>,
+    output: Vec<u8>,
+    sent: usize,
+}
+
+pub(super) fn serve(stream: UnixStream, session: Session) {
+    let (parser, input) = (Parser::new(&session.server.settings), vec![0; READ_BYTES]);
+    let mut connection =
+        Connection { stream, session, parser, input, unparsed: 0..0, output: Vec::new(), sent: 0 };
+    if let Err(cause) = connection.run() {
+        tracing::debug!("client {} is gone: {cause}", connection.session.id);
+    }
+    if connection.session.awaits_shutdown {
+        // The end of the process closes the socket.
+        std::mem::forget(connection.stream);
+    }
+}
+
+/// An operation that would block, or was interrupted, has done nothing.
+fn or_later<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}
+
+impl Connection {
+    fn run(&mut self) -> io::Result<()> {
+        self.stream.set_nonblocking(true)?;
+        loop {
+            self.answer();
+            self.send()?;
+            let takes_requests = !self.session.is_closing && self.has_room();
+            let mut wanted = PollFlags::empty();
+            wanted.set(PollFlags::IN, takes_requests);
+            wanted.set(PollFlags::OUT, !self.output.is_empty());
+            if wanted.is_empty() {
+                return Ok(());
+            }
+            if takes_requests && !self.unparsed.is_empty() {
+                continue;
+            }
+            or_later(poll(&mut [PollFd::new(&self.stream, wanted)], None).map_err(Into::into))?;
+            if takes_requests && let Some(length) = or_later(self.stream.read(&mut self.input))? {
+                self.unparsed = 0..length;
+                self.session.is_closing = length == 0;
+            }
+        }
+    }
+
+    fn has_room(&self) -> bool {
+        self.output.len() - self.sent < MOST_UNSENT_BYTES
+    }
+
+    /// Carries out the requests that have arrived whole.
+    fn answer(&mut self) {
+        let mut failure = None;
+        while !self.unparsed.is_empty() && !self.session.is_closing && self.has_room() {
+            let mut input = &self.input[self.unparsed.clone()];
+            let request = self.parser.next(&mut input);
+            self.unparsed.start = self.unparsed.end - input.len();
+            match request {
+                Ok(Some(request)) => self.session.submit(request),
+                Ok(None) => {}
+                Err(cause) => (failure, self.session.is_closing) = (Some(cause), true),
+            }
+            self.session.write_replies(&mut self.output);
+        }
+        self.session.settle();
+        self.session.write_replies(&mut self.output);
+        if let Some(cause) = failure {
+            Reply::from(cause).write(self.session.protocol, &mut self.output);
+        }
+    }
+
+    fn send(&mut self) -> io::Result<()> {
+        while self.sent < self.output.len() {
+            let Some(length) = or_later(self.stream.write(&self.output[self.sent..]))? else {
+                break;
+            };
+            self.sent += length;
+        }
+        if self.sent >= self.output.len().div_ceil(2) {
+            self.output.drain(..std::mem::take(&mut self.sent));
+            self.output.shrink_to((2 * self.output.len()).max(READ_BYTES));
+        }
+        Ok(())
+    }
+}

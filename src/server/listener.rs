@@ -1,0 +1,151 @@
+//! The socket file, the loop that accepts clients, and the signal that ends it.
+
+use std::{
+    fs::{self, Permissions},
+    io::{self, Write},
+    os::unix::{
+        fs::{FileTypeExt, PermissionsExt},
+        net::{UnixListener, UnixStream},
+    },
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    net::{AddressFamily, SocketAddrUnix, SocketType},
+    process::{Resource, Rlimit},
+};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::{Protocol, Reply, Server, Session, connection};
+use crate::error::{IoContext, Result, error};
+
+const BACKLOG: i32 = 4096;
+
+/// Raised by SIGTERM, SIGINT or `SHUTDOWN`. It is a socket pair, so that it can be polled.
+#[derive(Clone)]
+pub(crate) struct StopSignal(Arc<(UnixStream, UnixStream)>);
+
+impl StopSignal {
+    pub fn install() -> Result<Self> {
+        let install = || -> io::Result<Self> {
+            let (watched, raised) = UnixStream::pair()?;
+            raised.set_nonblocking(true)?;
+            for signal in [SIGTERM, SIGINT] {
+                signal_hook::low_level::pipe::register(signal, raised.try_clone()?)?;
+            }
+            Ok(Self(Arc::new((watched, raised))))
+        };
+        install().map_err(|cause| error!(Io, "cannot handle signals: {cause}"))
+    }
+
+    pub fn raise(&self) {
+        // This fails only when the buffer is full, and then the signal is up already.
+        drop((&self.0.1).write(b"!"));
+    }
+
+    /// Whether the signal is up, or goes up within `time`.
+    pub fn wait(&self, time: Duration) -> bool {
+        let time = Timespec::try_from(time).ok();
+        poll(&mut [PollFd::new(&self.0.0, PollFlags::IN)], time.as_ref()) == Ok(1)
+    }
+}
+
+/// Removes its socket file when dropped.
+pub(crate) struct Listener {
+    socket: UnixListener,
+    path: PathBuf,
+}
+
+impl Listener {
+    /// Whether a daemon could listen here: nothing is at the path, or a socket that nobody serves.
+    pub fn check_free(path: &Path) -> Result<()> {
+        let shown = path.display();
+        if SocketAddrUnix::new(path).is_err() {
+            return Err(error!(
+                Limit,
+                "{shown} is too long for a socket; name a shorter one with --socket"
+            ));
+        }
+        let Ok(file) = fs::symlink_metadata(path) else { return Ok(()) };
+        if !file.file_type().is_socket() {
+            return Err(error!(Conflict, "{shown} exists and is not a socket"));
+        }
+        match UnixStream::connect(path) {
+            Ok(_) => Err(error!(Conflict, "a daemon is already listening on {shown}")),
+            Err(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => Ok(()),
+            Err(cause) => Err(cause).cannot("check", path),
+        }
+    }
+
+    pub fn bind(path: &Path) -> Result<Self> {
+        Self::check_free(path)?;
+        let bind = || -> io::Result<UnixListener> {
+            if fs::symlink_metadata(path).is_ok() {
+                tracing::info!("replacing the stale socket {}", path.display());
+                fs::remove_file(path)?;
+            }
+            let socket = rustix::net::socket(AddressFamily::UNIX, SocketType::STREAM, None)?;
+            rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?;
+            // Nobody can connect until it listens, so nobody gets in before the mode is set.
+            fs::set_permissions(path, Permissions::from_mode(0o600))?;
+            rustix::net::listen(&socket, BACKLOG)?;
+            let socket = UnixListener::from(socket);
+            socket.set_nonblocking(true)?;
+            Ok(socket)
+        };
+        Ok(Self { socket: bind().cannot("listen on", path)?, path: path.into() })
+    }
+
+    /// Serves clients until the signal goes up.
+    pub fn run(self, server: &Arc<Server>, stop: &StopSignal) {
+        // The usual soft limit of 1,024 files is too few for as many clients and the data.
+        let maximum = rustix::process::getrlimit(Resource::Nofile).maximum;
+        if let Err(cause) =
+            rustix::process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })
+        {
+            tracing::debug!("cannot raise the limit on open files: {cause}");
+        }
+        while !stop.wait(Duration::ZERO) {
+            match self.socket.accept() {
+                Ok((stream, _)) => welcome(stream, server),
+                Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => {
+                    let mut either = [
+                        PollFd::new(&self.socket, PollFlags::IN),
+                        PollFd::new(&stop.0.0, PollFlags::IN),
+                    ];
+                    // However this ends, the loop looks at both again.
+                    let _ = poll(&mut either, None);
+                }
+                Err(cause) => {
+                    tracing::warn!("cannot accept a client: {cause}");
+                    stop.wait(Duration::from_millis(100));
+                }
+            }
+        }
+    }
+}
+
+fn welcome(mut stream: UnixStream, server: &Arc<Server>) {
+    match Session::new(server) {
+        Ok(session) => {
+            let thread = std::thread::Builder::new().name("client".into());
+            if let Err(cause) = thread.spawn(move || connection::serve(stream, session)) {
+                tracing::warn!("cannot start a thread for a client: {cause}");
+            }
+        }
+        Err(refusal) => {
+            let mut line = Vec::new();
+            Reply::from(refusal).write(Protocol::Resp2, &mut line);
+            drop(stream.write(&line));
+        }
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        drop(fs::remove_file(&self.path));
+    }
+}

@@ -1,0 +1,192 @@
+//! One client's conversation: its requests become replies, in order.
+//!
+//! Changes go to the worker without waiting, so that a pipeline of them shares one sync. Any other
+//! command first waits for those before it.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Instant,
+};
+
+use super::{
+    Client, Protocol, Reply, Server,
+    arguments::Arguments,
+    commands::{self, COMMANDS, Handler, Query, Source, View},
+    request::Request,
+};
+use crate::{
+    engine::{Entry, Key, State, Ticket, Watch},
+    error::{ErrorKind, Result, error},
+};
+
+pub(crate) struct Session {
+    pub(super) server: Arc<Server>,
+    pub(super) id: u64,
+    pub(super) protocol: Protocol,
+    pub(super) transaction: Option<Transaction>,
+    pub(super) watches: Vec<Watch>,
+    /// Texts that this connection reads as they were.
+    pub(super) snapshots: HashMap<Key, Arc<Entry>>,
+    /// What `SA.UPLOAD` has gathered for the next `SA.LOAD`.
+    pub(super) upload: Vec<u8>,
+    pub(super) is_closing: bool,
+    /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
+    pub(super) awaits_shutdown: bool,
+    in_flight: VecDeque<(Pending, usize, Instant)>,
+    /// Each in the protocol that held when it was made.
+    replies: Vec<(Reply, Protocol)>,
+}
+
+/// What has been queued since `MULTI`.
+#[derive(Default)]
+pub(super) struct Transaction {
+    /// Each with its place in the table of commands.
+    pub queued: Vec<(usize, Arguments)>,
+    pub bytes: u64,
+    pub has_error: bool,
+}
+
+pub(super) enum Pending {
+    Ready(Reply),
+    Edit(Ticket<State>, fn(State) -> u64),
+    Change(Ticket<Reply>),
+}
+
+impl Session {
+    /// Refused if there are too many already.
+    pub fn new(server: &Arc<Server>) -> Result<Self> {
+        let (mut clients, most) = (server.clients.lock(), server.settings.max_clients.get());
+        if clients.len() >= most {
+            return Err(error!(Limit, "there are {most} clients already, which is max_clients"));
+        }
+        let id = server.last_client_id.fetch_add(1, Relaxed) + 1;
+        clients.insert(id, Client { name: Vec::new(), connected: Instant::now() });
+        Ok(Self {
+            server: server.clone(),
+            id,
+            protocol: Protocol::Resp2,
+            transaction: None,
+            watches: Vec::new(),
+            snapshots: HashMap::new(),
+            upload: Vec::new(),
+            is_closing: false,
+            awaits_shutdown: false,
+            in_flight: VecDeque::new(),
+            replies: Vec::new(),
+        })
+    }
+
+    /// One request from start to end.
+    pub fn call(&mut self, request: Request) -> Reply {
+        self.submit(request);
+        self.settle();
+        self.replies.pop().map_or_else(Reply::ok, |(reply, _)| reply)
+    }
+
+    pub(super) fn submit(&mut self, request: Request) {
+        let bytes =
+            request.iter().map(|argument| (argument.len() + size_of::<Vec<u8>>()) as u64).sum();
+        let started = commands::parse(request).and_then(|(place, arguments)| {
+            let handler = &COMMANDS[place].handler;
+            if self.transaction.is_some() && !matches!(handler, Handler::Control(_)) {
+                return self.queue(place, arguments, bytes);
+            }
+            if !matches!(handler, Handler::Edit(..) | Handler::Change(_)) {
+                self.settle();
+            }
+            let start = Instant::now();
+            let pending = self.start(handler, arguments);
+            let pending = pending.unwrap_or_else(|cause| Pending::Ready(cause.into()));
+            let is_ready = matches!(pending, Pending::Ready(_));
+            self.in_flight.push_back((pending, place, start));
+            if is_ready {
+                self.settle();
+            }
+            Ok(())
+        });
+        if let Err(cause) = started {
+            if let Some(transaction) = &mut self.transaction {
+                *transaction = Transaction { has_error: true, ..Transaction::default() };
+            }
+            self.settle();
+            self.replies.push((cause.into(), self.protocol));
+        }
+    }
+
+    fn queue(&mut self, place: usize, arguments: Arguments, bytes: u64) -> Result<()> {
+        let (command, most) = (&COMMANDS[place], self.server.settings.max_transaction.0);
+        if let Handler::Alone(_) = command.handler {
+            return Err(error!(Syntax, "{} is not allowed inside a transaction", command.name));
+        }
+        let transaction = self.transaction.get_or_insert_default();
+        if !transaction.has_error {
+            transaction.bytes += bytes;
+            if transaction.bytes > most {
+                return Err(error!(Limit, "a transaction may queue at most {most} bytes"));
+            }
+            transaction.queued.push((place, arguments));
+        }
+        self.replies.push((Reply::Status("QUEUED".into()), self.protocol));
+        Ok(())
+    }
+
+    fn start(&mut self, handler: &Handler, mut arguments: Arguments) -> Result<Pending> {
+        Ok(match *handler {
+            Handler::Session(run) | Handler::Alone(run) | Handler::Control(run) => {
+                Pending::Ready(run(self, &mut arguments)?)
+            }
+            Handler::Query(query) => Pending::Ready(self.query(query, arguments)?),
+            Handler::Edit(parse, answer) => {
+                let edit = parse(&self.server.settings, &mut arguments)?;
+                Pending::Edit(self.server.engine.edit(edit), answer)
+            }
+            Handler::Change(prepare) => {
+                let change = prepare(self, &mut arguments)?;
+                Pending::Change(self.server.engine.transact(change))
+            }
+        })
+    }
+
+    fn query(&self, query: Query, mut arguments: Arguments) -> Result<Reply> {
+        let source = Source::Live { engine: &self.server.engine, snapshots: &self.snapshots };
+        let view = View { source, settings: &self.server.settings };
+        let reply = match query(&view, &mut arguments.clone()) {
+            // The query has found damage, and asking again has the index rebuilt.
+            Err(cause) if cause.kind() == ErrorKind::Corrupt => query(&view, &mut arguments),
+            outcome => outcome,
+        }?;
+        view.check_reply_size(reply.size(), "ask for less at a time")?;
+        Ok(reply)
+    }
+
+    /// Waits for every change in flight.
+    pub(super) fn settle(&mut self) {
+        while let Some((pending, place, start)) = self.in_flight.pop_front() {
+            let reply = match pending {
+                Pending::Ready(reply) => Ok(reply),
+                Pending::Edit(ticket, answer) => ticket.wait().map(answer).map(Reply::Integer),
+                Pending::Change(ticket) => ticket.wait(),
+            };
+            let reply = reply.unwrap_or_else(Reply::from);
+            self.server.statistics.0[place]
+                .record(start.elapsed(), matches!(reply, Reply::Error(_)));
+            if !self.awaits_shutdown {
+                self.replies.push((reply, self.protocol));
+            }
+        }
+    }
+
+    /// Writes the replies that are ready.
+    pub(super) fn write_replies(&mut self, out: &mut Vec<u8>) {
+        for (reply, protocol) in self.replies.drain(..) {
+            reply.write(protocol, out);
+        }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.server.clients.lock().remove(&self.id);
+    }
+}

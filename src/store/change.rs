@@ -1,0 +1,78 @@
+//! What the log records. Changes speak of bytes and offsets only, never of the index.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Change {
+    #[serde(with = "serde_bytes")]
+    pub key: Vec<u8>,
+    /// The text's version afterwards.
+    pub version: u64,
+    pub action: Action,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Action {
+    Put {
+        lineage: Lineage,
+        k: KChoice,
+        content: Content,
+    },
+    Splice(Splice),
+    Delete,
+    /// The text under `from` moves to this change's key.
+    Rename {
+        #[serde(with = "serde_bytes")]
+        from: Vec<u8>,
+    },
+}
+
+/// Names a text's bytes across renames, and so names its image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Lineage {
+    /// Drawn at random whenever a whole new text is put under a key.
+    pub id: u64,
+    /// Splices since then.
+    pub edits: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum KChoice {
+    Auto,
+    Fixed(u64),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Content {
+    Inline(#[serde(with = "serde_bytes")] Vec<u8>),
+    /// In the image file that the lineage names.
+    Image {
+        length: u64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Splice {
+    pub offset: u64,
+    pub length: u64,
+    #[serde(with = "serde_bytes")]
+    pub bytes: Vec<u8>,
+}
+
+impl Lineage {
+    pub fn new() -> Self {
+        Self { id: random_id(), edits: 0 }
+    }
+}
+
+impl Splice {
+    /// Bytes deleted and inserted.
+    pub fn size(&self) -> u64 {
+        self.length + self.bytes.len() as u64
+    }
+}
+
+/// Seeded by the operating system, so that no two runs draw the same.
+pub(super) fn random_id() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0)
+}

@@ -1,0 +1,165 @@
+//! Every file of the log is a sequence of checksummed frames.
+//!
+//! A header holds the payload's length (8 bytes) and checksum (4), then a checksum of those and of
+//! the frame's own offset (4). The offset keeps a frame that some text happens to contain from
+//! passing for a real one.
+
+use std::path::PathBuf;
+
+use super::disk::{Disk, DiskFile};
+use crate::error::{Error, IoContext, Result, error};
+
+const HEADER_BYTES: usize = 16;
+const SCAN_BYTES: usize = 1 << 20;
+
+type Header = [u8; HEADER_BYTES];
+
+fn header(offset: u64, length: u64, checksum: u32) -> Header {
+    let mut header = [0; HEADER_BYTES];
+    header[..8].copy_from_slice(&length.to_le_bytes());
+    header[8..12].copy_from_slice(&checksum.to_le_bytes());
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(&header[..12]);
+    hasher.update(&offset.to_le_bytes());
+    header[12..].copy_from_slice(&hasher.finalize().to_le_bytes());
+    header
+}
+
+/// The payload's length and checksum, if this is a header that was written at `offset`.
+fn parse_header(bytes: &Header, offset: u64) -> Option<(u64, u32)> {
+    let length = u64::from_le_bytes(*bytes.first_chunk()?);
+    let checksum = u32::from_le_bytes(*bytes[8..].first_chunk()?);
+    // No file is that long; the test spares a scan nearly all of its checksums.
+    let is_plausible = (1..1 << 40).contains(&length);
+    (is_plausible && header(offset, length, checksum) == *bytes).then_some((length, checksum))
+}
+
+pub(super) enum Next {
+    Frame(Vec<u8>),
+    End,
+    Broken,
+}
+
+/// A file, and a place between two of its frames.
+pub(super) struct FrameFile {
+    file: Box<dyn DiskFile>,
+    pub path: PathBuf,
+    pub offset: u64,
+    length: u64,
+}
+
+impl FrameFile {
+    pub fn create(disk: &dyn Disk, name: &str) -> Result<Self> {
+        let path = disk.folder().join(name);
+        Ok(Self { file: disk.create(name).cannot("create", &path)?, path, offset: 0, length: 0 })
+    }
+
+    pub fn open(disk: &dyn Disk, name: &str, offset: u64) -> Result<Self> {
+        let path = disk.folder().join(name);
+        let file = disk.open(name).cannot("open", &path)?;
+        let frames = Self { length: file.length().cannot("read", &path)?, file, path, offset };
+        if offset > frames.length {
+            return Err(frames.damaged("the file has been cut short"));
+        }
+        Ok(frames)
+    }
+
+    /// Makes a file that appears whole and durable, or not at all.
+    pub fn write_whole(
+        disk: &dyn Disk,
+        name: &str,
+        fill: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let (partial, path) = (format!("{name}.partial"), disk.folder().join(name));
+        let write = || {
+            let mut file = Self::create(disk, &partial)?;
+            fill(&mut file)?;
+            file.sync()?;
+            disk.rename(&partial, name).cannot("create", &path)?;
+            disk.sync_folder().cannot("sync", disk.folder())
+        };
+        // Whatever stays behind is removed at the next start.
+        write().inspect_err(|_| drop((disk.remove(&partial), disk.remove(name))))
+    }
+
+    /// The payload must not be empty.
+    pub fn append(&mut self, payload: &[u8]) -> Result<()> {
+        let header = header(self.offset, payload.len() as u64, crc32fast::hash(payload));
+        self.file.write(self.offset, &[&header, payload].concat()).cannot("write", &self.path)?;
+        self.offset += (HEADER_BYTES + payload.len()) as u64;
+        Ok(())
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync().cannot("sync", &self.path)
+    }
+
+    /// Durably drops all that follows the current place.
+    pub fn cut(&mut self) -> Result<()> {
+        self.file.truncate(self.offset).cannot("truncate", &self.path)?;
+        self.sync()
+    }
+
+    /// What followed the current place when the file was opened.
+    pub fn remaining(&self) -> u64 {
+        self.length.saturating_sub(self.offset)
+    }
+
+    /// Moves on only past a whole frame.
+    pub fn next(&mut self) -> Result<Next> {
+        if self.remaining() == 0 {
+            return Ok(Next::End);
+        }
+        let Some((length, checksum)) = self.header()? else { return Ok(Next::Broken) };
+        if length > self.remaining() - HEADER_BYTES as u64 {
+            return Ok(Next::Broken);
+        }
+        let (start, mut payload) = (self.offset + HEADER_BYTES as u64, vec![0; length as usize]);
+        self.file.read(start, &mut payload).cannot("read", &self.path)?;
+        if crc32fast::hash(&payload) != checksum {
+            return Ok(Next::Broken);
+        }
+        self.offset = start + length;
+        Ok(Next::Frame(payload))
+    }
+
+    /// The next frame of a file that must be whole.
+    pub fn next_sound(&mut self) -> Result<Option<Vec<u8>>> {
+        match self.next()? {
+            Next::Frame(payload) => Ok(Some(payload)),
+            Next::End => Ok(None),
+            Next::Broken => Err(self.damaged("a frame fails its checksum")),
+        }
+    }
+
+    fn header(&self) -> Result<Option<(u64, u32)>> {
+        let mut bytes = [0; HEADER_BYTES];
+        if self.remaining() < HEADER_BYTES as u64 {
+            return Ok(None);
+        }
+        self.file.read(self.offset, &mut bytes).cannot("read", &self.path)?;
+        Ok(parse_header(&bytes, self.offset))
+    }
+
+    /// Whether the broken frame here is the last that was begun. A frame is synced before the next
+    /// is written, so only then can a crash have torn it.
+    pub fn is_torn_tail(&self) -> Result<bool> {
+        if let Some((length, _)) = self.header()? {
+            return Ok(length + HEADER_BYTES as u64 >= self.remaining());
+        }
+        for start in (self.offset + 1..self.length).step_by(SCAN_BYTES) {
+            let mut bytes =
+                vec![0; (SCAN_BYTES + HEADER_BYTES).min((self.length - start) as usize)];
+            self.file.read(start, &mut bytes).cannot("read", &self.path)?;
+            let headers = bytes.windows(HEADER_BYTES).filter_map(|window| window.first_chunk());
+            if headers.zip(start..).any(|(bytes, offset)| parse_header(bytes, offset).is_some()) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn damaged(&self, how: &str) -> Error {
+        error!(Corrupt, "{} is damaged at byte {}: {how}", self.path.display(), self.offset)
+    }
+}

@@ -1,0 +1,177 @@
+//! The log's folder: reading it, and replacing its history by a base.
+//!
+//! `N.changes` holds one frame for each group of changes. `N.base` holds every text as it stood
+//! before `N.changes`, and makes all lower numbers garbage. Number 1 needs no base.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Change, Disk,
+    frame::{FrameFile, Next},
+};
+use crate::{
+    codec,
+    error::{IoContext, Result, error},
+};
+
+pub(super) const FIRST_SEGMENT: u64 = 1;
+const CHANGES: &str = "changes";
+const BASE: &str = "base";
+
+/// A place between two frames of changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct LogPosition {
+    pub segment: u64,
+    pub offset: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+enum BaseFrame {
+    Text(Change),
+    /// Dropped texts had versions too, and those must not come back.
+    End {
+        last_version: u64,
+    },
+}
+
+#[derive(Clone)]
+pub(crate) struct Log(Arc<dyn Disk>);
+
+pub(super) fn segment_name(segment: u64) -> String {
+    format!("{segment:010}.{CHANGES}")
+}
+
+fn base_name(segment: u64) -> String {
+    format!("{segment:010}.{BASE}")
+}
+
+fn number_of(name: &str, extension: &str) -> Option<u64> {
+    name.strip_suffix(extension)?.strip_suffix('.')?.parse().ok()
+}
+
+impl Log {
+    pub fn new(disk: Arc<dyn Disk>) -> Self {
+        Self(disk)
+    }
+
+    pub(super) fn disk(&self) -> &dyn Disk {
+        &*self.0
+    }
+
+    pub(super) fn files(&self) -> Result<Vec<(String, u64)>> {
+        self.0.list().cannot("list", self.0.folder())
+    }
+
+    fn highest(&self, extension: &str) -> Result<Option<u64>> {
+        Ok(self.files()?.iter().filter_map(|(name, _)| number_of(name, extension)).max())
+    }
+
+    pub fn is_new(&self) -> Result<bool> {
+        Ok(self.files()?.is_empty())
+    }
+
+    /// Bytes in all, and bytes of changes.
+    pub fn size(&self) -> Result<(u64, u64)> {
+        let files = self.files()?;
+        let changes = files.iter().filter(|(name, _)| number_of(name, CHANGES).is_some());
+        Ok((files.iter().map(|file| file.1).sum(), changes.map(|file| file.1).sum()))
+    }
+
+    /// Where the changes that follow the newest base begin.
+    pub fn start(&self) -> Result<LogPosition> {
+        Ok(LogPosition { segment: self.highest(BASE)?.unwrap_or(FIRST_SEGMENT), offset: 0 })
+    }
+
+    /// Shows `visit` each text of the base before `start`, and returns the last version given out.
+    pub fn read_base(
+        &self,
+        start: LogPosition,
+        mut visit: impl FnMut(Change) -> Result<()>,
+    ) -> Result<u64> {
+        if start.segment == FIRST_SEGMENT {
+            return Ok(0);
+        }
+        let mut file = FrameFile::open(self.disk(), &base_name(start.segment), 0)?;
+        while let Some(payload) = file.next_sound()? {
+            match codec::decode(&payload).map_err(|cause| file.damaged(cause.message()))? {
+                BaseFrame::Text(change) => visit(change)?,
+                BaseFrame::End { last_version } => return Ok(last_version),
+            }
+        }
+        Err(file.damaged("the file has been cut short"))
+    }
+
+    /// Shows `visit` each change from `from` on, and returns where the whole frames end. Only a
+    /// torn tail may follow there: any other damage is an error, and is never skipped.
+    pub fn read_changes(
+        &self,
+        from: LogPosition,
+        mut visit: impl FnMut(Change) -> Result<()>,
+    ) -> Result<LogPosition> {
+        let last = self.highest(CHANGES)?.unwrap_or(0).max(from.segment);
+        let mut position = from;
+        loop {
+            let name = segment_name(position.segment);
+            if !self.files()?.iter().any(|file| file.0 == name) {
+                return Err(error!(Corrupt, "{} is missing", self.0.folder().join(name).display()));
+            }
+            let mut file = FrameFile::open(self.disk(), &name, position.offset)?;
+            loop {
+                match file.next()? {
+                    Next::Frame(payload) => codec::decode::<Vec<Change>>(&payload)
+                        .and_then(|changes| changes.into_iter().try_for_each(&mut visit))
+                        .map_err(|cause| file.damaged(cause.message()))?,
+                    Next::End => break,
+                    Next::Broken if position.segment == last && file.is_torn_tail()? => break,
+                    Next::Broken => {
+                        return Err(
+                            file.damaged("a frame fails its checksum, and others follow it")
+                        );
+                    }
+                }
+            }
+            if position.segment == last {
+                return Ok(LogPosition { segment: last, offset: file.offset });
+            }
+            position = LogPosition { segment: position.segment + 1, offset: 0 };
+        }
+    }
+
+    /// Durably writes the texts as they stand before `segment`. Their images must be durable.
+    pub fn write_base(
+        &self,
+        segment: u64,
+        last_version: u64,
+        texts: impl Iterator<Item = Result<Change>>,
+    ) -> Result<()> {
+        FrameFile::write_whole(self.disk(), &base_name(segment), |file| {
+            for text in texts {
+                file.append(&codec::encode(&BaseFrame::Text(text?)))?;
+            }
+            file.append(&codec::encode(&BaseFrame::End { last_version }))
+        })
+    }
+
+    /// Removes the changes and bases that the newest base has replaced.
+    pub fn remove_history(&self) -> Result<()> {
+        let start = self.start()?.segment;
+        self.remove_files(|name| {
+            number_of(name, CHANGES).or(number_of(name, BASE)).is_some_and(|number| number < start)
+        })
+    }
+
+    /// Removes what a crash left half written, and makes the names that it left durable.
+    pub fn remove_partial_files(&self) -> Result<()> {
+        self.remove_files(|name| name.ends_with(".partial"))?;
+        self.0.sync_folder().cannot("sync", self.0.folder())
+    }
+
+    fn remove_files(&self, is_garbage: impl Fn(&str) -> bool) -> Result<()> {
+        for (name, _) in self.files()?.iter().filter(|file| is_garbage(&file.0)) {
+            self.0.remove(name).cannot("remove", &self.0.folder().join(name))?;
+        }
+        Ok(())
+    }
+}

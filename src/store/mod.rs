@@ -1,0 +1,28 @@
+//! What survives a crash?
+//!
+//! The log is the truth: images of the texts, and every change since, synced before any reply.
+//! sled is the index's home as of a checkpoint, and anything in it can be made again from the log.
+
+mod catalog;
+mod change;
+mod directory;
+mod disk;
+mod frame;
+mod homes;
+mod image;
+mod log;
+mod log_writer;
+mod migrate;
+#[path = "../../migrations/mod.rs"]
+mod migrations;
+mod sled_database;
+#[cfg(test)]
+pub(crate) mod test_disk;
+
+pub(crate) use catalog::{Catalog, Checkpoint, TextRecord};
+pub(crate) use change::{Action, Change, Content, KChoice, Lineage, Splice};
+pub(crate) use directory::{DataDirectory, Holder, Opened};
+pub(crate) use disk::{Disk, RealDisk};
+pub(crate) use homes::{Home, Homes};
+pub(crate) use log::{Log, LogPosition};
+pub(crate) use log_writer::LogWriter;
