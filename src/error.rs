@@ -16,6 +16,8 @@ pub enum ErrorKind {
     Conflict,
     /// A size is over a limit.
     Limit,
+    /// A query took longer than it may.
+    Timeout,
     /// Stored data failed a check.
     Corrupt,
     /// The operating system refused a read or a write.
@@ -32,6 +34,7 @@ impl ErrorKind {
             Self::Range => "RANGE",
             Self::Conflict => "CONFLICT",
             Self::Limit => "LIMIT",
+            Self::Timeout => "TIMEOUT",
             Self::Corrupt => "CORRUPT",
             Self::Io => "IOERR",
             Self::ExecAbort => "EXECABORT",

@@ -10,6 +10,7 @@ mod codec;
 mod engine;
 mod error;
 mod index;
+mod interrupt;
 #[cfg(test)]
 #[path = "../tests/support/model.rs"]
 mod model;
@@ -21,6 +22,7 @@ mod server;
 mod settings;
 mod shape;
 mod store;
+mod substring;
 mod suffix;
 mod text;
 mod user_text;
@@ -31,3 +33,5 @@ pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
 pub use index::Index;
 pub use position::{Offset, Rank};
+pub use substring::Substring;
+pub use suffix::Node;

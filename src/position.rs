@@ -1,8 +1,10 @@
 //! Three kinds of position that must never be mixed. Distances between them are plain `u64`.
 
-use std::ops::{Add, AddAssign, Sub};
+use std::ops::{Add, AddAssign, Range, Sub};
 
 use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, error};
 
 macro_rules! position {
     ($(#[$attribute:meta])* $visibility:vis $name:ident) => {
@@ -53,4 +55,18 @@ position! {
     /// An address in a text's heap. Unlike an offset, it does not move when the text is edited.
     #[derive(Serialize, Deserialize)]
     pub(crate) Handle
+}
+
+/// Whether a text of `length` bytes has a suffix with that rank or offset.
+pub(crate) fn check_position(what: &str, position: u64, length: u64) -> Result<()> {
+    if position < length {
+        return Ok(());
+    }
+    Err(error!(Range, "{what} {position} is outside a text of {length} bytes"))
+}
+
+/// `count` ranks from one that must exist; fewer at the end of a text of `length` bytes.
+pub(crate) fn ranks_from(rank: Rank, count: u64, length: u64) -> Result<Range<Rank>> {
+    check_position("rank", rank.0, length)?;
+    Ok(rank..rank + count.min(length - rank.0))
 }

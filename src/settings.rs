@@ -5,6 +5,7 @@ use std::{
     num::{NonZeroU64, NonZeroUsize},
     path::{Path, PathBuf},
     str::FromStr,
+    time::Duration,
 };
 
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
@@ -37,6 +38,7 @@ pub(crate) struct Settings {
     pub max_transaction: Size,
     pub max_reply: Size,
     pub max_k: NonZeroU64,
+    pub max_query_seconds: Seconds,
 }
 
 impl Default for Settings {
@@ -58,6 +60,7 @@ impl Default for Settings {
             max_transaction: Size(1024 * MIB),
             max_reply: Size(512 * MIB),
             max_k: number(1 << 20),
+            max_query_seconds: Seconds(Duration::from_secs(60)),
         }
     }
 }
@@ -131,6 +134,25 @@ pub(crate) enum LogLevel {
     Info,
     Debug,
     Trace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "f64", into = "f64")]
+pub(crate) struct Seconds(pub Duration);
+
+impl TryFrom<f64> for Seconds {
+    type Error = String;
+
+    fn try_from(seconds: f64) -> Result<Self, String> {
+        let time = Duration::try_from_secs_f64(seconds).ok().filter(|time| !time.is_zero());
+        time.map(Self).ok_or_else(|| format!("{seconds} is not a number of seconds above 0"))
+    }
+}
+
+impl From<Seconds> for f64 {
+    fn from(seconds: Seconds) -> Self {
+        seconds.0.as_secs_f64()
+    }
 }
 
 /// Bytes.

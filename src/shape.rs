@@ -21,6 +21,10 @@ pub(crate) struct Shape {
     pub direct_bytes: u64,
     /// An edit of fewer bytes never rebuilds, however short its text.
     pub rebuild_bytes: u64,
+    /// The length of the smallest blocks that serve substrings.
+    pub block_bytes: u64,
+    /// How many times longer each level's blocks are than those of the level below.
+    pub block_fanout: u64,
 }
 
 impl Shape {
@@ -34,6 +38,8 @@ impl Shape {
         piece_fanout: 32,
         direct_bytes: 8192,
         rebuild_bytes: 4096,
+        block_bytes: 1 << 14,
+        block_fanout: 16,
     };
 
     #[cfg(test)]
@@ -46,5 +52,7 @@ impl Shape {
         piece_fanout: 3,
         direct_bytes: 16,
         rebuild_bytes: 100,
+        block_bytes: 3,
+        block_fanout: 3,
     };
 }

@@ -85,3 +85,22 @@ fn measure_queries(
     }
     Ok(unit)
 }
+
+/// Lookups within the long runs, where a bucket is millions of suffixes and a few clusters.
+pub fn measure_runs(text: &[u8], table: &mut Table) -> Outcome {
+    let (random, peer, index) = (&mut Rng::with_seed(2), Peer::new(text), Index::new(text, 32)?);
+    let unit = peer.unit(&peer.patterns(random));
+    let is_in_run = |offset: usize| {
+        text.get(offset..offset + 1007).is_some_and(|bytes| bytes[..1000] == bytes[7..])
+    };
+    let ranks = (0..LOOKUPS).map(|_| random.usize(..text.len()));
+    let entries = ranks.map(|rank| (rank, peer.suffixes[rank] as usize));
+    let entries: Vec<(Rank, Offset)> = (entries.filter(|entry| is_in_run(entry.1)))
+        .map(|(rank, offset)| (Rank(rank as u64), Offset(offset as u64)))
+        .collect();
+    let lookup = timing::steady_mean(&entries, |it| assert_eq!(index.suffix(it.0), Ok(it.1)));
+    table.put_ratio("SA lookup in a run, mean", lookup, unit, "U");
+    let inverse = timing::steady_mean(&entries, |it| assert_eq!(index.rank(it.1), Ok(it.0)));
+    table.put_ratio("inverse lookup in a run, mean", inverse, unit, "U");
+    Ok(())
+}

@@ -1,13 +1,18 @@
-//! `cargo bench -- CORPUS [TEXT…]`: the index beside libsais's static suffix array, in process.
+//! `cargo bench -- CORPUS [PART…] [TEXT…]`: suffixd beside libsais's static suffix array.
 //!
-//! Figures are printed in U, the time of one count of 20 bytes by binary search on the static
-//! array, measured in the same run. Every answer that is timed is also checked against it.
+//! U is the time of one count of 20 bytes by binary search on the static array, and B the time of
+//! building it, both on the same text in the same run. The answers are checked against it too.
 
 mod basics;
 mod peer;
+mod plot;
+mod substrings;
 mod timing;
+mod trade_off;
 
 use std::{error::Error, path::Path};
+
+use timing::Table;
 
 // The daemon's allocator. It asks for huge pages, for the peer as for the index.
 #[global_allocator]
@@ -15,24 +20,45 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
+/// One table: its name, the texts that are its columns, and what fills one of them.
+type Part = (&'static str, &'static [&'static str], fn(&[u8], &mut Table) -> Outcome);
+
+const PARTS: &[Part] = &[
+    ("basics", &["english", "genomes", "linux100"], basics::measure),
+    ("runs", &["runs"], basics::measure_runs),
+    ("substrings", &["english", "genomes", "runs"], substrings::measure),
+    ("auto", &["english", "genomes", "linux100", "versions", "fibonacci"], trade_off::measure_auto),
+    ("trade-off", &["english", "versions", "fibonacci"], trade_off::measure_each_k),
+];
+
 fn main() -> Outcome {
     let arguments: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
     let Some((corpus, names)) = arguments.split_first() else {
-        eprintln!("usage: cargo bench -- CORPUS [TEXT...]  (benches/corpus.sh makes CORPUS)");
+        let parts: Vec<&str> = PARTS.iter().map(|part| part.0).collect();
+        eprintln!("usage: cargo bench -- CORPUS [PART...] [TEXT...]");
+        eprintln!("benches/corpus.sh makes CORPUS. The parts: {}", parts.join(", "));
         return Ok(());
     };
-    let mut names: Vec<&str> = names.iter().map(String::as_str).collect();
-    if names.is_empty() {
-        names = vec!["english", "genomes", "linux100"];
+    let (parts, texts): (Vec<&str>, Vec<&str>) =
+        names.iter().map(String::as_str).partition(|name| PARTS.iter().any(|it| it.0 == *name));
+    for &(part, usual_texts, measure) in PARTS {
+        if !parts.is_empty() && !parts.contains(&part) {
+            continue;
+        }
+        let mut table = Table::default();
+        for name in if texts.is_empty() { usual_texts } else { &texts } {
+            let path = Path::new(corpus).join(name);
+            let text = std::fs::read(&path).map_err(|it| format!("{}: {it}", path.display()))?;
+            table.start_column(name);
+            measure(&text, &mut table)?;
+        }
+        println!("## {part}\n\n{table}");
+        if !table.curves.is_empty() {
+            let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(part).with_extension("svg");
+            plot::draw(&table.curves, &path)?;
+            println!("The plot is {}\n", path.display());
+        }
     }
-    let mut table = timing::Table::default();
-    for name in names {
-        let path = Path::new(corpus).join(name);
-        let text = std::fs::read(&path).map_err(|cause| format!("{}: {cause}", path.display()))?;
-        table.start_column(name);
-        basics::measure(&text, &mut table)?;
-    }
-    print!("{table}");
     Ok(())
 }

@@ -2,6 +2,8 @@
 
 use std::{fmt, hint::black_box, time::Instant};
 
+use crate::plot::Curves;
+
 /// The mean seconds of `action` over all inputs.
 pub fn mean<I, T>(inputs: &[I], mut action: impl FnMut(&I) -> T) -> f64 {
     let start = Instant::now();
@@ -11,7 +13,23 @@ pub fn mean<I, T>(inputs: &[I], mut action: impl FnMut(&I) -> T) -> f64 {
     start.elapsed().as_secs_f64() / inputs.len() as f64
 }
 
-/// The median of three such passes.
+/// The mean seconds of `action`, repeated for about `seconds`.
+pub fn mean_for(seconds: f64, mut action: impl FnMut()) -> f64 {
+    let (start, mut calls) = (Instant::now(), 0.0);
+    while start.elapsed().as_secs_f64() < seconds {
+        action();
+        calls += 1.0;
+    }
+    start.elapsed().as_secs_f64() / calls
+}
+
+pub fn once<T, E>(action: impl FnOnce() -> Result<T, E>) -> Result<f64, E> {
+    let start = Instant::now();
+    black_box(action()?);
+    Ok(start.elapsed().as_secs_f64())
+}
+
+/// The median of three passes of `mean`.
 pub fn steady_mean<I, T>(inputs: &[I], mut action: impl FnMut(&I) -> T) -> f64 {
     median(&mut [(); 3].map(|()| mean(inputs, &mut action)))
 }
@@ -35,12 +53,22 @@ pub fn average(seconds: &[f64]) -> f64 {
 pub struct Table {
     columns: Vec<String>,
     rows: Vec<(String, Vec<String>)>,
+    pub curves: Vec<Curves>,
 }
 
 impl Table {
     pub fn start_column(&mut self, name: &str) {
         eprintln!("{name}");
         self.columns.push(name.to_owned());
+    }
+
+    pub fn column(&self) -> &str {
+        self.columns.last().map_or("", String::as_str)
+    }
+
+    /// A time as a fraction of a much longer one.
+    pub fn put_share(&mut self, row: &str, seconds: f64, whole: f64) {
+        self.put(row, format!("1/{:.0}", whole / seconds));
     }
 
     pub fn put(&mut self, row: &str, cell: String) {

@@ -94,6 +94,13 @@ pub(super) enum ClientVerb {
         /// KEY:FROM-TO or KEY:FROM, counted from 1 with both ends included
         region: Option<OsString>,
     },
+    /// Stream a text, its suffix array, its LCP array or its Burrows-Wheeler transform
+    #[command(after_help = "Example: suffixd export book --as sa > book.sa")]
+    Export {
+        key: OsString,
+        #[arg(long = "as", value_enum, value_name = "WHAT", default_value_t)]
+        what: Export,
+    },
     /// Insert bytes before an offset, and print the new version
     #[command(after_help = "Example: suffixd insert book 0 'Once upon a time, '")]
     Insert {
@@ -149,6 +156,7 @@ pub(super) struct Load {
     #[arg(long, value_enum, default_value_t)]
     pub format: Format,
     /// The length of the indexed words. A larger k makes edits slower, and lookups in repeats faster
+    /// [default: chosen from the text]
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
     pub k: Option<u64>,
     /// Set k to the text's length to this power, from 0 to 1
@@ -166,6 +174,19 @@ pub(super) enum Format {
     Auto,
     /// Every byte as it is
     Raw,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+pub(super) enum Export {
+    /// The bytes
+    #[default]
+    Text,
+    /// The suffix array, as little-endian 64-bit numbers
+    Sa,
+    /// The LCP array, as little-endian 64-bit numbers
+    Lcp,
+    /// The Burrows-Wheeler transform
+    Bwt,
 }
 
 fn epsilon(text: &str) -> Result<f64, &'static str> {

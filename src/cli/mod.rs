@@ -2,6 +2,7 @@
 
 mod arguments;
 mod backend;
+mod export;
 mod failure;
 mod load;
 mod output;

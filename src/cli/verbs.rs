@@ -6,6 +6,7 @@ use super::{
     Backend, Failure, Outcome, Output,
     arguments::{ClientVerb, EditPlace},
     backend::{Word, request, unexpected},
+    export::export,
     load::load,
 };
 use crate::{
@@ -40,6 +41,7 @@ pub(super) fn run(verb: ClientVerb, backend: &mut Backend, output: &mut Output) 
             locate(backend, output, &key, &pattern, context)
         }
         ClientVerb::Get { key, region } => get(backend, output, &key, region),
+        ClientVerb::Export { key, what } => export(backend, output, &key, what),
         ClientVerb::Insert { place, bytes } => edit(backend, output, "SA.INSERT", &place, &bytes),
         ClientVerb::Delete { place, length } => edit(backend, output, "SA.DELETE", &place, &length),
         ClientVerb::Substitute { place, bytes } => {

@@ -37,6 +37,7 @@ use worker::Request;
 
 use crate::{
     error::{Result, error},
+    interrupt,
     pages::{Cache, Usage},
     store::{Catalog, DataDirectory, Disk, Homes, KChoice, Log, RealDisk},
 };
@@ -120,7 +121,7 @@ impl Engine {
             return Ok(entry);
         }
         drop(entry);
-        self.mend()?;
+        interrupt::uncounted(|| self.mend())?;
         Ok(self.keyspace().sound(key)?.cloned())
     }
 

@@ -20,6 +20,8 @@ use crate::{
 pub(super) enum Start {
     /// As the checkpoint has it, or why it cannot be had from there.
     Index(Result<Box<Index>>),
+    /// The same, but reindexed since.
+    Outdated(Result<Box<Index>>),
     Bytes(Lineage, Content),
 }
 
@@ -64,6 +66,14 @@ impl Plans {
                 plan.lineage.edits += 1;
                 plan.version = version;
             }
+            Action::Reindex(k) => {
+                let plan = self.texts.remove(&key).ok_or_else(|| absent(&key))?;
+                let start = match plan.start {
+                    Start::Index(index) => Start::Outdated(index),
+                    other => other,
+                };
+                self.texts.insert(key, Plan { start, k, ..plan });
+            }
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
             Action::Rename { from } => {
                 let from = Key::new(&from);
@@ -81,7 +91,13 @@ impl Plan {
     }
 
     pub fn carry_out(self, storage: &Storage) -> Result<Entry> {
+        let reworks = matches!(self.start, Start::Outdated(_)).into();
         let index = match self.start {
+            Start::Outdated(index) => {
+                let index = index?;
+                let bytes = index.read(Offset(0), index.len())?;
+                storage.build(&spliced(bytes, &self.edits)?, self.k)?
+            }
             Start::Index(index) => {
                 let mut index = *index?;
                 for splice in &self.edits {
@@ -103,7 +119,7 @@ impl Plan {
                 storage.build(&spliced(bytes, &self.edits)?, self.k)?
             }
         };
-        Ok(Entry::new(index, self.version, self.k, self.lineage))
+        Ok(Entry { reworks, ..Entry::new(index, self.version, self.k, self.lineage) })
     }
 }
 

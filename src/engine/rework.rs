@@ -5,6 +5,7 @@
 
 use std::{
     collections::HashSet,
+    ops::Range,
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
@@ -12,11 +13,18 @@ use crossbeam_channel::Receiver;
 use parking_lot::{Condvar, Mutex};
 
 use super::{Draft, Engine, Entry, Key, storage::Storage};
-use crate::{error::Result, index::Index, position::Offset, words::Folding};
+use crate::{
+    error::Result,
+    index::Index,
+    position::Offset,
+    store::{Action, KChoice},
+    words::Folding,
+};
 
 /// The worker is left at most this many edits to replay, unless they come faster than that.
 const LEFT_TO_WORKER: usize = 64;
 const MOST_ROUNDS: usize = 8;
+const MOST_ATTEMPTS: usize = 2;
 
 /// The ids of the texts that are being reworked. A text has one journal, so they take turns.
 #[derive(Default)]
@@ -72,12 +80,20 @@ impl Draft<'_> {
         let entry = Arc::make_mut(self.keyspace.0.get_mut(&key)?);
         Some((key, entry))
     }
+
+    fn note_reindex(&mut self, key: &Key, k: KChoice) {
+        let Some(entry) = self.keyspace.0.get_mut(key).map(Arc::make_mut) else { return };
+        entry.k = k;
+        let version = entry.version;
+        self.record(key, version, Action::Reindex(k));
+        self.save_soon(key);
+    }
 }
 
 impl Engine {
     /// Swaps the text's index for what `make` makes of it, and calls `finish` within the same
     /// change. Returns false if the text was dropped or replaced first.
-    pub(super) fn rework(
+    fn rework(
         &self,
         key: &Key,
         make: impl FnOnce(&Storage, &Entry) -> Result<Index>,
@@ -122,6 +138,36 @@ impl Engine {
             swap.wait()
         });
         swapped.inspect_err(|_| self.abandon_rework(id, key.clone()))
+    }
+
+    /// Returns once the text is indexed with that choice of k, and the choice is in the log.
+    pub fn reindex(&self, key: &Key, k: KChoice) -> Result<()> {
+        for _ in 0..MOST_ATTEMPTS {
+            let make = |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, k);
+            if self.rework(key, make, move |draft, key| draft.note_reindex(key, k))? {
+                return Ok(());
+            }
+        }
+        // The text keeps being replaced, so this once other changes wait.
+        let key = key.clone();
+        let ticket = self.transact(move |draft| {
+            let old = draft.keyspace.sound(&key)?.ok_or_else(|| key.missing())?;
+            let (index, reworks) = (draft.storage.rebuild(&old.index, k)?, old.reworks + 1);
+            let new = Entry { reworks, ..Entry::new(index, old.version, k, old.lineage) };
+            draft.keyspace.0.insert(key.clone(), Arc::new(new));
+            draft.note_reindex(&key, k);
+            Ok(())
+        });
+        ticket.wait()
+    }
+
+    /// Gives the text the blocks that serve `range`, as far as that lies within it.
+    pub fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
+        let make = |_: &Storage, entry: &Entry| {
+            let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
+            index.extend_blocks(range.start.min(end)..range.end.min(end)).map(|()| index)
+        };
+        self.rework(key, make, |draft, key| draft.save_soon(key)).map(drop)
     }
 
     fn abandon_rework(&self, id: u64, hint: Key) {

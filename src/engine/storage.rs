@@ -13,8 +13,6 @@ use crate::{
     store::{Content, Homes, KChoice, Lineage, Log},
 };
 
-const DEFAULT_K: u64 = 32;
-
 #[derive(Clone, Copy)]
 pub(crate) struct Options {
     pub cache_bytes: u64,
@@ -72,7 +70,6 @@ impl Storage {
     pub fn build(&self, bytes: &[u8], k: KChoice) -> Result<Index> {
         let is_large = self.is_large(bytes.len() as u64);
         let shelf = if is_large { self.homes.create() } else { self.homes.shared() };
-        let k = if let KChoice::Fixed(k) = k { k } else { DEFAULT_K };
         Index::build(&shelf, self.options.shape, bytes, k)
     }
 

@@ -1,21 +1,26 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
 mod queries;
+mod substrings;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
+use survey::{Clusters, Survey};
 
 use crate::{
     error::{Result, error},
     pages::Shelf,
-    position::Offset,
+    position::{Handle, Offset},
     shape::Shape,
+    substring::{Block, StoredBlock},
     suffix::SuffixArray,
     text::{StoredText, Text},
-    words::{Folding, StoredWords, WordTree},
+    words::{Folding, Sorted, StoredWords, Suffixes, WordTree},
 };
 
 /// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
@@ -42,6 +47,9 @@ const REBUILD_RATIO: u64 = 8;
 pub struct Index {
     text: Text,
     words: WordTree,
+    /// Only a length, until a long substring is asked for.
+    blocks: Arc<Block>,
+    clusters: Clusters,
     shelf: Arc<Shelf>,
 }
 
@@ -49,6 +57,14 @@ pub struct Index {
 pub(crate) struct StoredIndex {
     text: StoredText,
     words: StoredWords,
+    blocks: StoredBlock,
+    clusters: Clusters,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum KChoice {
+    Auto,
+    Fixed(u64),
 }
 
 impl fmt::Debug for Index {
@@ -96,13 +112,36 @@ pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Re
 impl Index {
     /// Indexes `text` by its words of `k` bytes, which is from 1 to 2^24.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
-        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, k)
+        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, KChoice::Fixed(k))
     }
 
-    pub(crate) fn build(shelf: &Arc<Shelf>, shape: Shape, bytes: &[u8], k: u64) -> Result<Self> {
-        let text = Text::new(shelf, shape, check_k(k)?, bytes)?;
-        let words = WordTree::build(shelf, text.heap(), bytes)?;
-        Ok(Self { text, words, shelf: shelf.clone() })
+    /// Indexes `text` with the k for which one edit and one lookup cost least together.
+    pub fn with_auto_k(text: &[u8]) -> Result<Self> {
+        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, KChoice::Auto)
+    }
+
+    pub(crate) fn build(
+        shelf: &Arc<Shelf>,
+        shape: Shape,
+        bytes: &[u8],
+        k: KChoice,
+    ) -> Result<Self> {
+        if let KChoice::Fixed(k) = k {
+            check_k(k)?;
+        }
+        let (mut survey, handle) = (Survey::default(), |offset: usize| Handle(offset as u64));
+        let choose_k = |suffixes: Suffixes| {
+            survey = match k {
+                KChoice::Auto => Survey::of_best_k(bytes, suffixes),
+                KChoice::Fixed(k) => Survey::new(bytes, suffixes, k),
+            };
+            survey.k
+        };
+        let sorted = Sorted::words(bytes, shape.direct_bytes, choose_k, handle)?;
+        let text = Text::new(shelf, shape, survey.k, bytes)?;
+        let words = WordTree::build(shelf, text.heap(), bytes.len(), |at| handle(sorted.get(at)))?;
+        let blocks = Arc::new(Block::new(text.len()));
+        Ok(Self { text, words, blocks, clusters: survey.clusters, shelf: shelf.clone() })
     }
 
     /// The text's length in bytes.
@@ -127,7 +166,7 @@ impl Index {
         check_stretch(offset, length, self.len())?;
         if self.prefers_rebuild(length + bytes.len() as u64) {
             let text = self.spliced_text(offset, length, bytes)?;
-            *self = Self::build(&self.shelf, self.shape(), &text, self.k())?;
+            *self = Self::build(&self.shelf, self.shape(), &text, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
         self.patch(offset, length, bytes, Folding::Prompt)
@@ -146,7 +185,8 @@ impl Index {
             return Ok(());
         }
         let patch = self.text.splice(offset, length, bytes)?;
-        self.words.apply(self.text.heap(), &patch, folding)
+        self.words.apply(self.text.heap(), &patch, folding)?;
+        Arc::make_mut(&mut self.blocks).apply(self.text.heap(), &patch, folding)
     }
 
     /// Whether an edit of this many bytes is so large that sorting the text anew costs less.
@@ -191,7 +231,12 @@ impl Index {
 
     /// Memory that the cache cannot evict.
     pub(crate) fn node_bytes(&self) -> u64 {
-        self.text.node_bytes() + self.words.node_bytes()
+        let blocks = self.blocks.trees(Offset(0)).into_iter().map(|(tree, _)| tree.node_bytes());
+        self.text.node_bytes() + self.words.node_bytes() + blocks.sum::<u64>()
+    }
+
+    pub(crate) fn clusters(&self) -> Clusters {
+        self.clusters
     }
 
     pub(crate) fn shape(&self) -> Shape {
@@ -204,13 +249,22 @@ impl Index {
 
     /// Writes what is not on the shelf yet, and returns the record that leads to all of it.
     pub(crate) fn save(&self) -> Result<StoredIndex> {
-        Ok(StoredIndex { text: self.text.save(&self.shelf)?, words: self.words.save()? })
+        Ok(StoredIndex {
+            text: self.text.save(&self.shelf)?,
+            words: self.words.save()?,
+            blocks: self.blocks.save()?,
+            clusters: self.clusters,
+        })
     }
 
     /// Reads the inner nodes. Pages follow on demand.
     pub(crate) fn open(stored: &StoredIndex, shelf: &Arc<Shelf>) -> Result<Self> {
-        let (text, words) =
-            (Text::open(&stored.text, shelf)?, WordTree::open(&stored.words, shelf)?);
-        Ok(Self { text, words, shelf: shelf.clone() })
+        Ok(Self {
+            text: Text::open(&stored.text, shelf)?,
+            words: WordTree::open(&stored.words, shelf)?,
+            blocks: Arc::new(Block::open(&stored.blocks, shelf)?),
+            clusters: stored.clusters,
+            shelf: shelf.clone(),
+        })
     }
 }

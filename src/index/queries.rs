@@ -3,9 +3,11 @@
 use super::{Index, check_stretch};
 use crate::{
     error::{Result, error},
-    position::{Offset, Rank},
+    position::{Offset, Rank, check_position, ranks_from},
     search::Matches,
 };
+
+const BWT_BATCH: usize = if cfg!(test) { 7 } else { 4096 };
 
 impl Index {
     /// The `length` bytes at `offset`.
@@ -18,24 +20,44 @@ impl Index {
 
     /// The offset of the suffix that has `rank` smaller ones.
     pub fn suffix(&self, rank: Rank) -> Result<Offset> {
-        check_suffix("rank", rank.0, self.len())?;
+        check_position("rank", rank.0, self.len())?;
         self.suffix_array().suffix(rank)
     }
 
     /// The next `count` entries of the suffix array from `rank` on; fewer at its end.
     pub fn suffixes(&self, rank: Rank, count: u64) -> Result<Vec<Offset>> {
-        check_suffix("rank", rank.0, self.len())?;
         let mut offsets = Vec::new();
-        self.suffix_array().walk(rank..rank + count.min(self.len() - rank.0), |offset| {
+        self.suffix_array().walk(ranks_from(rank, count, self.len())?, |offset| {
             offsets.push(offset);
             Ok(())
         })?;
         Ok(offsets)
     }
 
+    /// The next `count` entries of the LCP array: what each suffix shares with the one before.
+    pub fn lcps(&self, rank: Rank, count: u64) -> Result<Vec<u64>> {
+        self.suffix_array().lcps(ranks_from(rank, count, self.len())?)
+    }
+
+    /// The next `count` bytes of the Burrows-Wheeler transform: the byte before each suffix, and
+    /// the last byte for the whole text.
+    pub fn bwt(&self, rank: Rank, count: u64) -> Result<Vec<u8>> {
+        let (ranks, mut bytes) = (ranks_from(rank, count, self.len())?, Vec::new());
+        let (whole, mut batch) = (Offset(0)..self.text.end(), Vec::new());
+        self.suffix_array().walk(ranks, |offset| {
+            batch.push(offset);
+            if batch.len() == BWT_BATCH {
+                bytes.extend(self.text.bytes_before(&std::mem::take(&mut batch), &whole)?);
+            }
+            Ok(())
+        })?;
+        bytes.extend(self.text.bytes_before(&batch, &whole)?);
+        Ok(bytes)
+    }
+
     /// How many suffixes are smaller than the one at `offset`.
     pub fn rank(&self, offset: Offset) -> Result<Rank> {
-        check_suffix("offset", offset.0, self.len())?;
+        check_position("offset", offset.0, self.len())?;
         self.suffix_array().rank(offset)
     }
 
@@ -68,12 +90,4 @@ impl Index {
         }
         Matches::find(self.suffix_array(), pattern)
     }
-}
-
-/// Whether a text of `length` bytes has a suffix with that rank or offset.
-pub(super) fn check_suffix(what: &str, position: u64, length: u64) -> Result<()> {
-    if position < length {
-        return Ok(());
-    }
-    Err(error!(Range, "{what} {position} is outside a text of {length} bytes"))
 }

@@ -9,9 +9,10 @@ use std::ops::Range;
 
 use crate::{
     error::Result,
+    interrupt,
     pages::pin,
     position::{Offset, Rank},
-    suffix::{Bucket, SuffixArray},
+    suffix::{Bucket, Node, SuffixArray},
     text::Piece,
     words::Probe,
 };
@@ -42,12 +43,25 @@ impl<'a> Matches<'a> {
         }
     }
 
+    /// The suffix tree's node at or below the end of the pattern, which has `length` bytes.
+    pub fn node(&self, suffixes: SuffixArray, length: u64) -> Result<Option<Node>> {
+        match self {
+            _ if self.count() == 0 => return Ok(None),
+            Self::Ranks(_, ranks) => suffixes.node(ranks.clone()),
+            Self::Bucket { bucket, shift } => {
+                suffixes.node_at(bucket.clusters()[0].first - *shift, length)
+            }
+        }
+        .map(Some)
+    }
+
     pub fn ascending(&self) -> Result<Vec<Offset>> {
         let mut offsets = Vec::with_capacity(self.count() as usize);
         match self {
             Self::Ranks(suffixes, ranks) => {
                 let (mut cursor, mut handles) = (suffixes.cursor(), Vec::new());
                 for rank in ranks.start.0..ranks.end.0 {
+                    interrupt::check()?;
                     handles.push(cursor.get(Rank(rank), &pin())?);
                 }
                 // In the order of handles, each piece is looked up once.

@@ -90,6 +90,23 @@ impl Arguments {
         number.ok_or_else(|| error!(Syntax, "the {what} must be a number, not {}", quoted(&bytes)))
     }
 
+    /// A string of one byte.
+    pub fn byte(&mut self, what: &str) -> Result<u8> {
+        match self.value(what)?[..] {
+            [byte] => Ok(byte),
+            ref other => Err(error!(
+                Syntax,
+                "the {what} must be a string of one byte, not {}",
+                quoted(other)
+            )),
+        }
+    }
+
+    /// An offset and a length.
+    pub fn stretch(&mut self) -> Result<(Offset, u64)> {
+        Ok((self.offset()?, self.number("length")?))
+    }
+
     pub fn offset(&mut self) -> Result<Offset> {
         self.number("offset").map(Offset)
     }

@@ -4,9 +4,10 @@
 use std::{
     io::{self, ErrorKind, Read, Write},
     os::unix::net::UnixStream,
+    sync::Arc,
 };
 
-use rustix::event::{PollFd, PollFlags, poll};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::{Reply, Session, request::Parser};
 
@@ -15,7 +16,7 @@ const READ_BYTES: usize = 32 << 10;
 const MOST_UNSENT_BYTES: usize = 256 << 20;
 
 struct Connection {
-    stream: UnixStream,
+    stream: Arc<UnixStream>,
     session: Session,
     parser: Parser,
     input: Vec<u8>,
@@ -25,7 +26,10 @@ struct Connection {
     sent: usize,
 }
 
-pub(super) fn serve(stream: UnixStream, session: Session) {
+pub(super) fn serve(stream: UnixStream, mut session: Session) {
+    let stream = Arc::new(stream);
+    let watched = stream.clone();
+    session.is_abandoned = Some(Arc::new(move || has_hung_up(&watched)));
     let (parser, input) = (Parser::new(&session.server.settings), vec![0; READ_BYTES]);
     let mut connection =
         Connection { stream, session, parser, input, unparsed: 0..0, output: Vec::new(), sent: 0 };
@@ -36,6 +40,13 @@ pub(super) fn serve(stream: UnixStream, session: Session) {
         // The end of the process closes the socket.
         std::mem::forget(connection.stream);
     }
+}
+
+/// A client that has closed only its sending side still waits for its replies.
+fn has_hung_up(stream: &UnixStream) -> bool {
+    let mut watched = [PollFd::new(stream, PollFlags::empty())];
+    poll(&mut watched, Some(&Timespec::default())).is_ok()
+        && watched[0].revents().contains(PollFlags::HUP)
 }
 
 /// An operation that would block, or was interrupted, has done nothing.
@@ -65,7 +76,8 @@ impl Connection {
                 continue;
             }
             or_later(poll(&mut [PollFd::new(&self.stream, wanted)], None).map_err(Into::into))?;
-            if takes_requests && let Some(length) = or_later(self.stream.read(&mut self.input))? {
+            if takes_requests && let Some(length) = or_later((&*self.stream).read(&mut self.input))?
+            {
                 self.unparsed = 0..length;
                 self.session.is_closing = length == 0;
             }
@@ -99,7 +111,7 @@ impl Connection {
 
     fn send(&mut self) -> io::Result<()> {
         while self.sent < self.output.len() {
-            let Some(length) = or_later(self.stream.write(&self.output[self.sent..]))? else {
+            let Some(length) = or_later((&*self.stream).write(&self.output[self.sent..]))? else {
                 break;
             };
             self.sent += length;

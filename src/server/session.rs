@@ -18,6 +18,7 @@ use super::{
 use crate::{
     engine::{Entry, Key, State, Ticket, Watch},
     error::{ErrorKind, Result, error},
+    interrupt::{self, Abandoned},
 };
 
 pub(crate) struct Session {
@@ -30,6 +31,8 @@ pub(crate) struct Session {
     pub(super) snapshots: HashMap<Key, Arc<Entry>>,
     /// What `SA.UPLOAD` has gathered for the next `SA.LOAD`.
     pub(super) upload: Vec<u8>,
+    /// Tells a long query whether the client has hung up.
+    pub(super) is_abandoned: Option<Abandoned>,
     pub(super) is_closing: bool,
     /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
     pub(super) awaits_shutdown: bool,
@@ -70,6 +73,7 @@ impl Session {
             watches: Vec::new(),
             snapshots: HashMap::new(),
             upload: Vec::new(),
+            is_abandoned: None,
             is_closing: false,
             awaits_shutdown: false,
             in_flight: VecDeque::new(),
@@ -151,11 +155,13 @@ impl Session {
     fn query(&self, query: Query, mut arguments: Arguments) -> Result<Reply> {
         let source = Source::Live { engine: &self.server.engine, snapshots: &self.snapshots };
         let view = View { source, settings: &self.server.settings };
-        let reply = match query(&view, &mut arguments.clone()) {
+        let mut ask = || match query(&view, &mut arguments.clone()) {
             // The query has found damage, and asking again has the index rebuilt.
             Err(cause) if cause.kind() == ErrorKind::Corrupt => query(&view, &mut arguments),
             outcome => outcome,
-        }?;
+        };
+        let time = view.settings.max_query_seconds.0;
+        let reply = interrupt::within(time, self.is_abandoned.clone(), &mut ask)?;
         view.check_reply_size(reply.size(), "ask for less at a time")?;
         Ok(reply)
     }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use crate::index::KChoice;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Change {
     #[serde(with = "serde_bytes")]
@@ -25,6 +27,8 @@ pub(crate) enum Action {
         #[serde(with = "serde_bytes")]
         from: Vec<u8>,
     },
+    /// The text keeps its bytes and its version.
+    Reindex(KChoice),
 }
 
 /// Names a text's bytes across renames, and so names its image.
@@ -34,12 +38,6 @@ pub(crate) struct Lineage {
     pub id: u64,
     /// Splices since then.
     pub edits: u64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum KChoice {
-    Auto,
-    Fixed(u64),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,10 +9,12 @@ use smallvec::SmallVec;
 use super::cluster::{Cluster, Run};
 use crate::{
     error::Result,
+    interrupt,
     ordering::{select_by_weight, sort},
     pages::pin,
-    position::{Handle, Offset},
+    position::{Handle, Offset, Rank},
     text::{Piece, Text},
+    words::Cursor,
 };
 
 #[derive(Clone)]
@@ -44,11 +46,27 @@ impl<'a> Bucket<'a> {
         Self { text, end, period: 0, clusters: SmallVec::new() }
     }
 
-    /// Adds `count` occurrences of the word, given by ascending handles. Of a cluster it asks for
-    /// the first two only.
+    /// The one suffix at `offset`, which may be shorter than a word.
+    pub fn lone(text: &'a Text, end: Offset, offset: Offset) -> Self {
+        Self { clusters: smallvec::smallvec![Cluster::lone(offset)], ..Self::new(text, end) }
+    }
+
+    /// Gathers a run of entries of a tree whose words all start before `until`.
+    pub fn gather_run(
+        &mut self,
+        cursor: &mut Cursor,
+        ranks: Range<Rank>,
+        until: Offset,
+    ) -> Result<()> {
+        self.gather(ranks.end - ranks.start, until, |index| cursor.get(ranks.start + index, &pin()))
+    }
+
+    /// Adds `count` occurrences of the word, given by ascending handles: all that there are in some
+    /// stretch of text that ends at `until`. Of a cluster it asks for the first two only.
     pub fn gather(
         &mut self,
         count: u64,
+        until: Offset,
         mut handle: impl FnMut(u64) -> Result<Handle>,
     ) -> Result<()> {
         let (heap, k) = (self.text.heap(), self.text.heap().k());
@@ -56,6 +74,7 @@ impl<'a> Bucket<'a> {
         // The latest run and a place in it: pieces may cut one run into many clusters.
         let mut known: Option<(Offset, Run)> = None;
         while index < count {
+            interrupt::check()?;
             let first = peeked.take().map_or_else(|| handle(index), Ok)?;
             if !piece.holds(first) {
                 piece = self.text.piece_holding(first)?;
@@ -73,7 +92,7 @@ impl<'a> Bucket<'a> {
                         Some((from, run)) if from <= start && start + k <= run.end => run,
                         _ => known.insert((start, self.run_from(start)?)).1,
                     };
-                    let last = (run.end - k).min(piece.end() - 1);
+                    let last = (run.end - k).min(piece.end().min(until) - 1);
                     let count = ((last - start) / self.period + 1).min(count - index);
                     cluster = Cluster { first: start, count, period: self.period, run };
                 } else {
@@ -103,8 +122,35 @@ impl<'a> Bucket<'a> {
         Ok(())
     }
 
-    /// How many suffixes here are smaller than the one at `offset`, which starts with the word.
+    /// Keeps the suffixes that start with the `length` bytes at `offset`, which start with the word.
+    pub fn keep_sharing(&mut self, offset: Offset, length: u64) -> Result<()> {
+        let (text, end, run) = (self.text, self.end, self.pivot(offset)?.run);
+        self.narrow(|cluster| {
+            let (none, mut candidate) = (Cluster { count: 0, ..*cluster }, *cluster);
+            if cluster.period > 0 {
+                // A member must have as much of its run as the prefix has; if the prefix leaves
+                // its run, exactly as much.
+                let periodic = length.min(run.end - offset);
+                let Some(latest) = cluster.run.end.0.checked_sub(periodic).map(Offset) else {
+                    return Ok(none);
+                };
+                if periodic == length {
+                    return Ok(cluster.between(cluster.first, latest));
+                }
+                candidate = cluster.between(latest, latest);
+            }
+            let shares = candidate.count == 1
+                && end - candidate.first >= length
+                && text.lce_within(candidate.first, offset, length)? == length;
+            Ok(if shares { candidate } else { none })
+        })
+    }
+
+    /// How many suffixes here are smaller than the one at `offset`, which is one of them.
     pub fn count_before(&self, offset: Offset) -> Result<u64> {
+        if self.size() == 1 {
+            return Ok(0);
+        }
         let pivot = self.pivot(offset)?;
         self.clusters.iter().map(|cluster| self.members_before(cluster, &pivot)).sum()
     }
@@ -251,6 +297,7 @@ impl<'a> Bucket<'a> {
 
     #[inline]
     fn compare(&self, a: Suffix, b: Suffix) -> Result<Ordering> {
+        interrupt::check()?;
         if a.key != b.key {
             return Ok(a.key.cmp(&b.key));
         }

@@ -5,14 +5,18 @@
 
 mod bucket;
 mod cluster;
+mod lcp;
+mod tree;
 
 use std::ops::Range;
 
 pub(crate) use bucket::Bucket;
 pub(crate) use cluster::Cluster;
+pub use tree::Node;
 
 use crate::{
     error::Result,
+    interrupt,
     pages::pin,
     position::{Offset, Rank},
     text::Text,
@@ -34,7 +38,7 @@ impl<'a> SuffixArray<'a> {
     /// The suffixes of a run of entries that share a word.
     pub fn bucket(&self, cursor: &mut Cursor, ranks: Range<Rank>) -> Result<Bucket<'a>> {
         let mut bucket = Bucket::new(self.text, self.text.end());
-        bucket.gather(ranks.end - ranks.start, |index| cursor.get(ranks.start + index, &pin()))?;
+        bucket.gather_run(cursor, ranks, self.text.end())?;
         Ok(bucket)
     }
 
@@ -45,9 +49,12 @@ impl<'a> SuffixArray<'a> {
         self.bucket(&mut cursor, ranks)?.select(within)
     }
 
+    fn ranks_of_word(&self, offset: Offset) -> Result<Range<Rank>> {
+        self.words.range(&Probe::word(self.text.heap(), self.text.handle_at(offset), &pin())?)
+    }
+
     pub fn rank(&self, offset: Offset) -> Result<Rank> {
-        let handle = self.text.handle_at(offset);
-        let ranks = self.words.range(&Probe::word(self.text.heap(), handle, &pin())?)?;
+        let ranks = self.ranks_of_word(offset)?;
         if ranks.end - ranks.start == 1 {
             return Ok(ranks.start);
         }
@@ -62,6 +69,7 @@ impl<'a> SuffixArray<'a> {
         mut visit: impl FnMut(Offset) -> Result<()>,
     ) -> Result<()> {
         let (mut cursor, mut next) = (self.cursor(), ranks.start);
+        let mut visit = |offset| interrupt::check().and_then(|()| visit(offset));
         while next < ranks.end {
             let run = if next == ranks.start {
                 cursor.bucket_at(next)?

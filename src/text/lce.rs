@@ -8,7 +8,7 @@ use super::{
     Text, common_prefix,
     fingerprint::{Fingerprint, extension},
 };
-use crate::{error::Result, pages::pin, position::Offset};
+use crate::{error::Result, interrupt, pages::pin, position::Offset};
 
 impl Text {
     /// How many bytes agree from `a` and `b` on.
@@ -21,6 +21,7 @@ impl Text {
         if a == b || limit == 0 {
             return Ok(limit);
         }
+        interrupt::check()?;
         let mut starts = None;
         let agree = |length| {
             let starts = self.prefix_values(&mut starts, a, b)?;

@@ -10,7 +10,7 @@ mod lce;
 mod mismatch;
 mod pieces;
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 pub(crate) use heap::Heap;
 pub(crate) use mismatch::{common_prefix, common_suffix};
@@ -39,6 +39,9 @@ pub(crate) struct StoredText {
 
 /// The words that an edit took out of the text and put into it.
 pub(crate) struct Patch {
+    /// Where the first of either kind stands.
+    pub start: Offset,
+    /// In the text's order.
     pub removed: Vec<Span>,
     pub added: Span,
 }
@@ -86,6 +89,15 @@ impl Text {
             return Ok(None);
         }
         Ok(Some(self.heap.bytes_from(self.handle_at(offset), &pin())?[0]))
+    }
+
+    /// The byte before each offset, in a `range` that wraps around. Offsets count from its start.
+    pub fn bytes_before(&self, offsets: &[Offset], range: &Range<Offset>) -> Result<Vec<u8>> {
+        let bytes = offsets.iter().map(|&Offset(offset)| {
+            let after = if offset == 0 { range.end } else { range.start + offset };
+            Ok(self.heap.bytes_from(self.handle_at(after - 1), &pin())?[0])
+        });
+        bytes.collect()
     }
 
     /// The eight bytes at `offset` as a number that sorts as they do, with zeros from `end` on.
@@ -140,7 +152,7 @@ impl Text {
                 self.heap.mark_end(k - 1 - look_ahead);
             }
         }
-        Ok(Patch { removed: self.pieces.replace(&self.heap, start..end, added)?, added })
+        Ok(Patch { start, removed: self.pieces.replace(&self.heap, start..end, added)?, added })
     }
 
     /// The words to replace: those that touch the edit, and enough more that no piece is left

@@ -13,6 +13,8 @@ mod leaf;
 mod node;
 mod probe;
 mod search;
+mod shares;
+mod sorting;
 mod update;
 
 use std::sync::Arc;
@@ -21,6 +23,7 @@ pub(crate) use cursor::Cursor;
 use node::{Children, Node};
 pub(crate) use probe::Probe;
 use serde::{Deserialize, Serialize};
+pub(crate) use sorting::{Sorted, Suffixes};
 pub(crate) use update::Folding;
 
 use crate::{
@@ -42,6 +45,10 @@ pub(crate) struct StoredWords {
 }
 
 impl WordTree {
+    pub fn len(&self) -> u64 {
+        self.nodes[self.root].counts.iter().sum()
+    }
+
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
         self.nodes.iter().map(|(_, node)| node.memory()).sum()

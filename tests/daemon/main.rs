@@ -9,5 +9,6 @@ mod model;
 mod commands;
 mod crashes;
 mod lifecycle;
+mod paper;
 mod protocol;
 mod verbs;

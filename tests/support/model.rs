@@ -26,6 +26,22 @@ impl Model {
         offsets
     }
 
+    pub fn lcps(&self) -> Vec<u64> {
+        let suffixes = self.suffix_array();
+        let pairs = suffixes.windows(2).map(|pair| self.lce(pair[0] as usize, pair[1] as usize));
+        std::iter::once(0).chain(pairs).take(self.0.len()).collect()
+    }
+
+    pub fn bwt(&self) -> Vec<u8> {
+        let before = |offset: u64| self.0[(offset as usize + self.0.len() - 1) % self.0.len()];
+        self.suffix_array().into_iter().map(before).collect()
+    }
+
+    pub fn least_rotation(&self) -> u64 {
+        let twice = self.0.repeat(2);
+        (0..self.0.len()).min_by_key(|&start| &twice[start..][..self.0.len()]).unwrap() as u64
+    }
+
     pub fn lce(&self, a: usize, b: usize) -> u64 {
         self.0[a..].iter().zip(&self.0[b..]).take_while(|(x, y)| x == y).count() as u64
     }

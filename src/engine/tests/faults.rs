@@ -29,6 +29,7 @@ fn workload() -> Vec<Step> {
         Step::Rename("other", "moved"),
         Step::Checkpoint,
         splice("large", 100, 1, b""),
+        Step::Reindex("large", 5),
         Step::Delete("moved"),
         splice("small", 0, 1, b"B"),
     ]

@@ -15,8 +15,8 @@ fn random_steps_survive_stops_power_cuts_and_the_loss_of_sled() {
             println!("seed {seed}, round {round}");
             rig.take_steps(30, &mut texts, random);
             assert!(rig.holds(&texts));
-            let versions = |rig: &Rig| -> Vec<u64> {
-                rig.engine.keyspace().iter().map(|(_, entry)| entry.version).collect()
+            let versions = |rig: &Rig| -> Vec<(u64, u64)> {
+                rig.engine.keyspace().iter().map(|(_, it)| (it.version, it.index.k())).collect()
             };
             let before = versions(&rig);
             let (disk, sled) = match round % 3 {

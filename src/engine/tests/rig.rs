@@ -34,6 +34,9 @@ pub enum Step {
     Rename(&'static str, &'static str),
     Transaction(Vec<Step>),
     Checkpoint,
+    Reindex(&'static str, u64),
+    /// Asks for the blocks of the whole text.
+    Blocks(&'static str),
 }
 
 pub fn key(name: &str) -> Key {
@@ -66,6 +69,8 @@ impl Step {
                 });
                 Self::Transaction(steps.collect())
             }
+            (_, 7) => Self::Reindex(name, random.u64(1..9)),
+            (_, 8) => Self::Blocks(name),
             (Some(text), _) => Self::Edit(name, text.random_edit(random)),
         }
     }
@@ -80,7 +85,7 @@ impl Step {
                 texts.insert(to, text);
             }
             Self::Transaction(steps) => steps.iter().for_each(|step| step.mirror(texts)),
-            Self::Checkpoint => {}
+            Self::Checkpoint | Self::Reindex(..) | Self::Blocks(_) => {}
         }
     }
 
@@ -88,6 +93,8 @@ impl Step {
         match self {
             Self::Edit(name, change) => engine.edit(edit(name, change)).wait().map(drop),
             Self::Checkpoint => engine.checkpoint(),
+            Self::Reindex(name, k) => engine.reindex(&key(name), KChoice::Fixed(*k)),
+            Self::Blocks(name) => engine.extend_blocks(&key(name), Offset(0)..Offset(u64::MAX)),
             _ => engine.transact(self.work(engine)?).wait(),
         }
     }
@@ -111,7 +118,7 @@ impl Step {
                 let works: Vec<Work> = works.collect::<Result<_>>()?;
                 Box::new(move |draft| works.into_iter().try_for_each(|work| work(draft)))
             }
-            Self::Checkpoint => Box::new(|_| Ok(())),
+            Self::Checkpoint | Self::Reindex(..) | Self::Blocks(_) => Box::new(|_| Ok(())),
         })
     }
 }
@@ -175,6 +182,11 @@ impl Rig {
             let index = &self.engine.entry(key)?.unwrap().index;
             let suffixes =
                 if index.is_empty() { Vec::new() } else { index.suffixes(Rank(0), u64::MAX)? };
+            if index.len() > 1 {
+                let rank = index.clone().substring(Offset(1), index.len() - 1)?.rank(Offset(0))?;
+                let others = suffixes.iter().filter(|offset| offset.0 > 0);
+                assert_eq!(others.take_while(|offset| offset.0 != 1).count() as u64, rank.0);
+            }
             Ok((index.read(Offset(0), index.len())?, suffixes.iter().map(|it| it.0).collect()))
         };
         let keyspace = self.engine.keyspace();

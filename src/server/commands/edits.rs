@@ -115,3 +115,18 @@ pub(super) fn load(session: &mut Session, arguments: &mut Arguments) -> Result<W
     let k = k.map(|k| fixed_k(&session.server.settings, k)).transpose()?;
     store(session, key, bytes, k, replaces)
 }
+
+pub(super) fn reindex(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, server) = (arguments.key()?, &session.server);
+    let length = server.engine.entry(&key)?.ok_or_else(|| key.missing())?.index.len();
+    let k = match arguments.word().unwrap_or_default().as_str() {
+        "K" => fixed_k(&server.settings, arguments.number("k")?)?,
+        "EPSILON" => {
+            fixed_k(&server.settings, k_for_epsilon(arguments.fraction("epsilon")?, length)?)?
+        }
+        "AUTO" => KChoice::Auto,
+        other => return Err(arguments.unknown(other)),
+    };
+    arguments.finish()?;
+    server.engine.reindex(&key, k).map(|()| Reply::ok())
+}

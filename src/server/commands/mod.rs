@@ -1,5 +1,6 @@
 //! The one table of commands. It drives dispatch, `COMMAND` and the command line's help.
 
+mod arrays;
 mod connection;
 mod edits;
 mod info;
@@ -8,6 +9,7 @@ mod keys;
 mod queries;
 mod strings;
 mod transaction;
+mod tree;
 mod view;
 
 use std::fmt::Write;
@@ -79,11 +81,21 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.COUNT", "key pattern", "Counts a pattern's occurrences", Read(queries::count)),
     command("SA.MCOUNT", "key pattern...", "Counts each pattern's occurrences", Read(queries::count_each)),
     command("SA.LOCATE", "key pattern [LIMIT skip count]", "Lists where a pattern occurs", Read(queries::locate)),
-    command("SA.SUFFIX", "key rank [COUNT count]", "Reads the suffix array", Read(queries::suffix)),
-    command("SA.RANK", "key offset", "Gives the rank of the suffix at an offset", Read(queries::rank)),
+    command("SA.SUFFIX", "key rank [COUNT count] [RANGE offset length]", "Reads the suffix array", Read(arrays::suffix)),
+    command("SA.RANK", "key offset [RANGE offset length]", "Gives the rank of the suffix at an offset", Read(arrays::rank)),
+    command("SA.LCP", "key rank [COUNT count]", "Reads the LCP array", Read(arrays::lcp)),
+    command("SA.BWT", "key rank [COUNT count] [RANGE offset length]", "Reads the Burrows-Wheeler transform", Read(arrays::bwt)),
+    command("SA.LYNDON", "key offset length", "Finds where a substring's least rotation starts", Read(arrays::lyndon)),
     command("SA.LCE", "key i j [BACK]", "Counts the bytes that agree at two offsets", Read(queries::lce)),
     command("SA.VERSION", "key", "Gives a text's version", Read(queries::version)),
     command("SA.INFO", "key", "Describes a text and its index", Read(queries::info)),
+
+    command("SA.NODE", "key pattern", "Finds a pattern's node in the suffix tree", Read(tree::node)),
+    command("SA.NODEAT", "key offset length", "Finds a substring's node in the suffix tree", Read(tree::node_at)),
+    command("SA.CHILD", "key lo hi byte", "Finds a node's child along a byte", Read(tree::child)),
+    command("SA.CHILDREN", "key lo hi", "Lists a node's children", Read(tree::children)),
+    command("SA.PARENT", "key lo hi", "Finds a node's parent", Read(tree::parent)),
+    command("SA.LINK", "key lo hi", "Follows a node's suffix link", Read(tree::link)),
 
     command("SA.CREATE", "key [K k]", "Makes an empty text", Change(edits::create)),
     command("SA.INSERT", "key offset bytes [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
@@ -92,6 +104,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.SPLICE", "key offset length bytes [IFVERSION version]", "Deletes and inserts as one change", Handler::Edit(edits::splice, VERSION)),
     command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(edits::upload)),
     command("SA.LOAD", "key [K k | EPSILON e] [REPLACE]", "Indexes and stores the uploaded bytes", Change(edits::load)),
+    command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(edits::reindex)),
     command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(connection::snapshot)),
     command("SA.RELEASE", "key", "Ends a snapshot", Alone(connection::release)),
     command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(connection::checkpoint)),

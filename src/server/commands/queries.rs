@@ -1,14 +1,15 @@
-//! Searches, and the suffix array.
+//! Searches, and what describes a text.
 
 use super::View;
 use crate::{
     error::Result,
+    interrupt,
     position::Offset,
     server::{Reply, arguments::Arguments},
     store::KChoice,
 };
 
-fn offsets(offsets: Vec<Offset>) -> Reply {
+pub(super) fn offsets(offsets: Vec<Offset>) -> Reply {
     Reply::Integers(offsets.into_iter().map(|offset| offset.0).collect())
 }
 
@@ -19,7 +20,8 @@ pub(super) fn count(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn count_each(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&arguments.key()?)?;
-    arguments.map(|pattern| entry.index.count(&pattern)).collect::<Result<_>>().map(Reply::Integers)
+    let count = |pattern: Vec<u8>| interrupt::check().and_then(|()| entry.index.count(&pattern));
+    arguments.map(count).collect::<Result<_>>().map(Reply::Integers)
 }
 
 pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -35,25 +37,6 @@ pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (skip, count) = limit.unwrap_or((0, u64::MAX));
     view.check_numbers(count.min(matches.count().saturating_sub(skip)), "page it with LIMIT")?;
     if limit.is_some() { matches.page(skip, count) } else { matches.ascending() }.map(offsets)
-}
-
-pub(super) fn suffix(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let (key, rank, mut count) = (arguments.key()?, arguments.rank()?, None);
-    while let Some(option) = arguments.word() {
-        match option.as_str() {
-            "COUNT" => count = Some(arguments.number("count")?),
-            _ => return Err(arguments.unknown(&option)),
-        }
-    }
-    let index = &view.entry(&key)?.index;
-    let Some(count) = count else { return Ok(Reply::Integer(index.suffix(rank)?.0)) };
-    view.check_numbers(count.min(index.len().saturating_sub(rank.0)), "give a smaller COUNT")?;
-    index.suffixes(rank, count).map(offsets)
-}
-
-pub(super) fn rank(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let (key, offset) = (arguments.key()?, arguments.offset()?);
-    Ok(Reply::Integer(view.entry(&key)?.index.rank(offset)?.0))
 }
 
 pub(super) fn lce(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -81,6 +64,10 @@ pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         ("k", entry.index.k()),
         ("documents", 0),
         ("k_is_fixed", matches!(entry.k, KChoice::Fixed(_)).into()),
+        ("clusters_median", entry.index.clusters().median),
+        ("clusters_mean", entry.index.clusters().mean),
+        ("clusters_worst", entry.index.clusters().worst),
+        ("substring_words", entry.index.block_words()),
         ("pieces", entry.index.piece_count()),
         ("dead_bytes", entry.index.dead_bytes()),
         ("rebuilding", entry.is_being_rebuilt().into()),

@@ -2,7 +2,9 @@
 
 use super::{COMMANDS, Handler, Source, View, Work};
 use crate::{
+    engine::{Draft, Key},
     error::{Error, Result, error},
+    interrupt,
     server::{Reply, Session, arguments::Arguments, session::Transaction},
 };
 
@@ -24,7 +26,7 @@ pub(super) fn watch(session: &mut Session, arguments: &mut Arguments) -> Result<
         return Err(error!(Syntax, "WATCH inside MULTI is not allowed"));
     }
     let engine = &session.server.engine;
-    session.watches.extend(arguments.map(|key| engine.watch(crate::engine::Key::new(&key))));
+    session.watches.extend(arguments.map(|key| engine.watch(Key::new(&key))));
     Ok(Reply::ok())
 }
 
@@ -43,8 +45,8 @@ pub(super) fn execute(session: &mut Session, _: &mut Arguments) -> Result<Reply>
     let steps: Vec<(usize, Result<Work>)> = (transaction.queued.into_iter())
         .map(|(place, arguments)| (place, prepare(session, place, arguments)))
         .collect();
-    let server = session.server.clone();
-    let ticket = session.server.engine.transact(move |draft| {
+    let (server, time) = (session.server.clone(), session.server.settings.max_query_seconds.0);
+    let run = move |draft: &mut Draft| {
         if watches.iter().any(|watch| watch.has_fired(draft.keyspace())) {
             return Ok(Reply::NilArray);
         }
@@ -59,8 +61,10 @@ pub(super) fn execute(session: &mut Session, _: &mut Arguments) -> Result<Reply>
             replies.push(reply.map_err(|cause| aborted(number, place, &cause))?);
         }
         Ok(Reply::Array(replies))
-    });
-    ticket.wait()
+    };
+    let is_abandoned = session.is_abandoned.clone();
+    let engine = &session.server.engine;
+    engine.transact(move |draft| interrupt::within(time, is_abandoned, || run(draft))).wait()
 }
 
 fn aborted(number: usize, place: usize, cause: &Error) -> Error {

@@ -5,9 +5,12 @@ use std::{collections::HashMap, sync::Arc};
 use crate::{
     engine::{Engine, Entry, Key, Keyspace},
     error::{Result, error},
+    index::check_stretch,
+    interrupt,
     position::Offset,
     server::Reply,
     settings::Settings,
+    substring::Substring,
 };
 
 pub(in crate::server) enum Source<'a> {
@@ -40,6 +43,32 @@ impl View<'_> {
 
     pub fn entry(&self, key: &Key) -> Result<Arc<Entry>> {
         self.find(key)?.ok_or_else(|| key.missing())
+    }
+
+    /// Shows `query` a stretch of the text, once the blocks that serve it exist. Making them does
+    /// not count against the query's time, or a long range might never get them.
+    pub fn substring<T>(
+        &self,
+        key: &Key,
+        (offset, length): (Offset, u64),
+        query: impl FnOnce(&Substring) -> Result<T>,
+    ) -> Result<T> {
+        let within =
+            |entry: Arc<Entry>| check_stretch(offset, length, entry.index.len()).map(|()| entry);
+        let (mut entry, range) = (within(self.entry(key)?)?, offset..offset + length);
+        if let Source::Live { engine, snapshots } = self.source
+            && !snapshots.contains_key(key)
+            && !entry.index.serves(&range)
+        {
+            drop(entry);
+            interrupt::uncounted(|| engine.extend_blocks(key, range.clone()))?;
+            entry = within(self.entry(key)?)?;
+        }
+        if entry.index.serves(&range) {
+            return query(&entry.index.served_substring(range)?);
+        }
+        // Only the live text can keep blocks, so these serve this one query.
+        query(&entry.index.clone().substring(offset, length)?)
     }
 
     pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {

@@ -1,5 +1,8 @@
 //! Every answer against the naive model, with pages so small that short texts fill many.
 
+mod substrings;
+mod tree;
+
 use fastrand::Rng;
 
 use super::*;
@@ -14,7 +17,7 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Shelf::in_memory(2048), Shape::TINY, text, k).unwrap()
+    Index::build(&Shelf::in_memory(2048), Shape::TINY, text, KChoice::Fixed(k)).unwrap()
 }
 
 fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
@@ -24,11 +27,15 @@ fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
         assert_eq!(index.suffix(Rank(rank)).unwrap(), Offset(offset), "rank {rank}");
         assert_eq!(index.rank(Offset(offset)).unwrap(), Rank(rank), "offset {offset}");
     }
+    let (lcps, bwt) = (model.lcps(), model.bwt());
     for round in 0..length.min(5) {
         let start = if round == 0 { 0 } else { random.usize(..length) };
         let count = if round == 0 { length } else { random.usize(..40) };
         let found = numbers(index.suffixes(Rank(start as u64), count as u64).unwrap());
         assert_eq!(found, expected[start..length.min(start + count)], "{count} from {start}");
+        let (rank, wanted) = (Rank(start as u64), start..length.min(start + count));
+        assert_eq!(index.lcps(rank, count as u64).unwrap(), lcps[wanted.clone()]);
+        assert_eq!(index.bwt(rank, count as u64).unwrap(), bwt[wanted]);
     }
     for _ in 0..30 {
         let (a, b) = (random.usize(..=length), random.usize(..=length));
@@ -55,6 +62,9 @@ fn check_searches(index: &Index, model: &Model, random: &mut Rng) {
 fn check(index: &Index, model: &Model, random: &mut Rng) {
     check_suffix_array(index, model, random);
     check_searches(index, model, random);
+    if model.0.len() < 2000 {
+        tree::check(index, model, random);
+    }
     let shortest = index.text.spans(Offset(0), index.len()).map(|span| span.length).min();
     assert!(index.piece_count() <= 1 || shortest >= Some(index.k() / 2), "a piece is too short");
 }
@@ -94,6 +104,7 @@ fn random_edits_to_hard_texts_match_the_model() {
                     index = reopen(index);
                 }
                 check(&index, &model, random);
+                substrings::check(&mut index, &model, random);
             }
         }
     }
@@ -118,6 +129,7 @@ fn a_text_grows_from_nothing_and_shrinks_back_without_a_rebuild() {
             if step % 50 == 49 {
                 index = reopen(index);
                 check(&index, &model, random);
+                substrings::check(&mut index, &model, random);
             }
         }
     }

@@ -1,0 +1,29 @@
+//! Sharing bulk work among the cores.
+
+use std::{num::NonZero, thread};
+
+/// Less work than this is not worth a thread.
+const ENTRIES_PER_THREAD: usize = 1 << 16;
+
+pub(super) fn share_of(entries: usize) -> usize {
+    if entries <= ENTRIES_PER_THREAD {
+        return ENTRIES_PER_THREAD;
+    }
+    let cores = thread::available_parallelism().map_or(1, NonZero::get);
+    entries.div_ceil(cores).max(ENTRIES_PER_THREAD)
+}
+
+/// Works on the first share here, and on each other on a thread of its own.
+pub(super) fn on_threads<S: Send, T: Send>(
+    mut shares: impl Iterator<Item = S>,
+    work: impl Fn(S) -> T + Sync,
+) -> Vec<T> {
+    thread::scope(|scope| {
+        let (first, work) = (shares.next(), &work);
+        let threads: Vec<_> = shares.map(|share| scope.spawn(move || work(share))).collect();
+        let joined = threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        first.map(work).into_iter().chain(joined).collect()
+    })
+}

@@ -1,0 +1,165 @@
+//! Sorting a text's words, in O(n) for the suffix array plus the sorting of its buckets.
+//!
+//! A suffix array lists equal words side by side already. Putting each such bucket in the order
+//! of its handles, on every core, gives the order of the tree.
+
+use libsais::{SuffixArrayConstruction, SupportsPlcpOutputFor};
+
+use super::shares::{on_threads, share_of};
+use crate::{
+    error::{Result, error},
+    pages::prefetch,
+    position::Handle,
+    text::common_prefix,
+};
+
+/// How far ahead of the comparison a word is prefetched.
+const LOOK_AHEAD: usize = 32;
+
+/// The integers that libsais sorts with.
+trait Entry: SupportsPlcpOutputFor<u8> + Copy + Ord + Into<i64> + Send + Sync {
+    fn offset(self) -> usize {
+        self.into() as usize
+    }
+}
+
+impl Entry for i32 {}
+impl Entry for i64 {}
+
+/// Offsets into some bytes, in no more room than their number calls for.
+pub(crate) enum Sorted {
+    Narrow(Vec<i32>),
+    Wide(Vec<i64>),
+}
+
+/// A suffix array, as a function from rank to offset.
+pub(crate) type Suffixes<'a> = &'a dyn Fn(usize) -> usize;
+
+impl Sorted {
+    /// The offsets of `text` in the order (k-word, handle). `choose_k` is shown the suffix array.
+    pub fn words(
+        text: &[u8],
+        direct_bytes: u64,
+        choose_k: impl FnOnce(Suffixes) -> u64,
+        handle: impl Fn(usize) -> Handle + Sync,
+    ) -> Result<Self> {
+        if text.len() < i32::MAX as usize {
+            sorted_words(text, direct_bytes, choose_k, handle).map(Self::Narrow)
+        } else {
+            sorted_words(text, direct_bytes, choose_k, handle).map(Self::Wide)
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> usize {
+        match self {
+            Self::Narrow(entries) => entries[index].offset(),
+            Self::Wide(entries) => entries[index].offset(),
+        }
+    }
+
+    pub fn keep_below(&mut self, limit: usize) {
+        match self {
+            Self::Narrow(entries) => entries.retain(|entry| entry.offset() < limit),
+            Self::Wide(entries) => entries.retain(|entry| entry.offset() < limit),
+        }
+    }
+
+    /// The suffix array of `text`.
+    pub fn suffixes(text: &[u8]) -> Result<Self> {
+        if text.len() < i32::MAX as usize {
+            Ok(Self::Narrow(sort_suffixes(text)?.into_vec()))
+        } else {
+            Ok(Self::Wide(sort_suffixes(text)?.into_vec()))
+        }
+    }
+}
+
+type WithText<'t, E> =
+    libsais::suffix_array::SuffixArrayWithText<'static, 't, u8, E, libsais::typestate::OwnedBuffer>;
+
+fn cannot_sort(text: &[u8], cause: libsais::LibsaisError) -> crate::Error {
+    error!(Limit, "cannot sort a text of {} bytes: {cause:?}", text.len())
+}
+
+fn sort_suffixes<E: Entry>(text: &[u8]) -> Result<WithText<'_, E>> {
+    let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer::<E>();
+    construction.single_threaded().run().map_err(|cause| cannot_sort(text, cause))
+}
+
+fn sorted_words<E: Entry>(
+    text: &[u8],
+    direct_bytes: u64,
+    choose_k: impl FnOnce(Suffixes) -> u64,
+    handle: impl Fn(usize) -> Handle + Sync,
+) -> Result<Vec<E>> {
+    if text.is_empty() {
+        choose_k(&|rank| rank);
+        return Ok(Vec::new());
+    }
+    let suffixes = sort_suffixes::<E>(text)?;
+    let k = choose_k(&|rank| suffixes.suffix_array()[rank].offset()) as usize;
+    let handle = |entry: &E| handle(entry.offset());
+    // Comparing neighbours costs k each; the LCP array costs a constant, but more memory.
+    if k as u64 <= direct_bytes.min(512) {
+        let mut entries = suffixes.into_vec();
+        let word = |entry: E| &text[entry.offset()..text.len().min(entry.offset() + k)];
+        let repeats = |before: E, entry: E| common_prefix(word(before), word(entry)) == k;
+        sort_buckets(&mut entries, repeats, |entry| prefetch(&text[entry.offset()]), handle);
+        return Ok(entries);
+    }
+    let with_lcps = suffixes.plcp_construction().single_threaded().run();
+    let (mut entries, lcps, _) = with_lcps.map_err(|cause| cannot_sort(text, cause))?.into_parts();
+    let repeats = |_, entry: E| lcps[entry.offset()].offset() >= k;
+    sort_buckets(&mut entries, repeats, |entry| prefetch(&lcps[entry.offset()]), handle);
+    Ok(entries)
+}
+
+/// Sorts each run of entries in which every one `repeats` the word of the one before.
+fn sort_buckets<E: Entry>(
+    mut entries: &mut [E],
+    repeats: impl Fn(E, E) -> bool + Sync,
+    fetch: impl Fn(E) + Sync,
+    handle: impl Fn(&E) -> Handle + Sync,
+) {
+    let (mut shares, share) = (Vec::new(), share_of(entries.len()));
+    while !entries.is_empty() {
+        let mut end = share.min(entries.len());
+        while end < entries.len() && repeats(entries[end - 1], entries[end]) {
+            end += 1;
+        }
+        shares.extend(entries.split_off_mut(..end));
+    }
+    on_threads(shares.into_iter(), |entries| {
+        let mut start = 0;
+        for end in 1..=entries.len() {
+            if let Some(&coming) = entries.get(end + LOOK_AHEAD) {
+                fetch(coming);
+            }
+            if end == entries.len() || !repeats(entries[end - 1], entries[end]) {
+                entries[start..end].sort_unstable_by_key(&handle);
+                start = end;
+            }
+        }
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_sorting_goes_by_word_then_handle() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let text: Vec<u8> = (0..200_000).map(|_| random.u8(..2)).collect();
+        let handle = |offset: usize| Handle(offset as u64 ^ 77);
+        let mut expected: Vec<usize> = (0..text.len()).collect();
+        expected.sort_by_key(|&at| (&text[at..text.len().min(at + 5)], handle(at)));
+        for direct_bytes in [0, 16] {
+            let narrow = sorted_words::<i32>(&text, direct_bytes, |_| 5, handle).unwrap();
+            let wide = sorted_words::<i64>(&text, direct_bytes, |_| 5, handle).unwrap();
+            assert!(narrow.into_iter().map(Entry::offset).eq(expected.iter().copied()));
+            assert!(wide.into_iter().map(Entry::offset).eq(expected.iter().copied()));
+        }
+    }
+}
