@@ -6,6 +6,11 @@ use crate::error::{Result, error};
 
 const RECORD_VERSION: u8 = 1;
 
+/// CRC-32. A fuzzer cannot guess it, and so would never get past it.
+pub(crate) fn checksum(bytes: &[u8]) -> u32 {
+    if cfg!(fuzzing) { 0 } else { crc32fast::hash(bytes) }
+}
+
 pub(crate) fn encode<T: Serialize>(value: &T) -> Vec<u8> {
     let mut bytes = vec![RECORD_VERSION];
     bincode::serde::encode_into_std_write(value, &mut bytes, bincode::config::standard())

@@ -81,6 +81,16 @@ macro_rules! error {
 }
 pub(crate) use error;
 
+/// `ensure!(holds, "what is wrong")` fails with `Corrupt` unless an invariant holds.
+macro_rules! ensure {
+    ($holds:expr, $($message:tt)+) => {
+        if !$holds {
+            return Err($crate::error::error!(Corrupt, $($message)+));
+        }
+    };
+}
+pub(crate) use ensure;
+
 /// Adds the action and the file to an operating system error.
 pub(crate) trait IoContext<T> {
     fn cannot(self, action: &str, path: &Path) -> Result<T>;

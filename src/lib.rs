@@ -7,8 +7,13 @@
 
 mod cli;
 mod codec;
+mod documents;
 mod engine;
 mod error;
+mod formats;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod index;
 mod interrupt;
 #[cfg(test)]

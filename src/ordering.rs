@@ -1,4 +1,4 @@
-//! Searching, sorting and selecting with comparisons that can fail, as one that reads a page can.
+//! Searching and sorting with comparisons that can fail, as one that reads a page can.
 
 use std::{cmp::Ordering, ops::Range};
 
@@ -44,36 +44,4 @@ pub(crate) fn sort<T: Copy>(
         written += 1;
     }
     Ok(())
-}
-
-/// The item that covers position `target` when the items are laid end to end in sorted order,
-/// each as long as its weight. Expected linear time; no two items may be equal.
-pub(crate) fn select_by_weight<T: Copy>(
-    mut items: &mut [T],
-    mut target: u64,
-    weight: impl Fn(&T) -> u64,
-    mut compare: impl FnMut(&T, &T) -> Result<Ordering>,
-) -> Result<T> {
-    let mut random = fastrand::Rng::with_seed(target ^ items.len() as u64);
-    while items.len() > 1 {
-        items.swap(0, random.usize(..items.len()));
-        let pivot = items[0];
-        let (mut smaller, mut smaller_weight) = (1, 0);
-        for index in 1..items.len() {
-            if compare(&items[index], &pivot)?.is_lt() {
-                smaller_weight += weight(&items[index]);
-                items.swap(index, smaller);
-                smaller += 1;
-            }
-        }
-        if target < smaller_weight {
-            items = &mut items[1..smaller];
-        } else if target < smaller_weight + weight(&pivot) {
-            return Ok(pivot);
-        } else {
-            target -= smaller_weight + weight(&pivot);
-            items = &mut items[smaller..];
-        }
-    }
-    Ok(items[0])
 }

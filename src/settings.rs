@@ -14,7 +14,7 @@ use crate::{
     engine::Options,
     error::{Result, error},
     shape::Shape,
-    user_text,
+    user_text::Lines,
 };
 
 const MIB: u64 = 1 << 20;
@@ -67,7 +67,7 @@ impl Default for Settings {
 
 impl Settings {
     pub fn read(path: &Path) -> Result<Self> {
-        let text = user_text::read_lines(path)?.join(&b'\n');
+        let text = Lines::open(path)?.all()?.join(&b'\n');
         let mut settings: Self = toml::from_slice(&text).map_err(|cause| {
             let before = &text[..cause.span().map_or(0, |span| span.start)];
             let line = before.iter().filter(|&&byte| byte == b'\n').count();

@@ -42,7 +42,21 @@ impl Shape {
         block_fanout: 16,
     };
 
-    #[cfg(test)]
+    /// Whether the algorithms can work with these sizes.
+    pub fn is_usable(&self) -> bool {
+        (3..=15).contains(&self.page_bits)
+            && self.sample_bits <= 20
+            && (1..=4096).contains(&self.leaf_handles)
+            && self.leaf_deltas <= 4096
+            && (3..=4096).contains(&self.word_fanout)
+            && (3..=4096).contains(&self.piece_fanout)
+            && self.direct_bytes >= 16
+            && self.rebuild_bytes <= 1 << 32
+            && (1..=1 << 20).contains(&self.block_bytes)
+            && (2..=32).contains(&self.block_fanout)
+    }
+
+    #[cfg(any(test, fuzzing))]
     pub const TINY: Self = Self {
         page_bits: 4,
         sample_bits: 2,

@@ -1,73 +1,215 @@
-//! Small text files as people save them: with a byte-order mark, in UTF-16, with any line ending.
+//! Text as people save it: with a byte-order mark, in UTF-16, with any line ending.
 
-use std::{io::Read, path::Path};
+use std::{
+    fmt::Display,
+    fs::File,
+    io::{self, BufRead, BufReader, Read},
+    path::Path,
+};
 
-use crate::error::{IoContext, Result, error};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-/// The file's bytes, or those of standard input for `-`.
-pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    if path.as_os_str() != "-" {
-        return std::fs::read(path).cannot("read", path);
+use crate::error::{Error, IoContext, Result, error};
+
+pub(crate) type Reader = Box<dyn Read>;
+
+const BUFFER_BYTES: usize = 1 << 16;
+const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// Returns the first bytes, and leaves them to be read again.
+pub(crate) fn peek(reader: &mut Reader) -> io::Result<Vec<u8>> {
+    let mut opening = Vec::new();
+    reader.take(BUFFER_BYTES as u64).read_to_end(&mut opening)?;
+    let rest = std::mem::replace(reader, Box::new(io::empty()));
+    *reader = Box::new(io::Cursor::new(opening.clone()).chain(rest));
+    Ok(opening)
+}
+
+/// Which kind of UTF-16 a file that starts like this is in, if either.
+pub(crate) fn utf_16(opening: &[u8]) -> Option<&'static Encoding> {
+    if let Some((encoding, _)) = Encoding::for_bom(opening) {
+        return (encoding != UTF_8).then_some(encoding);
     }
-    let mut bytes = Vec::new();
-    std::io::stdin().read_to_end(&mut bytes).cannot("read", Path::new("standard input"))?;
-    Ok(bytes)
+    // Without a mark it shows as a zero in most units, nearly always in the same half.
+    let zeros = |half: usize| opening.iter().skip(half).step_by(2).filter(|&&it| it == 0).count();
+    let is_high =
+        |half: usize| zeros(half) * 4 > opening.len() && zeros(1 - half) * 16 < zeros(half);
+    let is_even = opening.len() > 2 && opening.len().is_multiple_of(2);
+    [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|it| is_even && is_high(it.0)).map(|it| it.1)
 }
 
-/// The lines of a file, without their endings. UTF-16 becomes UTF-8; other bytes stay as they are.
-pub(crate) fn read_lines(path: &Path) -> Result<Vec<Vec<u8>>> {
-    let bytes = decode(read_bytes(path)?);
-    let bytes = bytes.ok_or_else(|| error!(Syntax, "{} is not valid UTF-16", path.display()))?;
-    let lines = bytes.split(|&byte| byte == b'\n').flat_map(|line| {
-        let kept = line.iter().rposition(|&byte| byte != b'\r').map_or(0, |last| last + 1);
-        line[..kept].split(|&byte| byte == b'\r')
-    });
-    Ok(lines.map(<[u8]>::to_vec).collect())
+/// Turns an encoding into UTF-8. What is not valid is an error, never a replacement character.
+struct Decoding {
+    inner: BufReader<Reader>,
+    decoder: Option<Decoder>,
+    decoded: io::Cursor<Vec<u8>>,
+    invalid: Option<&'static Encoding>,
 }
 
-fn decode(bytes: Vec<u8>) -> Option<Vec<u8>> {
-    let zeros_from =
-        |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&it| it == 0).count();
-    // Without a mark, UTF-16 shows as a zero in most units, always in the same half.
-    let is_utf16 = |high: usize| {
-        bytes.len().is_multiple_of(2)
-            && zeros_from(high) * 3 > bytes.len()
-            && zeros_from(1 - high) == 0
-    };
-    let (encoding, mark) = match encoding_rs::Encoding::for_bom(&bytes) {
-        Some((encoding, mark)) if encoding == encoding_rs::UTF_8 => {
-            return Some(bytes[mark..].into());
+impl Read for Decoding {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while self.decoded.fill_buf()?.is_empty() {
+            if let Some(encoding) = self.invalid {
+                return Err(io::Error::other(format!("it is not valid {}", encoding.name())));
+            }
+            let Some(decoder) = &mut self.decoder else { break };
+            let (input, mut bytes) = (self.inner.fill_buf()?, vec![0; BUFFER_BYTES]);
+            let is_last = input.is_empty();
+            let (outcome, read, written) =
+                decoder.decode_to_utf8_without_replacement(input, &mut bytes, is_last);
+            self.inner.consume(read);
+            self.invalid =
+                matches!(outcome, DecoderResult::Malformed(..)).then(|| decoder.encoding());
+            self.decoder.take_if(|_| is_last);
+            bytes.truncate(written);
+            self.decoded = io::Cursor::new(bytes);
         }
-        Some(marked) => marked,
-        None if bytes.len() > 2 && is_utf16(1) => (encoding_rs::UTF_16LE, 0),
-        None if bytes.len() > 2 && is_utf16(0) => (encoding_rs::UTF_16BE, 0),
-        None => return Some(bytes),
-    };
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
-    Some(text.into_owned().into_bytes())
+        self.decoded.read(out)
+    }
+}
+
+pub(crate) fn decoded(reader: Reader, encoding: &'static Encoding) -> Reader {
+    let (inner, decoder) = (BufReader::new(reader), Some(encoding.new_decoder()));
+    Box::new(Decoding { inner, decoder, decoded: io::Cursor::default(), invalid: None })
+}
+
+/// Lines without their endings. UTF-16 becomes UTF-8; other bytes stay as they are.
+pub(crate) struct Lines {
+    reader: BufReader<Reader>,
+    /// For messages.
+    pub name: String,
+    pub line: Vec<u8>,
+    /// That line's, from 1.
+    pub number: u64,
+    /// Empty lines that a row of carriage returns has ended.
+    owed: u64,
+}
+
+impl Lines {
+    pub fn new(
+        mut reader: Reader,
+        name: &str,
+        encoding: Option<&'static Encoding>,
+    ) -> Result<Self> {
+        let opening = peek(&mut reader).cannot("read", Path::new(name))?;
+        if let Some(encoding) = encoding.or_else(|| utf_16(&opening)) {
+            reader = decoded(reader, encoding);
+        }
+        let reader = BufReader::with_capacity(BUFFER_BYTES, reader);
+        Ok(Self { reader, name: name.into(), line: Vec::new(), number: 0, owed: 0 })
+    }
+
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = File::open(path).cannot("read", path)?;
+        Self::new(Box::new(file), &path.to_string_lossy(), None)
+    }
+
+    /// Moves to the next line, if there is one.
+    pub fn advance(&mut self) -> Result<bool> {
+        self.line.clear();
+        self.number += 1;
+        let has_line = self.read_line().map_err(|cause| {
+            error!(Io, "cannot read {} at line {}: {cause}", self.name, self.number)
+        })?;
+        // Joining files leaves marks in the middle too.
+        while self.line.starts_with(UTF_8_MARK) {
+            self.line.drain(..UTF_8_MARK.len());
+        }
+        Ok(has_line || !self.line.is_empty())
+    }
+
+    /// Moves to the next line that is not blank, and drops the spaces at its end.
+    pub fn advance_past_blanks(&mut self) -> Result<bool> {
+        while self.advance()? {
+            self.line.truncate(self.line.trim_ascii_end().len());
+            if !self.line.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Returns whether the line has an ending.
+    fn read_line(&mut self) -> io::Result<bool> {
+        if self.owed > 0 {
+            self.owed -= 1;
+            return Ok(true);
+        }
+        loop {
+            let buffer = self.reader.fill_buf()?;
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
+            let length = end.unwrap_or(buffer.len());
+            self.line.extend_from_slice(&buffer[..length]);
+            self.reader.consume(length);
+            if end.is_some() {
+                break;
+            } else if length == 0 {
+                return Ok(false);
+            }
+        }
+        // Returns before a line feed are all part of it: converting twice leaves two.
+        while self.skip(b'\r')? {
+            self.owed += 1;
+        }
+        self.owed = if self.skip(b'\n')? { 0 } else { self.owed - 1 };
+        Ok(true)
+    }
+
+    fn skip(&mut self, byte: u8) -> io::Result<bool> {
+        let is_next = self.reader.fill_buf()?.first() == Some(&byte);
+        self.reader.consume(is_next.into());
+        Ok(is_next)
+    }
+
+    pub fn error(&self, cause: impl Display) -> Error {
+        error!(Syntax, "{}, line {}: {cause}", self.name, self.number)
+    }
+
+    pub fn all(mut self) -> Result<Vec<Vec<u8>>> {
+        let mut lines = Vec::new();
+        while self.advance()? {
+            lines.push(self.line.clone());
+        }
+        Ok(lines)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(unit).collect()
+    }
+
+    fn lines(bytes: Vec<u8>) -> Result<Vec<Vec<u8>>> {
+        Lines::new(Box::new(io::Cursor::new(bytes)), "file", None)?.all()
+    }
+
     #[test]
     fn every_way_of_saving_gives_the_same_lines() {
-        let utf16 =
-            |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
         let files: [Vec<u8>; 7] = [
-            "ab \né".into(),
-            "ab \r\né".into(),
-            "ab \ré".into(),
-            "\u{feff}ab \r\r\né".into(),
-            utf16("\u{feff}ab \r\né", u16::to_le_bytes),
-            utf16("\u{feff}ab \né", u16::to_be_bytes),
-            utf16("ab \né", u16::to_le_bytes),
+            "ab \n\né\n".into(),
+            "ab \r\n\r\né".into(),
+            "ab \r\ré\r".into(),
+            "\u{feff}ab \r\r\n\r\r\né".into(),
+            utf16("\u{feff}ab \r\n\r\né", u16::to_le_bytes),
+            utf16("\u{feff}ab \n\né", u16::to_be_bytes),
+            utf16("ab \n\né\n", u16::to_le_bytes),
         ];
         for bytes in files {
-            let file = tempfile::NamedTempFile::new().unwrap();
-            std::fs::write(&file, &bytes).unwrap();
-            assert_eq!(read_lines(file.path()).unwrap(), [b"ab ", "é".as_bytes()], "{bytes:?}");
+            assert_eq!(
+                lines(bytes.clone()).unwrap(),
+                ["ab ", "", "é"].map(str::as_bytes),
+                "{bytes:?}"
+            );
         }
+    }
+
+    #[test]
+    fn broken_utf_16_is_named_with_its_line() {
+        let bytes = [utf16("\u{feff}a\nb", u16::to_le_bytes), vec![0, 0xd8]].concat();
+        let message = lines(bytes).unwrap_err().to_string();
+        assert!(message.ends_with("at line 2: it is not valid UTF-16LE"), "{message}");
     }
 }

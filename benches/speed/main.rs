@@ -3,9 +3,15 @@
 //! U is the time of one count of 20 bytes by binary search on the static array, and B the time of
 //! building it, both on the same text in the same run. The answers are checked against it too.
 
+#[macro_use]
+#[path = "../../tests/support/daemon.rs"]
+mod daemon;
+
 mod basics;
+mod files;
 mod peer;
 mod plot;
+mod service;
 mod substrings;
 mod timing;
 mod trade_off;
@@ -29,6 +35,11 @@ const PARTS: &[Part] = &[
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
     ("auto", &["english", "genomes", "linux100", "versions", "fibonacci"], trade_off::measure_auto),
     ("trade-off", &["english", "versions", "fibonacci"], trade_off::measure_each_k),
+    ("memory", &["linux100", "linux1g"], service::measure_memory),
+    ("latency", &["linux100"], service::measure_latency),
+    ("aging", &["linux10"], service::measure_aging),
+    ("fasta", &["genomes.fa"], files::measure_fasta),
+    ("folder", &["linux100"], files::measure_folder),
 ];
 
 fn main() -> Outcome {

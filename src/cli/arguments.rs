@@ -3,8 +3,13 @@
 use std::{ffi::OsString, path::PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use encoding_rs::Encoding;
 
-use crate::{server::command_help, settings::Size};
+use crate::{
+    formats::{Alleles, Format, JsonFields},
+    server::command_help,
+    settings::Size,
+};
 
 /// A full-text index that can be edited.
 ///
@@ -52,11 +57,14 @@ pub(super) enum Verb {
     },
     #[command(flatten)]
     Client(ClientVerb),
+    /// Print a script that completes verbs and flags in a shell
+    #[command(after_help = "Example: source <(suffixd completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Subcommand)]
 pub(super) enum ClientVerb {
-    /// Index files and store them under a key
+    /// Index files or a folder, and store them under a key
     #[command(after_help = "Example: suffixd load book book.txt")]
     Load(Load),
     /// List the texts: key, length, version and k
@@ -70,31 +78,18 @@ pub(super) enum ClientVerb {
     Drop { key: OsString },
     /// Count the occurrences of patterns
     #[command(after_help = "Example: suffixd count book whale 'white whale'")]
-    Count {
-        key: OsString,
-        #[arg(required_unless_present = "patterns")]
-        pattern: Vec<OsString>,
-        /// A file with a pattern on each line, or - for standard input
-        #[arg(long, value_name = "FILE", conflicts_with = "pattern")]
-        patterns: Option<PathBuf>,
-    },
+    Count(Count),
     /// List the offsets at which a pattern occurs
     #[command(after_help = "Example: suffixd locate book whale --context 20")]
-    Locate {
-        key: OsString,
-        pattern: OsString,
-        /// Show each match with this many bytes on either side
-        #[arg(long, value_name = "N")]
-        context: Option<u64>,
-    },
+    Locate(Locate),
     /// Print a text, or a part of it
     #[command(after_help = "Example: suffixd get book book:1-100")]
     Get {
         key: OsString,
-        /// KEY:FROM-TO or KEY:FROM, counted from 1 with both ends included
+        /// NAME or NAME:FROM-TO, counted from 1 with both ends included. A plain text's name is its key
         region: Option<OsString>,
     },
-    /// Stream a text, its suffix array, its LCP array or its Burrows-Wheeler transform
+    /// Stream a text, as it is or as FASTA, or its suffix array, its LCP array or its Burrows-Wheeler transform
     #[command(after_help = "Example: suffixd export book --as sa > book.sa")]
     Export {
         key: OsString,
@@ -122,6 +117,20 @@ pub(super) enum ClientVerb {
         place: EditPlace,
         bytes: OsString,
     },
+    /// Apply the variants of a VCF as one change; print how many were applied and skipped, and the version
+    #[command(
+        after_help = "Example: suffixd apply genome calls.vcf.gz --sample HG002 --haplotype 1"
+    )]
+    Apply(Apply),
+    /// Check the log and every index, and mend what can be mended. Exits 1 if it finds damage
+    #[command(after_help = "Example: suffixd verify")]
+    Verify,
+    /// Write every text, as of one moment, to a file
+    #[command(after_help = "Example: suffixd backup texts.backup")]
+    Backup { file: PathBuf },
+    /// Fill a data directory that holds no texts from a backup
+    #[command(after_help = "Example: suffixd --data new-directory restore texts.backup")]
+    Restore { file: PathBuf },
     /// Send any command of the socket
     #[command(
         after_help = CALL_EXAMPLE,
@@ -141,15 +150,67 @@ const CALL_EXAMPLE: &str = "Example: suffixd call SA.SUFFIX book 0 COUNT 10";
 pub(super) struct EditPlace {
     pub key: OsString,
     pub offset: u64,
+    /// Count the offset within this document
+    #[arg(long, value_name = "NAME")]
+    pub doc: Option<OsString>,
     /// Fail unless the text is at this version
     #[arg(long, value_name = "VERSION")]
     pub if_version: Option<u64>,
 }
 
 #[derive(Args)]
+pub(super) struct Count {
+    pub key: OsString,
+    #[arg(required_unless_present = "patterns")]
+    pub pattern: Vec<OsString>,
+    /// A file with a pattern on each line, or - for standard input
+    #[arg(long, value_name = "FILE", conflicts_with = "pattern")]
+    pub patterns: Option<PathBuf>,
+    /// Take the spaces at the ends of those lines as part of the patterns
+    #[arg(long, requires = "patterns")]
+    pub keep_spaces: bool,
+    /// Count the reverse complement too. A palindrome counts once
+    #[arg(long)]
+    pub both_strands: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Locate {
+    pub key: OsString,
+    pub pattern: OsString,
+    /// Show each match with this many bytes on either side
+    #[arg(long, value_name = "N")]
+    pub context: Option<u64>,
+    /// Find the reverse complement too, and print each match's strand
+    #[arg(long)]
+    pub both_strands: bool,
+    /// Print BED: name, start, end, pattern, 0 and strand
+    #[arg(long)]
+    pub bed: bool,
+    /// Print path:line:column: and the line, counted from 1
+    #[arg(long, conflicts_with_all = ["bed", "context"])]
+    pub lines: bool,
+    /// Print at most this many matches, which need not be the first
+    #[arg(long, value_name = "N")]
+    pub limit: Option<u64>,
+}
+
+#[derive(Args)]
+pub(super) struct Apply {
+    pub key: OsString,
+    /// A VCF, plain or compressed; - is standard input
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub alleles: Alleles,
+    /// Check and report, but change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args, Default)]
 pub(super) struct Load {
     pub key: OsString,
-    /// The files, joined in this order; - is standard input
+    /// Files, plain or as gzip, zstd or xz, or folders; - is standard input
     #[arg(value_name = "PATH", required = true)]
     pub paths: Vec<PathBuf>,
     /// How to read the files
@@ -165,15 +226,17 @@ pub(super) struct Load {
     /// Replace the key's text if it has one
     #[arg(long)]
     pub replace: bool,
-}
-
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub(super) enum Format {
-    /// The same as raw
-    #[default]
-    Auto,
-    /// Every byte as it is
-    Raw,
+    /// Bring the key's collection in line with the folder, by editing what differs
+    #[arg(long, conflicts_with_all = ["replace", "k", "epsilon"])]
+    pub update: bool,
+    /// In FASTA and FASTQ, keep lower case, and match it exactly
+    #[arg(long)]
+    pub keep_case: bool,
+    #[command(flatten)]
+    pub fields: JsonFields,
+    /// Convert the files to UTF-8 from this encoding, such as utf-16le or windows-1252
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    pub encoding: Option<&'static Encoding>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
@@ -181,6 +244,8 @@ pub(super) enum Export {
     /// The bytes
     #[default]
     Text,
+    /// A record for each document, 60 bases to a line
+    Fasta,
     /// The suffix array, as little-endian 64-bit numbers
     Sa,
     /// The LCP array, as little-endian 64-bit numbers
@@ -191,4 +256,31 @@ pub(super) enum Export {
 
 fn epsilon(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("it must be from 0 to 1")
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    let known = Encoding::for_label_no_replacement(label.as_bytes());
+    known.ok_or("it is not an encoding such as utf-16le or windows-1252")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_verb_has_an_example_that_it_accepts() {
+        for verb in Cli::command().get_subcommands() {
+            let help = verb.get_after_help().unwrap().to_string();
+            let call = help[help.find("suffixd ").unwrap()..].split(['>', ')']).next().unwrap();
+            // Between quotes a space is no separator.
+            let words = call.split('\'').enumerate().flat_map(|(number, part)| match number % 2 {
+                0 => part.split_whitespace().collect(),
+                _ => vec![part],
+            });
+            let parsed = Cli::command().try_get_matches_from(words).unwrap();
+            assert_eq!(parsed.subcommand_name(), Some(verb.get_name()));
+        }
+    }
 }

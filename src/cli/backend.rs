@@ -18,6 +18,7 @@ use crate::{
 };
 
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
+const REQUESTS_PER_BATCH: usize = 4096;
 const QUIET_WAIT: Duration = Duration::from_secs(2);
 
 pub(super) enum Backend {
@@ -126,15 +127,48 @@ impl Backend {
 
     /// An error reply is a failure.
     pub fn send(&mut self, request: Vec<Vec<u8>>) -> Outcome<Reply> {
-        let reply = match self {
-            Self::Local { session, .. } => session.call(request),
-            Self::Daemon { stream, socket } => {
-                exchange(stream, request).cannot("talk to the daemon on", socket)?
+        Ok(self.pipeline([request])?.remove(0))
+    }
+
+    /// Many requests, without a wait for each. The first error reply is a failure.
+    pub fn pipeline(
+        &mut self,
+        requests: impl IntoIterator<Item = Vec<Vec<u8>>>,
+    ) -> Outcome<Vec<Reply>> {
+        let (mut requests, mut replies) = (requests.into_iter().peekable(), Vec::new());
+        while requests.peek().is_some() {
+            let batch = requests.by_ref().take(REQUESTS_PER_BATCH);
+            let answers = match self {
+                Self::Local { session, .. } => batch.map(|request| session.call(request)).collect(),
+                Self::Daemon { stream, socket } => {
+                    exchange(stream, batch.collect()).cannot("talk to the daemon on", socket)?
+                }
+            };
+            for reply in answers {
+                match reply {
+                    Reply::Error(message) => return Err(Failure::Failed(message)),
+                    reply => replies.push(reply),
+                }
             }
-        };
-        match reply {
-            Reply::Error(message) => Err(Failure::Failed(message)),
-            reply => Ok(reply),
+        }
+        Ok(replies)
+    }
+
+    /// Makes the edits as one change, unless a watched key has changed. Returns the last version.
+    pub fn transact(
+        &mut self,
+        edits: impl IntoIterator<Item = Vec<Vec<u8>>>,
+    ) -> Outcome<Option<u64>> {
+        self.pipeline([request(&[&"MULTI"])].into_iter().chain(edits))?;
+        match self.call(&[&"EXEC"])? {
+            Reply::Nil | Reply::NilArray => Err(error!(
+                Conflict,
+                "the text was changed meanwhile, so nothing was done; try again"
+            ))?,
+            versions => match versions.into_items().pop() {
+                Some(Reply::Integer(version)) => Ok(Some(version)),
+                _ => Ok(None),
+            },
         }
     }
 
@@ -167,24 +201,28 @@ impl Backend {
         let Some((_, Reply::Bytes(most))) = pairs.first() else { return Err(unexpected(&reply)) };
         Ok(String::from_utf8_lossy(most).parse().map_or(USUAL, |most: u64| most.clamp(8, USUAL)))
     }
-
-    /// From here on this client reads one version of the text. Returns its length.
-    pub fn hold(&mut self, key: &dyn Word) -> Outcome<u64> {
-        self.call(&[&"SA.SNAPSHOT", key])?;
-        self.integer(&[&"STRLEN", key])
-    }
 }
 
-fn exchange(stream: &mut BufReader<UnixStream>, request: Vec<Vec<u8>>) -> io::Result<Reply> {
-    let is_shutdown = request.first().is_some_and(|name| name.eq_ignore_ascii_case(b"SHUTDOWN"));
-    let mut bytes = Vec::new();
-    Reply::Array(request.into_iter().map(Reply::Bytes).collect())
-        .write(Protocol::Resp3, &mut bytes);
+/// Stops at the first error reply.
+fn exchange(
+    stream: &mut BufReader<UnixStream>,
+    requests: Vec<Vec<Vec<u8>>>,
+) -> io::Result<Vec<Reply>> {
+    let is_shutdown =
+        requests[0].first().is_some_and(|name| name.eq_ignore_ascii_case(b"SHUTDOWN"));
+    let (count, mut bytes, mut replies) = (requests.len(), Vec::new(), Vec::new());
+    for request in requests {
+        Reply::Array(request.into_iter().map(Reply::Bytes).collect())
+            .write(Protocol::Resp3, &mut bytes);
+    }
     // A daemon that refuses a request says why and hangs up, perhaps before all of it is sent.
     let sent = stream.get_mut().write_all(&bytes);
-    match Reply::read(stream) {
-        Err(_) if is_shutdown => sent.map(|()| Reply::ok()),
-        Err(cause) => sent.and(Err(cause)),
-        reply => reply,
+    while replies.len() < count && !matches!(replies.last(), Some(Reply::Error(_))) {
+        match Reply::read(stream) {
+            Ok(reply) => replies.push(reply),
+            Err(_) if is_shutdown => return sent.map(|()| vec![Reply::ok()]),
+            Err(cause) => return sent.and(Err(cause)),
+        }
     }
+    Ok(replies)
 }

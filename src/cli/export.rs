@@ -2,7 +2,10 @@
 
 use std::{ffi::OsString, io::IsTerminal};
 
-use super::{Backend, Failure, Outcome, Output, arguments::Export, backend::request};
+use super::{Backend, Failure, Outcome, Output, arguments::Export, backend::request, held::Held};
+use crate::error::{error, quoted};
+
+const FASTA_COLUMNS: usize = 60;
 
 pub(super) fn export(
     backend: &mut Backend,
@@ -10,27 +13,59 @@ pub(super) fn export(
     key: &OsString,
     what: Export,
 ) -> Outcome {
-    let is_numbers = matches!(what, Export::Sa | Export::Lcp);
     if output.is_json {
         return Err(Failure::WrongCall("export writes bytes, so it takes no --json".into()));
     }
-    if is_numbers && std::io::stdout().is_terminal() {
+    if matches!(what, Export::Sa | Export::Lcp) && std::io::stdout().is_terminal() {
         return Err(Failure::WrongCall("that is binary; send it to a file or a pipe".into()));
     }
-    let (length, chunk_bytes) = (backend.hold(key)?, backend.chunk_bytes("max_reply")?);
-    let count = if what == Export::Text { chunk_bytes } else { chunk_bytes / 8 };
+    let mut held = Held::take(backend, key)?;
+    let (length, count) = (held.length, held.chunk_bytes / 8);
+    let command = match what {
+        Export::Text => return held.scan(backend, 0..length, length, |bytes| output.raw(bytes)),
+        Export::Fasta => return fasta(backend, output, held),
+        Export::Sa => "SA.SUFFIX",
+        Export::Lcp => "SA.LCP",
+        Export::Bwt => "SA.BWT",
+    };
     for start in (0..length).step_by(count as usize) {
-        let bytes = match what {
-            Export::Text => backend.bytes(&[&"GETRANGE", key, &start, &(start + count - 1)])?,
-            Export::Bwt => backend.bytes(&[&"SA.BWT", key, &start, &"COUNT", &count])?,
-            Export::Sa | Export::Lcp => {
-                let command = if what == Export::Sa { "SA.SUFFIX" } else { "SA.LCP" };
-                let numbers =
-                    backend.integers(request(&[&command, key, &start, &"COUNT", &count]))?;
-                numbers.into_iter().flat_map(u64::to_le_bytes).collect()
-            }
+        let bytes = if what == Export::Bwt {
+            backend.bytes(&[&command, key, &start, &"COUNT", &count])?
+        } else {
+            let numbers = backend.integers(request(&[&command, key, &start, &"COUNT", &count]))?;
+            numbers.into_iter().flat_map(u64::to_le_bytes).collect()
         };
         output.raw(&bytes)?;
     }
     Ok(())
+}
+
+fn fasta(backend: &mut Backend, output: &mut Output, mut held: Held) -> Outcome {
+    held.for_each_part(backend, |held, backend, part| {
+        let (name, description) = (&part.label.name[..], part.label.description());
+        let check =
+            |bytes: &[u8], is_unfit: fn(&u8) -> bool| match bytes.iter().find(|it| is_unfit(it)) {
+                Some(&byte) => Err(error!(
+                    Conflict,
+                    "{} has a {} where FASTA cannot",
+                    quoted(name),
+                    quoted(&[byte])
+                )),
+                None => Ok(()),
+            };
+        check(name, u8::is_ascii_whitespace)?;
+        check(description, |byte| b"\r\n".contains(byte))?;
+        output.raw(&[b">", [name, description].join(&b' ').trim_ascii_end(), b"\n"].concat())?;
+        let mut column = 0;
+        held.scan(backend, part.stretch, held.length, |mut bases| {
+            check(bases, |byte| b"\r\n>".contains(byte))?;
+            while let Some((line, rest)) = bases.split_at_checked(FASTA_COLUMNS - column) {
+                output.raw(line).and_then(|()| output.raw(b"\n"))?;
+                (bases, column) = (rest, 0);
+            }
+            column += bases.len();
+            output.raw(bases)
+        })?;
+        output.raw(if column > 0 { b"\n" } else { b"" })
+    })
 }

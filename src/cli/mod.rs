@@ -1,19 +1,27 @@
 //! The command line. Results go to standard output and all else to standard error.
 
+mod apply;
 mod arguments;
 mod backend;
 mod export;
 mod failure;
+mod get;
+mod held;
 mod load;
 mod output;
+mod progress;
+mod search;
 mod serve;
+mod update;
+mod upkeep;
+mod upload;
 mod verbs;
 
-use std::{io::IsTerminal, process::ExitCode};
+use std::{process::ExitCode, sync::Arc};
 
 use arguments::{Cli, Places, Verb};
 use backend::Backend;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use failure::{Failure, Outcome};
 use output::Output;
 use tracing::level_filters::LevelFilter;
@@ -36,12 +44,20 @@ fn report(message: &str, status: u8) -> ExitCode {
 
 fn run(Cli { places, json, verb }: Cli) -> Outcome {
     let settings = settings(places)?;
+    // A write past the limit on file sizes must fail like one to a full disk, not end the process.
+    drop(signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
+        Verb::Completions { shell } => {
+            let (mut script, mut output) = (Vec::new(), Output::new(false));
+            clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
+            output.raw(&script).and_then(|()| output.flush())
+        }
         Verb::Client(verb) => {
             let (mut backend, mut output) = (Backend::open(&settings)?, Output::new(json));
-            let outcome = verbs::run(verb, &mut backend, &mut output).and_then(|()| output.flush());
+            let outcome = verbs::run(verb, &settings.data, &mut backend, &mut output)
+                .and_then(|()| output.flush());
             backend.close();
             outcome
         }
@@ -69,8 +85,4 @@ fn start_logging(level: LogLevel, is_daemon: bool) {
     };
     let logger = tracing_subscriber::fmt().with_max_level(level).with_target(false);
     logger.with_writer(std::io::stderr).log_internal_errors(false).init();
-}
-
-fn is_interactive() -> bool {
-    std::io::stderr().is_terminal()
 }

@@ -1,6 +1,6 @@
 //! Results on standard output: rows of tab-separated fields, or JSON lines.
 
-use std::io::{self, BufWriter, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use serde_json::Value;
 
@@ -10,11 +10,35 @@ use crate::{error::printable, server::Reply};
 pub(super) struct Output {
     out: BufWriter<Stdout>,
     pub is_json: bool,
+    is_terminal: bool,
 }
 
 /// A line on standard error, which may be closed without harm.
 pub(super) fn notice(message: std::fmt::Arguments) {
     drop(writeln!(io::stderr(), "{message}"));
+}
+
+/// Escapes all that is not text, a tab or a line feed.
+pub(super) fn for_terminal(bytes: &[u8]) -> String {
+    let stretches =
+        bytes.split_inclusive(|byte| b"\t\n\\".contains(byte)).map(|stretch| match stretch {
+            [text @ .., kept @ (b'\t' | b'\n' | b'\\')] => {
+                format!("{}{}", printable(text), char::from(*kept))
+            }
+            text => printable(text),
+        });
+    stretches.collect()
+}
+
+/// JSON escapes only the first 32 control characters, and terminals know more.
+fn json_text(reply: &Reply) -> String {
+    let text = json(reply).to_string();
+    if !text.contains(char::is_control) {
+        return text;
+    }
+    let escaped =
+        |it: char| if it.is_control() { format!("\\u{:04x}", u32::from(it)) } else { it.into() };
+    text.chars().map(escaped).collect()
 }
 
 fn checked(outcome: io::Result<()>) -> Outcome {
@@ -59,13 +83,15 @@ fn plain(reply: &Reply) -> String {
 
 impl Output {
     pub fn new(is_json: bool) -> Self {
-        Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_json }
+        let is_terminal = io::stdout().is_terminal();
+        Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_json, is_terminal }
     }
 
     /// The names are for JSON.
     pub fn row(&mut self, fields: &[(&str, Reply)]) -> Outcome {
         let line = if self.is_json {
-            let fields = fields.iter().map(|(name, value)| format!("\"{name}\":{}", json(value)));
+            let fields =
+                fields.iter().map(|(name, value)| format!("\"{name}\":{}", json_text(value)));
             format!("{{{}}}", fields.collect::<Vec<_>>().join(","))
         } else {
             fields.iter().map(|(_, value)| plain(value)).collect::<Vec<_>>().join("\t")
@@ -76,7 +102,7 @@ impl Output {
     /// Any reply: a line for each item of an array or a map, and a lone string as it is.
     pub fn reply(&mut self, reply: &Reply) -> Outcome {
         match reply {
-            _ if self.is_json => self.line(json(reply)),
+            _ if self.is_json => self.line(json_text(reply)),
             Reply::Bytes(bytes) => self.raw(bytes).and_then(|()| self.line("")),
             Reply::Array(items) => items.iter().try_for_each(|item| self.line(plain(item))),
             Reply::Integers(numbers) => numbers.iter().try_for_each(|number| self.line(number)),
@@ -87,11 +113,15 @@ impl Output {
         }
     }
 
-    fn line(&mut self, line: impl std::fmt::Display) -> Outcome {
+    pub fn line(&mut self, line: impl std::fmt::Display) -> Outcome {
         checked(writeln!(self.out, "{line}"))
     }
 
+    /// Bytes as they are, except to a terminal, which would obey some of them.
     pub fn raw(&mut self, bytes: &[u8]) -> Outcome {
+        if self.is_terminal {
+            return checked(self.out.write_all(for_terminal(bytes).as_bytes()));
+        }
         checked(self.out.write_all(bytes))
     }
 

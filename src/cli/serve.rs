@@ -9,7 +9,7 @@ use std::{
 
 use super::{
     Backend, Failure, Outcome,
-    arguments::{Format, Load},
+    arguments::Load,
     backend::{RETRY_INTERVAL, Word},
     load::load,
     output::notice,
@@ -43,7 +43,11 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     };
     let engine = Engine::open(&directory, settings.engine_options())?;
     let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
-    let served = listen(&server, &settings.socket, files, &stop);
+    let scrubber = engine.clone();
+    std::thread::spawn(move || {
+        scrubber.scrub_log().into_iter().flatten().for_each(|line| tracing::warn!("{line}"));
+    });
+    let served = listen(&server, settings, files, &stop);
     tracing::info!("stopping");
     let closed = engine.close();
     // Clients' threads may still hold pages of sled, so the lock must last until the process ends.
@@ -68,14 +72,15 @@ fn with_keys(files: &[PathBuf]) -> Outcome<Vec<(OsString, PathBuf)>> {
 
 fn listen(
     server: &Arc<Server>,
-    socket: &Path,
+    settings: &Settings,
     files: Vec<(OsString, PathBuf)>,
     stop: &StopSignal,
 ) -> Outcome {
+    let (socket, data) = (&settings.socket, settings.data.clone());
     // A sort cannot be interrupted, so it runs apart, and a signal leaves it behind.
     let (mut backend, (report, loaded)) = (Backend::within(server)?, crossbeam_channel::bounded(1));
     std::thread::spawn(move || {
-        let example = load_files(&mut backend, files);
+        let example = load_files(&mut backend, files, &data);
         drop(backend);
         drop(report.send(example));
     });
@@ -108,6 +113,7 @@ fn listen(
 fn load_files(
     backend: &mut Backend,
     files: Vec<(OsString, PathBuf)>,
+    data: &Path,
 ) -> Outcome<Option<(Vec<u8>, String)>> {
     let first = files.first().map(|(key, _)| key.to_bytes());
     for (key, path) in files {
@@ -116,15 +122,8 @@ fn load_files(
             tracing::info!("{shown} is stored already, so {} is not read", path.display());
             continue;
         }
-        let arguments = Load {
-            key,
-            paths: vec![path],
-            format: Format::Auto,
-            k: None,
-            epsilon: None,
-            replace: false,
-        };
-        let length = load(backend, &arguments)?.length;
+        let arguments = Load { key, paths: vec![path], ..Load::default() };
+        let length = load(backend, &arguments, data)?.length;
         tracing::info!("loaded {shown}, {length} bytes, in {:.2?}", start.elapsed());
     }
     let Some(key) = first else { return Ok(None) };

@@ -7,11 +7,15 @@ use std::{
 
 use super::{Entry, Key, Keyspace, storage::Storage};
 use crate::{
+    documents::Documents,
     error::{Result, error},
     pages::{PageSpan, StoredShelf},
     position::Offset,
     store::{Action, Catalog, Change, Checkpoint, Content, Home, Lineage, LogPosition, TextRecord},
 };
+
+/// sled grows by segments of 512 KiB, in the catalog and in each home.
+const SLED_SLACK_BYTES: u64 = 2 << 20;
 
 /// The state at one place in the log.
 pub(super) struct Snapshot {
@@ -24,6 +28,8 @@ pub(super) struct Snapshot {
     pub dropped: Vec<u64>,
     /// Whether to write a base too. The position is then the start of a segment.
     pub rewrites_log: bool,
+    /// Whether that base must happen, and may refer only to images that have been checked.
+    pub mends_log: bool,
 }
 
 /// A text as the catalog has it.
@@ -51,7 +57,7 @@ impl Checkpointer {
         let dropped: HashSet<u64> = snapshot.dropped.iter().copied().collect();
         // First, since on a full disk this may be what makes room.
         let freed = self.remove_images(|image| dropped.contains(&image.id));
-        let committed = self.commit(&snapshot);
+        let committed = self.check_room().and_then(|()| self.commit(&snapshot));
         for (home, garbage) in &snapshot.garbage {
             if committed.is_err() {
                 garbage.iter().for_each(|&span| home.shelf.release(span));
@@ -61,6 +67,8 @@ impl Checkpointer {
         // The checkpoint goes first: one from before the new base would be of no use.
         if snapshot.rewrites_log {
             self.rewrite_log(&snapshot)?;
+        } else if snapshot.mends_log {
+            return Err(error!(Io, "the log is damaged, and no new segment could be started"));
         }
         let Snapshot { keyspace, garbage, .. } = snapshot;
         drop(keyspace);
@@ -73,6 +81,19 @@ impl Checkpointer {
         }
         self.tidy();
         freed
+    }
+
+    /// One failed write spoils a sled database and costs a sort, so do not try on a full disk.
+    fn check_room(&self) -> Result<()> {
+        let usage = self.storage.cache.usage();
+        let needed = 2 * (usage.unsaved_bytes + usage.node_bytes) + SLED_SLACK_BYTES;
+        match self.storage.homes.free_bytes() {
+            Some(free) if free < needed => Err(error!(
+                Io,
+                "the disk has {free} bytes free, and a checkpoint may need {needed}"
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn homes_in_use(&self) -> HashSet<u64> {
@@ -145,7 +166,12 @@ impl Checkpointer {
 
     fn rewrite_log(&self, snapshot: &Snapshot) -> Result<()> {
         let log = &self.storage.log;
-        let images: HashSet<Lineage> = log.images()?.into_iter().collect();
+        let mut images: HashSet<Lineage> = log.images()?.into_iter().collect();
+        for (_, entry) in snapshot.keyspace.iter().filter(|_| snapshot.mends_log) {
+            if log.scan_image(entry.lineage, entry.index.len(), |_| ()).is_err() {
+                images.remove(&entry.lineage);
+            }
+        }
         let texts = snapshot.keyspace.iter().map(|(key, entry)| self.as_put(key, entry, &images));
         log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
         let current = snapshot.keyspace.iter().map(|(_, it)| (it.lineage.id, it.lineage.edits));
@@ -163,11 +189,12 @@ impl Checkpointer {
         let content = if self.storage.is_large(index.len()) {
             if !images.contains(&lineage) {
                 let read = |offset, length| index.read(Offset(offset), length);
-                self.storage.log.write_image(lineage, index.len(), read)?;
+                let listing = index.documents().map(Documents::listing);
+                self.storage.log.write_image(lineage, index.len(), read, listing.as_ref())?;
             }
             Content::Image { length: index.len() }
         } else {
-            Content::Inline(index.read(Offset(0), index.len())?)
+            Content::Inline(index.source()?)
         };
         Ok(Change {
             key: key.bytes().to_vec(),

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::{
     Edit, Entry, Key, Keyspace, Prepared, State,
+    edit::Outline,
     storage::{Storage, UnclaimedImage},
 };
 use crate::{
-    error::Result,
-    position::Offset,
-    store::{Action, Change, KChoice},
+    error::{Result, error},
+    index::KChoice,
+    store::{Action, Change},
     words::Folding,
 };
 
@@ -69,32 +70,57 @@ impl<'a> Draft<'a> {
         if k != text.k {
             text.index = self.storage.rebuild(&text.index, k)?;
         }
-        let Prepared { index, lineage, content, image, .. } = text;
         let version = self.next_version();
+        self.put_at(key, Prepared { k, ..text }, version);
+        Ok(version)
+    }
+
+    fn put_at(&mut self, key: &Key, text: Prepared, version: u64) {
+        let Prepared { index, k, lineage, content, image } = text;
         self.insert(key, Entry::new(index, version, k, lineage));
         self.record(key, version, Action::Put { lineage, k, content });
         self.images.push(image);
         self.save_soon(key);
-        Ok(version)
+    }
+
+    /// Fills an empty keyspace. Each text keeps its version, unless that has been used here.
+    pub fn restore(&mut self, texts: Vec<(Key, Prepared, u64)>, last_version: u64) -> Result<()> {
+        if self.keyspace.count() > 0 {
+            return Err(error!(Conflict, "a restore needs a data directory without texts"));
+        }
+        // Versions must stay numbers that the protocol can carry.
+        if last_version > 1 << 62 || texts.iter().any(|text| text.2 > last_version) {
+            return Err(error!(Range, "the last version, {last_version}, is too high or too low"));
+        }
+        let used = self.last_version;
+        self.last_version = used.max(last_version);
+        self.record(&Key::new(b""), self.last_version, Action::Reserve);
+        for (key, text, version) in texts {
+            let version = if version > used { version } else { self.next_version() };
+            self.put_at(&key, text, version);
+        }
+        Ok(())
     }
 
     pub fn edit(&mut self, edit: Edit) -> Result<State> {
         let (key, storage) = (edit.key.clone(), self.storage);
-        let before = self.keyspace.sound(&key)?.map(|entry| entry.state());
-        let Some(splice) = edit.resolve(before)? else { return Ok(before.unwrap_or_default()) };
+        let before = self.keyspace.sound(&key)?.map(|entry| Outline::of(entry));
+        let splice = edit.resolve(before.as_ref())?;
+        let before = before.unwrap_or_default().state;
+        let Some(splice) = splice else { return Ok(before) };
         let Some(entry) = self.keyspace.0.get_mut(&key).map(Arc::make_mut) else {
             let length = splice.size();
-            let version = self.put(&key, storage.prepare(splice.bytes, KChoice::Auto)?, None)?;
+            let version =
+                self.put(&key, storage.prepare(splice.bytes.into(), KChoice::Auto)?, None)?;
             return Ok(State { length, version });
         };
         if entry.index.prefers_rebuild(splice.size()) {
             // Logged as a new text, so that a restart sorts it once however many such edits came.
-            let bytes =
-                entry.index.spliced_text(Offset(splice.offset), splice.length, &splice.bytes)?;
-            let (length, text) = (bytes.len() as u64, storage.prepare(bytes, entry.k)?);
+            let text = storage.prepare(entry.index.spliced_source(&splice)?, entry.k)?;
+            let length = text.index.len();
             return Ok(State { length, version: self.put(&key, text, None)? });
         }
-        entry.index.patch(Offset(splice.offset), splice.length, &splice.bytes, Folding::Prompt)?;
+        entry.index.patch(&splice, Folding::Prompt)?;
         self.last_version += 1;
         entry.note_edit(&splice, self.last_version);
         let after = entry.state();

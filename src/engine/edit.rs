@@ -1,15 +1,17 @@
 //! An edit as a client asks for it, and its check against the text that it will meet.
 
-use super::Key;
+use super::{Entry, Key};
 use crate::{
-    error::{Result, error},
-    index::check_stretch,
+    documents::{Document, Documents, Label, Role},
+    error::{Error, Result, error, quoted},
+    index::{Splice, check_stretch},
     position::Offset,
-    store::Splice,
 };
 
 pub(crate) struct Edit {
     pub key: Key,
+    /// The document within which the place counts.
+    pub document: Option<Vec<u8>>,
     pub place: Place,
     pub bytes: Vec<u8>,
     pub if_version: Option<u64>,
@@ -23,6 +25,10 @@ pub(crate) enum Place {
     End,
     /// Over whatever is there. Makes the text, and pads it with up to `most_padding` zeros.
     Over { offset: u64, most_padding: u64 },
+    /// All of the document. Adds it if need be.
+    Document,
+    /// The document with its separator.
+    Removal,
 }
 
 /// A text's length and version.
@@ -32,21 +38,108 @@ pub(crate) struct State {
     pub version: u64,
 }
 
+/// All that an edit is checked against.
+#[derive(Default)]
+pub(super) struct Outline {
+    pub state: State,
+    documents: Option<Documents>,
+}
+
+impl Outline {
+    pub fn of(entry: &Entry) -> Self {
+        Self { state: entry.state(), documents: entry.index.documents().cloned() }
+    }
+
+    pub fn apply(&mut self, splice: &Splice, version: u64) -> Result<State> {
+        splice.begin(self.state.length, self.documents.as_mut())?;
+        let length = self.state.length - splice.length + splice.bytes.len() as u64;
+        self.state = State { length, version };
+        Ok(self.state)
+    }
+}
+
+impl Key {
+    pub fn not_a_collection(&self) -> Error {
+        error!(Syntax, "{self} is a plain text, not a collection")
+    }
+
+    pub fn lacks(&self, name: &[u8]) -> Error {
+        error!(NoKey, "{self} has no document named {}", quoted(name))
+    }
+}
+
+impl Document<'_> {
+    /// The offset in the whole text of a stretch of this document.
+    pub fn locate(&self, offset: Offset, length: u64) -> Result<Offset> {
+        check_stretch(offset, length, self.length).map_err(|cause| {
+            error!(Range, "in {}, {}", quoted(&self.label.name), cause.message())
+        })?;
+        Ok(self.offset + offset.0)
+    }
+}
+
 impl Edit {
-    /// The splice to make to a text in that state; none if nothing is to change.
-    pub(super) fn resolve(self, state: Option<State>) -> Result<Option<Splice>> {
-        let State { length: text_length, version } = match (state, self.place) {
-            (None, Place::Within { .. }) => return Err(self.key.missing()),
-            _ => state.unwrap_or_default(),
-        };
+    /// The splice to make to that text; none if nothing is to change.
+    pub(super) fn resolve(mut self, text: Option<&Outline>) -> Result<Option<Splice>> {
+        if text.is_none() && !matches!(self.place, Place::End | Place::Over { .. }) {
+            return Err(self.key.missing());
+        }
+        let State { length: text_length, version } = text.map(|it| it.state).unwrap_or_default();
         if let Some(wanted) = self.if_version.filter(|&wanted| wanted != version) {
             return Err(error!(Conflict, "{} is at version {version}, not {wanted}", self.key));
         }
+        let Some(documents) = text.and_then(|text| text.documents.as_ref()) else {
+            return self.resolve_plain(text_length);
+        };
+        documents.rules().admit(&mut self.bytes)?;
+        if let Some(name) = self.document.take() {
+            return self.resolve_in(documents, &name).map(Some);
+        }
+        let Some(splice) = self.resolve_plain(text_length)? else { return Ok(None) };
+        let (offset, length) = (Offset(splice.offset), splice.length);
+        match documents.at(offset) {
+            Some(document) if offset + length <= document.end() => Ok(Some(splice)),
+            Some(document) => Err(error!(
+                Range,
+                "{length} bytes at offset {} take in the separator of {}; only SA.DOCDEL removes one",
+                offset.0,
+                quoted(&document.label.name)
+            )),
+            None => Err(error!(
+                Range,
+                "offset {} is past the last document; SA.DOCSET adds one", offset.0
+            )),
+        }
+    }
+
+    fn resolve_in(self, documents: &Documents, name: &[u8]) -> Result<Splice> {
+        let (mut bytes, mut role) = (self.bytes, Role::Edits);
+        let (offset, length) = match (documents.named(name), self.place) {
+            (Some(it), Place::Within { offset, length }) => (it.locate(offset, length)?, length),
+            (Some(it), Place::Removal) => {
+                role = Role::Removes;
+                (it.offset, it.length + 1)
+            }
+            (Some(it), _) => (it.offset, it.length),
+            (None, Place::Document) => {
+                bytes.push(documents.rules().separator);
+                role = Role::Adds(Label::new(name, b""));
+                (Offset(documents.text_length()), 0)
+            }
+            (None, _) => return Err(self.key.lacks(name)),
+        };
+        Ok(Splice { offset: offset.0, length, bytes, role })
+    }
+
+    fn resolve_plain(self, text_length: u64) -> Result<Option<Splice>> {
         let mut bytes = self.bytes;
         let (offset, length) = match self.place {
-            Place::Within { offset, length } => {
+            Place::Within { offset, length } if self.document.is_none() => {
                 check_stretch(offset, length, text_length)?;
                 (offset.0, length)
+            }
+            Place::Within { .. } | Place::Document | Place::Removal => {
+                return Err(self.key.not_a_collection());
             }
             Place::End => (text_length, 0),
             Place::Over { .. } if bytes.is_empty() => return Ok(None),
@@ -65,16 +158,20 @@ impl Edit {
                 (text_length, 0)
             }
         };
-        Ok(Some(Splice { offset, length, bytes }))
+        Ok(Some(Splice { offset, length, bytes, role: Role::Edits }))
     }
 
-    /// At most how many bytes it deletes from and inserts into a text of `text_length` bytes.
-    pub(super) fn size(&self, text_length: u64) -> u64 {
+    /// At most how many bytes it deletes from and inserts into that text.
+    pub(super) fn size(&self, text: &Outline) -> u64 {
         (self.bytes.len() as u64).saturating_add(match self.place {
             Place::Within { length, .. } => length,
             Place::End => 0,
             Place::Over { offset, .. } => {
-                offset.saturating_sub(text_length) + self.bytes.len() as u64
+                offset.saturating_sub(text.state.length) + self.bytes.len() as u64
+            }
+            Place::Document | Place::Removal => {
+                let named = text.documents.as_ref().zip(self.document.as_ref());
+                1 + named.and_then(|(all, name)| all.named(name)).map_or(0, |it| it.length)
             }
         })
     }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::{
     error::{Error, Result, error, quoted},
-    index::Index,
-    store::{KChoice, Lineage, Splice},
+    index::{Index, KChoice, Splice},
+    store::Lineage,
 };
 
 /// Keys sort by their hash first, so that one number is a cursor which no change invalidates.
@@ -63,7 +63,7 @@ impl Entry {
     }
 
     /// An index on a damaged shelf may be half edited, so it is not asked at all.
-    pub(super) fn check_sound(&self) -> Result<()> {
+    pub fn check_sound(&self) -> Result<()> {
         self.index.shelf().damage().map_or(Ok(()), |damage| Err(damage.clone()))
     }
 
@@ -95,7 +95,8 @@ impl Keyspace {
 
     /// About what the texts would take in a new base of the log.
     pub(super) fn logged_bytes(&self) -> u64 {
-        self.iter().map(|(key, entry)| entry.index.len() + key.bytes.len() as u64 + 40).sum()
+        let labels = |entry: &Entry| entry.index.documents().map_or(0, |all| 16 * all.count());
+        self.iter().map(|(key, it)| it.index.len() + labels(it) + key.bytes.len() as u64 + 40).sum()
     }
 
     /// The text of that lineage, which was under `hint` when last seen.

@@ -16,6 +16,7 @@ mod storage;
 #[cfg(test)]
 mod tests;
 mod threads;
+mod verify;
 mod watch;
 mod worker;
 
@@ -29,6 +30,9 @@ use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
 pub(crate) use keyspace::{Entry, Key, Keyspace};
+use parking_lot::Mutex;
+#[cfg(fuzzing)]
+pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;
 use shared::Shared;
 pub(crate) use storage::{Options, Prepared};
@@ -36,10 +40,12 @@ pub(crate) use watch::Watch;
 use worker::Request;
 
 use crate::{
-    error::{Result, error},
+    documents::Source,
+    error::{Error, ErrorKind, Result, error},
+    index::KChoice,
     interrupt,
     pages::{Cache, Usage},
-    store::{Catalog, DataDirectory, Disk, Homes, KChoice, Log, RealDisk},
+    store::{Catalog, DataDirectory, Disk, Homes, Log, RealDisk},
 };
 
 /// A handle on the open data directory. Clones are handles on the same.
@@ -58,20 +64,29 @@ impl<T> Ticket<T> {
     }
 }
 
+fn with_advice(cause: Error) -> Error {
+    let advice = "No change in the log was dropped. `suffixd restore` fills a new data directory from a backup";
+    match cause.kind() {
+        ErrorKind::Corrupt => error!(Corrupt, "{}. {advice}", cause.message()),
+        _ => cause,
+    }
+}
+
 impl Engine {
     /// The directory must stay locked until the engine is closed.
     pub fn open(directory: &DataDirectory, options: Options) -> Result<Self> {
         Self::open_on(Arc::new(RealDisk(directory.log_folder())), &directory.sled_folder(), options)
     }
 
-    fn open_on(disk: Arc<dyn Disk>, sled_folder: &Path, options: Options) -> Result<Self> {
+    pub fn open_on(disk: Arc<dyn Disk>, sled_folder: &Path, options: Options) -> Result<Self> {
         let (start, cache) = (Instant::now(), Cache::new(options.cache_bytes));
         let homes = Homes::new(sled_folder.into(), cache.clone());
-        let (log, history) = (Log::new(disk), Default::default());
-        let storage = Arc::new(storage::Storage { options, cache, homes, log, history });
+        let (log, history, damage_at_start) = (Log::new(disk), Mutex::default(), Mutex::default());
+        let storage =
+            Arc::new(storage::Storage { options, cache, homes, log, history, damage_at_start });
         let mut checkpointer =
             checkpointer::Checkpointer::new(storage.clone(), Catalog::new(sled_folder));
-        let found = recovery::recover(&storage, &mut checkpointer)?;
+        let found = recovery::recover(&storage, &mut checkpointer).map_err(with_advice)?;
         let (texts, replayed, sorted) =
             (found.keyspace.count(), found.replayed_changes, found.sorted_texts);
         tracing::info!(texts, replayed, sorted, "opened in {:.2?}", start.elapsed());
@@ -81,7 +96,8 @@ impl Engine {
         shared.counters.replayed_changes.store(replayed, Relaxed);
         shared.counters.sorted_texts.store(sorted, Relaxed);
         let mut schedule = schedule::Schedule::start(checkpointer, &shared, replayed)?;
-        schedule.is_urgent |= sorted > 0;
+        schedule.is_urgent |= sorted > 0 || found.is_log_damaged;
+        schedule.distrusts_log = found.is_log_damaged;
         let worker =
             worker::Worker::new(shared.clone(), found.writer, schedule, found.last_version);
         let (requests, queue) = bounded(options.queued_changes);
@@ -143,9 +159,9 @@ impl Engine {
     }
 
     /// Indexes a text for `key` on this thread, so that the worker need only put it there.
-    pub fn prepare(&self, key: &Key, bytes: Vec<u8>, k: Option<KChoice>) -> Result<Prepared> {
+    pub fn prepare(&self, key: &Key, source: Source, k: Option<KChoice>) -> Result<Prepared> {
         let k = k.or_else(|| self.shared.entry(key).map(|entry| entry.k));
-        self.shared.storage.prepare(bytes, k.unwrap_or(KChoice::Auto))
+        self.shared.storage.prepare(source, k.unwrap_or(KChoice::Auto))
     }
 
     pub fn watch(&self, key: Key) -> Watch {
@@ -159,6 +175,11 @@ impl Engine {
 
     pub fn counters(&self) -> &Counters {
         &self.shared.counters
+    }
+
+    /// Counts this thread's recent hits in the cache's usage.
+    pub fn collect_hits(&self) {
+        self.shared.storage.cache.collect_hits();
     }
 
     pub fn cache_usage(&self) -> Usage {

@@ -22,10 +22,11 @@ pub(super) struct Recovered {
     pub writer: LogWriter,
     pub replayed_changes: u64,
     pub sorted_texts: u64,
+    pub is_log_damaged: bool,
 }
 
 pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<Recovered> {
-    let (mut plans, end) = plan(storage, checkpointer)?;
+    let (mut plans, end, is_log_damaged) = plan(storage, checkpointer)?;
     let (mut keyspace, mut damaged, mut sorted_texts) = (Keyspace::default(), Vec::new(), 0);
     for (key, plan) in plans.texts.drain() {
         let needs_sorting = plan.needs_sorting();
@@ -34,15 +35,15 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
             Ok(entry) => drop(keyspace.0.insert(key, Arc::new(entry))),
             Err(cause) if needs_sorting => return Err(cause),
             Err(cause) => {
-                tracing::warn!("the index of {key} is damaged: {}", cause.message());
+                let cause = cause.message();
+                storage.note_damage_at_start(format!("the index of {key} is damaged: {cause}"));
                 damaged.push(key);
             }
         }
     }
     damaged.extend(damaged_keys(&keyspace));
     sorted_texts += damaged.len() as u64;
-    for (key, entry) in rebuild_from_log(storage, damaged)? {
-        checkpointer.saved.remove(&entry.lineage.id);
+    for (key, entry) in rebuild_from_log(storage, damaged, end)? {
         keyspace.0.insert(key, Arc::new(entry));
     }
     // Nothing in the log is touched until all that is needed of it has been read.
@@ -55,12 +56,13 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
         storage.log.remove_image(image)?;
     }
     let (last_version, replayed_changes) = (plans.last_version, plans.changes);
-    Ok(Recovered { keyspace, last_version, writer, replayed_changes, sorted_texts })
+    Ok(Recovered { keyspace, last_version, writer, replayed_changes, sorted_texts, is_log_damaged })
 }
 
-fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, LogPosition)> {
+/// Also returns where the log ends, and whether it is known to be damaged.
+fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, LogPosition, bool)> {
     let stored = checkpointer.catalog.read().unwrap_or_else(|cause| {
-        tracing::warn!("the checkpoint is unusable: {}", cause.message());
+        storage.note_damage_at_start(format!("the checkpoint is unusable: {}", cause.message()));
         None
     });
     if stored.is_none() && storage.log.is_new()? {
@@ -71,13 +73,14 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Lo
         Some((checkpoint, texts)) => {
             let position = checkpoint.position;
             let mut plans = open_checkpoint(storage, checkpoint, texts, &mut checkpointer.saved);
+            let cut = storage.log.pad_to(position)?.map(|it| storage.note_damage_at_start(it));
             let end = storage.log.read_changes(position, |change| plans.fold(change))?;
-            (plans, end)
+            (plans, end, cut.is_some())
         }
         None => {
-            let planned = Plans::from_log(storage)?;
+            let (plans, end) = Plans::from_log(&storage.log, u64::MAX)?;
             checkpointer.catalog.clear()?;
-            planned
+            (plans, end, false)
         }
     };
     storage.homes.remove_strays()?;
@@ -118,14 +121,18 @@ pub(super) fn damaged_keys(keyspace: &Keyspace) -> Vec<Key> {
     damaged.map(|(key, _)| key.clone()).collect()
 }
 
-/// The texts as of the log's end, which must not move meanwhile.
-pub(super) fn rebuild_from_log(storage: &Storage, keys: Vec<Key>) -> Result<Vec<(Key, Entry)>> {
+/// The texts as of the log's `end`, which must not move meanwhile.
+pub(super) fn rebuild_from_log(
+    storage: &Storage,
+    keys: Vec<Key>,
+    end: LogPosition,
+) -> Result<Vec<(Key, Entry)>> {
     if keys.is_empty() {
         return Ok(Vec::new());
     }
     tracing::warn!("rebuilding {} damaged indexes from the log", keys.len());
     let _history = storage.history.lock();
-    let (mut plans, _) = Plans::from_log(storage)?;
+    let mut plans = Plans::up_to(&storage.log, end, u64::MAX)?;
     let rebuilt = keys.into_iter().map(|key| {
         let plan = plans.texts.remove(&key);
         let plan = plan.ok_or_else(|| error!(Corrupt, "the log lacks the text {key}"))?;

@@ -7,17 +7,14 @@ use std::collections::HashMap;
 
 use super::{Entry, Key, storage::Storage};
 use crate::{
+    documents::Source,
     error::{Result, error},
-    index::{Index, check_stretch},
-    pages::Shelf,
-    position::Offset,
-    shape::Shape,
-    store::{Action, Change, Content, KChoice, Lineage, LogPosition, Splice},
-    text::Text,
+    index::{Index, KChoice, Splice, spliced},
+    store::{Action, Change, Content, Lineage, Log, LogPosition},
     words::Folding,
 };
 
-pub(super) enum Start {
+pub(crate) enum Start {
     /// As the checkpoint has it, or why it cannot be had from there.
     Index(Result<Box<Index>>),
     /// The same, but reindexed since.
@@ -25,7 +22,7 @@ pub(super) enum Start {
     Bytes(Lineage, Content),
 }
 
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub start: Start,
     pub edits: Vec<Splice>,
     pub lineage: Lineage,
@@ -34,19 +31,26 @@ pub(super) struct Plan {
 }
 
 #[derive(Default)]
-pub(super) struct Plans {
+pub(crate) struct Plans {
     pub texts: HashMap<Key, Plan>,
     pub last_version: u64,
     pub changes: u64,
 }
 
 impl Plans {
-    /// From the log alone. Also returns where it ends.
-    pub fn from_log(storage: &Storage) -> Result<(Self, LogPosition)> {
-        let (mut plans, start) = (Self::default(), storage.log.start()?);
-        plans.last_version = storage.log.read_base(start, |change| plans.fold(change))?;
-        let end = storage.log.read_changes(start, |change| plans.fold(change))?;
+    /// From the log alone, without the changes after `last_version`. Also returns where it ends.
+    pub fn from_log(log: &Log, last_version: u64) -> Result<(Self, LogPosition)> {
+        let (mut plans, start) = (Self::default(), log.start()?);
+        plans.last_version = log.read_base(start, |change| plans.fold(change))?;
+        let fold = |it: Change| if it.version <= last_version { plans.fold(it) } else { Ok(()) };
+        let end = log.read_changes(start, fold)?;
         Ok((plans, end))
+    }
+
+    /// The same when the log is known to reach `position`: damage there is no torn tail.
+    pub fn up_to(log: &Log, position: LogPosition, last_version: u64) -> Result<Self> {
+        let (plans, end) = Self::from_log(log, last_version)?;
+        log.check_reaches(end, position).map(|()| plans)
     }
 
     pub fn fold(&mut self, change: Change) -> Result<()> {
@@ -63,7 +67,7 @@ impl Plans {
             Action::Splice(splice) => {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
                 plan.edits.push(splice);
-                plan.lineage.edits += 1;
+                plan.lineage.edits = plan.lineage.edits.wrapping_add(1);
                 plan.version = version;
             }
             Action::Reindex(k) => {
@@ -74,6 +78,7 @@ impl Plans {
                 };
                 self.texts.insert(key, Plan { start, k, ..plan });
             }
+            Action::Reserve => {}
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
             Action::Rename { from } => {
                 let from = Key::new(&from);
@@ -90,56 +95,29 @@ impl Plan {
         matches!(self.start, Start::Bytes(..))
     }
 
-    pub fn carry_out(self, storage: &Storage) -> Result<Entry> {
-        let reworks = matches!(self.start, Start::Outdated(_)).into();
-        let index = match self.start {
-            Start::Outdated(index) => {
-                let index = index?;
-                let bytes = index.read(Offset(0), index.len())?;
-                storage.build(&spliced(bytes, &self.edits)?, self.k)?
-            }
-            Start::Index(index) => {
-                let mut index = *index?;
-                for splice in &self.edits {
-                    check_logged(splice, index.len())?;
-                    index.patch(
-                        Offset(splice.offset),
-                        splice.length,
-                        &splice.bytes,
-                        Folding::Late,
-                    )?;
-                }
-                index
-            }
-            Start::Bytes(lineage, content) => {
-                let bytes = match content {
-                    Content::Inline(bytes) => bytes,
-                    Content::Image { length } => storage.log.read_image(lineage, length)?,
-                };
-                storage.build(&spliced(bytes, &self.edits)?, self.k)?
-            }
+    pub fn check_image(&self, log: &Log) -> Result<()> {
+        let Start::Bytes(lineage, Content::Image { length }) = self.start else { return Ok(()) };
+        log.scan_image(lineage, length, |_| ()).map(drop)
+    }
+
+    pub fn source(self, log: &Log) -> Result<Source> {
+        let source = match self.start {
+            Start::Index(index) | Start::Outdated(index) => index?.source()?,
+            Start::Bytes(_, Content::Inline(source)) => source,
+            Start::Bytes(lineage, Content::Image { length }) => log.read_image(lineage, length)?,
         };
-        Ok(Entry { reworks, ..Entry::new(index, self.version, self.k, self.lineage) })
+        spliced(source, &self.edits)
     }
-}
 
-fn check_logged(splice: &Splice, text_length: u64) -> Result<()> {
-    check_stretch(Offset(splice.offset), splice.length, text_length).map_err(|cause| {
-        error!(Corrupt, "the log has an edit that does not fit: {}", cause.message())
-    })
-}
-
-/// Edits go through a piece tree, since each would move half of a plain vector.
-fn spliced(mut bytes: Vec<u8>, edits: &[Splice]) -> Result<Vec<u8>> {
-    if edits.is_empty() {
-        return Ok(bytes);
+    pub(super) fn carry_out(self, storage: &Storage) -> Result<Entry> {
+        let Self { version, k, lineage, .. } = self;
+        if let Start::Index(index) = self.start {
+            let mut index = *index?;
+            self.edits.iter().try_for_each(|splice| index.patch(splice, Folding::Late))?;
+            return Ok(Entry::new(index, version, k, lineage));
+        }
+        // The count tells the checkpointer that this is not the index which it has saved.
+        let index = storage.build(&self.source(&storage.log)?, k)?;
+        Ok(Entry { reworks: 1, ..Entry::new(index, version, k, lineage) })
     }
-    let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes)?;
-    for splice in edits {
-        check_logged(splice, text.len())?;
-        text.splice(Offset(splice.offset), splice.length, &splice.bytes)?;
-    }
-    bytes.clear();
-    text.read(Offset(0), text.len(), &mut bytes)?;
-    Ok(bytes)
 }

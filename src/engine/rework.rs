@@ -15,9 +15,9 @@ use parking_lot::{Condvar, Mutex};
 use super::{Draft, Engine, Entry, Key, storage::Storage};
 use crate::{
     error::Result,
-    index::Index,
+    index::{Index, KChoice},
     position::Offset,
-    store::{Action, KChoice},
+    store::Action,
     words::Folding,
 };
 
@@ -63,12 +63,7 @@ impl Reworked {
     fn catch_up(&mut self, live: &Entry) -> Result<Option<usize>> {
         let Some(journal) = &live.journal else { return Ok(None) };
         for splice in journal.iter().skip(self.replayed) {
-            self.index.patch(
-                Offset(splice.offset),
-                splice.length,
-                &splice.bytes,
-                Folding::Prompt,
-            )?;
+            self.index.patch(splice, Folding::Prompt)?;
         }
         Ok(Some(journal.len() - std::mem::replace(&mut self.replayed, journal.len())))
     }

@@ -36,6 +36,8 @@ pub(super) struct Schedule {
     tail_changes: u64,
     /// Whether there is a reason not to wait for the tail to grow.
     pub is_urgent: bool,
+    /// Whether the log is damaged, and stays so until a rewrite succeeds.
+    pub distrusts_log: bool,
     changes_bytes: u64,
     last_start: Instant,
     made_bytes_at_start: u64,
@@ -50,6 +52,7 @@ struct Running {
     changes: u64,
     /// Bytes of changes that its rewrite of the log removes.
     removed_bytes: u64,
+    mends_log: bool,
 }
 
 impl Schedule {
@@ -78,6 +81,7 @@ impl Schedule {
             tail_edits: tail_changes,
             tail_changes,
             is_urgent: tail_changes > 0,
+            distrusts_log: false,
             changes_bytes: shared.storage.log.size()?.1,
             last_start: Instant::now(),
             made_bytes_at_start: 0,
@@ -99,8 +103,8 @@ impl Schedule {
                     let k = entry.map_or(0, |entry| entry.index.k());
                     ((splice.size() + 2 * k) / WORDS_PER_EDIT).max(1)
                 }
-                Action::Put { content: Content::Inline(bytes), .. } => {
-                    1 + bytes.len() as u64 / BYTES_PER_EDIT
+                Action::Put { content: Content::Inline(source), .. } => {
+                    1 + source.bytes.len() as u64 / BYTES_PER_EDIT
                 }
                 _ => 1,
             };
@@ -154,20 +158,30 @@ impl Schedule {
             (home, released)
         });
         let (garbage, keyspace) = (garbage.collect(), shared.keyspace());
-        let rewrites_log = self.changes_bytes >= storage.options.log_rewrite_bytes
-            && self.changes_bytes > keyspace.logged_bytes()
+        let is_outweighed = self.changes_bytes >= storage.options.log_rewrite_bytes
+            && self.changes_bytes > keyspace.logged_bytes();
+        let rewrites_log = (is_outweighed || self.distrusts_log)
             && writer.start_segment().inspect_err(|cause| tracing::error!("{cause}")).is_ok();
+        let mends_log = std::mem::take(&mut self.distrusts_log);
         self.running = Some(Running {
             waiting: std::mem::take(&mut self.waiting),
             changes: std::mem::take(&mut self.tail_changes),
             removed_bytes: if rewrites_log { self.changes_bytes } else { 0 },
+            mends_log,
         });
         (self.tail_edits, self.is_urgent, self.last_start) = (0, false, Instant::now());
         self.made_bytes_at_start = storage.cache.usage().made_bytes;
         shared.counters.is_checkpointing.store(true, Relaxed);
         let (position, dropped) = (writer.position(), std::mem::take(&mut self.dropped));
-        let snapshot =
-            Snapshot { keyspace, position, last_version, garbage, dropped, rewrites_log };
+        let snapshot = Snapshot {
+            keyspace,
+            position,
+            last_version,
+            garbage,
+            dropped,
+            rewrites_log,
+            mends_log,
+        };
         // The checkpointer outlives this sender, or the process has been aborted.
         drop(self.snapshots.send(snapshot));
     }
@@ -184,6 +198,7 @@ impl Schedule {
             }
             Err(cause) => self.fail(cause, running.changes),
         }
+        self.distrusts_log |= running.mends_log && outcome.is_err();
         shared.counters.is_checkpointing.store(false, Relaxed);
         for waiter in running.waiting {
             drop(waiter.send(outcome.clone()));

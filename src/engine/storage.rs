@@ -5,12 +5,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::{
+    documents::Source,
     error::Result,
-    index::Index,
+    index::{Index, KChoice},
     pages::Cache,
-    position::Offset,
     shape::Shape,
-    store::{Content, Homes, KChoice, Lineage, Log},
+    store::{Content, Homes, Lineage, Log},
 };
 
 #[derive(Clone, Copy)]
@@ -32,6 +32,7 @@ pub(super) struct Storage {
     pub log: Log,
     /// Held to read the log's history, and to remove any of it.
     pub history: Mutex<()>,
+    pub damage_at_start: Mutex<Vec<String>>,
 }
 
 /// A whole new text, indexed and, if it is large, with its image in the log.
@@ -67,27 +68,34 @@ impl Storage {
         length >= self.options.large_text_bytes
     }
 
-    pub fn build(&self, bytes: &[u8], k: KChoice) -> Result<Index> {
-        let is_large = self.is_large(bytes.len() as u64);
+    pub fn note_damage_at_start(&self, damage: String) {
+        tracing::warn!("{damage}");
+        self.damage_at_start.lock().push(damage);
+    }
+
+    pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
+        let is_large = self.is_large(source.bytes.len() as u64);
         let shelf = if is_large { self.homes.create() } else { self.homes.shared() };
-        Index::build(&shelf, self.options.shape, bytes, k)
+        Index::build(&shelf, self.options.shape, &source.bytes, source.listing.as_ref(), k)
     }
 
     pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {
-        self.build(&index.read(Offset(0), index.len())?, k)
+        self.build(&index.source()?, k)
     }
 
-    pub fn prepare(&self, bytes: Vec<u8>, k: KChoice) -> Result<Prepared> {
+    pub fn prepare(&self, source: Source, k: KChoice) -> Result<Prepared> {
+        let Source { bytes, listing } = &source;
         let (lineage, length) = (Lineage::new(), bytes.len() as u64);
         if !self.is_large(length) {
-            let (index, image) = (self.build(&bytes, k)?, UnclaimedImage(None));
-            return Ok(Prepared { index, k, lineage, content: Content::Inline(bytes), image });
+            let (index, image) = (self.build(&source, k)?, UnclaimedImage(None));
+            return Ok(Prepared { index, k, lineage, content: Content::Inline(source), image });
         }
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
-            let writer = scope.spawn(|| self.log.write_image(lineage, length, read));
-            (self.build(&bytes, k), writer.join())
+            let writer =
+                scope.spawn(|| self.log.write_image(lineage, length, read, listing.as_ref()));
+            (self.build(&source, k), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         Ok(Prepared { index: index?, k, lineage, content: Content::Image { length }, image })

@@ -21,3 +21,20 @@ pub(super) fn spawn_vital(
     });
     thread.map_err(|cause| error!(Io, "cannot start the {name} thread: {cause}"))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{os::unix::process::ExitStatusExt, process::Command};
+
+    /// The test runs itself again, to have a process to lose.
+    #[test]
+    fn a_panic_ends_the_process() {
+        if std::env::var_os("SUFFIXD_TEST_PANIC").is_some() {
+            return drop(super::spawn_vital("worker", || panic!("on purpose")).unwrap().join());
+        }
+        let mut again = Command::new(std::env::current_exe().unwrap());
+        again.arg("a_panic_ends_the_process").env("SUFFIXD_TEST_PANIC", "1");
+        again.current_dir(std::env::temp_dir());
+        assert_eq!(again.output().unwrap().status.signal(), Some(signal_hook::consts::SIGABRT));
+    }
+}

@@ -14,13 +14,13 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, select};
 
 use super::{
-    Draft, Edit, Entry, Key, Keyspace, Shared, State, recovery, schedule::Schedule,
-    storage::UnclaimedImage,
+    Draft, Edit, Entry, Key, Keyspace, Shared, State, edit::Outline, recovery, schedule::Schedule,
+    storage::UnclaimedImage, verify::Moment,
 };
 use crate::{
     error::Result,
-    position::Offset,
-    store::{Action, Change, LogWriter, Splice},
+    index::Splice,
+    store::{Action, Change, LogWriter},
     words::Folding,
 };
 
@@ -41,6 +41,9 @@ pub(super) enum Request {
     Transaction(Transaction),
     Checkpoint(Sender<Result<()>>),
     Mend(Sender<Result<()>>),
+    /// Rewrites the log from sled.
+    MendLog(Sender<Result<()>>),
+    Moment(Sender<Result<Moment>>),
     Stop(Sender<Result<()>>),
 }
 
@@ -67,7 +70,7 @@ struct Group {
     /// How many of the changes are the transactions'. The rest are small edits.
     drafted: usize,
     /// The texts as the small edits will leave them.
-    edited: HashMap<Key, State>,
+    edited: HashMap<Key, Outline>,
     images: Vec<UnclaimedImage>,
     dropped: Vec<u64>,
     answers: Vec<Answer>,
@@ -114,6 +117,7 @@ impl Worker {
                 }
             }
             self.commit();
+            self.shared.storage.cache.collect_hits();
             if let Some(stopper) = stopper {
                 break stopper;
             }
@@ -139,6 +143,19 @@ impl Worker {
                 self.commit();
                 drop(reply.send(self.mend()));
             }
+            Request::MendLog(reply) => {
+                self.schedule.distrusts_log = true;
+                self.schedule.waiting.push(reply);
+            }
+            Request::Moment(reply) => {
+                self.commit();
+                let (keyspace, position) = (self.shared.keyspace(), self.writer.position());
+                drop(reply.send(Ok(Moment {
+                    keyspace,
+                    position,
+                    last_version: self.last_version,
+                })));
+            }
             Request::Stop(reply) => return Some(reply),
         }
         None
@@ -149,36 +166,33 @@ impl Worker {
     }
 
     fn stage_edit(&mut self, edit: Edit, reply: Sender<Result<State>>) {
-        let stored = self.staged_keyspace().get(&edit.key).map(|it| (it.state(), it.check_sound()));
+        let stored = self.staged_keyspace().get(&edit.key).cloned();
         // A damaged index may be half edited, and then its length cannot be trusted.
-        if let Some((_, Err(_))) = stored {
+        if stored.as_ref().is_some_and(|entry| entry.check_sound().is_err()) {
             self.commit();
             return match self.mend() {
                 Ok(()) => self.stage_transaction(transaction(|draft| draft.edit(edit), reply)),
                 Err(cause) => drop(reply.send(Err(cause))),
             };
         }
-        let state = self.group.edited.get(&edit.key).copied().or(stored.map(|stored| stored.0));
-        let small = self.shared.storage.options.shape.rebuild_bytes;
-        let Some(before) = state.filter(|state| edit.size(state.length) < small) else {
+        let (group, small) = (&mut self.group, self.shared.storage.options.shape.rebuild_bytes);
+        let staged =
+            stored.filter(|_| !group.edited.contains_key(&edit.key)).map(|it| Outline::of(&it));
+        let text = staged.as_ref().or(group.edited.get(&edit.key));
+        if text.is_none_or(|text| edit.size(text) >= small) {
             return self.stage_transaction(transaction(|draft| draft.edit(edit), reply));
-        };
+        }
         let key = edit.key.clone();
-        let outcome = edit.resolve(state).map(|splice| {
-            let Some(splice) = splice else { return before };
-            self.last_version += 1;
-            let length = before.length - splice.length + splice.bytes.len() as u64;
-            let after = State { length, version: self.last_version };
-            let action = Action::Splice(splice);
-            self.group.changes.push(Change {
-                key: key.bytes().to_vec(),
-                version: after.version,
-                action,
-            });
-            self.group.edited.insert(key, after);
-            after
+        let text = group.edited.entry(key.clone()).or_insert(staged.unwrap_or_default());
+        let outcome = edit.resolve(Some(text)).and_then(|splice| {
+            let Some(splice) = splice else { return Ok(text.state) };
+            let after = text.apply(&splice, self.last_version + 1)?;
+            self.last_version = after.version;
+            let (key, action) = (key.bytes().to_vec(), Action::Splice(splice));
+            group.changes.push(Change { key, version: after.version, action });
+            Ok(after)
         });
-        self.group.answers.push(answer(outcome, reply));
+        group.answers.push(answer(outcome, reply));
     }
 
     fn stage_transaction(&mut self, work: Transaction) {
@@ -202,7 +216,9 @@ impl Worker {
     }
 
     fn commit(&mut self) {
-        let group = std::mem::take(&mut self.group);
+        let mut group = std::mem::take(&mut self.group);
+        // What these share with the texts would have to be copied when those are edited.
+        group.edited.clear();
         let logged =
             if group.changes.is_empty() { Ok(0) } else { self.writer.append(&group.changes) };
         // A frame that could not be cut off may yet be read at a restart, and then needs its images.
@@ -239,9 +255,7 @@ impl Worker {
         }
         let entry = Arc::make_mut(entry);
         entry.note_edit(splice, version);
-        let applied = entry.check_sound().and_then(|()| {
-            entry.index.patch(Offset(splice.offset), splice.length, &splice.bytes, Folding::Prompt)
-        });
+        let applied = entry.check_sound().and_then(|()| entry.index.patch(splice, Folding::Prompt));
         if let Err(cause) = applied {
             // The edit is in the log, so the rebuild that its next user asks for will have it.
             entry.index.shelf().report_damage(&cause);
@@ -256,7 +270,8 @@ impl Worker {
             return Ok(());
         }
         self.writer.repair()?;
-        for (key, entry) in recovery::rebuild_from_log(&self.shared.storage, damaged)? {
+        let end = self.writer.position();
+        for (key, entry) in recovery::rebuild_from_log(&self.shared.storage, damaged, end)? {
             let reworks = keyspace.get(&key).map_or(0, |old| old.reworks + 1);
             keyspace.0.insert(key, Arc::new(Entry { reworks, ..entry }));
             self.shared.counters.sorted_texts.fetch_add(1, Relaxed);

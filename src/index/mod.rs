@@ -1,18 +1,22 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
 mod queries;
+mod splice;
 mod substrings;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod verify;
 
 use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
+pub(crate) use splice::{Splice, spliced};
 use survey::{Clusters, Survey};
 
 use crate::{
+    documents::{Documents, Listing, Role, Source, StoredDocuments},
     error::{Result, error},
     pages::Shelf,
     position::{Handle, Offset},
@@ -50,6 +54,7 @@ pub struct Index {
     /// Only a length, until a long substring is asked for.
     blocks: Arc<Block>,
     clusters: Clusters,
+    documents: Option<Documents>,
     shelf: Arc<Shelf>,
 }
 
@@ -59,6 +64,7 @@ pub(crate) struct StoredIndex {
     words: StoredWords,
     blocks: StoredBlock,
     clusters: Clusters,
+    documents: Option<StoredDocuments>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -112,23 +118,25 @@ pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Re
 impl Index {
     /// Indexes `text` by its words of `k` bytes, which is from 1 to 2^24.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
-        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, KChoice::Fixed(k))
+        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
     }
 
     /// Indexes `text` with the k for which one edit and one lookup cost least together.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
-        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, KChoice::Auto)
+        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
     }
 
     pub(crate) fn build(
         shelf: &Arc<Shelf>,
         shape: Shape,
         bytes: &[u8],
+        listing: Option<&Listing>,
         k: KChoice,
     ) -> Result<Self> {
         if let KChoice::Fixed(k) = k {
             check_k(k)?;
         }
+        let documents = listing.map(|listing| Documents::new(listing, bytes)).transpose()?;
         let (mut survey, handle) = (Survey::default(), |offset: usize| Handle(offset as u64));
         let choose_k = |suffixes: Suffixes| {
             survey = match k {
@@ -141,7 +149,7 @@ impl Index {
         let text = Text::new(shelf, shape, survey.k, bytes)?;
         let words = WordTree::build(shelf, text.heap(), bytes.len(), |at| handle(sorted.get(at)))?;
         let blocks = Arc::new(Block::new(text.len()));
-        Ok(Self { text, words, blocks, clusters: survey.clusters, shelf: shelf.clone() })
+        Ok(Self { text, words, blocks, clusters: survey.clusters, documents, shelf: shelf.clone() })
     }
 
     /// The text's length in bytes.
@@ -164,27 +172,23 @@ impl Index {
     /// What an edit replaces stays in memory; [`Index::new`] on the current text frees it.
     pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<()> {
         check_stretch(offset, length, self.len())?;
-        if self.prefers_rebuild(length + bytes.len() as u64) {
-            let text = self.spliced_text(offset, length, bytes)?;
-            *self = Self::build(&self.shelf, self.shape(), &text, KChoice::Fixed(self.k()))?;
+        let splice = Splice { offset: offset.0, length, bytes: bytes.into(), role: Role::Edits };
+        if self.prefers_rebuild(splice.size()) {
+            let text = self.spliced_source(&splice)?.bytes;
+            *self = Self::build(&self.shelf, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
-        self.patch(offset, length, bytes, Folding::Prompt)
+        self.patch(&splice, Folding::Prompt)
     }
 
-    /// An edit within the text, never by rebuilding. After an error, which only a page that
-    /// cannot be read can cause, the index must be discarded.
-    pub(crate) fn patch(
-        &mut self,
-        offset: Offset,
-        length: u64,
-        bytes: &[u8],
-        folding: Folding,
-    ) -> Result<()> {
-        if length == 0 && bytes.is_empty() {
+    /// An edit, never by rebuilding. After an error, which only damage can cause, the index must
+    /// be discarded.
+    pub(crate) fn patch(&mut self, splice: &Splice, folding: Folding) -> Result<()> {
+        splice.begin(self.len(), self.documents.as_mut())?;
+        if splice.size() == 0 {
             return Ok(());
         }
-        let patch = self.text.splice(offset, length, bytes)?;
+        let patch = self.text.splice(Offset(splice.offset), splice.length, &splice.bytes)?;
         self.words.apply(self.text.heap(), &patch, folding)?;
         Arc::make_mut(&mut self.blocks).apply(self.text.heap(), &patch, folding)
     }
@@ -194,18 +198,25 @@ impl Index {
         edited_bytes >= self.shape().rebuild_bytes && edited_bytes > self.len() / REBUILD_RATIO
     }
 
+    pub(crate) fn documents(&self) -> Option<&Documents> {
+        self.documents.as_ref()
+    }
+
+    pub(crate) fn source(&self) -> Result<Source> {
+        let listing = self.documents().map(Documents::listing);
+        Ok(Source { bytes: self.read(Offset(0), self.len())?, listing })
+    }
+
     /// The whole text as an edit would leave it.
-    pub(crate) fn spliced_text(
-        &self,
-        offset: Offset,
-        length: u64,
-        bytes: &[u8],
-    ) -> Result<Vec<u8>> {
-        let mut text = Vec::with_capacity((self.len() - length) as usize + bytes.len());
-        self.text.read(Offset(0), offset.0, &mut text)?;
-        text.extend_from_slice(bytes);
-        self.text.read(offset + length, self.text.end() - (offset + length), &mut text)?;
-        Ok(text)
+    pub(crate) fn spliced_source(&self, splice: &Splice) -> Result<Source> {
+        let (mut documents, rest) = (self.documents.clone(), Offset(splice.offset + splice.length));
+        splice.begin(self.len(), documents.as_mut())?;
+        let mut bytes =
+            Vec::with_capacity((self.len() - splice.length) as usize + splice.bytes.len());
+        self.text.read(Offset(0), splice.offset, &mut bytes)?;
+        bytes.extend_from_slice(&splice.bytes);
+        self.text.read(rest, self.text.end() - rest, &mut bytes)?;
+        Ok(Source { bytes, listing: documents.as_ref().map(Documents::listing) })
     }
 
     /// Bytes of the heap that are no part of the text.
@@ -232,7 +243,8 @@ impl Index {
     /// Memory that the cache cannot evict.
     pub(crate) fn node_bytes(&self) -> u64 {
         let blocks = self.blocks.trees(Offset(0)).into_iter().map(|(tree, _)| tree.node_bytes());
-        self.text.node_bytes() + self.words.node_bytes() + blocks.sum::<u64>()
+        let documents = self.documents().map_or(0, Documents::node_bytes);
+        self.text.node_bytes() + self.words.node_bytes() + blocks.sum::<u64>() + documents
     }
 
     pub(crate) fn clusters(&self) -> Clusters {
@@ -254,6 +266,7 @@ impl Index {
             words: self.words.save()?,
             blocks: self.blocks.save()?,
             clusters: self.clusters,
+            documents: self.documents().map(|it| it.save(&self.shelf)).transpose()?,
         })
     }
 
@@ -264,6 +277,11 @@ impl Index {
             words: WordTree::open(&stored.words, shelf)?,
             blocks: Arc::new(Block::open(&stored.blocks, shelf)?),
             clusters: stored.clusters,
+            documents: stored
+                .documents
+                .as_ref()
+                .map(|it| Documents::open(it, shelf))
+                .transpose()?,
             shelf: shelf.clone(),
         })
     }

@@ -1,5 +1,7 @@
 //! The queries of an index. Each checks its arguments, and leaves the work to the layers below.
 
+use std::borrow::Cow;
+
 use super::{Index, check_stretch};
 use crate::{
     error::{Result, error},
@@ -85,9 +87,24 @@ impl Index {
 
     #[inline]
     pub(crate) fn find(&self, pattern: &[u8]) -> Result<Matches<'_>> {
-        if pattern.is_empty() {
-            return Err(error!(Syntax, "the pattern is empty"));
+        let pattern = self.as_stored(pattern)?;
+        if self.separator().is_some_and(|separator| pattern.contains(&separator)) {
+            return Ok(Matches::Ranks(self.suffix_array(), Rank(0)..Rank(0)));
         }
-        Matches::find(self.suffix_array(), pattern)
+        Matches::find(self.suffix_array(), &pattern)
+    }
+
+    pub(crate) fn separator(&self) -> Option<u8> {
+        self.documents().map(|documents| documents.rules().separator)
+    }
+
+    /// A pattern in the case of the text.
+    #[inline]
+    pub(crate) fn as_stored<'p>(&self, pattern: &'p [u8]) -> Result<Cow<'p, [u8]>> {
+        match self.documents() {
+            _ if pattern.is_empty() => Err(error!(Syntax, "the pattern is empty")),
+            Some(it) if it.rules().is_upper_case => Ok(pattern.to_ascii_uppercase().into()),
+            _ => Ok(pattern.into()),
+        }
     }
 }

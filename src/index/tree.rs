@@ -6,13 +6,16 @@ use super::{Index, check_stretch};
 use crate::{
     error::Result,
     position::{Offset, Rank},
+    search::Matches,
     suffix::Node,
 };
 
 impl Index {
     /// The node at or below the end of `pattern`, if that occurs.
     pub fn node(&self, pattern: &[u8]) -> Result<Option<Node>> {
-        self.find(pattern)?.node(self.suffix_array(), pattern.len() as u64)
+        // The tree is that of the whole text, so here a pattern may hold separators.
+        let (suffixes, pattern) = (self.suffix_array(), self.as_stored(pattern)?);
+        Matches::find(suffixes, &pattern)?.node(suffixes, pattern.len() as u64)
     }
 
     /// The node at or below the end of the `length` bytes at `offset`.

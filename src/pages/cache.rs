@@ -4,6 +4,7 @@
 //! never below an eighth of the budget. Only a miss takes the clock's lock.
 
 use std::{
+    cell::Cell,
     collections::VecDeque,
     sync::{
         Arc, Weak,
@@ -15,6 +16,16 @@ use parking_lot::Mutex;
 
 use super::Extent;
 
+thread_local! {
+    /// A shared counter would cost a hit more than the hit does.
+    static HITS: Cell<u64> = const { Cell::new(0) };
+}
+
+#[inline(always)]
+pub(super) fn count_hit() {
+    HITS.set(HITS.get() + 1);
+}
+
 #[derive(Default)]
 pub(crate) struct Cache {
     budget: u64,
@@ -23,6 +34,7 @@ pub(crate) struct Cache {
     unsaved_bytes: AtomicU64,
     made_bytes: AtomicU64,
     node_bytes: AtomicU64,
+    hits: AtomicU64,
     misses: AtomicU64,
     /// Saved pages in memory, next to be looked at first. Dropped ones linger until swept.
     clock: Mutex<VecDeque<(Weak<Extent>, usize)>>,
@@ -35,6 +47,7 @@ pub(crate) struct Usage {
     /// Of all pages ever made.
     pub made_bytes: u64,
     pub node_bytes: u64,
+    pub hits: u64,
     pub misses: u64,
 }
 
@@ -50,6 +63,7 @@ impl Cache {
             unsaved_bytes: self.unsaved_bytes.load(Relaxed),
             made_bytes: self.made_bytes.load(Relaxed),
             node_bytes: self.node_bytes.load(Relaxed),
+            hits: self.hits.load(Relaxed),
             misses: self.misses.load(Relaxed),
         }
     }
@@ -57,6 +71,11 @@ impl Cache {
     /// Tells the cache how much memory inner nodes take.
     pub fn set_node_bytes(&self, bytes: u64) {
         self.node_bytes.store(bytes, Relaxed);
+    }
+
+    /// Takes in this thread's hits since the last call.
+    pub fn collect_hits(&self) {
+        self.hits.fetch_add(HITS.take(), Relaxed);
     }
 
     pub(super) fn count_miss(&self) {

@@ -17,8 +17,11 @@ use std::{
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Guard, PageKind, PageSpan, Shelf, pin};
-use crate::error::{Result, error};
+use super::{Guard, PageKind, PageSpan, Shelf, cache::count_hit, pin};
+use crate::{
+    codec::checksum,
+    error::{Result, error},
+};
 
 const UNSAVED: u64 = u64::MAX;
 
@@ -102,7 +105,10 @@ impl Extent {
     #[inline]
     pub fn page<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
         match self.resident(index, guard) {
-            Some(bytes) => Ok(bytes),
+            Some(bytes) => {
+                count_hit();
+                Ok(bytes)
+            }
             None => self.fetch(index, guard),
         }
     }
@@ -124,17 +130,33 @@ impl Extent {
         Some(unsafe { std::slice::from_raw_parts(bytes, slot.length.into()) })
     }
 
-    #[cold]
-    fn fetch<'g>(self: &'g Arc<Self>, index: usize, _guard: &'g Guard) -> Result<&'g [u8]> {
+    fn read_stored(&self, index: usize) -> Result<Box<[u8]>> {
         let slot = &self.slots[index];
-        let (kind, id) = (self.kind, self.first_id.load(Acquire) + index as u64);
-        self.shelf.cache.count_miss();
+        let (kind, id) = (self.kind, self.first_id.load(Acquire).wrapping_add(index as u64));
         let page = self.shelf.read(kind, id)?;
-        let length = usize::from(slot.length);
-        if page.len() != length || crc32fast::hash(&page) != slot.checksum.load(Relaxed) {
+        if page.len() != usize::from(slot.length) || checksum(&page) != slot.checksum.load(Relaxed)
+        {
             let cause = error!(Corrupt, "page {id} of {kind:?} fails its checksum");
             return Err(self.shelf.report_damage(&cause));
         }
+        Ok(page)
+    }
+
+    /// Checks the saved copies, even of pages that are in memory.
+    pub fn verify(&self) -> Result<()> {
+        let saved = if self.first_id.load(Acquire) == UNSAVED { 0 } else { self.slots.len() };
+        (0..saved).try_for_each(|index| self.read_stored(index).map(drop))
+    }
+
+    pub(super) fn has_only_pages_of(&self, length: usize) -> bool {
+        self.slots.iter().all(|slot| usize::from(slot.length) == length)
+    }
+
+    #[cold]
+    fn fetch<'g>(self: &'g Arc<Self>, index: usize, _guard: &'g Guard) -> Result<&'g [u8]> {
+        self.shelf.cache.count_miss();
+        let (slot, page) = (&self.slots[index], self.read_stored(index)?);
+        let length = page.len();
         let ours = Box::into_raw(page).cast::<u8>();
         let bytes = match slot.bytes.compare_exchange(ptr::null_mut(), ours, AcqRel, Acquire) {
             Ok(_) => {
@@ -159,7 +181,7 @@ impl Extent {
             let guard = unsafe { crossbeam_epoch::unprotected() };
             let pages = self.slots.iter().enumerate().map(|(index, slot)| {
                 let page = self.resident(index, guard).expect("unsaved pages are in memory");
-                slot.checksum.store(crc32fast::hash(page), Relaxed);
+                slot.checksum.store(checksum(page), Relaxed);
                 page
             });
             self.first_id.store(self.shelf.write(self.kind, pages)?, Release);

@@ -15,6 +15,8 @@ pub(crate) use cache::{Cache, Usage};
 pub(crate) use crossbeam_epoch::{Guard, pin};
 pub(crate) use extent::{Extent, StoredExtent};
 pub(crate) use paged_bytes::{PagedBytes, StoredBytes};
+#[cfg(fuzzing)]
+pub(crate) use shelf::MemoryStore;
 pub(crate) use shelf::{PageKind, PageSpan, PageStore, Shelf, StoredShelf};
 pub(crate) use table::{Persist, StoredTable, Table};
 

@@ -8,7 +8,7 @@ use super::{
     Extent, Guard, PageKind, Shelf, StoredTable, Table, prefetch,
     table::{Record, RecordPlace},
 };
-use crate::error::{Result, error};
+use crate::error::{Result, ensure, error};
 
 const GROUP_PAGES: usize = 128;
 
@@ -138,6 +138,25 @@ impl PagedBytes {
         (self.built.page_count() * 16 + self.appended_pages() * 96 + self.tail.capacity()) as u64
     }
 
+    pub fn verify(&self) -> Result<()> {
+        self.built_record.as_ref().map_or(Ok(()), |built| built.verify())?;
+        self.appended.verify()
+    }
+
+    /// Whether every page but the tail is full, and every group but the last.
+    fn is_whole(&self) -> bool {
+        let (page_bytes, groups) = (1 << self.page_bits, self.appended.count());
+        let is_page = |it: &Arc<Extent>| it.page_count() == 1 && it.has_only_pages_of(page_bytes);
+        self.built.has_only_pages_of(page_bytes)
+            && self.tail.len() < page_bytes
+            && self.appended.iter().enumerate().all(|(place, (id, group))| {
+                let least = if id + 1 < groups { GROUP_PAGES } else { 1 };
+                id == place
+                    && (least..=GROUP_PAGES).contains(&group.len())
+                    && group.iter().all(is_page)
+            })
+    }
+
     pub fn save(&self) -> Result<StoredBytes> {
         let built = self.built_record.as_ref().map(|built| built.save(&self.shelf, self.kind));
         Ok(StoredBytes {
@@ -161,6 +180,7 @@ impl PagedBytes {
         }
         bytes.appended = Table::open(&stored.appended, shelf, kind)?;
         bytes.tail.clone_from(&stored.tail);
+        ensure!(bytes.is_whole(), "the pages of {kind:?} are of the wrong sizes");
         Ok(bytes)
     }
 }

@@ -1,7 +1,7 @@
 //! A shelf numbers the pages of one store and remembers which are garbage.
 
 use std::{
-    collections::HashMap,
+    collections::BTreeMap,
     sync::{
         Arc, OnceLock,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -14,13 +14,14 @@ use serde::{Deserialize, Serialize};
 use super::Cache;
 use crate::error::{Error, Result, error};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum PageKind {
     Text,
     Fingerprints,
     Pieces,
     Occurrences,
     Counts,
+    Documents,
 }
 
 /// Where saved pages live.
@@ -135,14 +136,21 @@ impl Shelf {
     }
 }
 
-type PageMap = HashMap<(PageKind, u64), Box<[u8]>>;
+type PageMap = BTreeMap<(PageKind, u64), Vec<u8>>;
 
 #[derive(Default)]
-struct MemoryStore(Mutex<PageMap>);
+pub(crate) struct MemoryStore(Mutex<PageMap>);
+
+#[cfg(fuzzing)]
+impl MemoryStore {
+    pub fn tamper(&self, change: impl FnOnce(Vec<&mut Vec<u8>>)) {
+        change(self.0.lock().values_mut().collect());
+    }
+}
 
 impl PageStore for MemoryStore {
     fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        Ok(self.0.lock().get(&(kind, id)).cloned())
+        Ok(self.0.lock().get(&(kind, id)).map(|page| page[..].into()))
     }
 
     fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()> {

@@ -17,7 +17,7 @@ use triomphe::Arc as Shared;
 use super::{Extent, PageKind, PageSpan, Shelf, StoredExtent};
 use crate::{
     codec,
-    error::{Result, error},
+    error::{Result, ensure, error},
 };
 
 const CHUNK_NODES: usize = 64;
@@ -28,6 +28,11 @@ pub(crate) trait Persist: Sized {
     type Stored: Serialize + DeserializeOwned;
     fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored>;
     fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self>;
+
+    /// Checks the saved pages that it refers to.
+    fn verify(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl Persist for Arc<Extent> {
@@ -39,6 +44,10 @@ impl Persist for Arc<Extent> {
 
     fn open(stored: StoredExtent, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
         Ok(Extent::open(shelf, kind, &stored))
+    }
+
+    fn verify(&self) -> Result<()> {
+        Extent::verify(self)
     }
 }
 
@@ -52,6 +61,10 @@ impl<T: Persist> Persist for Vec<T> {
     fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
         stored.into_iter().map(|item| T::open(item, shelf, kind)).collect()
     }
+
+    fn verify(&self) -> Result<()> {
+        self.iter().try_for_each(T::verify)
+    }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -59,6 +72,20 @@ pub(crate) struct RecordPlace {
     first_id: u64,
     pages: u64,
     checksum: u32,
+}
+
+impl RecordPlace {
+    fn read(&self, shelf: &Shelf, kind: PageKind) -> Result<Vec<u8>> {
+        let (mut bytes, id) = (Vec::new(), self.first_id);
+        for page in 0..self.pages {
+            bytes.extend_from_slice(&shelf.read(kind, id.wrapping_add(page))?);
+        }
+        ensure!(
+            codec::checksum(&bytes) == self.checksum,
+            "record {id} of {kind:?} fails its checksum"
+        );
+        Ok(bytes)
+    }
 }
 
 /// Holds a record's pages in the store, and releases them when dropped.
@@ -118,20 +145,18 @@ impl<T: Persist> Record<T> {
         let place = RecordPlace {
             pages: pages.len() as u64,
             first_id: shelf.write(kind, pages)?,
-            checksum: crc32fast::hash(&bytes),
+            checksum: codec::checksum(&bytes),
         };
         Ok(self.lease.get_or_init(|| Box::new(Lease { shelf: shelf.clone(), kind, place })).place)
     }
 
+    pub(super) fn verify(&self) -> Result<()> {
+        self.lease.get().map(|lease| lease.place.read(&lease.shelf, lease.kind)).transpose()?;
+        self.value.verify()
+    }
+
     pub(super) fn open(place: RecordPlace, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        let mut bytes = Vec::new();
-        for page in 0..place.pages {
-            bytes.extend_from_slice(&shelf.read(kind, place.first_id + page)?);
-        }
-        if crc32fast::hash(&bytes) != place.checksum {
-            let id = place.first_id;
-            return Err(error!(Corrupt, "record {id} of {kind:?} fails its checksum"));
-        }
+        let bytes = place.read(shelf, kind)?;
         Ok(Self {
             value: T::open(codec::decode(&bytes)?, shelf, kind)?,
             lease: OnceLock::from(Box::new(Lease { shelf: shelf.clone(), kind, place })),
@@ -164,6 +189,10 @@ impl<T: Persist> Persist for Chunk<T> {
             *node = Some(Shared::new(Record::open(place, shelf, kind)?));
         }
         Ok(chunk)
+    }
+
+    fn verify(&self) -> Result<()> {
+        self.0.iter().flatten().try_for_each(|node| node.verify())
     }
 }
 
@@ -238,6 +267,10 @@ impl<T: Clone> Table<T> {
 }
 
 impl<T: Persist> Table<T> {
+    pub fn verify(&self) -> Result<()> {
+        self.chunks.iter().try_for_each(|chunk| chunk.verify())
+    }
+
     pub fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<StoredTable> {
         let places = self.chunks.iter().map(|chunk| chunk.save(shelf, kind));
         Ok(StoredTable(places.collect::<Result<_>>()?))

@@ -51,6 +51,15 @@ impl Arguments {
         error!(Syntax, "{} has no option {}", self.command, quoted(option.as_bytes()))
     }
 
+    pub fn is_used_up(&self) -> bool {
+        self.rest.as_slice().is_empty()
+    }
+
+    /// The two values of `LIMIT`.
+    pub fn limit(&mut self) -> Result<(u64, u64)> {
+        Ok((self.number("skip")?, self.number("count")?))
+    }
+
     pub fn finish(&mut self) -> Result<()> {
         self.rest.next().map_or(Ok(()), |_| Err(wrong_arity(self.command)))
     }

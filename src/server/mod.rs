@@ -20,6 +20,8 @@ pub(crate) use commands::help as command_help;
 pub(crate) use listener::{Listener, StopSignal};
 use parking_lot::Mutex;
 pub(crate) use reply::{Protocol, Reply};
+#[cfg(fuzzing)]
+pub(crate) use request::Parser;
 pub(crate) use session::Session;
 
 use crate::{engine::Engine, settings::Settings};

@@ -51,6 +51,21 @@ impl Reply {
         Self::Map(fields.into_iter().map(|(name, value)| (Self::text(name), value)).collect())
     }
 
+    /// A map's value.
+    pub fn field(&self, name: &str) -> Option<&Self> {
+        let Self::Map(pairs) = self else { return None };
+        pairs.iter().find(|pair| pair.0 == Self::text(name)).map(|pair| &pair.1)
+    }
+
+    /// An array's items, in either of its forms.
+    pub fn into_items(self) -> Vec<Self> {
+        match self {
+            Self::Array(items) => items,
+            Self::Integers(numbers) => numbers.into_iter().map(Self::Integer).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     /// What counts against the limit on a reply: its strings, and 8 bytes for each other value.
     pub fn size(&self) -> u64 {
         match self {

@@ -12,7 +12,7 @@ use std::{
 use super::{
     Client, Protocol, Reply, Server,
     arguments::Arguments,
-    commands::{self, COMMANDS, Handler, Query, Source, View},
+    commands::{self, COMMANDS, Handler, Query, Source, Upload, View},
     request::Request,
 };
 use crate::{
@@ -29,8 +29,7 @@ pub(crate) struct Session {
     pub(super) watches: Vec<Watch>,
     /// Texts that this connection reads as they were.
     pub(super) snapshots: HashMap<Key, Arc<Entry>>,
-    /// What `SA.UPLOAD` has gathered for the next `SA.LOAD`.
-    pub(super) upload: Vec<u8>,
+    pub(super) upload: Upload,
     /// Tells a long query whether the client has hung up.
     pub(super) is_abandoned: Option<Abandoned>,
     pub(super) is_closing: bool,
@@ -72,7 +71,7 @@ impl Session {
             transaction: None,
             watches: Vec::new(),
             snapshots: HashMap::new(),
-            upload: Vec::new(),
+            upload: Upload::default(),
             is_abandoned: None,
             is_closing: false,
             awaits_shutdown: false,
@@ -161,7 +160,9 @@ impl Session {
             outcome => outcome,
         };
         let time = view.settings.max_query_seconds.0;
-        let reply = interrupt::within(time, self.is_abandoned.clone(), &mut ask)?;
+        let reply = interrupt::within(time, self.is_abandoned.clone(), &mut ask);
+        self.server.engine.collect_hits();
+        let reply = reply?;
         view.check_reply_size(reply.size(), "ask for less at a time")?;
         Ok(reply)
     }

@@ -6,11 +6,11 @@ use std::{collections::HashMap, path::Path};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::{KChoice, Lineage, LogPosition, sled_database::SledDatabase};
+use super::{Lineage, LogPosition, sled_database::SledDatabase};
 use crate::{
     codec,
     error::{Result, error},
-    index::StoredIndex,
+    index::{KChoice, StoredIndex},
     pages::StoredShelf,
 };
 
@@ -87,7 +87,7 @@ impl Catalog {
         }
         match checkpoint {
             Some((checkpoint, digest)) if digest == self.digest() => Ok(Some((checkpoint, texts))),
-            None if texts.is_empty() => Ok(None),
+            None => Err(error!(Corrupt, "the catalog has no checkpoint")),
             _ => Err(error!(Corrupt, "the catalog's records are not those of its checkpoint")),
         }
     }

@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use crate::index::KChoice;
+use crate::{
+    documents::Source,
+    index::{KChoice, Splice},
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Change {
@@ -29,6 +32,8 @@ pub(crate) enum Action {
     },
     /// The text keeps its bytes and its version.
     Reindex(KChoice),
+    /// Changes no text: the versions up to this change's are used up.
+    Reserve,
 }
 
 /// Names a text's bytes across renames, and so names its image.
@@ -42,31 +47,16 @@ pub(crate) struct Lineage {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Content {
-    Inline(#[serde(with = "serde_bytes")] Vec<u8>),
+    Inline(Source),
     /// In the image file that the lineage names.
     Image {
         length: u64,
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Splice {
-    pub offset: u64,
-    pub length: u64,
-    #[serde(with = "serde_bytes")]
-    pub bytes: Vec<u8>,
-}
-
 impl Lineage {
     pub fn new() -> Self {
         Self { id: random_id(), edits: 0 }
-    }
-}
-
-impl Splice {
-    /// Bytes deleted and inserted.
-    pub fn size(&self) -> u64 {
-        self.length + self.bytes.len() as u64
     }
 }
 

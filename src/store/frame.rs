@@ -7,7 +7,10 @@
 use std::path::PathBuf;
 
 use super::disk::{Disk, DiskFile};
-use crate::error::{Error, IoContext, Result, error};
+use crate::{
+    codec,
+    error::{Error, IoContext, Result, error},
+};
 
 const HEADER_BYTES: usize = 16;
 const SCAN_BYTES: usize = 1 << 20;
@@ -18,10 +21,10 @@ fn header(offset: u64, length: u64, checksum: u32) -> Header {
     let mut header = [0; HEADER_BYTES];
     header[..8].copy_from_slice(&length.to_le_bytes());
     header[8..12].copy_from_slice(&checksum.to_le_bytes());
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(&header[..12]);
-    hasher.update(&offset.to_le_bytes());
-    header[12..].copy_from_slice(&hasher.finalize().to_le_bytes());
+    let mut salted = [0; 20];
+    salted[..12].copy_from_slice(&header[..12]);
+    salted[12..].copy_from_slice(&offset.to_le_bytes());
+    header[12..].copy_from_slice(&codec::checksum(&salted).to_le_bytes());
     header
 }
 
@@ -54,10 +57,13 @@ impl FrameFile {
         Ok(Self { file: disk.create(name).cannot("create", &path)?, path, offset: 0, length: 0 })
     }
 
+    pub fn over(file: Box<dyn DiskFile>, path: PathBuf) -> Result<Self> {
+        Ok(Self { length: file.length().cannot("read", &path)?, file, path, offset: 0 })
+    }
+
     pub fn open(disk: &dyn Disk, name: &str, offset: u64) -> Result<Self> {
         let path = disk.folder().join(name);
-        let file = disk.open(name).cannot("open", &path)?;
-        let frames = Self { length: file.length().cannot("read", &path)?, file, path, offset };
+        let frames = Self { offset, ..Self::over(disk.open(name).cannot("open", &path)?, path)? };
         if offset > frames.length {
             return Err(frames.damaged("the file has been cut short"));
         }
@@ -84,7 +90,7 @@ impl FrameFile {
 
     /// The payload must not be empty.
     pub fn append(&mut self, payload: &[u8]) -> Result<()> {
-        let header = header(self.offset, payload.len() as u64, crc32fast::hash(payload));
+        let header = header(self.offset, payload.len() as u64, codec::checksum(payload));
         self.file.write(self.offset, &[&header, payload].concat()).cannot("write", &self.path)?;
         self.offset += (HEADER_BYTES + payload.len()) as u64;
         Ok(())
@@ -116,7 +122,7 @@ impl FrameFile {
         }
         let (start, mut payload) = (self.offset + HEADER_BYTES as u64, vec![0; length as usize]);
         self.file.read(start, &mut payload).cannot("read", &self.path)?;
-        if crc32fast::hash(&payload) != checksum {
+        if codec::checksum(&payload) != checksum {
             return Ok(Next::Broken);
         }
         self.offset = start + length;

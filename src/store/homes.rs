@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// In the order of `PageKind`.
-const TREES: [&str; 5] = ["text", "fingerprints", "pieces", "occurrences", "counts"];
+const TREES: [&str; 6] = ["text", "fingerprints", "pieces", "occurrences", "counts", "documents"];
 /// Hot pages are in our own cache. sled's need only hold the nodes that are being written.
 const SLED_CACHE_BYTES: u64 = 16 << 20;
 
@@ -96,6 +96,11 @@ impl Homes {
 
     pub fn is_shared(&self, shelf: &Arc<Shelf>) -> bool {
         std::ptr::eq(self.shared.lock().as_ptr(), Arc::as_ptr(shelf))
+    }
+
+    /// Room on the disk, where that is known.
+    pub fn free_bytes(&self) -> Option<u64> {
+        rustix::fs::statvfs(&self.folder).ok().map(|disk| disk.f_bavail * disk.f_frsize)
     }
 
     pub fn all(&self) -> Vec<Home> {

@@ -1,7 +1,13 @@
-//! Images: the bytes of a large text, in a file of their own so that dropping it frees the disk.
+//! Images: a large text in a file of its own, so that dropping it frees the disk.
+//!
+//! The frames hold the text's bytes and then, for a collection, its listing as one record.
 
 use super::{Lineage, Log, frame::FrameFile};
-use crate::error::{IoContext, Result};
+use crate::{
+    codec,
+    documents::{Listing, Source},
+    error::{IoContext, Result},
+};
 
 const FRAME_BYTES: u64 = 1 << 20;
 /// A long image is synced as it grows: one sync of all of it would hold up those of the edits.
@@ -23,6 +29,7 @@ impl Log {
         lineage: Lineage,
         length: u64,
         read: impl Fn(u64, u64) -> Result<B>,
+        listing: Option<&Listing>,
     ) -> Result<()> {
         FrameFile::write_whole(self.disk(), &image_name(lineage), |file| {
             for (frame, offset) in (0..length).step_by(FRAME_BYTES as usize).enumerate() {
@@ -31,20 +38,34 @@ impl Log {
                     file.sync()?;
                 }
             }
-            Ok(())
+            file.append(&codec::encode(&listing))
         })
     }
 
-    pub fn read_image(&self, lineage: Lineage, length: u64) -> Result<Vec<u8>> {
-        let mut file = FrameFile::open(self.disk(), &image_name(lineage), 0)?;
-        let mut bytes = Vec::with_capacity(length.min(file.remaining()) as usize);
+    /// Shows `visit` the text's bytes, a frame at a time.
+    pub fn scan_image(
+        &self,
+        lineage: Lineage,
+        length: u64,
+        mut visit: impl FnMut(&[u8]),
+    ) -> Result<Option<Listing>> {
+        let (mut file, mut seen) = (FrameFile::open(self.disk(), &image_name(lineage), 0)?, 0);
         while let Some(payload) = file.next_sound()? {
-            bytes.extend_from_slice(&payload);
+            if seen == length {
+                return codec::decode(&payload).map_err(|cause| file.damaged(cause.message()));
+            }
+            visit(&payload);
+            seen += payload.len() as u64;
         }
-        if bytes.len() as u64 != length {
-            return Err(file.damaged(&format!("it holds {} bytes of {length}", bytes.len())));
-        }
-        Ok(bytes)
+        Err(file.damaged("the file has been cut short"))
+    }
+
+    pub fn read_image(&self, lineage: Lineage, length: u64) -> Result<Source> {
+        let mut bytes = Vec::new();
+        // If there is no room, or the length is wrong, the frames will tell.
+        drop(bytes.try_reserve_exact(length as usize));
+        let listing = self.scan_image(lineage, length, |frame| bytes.extend_from_slice(frame))?;
+        Ok(Source { bytes, listing })
     }
 
     pub fn images(&self) -> Result<Vec<Lineage>> {

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     codec,
-    error::{IoContext, Result, error},
+    error::{IoContext, Result, ensure, error},
 };
 
 pub(super) const FIRST_SEGMENT: u64 = 1;
@@ -126,9 +126,12 @@ impl Log {
                     Next::End => break,
                     Next::Broken if position.segment == last && file.is_torn_tail()? => break,
                     Next::Broken => {
-                        return Err(
-                            file.damaged("a frame fails its checksum, and others follow it")
-                        );
+                        return Err(file.damaged(&format!(
+                            "a frame fails its checksum, and others follow it. To give up every \
+                             change from there on, cut the file to {} bytes and remove any \
+                             .changes file of a higher number",
+                            file.offset
+                        )));
                     }
                 }
             }
@@ -137,6 +140,33 @@ impl Log {
             }
             position = LogPosition { segment: position.segment + 1, offset: 0 };
         }
+    }
+
+    /// Fails unless the whole frames, which end at `end`, reach a place that they are known to reach.
+    pub fn check_reaches(&self, end: LogPosition, known: LogPosition) -> Result<()> {
+        let path = self.0.folder().join(segment_name(end.segment));
+        ensure!(
+            end >= known,
+            "{} is damaged at byte {}: changes are missing",
+            path.display(),
+            end.offset
+        );
+        Ok(())
+    }
+
+    /// If the last segment stops short of a checkpoint's position, fills it up with zeros so that
+    /// appending can go on there, and returns what is wrong. Only a rewrite mends that.
+    pub fn pad_to(&self, position: LogPosition) -> Result<Option<String>> {
+        let name = segment_name(position.segment);
+        let is_short = self.files()?.iter().any(|file| file.0 == name && file.1 < position.offset);
+        if !is_short || self.highest(CHANGES)? != Some(position.segment) {
+            return Ok(None);
+        }
+        let mut file = FrameFile::open(self.disk(), &name, 0)?;
+        let damage =
+            format!("{} has been cut short, to {} bytes", file.path.display(), file.remaining());
+        file.offset = position.offset;
+        file.cut().map(|()| Some(damage))
     }
 
     /// Durably writes the texts as they stand before `segment`. Their images must be durable.

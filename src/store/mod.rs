@@ -3,6 +3,7 @@
 //! The log is the truth: images of the texts, and every change since, synced before any reply.
 //! sled is the index's home as of a checkpoint, and anything in it can be made again from the log.
 
+mod backup;
 mod catalog;
 mod change;
 mod directory;
@@ -16,11 +17,13 @@ mod migrate;
 #[path = "../../migrations/mod.rs"]
 mod migrations;
 mod sled_database;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
+#[cfg_attr(fuzzing, allow(dead_code))]
 pub(crate) mod test_disk;
 
+pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, Checkpoint, TextRecord};
-pub(crate) use change::{Action, Change, Content, KChoice, Lineage, Splice};
+pub(crate) use change::{Action, Change, Content, Lineage};
 pub(crate) use directory::{DataDirectory, Holder, Opened};
 pub(crate) use disk::{Disk, RealDisk};
 pub(crate) use homes::{Home, Homes};

@@ -10,7 +10,7 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    error::Result,
+    error::{Result, ensure},
     pages::Shelf,
     position::{Handle, Offset},
     shape::Shape,
@@ -202,6 +202,16 @@ impl Block {
             start += child.length;
         }
         trees
+    }
+
+    /// Checks that the lengths add up, and to `length`.
+    pub fn verify(&self, length: u64) -> Result<()> {
+        let sum = self.children.iter().map(|child| child.length).reduce(u64::saturating_add);
+        ensure!(
+            [self.length, sum.unwrap_or(length)] == [length; 2],
+            "a block has the wrong length"
+        );
+        self.children.iter().try_for_each(|child| child.verify(child.length))
     }
 
     pub fn save(&self) -> Result<StoredBlock> {

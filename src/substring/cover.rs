@@ -10,10 +10,10 @@ use super::blocks::Parts;
 use crate::{
     error::Result,
     interrupt,
-    ordering::{select_by_weight, sort},
+    ordering::sort,
     pages::pin,
     position::{Handle, Offset, Rank},
-    suffix::{Bucket, SuffixArray},
+    suffix::{Bucket, SuffixArray, select_suffix},
     words::{Probe, WordTree},
 };
 
@@ -206,7 +206,7 @@ impl<'a> Cover<'a> {
             (loose, tails) = (on_side(loose, &sides, side), on_side(tails, &tail_sides, side));
             wanted -= if side.is_gt() { less + equal } else { 0 };
         }
-        select_by_weight(&mut tails, wanted, |_| 1, |&a, &b| text.compare_suffixes(a, b, end))
+        select_suffix(text, end, tails.into_iter(), 0, wanted)
     }
 
     pub fn rank(&self, offset: Offset) -> Result<u64> {

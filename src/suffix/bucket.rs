@@ -1,16 +1,19 @@
 //! The suffixes that start with one word, as clusters: ranking, selecting and sorting among them.
 //!
-//! Ranking costs O(1) LCE queries for each cluster (Lemma 4), and selecting O(log n) times that.
+//! Ranking costs O(1) LCE queries for each cluster (Lemma 4), and selecting an expected O(1) too.
 
 use std::{cmp::Ordering, ops::Range};
 
 use smallvec::SmallVec;
 
-use super::cluster::{Cluster, Run};
+use super::{
+    cluster::{Cluster, Run},
+    selection::select_suffix,
+};
 use crate::{
     error::Result,
     interrupt,
-    ordering::{select_by_weight, sort},
+    ordering::sort,
     pages::pin,
     position::{Handle, Offset, Rank},
     text::{Piece, Text},
@@ -156,39 +159,52 @@ impl<'a> Bucket<'a> {
     }
 
     /// The suffix with `smaller` suffixes below it here (section 5.2).
+    ///
+    /// By Lemma 4 the run keys order the members but for ties, so the pivot search runs on those
+    /// numbers, and the text is compared only for the members that tie: one of each cluster at most.
     pub fn select(mut self, mut smaller: u64) -> Result<Offset> {
-        loop {
-            if let [only] = self.clusters[..] {
-                return Ok(only.nth(smaller));
-            }
-            let mut medians = Vec::with_capacity(self.clusters.len());
-            for cluster in &self.clusters {
-                medians.push((self.suffix(cluster.nth(cluster.count / 2))?, cluster.count));
-            }
-            // Once every cluster is one suffix, the medians are all there is. Until then their
-            // weighted median has a quarter of the suffixes on each side.
-            let size = self.size();
-            let is_exact = size == medians.len() as u64;
-            let target = if is_exact { smaller } else { size / 2 };
-            let compare = |a: &(Suffix, u64), b: &(Suffix, u64)| self.compare(a.0, b.0);
-            let chosen = select_by_weight(&mut medians, target, |median| median.1, compare)?;
-            if is_exact {
-                return Ok(chosen.0.offset);
-            }
-            let splits = self.splits(chosen.0.offset)?;
-            let before: u64 = splits.iter().sum();
-            match smaller.cmp(&before) {
-                Ordering::Equal => return Ok(chosen.0.offset),
-                Ordering::Less => self.keep(&splits, Ordering::Less)?,
-                Ordering::Greater => {
-                    self.keep(&splits, Ordering::Greater)?;
-                    // The pivot itself is the least of what is left.
-                    let pivot = chosen.0.offset;
-                    self.narrow(|it| Ok(it.stretch(u64::from(it.nth(0) == pivot)..it.count)))?;
-                    smaller -= before + 1;
-                }
-            }
+        if let [only] = self.clusters[..] {
+            return Ok(only.nth(smaller));
         }
+        if self.period == 0 {
+            let offsets = self.clusters.iter().map(|cluster| cluster.first);
+            return select_suffix(self.text, self.end, offsets, self.text.heap().k(), smaller);
+        }
+        self.find_all_runs()?;
+        let mut random = fastrand::Rng::with_seed(smaller);
+        loop {
+            let (mut member, mut key) = (random.u64(..self.size()), 0);
+            for cluster in &self.clusters {
+                key = cluster.run.key(cluster.nth(member.min(cluster.count - 1)));
+                let Some(later) = member.checked_sub(cluster.count) else { break };
+                member = later;
+            }
+            let splits: Vec<(u64, bool)> =
+                self.clusters.iter().map(|it| it.count_below(key)).collect();
+            let below: u64 = splits.iter().map(|split| split.0).sum();
+            let tied = self.clusters.iter().zip(&splits).filter(|(_, split)| split.1);
+            let through = below + tied.clone().count() as u64;
+            if (below..through).contains(&smaller) {
+                let offsets = tied.map(|(cluster, split)| cluster.nth(split.0));
+                let run_length = key.min(u64::MAX - key);
+                return select_suffix(self.text, self.end, offsets, run_length, smaller - below);
+            }
+            let side = smaller.cmp(&below).then(Ordering::Greater);
+            let splits = splits
+                .into_iter()
+                .map(|(below, is_tied)| below + u64::from(is_tied && side.is_gt()));
+            self.keep(&splits.collect::<Vec<u64>>(), side)?;
+            smaller -= if side.is_gt() { through } else { 0 };
+        }
+    }
+
+    /// Makes clusters of the lone occurrences of a periodic word too.
+    fn find_all_runs(&mut self) -> Result<()> {
+        for cluster in self.clusters.iter_mut().filter(|cluster| cluster.period == 0) {
+            cluster.run = Run::from(self.text, cluster.first, self.period, self.end)?;
+            cluster.period = self.period;
+        }
+        Ok(())
     }
 
     /// Shows `visit` the suffixes with `wanted` suffixes below them, in order. Only those are
@@ -225,10 +241,8 @@ impl<'a> Bucket<'a> {
     /// Members sort by their run keys, and ties by what follows their runs. So the text is
     /// compared once for each cluster, and the merge needs only numbers.
     fn merge_clusters(mut self, visit: &mut impl FnMut(Offset) -> Result<()>) -> Result<()> {
+        self.find_all_runs()?;
         let mut clusters = std::mem::take(&mut self.clusters);
-        for cluster in clusters.iter_mut().filter(|cluster| cluster.period == 0) {
-            cluster.run = self.run_from(cluster.first)?;
-        }
         sort(&mut clusters, &mut |a, b| {
             self.text.compare_suffixes(a.run.end, b.run.end, self.end)
         })?;

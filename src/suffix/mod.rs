@@ -6,12 +6,14 @@
 mod bucket;
 mod cluster;
 mod lcp;
+mod selection;
 mod tree;
 
 use std::ops::Range;
 
 pub(crate) use bucket::Bucket;
 pub(crate) use cluster::Cluster;
+pub(crate) use selection::select_suffix;
 pub use tree::Node;
 
 use crate::{

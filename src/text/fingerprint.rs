@@ -56,7 +56,8 @@ impl Base {
     pub fn random() -> Self {
         // `RandomState` is seeded by the operating system, so no text can be made to collide.
         let random = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
-        Self::new(256 + random % (MODULUS - 256))
+        // A fuzzer needs each input to run the same way every time.
+        Self::new(256 + if cfg!(fuzzing) { 1 << 40 } else { random } % (MODULUS - 256))
     }
 
     pub fn new(base: u64) -> Self {

@@ -13,7 +13,7 @@ use super::{
     mismatch::{common_prefix, common_suffix},
 };
 use crate::{
-    error::Result,
+    error::{Result, ensure},
     ordering::partition_point,
     pages::{Guard, PageKind, PagedBytes, Shelf, StoredBytes, pin},
     position::Handle,
@@ -237,6 +237,32 @@ impl Heap {
         Ok(value)
     }
 
+    /// Whether k bytes follow `handle`.
+    pub fn has_word(&self, handle: Handle) -> bool {
+        handle.0.saturating_add(self.k) <= self.len()
+    }
+
+    /// Checks the saved pages, the fingerprints and the list of ends.
+    pub(super) fn verify(&self) -> Result<()> {
+        [&self.bytes, &self.samples, &self.ends].into_iter().try_for_each(PagedBytes::verify)?;
+        let (bits, length, mut value) = (self.shape.sample_bits, self.len(), 0);
+        ensure!(self.samples.len() == 8 * ((length >> bits) + 1), "the heap lacks fingerprints");
+        for sample in 0..=length >> bits {
+            let (guard, start) = (&pin(), Handle(sample << bits));
+            ensure!(self.samples.number(sample, guard)? == value, "fingerprint {sample} is wrong");
+            value = self.extend(value, start, Handle(length).min(start + (1 << bits)), guard)?;
+        }
+        ensure!(value == self.running, "the heap's fingerprint is wrong");
+        let ends = (0..self.ends.len().div_ceil(8)).map(|end| self.ends.number(end, &pin()));
+        let ends: Vec<u64> = ends.collect::<Result<_>>()?;
+        ensure!(
+            ends.is_sorted() && ends.last() <= Some(&length),
+            "the heap's ends are out of order"
+        );
+        ensure!(self.built_length <= length, "the heap is shorter than it began");
+        Ok(())
+    }
+
     pub fn node_bytes(&self) -> u64 {
         self.bytes.node_bytes() + self.samples.node_bytes() + self.ends.node_bytes()
     }
@@ -255,6 +281,7 @@ impl Heap {
     }
 
     pub(super) fn open(stored: &StoredHeap, shelf: &Arc<Shelf>) -> Result<Self> {
+        ensure!(stored.shape.is_usable(), "an index has the shape {:?}", stored.shape);
         let open = |bytes, kind| PagedBytes::open(bytes, shelf, kind, stored.shape.page_bits);
         Ok(Self {
             bytes: open(&stored.bytes, PageKind::Text)?,

@@ -49,12 +49,17 @@ impl Text {
 
     /// The order of the suffixes at `a` and `b`, were the text to stop at `end`.
     pub fn compare_suffixes(&self, a: Offset, b: Offset, end: Offset) -> Result<Ordering> {
+        Ok(self.mismatch(a, b, end)?.1)
+    }
+
+    /// The same, after how many bytes they agree on.
+    pub fn mismatch(&self, a: Offset, b: Offset, end: Offset) -> Result<(u64, Ordering)> {
         let limit = end - a.max(b);
         let shared = self.lce_within(a, b, limit)?;
         if shared == limit {
-            return Ok(b.cmp(&a));
+            return Ok((shared, b.cmp(&a)));
         }
-        Ok(self.byte(a + shared)?.cmp(&self.byte(b + shared)?))
+        Ok((shared, self.byte(a + shared)?.cmp(&self.byte(b + shared)?)))
     }
 
     /// How many bytes of `pattern` the text has from `offset` on.

@@ -18,7 +18,7 @@ pub(crate) use pieces::{Piece, Span};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    error::Result,
+    error::{Result, ensure},
     pages::{Shelf, pin},
     position::{Handle, Offset},
     shape::Shape,
@@ -184,6 +184,27 @@ impl Text {
     /// About how much memory the piece tree takes.
     pub fn piece_bytes(&self) -> u64 {
         self.pieces.count() * 80
+    }
+
+    /// Checks the heap, the pieces, and that each piece is followed in the heap as in the text.
+    pub fn verify(&self) -> Result<()> {
+        self.heap.verify()?;
+        self.pieces.verify(&self.heap)?;
+        let (k, mut end) = (self.heap.k(), Offset(0));
+        for Span { first, length } in self.spans(Offset(0), self.len()) {
+            end += length;
+            let (mut in_heap, mut in_text) = (Vec::new(), Vec::new());
+            self.heap.read(first + length, k - 1, &mut in_heap)?;
+            self.read(end, (k - 1).min(self.end() - end), &mut in_text)?;
+            in_text.resize(in_heap.len(), 0);
+            ensure!(in_heap == in_text, "the words before {end:?} are not those of the text");
+            for back in [1, length] {
+                let word_length = self.heap.word_length(first + (length - back), &pin())?;
+                let expected = k.min(self.end() - (end - back));
+                ensure!(word_length == expected, "a word before {end:?} has the wrong length");
+            }
+        }
+        Ok(())
     }
 
     pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredText> {

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::{Heap, fingerprint::Fingerprint};
 use crate::{
-    error::{Result, error},
+    error::{Result, ensure, error},
     pages::{PageKind, Persist, Shelf, StoredTable, Table},
     position::{Handle, Offset},
 };
@@ -256,6 +256,54 @@ impl Pieces {
         })
     }
 
+    /// Checks the saved pages, the links and every sum.
+    pub fn verify(&self, heap: &Heap) -> Result<()> {
+        self.nodes.verify()?;
+        let mut pieces = Vec::new();
+        self.verify_below(heap, self.root, None, &mut pieces)?;
+        pieces.sort_unstable_by_key(|piece| piece.first);
+        let is_apart = pieces.windows(2).all(|two| two[0].first + two[0].length <= two[1].first);
+        let length: u64 = pieces.iter().map(|piece| piece.length).sum();
+        let is_all = (length, pieces.len()) == (self.length, self.leaves.len());
+        ensure!(is_apart && is_all, "the pieces overlap, or some are lost");
+        Ok(())
+    }
+
+    fn verify_below(
+        &self,
+        heap: &Heap,
+        id: usize,
+        parent: Option<usize>,
+        pieces: &mut Vec<Span>,
+    ) -> Result<()> {
+        let node = self.nodes.get(id).filter(|node| node.parent == parent);
+        let node = node.filter(|node| node.is_leaf || !node.entries.is_empty());
+        let node =
+            node.ok_or_else(|| error!(Corrupt, "node {id} of the pieces is out of place"))?;
+        for &Entry { length, target, fingerprint } in &node.entries {
+            let found = if node.is_leaf {
+                let (first, last) = (Handle(target), target.saturating_add(length.wrapping_sub(1)));
+                let is_known =
+                    self.leaves.get(&first) == Some(&id) && pieces.len() < self.leaves.len();
+                ensure!(
+                    is_known && heap.has_word(Handle(last)),
+                    "the piece at {first:?} is out of place"
+                );
+                pieces.push(Span { first, length });
+                (length, heap.fingerprint(first, length)?)
+            } else {
+                self.verify_below(heap, target as usize, Some(id), pieces)?;
+                let sum = self.summary(target as usize);
+                (sum.length, sum.fingerprint)
+            };
+            ensure!(
+                length > 0 && found == (length, fingerprint),
+                "node {id} of the pieces has a wrong sum"
+            );
+        }
+        Ok(())
+    }
+
     pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredPieces> {
         Ok(StoredPieces { nodes: self.nodes.save(shelf, PageKind::Pieces)?, root: self.root })
     }
@@ -265,7 +313,8 @@ impl Pieces {
         let (mut leaves, mut length) = (Vec::new(), 0);
         for (id, node) in nodes.iter().filter(|(_, node)| node.is_leaf) {
             leaves.extend(node.entries.iter().map(|entry| (Handle(entry.target), id)));
-            length += node.entries.iter().map(|entry| entry.length).sum::<u64>();
+            length =
+                node.entries.iter().map(|entry| entry.length).fold(length, u64::saturating_add);
         }
         // In order, the map's insertions stay in the processor's cache.
         leaves.sort_unstable();

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Probe;
 use crate::{
-    error::{Result, error},
+    error::{Result, ensure, error},
     ordering,
     pages::{Extent, Guard, PageKind, Shelf, StoredExtent, prefetch, prefetch_all},
     position::Handle,
@@ -170,6 +170,21 @@ impl Leaf {
             center = (index + window.start).saturating_sub(before);
         }
         Ok((0, self.entries(heap, guard)?))
+    }
+
+    pub fn verify(&self) -> Result<()> {
+        self.page.verify()
+    }
+
+    /// Checks all that reading its entries takes on trust.
+    pub fn check_shape(&self, heap: &Heap, guard: &Guard) -> Result<()> {
+        ensure!(self.page.page_count() == 1 && self.bits <= 56, "a leaf is misshapen");
+        let page = self.packed(guard)?;
+        ensure!(page.bytes.len() == packed_bytes(page.length, page.bits), "a leaf is cut short");
+        let handles = (0..page.length).map(|index| page.get(index));
+        let highest = handles.chain(self.deltas.iter().map(|delta| delta.handle())).max();
+        ensure!(highest.is_none_or(|it| heap.has_word(it)), "a leaf points past the heap's end");
+        Ok(())
     }
 
     pub fn save(&self) -> Result<StoredLeaf> {

@@ -16,6 +16,7 @@ mod search;
 mod shares;
 mod sorting;
 mod update;
+mod verify;
 
 use std::sync::Arc;
 

@@ -99,6 +99,17 @@ impl Node {
         Ok(child? as usize)
     }
 
+    /// Whether it has children, and all its arrays are as long as each other.
+    pub fn is_whole(&self) -> bool {
+        let children = match &self.children {
+            Children::Nodes(ids) => ids.len(),
+            Children::Leaves(leaves) => leaves.len(),
+        };
+        let lengths =
+            [self.prefixes.len(), self.second_halves.len(), self.counts.len(), self.handles.len()];
+        children > 0 && lengths == [children; 4]
+    }
+
     pub fn memory(&self) -> u64 {
         let children = match &self.children {
             Children::Nodes(ids) => ids.capacity() * 4,
@@ -135,5 +146,10 @@ impl Persist for Node {
             }
         };
         Ok(Self { prefixes, second_halves, counts, children, handles })
+    }
+
+    fn verify(&self) -> Result<()> {
+        let Children::Leaves(leaves) = &self.children else { return Ok(()) };
+        leaves.iter().try_for_each(Leaf::verify)
     }
 }

@@ -6,9 +6,18 @@ mod daemon;
 #[path = "../support/model.rs"]
 mod model;
 
+mod backups;
+mod collections;
 mod commands;
 mod crashes;
+mod damage;
+mod files;
+mod guides;
 mod lifecycle;
+mod limits;
 mod paper;
+mod peers;
 mod protocol;
+mod stored_formats;
+mod variants;
 mod verbs;

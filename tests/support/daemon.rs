@@ -41,6 +41,16 @@ pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
     }
 }
 
+pub fn tamper(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(path).unwrap();
+    change(&mut bytes);
+    fs::write(path, bytes).unwrap();
+}
+
+pub fn words(line: &str) -> Vec<&str> {
+    line.split(' ').collect()
+}
+
 impl Site {
     pub fn new(settings: &str) -> Self {
         let site = Self { folder: tempfile::tempdir().unwrap(), daemon: None };
@@ -180,6 +190,21 @@ impl Site {
         }
         files.sort();
         files
+    }
+
+    /// The last file, by name, whose path ends like this.
+    pub fn file(&self, ending: &str) -> PathBuf {
+        self.files().into_iter().rfind(|path| path.to_str().unwrap().ends_with(ending)).unwrap()
+    }
+
+    /// The output of a shell script that must succeed, with this suffixd on its path.
+    pub fn shell(&self, script: &str) -> String {
+        let own = Path::new(env!("CARGO_BIN_EXE_suffixd")).parent().unwrap().display();
+        let mut shell = self.program("bash");
+        shell.env("PATH", format!("{own}:{}", std::env::var("PATH").unwrap()));
+        let output = shell.args(["-e", "-o", "pipefail", "-c", script]).output().unwrap();
+        assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8_lossy(&output.stdout).into()
     }
 
     pub fn disk_bytes(&self) -> u64 {

@@ -133,6 +133,9 @@ fn after_a_failed_call_or_a_full_disk_reads_go_on_and_writing_resumes() {
 fn a_power_cut_at_any_call_of_a_recovery_loses_nothing() {
     let (rig, mut texts) = (Rig::new(), Texts::new());
     take_until_failure(&rig, &workload(), &mut texts);
+    // Nothing may go on in the background while copies are taken.
+    rig.engine.checkpoint().unwrap();
+    take_until_failure(&rig, &[splice("small", 1, 1, b"A")], &mut texts);
     let torn = |random: &mut Rng| -> TestDisk {
         let disk = rig.disk.after_power_cut(random);
         let last = disk.names().into_iter().rfind(|name| name.ends_with(".changes")).unwrap();
@@ -143,9 +146,9 @@ fn a_power_cut_at_any_call_of_a_recovery_loses_nothing() {
         for calls in 0.. {
             println!("after {calls} calls, with sled: {has_sled}");
             let random = &mut Rng::with_seed(calls);
-            let disk = torn(random);
+            let (sled, disk) =
+                (if has_sled { rig.copy_of_sled() } else { scratch() }, torn(random));
             disk.fail_after(calls, Fault::PowerCut);
-            let sled = if has_sled { rig.copy_of_sled() } else { scratch() };
             let sled = match Rig::open(disk.clone(), sled) {
                 Ok(interrupted) => {
                     drop(interrupted.engine.close());

@@ -1,5 +1,7 @@
 //! The engine against a map of naive models, on the test disk and a real sled.
 
+mod damage;
 mod faults;
 mod restarts;
 mod rig;
+mod sample;

@@ -21,7 +21,11 @@ fn random_steps_survive_stops_power_cuts_and_the_loss_of_sled() {
             let before = versions(&rig);
             let (disk, sled) = match round % 3 {
                 0 => rig.close(),
-                1 => (rig.disk.after_power_cut(random), rig.copy_of_sled()),
+                1 => {
+                    // sled first: no power cut leaves it ahead of the log.
+                    let sled = rig.copy_of_sled();
+                    (rig.disk.after_power_cut(random), sled)
+                }
                 _ => (rig.disk.after_power_cut(random), scratch()),
             };
             rig = Rig::open(disk, sled).unwrap();

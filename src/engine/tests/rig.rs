@@ -9,9 +9,10 @@ use crate::{
     Offset, Rank,
     engine::{Draft, Edit, Engine, Key, Options, Place},
     error::Result,
+    index::KChoice,
     model::{self, Model},
     shape::Shape,
-    store::{KChoice, test_disk::TestDisk},
+    store::test_disk::TestDisk,
 };
 
 pub const OPTIONS: Options = Options {
@@ -45,7 +46,7 @@ pub fn key(name: &str) -> Key {
 
 pub fn edit(name: &str, edit: &model::Edit) -> Edit {
     let place = Place::Within { offset: Offset(edit.offset as u64), length: edit.length as u64 };
-    Edit { key: key(name), place, bytes: edit.bytes.clone(), if_version: None }
+    Edit { key: key(name), document: None, place, bytes: edit.bytes.clone(), if_version: None }
 }
 
 type Work = Box<dyn FnOnce(&mut Draft) -> Result<()> + Send>;
@@ -103,7 +104,7 @@ impl Step {
         Ok(match self.clone() {
             Self::Put(name, bytes) => {
                 let k = Some(KChoice::Fixed(1 + bytes.len() as u64 % 7));
-                let text = engine.prepare(&key(name), bytes, k)?;
+                let text = engine.prepare(&key(name), bytes.into(), k)?;
                 Box::new(move |draft| draft.put(&key(name), text, k).map(drop))
             }
             Self::Edit(name, it) => Box::new(move |draft| draft.edit(edit(name, &it)).map(drop)),

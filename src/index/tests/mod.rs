@@ -17,7 +17,7 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Shelf::in_memory(2048), Shape::TINY, text, KChoice::Fixed(k)).unwrap()
+    Index::build(&Shelf::in_memory(2048), Shape::TINY, text, None, KChoice::Fixed(k)).unwrap()
 }
 
 fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
@@ -60,6 +60,7 @@ fn check_searches(index: &Index, model: &Model, random: &mut Rng) {
 }
 
 fn check(index: &Index, model: &Model, random: &mut Rng) {
+    index.verify().unwrap();
     check_suffix_array(index, model, random);
     check_searches(index, model, random);
     if model.0.len() < 2000 {
@@ -122,9 +123,9 @@ fn a_text_grows_from_nothing_and_shrinks_back_without_a_rebuild() {
                 _ if model.0.len() < 600 => edit.length = 0,
                 _ => {}
             }
-            index
-                .patch(Offset(edit.offset as u64), edit.length as u64, &edit.bytes, folding)
-                .unwrap();
+            let (offset, length) = (edit.offset as u64, edit.length as u64);
+            let splice = Splice { offset, length, bytes: edit.bytes.clone(), role: Role::Edits };
+            index.patch(&splice, folding).unwrap();
             model.apply(&edit);
             if step % 50 == 49 {
                 index = reopen(index);
@@ -230,4 +231,15 @@ fn edits_and_queries_read_a_few_pages_however_long_the_text() {
     assert!(count <= 16, "a count read {count} pages");
     let lookup = pages_read(&index, |index| assert!(index.suffix(Rank(12_345)).is_ok()));
     assert!(lookup <= 8, "a lookup read {lookup} pages");
+}
+
+#[test]
+fn verify_notices_an_index_that_is_not_its_text_s() {
+    let (mut index, other) = (tiny(b"mississippi river", 3), tiny(b"mississippi rover", 3));
+    assert!(index.check_holds(&other.source().unwrap()).is_err());
+    let mut stale = index.clone();
+    stale.text.splice(Offset(4), 1, b"x").unwrap();
+    assert_eq!(stale.verify().unwrap_err().kind(), ErrorKind::Corrupt);
+    index.words = other.words;
+    assert!(index.verify().unwrap_err().to_string().contains("out of order"));
 }

@@ -112,22 +112,6 @@ pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result
     arguments.finish().map(|()| reply)
 }
 
-pub(super) fn snapshot(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let key = arguments.key()?;
-    let entry = session.server.engine.entry(&key)?.ok_or_else(|| key.missing())?;
-    let version = entry.version;
-    session.snapshots.insert(key, entry);
-    Ok(Reply::Integer(version))
-}
-
-pub(super) fn release(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    Ok(Reply::Integer(session.snapshots.remove(&arguments.key()?).is_some().into()))
-}
-
-pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
-    session.server.engine.checkpoint().map(|()| Reply::ok())
-}
-
 pub(super) fn shut_down(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     while let Some(option) = arguments.word() {
         if !["NOSAVE", "SAVE", "NOW", "FORCE"].contains(&option.as_str()) {

@@ -73,6 +73,7 @@ fn memory(server: &Server) -> Result<Vec<String>> {
         ("cache_nodes", usage.node_bytes),
         ("cache_saved_pages", usage.saved_bytes),
         ("cache_unsaved_pages", usage.unsaved_bytes),
+        ("cache_hits", usage.hits),
         ("cache_misses", usage.misses),
     ])
 }

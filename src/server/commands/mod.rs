@@ -2,18 +2,22 @@
 
 mod arrays;
 mod connection;
+mod documents;
 mod edits;
 mod info;
 mod introspection;
 mod keys;
+mod loading;
 mod queries;
 mod strings;
 mod transaction;
 mod tree;
+mod upkeep;
 mod view;
 
 use std::fmt::Write;
 
+pub(super) use loading::Upload;
 pub(super) use view::{Source, View};
 
 use self::Handler::{Alone, Change, Control, Query as Read};
@@ -80,12 +84,12 @@ const LENGTH: fn(State) -> u64 = |state| state.length;
 pub(super) static COMMANDS: &[Command] = &[
     command("SA.COUNT", "key pattern", "Counts a pattern's occurrences", Read(queries::count)),
     command("SA.MCOUNT", "key pattern...", "Counts each pattern's occurrences", Read(queries::count_each)),
-    command("SA.LOCATE", "key pattern [LIMIT skip count]", "Lists where a pattern occurs", Read(queries::locate)),
-    command("SA.SUFFIX", "key rank [COUNT count] [RANGE offset length]", "Reads the suffix array", Read(arrays::suffix)),
+    command("SA.LOCATE", "key pattern [LIMIT skip count] [WITHDOCS]", "Lists where a pattern occurs", Read(queries::locate)),
+    command("SA.SUFFIX", "key rank [COUNT count] [RANGE offset length] [WITHDOCS]", "Reads the suffix array", Read(arrays::suffix)),
     command("SA.RANK", "key offset [RANGE offset length]", "Gives the rank of the suffix at an offset", Read(arrays::rank)),
     command("SA.LCP", "key rank [COUNT count]", "Reads the LCP array", Read(arrays::lcp)),
     command("SA.BWT", "key rank [COUNT count] [RANGE offset length]", "Reads the Burrows-Wheeler transform", Read(arrays::bwt)),
-    command("SA.LYNDON", "key offset length", "Finds where a substring's least rotation starts", Read(arrays::lyndon)),
+    command("SA.LYNDON", "key offset length [WITHDOCS]", "Finds where a substring's least rotation starts", Read(arrays::lyndon)),
     command("SA.LCE", "key i j [BACK]", "Counts the bytes that agree at two offsets", Read(queries::lce)),
     command("SA.VERSION", "key", "Gives a text's version", Read(queries::version)),
     command("SA.INFO", "key", "Describes a text and its index", Read(queries::info)),
@@ -97,17 +101,30 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.PARENT", "key lo hi", "Finds a node's parent", Read(tree::parent)),
     command("SA.LINK", "key lo hi", "Follows a node's suffix link", Read(tree::link)),
 
-    command("SA.CREATE", "key [K k]", "Makes an empty text", Change(edits::create)),
-    command("SA.INSERT", "key offset bytes [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
-    command("SA.DELETE", "key offset length [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
-    command("SA.SUBSTITUTE", "key offset bytes [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
-    command("SA.SPLICE", "key offset length bytes [IFVERSION version]", "Deletes and inserts as one change", Handler::Edit(edits::splice, VERSION)),
-    command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(edits::upload)),
-    command("SA.LOAD", "key [K k | EPSILON e] [REPLACE]", "Indexes and stores the uploaded bytes", Change(edits::load)),
-    command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(edits::reindex)),
-    command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(connection::snapshot)),
-    command("SA.RELEASE", "key", "Ends a snapshot", Alone(connection::release)),
-    command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(connection::checkpoint)),
+    command("SA.CREATE", "key [K k] [SEPARATOR byte] [UPPERCASE]", "Makes an empty text or collection", Change(loading::create)),
+    command("SA.INSERT", "key offset bytes [DOC name] [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
+    command("SA.DELETE", "key offset length [DOC name] [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
+    command("SA.SUBSTITUTE", "key offset bytes [DOC name] [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
+    command("SA.SPLICE", "key offset length bytes [DOC name] [IFVERSION version]", "Deletes and inserts as one change", Handler::Edit(edits::splice, VERSION)),
+
+    command("SA.DOCSET", "key name bytes [IFVERSION version]", "Replaces a document, or adds it at the end", Handler::Edit(edits::set_document, VERSION)),
+    command("SA.DOCDEL", "key name [IFVERSION version]", "Removes a document", Handler::Edit(edits::delete_document, VERSION)),
+    command("SA.DOCGET", "key name [offset length]", "Reads a document", Read(documents::get)),
+    command("SA.DOCINFO", "key name", "Describes a document", Read(documents::find)),
+    command("SA.DOCAT", "key offset", "Describes the document at an offset", Read(documents::at)),
+    command("SA.DOCS", "key [LIMIT skip count] [WITHDESCRIPTIONS]", "Lists the documents", Read(documents::list)),
+
+    command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(loading::upload)),
+    command("SA.UPLOADNAMES", "name description...", "Names the next documents of the upload", Alone(loading::upload_names)),
+    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE]", "Indexes and stores the uploaded bytes", Change(loading::load)),
+    command("SA.STAGE", "key version [option...]", "Indexes the upload for SA.RESTORE", Alone(loading::stage)),
+    command("SA.RESTORE", "version", "Stores the staged texts, if there are no others", Change(loading::restore)),
+    command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(loading::reindex)),
+    command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(upkeep::snapshot)),
+    command("SA.SNAPSHOTALL", "", "Takes a snapshot of every text at one moment", Alone(upkeep::snapshot_all)),
+    command("SA.RELEASE", "key", "Ends a snapshot", Alone(upkeep::release)),
+    command("SA.VERIFY", "", "Looks for damage, and mends what it can", Alone(upkeep::verify)),
+    command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(upkeep::checkpoint)),
 
     command("SET", "key value [NX | XX] [GET] [KEEPTTL]", "Stores a whole text", Change(strings::set)),
     command("GET", "key", "Reads a whole text", Read(strings::get)),

@@ -1,17 +1,12 @@
 //! Searches, and what describes a text.
 
-use super::View;
+use super::{View, documents::Places};
 use crate::{
     error::Result,
+    index::KChoice,
     interrupt,
-    position::Offset,
     server::{Reply, arguments::Arguments},
-    store::KChoice,
 };
-
-pub(super) fn offsets(offsets: Vec<Offset>) -> Reply {
-    Reply::Integers(offsets.into_iter().map(|offset| offset.0).collect())
-}
 
 pub(super) fn count(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&arguments.key()?)?;
@@ -26,17 +21,20 @@ pub(super) fn count_each(view: &View, arguments: &mut Arguments) -> Result<Reply
 
 pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, pattern, mut limit) = (arguments.key()?, arguments.bytes()?, None);
+    let mut with_documents = false;
     while let Some(option) = arguments.word() {
         match option.as_str() {
-            "LIMIT" => limit = Some((arguments.number("skip")?, arguments.number("count")?)),
+            "LIMIT" => limit = Some(arguments.limit()?),
+            "WITHDOCS" => with_documents = true,
             _ => return Err(arguments.unknown(&option)),
         }
     }
     let entry = view.entry(&key)?;
-    let matches = entry.index.find(&pattern)?;
+    let (places, matches) =
+        (Places::new(&key, &entry, with_documents)?, entry.index.find(&pattern)?);
     let (skip, count) = limit.unwrap_or((0, u64::MAX));
     view.check_numbers(count.min(matches.count().saturating_sub(skip)), "page it with LIMIT")?;
-    if limit.is_some() { matches.page(skip, count) } else { matches.ascending() }.map(offsets)
+    places.all(view, if limit.is_some() { matches.page(skip, count) } else { matches.ascending() }?)
 }
 
 pub(super) fn lce(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -62,7 +60,7 @@ pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         ("length", entry.index.len()),
         ("version", entry.version),
         ("k", entry.index.k()),
-        ("documents", 0),
+        ("documents", entry.index.documents().map_or(0, |documents| documents.count())),
         ("k_is_fixed", matches!(entry.k, KChoice::Fixed(_)).into()),
         ("clusters_median", entry.index.clusters().median),
         ("clusters_mean", entry.index.clusters().mean),
@@ -72,5 +70,13 @@ pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         ("dead_bytes", entry.index.dead_bytes()),
         ("rebuilding", entry.is_being_rebuilt().into()),
     ];
-    Ok(Reply::fields(numbers.map(|(name, number)| (name, Reply::Integer(number)))))
+    let rules = entry.index.documents().map(|documents| documents.rules()).map(|rules| {
+        [
+            ("separator", Reply::Integer(rules.separator.into())),
+            ("upper_case", Reply::Integer(rules.is_upper_case.into())),
+            ("format", Reply::text(&*rules.format)),
+        ]
+    });
+    let numbers = numbers.map(|(name, number)| (name, Reply::Integer(number)));
+    Ok(Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten())))
 }

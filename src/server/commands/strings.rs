@@ -28,7 +28,7 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
         }
     }
     let (text, server) =
-        (session.server.engine.prepare(&key, bytes, None)?, session.server.clone());
+        (session.server.engine.prepare(&key, bytes.into(), None)?, session.server.clone());
     Ok(Box::new(move |draft| {
         let view = View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
         let old = wants_old.then(|| whole(&view, &key)).transpose()?;
@@ -66,12 +66,13 @@ pub(super) fn set_range(settings: &Settings, arguments: &mut Arguments) -> Resul
     let (key, offset) = (arguments.key()?, arguments.redis_integer()?);
     let offset = offset.try_into().map_err(|_| error!(Syntax, "offset is out of range"))?;
     let place = Place::Over { offset, most_padding: settings.max_value.0 };
-    Ok(Edit { key, place, bytes: arguments.bytes()?, if_version: None })
+    Ok(Edit { key, document: None, place, bytes: arguments.bytes()?, if_version: None })
 }
 
 pub(super) fn append(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
     Ok(Edit {
         key: arguments.key()?,
+        document: None,
         place: Place::End,
         bytes: arguments.bytes()?,
         if_version: None,

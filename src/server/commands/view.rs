@@ -34,7 +34,15 @@ impl View<'_> {
     pub fn find(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
         match self.source {
             Source::Live { engine, snapshots } => match snapshots.get(key) {
-                Some(entry) => Ok(Some(entry.clone())),
+                Some(held) => match held.check_sound() {
+                    Ok(()) => Ok(Some(held.clone())),
+                    // The mended text stands in, unless it has changed since.
+                    Err(damage) => engine
+                        .entry(key)?
+                        .filter(|it| it.version == held.version)
+                        .map(Some)
+                        .ok_or(damage),
+                },
                 None => engine.entry(key),
             },
             Source::Draft(keyspace) => Ok(keyspace.sound(key)?.cloned()),
@@ -51,7 +59,7 @@ impl View<'_> {
         &self,
         key: &Key,
         (offset, length): (Offset, u64),
-        query: impl FnOnce(&Substring) -> Result<T>,
+        query: impl FnOnce(&Entry, &Substring) -> Result<T>,
     ) -> Result<T> {
         let within =
             |entry: Arc<Entry>| check_stretch(offset, length, entry.index.len()).map(|()| entry);
@@ -65,10 +73,10 @@ impl View<'_> {
             entry = within(self.entry(key)?)?;
         }
         if entry.index.serves(&range) {
-            return query(&entry.index.served_substring(range)?);
+            return query(&entry, &entry.index.served_substring(range)?);
         }
         // Only the live text can keep blocks, so these serve this one query.
-        query(&entry.index.clone().substring(offset, length)?)
+        query(&entry, &entry.index.clone().substring(offset, length)?)
     }
 
     pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {
@@ -76,7 +84,7 @@ impl View<'_> {
         if bytes > most {
             return Err(error!(
                 Limit,
-                "the reply would take {bytes} bytes, and max_reply is {most}; {advice}"
+                "the reply would take {bytes} bytes or more, and max_reply is {most}; {advice}"
             ));
         }
         Ok(())
@@ -85,6 +93,17 @@ impl View<'_> {
     /// Asked before the numbers are worked out.
     pub fn check_numbers(&self, count: u64, advice: &str) -> Result<()> {
         self.check_reply_size(count.saturating_mul(8), advice)
+    }
+
+    /// Stops as soon as the items are too many for a reply.
+    pub fn array(&self, items: impl Iterator<Item = Result<Reply>>) -> Result<Reply> {
+        let mut size = 0;
+        let items = items.map(|item| {
+            let item = item?;
+            size += item.size();
+            self.check_reply_size(size, "page it with LIMIT").map(|()| item)
+        });
+        items.collect::<Result<_>>().map(Reply::Array)
     }
 
     pub fn bytes(&self, entry: &Entry, offset: Offset, length: u64) -> Result<Reply> {

@@ -1,0 +1,302 @@
+//! Which document is here, and where is the one of this name? Each costs O(log documents).
+//!
+//! Documents are only ever added at the end, so each keeps one slot, and slots are in the text's
+//! order. A removed document leaves its slot empty until the next rebuild.
+
+mod listing;
+mod sums;
+
+use std::sync::Arc;
+
+pub(crate) use listing::{Label, Listing, Role, Rules, Source};
+use serde::{Deserialize, Serialize};
+use sums::{BYTES, COUNT, Sums, Totals, plus};
+
+use crate::{
+    error::{Result, error, quoted},
+    pages::{PageKind, Persist, Shelf, StoredTable, Table},
+    position::Offset,
+};
+
+const GROUP_SLOTS: usize = 64;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Slot {
+    /// With the separator, so only an empty slot has 0.
+    size: u64,
+    label: Label,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Group(Vec<Slot>);
+
+#[derive(Clone)]
+pub(crate) struct Documents {
+    rules: Rules,
+    /// All but the last are full.
+    groups: Table<Group>,
+    sums: Sums,
+    /// The hash of each name with its slot, sorted, as of the build or the start. A slot that has
+    /// been emptied since has lost its name.
+    first_names: Arc<[(u32, usize)]>,
+    later_names: imbl::HashMap<Arc<[u8]>, usize>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredDocuments {
+    rules: Rules,
+    groups: StoredTable,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Document<'a> {
+    pub label: &'a Label,
+    pub offset: Offset,
+    /// Without the separator.
+    pub length: u64,
+    slot: usize,
+}
+
+impl Slot {
+    fn totals(&self) -> Totals {
+        [self.size, (self.size > 0).into()]
+    }
+}
+
+impl Document<'_> {
+    /// Where its separator is.
+    pub fn end(&self) -> Offset {
+        self.offset + self.length
+    }
+}
+
+impl Persist for Group {
+    type Stored = Self;
+
+    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        Ok(self.clone())
+    }
+
+    fn open(stored: Self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        Ok(stored)
+    }
+}
+
+impl Documents {
+    /// Fails unless the text is one document and a separator for each name, and the names differ.
+    pub fn new(listing: &Listing, text: &[u8]) -> Result<Self> {
+        let (labels, mut start) = (&listing.labels, 0);
+        let ends: Vec<usize> = memchr::memchr_iter(listing.rules.separator, text).collect();
+        if ends.len() != labels.len() || ends.last().map_or(0, |last| last + 1) != text.len() {
+            return Err(error!(
+                Syntax,
+                "{} names need as many documents, each followed by the separator; it occurs {} times",
+                labels.len(),
+                ends.len()
+            ));
+        }
+        let mut groups = Table::default();
+        for (labels, ends) in labels.chunks(GROUP_SLOTS).zip(ends.chunks(GROUP_SLOTS)) {
+            let slots = labels.iter().zip(ends).map(|(label, &end)| Slot {
+                size: (end + 1 - std::mem::replace(&mut start, end + 1)) as u64,
+                label: label.clone(),
+            });
+            groups.insert(Group(slots.collect()));
+        }
+        Self::with_groups(listing.rules.clone(), groups)
+    }
+
+    fn with_groups(rules: Rules, groups: Table<Group>) -> Result<Self> {
+        let (mut sums, mut names) = (Sums::default(), Vec::new());
+        for (place, (id, Group(slots))) in groups.iter().enumerate() {
+            let least = if id + 1 < groups.count() { GROUP_SLOTS } else { 1 };
+            if id != place || !(least..=GROUP_SLOTS).contains(&slots.len()) {
+                return Err(error!(Corrupt, "group {id} of the documents is out of shape"));
+            }
+            sums.push(slots.iter().map(Slot::totals).fold([0; 2], plus));
+            let live = slots.iter().zip(id * GROUP_SLOTS..).filter(|(slot, _)| slot.size > 0);
+            names.extend(live.map(|(slot, number)| (crc32fast::hash(&slot.label.name), number)));
+        }
+        names.sort_unstable();
+        let later_names = imbl::HashMap::new();
+        let documents = Self { rules, groups, sums, first_names: names.into(), later_names };
+        for pair in documents.first_names.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
+            let name = &documents.slot(pair[1].1).label.name;
+            if documents.slot_named(name) != Some(pair[1].1) {
+                return Err(error!(Conflict, "two documents are named {}", quoted(name)));
+            }
+        }
+        Ok(documents)
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    pub fn count(&self) -> u64 {
+        self.sums.total()[COUNT]
+    }
+
+    pub fn text_length(&self) -> u64 {
+        self.sums.total()[BYTES]
+    }
+
+    fn slot(&self, slot: usize) -> &Slot {
+        &self.groups[slot / GROUP_SLOTS].0[slot % GROUP_SLOTS]
+    }
+
+    fn slot_named(&self, name: &[u8]) -> Option<usize> {
+        let hash = crc32fast::hash(name);
+        let first = &self.first_names[self.first_names.partition_point(|it| it.0 < hash)..];
+        let first = first.iter().take_while(|it| it.0 == hash).map(|it| it.1);
+        let mut candidates = first.chain(self.later_names.get(name).copied());
+        candidates.find(|&slot| self.slot(slot).size > 0 && *self.slot(slot).label.name == *name)
+    }
+
+    /// The documents from a group on, given the bytes before it.
+    fn iter_from(&self, group: usize, mut next: u64) -> impl Iterator<Item = Document<'_>> {
+        let slots = (group..self.groups.count()).flat_map(|group| &self.groups[group].0);
+        let live = slots.zip(group * GROUP_SLOTS..).filter(|(slot, _)| slot.size > 0);
+        live.map(move |(Slot { size, label }, slot)| {
+            next += size;
+            Document { label, offset: Offset(next - size), length: size - 1, slot }
+        })
+    }
+
+    pub fn named(&self, name: &[u8]) -> Option<Document<'_>> {
+        let slot = self.slot_named(name)?;
+        let group = slot / GROUP_SLOTS;
+        self.iter_from(group, self.sums.before(group)[BYTES]).find(|it| it.slot == slot)
+    }
+
+    /// The document that has this byte or this separator.
+    pub fn at(&self, offset: Offset) -> Option<Document<'_>> {
+        let (group, before) = self.sums.find(BYTES, offset.0);
+        self.iter_from(group, before[BYTES]).find(|document| offset <= document.end())
+    }
+
+    /// All after the first `skip`, in order.
+    pub fn after(&self, skip: u64) -> impl Iterator<Item = Document<'_>> {
+        let (group, before) = self.sums.find(COUNT, skip);
+        self.iter_from(group, before[BYTES]).skip((skip - before[COUNT]) as usize)
+    }
+
+    /// Follows a splice that replaces `length` bytes at `offset` by `inserted` bytes.
+    pub fn apply(&mut self, offset: Offset, length: u64, inserted: u64, role: &Role) -> Result<()> {
+        let unfit = || error!(Corrupt, "an edit at {offset:?} does not fit the documents");
+        if let Role::Adds(label) = role {
+            if offset.0 != self.text_length() || length > 0 || inserted == 0 {
+                return Err(unfit());
+            }
+            self.push(Slot { size: inserted, label: label.clone() });
+            return Ok(());
+        }
+        let document = self.at(offset).ok_or_else(unfit)?;
+        let is_removed = *role == Role::Removes;
+        let is_fit = match role {
+            Role::Removes => {
+                (offset, length, inserted) == (document.offset, document.length + 1, 0)
+            }
+            _ => length <= document.end() - offset,
+        };
+        let (slot, change) = (document.slot, inserted.wrapping_sub(length));
+        is_fit.then_some(()).ok_or_else(unfit)?;
+        self.sums.add(slot / GROUP_SLOTS, [change, u64::from(is_removed).wrapping_neg()]);
+        let slot = &mut self.groups.edit(slot / GROUP_SLOTS).0[slot % GROUP_SLOTS];
+        slot.size = slot.size.wrapping_add(change);
+        if is_removed {
+            self.later_names.remove(&std::mem::take(&mut slot.label).name);
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, slot: Slot) {
+        let last = self.groups.count().checked_sub(1);
+        let group =
+            last.filter(|&last| self.groups[last].0.len() < GROUP_SLOTS).unwrap_or_else(|| {
+                self.sums.push([0; 2]);
+                self.groups.insert(Group(Vec::new()))
+            });
+        self.sums.add(group, slot.totals());
+        let Group(slots) = self.groups.edit(group);
+        self.later_names.insert(slot.label.name.clone(), group * GROUP_SLOTS + slots.len());
+        slots.push(slot);
+    }
+
+    pub fn listing(&self) -> Listing {
+        let labels = self.after(0).map(|document| document.label.clone()).collect();
+        Listing { rules: self.rules.clone(), labels }
+    }
+
+    /// About how much memory it takes, none of which the cache can evict.
+    pub fn node_bytes(&self) -> u64 {
+        self.count() * 112
+    }
+
+    /// Checks the saved pages, and that the sizes add up to `text_length`.
+    pub fn verify(&self, text_length: u64) -> Result<()> {
+        self.groups.verify()?;
+        let mut sizes = self.groups.iter().flat_map(|(_, group)| &group.0).map(|slot| slot.size);
+        if sizes.try_fold(0, u64::checked_add) != Some(text_length)
+            || self.text_length() != text_length
+        {
+            return Err(error!(Corrupt, "the documents do not add up to the text"));
+        }
+        Ok(())
+    }
+
+    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredDocuments> {
+        let groups = self.groups.save(shelf, PageKind::Documents)?;
+        Ok(StoredDocuments { rules: self.rules.clone(), groups })
+    }
+
+    pub fn open(stored: &StoredDocuments, shelf: &Arc<Shelf>) -> Result<Self> {
+        let groups = Table::open(&stored.groups, shelf, PageKind::Documents)?;
+        Self::with_groups(stored.rules.clone(), groups)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn random_changes_match_a_plain_list() {
+        let rules = Rules { separator: 0, is_upper_case: false, format: "".into() };
+        let label = |number: usize| Label::new(number.to_string().as_bytes(), b"");
+        let mut model: Vec<(Label, u64)> = (0..300).map(|number| (label(number), 1)).collect();
+        let listing = Listing { rules, labels: model.iter().map(|it| it.0.clone()).collect() };
+        let mut documents = Documents::new(&listing, &b"x\0".repeat(300)).unwrap();
+        let (mut random, shelf) = (fastrand::Rng::with_seed(1), Shelf::in_memory(0));
+        for step in 0..3000 {
+            let (label, inserted) = (label(random.usize(..600)), random.u64(..4));
+            let place = model.iter().position(|it| it.0 == label);
+            let before = &model[..place.unwrap_or(model.len())];
+            let offset = Offset(before.iter().map(|it| it.1 + 1).sum());
+            let found = documents.named(&label.name).map(|it| (it.offset, it.length));
+            assert_eq!(found, place.map(|place| (offset, model[place].1)));
+            let listed = documents.after(before.len() as u64).next().map(|it| it.label.clone());
+            assert_eq!(listed, place.map(|_| label.clone()));
+            let last = offset + found.map_or(0, |found| found.1);
+            assert_eq!(documents.at(last).map(|it| it.label.clone()), listed);
+            match place {
+                None => {
+                    model.push((label.clone(), inserted));
+                    documents.apply(offset, 0, inserted + 1, &Role::Adds(label))
+                }
+                Some(place) if random.bool() => {
+                    documents.apply(offset, model.remove(place).1 + 1, 0, &Role::Removes)
+                }
+                Some(place) => {
+                    let length = std::mem::replace(&mut model[place].1, inserted);
+                    documents.apply(offset, length, inserted, &Role::Edits)
+                }
+            }
+            .unwrap();
+            assert_eq!(documents.count(), model.len() as u64);
+            if step % 700 == 0 {
+                documents = Documents::open(&documents.save(&shelf).unwrap(), &shelf).unwrap();
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Bytes that change on their own: damage is mended or refused, and never gives a wrong answer.
+
+use fastrand::Rng;
+
+use super::rig::{Rig, Texts, scratch};
+use crate::{ErrorKind, model};
+
+fn used_rig(texts: &mut Texts, random: &mut Rng) -> Rig {
+    let rig = Rig::new();
+    rig.take_steps(60, texts, random);
+    rig
+}
+
+#[test]
+fn any_damage_to_the_log_of_a_stopped_engine_is_mended_from_sled() {
+    for seed in model::seeds(25) {
+        println!("seed {seed}");
+        let (random, mut texts) = (&mut Rng::with_seed(seed), Texts::new());
+        let (disk, sled) = used_rig(&mut texts, random).close();
+        let (name, mut is_damaged) = (random.choice(disk.names()).unwrap(), false);
+        disk.tamper(&name, |bytes| {
+            is_damaged = !bytes.is_empty();
+            let place = random.usize(..bytes.len().max(1));
+            match bytes.get_mut(place) {
+                Some(byte) if random.bool() => *byte ^= 1 << random.u8(..8),
+                _ => bytes.truncate(place),
+            }
+        });
+        let rig = Rig::open(disk, sled).unwrap();
+        let findings = [rig.engine.damage_at_start(), rig.engine.scrub_log().unwrap()].concat();
+        assert_eq!(findings.iter().any(|line| line.contains(&name)), is_damaged, "{findings:?}");
+        assert_eq!(rig.engine.verify().unwrap(), [""; 0]);
+        assert!(Rig::open(rig.close().0, scratch()).unwrap().holds(&texts));
+    }
+}
+
+#[test]
+fn damage_in_the_middle_of_the_log_is_refused_when_sled_cannot_mend_it() {
+    let (random, mut texts) = (&mut Rng::with_seed(1), Texts::new());
+    let rig = Rig::new();
+    for name in ["a", "b", "c"] {
+        let step = super::rig::Step::Put(name, b"xyz".to_vec());
+        step.take(&rig.engine).unwrap();
+        step.mirror(&mut texts);
+    }
+    let before_last = rig.engine.log_bytes().unwrap() as usize / 2;
+    for place in 0..before_last {
+        let disk = rig.disk.after_power_cut(random);
+        disk.tamper("0000000001.changes", |bytes| bytes[place] ^= 0x10);
+        let refusal = Rig::open(disk, scratch()).err().unwrap();
+        assert_eq!(refusal.kind(), ErrorKind::Corrupt);
+        assert!(refusal.to_string().contains("0000000001.changes is damaged at byte"), "{refusal}");
+    }
+}
+
+#[test]
+fn any_damage_to_sled_is_mended_from_the_log() {
+    for seed in model::seeds(25) {
+        println!("seed {seed}");
+        let (random, mut texts) = (&mut Rng::with_seed(seed), Texts::new());
+        let (disk, sled) = used_rig(&mut texts, random).close();
+        let folders: Vec<_> = std::fs::read_dir(sled.path()).unwrap().flatten().collect();
+        let files = std::fs::read_dir(random.choice(&folders).unwrap().path()).unwrap().flatten();
+        for path in files.map(|file| file.path()).filter(|path| path.is_file()) {
+            let mut bytes = std::fs::read(&path).unwrap();
+            let used: Vec<usize> = (0..bytes.len()).filter(|&place| bytes[place] != 0).collect();
+            for _ in 0..[0, 1, 1, 20][random.usize(..4)].min(used.len()) {
+                bytes[used[random.usize(..used.len())]] = random.u8(..);
+            }
+            std::fs::write(path, bytes).unwrap();
+        }
+        let rig = Rig::open(disk, sled).unwrap();
+        assert!(rig.holds(&texts));
+        rig.take_steps(10, &mut texts, random);
+        assert!(rig.holds(&texts));
+    }
+}

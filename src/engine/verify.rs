@@ -1,0 +1,108 @@
+//! Looking for damage before it matters, and mending each side from the other.
+
+use super::{Engine, Entry, Key, Keyspace, replay::Plans, worker::Request};
+use crate::{
+    error::{Error, Result},
+    store::LogPosition,
+};
+
+/// The texts, and the place in the log as of which they hold.
+pub(crate) struct Moment {
+    pub keyspace: Keyspace,
+    pub last_version: u64,
+    pub(super) position: LogPosition,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Depth {
+    Checksums,
+    /// Also whether each text is the one that the log gives.
+    Texts,
+}
+
+fn note_damage(key: &Key, entry: &Entry, cause: &Error) -> String {
+    entry.index.shelf().report_damage(cause);
+    format!("the index of {key} is damaged: {}", cause.message())
+}
+
+impl Engine {
+    pub fn moment(&self) -> Result<Moment> {
+        self.ask(Request::Moment).wait()
+    }
+
+    /// What was damaged when the directory was opened.
+    pub fn damage_at_start(&self) -> Vec<String> {
+        self.shared.storage.damage_at_start.lock().clone()
+    }
+
+    /// Checks everything, and mends what it can. Returns a line for each problem and each outcome.
+    pub fn verify(&self) -> Result<Vec<String>> {
+        let mut lines = Vec::new();
+        for (key, entry) in self.keyspace().iter() {
+            let verified = entry.check_sound().and_then(|()| entry.index.verify());
+            lines.extend(verified.err().map(|cause| note_damage(key, entry, &cause)));
+        }
+        let log_damage = self.check_log(Depth::Texts, &mut lines)?;
+        if !lines.is_empty() {
+            lines.push(outcome("the indexes were rebuilt from the log", self.mend()));
+        }
+        lines.extend(self.mend_log(log_damage));
+        Ok(lines)
+    }
+
+    /// Reads the whole log. A start reads only its tail, so damage to the rest would otherwise show
+    /// only once sled has failed too.
+    pub fn scrub_log(&self) -> Result<Vec<String>> {
+        Ok(self.mend_log(self.check_log(Depth::Checksums, &mut Vec::new())?))
+    }
+
+    fn mend_log(&self, mut damage: Vec<String>) -> Vec<String> {
+        if !damage.is_empty() {
+            damage.push(outcome(
+                "the log was rewritten from sled",
+                self.ask(Request::MendLog).wait(),
+            ));
+        }
+        damage
+    }
+
+    /// Returns the log's damage, and adds to `index_damage`.
+    fn check_log(&self, depth: Depth, index_damage: &mut Vec<String>) -> Result<Vec<String>> {
+        let (storage, mut damage) = (&self.shared.storage, Vec::new());
+        let (moment, _history) = loop {
+            let (moment, history) = (self.moment()?, storage.history.lock());
+            // Otherwise a rewrite has come between.
+            if storage.log.start()? <= moment.position {
+                break (moment, history);
+            }
+        };
+        let plans = match Plans::up_to(&storage.log, moment.position, moment.last_version) {
+            Ok(plans) => plans,
+            Err(cause) => return Ok(vec![cause.message().into()]),
+        };
+        for (key, plan) in plans.texts {
+            let Some(entry) = moment.keyspace.get(&key) else { continue };
+            let checked = match depth {
+                Depth::Checksums => plan.check_image(&storage.log),
+                Depth::Texts => plan.source(&storage.log).map(|logged| {
+                    if entry.check_sound().is_ok()
+                        && let Err(cause) = entry.index.check_holds(&logged)
+                    {
+                        index_damage.push(note_damage(&key, entry, &cause));
+                    }
+                }),
+            };
+            // A text that has been dropped meanwhile may have lost its image.
+            let is_live = |_: &Error| self.keyspace().find(entry.lineage.id, &key).is_some();
+            damage.extend(checked.err().filter(is_live).map(|cause| cause.message().to_owned()));
+        }
+        Ok(damage)
+    }
+}
+
+fn outcome(done: &str, result: Result<()>) -> String {
+    result.map_or_else(
+        |cause| format!("not mended: {}", cause.message()),
+        |()| format!("mended: {done}"),
+    )
+}

@@ -1,0 +1,93 @@
+//! The formats, and telling them apart by a file's first lines and by its name.
+
+use std::{io::Cursor, path::Path};
+
+use clap::ValueEnum;
+use encoding_rs::Encoding;
+
+use super::{Input, sequences::is_residue};
+use crate::user_text::Lines;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+pub(crate) enum Format {
+    /// Tell from the content and the name
+    #[default]
+    Auto,
+    /// One text of every byte as it is
+    Raw,
+    /// A document for each record
+    Fasta,
+    /// A document for each read, without its qualities
+    Fastq,
+    /// A document for each JSON object
+    Jsonl,
+    /// A document for each line
+    Lines,
+}
+
+impl Format {
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    /// None for a plain text.
+    pub fn separator(self) -> Option<u8> {
+        match self {
+            Self::Auto | Self::Raw => None,
+            Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'),
+            // No UTF-8 has it.
+            Self::Jsonl => Some(0xff),
+        }
+    }
+
+    /// The name decides only where the content does not, so that a broken file is not taken for raw.
+    pub fn detect(input: &Input, encoding: Option<&'static Encoding>) -> Self {
+        Self::of_content(input, encoding)
+            .or_else(|| Self::of_name(&input.name))
+            .unwrap_or(Self::Raw)
+    }
+
+    fn of_content(input: &Input, encoding: Option<&'static Encoding>) -> Option<Self> {
+        let mut reader =
+            Lines::new(Box::new(Cursor::new(input.opening.clone())), "", encoding).ok()?;
+        let mut lines = Vec::new();
+        while reader.advance_past_blanks().unwrap_or(false) {
+            lines.push(reader.line.trim_ascii().to_vec());
+        }
+        let is_sequence = |line: &Vec<u8>| line.iter().copied().all(is_residue);
+        let (first, rest) = lines.split_first()?;
+        match first.first()? {
+            b'>' => rest
+                .iter()
+                .find(|line| line[0] != b'>')
+                .filter(|line| is_sequence(line))
+                .map(|_| Self::Fasta),
+            b'@' => match rest.iter().find(|line| !is_sequence(line)) {
+                Some(line) => line[0] == b'+',
+                None => {
+                    rest.iter().map(Vec::len).sum::<usize>() > input.opening.len() / 4
+                        && input.opening.len() > 10_000
+                }
+            }
+            .then_some(Self::Fastq),
+            b'{' => match serde_json::from_slice::<serde::de::IgnoredAny>(first) {
+                Ok(_) => true,
+                // The first line may be longer than what has been read.
+                Err(cause) => cause.is_eof() && rest.is_empty() && first.len() > 10_000,
+            }
+            .then_some(Self::Jsonl),
+            _ => None,
+        }
+    }
+
+    fn of_name(name: &str) -> Option<Self> {
+        let name = name.to_lowercase();
+        let unpacked = [".gz", ".bgz", ".zst", ".xz"].iter().find_map(|end| name.strip_suffix(end));
+        match Path::new(unpacked.unwrap_or(&name)).extension()?.to_str()? {
+            "fa" | "fasta" | "fna" | "faa" | "ffn" | "fas" => Some(Self::Fasta),
+            "fq" | "fastq" => Some(Self::Fastq),
+            "jsonl" | "ndjson" => Some(Self::Jsonl),
+            _ => None,
+        }
+    }
+}

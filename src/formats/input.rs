@@ -1,0 +1,110 @@
+//! Opening a file or standard input, and unpacking it if it is compressed.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+use encoding_rs::Encoding;
+
+use crate::{
+    error::{IoContext, Result},
+    user_text::{Lines, Reader, peek},
+};
+
+pub(crate) struct Input {
+    pub reader: Reader,
+    /// For messages.
+    pub name: String,
+    /// What `reader` starts with.
+    pub opening: Vec<u8>,
+    /// How the file is packed, whether or not `reader` unpacks it.
+    pub compression: Option<&'static str>,
+}
+
+/// The crates' errors do not say that it is the packing which is at fault.
+struct Unpacking(Reader, &'static str);
+
+impl Read for Unpacking {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out).map_err(|cause| match cause.raw_os_error() {
+            Some(_) => cause,
+            None => {
+                io::Error::other(format!("the {} data is damaged or cut short ({cause})", self.1))
+            }
+        })
+    }
+}
+
+fn compression_of(opening: &[u8]) -> Option<&'static str> {
+    match opening {
+        [0x1f, 0x8b, 8, ..] => Some("gzip"),
+        // Parallel writers start with a frame that is to be skipped.
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some("zstd"),
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some("xz"),
+        _ => None,
+    }
+}
+
+fn unpack(reader: Reader, compression: &'static str) -> io::Result<Reader> {
+    let unpacked: Reader = match compression {
+        "gzip" => Box::new(flate2::read::MultiGzDecoder::new(reader)),
+        "xz" => Box::new(liblzma::read::XzDecoder::new_multi_decoder(reader)),
+        _ => {
+            let mut decoder = zstd::Decoder::new(reader)?;
+            // Corpora are often packed with `--long`.
+            decoder.window_log_max(31)?;
+            Box::new(decoder)
+        }
+    };
+    Ok(Box::new(Unpacking(unpacked, compression)))
+}
+
+/// bgzip ends a file with an empty block. Its other blocks are whole gzip members, so without
+/// this a file that is cut between two of them would pass.
+struct NeedsLastBlock {
+    reader: Reader,
+    latest: Vec<u8>,
+}
+
+impl Read for NeedsLastBlock {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let length = self.reader.read(out)?;
+        self.latest.extend_from_slice(&out[length.saturating_sub(28)..length]);
+        self.latest.drain(..self.latest.len().saturating_sub(28));
+        // A member ends with the length of its content.
+        if length == 0 && !out.is_empty() && !self.latest.ends_with(&[0; 4]) {
+            return Err(io::Error::other("bgzip's last block is missing"));
+        }
+        Ok(length)
+    }
+}
+
+impl Input {
+    /// `-` is standard input. `watch` may wrap the reader of the file's own bytes.
+    pub fn open(path: &Path, unpacks: bool, watch: impl FnOnce(Reader) -> Reader) -> Result<Self> {
+        let is_stdin = path.as_os_str() == "-";
+        let shown = if is_stdin { Path::new("standard input") } else { path };
+        let open = || {
+            let file: Reader =
+                if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+            let mut reader = watch(file);
+            let mut opening = peek(&mut reader)?;
+            let compression = compression_of(&opening);
+            if let Some(compression) = compression.filter(|_| unpacks) {
+                if matches!(opening[..], [0x1f, _, _, 4, _, _, _, _, _, _, _, _, b'B', b'C', ..]) {
+                    reader = Box::new(NeedsLastBlock { reader, latest: Vec::new() });
+                }
+                reader = unpack(reader, compression)?;
+                opening = peek(&mut reader)?;
+            }
+            Ok(Self { reader, name: shown.to_string_lossy().into(), opening, compression })
+        };
+        open().cannot("read", shown)
+    }
+
+    pub fn lines(self, encoding: Option<&'static Encoding>) -> Result<Lines> {
+        Lines::new(self.reader, &self.name, encoding)
+    }
+}

@@ -1,0 +1,60 @@
+//! What do people's files hold? Each reader turns one kind into named documents, or variants.
+//!
+//! They all read through `user_text::Lines`, so that every way of saving a file gives the same
+//! result, and every error has its line.
+
+mod consensus;
+mod detect;
+mod dna;
+mod folder;
+mod input;
+mod json_lines;
+mod sequences;
+mod vcf;
+
+pub(crate) use consensus::Consensus;
+pub(crate) use detect::Format;
+pub(crate) use dna::reverse_complement;
+pub(crate) use folder::{Folder, FolderFile};
+pub(crate) use input::Input;
+pub(crate) use json_lines::JsonFields;
+pub(crate) use vcf::{Alleles, Variant, read_variants};
+
+use crate::{error::Result, user_text::Lines};
+
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Record {
+    /// None if it has only its line's number.
+    pub name: Option<Vec<u8>>,
+    pub description: Vec<u8>,
+    pub bytes: Vec<u8>,
+    /// Where it starts.
+    pub line: u64,
+}
+
+/// The documents of one file, one at a time.
+pub(crate) struct Records<'a> {
+    lines: Lines,
+    format: Format,
+    fields: &'a JsonFields,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(lines: Lines, format: Format, fields: &'a JsonFields) -> Self {
+        Self { lines, format, fields }
+    }
+
+    pub fn read(&mut self) -> Result<Option<Record>> {
+        let lines = &mut self.lines;
+        match self.format {
+            Format::Fasta => sequences::fasta(lines),
+            Format::Fastq => sequences::fastq(lines),
+            Format::Jsonl => self.fields.read(lines),
+            Format::Auto | Format::Raw | Format::Lines => Ok(lines.advance()?.then(|| Record {
+                bytes: lines.line.clone(),
+                line: lines.number,
+                ..Record::default()
+            })),
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! FASTA and FASTQ. Lines may be of any length, and blank ones and spaces mean nothing.
+
+use super::Record;
+use crate::{
+    error::{Result, quoted},
+    user_text::Lines,
+};
+
+/// A base or an amino acid, a stop, a gap, or an unknown.
+pub(super) fn is_residue(byte: u8) -> bool {
+    byte.is_ascii_alphabetic() | matches!(byte, b'*' | b'-' | b'.' | b'?')
+}
+
+fn header(lines: &Lines, mark: char, format: &str) -> Result<Record> {
+    let Some(title) = lines.line.trim_ascii_start().strip_prefix(&[mark as u8]) else {
+        let line = quoted(&lines.line);
+        return Err(lines.error(format!("a {format} record starts with '{mark}', not with {line}")));
+    };
+    let title = title.trim_ascii_start();
+    let (name, description) =
+        title.split_at(title.iter().position(u8::is_ascii_whitespace).unwrap_or(title.len()));
+    if name.is_empty() {
+        return Err(lines.error("the record has no name"));
+    }
+    let (name, description) = (Some(name.into()), description.trim_ascii_start().into());
+    Ok(Record { name, description, bytes: Vec::new(), line: lines.number })
+}
+
+fn add_residues(lines: &Lines, sequence: &mut Vec<u8>) -> Result<()> {
+    // Without an early exit this is vectorised.
+    if lines.line.iter().fold(true, |all, &byte| all & is_residue(byte)) {
+        sequence.extend_from_slice(&lines.line);
+        return Ok(());
+    }
+    for (column, &byte) in (1..).zip(&lines.line).filter(|it| !it.1.is_ascii_whitespace()) {
+        if !is_residue(byte) {
+            return Err(lines.error(format!(
+                "{} in column {column} is no part of a sequence",
+                quoted(&[byte])
+            )));
+        }
+        sequence.push(byte);
+    }
+    Ok(())
+}
+
+fn starts_with(lines: &Lines, mark: u8) -> bool {
+    lines.line.trim_ascii_start().first() == Some(&mark)
+}
+
+/// Skips comments, which old files have.
+fn advance_fasta(lines: &mut Lines) -> Result<bool> {
+    while lines.advance_past_blanks()? && starts_with(lines, b';') {}
+    Ok(!lines.line.is_empty())
+}
+
+/// Leaves `lines` at the next record's header.
+pub(super) fn fasta(lines: &mut Lines) -> Result<Option<Record>> {
+    if lines.line.is_empty() && !advance_fasta(lines)? {
+        return Ok(None);
+    }
+    let mut record = header(lines, '>', "FASTA")?;
+    while advance_fasta(lines)? && !starts_with(lines, b'>') {
+        add_residues(lines, &mut record.bytes)?;
+    }
+    Ok(Some(record))
+}
+
+/// Qualities are told from the next header by their number, since they may start with `@`.
+pub(super) fn fastq(lines: &mut Lines) -> Result<Option<Record>> {
+    if !lines.advance_past_blanks()? {
+        return Ok(None);
+    }
+    let (mut record, mut qualities) = (header(lines, '@', "FASTQ")?, 0);
+    while lines.advance_past_blanks()? && !starts_with(lines, b'+') {
+        add_residues(lines, &mut record.bytes)?;
+    }
+    let (bases, start, mut last) = (record.bytes.len(), record.line, lines.number);
+    if lines.line.is_empty() {
+        lines.number = start;
+        return Err(lines.error("the file ends before this read's '+' line"));
+    }
+    while qualities < bases && lines.advance_past_blanks()? {
+        (qualities, last) = (qualities + lines.line.trim_ascii_start().len(), lines.number);
+    }
+    if qualities != bases {
+        lines.number = last;
+        return Err(lines.error(format!(
+            "the read from line {start} has {bases} bases, but {qualities} qualities"
+        )));
+    }
+    Ok(Some(record))
+}

@@ -1,0 +1,42 @@
+//! Snapshots, checkpoints and checks.
+
+use crate::{
+    error::Result,
+    server::{Reply, Session, arguments::Arguments},
+};
+
+pub(super) fn snapshot(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    let key = arguments.key()?;
+    let entry = session.server.engine.entry(&key)?.ok_or_else(|| key.missing())?;
+    let version = entry.version;
+    session.snapshots.insert(key, entry);
+    Ok(Reply::Integer(version))
+}
+
+pub(super) fn release(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    Ok(Reply::Integer(session.snapshots.remove(&arguments.key()?).is_some().into()))
+}
+
+pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
+    session.server.engine.checkpoint().map(|()| Reply::ok())
+}
+
+pub(super) fn snapshot_all(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
+    let moment = session.server.engine.moment()?;
+    session.snapshots = moment.keyspace.iter().map(|(key, it)| (key.clone(), it.clone())).collect();
+    let keys = moment.keyspace.iter().map(|(key, _)| Reply::text(key.bytes()));
+    Ok(Reply::Array(vec![Reply::Integer(moment.last_version), Reply::Array(keys.collect())]))
+}
+
+pub(super) fn verify(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
+    let server = &session.server;
+    // A verb that has opened the directory for itself has mended some damage by doing so.
+    let mut lines =
+        if server.stop.is_none() { server.engine.damage_at_start() } else { Vec::new() };
+    if !lines.is_empty() {
+        lines.push("mended: that was put right when the directory was opened".into());
+        server.engine.checkpoint()?;
+    }
+    lines.extend(server.engine.verify()?);
+    Ok(Reply::Array(lines.into_iter().map(Reply::text).collect()))
+}

@@ -1,0 +1,91 @@
+//! Checking the tree's invariant, and that it holds exactly the words of a stretch of text.
+
+use std::{collections::HashSet, ops::Range};
+
+use super::{Children, Probe, WordTree, leaf::Leaf, update::separator};
+use crate::{
+    error::{Result, ensure, error},
+    pages::pin,
+    position::{Handle, Offset},
+    text::{Piece, Text},
+};
+
+const LOOK_AHEAD: usize = 16;
+
+struct Check<'a> {
+    tree: &'a WordTree,
+    text: &'a Text,
+    stretch: Range<Offset>,
+    visited: HashSet<usize>,
+    leaf_depth: Option<usize>,
+    piece: Piece,
+    /// The latest entry or separator, and whether the next may equal it.
+    last: Option<(Handle, bool)>,
+}
+
+impl WordTree {
+    /// As many different live words as the stretch has bytes are all of its words.
+    pub fn verify(&self, text: &Text, stretch: Range<Offset>) -> Result<()> {
+        self.nodes.verify()?;
+        let (length, (visited, leaf_depth, piece, last)) =
+            (stretch.end - stretch.start, Default::default());
+        let mut check = Check { tree: self, text, stretch, visited, leaf_depth, piece, last };
+        let count = check.node(self.root, 0)?;
+        ensure!(count == length, "the k-words tree has {count} words for {length} bytes");
+        Ok(())
+    }
+}
+
+impl Check<'_> {
+    /// Returns the number of entries below it.
+    fn node(&mut self, id: usize, depth: usize) -> Result<u64> {
+        let node = self.tree.nodes.get(id).filter(|it| it.is_whole() && self.visited.insert(id));
+        let Some(node) = node else {
+            return Err(error!(Corrupt, "node {id} of the k-words tree is misshapen"));
+        };
+        for (child, &count) in node.counts.iter().enumerate() {
+            if child > 0 {
+                let stored = node.summary_of(child);
+                self.follow(stored.handle, true)?;
+                let key = separator(self.text.heap(), stored.handle, &pin())?.key;
+                ensure!(key == stored.key, "a separator of node {id} is not its word");
+            }
+            let found = match &node.children {
+                Children::Nodes(ids) => self.node(ids[child] as usize, depth + 1),
+                Children::Leaves(leaves) => self.leaf(&leaves[child], depth),
+            }?;
+            ensure!(found == count, "node {id} counts {count} words where there are {found}");
+        }
+        Ok(node.counts.iter().sum())
+    }
+
+    fn leaf(&mut self, leaf: &Leaf, depth: usize) -> Result<u64> {
+        let (heap, guard) = (self.text.heap(), &pin());
+        ensure!(*self.leaf_depth.get_or_insert(depth) == depth, "leaves lie at different depths");
+        leaf.check_shape(heap, guard)?;
+        let entries = leaf.entries(heap, guard)?;
+        for (index, &handle) in entries.iter().enumerate() {
+            if let Some(&coming) = entries.get(index + LOOK_AHEAD) {
+                heap.prefetch(coming, guard);
+            }
+            if !self.piece.holds(handle) {
+                self.piece = self.text.piece_holding(handle)?;
+            }
+            let offset = self.piece.offset_of(handle);
+            ensure!(self.stretch.contains(&offset), "the word at {offset:?} is in the wrong block");
+            self.follow(handle, false)?;
+        }
+        Ok(entries.len() as u64)
+    }
+
+    fn follow(&mut self, handle: Handle, is_separator: bool) -> Result<()> {
+        let heap = self.text.heap();
+        ensure!(heap.has_word(handle), "{handle:?} lies past the heap's end");
+        if let Some((last, may_repeat)) = self.last.replace((handle, is_separator)) {
+            let is_in_order = (may_repeat && last == handle)
+                || Probe::word(heap, handle, &pin())?.follows(last)?;
+            ensure!(is_in_order, "the words of {last:?} and {handle:?} are out of order");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,110 @@
+//! Damaged files and a full disk, as an operator meets them.
+
+use std::fs;
+
+use rustix::process::{Resource, Rlimit, prlimit};
+
+use crate::{
+    daemon::{Site, tamper, wait_until},
+    model::{self, Model},
+};
+
+/// A stopped daemon with a text that has an image and a home of its own.
+fn site_with_a_large_text() -> (Site, Model) {
+    let (site, text) = (Site::new(""), Model(model::random_text(1, 4_300_000, b"ACGT")));
+    site.write("file", &text.0);
+    site.output(&["load", "t", "file"]);
+    (site, text)
+}
+
+fn findings(site: &Site) -> String {
+    let output = site.run(&["verify"]);
+    assert_eq!(output.status.code(), Some(1));
+    assert_eq!(site.text(&["verify"]), "", "it was not mended");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn a_torn_tail_is_cut_and_reported_and_earlier_damage_is_refused() {
+    let mut site = Site::serving("");
+    site.client().expect("SET t banana => OK \n APPEND t s => 7 \n APPEND t ! => 8");
+    site.kill();
+    tamper(&site.file(".changes"), |bytes| bytes.truncate(bytes.len() - 3));
+    let torn = fs::read(site.file(".changes")).unwrap();
+    tamper(&site.file(".changes"), |bytes| bytes[20] ^= 1);
+    let said = site.failure(1, &["serve"]);
+    assert!(said.contains("0000000001.changes is damaged at byte 0"), "{said}");
+    assert!(said.contains("cut the file to 0 bytes") && said.contains("restore"), "{said}");
+    fs::write(site.file(".changes"), torn).unwrap();
+    site.start(&[]);
+    assert!(site.log().contains("torn tail"));
+    site.client().expect("GET t => bananas");
+}
+
+#[test]
+fn a_damaged_image_is_rewritten_from_sled_and_sled_from_the_log() {
+    let (mut site, text) = site_with_a_large_text();
+    tamper(&site.file(".image"), |bytes| bytes[3_000_000] ^= 1);
+    site.start(&[]);
+    wait_until("the log is mended", || site.log().contains("rewritten from sled"));
+    site.stop();
+    fs::remove_dir_all(site.path("data/sled")).unwrap();
+    assert!(site.output(&["get", "t"]) == text.0);
+    fs::remove_file(site.file(".image")).unwrap();
+    assert!(findings(&site).contains(".image"));
+}
+
+#[test]
+fn damage_to_sled_that_only_a_query_finds_is_mended_on_the_way() {
+    let (mut site, text) = site_with_a_large_text();
+    let spoil = |site: &Site| {
+        let home = site.files().into_iter().max_by_key(|path| fs::metadata(path).unwrap().len());
+        tamper(&home.unwrap(), |bytes| {
+            let places: Vec<usize> =
+                memchr::memmem::find_iter(bytes, &text.0[2_000_000..][..30]).collect();
+            assert!(!places.is_empty());
+            places.into_iter().for_each(|place| bytes[place] ^= 2);
+        });
+    };
+    // A start reads no page of the text, and the first lets sled write a snapshot of its own.
+    site.output(&["list"]);
+    spoil(&site);
+    site.start(&[]);
+    assert!(site.output(&["get", "t"]) == text.0);
+    assert_eq!(site.client().info("texts_sorted_from_log"), 1);
+    site.stop();
+    site.output(&["list"]);
+    spoil(&site);
+    assert!(findings(&site).contains("the index of 't' is damaged"));
+}
+
+#[test]
+fn a_full_disk_refuses_changes_while_reads_go_on_and_then_writing_resumes() {
+    let mut site = Site::serving("");
+    let mut client = site.client();
+    client.expect("SET t banana => OK");
+    let limit =
+        |current| prlimit(Some(site.pid()), Resource::Fsize, Rlimit { current, maximum: None });
+    limit(Some(fs::metadata(site.file(".changes")).unwrap().len() + 10)).unwrap();
+    client.expect(
+        "APPEND t s => IOERR cannot write ...
+        SET u x => IOERR ...
+        SA.CHECKPOINT => IOERR ...
+        SA.COUNT t an => 2
+        DBSIZE => 1",
+    );
+    limit(None).unwrap();
+    client.expect("APPEND t ! => 7 \n SA.CHECKPOINT => OK");
+    site.kill();
+    site.start(&[]);
+    site.client().expect("GET t => banana! \n SA.VERIFY => []");
+}
+
+#[test]
+fn dropping_a_large_text_gives_its_disk_space_back() {
+    let (mut site, text) = site_with_a_large_text();
+    site.start(&[]);
+    assert!(site.disk_bytes() > 4 * text.0.len() as u64);
+    site.client().expect("DEL t => 1");
+    wait_until("the files are gone", || site.disk_bytes() < 2 << 20);
+}

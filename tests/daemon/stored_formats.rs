@@ -1,0 +1,46 @@
+//! A small data directory and a backup of each released format, which every build must open whole.
+
+use std::fs;
+
+use crate::{
+    daemon::Site,
+    model::{self, Edit, Model},
+};
+
+fn check_whole(site: &mut Site) {
+    let mut text = Model(model::fibonacci(300));
+    text.apply(&Edit { offset: 9, length: 0, bytes: b"c".into() });
+    text.apply(&Edit { offset: 200, length: 2, bytes: b"d".into() });
+    site.start(&[]);
+    let mut client = site.client();
+    assert_eq!(call!(client, "SA.SUFFIX", "fibonacci", 0, "COUNT", 999), Ok(text.suffix_array()));
+    let part = Model(text.0[5..295].to_vec());
+    assert_eq!(call!(client, "SA.LYNDON", "fibonacci", 5, 290), Ok(part.least_rotation()));
+    assert_eq!(site.text(&["list"]), "fibonacci\t300\t9\t7\nfruit\t6\t10\t2\ngenome\t8\t14\t32\n");
+    assert_eq!(site.text(&["export", "genome", "--as", "fasta"]), ">a first one\nACGT\n>c\nTT\n");
+    client.expect("SA.COUNT genome cg => 1 \n SA.VERIFY => [] \n SA.INSERT fruit 0 x => 15");
+    site.stop();
+}
+
+#[test]
+fn every_released_format_opens_whole() {
+    let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats");
+    let fresh = Site::new("");
+    fresh.output(&["list"]);
+    let current = fs::read_to_string(fresh.path("data/format")).unwrap();
+    for format in 1..=current.split_whitespace().last().unwrap().parse().unwrap() {
+        for way in ["as it is", "from the log alone", "from its backup"] {
+            let mut site = Site::new("");
+            site.shell(&match way {
+                "as it is" => format!("cp -r '{samples}/{format}/data' data"),
+                "from the log alone" => {
+                    format!("cp -r '{samples}/{format}/data' data; rm -r data/sled")
+                }
+                _ => format!("suffixd restore '{samples}/{format}/texts.backup'"),
+            });
+            check_whole(&mut site);
+            assert!(!site.log().contains("WARN"), "format {format}, {way}: {}", site.log());
+            assert_eq!(site.log().contains("sorted=0"), way != "from the log alone");
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! `apply`, on cases whose answers are those of `bcftools consensus`.
+
+use crate::{
+    daemon::{Site, words},
+    files::savings,
+};
+
+pub const HEADER: &str =
+    "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tS\tT\n";
+
+/// Each record is `POS REF ALT`, then perhaps INFO and the genotype of S.
+fn vcf(records: &str) -> String {
+    let lines = records.split(", ").map(words).map(|it| {
+        let (info, genotype) = (it.get(3).unwrap_or(&"."), it.get(4).unwrap_or(&"1/1"));
+        format!("chr1\t{}\t.\t{}\t{}\t.\t.\t{info}\tGT\t{genotype}\t0/0\n", it[0], it[1], it[2])
+    });
+    HEADER.to_owned() + &lines.collect::<String>()
+}
+
+/// The sequence afterwards, and all that was printed.
+fn apply(site: &Site, sequence: &str, vcf: impl AsRef<[u8]>, flags: &str) -> (String, String) {
+    site.write("ref.fa", format!(">other\nTTTT\n>chr1\n{sequence}\n"));
+    site.write("calls", vcf);
+    site.output(&words("load t ref.fa --replace"));
+    let output = site.run(&words(format!("apply t calls {flags}").trim_end()));
+    let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    assert_eq!(output.status.success(), !said.contains("suffixd: "));
+    (site.text(&words("get t chr1")), said)
+}
+
+#[test]
+fn known_answers() {
+    let site = Site::serving("");
+    for (sequence, records, flags, expected, said) in [
+        ("GACT", "1 GA A", "", "ACT", "1\t0\t"),
+        ("ACGT", "4 T TGG", "", "ACGTGG", ""),
+        ("ACGT", "1 ACG A, 2 C T", "", "AT", "line 4, chr1:2: skipped"),
+        ("ACGT", "2 C T, 2 C CA", "", "ATAGT", ""),
+        ("ACGT", "4 T A, 1 A AGG", "", "AGGCGA", ""),
+        ("ACGT", "2 C T,A", "", "ATGT", ""),
+        ("ACGT", "2 c t", "", "ATGT", ""),
+        ("ACGT", "2 C .", "", "ACGT", ""),
+        ("ACGT", "2 C *", "", "ACGT", ""),
+        ("ACGTAC", "2 C <DEL> END=4", "", "ACAC", ""),
+        ("ACGT", "1 A G . 0|1, 2 C T,A . 1|2, 3 G C . .|.", "--sample S --haplotype 2", "GAGT", ""),
+        ("ACGT", "1 A G . 0|1, 2 C T,A . 1|2", "--sample S --haplotype 1", "ATGT", ""),
+        ("ACGT", "2 C T", "--sample T", "ACGT", ""),
+        ("ACGT", "2 C T", "--dry-run", "ACGT", "1 would be applied"),
+        ("ACGT", "1 A T, 2 C <DUP>", "", "ACGT", "line 4: the allele '<DUP>'"),
+        ("ARGT", "1 A T, 2 N G", "", "ARGT", "REF is 'N', but the sequence has 'R'"),
+        ("ACGT", "4 TA T", "", "ACGT", "past the end of a sequence of 4 bases"),
+        ("ACGT", "x C T", "", "ACGT", "line 3: POS 'x'"),
+        ("ACGT", "2 C T . 2/2", "--sample S", "ACGT", "there is no allele 2"),
+        ("ACGT", "2 C T", "--sample U", "ACGT", "['S', 'T'], not 'U'"),
+        ("ACGT", "2 C T", "--haplotype 1", "ACGT", "--sample must name"),
+    ] {
+        let outcome = apply(&site, sequence, vcf(records), flags);
+        assert!(outcome.0 == expected && outcome.1.contains(said), "{records}: {outcome:?}");
+    }
+    let (sequence, said) = apply(&site, "ACGT", vcf("2 C T").replace("chr1", "1"), "");
+    assert!(sequence == "ACGT" && said.contains("no sequence '1', but there is 'chr1'"), "{said}");
+}
+
+#[test]
+fn a_vcf_is_read_however_it_was_saved() {
+    let site = Site::serving("");
+    for saved in savings(&vcf("1 A G, 3 GT G")) {
+        assert_eq!(apply(&site, "ACGT", &saved, "--sample S").0, "GCG", "{}", saved.escape_ascii());
+    }
+}
