@@ -66,7 +66,7 @@ pub fn log(input: &[u8]) {
     let (disk, (source, edits)) = (TestDisk::default(), sample());
     let log = Log::new(Arc::new(disk.clone()));
     let change = |action| Change { key: b"t".into(), version: 1, action };
-    let lineage = Lineage { id: 1, edits: 0 };
+    let lineage = Lineage { family: 1, id: 1, edits: 0 };
     let put = |content| change(Action::Put { lineage, k: KChoice::Auto, content });
     let (length, listing) = (source.bytes.len() as u64, source.listing.as_ref());
     log.write_image(lineage, length, |_, _| Ok(&source.bytes), listing).unwrap();
@@ -108,7 +108,7 @@ pub fn pages(input: &[u8]) {
     .unwrap();
     index.substring(Offset(3), 30).unwrap();
     edits.iter().for_each(|splice| index.patch(splice, Folding::Prompt).unwrap());
-    assert_eq!(index.source(), spliced(source, &edits));
+    assert_eq!(index.source(), spliced(source, &edits.into_iter().collect()));
     let mut root = codec::encode(&index.save().unwrap());
     store.tamper(|pages| {
         spoil(

@@ -38,5 +38,6 @@ pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
 pub use index::Index;
 pub use position::{Offset, Rank};
+pub use search::MaximalMatch;
 pub use substring::Substring;
 pub use suffix::Node;

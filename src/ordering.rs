@@ -45,3 +45,12 @@ pub(crate) fn sort<T: Copy>(
     }
     Ok(())
 }
+
+/// The greatest number up to `most` that `holds`, in O(log answer) questions. 0 is taken to.
+pub(crate) fn gallop(most: u64, mut holds: impl FnMut(u64) -> Result<bool>) -> Result<u64> {
+    let mut step = 1;
+    while step <= most && holds(step)? {
+        step *= 2;
+    }
+    Ok(partition_point(step / 2 + 1..step.min(most + 1), holds)? - 1)
+}

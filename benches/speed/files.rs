@@ -8,6 +8,7 @@ use crate::{
     Outcome,
     daemon::Site,
     peer::Peer,
+    service::memory,
     timing::{self, Table},
 };
 
@@ -67,5 +68,35 @@ pub fn measure_folder(text: &[u8], table: &mut Table) -> Outcome {
     assert_eq!(site.output(&["get", "t", "1/77.c"]), std::fs::read(site.path("tree/1/77.c"))?);
     table.put("files", (bounds.len() - 1).to_string());
     table.put_share("`load --update` after one has changed, of the first load", update, load);
+    Ok(())
+}
+
+pub fn measure_copies(text: &[u8], table: &mut Table) -> Outcome {
+    let (mut site, random) = (Site::serving(""), &mut Rng::with_seed(16));
+    site.write("fasta", text);
+    let load = time(&site, &["load", "t", "fasta"]);
+    // After a restart, so that neither figure holds what the sort or the edits have left behind.
+    let footprint = |site: &mut Site, keys: &[String]| -> Outcome<[f64; 2]> {
+        site.stop();
+        site.start(&[]);
+        for key in keys {
+            let patterns: Vec<&[u8]> = (0..300_000).map(|at| &text[at * 97..][..12]).collect();
+            let _: Vec<u64> = call!(site.client(), "SA.MCOUNT", key, patterns)?;
+        }
+        Ok([site.disk_bytes() as f64, memory(site, "VmRSS")?])
+    };
+    let (one, mut copy) = (footprint(&mut site, &["t".into()])?, Vec::new());
+    let samples: Vec<String> = (0..20).map(|number| format!("sample{number}")).collect();
+    for sample in &samples {
+        copy.push(time(&site, &["copy", "t", sample]));
+        site.write("calls.vcf", random_variants(&site, "t", 1000, random)?);
+        site.output(&["apply", sample, "calls.vcf"]);
+    }
+    table.put_share("`copy`, of the load", timing::median(&mut copy), load);
+    let all = footprint(&mut site, &samples)?;
+    for (row, name) in ["disk", "memory"].into_iter().enumerate() {
+        let label = format!("{name} with 20 copies of 1,000 variants each, against the one");
+        table.put(&label, format!("{:.1} times", all[row] / one[row]));
+    }
     Ok(())
 }

@@ -11,6 +11,7 @@ mod basics;
 mod files;
 mod peer;
 mod plot;
+mod searches;
 mod service;
 mod substrings;
 mod timing;
@@ -40,6 +41,11 @@ const PARTS: &[Part] = &[
     ("aging", &["linux10"], service::measure_aging),
     ("fasta", &["genomes.fa"], files::measure_fasta),
     ("folder", &["linux100"], files::measure_folder),
+    ("copies", &["genomes.fa"], files::measure_copies),
+    ("next", &["english"], searches::measure_next),
+    ("reads", &["genomes"], searches::measure_reads),
+    ("repeats", &["linux100"], searches::measure_repeats),
+    ("regex", &["linux1g"], searches::measure_regex),
 ];
 
 fn main() -> Outcome {

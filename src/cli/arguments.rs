@@ -5,6 +5,7 @@ use std::{ffi::OsString, path::PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 
+use super::search_arguments::SearchVerb;
 use crate::{
     formats::{Alleles, Format, JsonFields},
     server::command_help,
@@ -82,6 +83,8 @@ pub(super) enum ClientVerb {
     /// List the offsets at which a pattern occurs
     #[command(after_help = "Example: suffixd locate book whale --context 20")]
     Locate(Locate),
+    #[command(flatten)]
+    Search(SearchVerb),
     /// Print a text, or a part of it
     #[command(after_help = "Example: suffixd get book book:1-100")]
     Get {
@@ -273,7 +276,8 @@ mod tests {
     fn every_verb_has_an_example_that_it_accepts() {
         for verb in Cli::command().get_subcommands() {
             let help = verb.get_after_help().unwrap().to_string();
-            let call = help[help.find("suffixd ").unwrap()..].split(['>', ')']).next().unwrap();
+            let call = help[help.find("suffixd ").unwrap()..].split('>').next().unwrap();
+            let call = call.trim_end_matches(')');
             // Between quotes a space is no separator.
             let words = call.split('\'').enumerate().flat_map(|(number, part)| match number % 2 {
                 0 => part.split_whitespace().collect(),

@@ -10,7 +10,7 @@ use super::{
     export::export,
     get::get,
     load::load,
-    search, upkeep,
+    locate, searches, upkeep,
 };
 use crate::{
     engine::Key,
@@ -38,8 +38,8 @@ pub(super) fn run(
             0 => Err(Key::new(&key.to_bytes()).missing().into()),
             _ => Ok(()),
         },
-        ClientVerb::Count(arguments) => search::count(backend, output, &arguments),
-        ClientVerb::Locate(arguments) => search::locate(backend, output, &arguments),
+        ClientVerb::Count(arguments) => locate::count(backend, output, &arguments),
+        ClientVerb::Locate(arguments) => locate::locate(backend, output, &arguments),
         ClientVerb::Get { key, region } => get(backend, output, &key, region),
         ClientVerb::Export { key, what } => export(backend, output, &key, what),
         ClientVerb::Insert { place, bytes } => edit(backend, output, "SA.INSERT", &place, &bytes),
@@ -48,6 +48,7 @@ pub(super) fn run(
             edit(backend, output, "SA.SUBSTITUTE", &place, &bytes)
         }
         ClientVerb::Apply(arguments) => apply(backend, output, &arguments),
+        ClientVerb::Search(verb) => searches::run(verb, backend, output),
         ClientVerb::Verify => upkeep::verify(backend, output),
         ClientVerb::Backup { file } => upkeep::backup(backend, &file),
         ClientVerb::Restore { file } => upkeep::restore(backend, &file),

@@ -24,12 +24,14 @@ pub(super) struct Snapshot {
     pub last_version: u64,
     /// Each home, with pages that were released before the snapshot and so are no part of it.
     pub garbage: Vec<(Home, Vec<PageSpan>)>,
-    /// The ids of texts that have gone for good.
+    /// The families of texts that have been dropped.
     pub dropped: Vec<u64>,
     /// Whether to write a base too. The position is then the start of a segment.
     pub rewrites_log: bool,
     /// Whether that base must happen, and may refer only to images that have been checked.
     pub mends_log: bool,
+    /// Whether to start a new catalog, so that no earlier record lingers in its files.
+    pub renews_catalog: bool,
 }
 
 /// A text as the catalog has it.
@@ -54,9 +56,10 @@ impl Checkpointer {
     }
 
     pub fn write(&mut self, snapshot: Snapshot) -> Result<()> {
-        let dropped: HashSet<u64> = snapshot.dropped.iter().copied().collect();
+        let dropped =
+            &HashSet::from_iter(snapshot.dropped.iter().copied()) - &snapshot.keyspace.families();
         // First, since on a full disk this may be what makes room.
-        let freed = self.remove_images(|image| dropped.contains(&image.id));
+        let freed = self.remove_images(|image| dropped.contains(&image.family));
         let committed = self.check_room().and_then(|()| self.commit(&snapshot));
         for (home, garbage) in &snapshot.garbage {
             if committed.is_err() {
@@ -110,6 +113,10 @@ impl Checkpointer {
     }
 
     fn commit(&mut self, snapshot: &Snapshot) -> Result<()> {
+        if snapshot.renews_catalog {
+            self.saved.clear();
+            self.catalog.clear()?;
+        }
         let homes = snapshot.garbage.iter().map(|(home, _)| (Arc::as_ptr(&home.shelf), home.id));
         let homes: HashMap<_, _> = homes.collect();
         let (mut saved, mut changed) = (HashMap::new(), Vec::new());
@@ -174,11 +181,11 @@ impl Checkpointer {
         }
         let texts = snapshot.keyspace.iter().map(|(key, entry)| self.as_put(key, entry, &images));
         log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
-        let current = snapshot.keyspace.iter().map(|(_, it)| (it.lineage.id, it.lineage.edits));
-        let current: HashMap<u64, u64> = current.collect();
-        self.remove_images(|image| {
-            current.get(&image.id).is_some_and(|&edits| edits != image.edits)
-        })?;
+        let current: HashSet<Lineage> =
+            snapshot.keyspace.iter().map(|(_, it)| it.lineage).collect();
+        // An image of another family is that of a load which is on its way.
+        let families = snapshot.keyspace.families();
+        self.remove_images(|image| families.contains(&image.family) && !current.contains(image))?;
         let _history = self.storage.history.lock();
         log.remove_history()
     }

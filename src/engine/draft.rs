@@ -21,7 +21,7 @@ pub(crate) struct Draft<'a> {
     pub(super) last_version: u64,
     pub(super) changes: Vec<Change>,
     pub(super) images: Vec<UnclaimedImage>,
-    /// The ids of the texts that were dropped or replaced.
+    /// The families of the texts that were dropped or replaced.
     pub(super) dropped: Vec<u64>,
     /// Whether a large text came or went, so that waiting would cost a sort or much disk space.
     pub(super) needs_checkpoint: bool,
@@ -54,7 +54,7 @@ impl<'a> Draft<'a> {
     fn remove(&mut self, key: &Key) -> bool {
         self.save_soon(key);
         let old = self.keyspace.0.remove(key);
-        self.dropped.extend(old.as_ref().map(|old| old.lineage.id));
+        self.dropped.extend(old.as_ref().map(|old| old.lineage.family));
         old.is_some()
     }
 
@@ -135,6 +135,15 @@ impl<'a> Draft<'a> {
         }
         let version = self.next_version();
         self.record(key, version, Action::Delete);
+        true
+    }
+
+    /// Whether there was such a text. The copy shares all of its pages.
+    pub fn copy(&mut self, from: &Key, to: &Key) -> bool {
+        let Some(source) = self.keyspace.get(from).cloned() else { return false };
+        let (lineage, version) = (source.lineage.of_copy(), self.next_version());
+        self.insert(to, Entry::new(source.index.clone(), version, source.k, lineage));
+        self.record(to, version, Action::Copy { from: from.bytes().to_vec(), lineage });
         true
     }
 

@@ -85,9 +85,7 @@ impl Edit {
             return Err(self.key.missing());
         }
         let State { length: text_length, version } = text.map(|it| it.state).unwrap_or_default();
-        if let Some(wanted) = self.if_version.filter(|&wanted| wanted != version) {
-            return Err(error!(Conflict, "{} is at version {version}, not {wanted}", self.key));
-        }
+        self.key.check_version(version, self.if_version)?;
         let Some(documents) = text.and_then(|text| text.documents.as_ref()) else {
             return self.resolve_plain(text_length);
         };

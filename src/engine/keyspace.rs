@@ -1,6 +1,6 @@
 //! The texts by key. A clone is a snapshot, and costs O(1).
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use crate::{
     error::{Error, Result, error, quoted},
@@ -22,6 +22,13 @@ impl Key {
 
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    pub(super) fn check_version(&self, version: u64, wanted: Option<u64>) -> Result<()> {
+        let other = wanted.filter(|&wanted| wanted != version);
+        other.map_or(Ok(()), |wanted| {
+            Err(error!(Conflict, "{self} is at version {version}, not {wanted}"))
+        })
     }
 
     pub fn missing(&self) -> Error {
@@ -97,6 +104,11 @@ impl Keyspace {
     pub(super) fn logged_bytes(&self) -> u64 {
         let labels = |entry: &Entry| entry.index.documents().map_or(0, |all| 16 * all.count());
         self.iter().map(|(key, it)| it.index.len() + labels(it) + key.bytes.len() as u64 + 40).sum()
+    }
+
+    /// The families whose images may still be needed.
+    pub(super) fn families(&self) -> HashSet<u64> {
+        self.iter().map(|(_, entry)| entry.lineage.family).collect()
     }
 
     /// The text of that lineage, which was under `hint` when last seen.

@@ -7,7 +7,9 @@ mod checkpointer;
 mod draft;
 mod edit;
 mod keyspace;
+mod purge;
 mod recovery;
+mod replace;
 mod replay;
 mod rework;
 mod schedule;
@@ -31,6 +33,7 @@ pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
 pub(crate) use keyspace::{Entry, Key, Keyspace};
 use parking_lot::Mutex;
+pub(crate) use replace::Replacement;
 #[cfg(fuzzing)]
 pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;

@@ -7,7 +7,7 @@ use std::{collections::HashMap, sync::Arc};
 use super::{
     Entry, Key, Keyspace,
     checkpointer::{Checkpointer, Saved},
-    replay::{Plan, Plans, Start},
+    replay::{Origin, Plan, Plans},
     storage::Storage,
 };
 use crate::{
@@ -50,9 +50,8 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     let writer = LogWriter::resume(&storage.log, end)?;
     storage.log.remove_partial_files()?;
     storage.log.remove_history()?;
-    let live: std::collections::HashSet<u64> =
-        keyspace.iter().map(|(_, it)| it.lineage.id).collect();
-    for image in storage.log.images()?.into_iter().filter(|image| !live.contains(&image.id)) {
+    let families = keyspace.families();
+    for image in storage.log.images()?.into_iter().filter(|it| !families.contains(&it.family)) {
         storage.log.remove_image(image)?;
     }
     let (last_version, replayed_changes) = (plans.last_version, plans.changes);
@@ -100,6 +99,9 @@ fn open_checkpoint(
         storage.homes.share(shelf);
     }
     let mut plans = Plans { last_version: checkpoint.last_version, ..Plans::default() };
+    for copy in texts.iter().filter(|text| text.lineage.id != text.lineage.family) {
+        shelves.get(&copy.home).inspect(|shelf| shelf.set_sharing(true));
+    }
     for TextRecord { key, lineage, version, k, home, index } in texts {
         let index = match shelves.get(&home) {
             Some(shelf) if shelf.damage().is_some() => {
@@ -110,9 +112,12 @@ fn open_checkpoint(
         };
         let node_bytes = index.as_ref().map_or(0, Index::node_bytes);
         saved.insert(lineage.id, Saved { version, reworks: 0, home, node_bytes });
-        let start = Start::Index(index.map(Box::new));
-        plans.texts.insert(Key::new(&key), Plan { start, edits: Vec::new(), lineage, version, k });
+        plans.texts.insert(
+            Key::new(&key),
+            Plan::new(Origin::Index(index.map(Box::new)), lineage, version, k),
+        );
     }
+    shelves.values().for_each(|shelf| shelf.set_sharing(false));
     plans
 }
 

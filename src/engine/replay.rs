@@ -3,7 +3,11 @@
 //! Changes are folded into plans first, so a text that is later dropped or replaced is never
 //! built, and its image need not exist any more.
 
-use std::collections::HashMap;
+use std::{
+    cell::{Cell, OnceCell},
+    collections::HashMap,
+    rc::Rc,
+};
 
 use super::{Entry, Key, storage::Storage};
 use crate::{
@@ -14,20 +18,27 @@ use crate::{
     words::Folding,
 };
 
-pub(crate) enum Start {
+pub(crate) enum Origin {
     /// As the checkpoint has it, or why it cannot be had from there.
     Index(Result<Box<Index>>),
-    /// The same, but reindexed since.
-    Outdated(Result<Box<Index>>),
     Bytes(Lineage, Content),
 }
 
+/// Copies have one start, so that they go on sharing its pages.
+struct Start {
+    origin: Origin,
+    is_copied: Cell<bool>,
+    sorted: OnceCell<Result<Index>>,
+}
+
+#[derive(Clone)]
 pub(crate) struct Plan {
-    pub start: Start,
-    pub edits: Vec<Splice>,
-    pub lineage: Lineage,
-    pub version: u64,
-    pub k: KChoice,
+    start: Rc<Start>,
+    edits: imbl::Vector<Splice>,
+    is_reindexed: bool,
+    lineage: Lineage,
+    version: u64,
+    k: KChoice,
 }
 
 #[derive(Default)]
@@ -61,22 +72,18 @@ impl Plans {
         self.changes += 1;
         match change.action {
             Action::Put { lineage, k, content } => {
-                let start = Start::Bytes(lineage, content);
-                self.texts.insert(key, Plan { start, edits: Vec::new(), lineage, version, k });
+                self.texts
+                    .insert(key, Plan::new(Origin::Bytes(lineage, content), lineage, version, k));
             }
             Action::Splice(splice) => {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
-                plan.edits.push(splice);
+                plan.edits.push_back(splice);
                 plan.lineage.edits = plan.lineage.edits.wrapping_add(1);
                 plan.version = version;
             }
             Action::Reindex(k) => {
-                let plan = self.texts.remove(&key).ok_or_else(|| absent(&key))?;
-                let start = match plan.start {
-                    Start::Index(index) => Start::Outdated(index),
-                    other => other,
-                };
-                self.texts.insert(key, Plan { start, k, ..plan });
+                let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
+                (plan.k, plan.is_reindexed) = (k, true);
             }
             Action::Reserve => {}
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
@@ -85,39 +92,76 @@ impl Plans {
                 let plan = self.texts.remove(&from).ok_or_else(|| absent(&from))?;
                 self.texts.insert(key, Plan { version, ..plan });
             }
+            Action::Copy { from, lineage } => {
+                let from = Key::new(&from);
+                let plan = self.texts.get(&from).ok_or_else(|| absent(&from))?.clone();
+                plan.start.is_copied.set(true);
+                self.texts.insert(key, Plan { version, lineage, ..plan });
+            }
         }
         Ok(())
     }
 }
 
+impl Origin {
+    fn source(&self, log: &Log) -> Result<Source> {
+        match self {
+            Self::Index(index) => index.as_ref().map_err(Clone::clone)?.source(),
+            Self::Bytes(_, Content::Inline(source)) => Ok(source.clone()),
+            Self::Bytes(lineage, Content::Image { length }) => log.read_image(*lineage, *length),
+        }
+    }
+}
+
 impl Plan {
+    pub fn new(origin: Origin, lineage: Lineage, version: u64, k: KChoice) -> Self {
+        let start = Rc::new(Start { origin, is_copied: Cell::new(false), sorted: OnceCell::new() });
+        Self { start, edits: imbl::Vector::new(), is_reindexed: false, lineage, version, k }
+    }
+
     pub fn needs_sorting(&self) -> bool {
-        matches!(self.start, Start::Bytes(..))
+        matches!(self.start.origin, Origin::Bytes(..))
     }
 
     pub fn check_image(&self, log: &Log) -> Result<()> {
-        let Start::Bytes(lineage, Content::Image { length }) = self.start else { return Ok(()) };
+        let Origin::Bytes(lineage, Content::Image { length }) = self.start.origin else {
+            return Ok(());
+        };
         log.scan_image(lineage, length, |_| ()).map(drop)
     }
 
-    pub fn source(self, log: &Log) -> Result<Source> {
-        let source = match self.start {
-            Start::Index(index) | Start::Outdated(index) => index?.source()?,
-            Start::Bytes(_, Content::Inline(source)) => source,
-            Start::Bytes(lineage, Content::Image { length }) => log.read_image(lineage, length)?,
-        };
-        spliced(source, &self.edits)
+    pub fn source(&self, log: &Log) -> Result<Source> {
+        spliced(self.start.origin.source(log)?, &self.edits)
+    }
+
+    /// The index of the start, if editing that is the way to this text.
+    fn editable(&self, storage: &Storage) -> Result<Option<Index>> {
+        let Start { origin, is_copied, sorted } = &*self.start;
+        match origin {
+            _ if self.is_reindexed => Ok(None),
+            Origin::Index(index) => index.clone().map(|index| Some(*index)),
+            Origin::Bytes(..) if !is_copied.get() => Ok(None),
+            Origin::Bytes(..) => {
+                let sort = || storage.build(&origin.source(&storage.log)?, self.k);
+                let index = sorted.get_or_init(sort).clone()?;
+                let words = self.edits.iter().map(|splice| splice.size() + 2 * index.k()).sum();
+                Ok((!index.prefers_rebuild(words)).then_some(index))
+            }
+        }
     }
 
     pub(super) fn carry_out(self, storage: &Storage) -> Result<Entry> {
         let Self { version, k, lineage, .. } = self;
-        if let Start::Index(index) = self.start {
-            let mut index = *index?;
-            self.edits.iter().try_for_each(|splice| index.patch(splice, Folding::Late))?;
-            return Ok(Entry::new(index, version, k, lineage));
-        }
         // The count tells the checkpointer that this is not the index which it has saved.
-        let index = storage.build(&self.source(&storage.log)?, k)?;
-        Ok(Entry { reworks: 1, ..Entry::new(index, version, k, lineage) })
+        let reworks = (self.is_reindexed || self.needs_sorting()).into();
+        let index = match self.editable(storage)? {
+            Some(mut index) => {
+                drop(self.start);
+                self.edits.iter().try_for_each(|splice| index.patch(splice, Folding::Late))?;
+                index
+            }
+            None => storage.build(&self.source(&storage.log)?, k)?,
+        };
+        Ok(Entry { reworks, ..Entry::new(index, version, k, lineage) })
     }
 }

@@ -76,12 +76,14 @@ impl Draft<'_> {
         Some((key, entry))
     }
 
-    fn note_reindex(&mut self, key: &Key, k: KChoice) {
-        let Some(entry) = self.keyspace.0.get_mut(key).map(Arc::make_mut) else { return };
+    fn note_rebuild(&mut self, key: &Key, new_k: Option<KChoice>) {
+        self.save_soon(key);
+        let Some((entry, k)) = self.keyspace.0.get_mut(key).map(Arc::make_mut).zip(new_k) else {
+            return;
+        };
         entry.k = k;
         let version = entry.version;
         self.record(key, version, Action::Reindex(k));
-        self.save_soon(key);
     }
 }
 
@@ -137,9 +139,16 @@ impl Engine {
 
     /// Returns once the text is indexed with that choice of k, and the choice is in the log.
     pub fn reindex(&self, key: &Key, k: KChoice) -> Result<()> {
+        self.rebuild(key, Some(k))
+    }
+
+    /// Returns once the text has a new index. Without `k` it keeps its own choice.
+    pub(super) fn rebuild(&self, key: &Key, k: Option<KChoice>) -> Result<()> {
+        let make =
+            move |storage: &Storage, old: &Entry| storage.rebuild(&old.index, k.unwrap_or(old.k));
+        let finish = move |draft: &mut Draft, key: &Key| draft.note_rebuild(key, k);
         for _ in 0..MOST_ATTEMPTS {
-            let make = |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, k);
-            if self.rework(key, make, move |draft, key| draft.note_reindex(key, k))? {
+            if self.rework(key, make, finish)? {
                 return Ok(());
             }
         }
@@ -147,10 +156,10 @@ impl Engine {
         let key = key.clone();
         let ticket = self.transact(move |draft| {
             let old = draft.keyspace.sound(&key)?.ok_or_else(|| key.missing())?;
-            let (index, reworks) = (draft.storage.rebuild(&old.index, k)?, old.reworks + 1);
-            let new = Entry { reworks, ..Entry::new(index, old.version, k, old.lineage) };
-            draft.keyspace.0.insert(key.clone(), Arc::new(new));
-            draft.note_reindex(&key, k);
+            let new = Entry::new(make(draft.storage, old)?, old.version, old.k, old.lineage);
+            let new = Arc::new(Entry { reworks: old.reworks + 1, ..new });
+            draft.keyspace.0.insert(key.clone(), new);
+            finish(draft, &key);
             Ok(())
         });
         ticket.wait()

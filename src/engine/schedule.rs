@@ -38,6 +38,7 @@ pub(super) struct Schedule {
     pub is_urgent: bool,
     /// Whether the log is damaged, and stays so until a rewrite succeeds.
     pub distrusts_log: bool,
+    pub renews_catalog: bool,
     changes_bytes: u64,
     last_start: Instant,
     made_bytes_at_start: u64,
@@ -82,6 +83,7 @@ impl Schedule {
             tail_changes,
             is_urgent: tail_changes > 0,
             distrusts_log: false,
+            renews_catalog: false,
             changes_bytes: shared.storage.log.size()?.1,
             last_start: Instant::now(),
             made_bytes_at_start: 0,
@@ -179,6 +181,7 @@ impl Schedule {
             last_version,
             garbage,
             dropped,
+            renews_catalog: std::mem::take(&mut self.renews_catalog),
             rewrites_log,
             mends_log,
         };

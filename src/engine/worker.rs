@@ -43,6 +43,8 @@ pub(super) enum Request {
     Mend(Sender<Result<()>>),
     /// Rewrites the log from sled.
     MendLog(Sender<Result<()>>),
+    /// Rewrites the log and the catalog.
+    Renew(Sender<Result<()>>),
     Moment(Sender<Result<Moment>>),
     Stop(Sender<Result<()>>),
 }
@@ -147,6 +149,10 @@ impl Worker {
                 self.schedule.distrusts_log = true;
                 self.schedule.waiting.push(reply);
             }
+            Request::Renew(reply) => {
+                self.schedule.renews_catalog = true;
+                return self.stage(Request::MendLog(reply));
+            }
             Request::Moment(reply) => {
                 self.commit();
                 let (keyspace, position) = (self.shared.keyspace(), self.writer.position());
@@ -198,6 +204,11 @@ impl Worker {
     fn stage_transaction(&mut self, work: Transaction) {
         if !self.group.edited.is_empty() {
             self.commit();
+        }
+        // Most transactions could do nothing with a damaged index. One that drops it still can.
+        if self.shared.storage.homes.has_new_damage() {
+            self.commit();
+            drop(self.mend());
         }
         let mut draft = Draft::new(&self.shared.storage, self.staged_keyspace(), self.last_version);
         let (is_kept, answer) = work(&mut draft);

@@ -1,6 +1,7 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
 mod queries;
+mod searches;
 mod splice;
 mod substrings;
 mod survey;
@@ -229,7 +230,12 @@ impl Index {
     pub(crate) fn is_due_for_rebuild(&self) -> bool {
         let slack = 16 * self.shape().rebuild_bytes + 4 * self.k();
         self.dead_bytes() + self.text.piece_bytes() > self.len() + slack
-            || self.len() > 2 * self.text.heap().built_length() + slack
+            || self.len() > 2 * self.built_length() + slack
+    }
+
+    /// The text's length when it was last sorted.
+    pub(crate) fn built_length(&self) -> u64 {
+        self.text.heap().built_length()
     }
 
     pub(crate) fn shelf(&self) -> &Arc<Shelf> {

@@ -6,7 +6,7 @@ use super::{Index, check_stretch};
 use crate::{
     error::{Result, error},
     position::{Offset, Rank, check_position, ranks_from},
-    search::Matches,
+    search::{Matches, Searcher},
 };
 
 const BWT_BATCH: usize = if cfg!(test) { 7 } else { 4096 };
@@ -87,24 +87,26 @@ impl Index {
 
     #[inline]
     pub(crate) fn find(&self, pattern: &[u8]) -> Result<Matches<'_>> {
-        let pattern = self.as_stored(pattern)?;
-        if self.separator().is_some_and(|separator| pattern.contains(&separator)) {
-            return Ok(Matches::Ranks(self.suffix_array(), Rank(0)..Rank(0)));
-        }
-        Matches::find(self.suffix_array(), &pattern)
+        self.searcher().find(&self.as_stored(pattern)?)
     }
 
-    pub(crate) fn separator(&self) -> Option<u8> {
-        self.documents().map(|documents| documents.rules().separator)
+    #[inline]
+    pub(super) fn searcher(&self) -> Searcher<'_> {
+        Searcher { suffixes: self.suffix_array(), documents: self.documents() }
+    }
+
+    #[inline]
+    pub(super) fn in_own_case<'p>(&self, bytes: &'p [u8]) -> Cow<'p, [u8]> {
+        let is_folded = self.documents().is_some_and(|it| it.rules().is_upper_case);
+        if is_folded { bytes.to_ascii_uppercase().into() } else { bytes.into() }
     }
 
     /// A pattern in the case of the text.
     #[inline]
-    pub(crate) fn as_stored<'p>(&self, pattern: &'p [u8]) -> Result<Cow<'p, [u8]>> {
-        match self.documents() {
-            _ if pattern.is_empty() => Err(error!(Syntax, "the pattern is empty")),
-            Some(it) if it.rules().is_upper_case => Ok(pattern.to_ascii_uppercase().into()),
-            _ => Ok(pattern.into()),
+    pub(super) fn as_stored<'p>(&self, pattern: &'p [u8]) -> Result<Cow<'p, [u8]>> {
+        if pattern.is_empty() {
+            return Err(error!(Syntax, "the pattern is empty"));
         }
+        Ok(self.in_own_case(pattern))
     }
 }

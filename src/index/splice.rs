@@ -37,7 +37,7 @@ impl Splice {
 }
 
 /// Edits go through a piece tree, since each would move half of a plain vector.
-pub(crate) fn spliced(source: Source, edits: &[Splice]) -> Result<Source> {
+pub(crate) fn spliced(source: Source, edits: &imbl::Vector<Splice>) -> Result<Source> {
     if edits.is_empty() {
         return Ok(source);
     }

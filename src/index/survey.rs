@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{text::common_prefix, words::Suffixes};
+use crate::{ordering::gallop, text::common_prefix, words::Suffixes};
 
 /// A smaller k would save edits little, and send everyday patterns the slower way.
 const LEAST_K: u64 = 32;
@@ -97,8 +97,10 @@ impl Sampler<'_> {
     fn bucket_at(&self, rank: usize) -> std::ops::Range<usize> {
         let word = self.prefix(rank, self.k);
         let is_same = |other: usize| self.prefix(other, self.k) == word;
-        let before = gallop(rank, |distance| is_same(rank - distance));
-        let after = gallop(self.text.len() - 1 - rank, |distance| is_same(rank + distance));
+        let before = gallop(rank as u64, |distance| Ok(is_same(rank - distance as usize)));
+        let after =
+            gallop((self.text.len() - 1 - rank) as u64, |it| Ok(is_same(rank + it as usize)));
+        let [before, after] = [before, after].map(|distance| distance.unwrap_or(0) as usize);
         rank - before..rank + after + 1
     }
 
@@ -122,20 +124,6 @@ impl Sampler<'_> {
             tied => CLUSTER_COST + TIE_COST + tied as f64 * TIED_BYTE_COST,
         }
     }
-}
-
-/// The greatest distance up to `most` that `holds`, in O(log answer) questions.
-fn gallop(most: usize, holds: impl Fn(usize) -> bool) -> usize {
-    let mut step = 1;
-    while step <= most && holds(step) {
-        step *= 2;
-    }
-    let mut reached = step / 2;
-    for shift in 2..=step.ilog2() {
-        let trial = reached + (step >> shift);
-        reached = if trial <= most && holds(trial) { trial } else { reached };
-    }
-    reached
 }
 
 fn shortest_period(word: &[u8]) -> usize {

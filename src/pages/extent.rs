@@ -85,7 +85,11 @@ impl Extent {
         Arc::new(extent)
     }
 
-    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Arc<Self> {
+    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Result<Arc<Self>> {
+        shelf.open_once(stored.first_id, || Ok(Self::unread(shelf, kind, stored)))
+    }
+
+    fn unread(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Arc<Self> {
         let slots = stored.lengths_and_checksums.iter();
         let slots = slots.map(|&(length, checksum)| Slot::new(ptr::null_mut(), length, checksum));
         Arc::new(Self {
@@ -284,7 +288,7 @@ mod tests {
         let extent = Extent::new(&shelf, PageKind::Text, pages());
         let mut stored = extent.save().unwrap();
         stored.first_id += 1;
-        let shifted = Extent::open(&shelf, PageKind::Text, &stored);
+        let shifted = Extent::open(&shelf, PageKind::Text, &stored).unwrap();
         for index in [0, 199] {
             assert_eq!(shifted.page(index, &pin()).unwrap_err().kind(), ErrorKind::Corrupt);
         }

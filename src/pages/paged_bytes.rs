@@ -17,7 +17,7 @@ pub(crate) struct PagedBytes {
     /// The pages it was built with: one flat array, since most reads land here.
     built: Arc<Extent>,
     /// The same extent, remembering where its long list of checksums is saved.
-    built_record: Option<Arc<Record<Arc<Extent>>>>,
+    built_record: Option<triomphe::Arc<Record<Arc<Extent>>>>,
     /// Pages filled since, one extent each, in groups.
     appended: Table<Vec<Arc<Extent>>>,
     /// Less than a page.
@@ -40,7 +40,8 @@ impl PagedBytes {
         let pages = bytes.chunks_exact(1 << page_bits);
         let tail = pages.remainder().to_vec();
         let built = Extent::new(shelf, kind, pages.map(Box::from));
-        let built_record = (built.page_count() > 0).then(|| Arc::new(Record::new(built.clone())));
+        let built_record =
+            (built.page_count() > 0).then(|| triomphe::Arc::new(Record::new(built.clone())));
         let (appended, shelf) = (Table::default(), shelf.clone());
         Self { built, built_record, appended, tail, page_bits, shelf, kind }
     }
@@ -174,9 +175,9 @@ impl PagedBytes {
     ) -> Result<Self> {
         let mut bytes = Self::new(shelf, kind, page_bits, &[]);
         if let Some(place) = stored.built {
-            let record: Record<Arc<Extent>> = Record::open(place, shelf, kind)?;
+            let record = Record::<Arc<Extent>>::open(place, shelf, kind)?;
             bytes.built = Arc::clone(&record);
-            bytes.built_record = Some(Arc::new(record));
+            bytes.built_record = Some(record);
         }
         bytes.appended = Table::open(&stored.appended, shelf, kind)?;
         bytes.tail.clone_from(&stored.tail);

@@ -1,7 +1,8 @@
 //! A shelf numbers the pages of one store and remembers which are garbage.
 
 use std::{
-    collections::BTreeMap,
+    any::Any,
+    collections::{BTreeMap, HashMap},
     sync::{
         Arc, OnceLock,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -52,6 +53,8 @@ pub(crate) struct Shelf {
     next_id: AtomicU64,
     released: Mutex<Vec<PageSpan>>,
     damage: OnceLock<Error>,
+    /// While copies are being opened: what has been opened so far, by its first page.
+    opened: Mutex<Option<HashMap<u64, Box<dyn Any + Send>>>>,
 }
 
 impl Shelf {
@@ -62,6 +65,7 @@ impl Shelf {
             next_id: AtomicU64::new(stored.next_id),
             released: Mutex::new(stored.garbage),
             damage: OnceLock::new(),
+            opened: Mutex::new(None),
         })
     }
 
@@ -90,6 +94,31 @@ impl Shelf {
     /// Keeps the first cause, and returns it.
     pub fn report_damage(&self, cause: &Error) -> Error {
         self.damage.get_or_init(|| error!(Corrupt, "{}", cause.message())).clone()
+    }
+
+    /// Whether what is opened twice is to be one thing. It must be so while copies are opened: they
+    /// refer to the same pages, and a page is released when its one owner drops.
+    pub fn set_sharing(&self, is_on: bool) {
+        let _old = std::mem::replace(&mut *self.opened.lock(), is_on.then(HashMap::new));
+    }
+
+    pub(super) fn open_once<T: Any + Clone + Send>(
+        &self,
+        id: u64,
+        open: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let known =
+            self.opened.lock().as_ref().and_then(|all| all.get(&id)?.downcast_ref().cloned());
+        known.map_or_else(
+            || {
+                let value = open()?;
+                if let Some(all) = &mut *self.opened.lock() {
+                    all.insert(id, Box::new(value.clone()));
+                }
+                Ok(value)
+            },
+            Ok,
+        )
     }
 
     pub fn next_id(&self) -> u64 {

@@ -24,7 +24,7 @@ const CHUNK_NODES: usize = 64;
 const RECORD_PAGE_BYTES: usize = 4096;
 
 /// A value that is saved as one record, after whatever it refers to.
-pub(crate) trait Persist: Sized {
+pub(crate) trait Persist: Sized + Send + Sync + 'static {
     type Stored: Serialize + DeserializeOwned;
     fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored>;
     fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self>;
@@ -43,7 +43,7 @@ impl Persist for Arc<Extent> {
     }
 
     fn open(stored: StoredExtent, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        Ok(Extent::open(shelf, kind, &stored))
+        Extent::open(shelf, kind, &stored)
     }
 
     fn verify(&self) -> Result<()> {
@@ -155,11 +155,15 @@ impl<T: Persist> Record<T> {
         self.value.verify()
     }
 
-    pub(super) fn open(place: RecordPlace, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        let bytes = place.read(shelf, kind)?;
-        Ok(Self {
-            value: T::open(codec::decode(&bytes)?, shelf, kind)?,
-            lease: OnceLock::from(Box::new(Lease { shelf: shelf.clone(), kind, place })),
+    pub(super) fn open(
+        place: RecordPlace,
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+    ) -> Result<Shared<Self>> {
+        shelf.open_once(place.first_id, || {
+            let value = T::open(codec::decode(&place.read(shelf, kind)?)?, shelf, kind)?;
+            let lease = OnceLock::from(Box::new(Lease { shelf: shelf.clone(), kind, place }));
+            Ok(Shared::new(Self { value, lease }))
         })
     }
 }
@@ -186,7 +190,7 @@ impl<T: Persist> Persist for Chunk<T> {
         for (slot, place) in stored {
             let node = chunk.0.get_mut(usize::from(slot));
             let node = node.ok_or_else(|| error!(Corrupt, "a chunk has the slot {slot}"))?;
-            *node = Some(Shared::new(Record::open(place, shelf, kind)?));
+            *node = Some(Record::open(place, shelf, kind)?);
         }
         Ok(chunk)
     }
@@ -279,7 +283,7 @@ impl<T: Persist> Table<T> {
     pub fn open(stored: &StoredTable, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
         let mut table = Self::default();
         for &place in &stored.0 {
-            table.chunks.push(Shared::new(Record::open(place, shelf, kind)?));
+            table.chunks.push(Record::open(place, shelf, kind)?);
         }
         let mut ids = 0..table.chunks.len() * CHUNK_NODES;
         table.length = ids.rfind(|&id| table.get(id).is_some()).map_or(0, |last| last + 1);

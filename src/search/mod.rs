@@ -3,19 +3,61 @@
 //! A pattern of up to k bytes is a run of the k-words tree. A longer one is looked for among the
 //! occurrences of its rarest k-word, a whole cluster at a time.
 
+mod approximate;
+mod expression;
+mod literals;
 mod long_pattern;
+mod maximal;
+mod next;
+mod repeats;
 
 use std::ops::Range;
 
+pub use maximal::MaximalMatch;
+
 use crate::{
+    documents::Documents,
     error::Result,
-    interrupt,
     pages::pin,
     position::{Offset, Rank},
     suffix::{Bucket, Node, SuffixArray},
-    text::Piece,
     words::Probe,
 };
+
+/// A text as searches see it: no match holds a separator. Patterns are in the text's case.
+#[derive(Clone, Copy)]
+pub(crate) struct Searcher<'a> {
+    pub suffixes: SuffixArray<'a>,
+    pub documents: Option<&'a Documents>,
+}
+
+impl<'a> Searcher<'a> {
+    /// The pattern must not be empty.
+    #[inline]
+    pub fn find(&self, pattern: &[u8]) -> Result<Matches<'a>> {
+        if self.documents.is_some_and(|it| pattern.contains(&it.rules().separator)) {
+            return Ok(Matches::Ranks(self.suffixes, Rank(0)..Rank(0)));
+        }
+        Matches::find(self.suffixes, pattern)
+    }
+
+    /// The document at `offset` without its separator, or the whole of a plain text.
+    fn extent(&self, offset: Offset) -> Range<Offset> {
+        let document = self.documents.and_then(|documents| documents.at(offset));
+        document.map_or(Offset(0)..self.suffixes.text.end(), |it| it.offset..it.end())
+    }
+}
+
+/// In order, with those that overlap or touch made one.
+fn merged(mut stretches: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
+    stretches.sort_by_key(|stretch| stretch.start);
+    stretches.dedup_by(|next, kept| {
+        let is_joined = next.start <= kept.end;
+        kept.end = if is_joined { kept.end.max(next.end) } else { kept.end };
+        is_joined
+    });
+    stretches
+}
 
 /// The occurrences of a pattern, counted but not listed.
 pub(crate) enum Matches<'a> {
@@ -56,29 +98,15 @@ impl<'a> Matches<'a> {
     }
 
     pub fn ascending(&self) -> Result<Vec<Offset>> {
-        let mut offsets = Vec::with_capacity(self.count() as usize);
-        match self {
+        let mut offsets: Vec<Offset> = match self {
             Self::Ranks(suffixes, ranks) => {
-                let (mut cursor, mut handles) = (suffixes.cursor(), Vec::new());
-                for rank in ranks.start.0..ranks.end.0 {
-                    interrupt::check()?;
-                    handles.push(cursor.get(Rank(rank), &pin())?);
-                }
-                // In the order of handles, each piece is looked up once.
-                handles.sort_unstable();
-                let mut piece = Piece::default();
-                for handle in handles {
-                    if !piece.holds(handle) {
-                        piece = suffixes.text.piece_holding(handle)?;
-                    }
-                    offsets.push(piece.offset_of(handle));
-                }
+                suffixes.text.offsets_of(suffixes.cursor().list(ranks.clone())?)?
             }
             Self::Bucket { bucket, shift } => {
                 let members = bucket.clusters().iter().flat_map(|cluster| cluster.offsets());
-                offsets.extend(members.map(|offset| offset - *shift));
+                members.map(|offset| offset - *shift).collect()
             }
-        }
+        };
         offsets.sort_unstable();
         Ok(offsets)
     }

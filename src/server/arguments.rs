@@ -55,6 +55,15 @@ impl Arguments {
         self.rest.as_slice().is_empty()
     }
 
+    /// Whether the one option that is left to read is given.
+    pub fn flag(&mut self, name: &str) -> Result<bool> {
+        let mut is_given = false;
+        while let Some(option) = self.word() {
+            is_given = (option == name).then_some(true).ok_or_else(|| self.unknown(&option))?;
+        }
+        Ok(is_given)
+    }
+
     /// The two values of `LIMIT`.
     pub fn limit(&mut self) -> Result<(u64, u64)> {
         Ok((self.number("skip")?, self.number("count")?))

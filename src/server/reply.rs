@@ -57,6 +57,18 @@ impl Reply {
         pairs.iter().find(|pair| pair.0 == Self::text(name)).map(|pair| &pair.1)
     }
 
+    /// An array of exactly that many integers, in either of its forms.
+    pub fn numbers<const N: usize>(&self) -> Option<[u64; N]> {
+        let number = |item| if let Self::Integer(number) = item { Some(number) } else { None };
+        self.clone()
+            .into_items()
+            .into_iter()
+            .map(number)
+            .collect::<Option<Vec<u64>>>()?
+            .try_into()
+            .ok()
+    }
+
     /// An array's items, in either of its forms.
     pub fn into_items(self) -> Vec<Self> {
         match self {

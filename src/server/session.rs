@@ -4,6 +4,7 @@
 //! command first waits for those before it.
 
 use std::{
+    cell::Cell,
     collections::{HashMap, VecDeque},
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Instant,
@@ -12,7 +13,7 @@ use std::{
 use super::{
     Client, Protocol, Reply, Server,
     arguments::Arguments,
-    commands::{self, COMMANDS, Handler, Query, Source, Upload, View},
+    commands::{self, COMMANDS, Handler, KnownRepeats, Query, Source, Upload, View},
     request::Request,
 };
 use crate::{
@@ -35,6 +36,7 @@ pub(crate) struct Session {
     pub(super) is_closing: bool,
     /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
     pub(super) awaits_shutdown: bool,
+    repeats: Cell<Option<KnownRepeats>>,
     in_flight: VecDeque<(Pending, usize, Instant)>,
     /// Each in the protocol that held when it was made.
     replies: Vec<(Reply, Protocol)>,
@@ -75,6 +77,7 @@ impl Session {
             is_abandoned: None,
             is_closing: false,
             awaits_shutdown: false,
+            repeats: Cell::new(None),
             in_flight: VecDeque::new(),
             replies: Vec::new(),
         })
@@ -152,7 +155,11 @@ impl Session {
     }
 
     fn query(&self, query: Query, mut arguments: Arguments) -> Result<Reply> {
-        let source = Source::Live { engine: &self.server.engine, snapshots: &self.snapshots };
+        let source = Source::Live {
+            engine: &self.server.engine,
+            snapshots: &self.snapshots,
+            repeats: &self.repeats,
+        };
         let view = View { source, settings: &self.server.settings };
         let mut ask = || match query(&view, &mut arguments.clone()) {
             // The query has found damage, and asking again has the index rebuilt.

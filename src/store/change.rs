@@ -34,12 +34,21 @@ pub(crate) enum Action {
     Reindex(KChoice),
     /// Changes no text: the versions up to this change's are used up.
     Reserve,
+    /// The text under `from` is also put under this change's key.
+    Copy {
+        #[serde(with = "serde_bytes")]
+        from: Vec<u8>,
+        lineage: Lineage,
+    },
 }
 
 /// Names a text's bytes across renames, and so names its image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Lineage {
-    /// Drawn at random whenever a whole new text is put under a key.
+    /// The id of the whole new text that this one is, or descends from by copying. A copy's history
+    /// may start from any image of its family.
+    pub family: u64,
+    /// Drawn at random for each whole new text and each copy.
     pub id: u64,
     /// Splices since then.
     pub edits: u64,
@@ -56,7 +65,12 @@ pub(crate) enum Content {
 
 impl Lineage {
     pub fn new() -> Self {
-        Self { id: random_id(), edits: 0 }
+        let id = random_id();
+        Self { family: id, id, edits: 0 }
+    }
+
+    pub fn of_copy(self) -> Self {
+        Self { family: self.family, ..Self::new() }
     }
 }
 

@@ -15,7 +15,7 @@ use super::{
     sled_database::{SledDatabase, remove_folder},
 };
 use crate::{
-    error::{IoContext, Result},
+    error::{Error, IoContext, Result},
     pages::{Cache, PageKind, PageStore, Shelf, StoredShelf},
 };
 
@@ -44,11 +44,18 @@ pub(crate) struct Home {
     pub id: u64,
     pub shelf: Arc<Shelf>,
     database: Arc<SledDatabase>,
+    is_known_damaged: bool,
 }
 
 impl Home {
     pub fn flush(&self) -> Result<()> {
         self.database.flush()
+    }
+
+    /// Removes its files now. Whoever still uses it gets `cause`.
+    pub fn destroy(&self, cause: &Error) -> Result<()> {
+        self.shelf.report_damage(cause);
+        self.database.destroy()
     }
 }
 
@@ -73,7 +80,7 @@ impl Homes {
         let database = SledDatabase::new(self.folder.join(home_name(id)), &TREES, SLED_CACHE_BYTES);
         let database = Arc::new(database);
         let shelf = Shelf::new(database.clone(), self.cache.clone(), stored);
-        self.open.lock().push(Home { id, shelf: shelf.clone(), database });
+        self.open.lock().push(Home { id, shelf: shelf.clone(), database, is_known_damaged: false });
         shelf
     }
 
@@ -98,9 +105,25 @@ impl Homes {
         std::ptr::eq(self.shared.lock().as_ptr(), Arc::as_ptr(shelf))
     }
 
+    /// Whether a home has proved damaged since this was last asked.
+    pub fn has_new_damage(&self) -> bool {
+        let mut has_new = false;
+        for home in self.open.lock().iter_mut().filter(|home| home.shelf.damage().is_some()) {
+            has_new |= !std::mem::replace(&mut home.is_known_damaged, true);
+        }
+        has_new
+    }
+
     /// Room on the disk, where that is known.
     pub fn free_bytes(&self) -> Option<u64> {
         rustix::fs::statvfs(&self.folder).ok().map(|disk| disk.f_bavail * disk.f_frsize)
+    }
+
+    /// From here on small texts get a new home, which is none of these.
+    pub fn all_and_stop_sharing(&self) -> Vec<Home> {
+        let mut shared = self.shared.lock();
+        *shared = Weak::new();
+        self.all()
     }
 
     pub fn all(&self) -> Vec<Home> {

@@ -14,12 +14,13 @@ const FRAME_BYTES: u64 = 1 << 20;
 const FRAMES_PER_SYNC: usize = 16;
 
 pub(super) fn image_name(lineage: Lineage) -> String {
-    format!("{:016x}-{}.image", lineage.id, lineage.edits)
+    format!("{:016x}-{:016x}-{}.image", lineage.family, lineage.id, lineage.edits)
 }
 
 pub(super) fn parse_image_name(name: &str) -> Option<Lineage> {
-    let (id, edits) = name.strip_suffix(".image")?.split_once('-')?;
-    Some(Lineage { id: u64::from_str_radix(id, 16).ok()?, edits: edits.parse().ok()? })
+    let mut parts = name.strip_suffix(".image")?.splitn(3, '-');
+    let mut number = |radix| u64::from_str_radix(parts.next()?, radix).ok();
+    Some(Lineage { family: number(16)?, id: number(16)?, edits: number(10)? })
 }
 
 impl Log {

@@ -8,6 +8,7 @@ mod fingerprint;
 mod heap;
 mod lce;
 mod mismatch;
+mod offset_table;
 mod pieces;
 
 use std::{ops::Range, sync::Arc};
@@ -19,6 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     error::{Result, ensure},
+    interrupt,
     pages::{Shelf, pin},
     position::{Handle, Offset},
     shape::Shape,
@@ -81,6 +83,21 @@ impl Text {
 
     pub fn piece_holding(&self, handle: Handle) -> Result<Piece> {
         self.pieces.holding(handle)
+    }
+
+    /// The offsets of live handles, in no set order.
+    pub fn offsets_of(&self, mut handles: Vec<Handle>) -> Result<Vec<Offset>> {
+        // In the order of handles, each piece is looked up once.
+        handles.sort_unstable();
+        let mut piece = Piece::default();
+        let offsets = handles.into_iter().map(|handle| {
+            if !piece.holds(handle) {
+                interrupt::check()?;
+                piece = self.piece_holding(handle)?;
+            }
+            Ok(piece.offset_of(handle))
+        });
+        offsets.collect()
     }
 
     /// The byte at `offset`; none at the end, which therefore sorts first.

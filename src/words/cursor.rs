@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Children, Probe, WordTree, leaf::Leaf};
 use crate::{
     error::Result,
+    interrupt,
     pages::{Guard, pin},
     position::{Handle, Rank},
     text::Heap,
@@ -46,6 +47,27 @@ impl Cursor<'_> {
             Entries::Page(leaf) => Ok(leaf.packed(guard)?.get(index)),
             Entries::Folded(handles) => Ok(handles[index]),
         }
+    }
+
+    /// The entries of `ranks`, which must exist.
+    pub fn list(&mut self, mut ranks: Range<Rank>) -> Result<Vec<Handle>> {
+        let mut handles = Vec::with_capacity((ranks.end - ranks.start) as usize);
+        while !ranks.is_empty() {
+            let guard = &pin();
+            interrupt::check().and_then(|()| self.get(ranks.start, guard))?;
+            let end = ranks.end.min(self.ranks.end);
+            let places =
+                (ranks.start - self.ranks.start) as usize..(end - self.ranks.start) as usize;
+            match &self.entries {
+                Entries::Page(leaf) => {
+                    let page = leaf.packed(guard)?;
+                    handles.extend(places.map(|place| page.get(place)));
+                }
+                Entries::Folded(folded) => handles.extend_from_slice(&folded[places]),
+            }
+            ranks.start = end;
+        }
+        Ok(handles)
     }
 
     fn seek(&mut self, rank: Rank, guard: &Guard) -> Result<()> {

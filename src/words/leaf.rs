@@ -192,9 +192,9 @@ impl Leaf {
         Ok(StoredLeaf { page: self.page.save()?, handles, bits, deltas })
     }
 
-    pub fn open(stored: StoredLeaf, shelf: &Arc<Shelf>) -> Self {
+    pub fn open(stored: StoredLeaf, shelf: &Arc<Shelf>) -> Result<Self> {
         let StoredLeaf { page, handles, bits, deltas } = stored;
-        Self { page: Extent::open(shelf, PageKind::Occurrences, &page), deltas, handles, bits }
+        Ok(Self { page: Extent::open(shelf, PageKind::Occurrences, &page)?, deltas, handles, bits })
     }
 }
 

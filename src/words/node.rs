@@ -141,9 +141,9 @@ impl Persist for Node {
         let Node { prefixes, second_halves, counts, children, handles } = stored;
         let children = match children {
             Children::Nodes(ids) => Children::Nodes(ids),
-            Children::Leaves(leaves) => {
-                Children::Leaves(leaves.into_iter().map(|leaf| Leaf::open(leaf, shelf)).collect())
-            }
+            Children::Leaves(leaves) => Children::Leaves(
+                leaves.into_iter().map(|leaf| Leaf::open(leaf, shelf)).collect::<Result<_>>()?,
+            ),
         };
         Ok(Self { prefixes, second_halves, counts, children, handles })
     }

@@ -18,6 +18,7 @@ mod limits;
 mod paper;
 mod peers;
 mod protocol;
+mod searches;
 mod stored_formats;
 mod variants;
 mod verbs;

@@ -126,6 +126,8 @@ fn random_command(random: &mut Rng) -> String {
         "EXISTS k k",
         "TYPE k",
         "RENAME k k",
+        "COPY k k",
+        "COPY k k REPLACE",
         "DBSIZE",
         "KEYS [a]",
         "ECHO v",

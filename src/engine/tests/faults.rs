@@ -26,6 +26,7 @@ fn workload() -> Vec<Step> {
         Step::Put("other", filler.clone()),
         Step::Put("other", filler.clone()),
         Step::Put("other", filler),
+        Step::Copy("large", "copy"),
         Step::Rename("other", "moved"),
         Step::Checkpoint,
         splice("large", 100, 1, b""),

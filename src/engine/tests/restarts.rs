@@ -76,6 +76,30 @@ fn a_worn_text_is_rebuilt_while_its_edits_go_on() {
 }
 
 #[test]
+fn a_copy_shares_its_pages_through_restarts_and_outlives_its_source() {
+    let (mut rig, mut texts) = (Rig::new(), Texts::new());
+    let small_edit = Step::Edit("b", model::Edit { offset: 7, length: 1, bytes: vec![] });
+    let rounds = [
+        vec![Step::Put("a", model::fibonacci(900)), Step::Copy("a", "b"), small_edit],
+        vec![],
+        vec![],
+        vec![Step::Delete("a"), Step::Checkpoint, Step::Checkpoint],
+        vec![],
+    ];
+    for (steps, keeps_sled) in rounds.into_iter().zip([true, false, true, true, false]) {
+        for step in steps {
+            step.take(&rig.engine).unwrap();
+            step.mirror(&mut texts);
+        }
+        let (disk, sled) = rig.close();
+        rig = Rig::open(disk, if keeps_sled { sled } else { scratch() }).unwrap();
+        assert!(rig.holds(&texts));
+        assert_eq!(rig.engine.counters().sorted_texts.load(Relaxed) == 0, keeps_sled);
+        assert_eq!(rig.engine.shared.storage.homes.all().len(), 1);
+    }
+}
+
+#[test]
 fn dropping_a_large_text_removes_its_files() {
     let rig = Rig::new();
     for step in [Step::Put("a", vec![b'x'; 500]), Step::Checkpoint] {

@@ -33,6 +33,8 @@ pub enum Step {
     Edit(&'static str, model::Edit),
     Delete(&'static str),
     Rename(&'static str, &'static str),
+    Copy(&'static str, &'static str),
+    Purge(&'static str),
     Transaction(Vec<Step>),
     Checkpoint,
     Reindex(&'static str, u64),
@@ -54,7 +56,7 @@ type Work = Box<dyn FnOnce(&mut Draft) -> Result<()> + Send>;
 impl Step {
     pub fn random(texts: &Texts, random: &mut Rng) -> Self {
         let name = ["a", "b", "c"][random.usize(..3)];
-        match (texts.get(name), random.u8(..24)) {
+        match (texts.get(name), random.u8(..28)) {
             (None, _) | (_, 0) => {
                 Self::Put(name, model::random_text(random.u64(..), random.usize(..400), b"ab"))
             }
@@ -71,6 +73,8 @@ impl Step {
                 Self::Transaction(steps.collect())
             }
             (_, 7) => Self::Reindex(name, random.u64(1..9)),
+            (_, 9 | 10) => Self::Copy(name, if name == "a" { "b" } else { "a" }),
+            (_, 11) => Self::Purge(name),
             (_, 8) => Self::Blocks(name),
             (Some(text), _) => Self::Edit(name, text.random_edit(random)),
         }
@@ -85,8 +89,9 @@ impl Step {
                 let text = texts.remove(from).unwrap();
                 texts.insert(to, text);
             }
+            Self::Copy(from, to) => drop(texts.insert(to, texts[from].clone())),
             Self::Transaction(steps) => steps.iter().for_each(|step| step.mirror(texts)),
-            Self::Checkpoint | Self::Reindex(..) | Self::Blocks(_) => {}
+            Self::Checkpoint | Self::Purge(_) | Self::Reindex(..) | Self::Blocks(_) => {}
         }
     }
 
@@ -95,6 +100,7 @@ impl Step {
             Self::Edit(name, change) => engine.edit(edit(name, change)).wait().map(drop),
             Self::Checkpoint => engine.checkpoint(),
             Self::Reindex(name, k) => engine.reindex(&key(name), KChoice::Fixed(*k)),
+            Self::Purge(name) => engine.purge(Some(&key(name))),
             Self::Blocks(name) => engine.extend_blocks(&key(name), Offset(0)..Offset(u64::MAX)),
             _ => engine.transact(self.work(engine)?).wait(),
         }
@@ -114,12 +120,17 @@ impl Step {
             Self::Rename(from, to) => Box::new(move |draft| {
                 draft.rename(&key(from), &key(to)).then_some(()).ok_or_else(|| key(from).missing())
             }),
+            Self::Copy(from, to) => Box::new(move |draft| {
+                draft.copy(&key(from), &key(to)).then_some(()).ok_or_else(|| key(from).missing())
+            }),
             Self::Transaction(steps) => {
                 let works = steps.iter().map(|step| step.work(engine));
                 let works: Vec<Work> = works.collect::<Result<_>>()?;
                 Box::new(move |draft| works.into_iter().try_for_each(|work| work(draft)))
             }
-            Self::Checkpoint | Self::Reindex(..) | Self::Blocks(_) => Box::new(|_| Ok(())),
+            Self::Checkpoint | Self::Purge(_) | Self::Reindex(..) | Self::Blocks(_) => {
+                Box::new(|_| Ok(()))
+            }
         })
     }
 }

@@ -103,11 +103,7 @@ pub(super) fn lcp(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn lyndon(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, range) = (arguments.key()?, arguments.stretch()?);
-    let with_documents = match arguments.word().as_deref() {
-        None => false,
-        Some("WITHDOCS") => arguments.finish().map(|()| true)?,
-        Some(other) => return Err(arguments.unknown(other)),
-    };
+    let with_documents = arguments.flag("WITHDOCS")?;
     view.substring(&key, range, |entry, part| {
         let shift = if with_documents { range.0.0 } else { 0 };
         Places::new(&key, entry, with_documents)?.one(part.least_rotation()? + shift)

@@ -73,3 +73,22 @@ pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let keys = matching(keys.iter().filter(|_| wants_strings), &pattern);
     Ok(Reply::Array(vec![Reply::text(next.to_string()), keys]))
 }
+
+pub(super) fn copy(_: &mut Session, arguments: &mut Arguments) -> Result<Work> {
+    let (from, to, mut replaces) = (arguments.key()?, arguments.key()?, false);
+    while let Some(option) = arguments.word() {
+        match option.as_str() {
+            "REPLACE" => replaces = true,
+            "DB" if arguments.redis_integer()? == 0 => {}
+            "DB" => return Err(error!(Syntax, "DB index is out of range")),
+            _ => return Err(redis_syntax_error()),
+        }
+    }
+    if from == to {
+        return Err(error!(Syntax, "source and destination objects are the same"));
+    }
+    Ok(Box::new(move |draft| {
+        let is_free = replaces || draft.keyspace().get(&to).is_none();
+        Ok(Reply::Integer((is_free && draft.copy(&from, &to)).into()))
+    }))
+}

@@ -9,6 +9,7 @@ mod introspection;
 mod keys;
 mod loading;
 mod queries;
+mod searches;
 mod strings;
 mod transaction;
 mod tree;
@@ -18,6 +19,7 @@ mod view;
 use std::fmt::Write;
 
 pub(super) use loading::Upload;
+pub(super) use searches::KnownRepeats;
 pub(super) use view::{Source, View};
 
 use self::Handler::{Alone, Change, Control, Query as Read};
@@ -94,6 +96,13 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.VERSION", "key", "Gives a text's version", Read(queries::version)),
     command("SA.INFO", "key", "Describes a text and its index", Read(queries::info)),
 
+    command("SA.NEXT", "key context [BACKOFF]", "Counts the bytes that follow a context", Read(searches::next)),
+    command("SA.MATCH", "key query minlen [LIMIT skip count]", "Finds a query's super-maximal exact matches", Read(searches::maximal_matches)),
+    command("SA.REPEATS", "key minlen [KEEPFIRST] [LIMIT skip count] [WITHDOCS]", "Lists the stretches that occur twice or more", Read(searches::repeats)),
+    command("SA.APPROX", "key pattern distance [EDITS] [LIMIT skip count] [WITHDOCS]", "Lists matches with mismatches or edits", Read(searches::approximate)),
+    command("SA.REGEX", "key regex [LIMIT skip count] [WITHDOCS]", "Lists a regular expression's matches", Read(searches::regex)),
+    command("SA.REPLACE", "key pattern bytes [IFVERSION version]", "Replaces every occurrence, as one change", Change(searches::replace)),
+
     command("SA.NODE", "key pattern", "Finds a pattern's node in the suffix tree", Read(tree::node)),
     command("SA.NODEAT", "key offset length", "Finds a substring's node in the suffix tree", Read(tree::node_at)),
     command("SA.CHILD", "key lo hi byte", "Finds a node's child along a byte", Read(tree::child)),
@@ -123,6 +132,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(upkeep::snapshot)),
     command("SA.SNAPSHOTALL", "", "Takes a snapshot of every text at one moment", Alone(upkeep::snapshot_all)),
     command("SA.RELEASE", "key", "Ends a snapshot", Alone(upkeep::release)),
+    command("SA.PURGE", "[key]", "Makes removed bytes leave every file", Alone(upkeep::purge)),
     command("SA.VERIFY", "", "Looks for damage, and mends what it can", Alone(upkeep::verify)),
     command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(upkeep::checkpoint)),
 
@@ -139,6 +149,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("KEYS", "pattern", "Lists the keys that match a pattern", Read(keys::list)),
     command("SCAN", "cursor [MATCH pattern] [COUNT count] [TYPE type]", "Lists keys, a page at a time", Read(keys::scan)),
     command("RENAME", "key newkey", "Moves a text to another key", Change(keys::rename)),
+    command("COPY", "source destination [DB 0] [REPLACE]", "Makes a copy that shares its source's pages", Change(keys::copy)),
     command("DBSIZE", "", "Counts the texts", Read(keys::count)),
 
     command("MULTI", "", "Starts a transaction", Control(transaction::begin)),

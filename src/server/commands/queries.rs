@@ -38,14 +38,8 @@ pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn lce(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let (key, a, b, mut is_back) =
-        (arguments.key()?, arguments.offset()?, arguments.offset()?, false);
-    while let Some(option) = arguments.word() {
-        match option.as_str() {
-            "BACK" => is_back = true,
-            _ => return Err(arguments.unknown(&option)),
-        }
-    }
+    let (key, a, b) = (arguments.key()?, arguments.offset()?, arguments.offset()?);
+    let is_back = arguments.flag("BACK")?;
     let index = &view.entry(&key)?.index;
     if is_back { index.lce_back(a, b) } else { index.lce(a, b) }.map(Reply::Integer)
 }

@@ -40,3 +40,9 @@ pub(super) fn verify(session: &mut Session, _: &mut Arguments) -> Result<Reply> 
     lines.extend(server.engine.verify()?);
     Ok(Reply::Array(lines.into_iter().map(Reply::text).collect()))
 }
+
+pub(super) fn purge(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    let key = (!arguments.is_used_up()).then(|| arguments.key()).transpose()?;
+    arguments.finish()?;
+    session.server.engine.purge(key.as_ref()).map(|()| Reply::ok())
+}

@@ -1,7 +1,8 @@
 //! What a query sees: the live texts, or inside a transaction the draft.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{cell::Cell, collections::HashMap, sync::Arc};
 
+use super::KnownRepeats;
 use crate::{
     engine::{Engine, Entry, Key, Keyspace},
     error::{Result, error},
@@ -14,7 +15,11 @@ use crate::{
 };
 
 pub(in crate::server) enum Source<'a> {
-    Live { engine: &'a Engine, snapshots: &'a HashMap<Key, Arc<Entry>> },
+    Live {
+        engine: &'a Engine,
+        snapshots: &'a HashMap<Key, Arc<Entry>>,
+        repeats: &'a Cell<Option<KnownRepeats>>,
+    },
     Draft(&'a Keyspace),
 }
 
@@ -33,7 +38,7 @@ impl View<'_> {
 
     pub fn find(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
         match self.source {
-            Source::Live { engine, snapshots } => match snapshots.get(key) {
+            Source::Live { engine, snapshots, .. } => match snapshots.get(key) {
                 Some(held) => match held.check_sound() {
                     Ok(()) => Ok(Some(held.clone())),
                     // The mended text stands in, unless it has changed since.
@@ -64,7 +69,7 @@ impl View<'_> {
         let within =
             |entry: Arc<Entry>| check_stretch(offset, length, entry.index.len()).map(|()| entry);
         let (mut entry, range) = (within(self.entry(key)?)?, offset..offset + length);
-        if let Source::Live { engine, snapshots } = self.source
+        if let Source::Live { engine, snapshots, .. } = self.source
             && !snapshots.contains_key(key)
             && !entry.index.serves(&range)
         {

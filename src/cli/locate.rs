@@ -31,6 +31,10 @@ fn strands(held: &Held, pattern: &[u8], is_both: bool) -> Outcome<Vec<Vec<u8>>> 
     Ok(strands)
 }
 
+pub(super) fn strand_field(is_reverse: bool) -> (&'static str, Reply) {
+    ("strand", Reply::text(if is_reverse { "-" } else { "+" }))
+}
+
 pub(super) fn count(backend: &mut Backend, output: &mut Output, count: &Count) -> Outcome {
     let mut patterns: Vec<Vec<u8>> = count.pattern.iter().map(Word::to_bytes).collect();
     if let Some(path) = &count.patterns {
@@ -90,7 +94,12 @@ impl Locator {
         Ok(name.into_iter().chain([("offset", Integer(offset - part.stretch.start))]).collect())
     }
 
-    fn context(&mut self, backend: &mut Backend, found: Range<u64>, reach: u64) -> Outcome<Reply> {
+    pub fn context(
+        &mut self,
+        backend: &mut Backend,
+        found: Range<u64>,
+        reach: u64,
+    ) -> Outcome<Reply> {
         let within = self.part_at(backend, found.start)?.stretch;
         let end = found.end.saturating_add(reach).min(within.end);
         self.held
@@ -154,7 +163,6 @@ pub(super) fn locate(backend: &mut Backend, output: &mut Output, locate: &Locate
             locator.print_line(backend, output, offset)?;
             continue;
         }
-        let strand = ("strand", Reply::text(if is_reverse { "-" } else { "+" }));
         let mut row = if locate.bed {
             let Part { label, stretch } = locator.part_at(backend, offset)?;
             vec![
@@ -167,7 +175,7 @@ pub(super) fn locate(backend: &mut Backend, output: &mut Output, locate: &Locate
         } else {
             locator.place(backend, offset)?
         };
-        row.extend((locate.bed || locate.both_strands).then_some(strand));
+        row.extend((locate.bed || locate.both_strands).then(|| strand_field(is_reverse)));
         if let Some(reach) = locate.context {
             row.push(("context", locator.context(backend, offset..offset + length, reach)?));
         }

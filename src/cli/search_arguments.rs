@@ -1,0 +1,89 @@
+//! The verbs of the searches. Their doc comments are the text of `--help`.
+
+use std::{ffi::OsString, path::PathBuf};
+
+use clap::{Args, Subcommand};
+
+#[derive(Subcommand)]
+pub(super) enum SearchVerb {
+    /// Count the bytes that follow a context: the count, the byte, and how much of the context was used
+    #[command(after_help = "Example: suffixd next book 'the white wh' --backoff")]
+    Next {
+        key: OsString,
+        context: OsString,
+        /// Cut the context to its longest suffix that some byte follows
+        #[arg(long)]
+        backoff: bool,
+    },
+    /// Find super-maximal exact matches: the query's name, the start in it, the length and the count
+    #[command(
+        after_help = "Example: suffixd match genome reads.fastq.gz 19 --both-strands --locate 5"
+    )]
+    Match(Match),
+    /// List the stretches that occur twice or more: the place and the length
+    #[command(after_help = "Example: suffixd repeats corpus 100 --keep-first")]
+    Repeats {
+        key: OsString,
+        #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+        min_length: u64,
+        /// Leave out each first occurrence, so that what is listed is what to delete
+        #[arg(long)]
+        keep_first: bool,
+    },
+    /// List the matches within some mismatches: the place and the distance
+    #[command(after_help = "Example: suffixd approx genome GATTACAGATTACA 2")]
+    Approx {
+        key: OsString,
+        pattern: OsString,
+        distance: u64,
+        /// Allow insertions and deletions too
+        #[arg(long)]
+        edits: bool,
+    },
+    /// List a regular expression's matches: the place, the length and the bytes
+    #[command(after_help = "Example: suffixd grep code 'mutex_(un)?lock' --lines")]
+    Grep {
+        key: OsString,
+        regex: OsString,
+        /// Print path:line:column: and the line, counted from 1
+        #[arg(long)]
+        lines: bool,
+    },
+    /// Replace every occurrence as one change, and print how many there were
+    #[command(after_help = "Example: suffixd replace corpus SECRET-123 '[removed]' --purge")]
+    Replace {
+        key: OsString,
+        pattern: OsString,
+        bytes: OsString,
+        /// Fail unless the text is at this version
+        #[arg(long, value_name = "VERSION")]
+        if_version: Option<u64>,
+        /// Then make the removed bytes leave every file of the data directory
+        #[arg(long)]
+        purge: bool,
+    },
+    /// Make a copy that shares its source's pages, and is edited apart from it
+    #[command(after_help = "Example: suffixd copy genome sample1")]
+    Copy {
+        source: OsString,
+        destination: OsString,
+        /// Replace the destination's text if it has one
+        #[arg(long)]
+        replace: bool,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Match {
+    pub key: OsString,
+    /// FASTA, FASTQ, or a query on each line; - is standard input
+    pub queries: PathBuf,
+    #[arg(default_value_t = 19, value_parser = clap::value_parser!(u64).range(1..))]
+    pub min_length: u64,
+    /// Match the reverse complement too, and print each match's strand
+    #[arg(long)]
+    pub both_strands: bool,
+    /// Print a row for each place at which a match lies, up to this many
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
+    pub locate: Option<u64>,
+}

@@ -1,0 +1,59 @@
+//! Replacing every occurrence of a pattern, as one change.
+
+use super::{Draft, Edit, Key, Place};
+use crate::{
+    documents::Source,
+    error::{Result, error},
+    position::Offset,
+};
+
+pub(crate) struct Replacement {
+    pub key: Key,
+    pub pattern: Vec<u8>,
+    pub bytes: Vec<u8>,
+    pub if_version: Option<u64>,
+    pub most_growth: u64,
+}
+
+impl Draft<'_> {
+    /// Leftmost first, without overlap. Returns how many it replaced.
+    pub fn replace(&mut self, replacement: Replacement) -> Result<u64> {
+        let Replacement { key, pattern, mut bytes, if_version, most_growth } = replacement;
+        let entry = self.keyspace.sound(&key)?.ok_or_else(|| key.missing())?.clone();
+        key.check_version(entry.version, if_version)?;
+        let (index, length) = (&entry.index, pattern.len() as u64);
+        index.documents().map(|documents| documents.rules().admit(&mut bytes)).transpose()?;
+        let (mut offsets, mut free) = (index.locate(&pattern)?, Offset(0));
+        offsets.retain(|&offset| {
+            offset >= free && std::mem::replace(&mut free, offset + length) <= offset
+        });
+        let (count, new_length) = (offsets.len() as u64, bytes.len() as u64);
+        let growth = count.saturating_mul(new_length.saturating_sub(length));
+        if growth > most_growth {
+            return Err(error!(
+                Limit,
+                "{count} replacements would add {growth} bytes, and max_value is {most_growth}"
+            ));
+        }
+        if !index.prefers_rebuild(count.saturating_mul(length + new_length + 2 * index.k())) {
+            drop(entry);
+            for offset in offsets.into_iter().rev() {
+                let (key, place, bytes) =
+                    (key.clone(), Place::Within { offset, length }, bytes.clone());
+                self.edit(Edit { key, document: None, place, bytes, if_version: None })?;
+            }
+            return Ok(count);
+        }
+        let (Source { bytes: old, listing }, mut kept) = (index.source()?, 0);
+        let mut new = Vec::with_capacity(old.len() + growth as usize);
+        for Offset(offset) in offsets {
+            new.extend_from_slice(&old[kept..offset as usize]);
+            new.extend_from_slice(&bytes);
+            kept = (offset + length) as usize;
+        }
+        new.extend_from_slice(&old[kept..]);
+        drop(old);
+        let text = self.storage.prepare(Source { bytes: new, listing }, entry.k)?;
+        self.put(&key, text, None).map(|_| count)
+    }
+}

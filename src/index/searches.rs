@@ -1,0 +1,76 @@
+//! The searches beyond count and locate. In a collection no match holds a separator.
+
+use std::ops::Range;
+
+use super::Index;
+use crate::{
+    error::{Result, error},
+    position::Offset,
+    search::MaximalMatch,
+};
+
+fn check_least(length: u64) -> Result<u64> {
+    if length == 0 {
+        Err(error!(Syntax, "the least length must be 1 or more, not 0"))
+    } else {
+        Ok(length)
+    }
+}
+
+fn check_distance(pattern: &[u8], distance: u64) -> Result<()> {
+    if distance < pattern.len() as u64 {
+        return Ok(());
+    }
+    let length = pattern.len();
+    Err(error!(
+        Range,
+        "a distance of {distance} matches everywhere; keep it below the pattern's length, {length}"
+    ))
+}
+
+impl Index {
+    /// The bytes that follow `context`, ascending, each with its count. The context may be empty.
+    pub fn next_bytes(&self, context: &[u8]) -> Result<Vec<(u8, u64)>> {
+        self.searcher().next_bytes(&self.in_own_case(context))
+    }
+
+    /// The length of the longest suffix of `context` that some byte follows.
+    pub fn backoff(&self, context: &[u8]) -> Result<u64> {
+        self.searcher().backoff(&self.in_own_case(context))
+    }
+
+    /// The pieces of `query`, of `least` bytes or more, that occur and lie in no longer such piece.
+    pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
+        self.searcher().maximal_matches(&self.as_stored(query)?, check_least(least)?)
+    }
+
+    /// The maximal stretches that are covered by windows of `least` bytes which occur twice or
+    /// more. With `keeps_first`, each window's first occurrence is left out.
+    pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
+        self.searcher().repeats(check_least(least)?, keeps_first)
+    }
+
+    /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
+    pub fn locate_with_mismatches(
+        &self,
+        pattern: &[u8],
+        distance: u64,
+    ) -> Result<Vec<(Offset, u64)>> {
+        let pattern = self.as_stored(pattern)?;
+        check_distance(&pattern, distance)?;
+        self.searcher().with_mismatches(&pattern, distance)
+    }
+
+    /// The same for the places at which a substring within `distance` edits starts.
+    pub fn locate_with_edits(&self, pattern: &[u8], distance: u64) -> Result<Vec<(Offset, u64)>> {
+        let pattern = self.as_stored(pattern)?;
+        check_distance(&pattern, distance)?;
+        self.searcher().with_edits(&pattern, distance)
+    }
+
+    /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.
+    pub fn locate_regex(&self, expression: &str, most: usize) -> Result<Vec<Range<Offset>>> {
+        self.as_stored(expression.as_bytes())?;
+        self.searcher().regex(expression, most)
+    }
+}

@@ -1,0 +1,76 @@
+//! Super-maximal exact matches: the pieces of a query that occur, and lie in no longer one that does.
+//!
+//! Each ends later than the one before. So the search takes the earliest end that the next can
+//! have, and moves the start up to the first from which that is reached.
+
+use super::{Matches, Searcher};
+use crate::{
+    error::Result,
+    interrupt,
+    ordering::{gallop, partition_point},
+};
+
+/// So few occurrences are compared with the query sooner than its prefixes are counted.
+const FEW: u64 = 24;
+
+/// A piece of a query that occurs in the text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MaximalMatch {
+    /// Where in the query it starts.
+    pub start: u64,
+    /// Its length.
+    pub length: u64,
+    /// How often it occurs.
+    pub count: u64,
+}
+
+impl Searcher<'_> {
+    /// `least` is at least 1.
+    pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
+        let (mut matches, mut start, mut reached) = (Vec::new(), 0u64, 0);
+        while let end = start.saturating_add(least).max(reached + 1)
+            && end <= query.len() as u64
+        {
+            let piece = &query[start as usize..end as usize];
+            let found = self.longest_suffix(piece, least)?;
+            start = end - found;
+            if found >= least {
+                let (length, count) = self.longest_prefix(&query[start as usize..], found)?;
+                matches.push(MaximalMatch { start, length, count });
+                (start, reached) = (start + 1, start + length);
+            }
+        }
+        Ok(matches)
+    }
+
+    /// The length of the longest suffix that occurs. Most are a little shorter than `least`.
+    fn longest_suffix(&self, piece: &[u8], least: u64) -> Result<u64> {
+        let occurs = |length: u64| {
+            interrupt::check()?;
+            Ok(length == 0 || self.find(&piece[piece.len() - length as usize..])?.count() > 0)
+        };
+        if occurs(least)? {
+            return Ok(least + gallop(piece.len() as u64 - least, |more| occurs(least + more))?);
+        }
+        partition_point(1..least, occurs).map(|absent| absent - 1)
+    }
+
+    /// The length and the count of the longest prefix that occurs, given that `known` bytes do.
+    fn longest_prefix(&self, query: &[u8], known: u64) -> Result<(u64, u64)> {
+        let find = |length: u64| -> Result<Matches> { self.find(&query[..length as usize]) };
+        let (text, matches) = (self.suffixes.text, find(known)?);
+        if matches.count() > FEW {
+            let occurs =
+                |more| interrupt::check().and_then(|()| Ok(find(known + more)?.count() > 0));
+            let length = known + gallop(query.len() as u64 - known, occurs)?;
+            return Ok((length, find(length)?.count()));
+        }
+        let mut best = (known, 0);
+        for offset in matches.ascending()? {
+            let length = text.matching(offset, query)?.min(self.extent(offset).end - offset);
+            best = best.max((length, 0));
+            best.1 += u64::from(length == best.0);
+        }
+        Ok(best)
+    }
+}
