@@ -70,8 +70,10 @@ pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
         let mut pipeline = redis::pipe();
         for _ in 0..1000 {
             pipeline.cmd("SA.COUNT").arg("t").arg(pattern(text, random));
-            pipeline.cmd("SA.RANK").arg("t").arg(random.usize(..text.len()));
         }
+        // Few, because one lookup in a large bucket reads thousands of pages.
+        pipeline.cmd("SA.RANK").arg("t").arg(random.usize(..text.len()));
+        pipeline.cmd("SA.SUFFIX").arg("t").arg(random.usize(..text.len()));
         pipeline.query::<Vec<u64>>(&mut client.0)?;
     }
     table.put("`--cache`", format!("{budget} MiB"));

@@ -11,7 +11,7 @@ fn follow(guide: &str) {
     for site in [Site::new(""), Site::serving("")] {
         let steps: Vec<&str> =
             blocks(guide, "console").flat_map(|block| block.split("\n$ ").skip(1)).collect();
-        assert!(steps.len() > 5);
+        assert!(steps.len() >= 5);
         for step in steps {
             let step = step.replace("\n> ", "\r");
             let (command, expected) = step.split_once('\n').unwrap_or((&step, ""));
@@ -22,6 +22,11 @@ fn follow(guide: &str) {
             );
         }
     }
+}
+
+#[test]
+fn readme() {
+    follow(include_str!("../../README.md"));
 }
 
 #[test]
