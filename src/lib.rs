@@ -26,6 +26,7 @@ mod search;
 mod server;
 mod settings;
 mod shape;
+mod shares;
 mod store;
 mod substring;
 mod suffix;

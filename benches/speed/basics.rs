@@ -64,6 +64,9 @@ fn measure_queries(
     table.put(&format!("{label}U: static count"), format!("{:.2} µs", unit * 1e6));
     let count = timing::steady_mean(&patterns, |pattern| index.count(pattern));
     table.put_ratio(&format!("{label}count of 20 bytes"), count, unit, "U");
+    let batched =
+        timing::steady_mean(&[()], |()| index.count_each(&patterns)) / patterns.len() as f64;
+    table.put_ratio(&format!("{label}the same in batches"), batched, unit, "U");
 
     let mut places = || (0..LOOKUPS).map(|_| random.u64(..index.len())).collect::<Vec<u64>>();
     let (ranks, offsets) = (places(), places());
@@ -76,8 +79,8 @@ fn measure_queries(
         table.put_ratio(&format!("{label}{name}, mean"), timing::average(&seconds), unit, "U");
     }
 
-    for pattern in &patterns {
-        assert_eq!(index.count(pattern)?, peer.count(pattern));
+    for (pattern, batched) in patterns.iter().zip(index.count_each(&patterns)?) {
+        assert_eq!([index.count(pattern)?, batched], [peer.count(pattern); 2]);
     }
     for (&rank, &offset) in ranks.iter().zip(&offsets) {
         assert_eq!(index.suffix(Rank(rank))?.0, peer.suffixes[rank as usize] as u64);

@@ -13,6 +13,7 @@ mod peer;
 mod plot;
 mod searches;
 mod service;
+mod socket;
 mod substrings;
 mod timing;
 mod trade_off;
@@ -32,7 +33,8 @@ type Part = (&'static str, &'static [&'static str], fn(&[u8], &mut Table) -> Out
 
 const PARTS: &[Part] = &[
     ("basics", &["english", "genomes", "linux100"], basics::measure),
-    ("runs", &["runs"], basics::measure_runs),
+    ("socket", &["english", "genomes", "linux100"], socket::measure),
+    ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
     ("auto", &["english", "genomes", "linux100", "versions", "fibonacci"], trade_off::measure_auto),
     ("trade-off", &["english", "versions", "fibonacci"], trade_off::measure_each_k),

@@ -5,10 +5,12 @@ use std::borrow::Cow;
 use super::{Index, check_stretch};
 use crate::{
     error::{Result, error},
+    interrupt,
     position::{Offset, Rank, check_position, ranks_from},
     search::{Matches, Searcher},
 };
 
+const COUNT_BATCH: usize = 48;
 const BWT_BATCH: usize = if cfg!(test) { 7 } else { 4096 };
 
 impl Index {
@@ -78,6 +80,17 @@ impl Index {
     /// How often `pattern` occurs. Occurrences may overlap.
     pub fn count(&self, pattern: &[u8]) -> Result<u64> {
         Ok(self.find(pattern)?.count())
+    }
+
+    /// How often each pattern occurs. For many patterns it is faster than [`Index::count`].
+    pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
+        let mut counts = Vec::with_capacity(patterns.len());
+        for batch in patterns.chunks(COUNT_BATCH) {
+            interrupt::check_now()?;
+            let stored = batch.iter().map(|pattern| self.as_stored(pattern.as_ref()));
+            counts.extend(self.searcher().count_each(&stored.collect::<Result<Vec<_>>>()?)?);
+        }
+        Ok(counts)
     }
 
     /// Every offset at which `pattern` occurs, ascending.

@@ -4,6 +4,7 @@
 //! only after every reader that could have seen them has unpinned its epoch.
 
 use std::{
+    cell::Cell,
     ptr,
     sync::{
         Arc,
@@ -24,6 +25,11 @@ use crate::{
 };
 
 const UNSAVED: u64 = u64::MAX;
+const EVICTIONS_PER_FLUSH: u32 = 32;
+
+thread_local! {
+    static EVICTIONS: Cell<u32> = const { Cell::new(0) };
+}
 
 pub(crate) struct Extent {
     slots: SmallVec<[Slot; 1]>,
@@ -214,9 +220,14 @@ impl Extent {
             return 0;
         }
         let page = ptr::slice_from_raw_parts_mut(bytes, slot.length.into());
+        let guard = pin();
         // SAFETY: the swap made this the only owner of the box, and the closure runs only when
         // every reader that loaded the pointer earlier has unpinned.
-        unsafe { pin().defer_unchecked(move || drop(Box::from_raw(page))) };
+        unsafe { guard.defer_unchecked(move || drop(Box::from_raw(page))) };
+        // By itself the epoch frees about four things for each pin, and one query evicts far more.
+        if EVICTIONS.replace(EVICTIONS.get().wrapping_add(1)).is_multiple_of(EVICTIONS_PER_FLUSH) {
+            guard.flush();
+        }
         slot.length.into()
     }
 

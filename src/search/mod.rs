@@ -35,10 +35,29 @@ impl<'a> Searcher<'a> {
     /// The pattern must not be empty.
     #[inline]
     pub fn find(&self, pattern: &[u8]) -> Result<Matches<'a>> {
-        if self.documents.is_some_and(|it| pattern.contains(&it.rules().separator)) {
+        if self.holds_separator(pattern) {
             return Ok(Matches::Ranks(self.suffixes, Rank(0)..Rank(0)));
         }
         Matches::find(self.suffixes, pattern)
+    }
+
+    fn holds_separator(&self, pattern: &[u8]) -> bool {
+        self.documents.is_some_and(|it| pattern.contains(&it.rules().separator))
+    }
+
+    /// Those of up to k bytes are searched in step. None may be empty.
+    pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
+        let (heap, guard) = (self.suffixes.text.heap(), &pin());
+        let is_short =
+            |pattern: &&[u8]| pattern.len() as u64 <= heap.k() && !self.holds_separator(pattern);
+        let patterns = patterns.iter().map(AsRef::as_ref);
+        let probes = patterns.clone().filter(is_short).map(|it| Probe::pattern(heap, it, guard));
+        let mut counts = self.suffixes.words.count_each(&probes.collect::<Vec<_>>())?.into_iter();
+        let count = |pattern| match is_short(&pattern).then(|| counts.next()).flatten() {
+            Some(count) => Ok(count),
+            None => Ok(self.find(pattern)?.count()),
+        };
+        patterns.map(count).collect()
     }
 
     /// The document at `offset` without its separator, or the whole of a plain text.

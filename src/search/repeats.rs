@@ -1,17 +1,25 @@
-//! The stretches covered by windows that occur twice or more, in one pass over the k-words tree.
+//! The stretches covered by windows that occur twice or more, in one pass over the k-words tree
+//! that the cores share.
 //!
 //! Windows that start alike are neighbours there. Those longer than k are then told apart by their
 //! hashes. It takes a copy of the text, a bit for each byte, and room for the largest bucket.
 
-use std::{hash::BuildHasher, ops::Range};
+use std::{
+    hash::BuildHasher,
+    ops::Range,
+    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+};
 
 use super::Searcher;
 use crate::{
     error::Result,
     interrupt,
-    pages::prefetch,
+    pages::{pin, prefetch},
     position::{Offset, Rank},
-    text::{Text, common_prefix},
+    shares::{on_threads, share_of},
+    suffix::SuffixArray,
+    text::{OffsetTable, common_prefix},
+    words::Probe,
 };
 
 const BATCH: u64 = if cfg!(test) { 5 } else { 1 << 14 };
@@ -20,26 +28,74 @@ const LOOK_AHEAD: usize = 24;
 const HASHED_BYTES: usize = if cfg!(test) { 6 } else { 1024 };
 
 struct Marker<'a> {
-    text: &'a Text,
-    bytes: &'a [u8],
+    suffixes: SuffixArray<'a>,
+    bytes: Vec<u8>,
+    offsets: OffsetTable,
     window: usize,
+    /// How much of a window the tree has sorted by.
+    shared: usize,
     keeps_first: bool,
     hasher: foldhash::quality::RandomState,
     /// A bit for each offset at which a repeated window starts.
-    marks: Vec<u64>,
+    marks: Vec<AtomicU64>,
+    /// Only the caller's thread knows the time limit, so it tells the others.
+    has_failed: AtomicBool,
 }
 
 /// An offset, after the number that it is sorted by.
 type Keyed = (u64, usize);
 
 impl Marker<'_> {
+    /// The first rank of the bucket that has `rank`.
+    fn bucket_start(&self, rank: Rank) -> Result<Rank> {
+        let (SuffixArray { text, words }, guard) = (self.suffixes, &pin());
+        let suffix =
+            &self.bytes[self.offsets.of(self.suffixes.cursor().get(rank, guard)?).0 as usize..];
+        let prefix = &suffix[..self.shared.min(suffix.len())];
+        Ok(words.range(&Probe::pattern(text.heap(), prefix, guard))?.start)
+    }
+
+    /// The ranks must be whole buckets.
+    fn pass_over(&self, ranks: Range<Rank>) -> Result<()> {
+        let (bytes, shared) = (&self.bytes[..], self.shared);
+        let (mut cursor, mut bucket) = (self.suffixes.cursor(), Vec::<Keyed>::new());
+        let batches = (ranks.start.0..ranks.end.0).step_by(BATCH as usize).map(Rank);
+        for start in batches.take_while(|_| !self.has_failed.load(Relaxed)) {
+            interrupt::check_now()?;
+            let handles = cursor.list(start..ranks.end.min(start + BATCH))?;
+            let starts = handles.into_iter().map(|handle| self.offsets.of(handle).0 as usize);
+            let starts: Vec<usize> =
+                starts.filter(|start| start + self.window <= bytes.len()).collect();
+            for (index, &offset) in starts.iter().enumerate() {
+                if let Some(&coming) = starts.get(index + LOOK_AHEAD) {
+                    prefetch(&bytes[coming]);
+                    prefetch(&bytes[coming + shared.min(64) - 1]);
+                }
+                let is_same = |last: &Keyed| {
+                    common_prefix(&bytes[last.1..][..shared], &bytes[offset..]) == shared
+                };
+                if !bucket.last().is_some_and(is_same) {
+                    self.split(&mut bucket)?;
+                    bucket.clear();
+                }
+                bucket.push((0, offset));
+            }
+        }
+        self.split(&mut bucket)
+    }
+
     /// Marks the windows that are equal within a bucket of the tree.
-    fn split(&mut self, bucket: &mut [Keyed], shared: usize) -> Result<()> {
+    #[inline]
+    fn split(&self, bucket: &mut [Keyed]) -> Result<()> {
+        let shared = self.shared;
+        if bucket.len() < 2 {
+            return Ok(());
+        }
         if shared == self.window {
             self.mark(bucket);
             return Ok(());
         }
-        let (bytes, end) = (self.bytes, self.window.min(shared + HASHED_BYTES));
+        let (bytes, end) = (&self.bytes, self.window.min(shared + HASHED_BYTES));
         for (key, offset) in &mut *bucket {
             *key = self.hasher.hash_one(&bytes[*offset + shared..*offset + end]);
         }
@@ -48,7 +104,10 @@ impl Marker<'_> {
             if end < self.window {
                 for (key, offset) in &mut *ties {
                     interrupt::check()?;
-                    *key = self.text.fingerprint(Offset(*offset as u64), self.window as u64)?;
+                    *key = self
+                        .suffixes
+                        .text
+                        .fingerprint(Offset(*offset as u64), self.window as u64)?;
                 }
                 ties.sort_unstable();
             }
@@ -59,10 +118,10 @@ impl Marker<'_> {
         Ok(())
     }
 
-    fn mark(&mut self, same: &[Keyed]) {
+    fn mark(&self, same: &[Keyed]) {
         let kept = self.keeps_first.then(|| same.iter().map(|it| it.1).min()).flatten();
         for &(_, offset) in same.iter().filter(|it| Some(it.1) != kept) {
-            self.marks[offset / 64] |= 1 << (offset % 64);
+            self.marks[offset / 64].fetch_or(1 << (offset % 64), Relaxed);
         }
     }
 }
@@ -71,49 +130,41 @@ impl Searcher<'_> {
     /// `window` is at least 1. With `keeps_first`, a window's first occurrence does not count.
     pub fn repeats(&self, window: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
         let text = self.suffixes.text;
-        let Some(last_start) = text.len().checked_sub(window) else { return Ok(Vec::new()) };
-        let (mut bytes, offsets) = (Vec::new(), text.offset_table());
+        if window > text.len() {
+            return Ok(Vec::new());
+        }
+        let mut bytes = Vec::new();
         text.read(Offset(0), text.len(), &mut bytes)?;
-        let (marks, hasher) = (vec![0; bytes.len().div_ceil(64)], Default::default());
-        let mut marker =
-            Marker { text, bytes: &bytes, window: window as usize, keeps_first, hasher, marks };
-        let (shared, mut cursor) = (window.min(text.heap().k()) as usize, self.suffixes.cursor());
-        let mut bucket: Vec<Keyed> = Vec::new();
-        for start in (0..text.len()).step_by(BATCH as usize) {
-            interrupt::check_now()?;
-            let handles = cursor.list(Rank(start)..Rank(text.len().min(start + BATCH)))?;
-            let starts = handles
-                .into_iter()
-                .map(|handle| offsets.of(handle).0)
-                .filter(|&it| it <= last_start);
-            let starts: Vec<usize> = starts.map(|offset| offset as usize).collect();
-            for (index, &offset) in starts.iter().enumerate() {
-                if let Some(&coming) = starts.get(index + LOOK_AHEAD) {
-                    prefetch(&bytes[coming]);
-                    prefetch(&bytes[coming + shared.min(64) - 1]);
-                }
-                let is_same = |last: &Keyed| {
-                    common_prefix(&bytes[last.1..][..shared], &bytes[offset..]) == shared
-                };
-                if !bucket.last().is_some_and(is_same) {
-                    if bucket.len() > 1 {
-                        marker.split(&mut bucket, shared)?;
-                    }
-                    bucket.clear();
-                }
-                bucket.push((0, offset));
-            }
-        }
-        if bucket.len() > 1 {
-            marker.split(&mut bucket, shared)?;
-        }
-        Ok(self.covered(&marker.marks, window))
+        let marker = Marker {
+            suffixes: self.suffixes,
+            offsets: text.offset_table(),
+            window: window as usize,
+            shared: window.min(text.heap().k()) as usize,
+            keeps_first,
+            hasher: Default::default(),
+            marks: (0..bytes.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
+            has_failed: AtomicBool::new(false),
+            bytes,
+        };
+        let starts = (0..text.len())
+            .step_by(share_of(text.len() as usize))
+            .map(|it| marker.bucket_start(Rank(it)));
+        let mut bounds: Vec<Rank> = starts.chain([Ok(Rank(text.len()))]).collect::<Result<_>>()?;
+        bounds.sort_unstable();
+        let outcomes = on_threads(bounds.windows(2), |share| {
+            marker
+                .pass_over(share[0]..share[1])
+                .inspect_err(|_| marker.has_failed.store(true, Relaxed))
+        });
+        outcomes.into_iter().collect::<Result<()>>()?;
+        Ok(self.covered(marker.marks, window))
     }
 
     /// A window that holds a separator does not count, and nor then do those equal to it.
-    fn covered(&self, marks: &[u64], window: u64) -> Vec<Range<Offset>> {
+    fn covered(&self, marks: Vec<AtomicU64>, window: u64) -> Vec<Range<Offset>> {
         let (mut stretches, mut limit) = (Vec::<Range<Offset>>::new(), None);
-        for (first, &(mut bits)) in (0..).step_by(64).zip(marks) {
+        for (first, mut bits) in (0..).step_by(64).zip(marks.into_iter().map(AtomicU64::into_inner))
+        {
             while bits != 0 {
                 let start = Offset(first + u64::from(bits.trailing_zeros()));
                 bits &= bits - 1;

@@ -1,15 +1,20 @@
 //! A command's arguments, taken one by one, with errors that name the argument and its value.
 
+use std::sync::Arc;
+
+use super::request::Request;
 use crate::{
     engine::Key,
     error::{Error, Result, error, quoted},
     position::{Offset, Rank},
 };
 
+/// A clone reads the same arguments again, and copies none.
 #[derive(Clone)]
 pub(super) struct Arguments {
     command: &'static str,
-    rest: std::vec::IntoIter<Vec<u8>>,
+    request: Arc<Request>,
+    taken: usize,
 }
 
 pub(super) fn wrong_arity(command: &str) -> Error {
@@ -25,17 +30,27 @@ impl Iterator for Arguments {
     type Item = Vec<u8>;
 
     fn next(&mut self) -> Option<Vec<u8>> {
-        self.rest.next()
+        let argument = match Arc::get_mut(&mut self.request) {
+            Some(own) => std::mem::take(own.get_mut(self.taken)?),
+            None => self.request.get(self.taken)?.clone(),
+        };
+        self.taken += 1;
+        Some(argument)
     }
 }
 
 impl Arguments {
-    pub fn new(command: &'static str, rest: std::vec::IntoIter<Vec<u8>>) -> Self {
-        Self { command, rest }
+    /// The request starts with the command's name.
+    pub fn new(command: &'static str, request: Request) -> Self {
+        Self { command, request: Arc::new(request), taken: 1 }
+    }
+
+    pub fn rest(&self) -> &[Vec<u8>] {
+        &self.request[self.taken..]
     }
 
     pub fn bytes(&mut self) -> Result<Vec<u8>> {
-        self.rest.next().ok_or_else(|| wrong_arity(self.command))
+        self.next().ok_or_else(|| wrong_arity(self.command))
     }
 
     pub fn key(&mut self) -> Result<Key> {
@@ -44,7 +59,7 @@ impl Arguments {
 
     /// The next argument in upper case: the name of an option or a subcommand.
     pub fn word(&mut self) -> Option<String> {
-        self.rest.next().map(|word| String::from_utf8_lossy(&word).to_ascii_uppercase())
+        self.next().map(|word| String::from_utf8_lossy(&word).to_ascii_uppercase())
     }
 
     pub fn unknown(&self, option: &str) -> Error {
@@ -52,7 +67,7 @@ impl Arguments {
     }
 
     pub fn is_used_up(&self) -> bool {
-        self.rest.as_slice().is_empty()
+        self.rest().is_empty()
     }
 
     /// Whether the one option that is left to read is given.
@@ -70,19 +85,19 @@ impl Arguments {
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        self.rest.next().map_or(Ok(()), |_| Err(wrong_arity(self.command)))
+        self.next().map_or(Ok(()), |_| Err(wrong_arity(self.command)))
     }
 
     /// An integer as Redis's own commands read it: with no sign of plus and no leading zeros.
     pub fn redis_integer(&mut self) -> Result<i64> {
-        let bytes = self.rest.next().ok_or_else(redis_syntax_error)?;
+        let bytes = self.next().ok_or_else(redis_syntax_error)?;
         let number = str::from_utf8(&bytes).ok().and_then(|text| text.parse::<i64>().ok());
         let number = number.filter(|number| number.to_string().as_bytes() == bytes);
         number.ok_or_else(|| error!(Syntax, "value is not an integer or out of range"))
     }
 
     fn value(&mut self, what: &str) -> Result<Vec<u8>> {
-        self.rest.next().ok_or_else(|| error!(Syntax, "{} lacks its {what}", self.command))
+        self.next().ok_or_else(|| error!(Syntax, "{} lacks its {what}", self.command))
     }
 
     /// A whole number from 0 to 2^63 - 1.

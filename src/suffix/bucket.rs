@@ -1,6 +1,6 @@
 //! The suffixes that start with one word, as clusters: ranking, selecting and sorting among them.
 //!
-//! Ranking costs O(1) LCE queries for each cluster (Lemma 4), and selecting an expected O(1) too.
+//! Ranking costs O(1) LCE queries for each cluster (Lemma 4), and selecting O(log n) at worst.
 
 use std::{cmp::Ordering, ops::Range};
 

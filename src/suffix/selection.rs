@@ -1,11 +1,16 @@
-//! Selecting among single suffixes, with an expected O(1) LCE queries for each.
+//! Selecting among single suffixes, with O(log n) LCE queries for each at worst, and mostly one.
 //!
 //! How far a suffix agrees with a pivot orders it against all that agree more or less, so one pass
 //! leaves only those that part from the pivot at the same place. The next pass starts there.
 
+use std::cmp::Ordering;
+
 use smallvec::SmallVec;
 
 use crate::{error::Result, interrupt, position::Offset, text::Text};
+
+const LEAST_REACH: u64 = if cfg!(test) { 3 } else { 4096 };
+const AS_THE_PIVOT: u64 = u64::MAX / 2;
 
 type Keyed = SmallVec<[(u64, Offset); 8]>;
 
@@ -27,16 +32,19 @@ pub(crate) fn select_suffix(
         }
         keep_ties(&mut suffixes, &mut smaller);
         let pivot = suffixes[random.usize(..suffixes.len())].1;
+        // Most of those that agree for long are about to be dropped, so how long is not asked.
+        let reach = LEAST_REACH.max(2 * depth);
         for (key, offset) in &mut suffixes {
-            *key = if *offset == pivot {
-                u64::MAX / 2
-            } else {
-                let (shared, order) = text.mismatch(*offset + depth, pivot + depth, end)?;
-                if order.is_lt() { shared } else { u64::MAX - shared }
+            let (a, b) = (*offset + depth, pivot + depth);
+            *key = match text.mismatch(a, b, end.min(a.max(b) + reach + 1))? {
+                _ if a == b => AS_THE_PIVOT,
+                (shared, _) if shared > reach => AS_THE_PIVOT,
+                (shared, Ordering::Less) => shared,
+                (shared, _) => u64::MAX - shared,
             };
         }
         let key = keep_ties(&mut suffixes, &mut smaller);
-        depth += key.min(u64::MAX - key);
+        depth += key.min(u64::MAX - key).min(reach);
     }
     Ok(suffixes[0].1)
 }

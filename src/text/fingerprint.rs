@@ -50,6 +50,8 @@ impl Fingerprint {
 pub(super) struct Base {
     /// From base^BLOCK down to base^0.
     descending: [u64; BLOCK + 1],
+    /// Entry i is base^(BLOCK * 2^i). A heap has fewer than 2^56 bytes.
+    squares: [u64; 51],
 }
 
 impl Base {
@@ -65,7 +67,11 @@ impl Base {
         for index in (0..BLOCK).rev() {
             descending[index] = multiply_add(descending[index + 1], base % MODULUS, 0);
         }
-        Self { descending }
+        let mut squares = [descending[0]; _];
+        for index in 1..squares.len() {
+            squares[index] = multiply_add(squares[index - 1], squares[index - 1], 0);
+        }
+        Self { descending, squares }
     }
 
     pub fn value(&self) -> u64 {
@@ -74,11 +80,10 @@ impl Base {
 
     pub fn shift(&self, length: u64) -> u64 {
         let mut power = self.descending[BLOCK - length as usize % BLOCK];
-        let (mut square, mut blocks) = (self.descending[0], length / BLOCK as u64);
-        while blocks > 0 {
-            power = multiply_add(power, if blocks & 1 == 1 { square } else { 1 }, 0);
-            square = multiply_add(square, square, 0);
-            blocks >>= 1;
+        let mut blocks = length / BLOCK as u64;
+        while let Some(&square) = self.squares.get(blocks.trailing_zeros() as usize) {
+            power = multiply_add(power, square, 0);
+            blocks &= blocks - 1;
         }
         power
     }

@@ -15,6 +15,7 @@ use std::{ops::Range, sync::Arc};
 
 pub(crate) use heap::Heap;
 pub(crate) use mismatch::{common_prefix, common_suffix};
+pub(crate) use offset_table::OffsetTable;
 pub(crate) use pieces::{Piece, Span};
 use serde::{Deserialize, Serialize};
 

@@ -2,17 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{
-    Children, Node, WordTree,
-    leaf::Leaf,
-    node::Summary,
-    shares::{on_threads, share_of},
-    update::separator,
-};
+use super::{Children, Node, WordTree, leaf::Leaf, node::Summary, update::separator};
 use crate::{
     error::Result,
     pages::{Shelf, Table, pin},
     position::Handle,
+    shares::{on_threads, share_of},
     text::Heap,
 };
 

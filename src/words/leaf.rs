@@ -112,6 +112,13 @@ impl Leaf {
         Ok(Packed { bytes, bits: self.bits.into(), length: self.handles.into() })
     }
 
+    /// Starts fetching what leads to its page, and its deltas.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_all(std::slice::from_ref(&*self.page));
+        prefetch_all(&self.deltas);
+    }
+
     pub fn record(&mut self, delta: Delta, heap: &Heap) {
         if !delta.is_added() && delta.handle().0 >= heap.built_length() {
             let addition = Delta::new(delta.handle(), true);

@@ -7,13 +7,13 @@
 //! of child i is above every entry under earlier children and above none under
 //! child i. A separator's handle may be dead, since dead bytes stay readable.
 
+mod batch;
 mod build;
 mod cursor;
 mod leaf;
 mod node;
 mod probe;
 mod search;
-mod shares;
 mod sorting;
 mod update;
 mod verify;

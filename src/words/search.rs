@@ -14,7 +14,7 @@ const WAYS: usize = 10;
 
 /// Which ends of a probe's run of entries a descent is after.
 #[derive(Clone, Copy, PartialEq)]
-enum Ends {
+pub(super) enum Ends {
     Both,
     Start,
     End,
@@ -31,19 +31,7 @@ impl WordTree {
     fn descend<'a>(&'a self, node: &'a Node, probe: &Probe, ends: Ends) -> Result<Range<u64>> {
         prefetch_all(&node.prefixes);
         prefetch_all(&node.counts);
-        let mut has_tie = false;
-        let mut child_for = |last_before: Ordering| {
-            let child = node.child_for(probe, |separator| {
-                let order = probe.order_of_tie(separator)?;
-                has_tie |= order.is_eq();
-                Ok(order <= last_before)
-            });
-            child.map(|child| (child, has_tie))
-        };
-        let (first, has_tie) =
-            child_for(if ends == Ends::End { Ordering::Equal } else { Ordering::Less })?;
-        let last =
-            if ends == Ends::Both && has_tie { child_for(Ordering::Equal)?.0 } else { first };
+        let (first, last) = node.children_for(probe, ends)?;
         let within = |child: usize, ends: Ends| -> Result<Range<u64>> {
             let ranks = match &node.children {
                 Children::Nodes(ids) => self.descend(&self.nodes[ids[child] as usize], probe, ends),
@@ -59,6 +47,28 @@ impl WordTree {
     }
 }
 
+impl Node {
+    /// The children in which the run starts and ends. Only `Ends::Both` can give two.
+    #[inline(always)]
+    pub(super) fn children_for(&self, probe: &Probe, ends: Ends) -> Result<(usize, usize)> {
+        let mut has_tie = false;
+        let mut child_for = |last_before: Ordering| {
+            let child = self.child_for(probe, |separator| {
+                let order = probe.order_of_tie(separator)?;
+                has_tie |= order.is_eq();
+                Ok(order <= last_before)
+            });
+            child.map(|child| (child, has_tie))
+        };
+        let (first, has_tie) =
+            child_for(if ends == Ends::End { Ordering::Equal } else { Ordering::Less })?;
+        Ok((
+            first,
+            if ends == Ends::Both && has_tie { child_for(Ordering::Equal)?.0 } else { first },
+        ))
+    }
+}
+
 /// An end that was not asked for is meaningless.
 fn search_leaf(leaf: &Leaf, probe: &Probe, ends: Ends) -> Result<Range<u64>> {
     prefetch_all(&leaf.deltas);
@@ -71,7 +81,13 @@ fn search_leaf(leaf: &Leaf, probe: &Probe, ends: Ends) -> Result<Range<u64>> {
         if ends == Ends::End { 0 } else { search.narrow(0..page.length, Ordering::Less)? };
     let candidates = search.end.start.max(start)..search.end.end;
     let end = if ends == Ends::Start { 0 } else { search.narrow(candidates, Ordering::Equal)? };
-    let (mut start, mut end) = (start as i64, end as i64);
+    with_deltas(leaf, probe, start..end)
+}
+
+/// A probe's run in a leaf, given its run in the leaf's page.
+#[inline(always)]
+pub(super) fn with_deltas(leaf: &Leaf, probe: &Probe, run: Range<usize>) -> Result<Range<u64>> {
+    let (mut start, mut end) = (run.start as i64, run.end as i64);
     for delta in &leaf.deltas {
         let order = probe.order_of(delta.handle())?;
         start += delta.change() * i64::from(order.is_lt());

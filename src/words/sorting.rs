@@ -5,11 +5,11 @@
 
 use libsais::{SuffixArrayConstruction, SupportsPlcpOutputFor};
 
-use super::shares::{on_threads, share_of};
 use crate::{
     error::{Result, error},
     pages::prefetch,
     position::Handle,
+    shares::{on_threads, share_of},
     text::common_prefix,
 };
 

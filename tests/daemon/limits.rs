@@ -33,6 +33,18 @@ fn each_limit_is_a_setting() {
     assert!(site.exchange(b"PING\n").starts_with("-LIMIT there are 2 clients"));
 }
 
+#[test]
+fn evicted_pages_are_freed_however_many_each_query_evicts() {
+    let (site, text) = (Site::serving("cache = '1MiB'"), model::random_text(1, 2_000_000, b"ACGT"));
+    let mut client = site.client();
+    let () = call!(client, "SET", "t", &text).unwrap();
+    client.expect("SA.CHECKPOINT => OK");
+    let (before, patterns) = (client.info("used_memory_rss"), text.chunks(20).take(12_000));
+    let _: Vec<u64> = call!(client, "SA.MCOUNT", "t", patterns.collect::<Vec<_>>()).unwrap();
+    let (fetched, after) = (client.info("cache_misses") * 4096, client.info("used_memory_rss"));
+    assert!(fetched > 300 << 20 && after < before + fetched / 3, "{before} {after} {fetched}");
+}
+
 /// Each takes seconds on this text.
 const SLOW: [&str; 2] = ["SA.LCP t 0 COUNT 2000000", "SA.SUFFIX t 0 COUNT 2000000"];
 

@@ -47,6 +47,10 @@ fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
 }
 
 fn check_searches(index: &Index, model: &Model, random: &mut Rng) {
+    let batch: Vec<_> =
+        (0..12).map(|most| model.random_bytes(random, 1 + most * most / 3)).collect();
+    let counts = batch.iter().map(|pattern| model.locate(pattern).len() as u64);
+    assert_eq!(index.count_each(&batch), Ok(counts.collect()), "{batch:?}");
     for most in [2, 2, 5, 5, 12, 12, 12, 40, 40, 40, 400] {
         let pattern = model.random_bytes(random, most);
         let mut expected = model.locate(&pattern);

@@ -176,21 +176,20 @@ fn place_of(name: &[u8]) -> Option<usize> {
 
 /// The command's place in the table, and its arguments, which are of a number that it takes.
 pub(super) fn parse(request: Request) -> Result<(usize, Arguments)> {
-    let (given, mut words) = (request.len() as i64, request.into_iter());
-    let name = words.next().unwrap_or_default();
-    let Some(place) = place_of(&name) else {
-        let shown: String = words.take(4).map(|word| quoted(&word) + " ").collect();
+    let (given, name) = (request.len() as i64, request.first().map_or(&[][..], Vec::as_slice));
+    let Some(place) = place_of(name) else {
+        let shown: String = request.iter().skip(1).take(4).map(|word| quoted(word) + " ").collect();
         return Err(error!(
             Syntax,
             "unknown command {}, with args beginning with: {shown}",
-            quoted(&name)
+            quoted(name)
         ));
     };
     let (command, arity) = (&COMMANDS[place], COMMANDS[place].arity());
     if given < arity.abs() || (arity > 0 && given > arity) {
         return Err(wrong_arity(command.name));
     }
-    Ok((place, Arguments::new(command.name, words)))
+    Ok((place, Arguments::new(command.name, request)))
 }
 
 /// Two lines for each command.

@@ -4,7 +4,6 @@ use super::{View, documents::Places};
 use crate::{
     error::Result,
     index::KChoice,
-    interrupt,
     server::{Reply, arguments::Arguments},
 };
 
@@ -15,8 +14,7 @@ pub(super) fn count(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn count_each(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&arguments.key()?)?;
-    let count = |pattern: Vec<u8>| interrupt::check().and_then(|()| entry.index.count(&pattern));
-    arguments.map(count).collect::<Result<_>>().map(Reply::Integers)
+    entry.index.count_each(arguments.rest()).map(Reply::Integers)
 }
 
 pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {

@@ -1,20 +1,22 @@
 //! Sharing bulk work among the cores.
 
-use std::{num::NonZero, thread};
+use std::{num::NonZero, sync::LazyLock, thread};
+
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
 
 /// Less work than this is not worth a thread.
-const ENTRIES_PER_THREAD: usize = 1 << 16;
+const ENTRIES_PER_THREAD: usize = if cfg!(test) { 64 } else { 1 << 16 };
 
-pub(super) fn share_of(entries: usize) -> usize {
+pub(crate) fn share_of(entries: usize) -> usize {
     if entries <= ENTRIES_PER_THREAD {
         return ENTRIES_PER_THREAD;
     }
-    let cores = thread::available_parallelism().map_or(1, NonZero::get);
-    entries.div_ceil(cores).max(ENTRIES_PER_THREAD)
+    entries.div_ceil(*CORES).max(ENTRIES_PER_THREAD)
 }
 
 /// Works on the first share here, and on each other on a thread of its own.
-pub(super) fn on_threads<S: Send, T: Send>(
+pub(crate) fn on_threads<S: Send, T: Send>(
     mut shares: impl Iterator<Item = S>,
     work: impl Fn(S) -> T + Sync,
 ) -> Vec<T> {
