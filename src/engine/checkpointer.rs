@@ -60,7 +60,7 @@ impl Checkpointer {
             &HashSet::from_iter(snapshot.dropped.iter().copied()) - &snapshot.keyspace.families();
         // First, since on a full disk this may be what makes room.
         let freed = self.remove_images(|image| dropped.contains(&image.family));
-        let committed = self.check_room().and_then(|()| self.commit(&snapshot));
+        let committed = self.make_room(&snapshot).and_then(|()| self.commit(&snapshot));
         for (home, garbage) in &snapshot.garbage {
             if committed.is_err() {
                 garbage.iter().for_each(|&span| home.shelf.release(span));
@@ -84,6 +84,16 @@ impl Checkpointer {
         }
         self.tidy();
         freed
+    }
+
+    /// Without room, the homes of dropped texts may go before the checkpoint that would let them:
+    /// a restart has no use for a text that the log's tail drops.
+    fn make_room(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.check_room().inspect_err(|_| {
+            let live: HashSet<u64> =
+                snapshot.keyspace.iter().map(|(_, it)| it.lineage.id).collect();
+            self.saved.retain(|id, _| live.contains(id));
+        })
     }
 
     /// One failed write spoils a sled database and costs a sort, so do not try on a full disk.

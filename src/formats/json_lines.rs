@@ -33,6 +33,12 @@ impl JsonFields {
         if !lines.advance_past_blanks()? {
             return Ok(None);
         }
+        if let Err(cause) = str::from_utf8(&lines.line) {
+            let column = cause.valid_up_to() + 1;
+            return Err(lines.error(format!(
+                "column {column} is not UTF-8; name the file's encoding with --encoding"
+            )));
+        }
         // serde_json's message ends in its own line and column, and its line is always 1.
         let invalid = |cause: serde_json::Error| {
             let cause = cause.to_string().replace(" at line 1 column ", " at column ");

@@ -24,9 +24,16 @@ const TREES: [&str; 6] = ["text", "fingerprints", "pieces", "occurrences", "coun
 /// Hot pages are in our own cache. sled's need only hold the nodes that are being written.
 const SLED_CACHE_BYTES: u64 = 16 << 20;
 
+/// sled evicts only when one of its 256 queues has seen 64 accesses, so random reads keep some
+/// 250 MB beyond its limit. Repeating a read, which is cheap, fills the queues with fewer nodes.
+const READS_PER_PAGE: usize = 8;
+
 impl PageStore for SledDatabase {
     fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        let page = self.with(|trees| trees[kind as usize].get(id.to_be_bytes()))?;
+        let page = self.with(|trees| {
+            let get = || trees[kind as usize].get(id.to_be_bytes());
+            (1..READS_PER_PAGE).try_for_each(|_| get().map(drop)).and_then(|()| get())
+        })?;
         Ok(page.map(|page| Box::from(&*page)))
     }
 

@@ -118,7 +118,7 @@ fn a_broken_file_is_named_with_its_line_and_stores_nothing() {
             "line 3: there is no field 'text', only ['body']",
         ),
         ("f", b"{\"text\":\"\\ud83d\"}\n", "line 1: the field 'text' is not a valid string"),
-        ("f", b"{\"text\":\"a\"}\n{\"text\":\"\xff\"}\n", "line 2: "),
+        ("f", b"{\"text\":\"a\"}\n{\"text\":\"\xff\"}\n", "line 2: column 10 is not UTF-8"),
         ("f", &packed[..packed.len() - 5], "the gzip data is damaged or cut short"),
         ("f", &zstd::encode_all(&packed[..], 1).unwrap()[..20], "the zstd data is damaged"),
         ("f", &liblzma::encode_all(&packed[..], 1).unwrap()[..40], "the xz data is damaged"),
