@@ -25,10 +25,18 @@ use crate::{
 };
 
 const UNSAVED: u64 = u64::MAX;
-const EVICTIONS_PER_FLUSH: u32 = 32;
+const PAGES_PER_FLUSH: u32 = 32;
 
 thread_local! {
-    static EVICTIONS: Cell<u32> = const { Cell::new(0) };
+    static PAGES_MOVED: Cell<u32> = const { Cell::new(0) };
+}
+
+/// By itself the epoch frees about four things for each outermost pin. One query can leave far
+/// more: the pages that it evicts, and the nodes that sled, which shares the epoch, has read for it.
+fn collect_now_and_then(guard: &Guard) {
+    if PAGES_MOVED.replace(PAGES_MOVED.get().wrapping_add(1)).is_multiple_of(PAGES_PER_FLUSH) {
+        guard.flush();
+    }
 }
 
 pub(crate) struct Extent {
@@ -163,7 +171,8 @@ impl Extent {
     }
 
     #[cold]
-    fn fetch<'g>(self: &'g Arc<Self>, index: usize, _guard: &'g Guard) -> Result<&'g [u8]> {
+    fn fetch<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
+        collect_now_and_then(guard);
         self.shelf.cache.count_miss();
         let (slot, page) = (&self.slots[index], self.read_stored(index)?);
         let length = page.len();
@@ -224,10 +233,7 @@ impl Extent {
         // SAFETY: the swap made this the only owner of the box, and the closure runs only when
         // every reader that loaded the pointer earlier has unpinned.
         unsafe { guard.defer_unchecked(move || drop(Box::from_raw(page))) };
-        // By itself the epoch frees about four things for each pin, and one query evicts far more.
-        if EVICTIONS.replace(EVICTIONS.get().wrapping_add(1)).is_multiple_of(EVICTIONS_PER_FLUSH) {
-            guard.flush();
-        }
+        collect_now_and_then(&guard);
         slot.length.into()
     }
 
