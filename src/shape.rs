@@ -33,7 +33,7 @@ impl Shape {
         page_bits: 12,
         sample_bits: 8,
         leaf_handles: 1024,
-        leaf_deltas: 63,
+        leaf_deltas: 95,
         word_fanout: 32,
         piece_fanout: 32,
         direct_bytes: 8192,

@@ -16,10 +16,12 @@ const MOST_SAMPLES: usize = 4096;
 const MEMBERS_TRIED: usize = 32;
 
 // Nanoseconds, fitted to the trade-off that the benchmark plots. Only their ratios matter.
-const WORD_COST: f64 = 700.0;
-const CLUSTER_COST: f64 = 60.0;
+const WORD_COST: f64 = 900.0;
+/// More for each of its bytes, if the word is repeated: it is then compared to its end.
+const REPEATED_BYTE_COST: f64 = 1.5;
+const CLUSTER_COST: f64 = 150.0;
 /// More, if the bytes after the word do not tell two suffixes apart.
-const TIE_COST: f64 = 400.0;
+const TIE_COST: f64 = 200.0;
 const TIED_BYTE_COST: f64 = 0.3;
 /// Fingerprints take over here, so a longer tie costs little more.
 const LONGEST_TIE: usize = 16384;
@@ -54,7 +56,7 @@ impl Survey {
     pub fn of_best_k(text: &[u8], suffixes: Suffixes) -> Self {
         let (mut best, mut k) = (Self::new(text, suffixes, LEAST_K), LEAST_K);
         loop {
-            k += 1 << (k.ilog2() - 1);
+            k += 1 << (k.ilog2() - 2);
             if k > MOST_K || edit_cost(k) >= best.cost {
                 return best;
             }
@@ -76,6 +78,9 @@ impl Survey {
             }
             let other = bucket.start + (rank - bucket.start + bucket.len() / 2) % bucket.len();
             cost += (clusters - 1) as f64 * sampler.comparison_cost(rank, other);
+            if bucket.len() > 1 {
+                cost += 2.0 * (k * k) as f64 * REPEATED_BYTE_COST;
+            }
             met.push(clusters);
         }
         met.sort_unstable();

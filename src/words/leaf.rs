@@ -254,18 +254,27 @@ fn place_all(
     heap: &Heap,
     guard: &Guard,
 ) -> Result<Vec<(usize, Handle)>> {
-    let probes = handles.iter().map(|&handle| Probe::word(heap, handle, guard));
-    let probes: Vec<Probe> = probes.collect::<Result<_>>()?;
+    let mut probes = Vec::with_capacity(handles.len());
+    for &handle in handles {
+        probes.push(Probe::word(heap, handle, guard)?);
+    }
     let mut places: Vec<(usize, usize)> = (0..handles.len()).map(|index| (0, index)).collect();
     // Each place lies among the `candidates` places from its current value on.
-    let mut candidates = entries.len() + 1;
+    let (mut candidates, mut words) = (entries.len() + 1, Vec::with_capacity(handles.len()));
     while candidates > 1 {
         let half = candidates / 2;
+        words.clear();
         for (place, _) in &places {
-            heap.prefetch(entries[place + half - 1], guard);
+            let word = heap.bytes_from(entries[place + half - 1], guard)?;
+            prefetch(word.as_ptr());
+            words.push(word.first_chunk().filter(|_| heap.k() >= 16));
         }
-        for ((place, _), probe) in places.iter_mut().zip(&probes) {
-            *place += half * usize::from(probe.follows(entries[*place + half - 1])?);
+        for (((place, _), probe), word) in places.iter_mut().zip(&probes).zip(&words) {
+            let follows = match word.map(|&bytes| u128::from_be_bytes(bytes)) {
+                Some(prefix) if prefix != probe.key[0] => prefix < probe.key[0],
+                _ => probe.follows(entries[*place + half - 1])?,
+            };
+            *place += half * usize::from(follows);
         }
         candidates -= half;
     }

@@ -63,6 +63,12 @@ impl WordTree {
         }
         let steps = self.route(&probes)?;
         let mut overfull = Vec::new();
+        // Removing a word that an edit has added looks through its leaf's deltas.
+        for (step, delta) in steps[steps.len() - batch.len()..].iter().zip(batch) {
+            if !delta.is_added() && delta.handle().0 >= heap.built_length() {
+                prefetch_all(&self.leaves(step.node)[step.child].deltas);
+            }
+        }
         for level in steps.chunks(batch.len()) {
             for ((step, &delta), probe) in level.iter().zip(batch).zip(&probes) {
                 let node = self.nodes.edit(step.node);
