@@ -1,4 +1,4 @@
-//! What the targets in fuzz/ run. It exists only under `cargo fuzz`, where every checksum is 0.
+//! What the targets in .fuzz/ run. It exists only under `cargo fuzz`, where every checksum is 0.
 
 use std::sync::Arc;
 
