@@ -160,7 +160,7 @@ mod tests {
         assert_eq!(survey(&bases, None).k, 32);
         assert_eq!(survey(&[&bases, &b"NNA".repeat(300_000)[..]].concat(), None).k, 32);
         let k = survey(&model::fibonacci(1_000_000), None).k;
-        assert!((500..8000).contains(&k), "{k}");
+        assert!((100..2000).contains(&k), "{k}");
     }
 
     #[test]

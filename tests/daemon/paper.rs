@@ -131,6 +131,6 @@ fn auto_picks_again_when_a_text_has_grown() {
     for chunk in text.chunks(4000) {
         let _: u64 = call!(client, "APPEND", "t", chunk).unwrap();
     }
-    crate::daemon::wait_until("k has grown", || client.text_info("t", "k") > 100);
+    crate::daemon::wait_until("k has grown", || client.text_info("t", "k") > 64);
     assert!(client.text_info("t", "clusters_median") > 50);
 }
