@@ -19,7 +19,7 @@ impl Engine {
         let clean = self
             .keyspace()
             .iter()
-            .map(|it| it.1.clone())
+            .map(|(_, entry)| entry)
             .filter(|entry| {
                 Some(entry.lineage.family) != family && storage.is_large(entry.index.built_length())
             })

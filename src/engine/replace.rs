@@ -23,10 +23,8 @@ impl Draft<'_> {
         key.check_version(entry.version, if_version)?;
         let (index, length) = (&entry.index, pattern.len() as u64);
         index.documents().map(|documents| documents.rules().admit(&mut bytes)).transpose()?;
-        let (mut offsets, mut free) = (index.locate(&pattern)?, Offset(0));
-        offsets.retain(|&offset| {
-            offset >= free && std::mem::replace(&mut free, offset + length) <= offset
-        });
+        let mut offsets = index.locate(&pattern)?;
+        offsets.dedup_by(|next, kept| *next < *kept + length);
         let (count, new_length) = (offsets.len() as u64, bytes.len() as u64);
         let growth = count.saturating_mul(new_length.saturating_sub(length));
         if growth > most_growth {

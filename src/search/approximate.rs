@@ -52,12 +52,12 @@ impl Searcher<'_> {
     fn promising(&self, seed: &[u8], rest: &[u8], allowed: u64) -> Result<Vec<Offset>> {
         let (heap, matches) = (self.suffixes.text.heap(), self.find(seed)?);
         let Matches::Ranks(suffixes, ranks) = matches else { return matches.ascending() };
-        let (mut handles, mut kept) = (suffixes.cursor().list(ranks)?, Vec::new());
+        let (handles, mut kept) = (suffixes.cursor().list(ranks)?, Vec::new());
         let rest = &rest[..rest.len().min(heap.k() as usize)];
-        for batch in handles.chunks_mut(64) {
+        for batch in handles.chunks(64) {
             let guard = &pin();
             batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
-            for &mut handle in batch {
+            for &handle in batch {
                 if mismatches(rest, heap.bytes_from(handle, guard)?) <= allowed {
                     kept.push(handle);
                 }
