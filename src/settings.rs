@@ -26,6 +26,7 @@ pub(crate) struct Settings {
     pub data: PathBuf,
     pub socket: PathBuf,
     pub cache: Size,
+    pub sort_memory: Size,
     pub log_level: LogLevel,
     pub checkpoint_edits: NonZeroU64,
     pub checkpoint_seconds: NonZeroU64,
@@ -48,6 +49,7 @@ impl Default for Settings {
             data: PathBuf::new(),
             socket: PathBuf::new(),
             cache: Size::share_of_memory(25.0),
+            sort_memory: Size::share_of_memory(10.0),
             log_level: LogLevel::Info,
             checkpoint_edits: number(10_000),
             checkpoint_seconds: number(60),
@@ -101,6 +103,8 @@ impl Settings {
     pub fn engine_options(&self) -> Options {
         Options {
             cache_bytes: self.cache.0,
+            // With less, a sort would read its text thousands of times.
+            sort_bytes: self.sort_memory.0.max(16 * MIB),
             queued_changes: self.queued_changes.get().into(),
             checkpoint_edits: self.checkpoint_edits.get(),
             checkpoint_seconds: self.checkpoint_seconds.get(),

@@ -9,12 +9,16 @@ pub(crate) struct Shape {
     pub page_bits: u32,
     /// The heap keeps one fingerprint for every `1 << sample_bits` bytes.
     pub sample_bits: u32,
-    /// Handles in a freshly built leaf. It splits at one and a half times this.
+    /// The most handles in a freshly built leaf. It has fewer if they would not fit in 4 KiB.
     pub leaf_handles: usize,
+    /// A leaf has one fence for every `1 << fence_bits` handles.
+    pub fence_bits: u8,
     /// Deltas that a leaf gathers before they are folded into its page.
     pub leaf_deltas: usize,
-    /// The most children of a node of the k-words tree.
-    pub word_fanout: usize,
+    /// The most leaves under one node of the k-words tree.
+    pub leaf_fanout: usize,
+    /// The most children of its other nodes.
+    pub node_fanout: usize,
     /// The most children of a node of the piece tree.
     pub piece_fanout: usize,
     /// Bytes compared directly before fingerprints take over; at least 16.
@@ -32,9 +36,11 @@ impl Shape {
     pub const STANDARD: Self = Self {
         page_bits: 12,
         sample_bits: 8,
-        leaf_handles: 1024,
-        leaf_deltas: 95,
-        word_fanout: 32,
+        leaf_handles: 2048,
+        fence_bits: 5,
+        leaf_deltas: 123,
+        leaf_fanout: 32,
+        node_fanout: 64,
         piece_fanout: 32,
         direct_bytes: 8192,
         rebuild_bytes: 4096,
@@ -47,9 +53,11 @@ impl Shape {
         (3..=15).contains(&self.page_bits)
             && self.sample_bits <= 20
             && (1..=4096).contains(&self.leaf_handles)
+            && self.fence_bits < 16
             && self.leaf_deltas <= 4096
-            && (3..=4096).contains(&self.word_fanout)
-            && (3..=4096).contains(&self.piece_fanout)
+            && [self.leaf_fanout, self.node_fanout, self.piece_fanout]
+                .iter()
+                .all(|it| (3..=4096).contains(it))
             && self.direct_bytes >= 16
             && self.rebuild_bytes <= 1 << 32
             && (1..=1 << 20).contains(&self.block_bytes)
@@ -58,11 +66,13 @@ impl Shape {
 
     #[cfg(any(test, fuzzing))]
     pub const TINY: Self = Self {
-        page_bits: 4,
+        page_bits: 6,
         sample_bits: 2,
         leaf_handles: 8,
+        fence_bits: 1,
         leaf_deltas: 3,
-        word_fanout: 4,
+        leaf_fanout: 3,
+        node_fanout: 4,
         piece_fanout: 3,
         direct_bytes: 16,
         rebuild_bytes: 100,

@@ -1,98 +1,94 @@
-//! Counts, lookups and one-byte edits with k = 32, on a fresh index and on an edited one.
-
-use std::time::Instant;
+//! Counts, lookups and one-byte edits in process, on a fresh index and on an edited one.
 
 use fastrand::Rng;
 use suffixd::{Index, Offset, Rank};
 
 use crate::{
     Outcome,
-    peer::Peer,
+    peer::{Pattern, Peer, QUERIES_PER_TURN, patterns_of, scan},
     timing::{self, Table},
+    trade_off::random_edit,
 };
 
 const LOOKUPS: usize = 20_000;
-/// Of each kind. Enough that leaves are being folded at their steady rate for most of the run.
-const EDITS: usize = 100_000;
+const EDITS_PER_TURN: usize = 12_500;
+const SCANS: usize = 20;
 
-pub fn measure(text: &[u8], table: &mut Table) -> Outcome {
-    let random = &mut Rng::with_seed(1);
-    let peer = Peer::new(text);
-    let start = Instant::now();
-    let mut index = Index::new(text, 32)?;
-    let build = start.elapsed().as_secs_f64();
-    table.put("B: libsais build", format!("{:.2} s", peer.build_seconds));
-    let unit = measure_queries(&index, &peer, "", random, table)?;
-    table.put_ratio("build", build, peer.build_seconds, "B");
-    drop(peer);
-
-    let mut length = text.len() as u64;
-    let kinds = [("substitution", 1, 1), ("insertion", 0, 1), ("deletion", 1, 0)];
-    let mut seconds = [0.0; 3];
-    // The kinds take turns, so that each meets the index in the same states.
-    for _ in 0..100 {
-        for (total, (_, deleted, inserted)) in seconds.iter_mut().zip(kinds) {
-            let mut edits = Vec::new();
-            for _ in 0..EDITS / 100 {
-                edits.push((Offset(random.u64(..length)), [text[random.usize(..text.len())]]));
-                length = length - deleted + inserted as u64;
-            }
-            *total += timing::mean(&edits, |(offset, byte)| {
-                index.splice(*offset, deleted, &byte[..inserted]).expect("the edit is in range");
-            }) / 100.0;
-        }
+pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome {
+    let mut index = Index::new(peer.text, 32)?;
+    for (pattern, batched) in peer.patterns.iter().zip(index.count_each(&peer.patterns)?) {
+        assert_eq!([index.count(pattern)?, batched], [peer.count(pattern); 2]);
     }
-    for (seconds, (kind, ..)) in seconds.into_iter().zip(kinds) {
-        table.put_ratio(&format!("one-byte {kind}"), seconds, unit, "U");
-    }
+    let fresh = count(&index, &peer.patterns, peer);
+    table.put_units("count of 20 bytes", fresh);
+    table.note_growth("count", fresh * peer.unit());
+    let [median, _] = lookups(&index, peer, random);
+    table.put_pair("SA, and its inverse: median", median);
 
-    let edited = index.read(Offset(0), length)?;
-    measure_queries(&index, &Peer::new(&edited), "after the edits: ", random, table)?;
+    // The second half meets leaves that are being folded at their steady rate.
+    let first_edits = edit(&mut index, peer, random);
+    let edited = index.read(Offset(0), index.len())?;
+    let patterns = patterns_of(&edited, random);
+    for pattern in &patterns[..SCANS] {
+        assert_eq!(index.count(pattern)?, scan(&edited, pattern).len() as u64);
+    }
+    let slowing = count(&index, &patterns, peer) / fresh;
+    table.put("count after 100,000 edits, against fresh", format!("{slowing:.2}"));
+    let ranks: Vec<Rank> = (0..LOOKUPS).map(|_| Rank(random.u64(..index.len()))).collect();
+    let lookup = timing::median(&mut timing::each(&ranks, |&rank| index.suffix(rank)));
+    table.put_ratio("SA after those: median", lookup, peer.unit(), "U");
+    let edits = first_edits.midpoint(edit(&mut index, peer, random));
+    table.put_units("one-byte edit, without the sync", edits);
+    table.note_growth("edit", edits * peer.unit());
+    drop((index, edited));
+
+    let [_, mean] = lookups(&Index::with_auto_k(peer.text)?, peer, random);
+    table.put_pair("SA, and its inverse, with `auto`: mean", mean);
     Ok(())
 }
 
-/// Returns U.
-fn measure_queries(
-    index: &Index,
-    peer: &Peer,
-    label: &str,
-    random: &mut Rng,
-    table: &mut Table,
-) -> Outcome<f64> {
-    let patterns = peer.patterns(random);
-    let unit = peer.unit(&patterns);
-    table.put(&format!("{label}U: static count"), format!("{:.2} µs", unit * 1e6));
-    let count = timing::steady_mean(&patterns, |pattern| index.count(pattern));
-    table.put_ratio(&format!("{label}count of 20 bytes"), count, unit, "U");
-    let batched =
-        timing::steady_mean(&[()], |()| index.count_each(&patterns)) / patterns.len() as f64;
-    table.put_ratio(&format!("{label}the same in batches"), batched, unit, "U");
+/// In U.
+fn count(index: &Index, patterns: &[Pattern], peer: &Peer) -> f64 {
+    let mut turns = patterns.chunks(QUERIES_PER_TURN);
+    peer.beside(|_| timing::mean(turns.next().unwrap_or_default(), |pattern| index.count(pattern)))
+}
 
-    let mut places = || (0..LOOKUPS).map(|_| random.u64(..index.len())).collect::<Vec<u64>>();
-    let (ranks, offsets) = (places(), places());
-    let lookups = [
-        ("SA lookup", timing::each(&ranks, |&rank| index.suffix(Rank(rank)))),
-        ("inverse lookup", timing::each(&offsets, |&offset| index.rank(Offset(offset)))),
-    ];
-    for (name, mut seconds) in lookups {
-        table.put_ratio(&format!("{label}{name}, median"), timing::median(&mut seconds), unit, "U");
-        table.put_ratio(&format!("{label}{name}, mean"), timing::average(&seconds), unit, "U");
-    }
+/// The mean of 100,000 edits, in U.
+fn edit(index: &mut Index, peer: &Peer, random: &mut Rng) -> f64 {
+    let turns = peer.patterns.chunks(QUERIES_PER_TURN).map(|patterns| {
+        timing::mean(&[(); EDITS_PER_TURN], |()| random_edit(index, peer.text, random))
+            / peer.unit_of(patterns)
+    });
+    timing::average(&turns.collect::<Vec<f64>>())
+}
 
-    for (pattern, batched) in patterns.iter().zip(index.count_each(&patterns)?) {
-        assert_eq!([index.count(pattern)?, batched], [peer.count(pattern); 2]);
+/// The medians and the means, in U, of a lookup in the suffix array and of one in its inverse.
+fn lookups(index: &Index, peer: &Peer, random: &mut Rng) -> [[f64; 2]; 2] {
+    let mut times = [Vec::new(), Vec::new()];
+    for patterns in peer.patterns.chunks(QUERIES_PER_TURN) {
+        let unit = peer.unit_of(patterns);
+        // Drawn apart, so that neither kind finds the other's answers in the processor's cache.
+        let [forth, back] = [(); 2].map(|()| {
+            let ranks = (0..LOOKUPS / 8).map(|_| random.usize(..peer.text.len()));
+            Vec::from_iter(
+                ranks.map(|rank| (Rank(rank as u64), Offset(peer.suffixes[rank] as u64))),
+            )
+        });
+        let seconds = [
+            timing::each(&forth, |&(rank, offset)| assert_eq!(index.suffix(rank), Ok(offset))),
+            timing::each(&back, |&(rank, offset)| assert_eq!(index.rank(offset), Ok(rank))),
+        ];
+        for (times, seconds) in times.iter_mut().zip(seconds) {
+            times.extend(seconds.into_iter().map(|seconds| seconds / unit));
+        }
     }
-    for (&rank, &offset) in ranks.iter().zip(&offsets) {
-        assert_eq!(index.suffix(Rank(rank))?.0, peer.suffixes[rank as usize] as u64);
-        assert_eq!(peer.suffixes[index.rank(Offset(offset))?.0 as usize] as u64, offset);
-    }
-    Ok(unit)
+    [times.each_mut().map(|it| timing::median(it)), times.each_ref().map(|it| timing::average(it))]
 }
 
 /// Lookups within the long runs, where a bucket is millions of suffixes and a few clusters.
 pub fn measure_runs(text: &[u8], table: &mut Table) -> Outcome {
     let (random, peer, index) = (&mut Rng::with_seed(2), Peer::new(text), Index::new(text, 32)?);
-    let unit = peer.unit(&peer.patterns(random));
+    let unit = peer.unit();
     let is_in_run = |offset: usize| {
         text.get(offset..offset + 1007).is_some_and(|bytes| bytes[..1000] == bytes[7..])
     };

@@ -9,8 +9,12 @@ mod daemon;
 
 mod basics;
 mod files;
+mod headline;
+mod huge;
 mod peer;
 mod plot;
+mod restarts;
+mod rivals;
 mod searches;
 mod service;
 mod socket;
@@ -18,7 +22,7 @@ mod substrings;
 mod timing;
 mod trade_off;
 
-use std::{error::Error, path::Path};
+use std::{error::Error, path::Path, process::Command};
 
 use timing::Table;
 
@@ -32,8 +36,8 @@ type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 type Part = (&'static str, &'static [&'static str], fn(&[u8], &mut Table) -> Outcome);
 
 const PARTS: &[Part] = &[
-    ("basics", &["english", "genomes", "linux100"], basics::measure),
-    ("socket", &["english", "genomes", "linux100"], socket::measure),
+    ("table", &["english", "genomes", "linux10", "linux100", "linux1g"], headline::measure),
+    ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
     ("auto", &["english", "genomes", "linux100", "versions", "fibonacci"], trade_off::measure_auto),
@@ -56,21 +60,27 @@ fn main() -> Outcome {
     let Some((corpus, names)) = arguments.split_first() else {
         let parts: Vec<&str> = PARTS.iter().map(|part| part.0).collect();
         eprintln!("usage: cargo bench -- CORPUS [PART...] [TEXT...]");
-        eprintln!("benches/corpus.sh makes CORPUS. The parts: {}", parts.join(", "));
+        eprintln!(
+            "CORPUS is a folder; missing texts are made in it. The parts: {}",
+            parts.join(", ")
+        );
         return Ok(());
     };
     let (parts, texts): (Vec<&str>, Vec<&str>) =
         names.iter().map(String::as_str).partition(|name| PARTS.iter().any(|it| it.0 == *name));
-    for &(part, usual_texts, measure) in PARTS {
-        if !parts.is_empty() && !parts.contains(&part) {
-            continue;
-        }
+    let parts = if parts.is_empty() { vec![PARTS[0].0] } else { parts };
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/corpus.sh");
+    if !Command::new(script).arg(corpus).status()?.success() {
+        return Err("benches/corpus.sh failed".into());
+    }
+    for &(part, usual_texts, measure) in PARTS.iter().filter(|it| parts.contains(&it.0)) {
         let mut table = Table::default();
         for name in if texts.is_empty() { usual_texts } else { &texts } {
             let path = Path::new(corpus).join(name);
             let text = std::fs::read(&path).map_err(|it| format!("{}: {it}", path.display()))?;
             table.start_column(name);
             measure(&text, &mut table)?;
+            table.finish_column();
         }
         println!("## {part}\n\n{table}");
         if !table.curves.is_empty() {

@@ -8,12 +8,17 @@ use libsais::SuffixArrayConstruction;
 use crate::timing;
 
 pub const PATTERN_BYTES: usize = 20;
-pub const QUERIES: usize = 200_000;
+/// Far more than the processor's cache could keep the answers to.
+const QUERIES: usize = 400_000;
+pub const QUERIES_PER_TURN: usize = 50_000;
+
+pub type Pattern = [u8; PATTERN_BYTES];
 
 pub struct Peer<'a> {
     pub text: &'a [u8],
     pub suffixes: Vec<i32>,
     pub build_seconds: f64,
+    pub patterns: Vec<Pattern>,
 }
 
 impl<'a> Peer<'a> {
@@ -21,7 +26,8 @@ impl<'a> Peer<'a> {
         let start = Instant::now();
         let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer32();
         let suffixes = construction.single_threaded().run().expect("libsais sorts").into_vec();
-        Self { text, suffixes, build_seconds: start.elapsed().as_secs_f64() }
+        let build_seconds = start.elapsed().as_secs_f64();
+        Self { text, suffixes, build_seconds, patterns: patterns_of(text, &mut Rng::with_seed(0)) }
     }
 
     /// The search for the run's end starts from the bounds that the search for its start found.
@@ -42,14 +48,36 @@ impl<'a> Peer<'a> {
         self.suffixes[low..above].partition_point(|&suffix| prefix(suffix) == pattern) as u64
     }
 
-    /// Patterns drawn from the text at random, and copied out of it.
-    pub fn patterns(&self, random: &mut Rng) -> Vec<[u8; PATTERN_BYTES]> {
-        let starts = (0..QUERIES).map(|_| random.usize(..=self.text.len() - PATTERN_BYTES));
-        starts.filter_map(|start| self.text[start..].first_chunk().copied()).collect()
+    /// U, in seconds.
+    pub fn unit(&self) -> f64 {
+        self.beside(|_| 1.0).recip()
     }
 
-    /// U, in seconds.
-    pub fn unit(&self, patterns: &[[u8; PATTERN_BYTES]]) -> f64 {
-        timing::steady_mean(patterns, |pattern| black_box(self.count(pattern)))
+    /// A time in U. The machine's pace wanders, so the two are measured in turns, and this is the
+    /// median of their ratios. `seconds` is given the patterns of its turn.
+    pub fn beside(&self, mut seconds: impl FnMut(&[Pattern]) -> f64) -> f64 {
+        let turns = self.patterns.chunks(QUERIES_PER_TURN);
+        let ratios = turns.map(|patterns| seconds(patterns) / self.unit_of(patterns));
+        timing::median(&mut ratios.collect::<Vec<_>>())
     }
+
+    pub fn unit_of(&self, patterns: &[Pattern]) -> f64 {
+        timing::mean(patterns, |pattern| black_box(self.count(pattern)))
+    }
+}
+
+/// Patterns drawn from the text at random, and copied out of it.
+pub fn patterns_of(text: &[u8], random: &mut Rng) -> Vec<Pattern> {
+    let starts = (0..QUERIES).map(|_| random.usize(..=text.len() - PATTERN_BYTES));
+    starts.filter_map(|start| text[start..].first_chunk().copied()).collect()
+}
+
+/// Every occurrence, by memchr's search of the whole text.
+pub fn scan(text: &[u8], pattern: &[u8]) -> Vec<u64> {
+    let (finder, mut next) = (memchr::memmem::Finder::new(pattern), 0);
+    let offsets = std::iter::from_fn(|| {
+        next += finder.find(&text[next..])? + 1;
+        Some(next as u64 - 1)
+    });
+    offsets.collect()
 }

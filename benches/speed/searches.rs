@@ -34,7 +34,7 @@ pub fn measure_next(text: &[u8], table: &mut Table) -> Outcome {
     let random = &mut Rng::with_seed(12);
     let (index, text) = edited(text, random)?;
     let (peer, contexts) = (Peer::new(&text), pieces(&text, 8, random));
-    let unit = peer.unit(&peer.patterns(random));
+    let unit = peer.unit();
     let median = timing::median(&mut timing::each(&contexts, |it| index.next_bytes(it)));
     table.put_ratio("`SA.NEXT` of 8 bytes, median", median, unit, "U");
     for context in &contexts {
@@ -54,7 +54,7 @@ pub fn measure_reads(text: &[u8], table: &mut Table) -> Outcome {
     let random = &mut Rng::with_seed(13);
     let (index, text) = edited(text, random)?;
     let (peer, mut reads) = (Peer::new(&text), pieces(&text, 150, random));
-    let unit = peer.unit(&peer.patterns(random));
+    let unit = peer.unit();
     for base in reads.iter_mut().flatten() {
         if random.f64() < 0.01 {
             mutate(base, random);

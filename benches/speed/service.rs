@@ -49,19 +49,24 @@ pub fn memory(site: &Site, field: &str) -> Outcome<f64> {
     Ok(line.trim_matches(|it: char| !it.is_ascii_digit()).parse::<f64>()? * 1024.0)
 }
 
-/// Seconds from starting the stopped daemon to its first answer.
-pub fn restart(site: &mut Site) -> Outcome<f64> {
-    Ok(timing::once(|| {
-        site.start(&[]);
-        call!(site.client(), "SA.COUNT", "t", "static").map(|count: u64| count)
-    })?)
+/// Seconds from starting the stopped daemon to its first answer, and that: a count of `static`.
+pub fn restart(site: &mut Site) -> Outcome<(f64, u64)> {
+    let start = Instant::now();
+    site.start(&[]);
+    let count = call!(site.client(), "SA.COUNT", "t", "static")?;
+    Ok((start.elapsed().as_secs_f64(), count))
 }
 
 pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
     let budget = if text.len() > 500_000_000 { 256.0 } else { 64.0 };
     let (site, random) =
         (site_with(text, &format!("cache = '{budget}MiB'")), &mut Rng::with_seed(6));
-    // The peak is counted anew from here: sorting is not bound by the cache.
+    table.put("`--cache`", format!("{budget} MiB"));
+    table.put(
+        "peak resident memory of the load",
+        format!("{:.0} MiB", memory(&site, "VmHWM")? / MIB),
+    );
+    // The peak is counted anew from here: sorting has a budget of its own.
     std::thread::sleep(std::time::Duration::from_secs(3));
     std::fs::write(format!("/proc/{}/clear_refs", site.pid().as_raw_nonzero()), "5")?;
     let mut client = site.client();
@@ -76,9 +81,8 @@ pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
         pipeline.cmd("SA.SUFFIX").arg("t").arg(random.usize(..text.len()));
         pipeline.query::<Vec<u64>>(&mut client.0)?;
     }
-    table.put("`--cache`", format!("{budget} MiB"));
     table.put(
-        "peak resident memory beyond that",
+        "peak beyond the cache under queries and edits",
         format!("{:.0} MiB", memory(&site, "VmHWM")? / MIB - budget),
     );
     Ok(())
@@ -140,7 +144,7 @@ fn footprint(site: &mut Site, text: &[u8]) -> Outcome<[f64; 3]> {
     std::thread::sleep(std::time::Duration::from_secs(3));
     let (disk, memory) = (site.disk_bytes() as f64, memory(site, "VmRSS")?);
     site.stop();
-    Ok([disk, memory, restart(site)?])
+    Ok([disk, memory, restart(site)?.0])
 }
 
 pub fn measure_aging(text: &[u8], table: &mut Table) -> Outcome {

@@ -1,7 +1,7 @@
-//! What a client of the daemon sees: loads, batches, durable edits and a restart after a kill.
+//! What a client of the daemon sees: a load, batches of counts, and durable edits.
 
 use std::{
-    io::{BufRead, BufReader, Write},
+    io::{Read, Write},
     os::unix::net::UnixStream,
     process::Stdio,
 };
@@ -11,30 +11,53 @@ use fastrand::Rng;
 use crate::{
     Outcome,
     daemon::{Client, Site, wait_until},
-    peer::Peer,
-    service::{restart, send_edits},
+    peer::{Pattern, Peer, QUERIES_PER_TURN, patterns_of, scan},
+    service::{memory, send_edits},
     timing::{self, Table},
 };
 
-const PIPELINED_EDITS: usize = 200_001;
-const AWAITED_EDITS: usize = 3000;
+const BATCH: usize = 1000;
+const AWAITED_EDITS: usize = 1000;
+const AWAITED_TURNS: usize = 5;
+/// Redis takes no value of a gigabyte.
+const MOST_REDIS_BYTES: usize = 100_000_000;
 
-/// The requests are packed beforehand, so that the time is the daemon's and the socket's.
-fn batched_count(site: &Site, peer: &Peer, patterns: &[[u8; 20]]) -> Outcome<f64> {
-    let pack = |batch: &[[u8; 20]]| {
+/// The mean seconds of a count in `SA.MCOUNT`, and the counts. The requests are packed beforehand
+/// and the replies read afterwards, so that the time is the daemon's and the socket's.
+pub fn batched_count(site: &Site, patterns: &[Pattern]) -> (f64, Vec<u64>) {
+    let pack = |batch: &[Pattern]| {
         let patterns: Vec<&[u8]> = batch.iter().map(|pattern| &pattern[..]).collect();
         (batch.len(), redis::cmd("SA.MCOUNT").arg("t").arg(patterns).get_packed_command())
     };
-    let requests: Vec<_> = patterns.chunks(1000).map(pack).collect();
-    let (mut stream, mut replies) =
-        (BufReader::new(UnixStream::connect(site.socket())?), Vec::new());
-    let each = timing::steady_mean(&requests, |(count, request)| {
-        stream.get_mut().write_all(request).expect("the daemon reads");
-        (0..=*count).for_each(|_| drop(stream.read_until(b'\n', &mut replies)));
+    let requests: Vec<_> = patterns.chunks(BATCH).map(pack).collect();
+    let mut stream = UnixStream::connect(site.socket()).expect("the daemon listens");
+    let (mut replies, mut buffer) = (Vec::new(), vec![0; 1 << 16]);
+    let each = timing::mean(&requests, |(count, request)| {
+        stream.write_all(request).expect("the daemon reads");
+        let mut lines = 0;
+        while lines <= *count {
+            let length = stream.read(&mut buffer).expect("the daemon answers");
+            assert!(length > 0 && !buffer.starts_with(b"-"), "the daemon refused a batch");
+            lines += memchr::memchr_iter(b'\n', &buffer[..length]).count();
+            replies.extend_from_slice(&buffer[..length]);
+        }
     });
-    let counts = str::from_utf8(&replies)?.lines().filter_map(|line| line.strip_prefix(':'));
-    assert!(counts.take(patterns.len()).eq(patterns.iter().map(|it| peer.count(it).to_string())));
-    Ok(each * requests.len() as f64 / patterns.len() as f64)
+    let replies = String::from_utf8_lossy(&replies);
+    let counts = replies.lines().filter_map(|line| line.strip_prefix(':')?.parse().ok());
+    (each * requests.len() as f64 / patterns.len() as f64, counts.collect())
+}
+
+/// How many times the work of one thread two do. `seconds` is the mean time of a count.
+fn gain_of_two(peer: &Peer, seconds: impl Fn(&[Pattern]) -> f64 + Sync) -> f64 {
+    let turns = peer.patterns.chunks(2 * QUERIES_PER_TURN).cycle().take(9).map(|patterns| {
+        let (ours, theirs) = patterns.split_at(QUERIES_PER_TURN);
+        let alone = seconds(patterns);
+        std::thread::scope(|scope| {
+            let other = scope.spawn(|| seconds(theirs));
+            2.0 * alone / seconds(ours).max(other.join().expect("it counts"))
+        })
+    });
+    timing::median(&mut turns.collect::<Vec<f64>>())
 }
 
 /// Seconds for a durable `SETRANGE` of one byte that is awaited.
@@ -45,8 +68,9 @@ fn awaited_edit(client: &mut Client, length: usize, random: &mut Rng) -> f64 {
     })
 }
 
-/// None if there is no redis-server.
-fn awaited_edit_of_redis(site: &Site, text: &[u8], random: &mut Rng) -> Outcome<Option<f64>> {
+/// The rate of awaited edits as a share of Redis's. None if there is no redis-server.
+fn share_of_redis(site: &Site, text: &[u8], random: &mut Rng) -> Outcome<Option<f64>> {
+    let value = &text[..text.len().min(MOST_REDIS_BYTES)];
     let mut command = site.program("redis-server");
     command.args([
         "--port",
@@ -62,57 +86,61 @@ fn awaited_edit_of_redis(site: &Site, text: &[u8], random: &mut Rng) -> Outcome<
     let Ok(mut server) = command.stdout(Stdio::null()).spawn() else { return Ok(None) };
     wait_until("redis listens", || UnixStream::connect(site.path("redis.sock")).is_ok());
     let mut client = Client::connect(&site.path("redis.sock"), "");
-    let stored: Result<(), String> = call!(client, "SET", "t", text);
-    let seconds = stored.map(|()| awaited_edit(&mut client, text.len(), random));
+    let stored: Result<(), String> = call!(client, "SET", "t", value);
+    let mut ours = site.client();
+    let turn = |()| {
+        awaited_edit(&mut client, value.len(), random) / awaited_edit(&mut ours, text.len(), random)
+    };
+    let share = stored.map(|()| timing::median(&mut [(); AWAITED_TURNS].map(turn)));
     server.kill().and_then(|()| server.wait())?;
-    Ok(Some(seconds?))
+    Ok(Some(share?))
 }
 
-pub fn measure(text: &[u8], table: &mut Table) -> Outcome {
-    let (random, peer, mut site) = (&mut Rng::with_seed(17), Peer::new(text), Site::serving(""));
-    let (patterns, build) = (peer.patterns(random), peer.build_seconds);
-    let unit = peer.unit(&patterns);
+/// Returns the daemon in the midst of its checkpoints.
+pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome<Site> {
+    // The cache holds the whole of the largest text's index.
+    let (text, site) = (peer.text, Site::serving("cache = '8GiB'"));
     site.write("text", text);
     let load = timing::mean(&[()], |()| {
         site.output(&["load", "t", "text", "--format", "raw", "--k", "32"])
     });
-    table.put_ratio("load, until it is durable and answers", load, build, "B");
+    table.put_ratio("load, until it is durable and answers", load, peer.build_seconds, "B");
+    table.note_growth("load", load);
+    std::fs::remove_file(site.path("text"))?;
     let mut client = site.client();
     client.expect("SA.CHECKPOINT => OK");
+    let per_byte = |bytes: f64| format!("{:.1} bytes", bytes / text.len() as f64);
+    table.put("disk for each byte of text", per_byte(site.disk_bytes() as f64));
+
+    let counts = batched_count(&site, &peer.patterns).1;
+    assert!(counts.into_iter().eq(peer.patterns.iter().map(|pattern| peer.count(pattern))));
+    let fresh = peer.beside(|patterns| batched_count(&site, patterns).0);
+    table.put_units("count in `SA.MCOUNT`, through the socket", fresh);
+    let gains = [
+        gain_of_two(peer, |it| batched_count(&site, it).0),
+        gain_of_two(peer, |it| peer.unit_of(it)),
+    ];
     table.put(
-        "disk for each byte of text",
-        format!("{:.1} bytes", site.disk_bytes() as f64 / text.len() as f64),
+        "two such readers against one (two on the static array)",
+        format!("{:.2} ({:.2})", gains[0], gains[1]),
     );
-    table.put_ratio(
-        "count of 20 bytes in `SA.MCOUNT`",
-        batched_count(&site, &peer, &patterns)?,
-        unit,
-        "U",
-    );
+    table.put("memory for each byte of text, all hot", per_byte(memory(&site, "VmRSS")?));
 
-    let ours = awaited_edit(&mut client, text.len(), random);
-    if let Some(theirs) = awaited_edit_of_redis(&site, text, random)? {
-        table.put("awaited `SETRANGE`s, of Redis's rate", format!("{:.2}", theirs / ours));
+    send_edits(&mut client, text, 100_002, random)?;
+    client.expect("SA.CHECKPOINT => OK");
+    let edited = site.output(&["get", "t"]);
+    let patterns = patterns_of(&edited, random);
+    let scanned = patterns[..20].iter().map(|pattern| scan(&edited, pattern).len() as u64);
+    assert!(scanned.eq(batched_count(&site, &patterns[..20]).1));
+    let mut turns = patterns.chunks(QUERIES_PER_TURN);
+    let slowing = peer.beside(|_| batched_count(&site, turns.next().unwrap_or_default()).0) / fresh;
+    table.put("`SA.MCOUNT` after 100,000 edits, against fresh", format!("{slowing:.2}"));
+
+    if let Some(share) = share_of_redis(&site, text, random)? {
+        table.put("awaited `SETRANGE`s, of Redis's rate", format!("{share:.2}"));
     }
-    let pipelined = timing::once(|| send_edits(&mut client, text, PIPELINED_EDITS, random))?;
-    table.put_ratio(
-        "durable one-byte edit, pipelined",
-        pipelined / PIPELINED_EDITS as f64,
-        unit,
-        "U",
-    );
-    let edited: Vec<u8> = call!(client, "GET", "t")?;
-    site.kill();
-    table.put_ratio(
-        "from `kill -9` after those to the first answer",
-        restart(&mut site)?,
-        build,
-        "B",
-    );
-
-    assert_eq!(site.client().info("texts_sorted_from_log"), 0);
-    let (peer, rank) = (Peer::new(&edited), random.usize(..edited.len() - 100_000));
-    let found: Vec<u64> = call!(site.client(), "SA.SUFFIX", "t", rank, "COUNT", 100_000)?;
-    assert!(found.into_iter().eq(peer.suffixes[rank..][..100_000].iter().map(|&it| it as u64)));
-    Ok(())
+    let unit = peer.unit();
+    let pipelined = timing::once(|| send_edits(&mut client, text, 200_001, random))? / 200_001.0;
+    table.put_ratio("durable one-byte edit, pipelined", pipelined, unit, "U");
+    Ok(site)
 }

@@ -1,6 +1,6 @@
 //! Clocks, and the table of results.
 
-use std::{fmt, hint::black_box, time::Instant};
+use std::{collections::HashMap, fmt, hint::black_box, time::Instant};
 
 use crate::plot::Curves;
 
@@ -54,6 +54,9 @@ pub struct Table {
     columns: Vec<String>,
     rows: Vec<(String, Vec<String>)>,
     pub curves: Vec<Curves>,
+    /// The times of the last of the Linux texts, by name.
+    smaller: HashMap<&'static str, f64>,
+    growth: Vec<(&'static str, f64)>,
 }
 
 impl Table {
@@ -83,10 +86,35 @@ impl Table {
 
     /// A time as a multiple of `unit`, which is called `symbol`.
     pub fn put_ratio(&mut self, row: &str, seconds: f64, unit: f64, symbol: &str) {
-        let ratio = seconds / unit;
-        let digits = (1.0 - ratio.log10().floor()).max(0.0) as usize;
-        self.put(row, format!("{ratio:.digits$} {symbol}"));
+        self.put(row, format!("{} {symbol}", rounded(seconds / unit)));
     }
+
+    pub fn put_units(&mut self, row: &str, units: f64) {
+        self.put_ratio(row, units, 1.0, "U");
+    }
+
+    pub fn put_pair(&mut self, row: &str, units: [f64; 2]) {
+        self.put(row, format!("{}, {} U", rounded(units[0]), rounded(units[1])));
+    }
+
+    /// Each Linux text is ten times the one before, so their times show the growth.
+    pub fn note_growth(&mut self, name: &'static str, seconds: f64) {
+        if self.column().starts_with("linux") {
+            self.growth.extend(self.smaller.insert(name, seconds).map(|it| (name, seconds / it)));
+        }
+    }
+
+    pub fn finish_column(&mut self) {
+        for (name, times) in std::mem::take(&mut self.growth) {
+            self.put(&format!("{name}, against a tenth of the text"), rounded(times));
+        }
+    }
+}
+
+/// To two digits.
+fn rounded(ratio: f64) -> String {
+    let digits = (1.0 - ratio.log10().floor()).max(0.0) as usize;
+    format!("{ratio:.digits$}")
 }
 
 impl fmt::Display for Table {

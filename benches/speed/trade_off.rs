@@ -29,7 +29,7 @@ pub fn random_edit(index: &mut Index, text: &[u8], random: &mut Rng) {
 
 pub fn measure_auto(text: &[u8], table: &mut Table) -> Outcome {
     let (random, peer) = (&mut Rng::with_seed(3), Peer::new(text));
-    let (unit, index) = (peer.unit(&peer.patterns(random)), Index::with_auto_k(text)?);
+    let (unit, index) = (peer.unit(), Index::with_auto_k(text)?);
     table.put("the k that `auto` picks", index.k().to_string());
     let [edit, lookup] = edit_and_lookup(index, &peer, 4.0, random);
     table.put_ratio("one-byte edit", edit, unit, "U");
@@ -41,7 +41,7 @@ pub fn measure_auto(text: &[u8], table: &mut Table) -> Outcome {
 
 pub fn measure_each_k(text: &[u8], table: &mut Table) -> Outcome {
     let (random, peer) = (&mut Rng::with_seed(4), Peer::new(text));
-    let (unit, mut points) = (peer.unit(&peer.patterns(random)), Vec::new());
+    let (unit, mut points) = (peer.unit(), Vec::new());
     for k in [16, 64, 256, 1024, 4096, 16384] {
         let times = edit_and_lookup(Index::new(text, k)?, &peer, 1.5, random);
         table.put_ratio(&format!("k = {k}: edit"), times[0], unit, "U");

@@ -93,15 +93,13 @@ impl Schedule {
         })
     }
 
-    /// Counts changes that have just been logged in `bytes` bytes and applied, and passes the
-    /// texts that they have worn to the rebuilder.
+    /// Counts changes that have just been logged in `bytes` bytes.
     pub fn note(&mut self, shared: &Shared, changes: &[Change], bytes: u64, dropped: Vec<u64>) {
         let keyspace = shared.keyspace();
         for change in changes {
             self.tail_edits += match &change.action {
                 Action::Splice(splice) => {
-                    let key = Key::new(&change.key);
-                    let entry = keyspace.get(&key).inspect(|it| shared.rebuild_if_worn(&key, it));
+                    let entry = keyspace.get(&Key::new(&change.key));
                     let k = entry.map_or(0, |entry| entry.index.k());
                     ((splice.size() + 2 * k) / WORDS_PER_EDIT).max(1)
                 }

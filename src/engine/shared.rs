@@ -59,8 +59,9 @@ impl Shared {
         let _old = std::mem::replace(&mut *self.keyspace.write(), keyspace);
     }
 
-    pub fn rebuild_if_worn(&self, key: &Key, entry: &Entry) {
-        if entry.index.is_due_for_rebuild() && self.worn.lock().insert(key.clone()) {
+    pub fn rebuild_if_worn(&self, key: &Key) {
+        let is_worn = self.entry(key).is_some_and(|entry| entry.index.is_due_for_rebuild());
+        if is_worn && self.worn.lock().insert(key.clone()) {
             drop(self.worn_keys.send(Some(key.clone())));
         }
     }

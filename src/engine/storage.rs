@@ -6,16 +6,18 @@ use parking_lot::Mutex;
 
 use crate::{
     documents::Source,
-    error::Result,
+    error::{Result, error},
     index::{Index, KChoice},
     pages::Cache,
     shape::Shape,
     store::{Content, Homes, Lineage, Log},
+    words::Room,
 };
 
 #[derive(Clone, Copy)]
 pub(crate) struct Options {
     pub cache_bytes: u64,
+    pub sort_bytes: u64,
     pub queued_changes: usize,
     pub checkpoint_edits: u64,
     pub checkpoint_seconds: u64,
@@ -63,6 +65,11 @@ impl Drop for UnclaimedImage {
     }
 }
 
+/// About what the pages of a text's index take: the text, and a handle for each of its bytes.
+fn page_bytes(length: u64) -> u64 {
+    length * 21 / 4
+}
+
 impl Storage {
     pub fn is_large(&self, length: u64) -> bool {
         length >= self.options.large_text_bytes
@@ -73,10 +80,26 @@ impl Storage {
         self.damage_at_start.lock().push(damage);
     }
 
+    /// Whether the index of such a text is too large to wait in the cache for a checkpoint.
+    fn outgrows_cache(&self, length: u64) -> bool {
+        self.is_large(length) && page_bytes(length) > self.options.cache_bytes
+    }
+
+    /// sled takes up to twice the size of its values, and the log has the text once more.
+    fn check_disk_holds(&self, length: u64) -> Result<()> {
+        let needed = 2 * page_bytes(length) + length;
+        self.homes.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
+            Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
+        })
+    }
+
+    /// A text that is in the log must be served, so on a full disk its pages stay in memory.
     pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
-        let is_large = self.is_large(source.bytes.len() as u64);
-        let shelf = if is_large { self.homes.create() } else { self.homes.shared() };
-        Index::build(&shelf, self.options.shape, &source.bytes, source.listing.as_ref(), k)
+        let (Options { shape, sort_bytes, .. }, length) = (self.options, source.bytes.len() as u64);
+        let shelf = if self.is_large(length) { self.homes.create() } else { self.homes.shared() };
+        let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
+        let room = Room { sort_bytes, saves_pages };
+        Index::build_within(room, &shelf, shape, &source.bytes, source.listing.as_ref(), k)
     }
 
     pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {
@@ -89,6 +112,9 @@ impl Storage {
         if !self.is_large(length) {
             let (index, image) = (self.build(&source, k)?, UnclaimedImage(None));
             return Ok(Prepared { index, k, lineage, content: Content::Inline(source), image });
+        }
+        if self.outgrows_cache(length) {
+            self.check_disk_holds(length)?;
         }
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);

@@ -1,5 +1,5 @@
 //! The one thread that changes things. It checks a group of changes, logs them with one sync,
-//! applies them, and only then replies, so readers never see what is not durable.
+//! and only then applies them and replies, so readers never see what is not durable.
 //!
 //! A transaction works on a draft, which is then published whole. A small edit is cheaper: it is
 //! checked beforehand, and applied in place after the sync. A group is any number of transactions
@@ -19,7 +19,6 @@ use super::{
 };
 use crate::{
     error::Result,
-    index::Splice,
     store::{Action, Change, LogWriter},
     words::Folding,
 };
@@ -236,40 +235,33 @@ impl Worker {
         if logged.is_ok() || self.writer.repair().is_err() {
             group.images.into_iter().for_each(UnclaimedImage::claim);
         }
-        match &logged {
-            Ok(bytes) => {
-                if let Some(keyspace) = group.keyspace {
-                    self.shared.publish(keyspace);
-                }
-                for change in &group.changes[group.drafted..] {
-                    if let Action::Splice(splice) = &change.action {
-                        self.apply_in_place(&Key::new(&change.key), splice, change.version);
-                    }
-                }
-                self.shared.counters.syncs.fetch_add(u64::from(*bytes > 0), Relaxed);
-                self.schedule.note(&self.shared, &group.changes, *bytes, group.dropped);
+        let answer_all =
+            |outcome: Result<()>| group.answers.into_iter().for_each(|it| it(outcome.clone()));
+        let bytes = match logged {
+            Ok(bytes) => bytes,
+            Err(cause) => {
+                tracing::error!("{} changes were refused: {cause}", group.changes.len());
+                return answer_all(Err(cause));
             }
-            Err(cause) => tracing::error!("{} changes were refused: {cause}", group.changes.len()),
+        };
+        if let Some(keyspace) = group.keyspace {
+            self.shared.publish(keyspace);
         }
-        for answer in group.answers {
-            answer(logged.clone().map(drop));
+        self.shared.counters.syncs.fetch_add(u64::from(bytes > 0), Relaxed);
+        self.schedule.note(&self.shared, &group.changes, bytes, group.dropped);
+        if let [earlier @ .., last] = &group.changes[group.drafted..] {
+            earlier
+                .iter()
+                .for_each(|change| apply_in_place(&mut self.shared.keyspace.write(), change));
+            // The lock holds readers off until the edit is there, so the replies can travel meanwhile.
+            let mut keyspace = self.shared.keyspace.write();
+            answer_all(Ok(()));
+            apply_in_place(&mut keyspace, last);
+        } else {
+            answer_all(Ok(()));
         }
-    }
-
-    fn apply_in_place(&self, key: &Key, splice: &Splice, version: u64) {
-        let mut keyspace = self.shared.keyspace.write();
-        let Some(entry) = keyspace.0.get_mut(key) else { return };
-        // A long query keeps its snapshot, and only the first edit after its start pays for that.
-        let start = Instant::now();
-        while Arc::strong_count(entry) > 1 && start.elapsed() < READER_GRACE {
-            std::thread::yield_now();
-        }
-        let entry = Arc::make_mut(entry);
-        entry.note_edit(splice, version);
-        let applied = entry.check_sound().and_then(|()| entry.index.patch(splice, Folding::Prompt));
-        if let Err(cause) = applied {
-            // The edit is in the log, so the rebuild that its next user asks for will have it.
-            entry.index.shelf().report_damage(&cause);
+        for change in group.changes.chunk_by(|a, b| a.key == b.key) {
+            self.shared.rebuild_if_worn(&Key::new(&change[0].key));
         }
     }
 
@@ -308,5 +300,25 @@ impl Worker {
                 }
             }
         }
+    }
+}
+
+fn apply_in_place(keyspace: &mut Keyspace, change: &Change) {
+    let (Some(entry), Action::Splice(splice)) =
+        (keyspace.0.get_mut(&Key::new(&change.key)), &change.action)
+    else {
+        return;
+    };
+    // A long query keeps its snapshot, and only the first edit after its start pays for that.
+    let start = Instant::now();
+    while Arc::strong_count(entry) > 1 && start.elapsed() < READER_GRACE {
+        std::thread::yield_now();
+    }
+    let entry = Arc::make_mut(entry);
+    entry.note_edit(splice, change.version);
+    let applied = entry.check_sound().and_then(|()| entry.index.patch(splice, Folding::Prompt));
+    if let Err(cause) = applied {
+        // The edit is in the log, so the rebuild that its next user asks for will have it.
+        entry.index.shelf().report_damage(&cause);
     }
 }

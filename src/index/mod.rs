@@ -1,5 +1,6 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
+mod census;
 mod queries;
 mod searches;
 mod splice;
@@ -20,12 +21,12 @@ use crate::{
     documents::{Documents, Listing, Role, Source, StoredDocuments},
     error::{Result, error},
     pages::Shelf,
-    position::{Handle, Offset},
+    position::Offset,
     shape::Shape,
     substring::{Block, StoredBlock},
     suffix::SuffixArray,
     text::{StoredText, Text},
-    words::{Folding, Sorted, StoredWords, Suffixes, WordTree},
+    words::{Folding, Room, StoredWords, WordTree},
 };
 
 /// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
@@ -122,7 +123,7 @@ impl Index {
         Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
     }
 
-    /// Indexes `text` with the k for which one edit and one lookup cost least together.
+    /// Indexes `text` with the k for which one edit and two lookups cost least together.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
         Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
     }
@@ -134,21 +135,27 @@ impl Index {
         listing: Option<&Listing>,
         k: KChoice,
     ) -> Result<Self> {
+        Self::build_within(Room::default(), shelf, shape, bytes, listing, k)
+    }
+
+    pub(crate) fn build_within(
+        room: Room,
+        shelf: &Arc<Shelf>,
+        shape: Shape,
+        bytes: &[u8],
+        listing: Option<&Listing>,
+        k: KChoice,
+    ) -> Result<Self> {
         if let KChoice::Fixed(k) = k {
             check_k(k)?;
         }
         let documents = listing.map(|listing| Documents::new(listing, bytes)).transpose()?;
-        let (mut survey, handle) = (Survey::default(), |offset: usize| Handle(offset as u64));
-        let choose_k = |suffixes: Suffixes| {
-            survey = match k {
-                KChoice::Auto => Survey::of_best_k(bytes, suffixes),
-                KChoice::Fixed(k) => Survey::new(bytes, suffixes, k),
-            };
-            survey.k
+        let survey = match k {
+            KChoice::Auto => Survey::of_best_k(bytes),
+            KChoice::Fixed(k) => Survey::new(bytes, k),
         };
-        let sorted = Sorted::words(bytes, shape.direct_bytes, choose_k, handle)?;
-        let text = Text::new(shelf, shape, survey.k, bytes)?;
-        let words = WordTree::build(shelf, text.heap(), bytes.len(), |at| handle(sorted.get(at)))?;
+        let text = Text::new(shelf, shape, survey.k, bytes, room.saves_pages)?;
+        let words = WordTree::of_text(shelf, text.heap(), bytes, room)?;
         let blocks = Arc::new(Block::new(text.len()));
         Ok(Self { text, words, blocks, clusters: survey.clusters, documents, shelf: shelf.clone() })
     }

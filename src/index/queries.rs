@@ -79,7 +79,7 @@ impl Index {
 
     /// How often `pattern` occurs. Occurrences may overlap.
     pub fn count(&self, pattern: &[u8]) -> Result<u64> {
-        Ok(self.find(pattern)?.count())
+        self.searcher().count(&self.as_stored(pattern)?)
     }
 
     /// How often each pattern occurs. For many patterns it is faster than [`Index::count`].

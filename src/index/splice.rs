@@ -43,7 +43,7 @@ pub(crate) fn spliced(source: Source, edits: &imbl::Vector<Splice>) -> Result<So
     }
     let Source { mut bytes, listing } = source;
     let mut documents = listing.map(|listing| Documents::new(&listing, &bytes)).transpose()?;
-    let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes)?;
+    let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
     for splice in edits {
         splice.begin(text.len(), documents.as_mut())?;
         if splice.size() > 0 {

@@ -1,22 +1,22 @@
-//! Choosing k from the text's own buckets, by sampling its suffix array.
+//! Choosing k from the text's own buckets, by sampling them.
 //!
 //! An edit moves 2k words, and a lookup compares the clusters of one bucket. `auto` takes the k
-//! for which one of each costs least.
+//! for which an edit and two lookups cost least.
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ordering::gallop, text::common_prefix, words::Suffixes};
+use super::census::{Occurrence, occurrences};
+use crate::text::common_prefix;
 
 /// A smaller k would save edits little, and send everyday patterns the slower way.
 const LEAST_K: u64 = 32;
 const MOST_K: u64 = 1 << 16;
-/// Evenly spread, they meet every bucket that has this share of the text.
 const MOST_SAMPLES: usize = 4096;
-/// Of a periodic bucket, to learn how many of its members begin a cluster.
-const MEMBERS_TRIED: usize = 32;
+/// An index is read more often than it is edited.
+const LOOKUPS_PER_EDIT: f64 = 2.0;
 
 // Nanoseconds, fitted to the trade-off that the benchmark plots. Only their ratios matter.
-const WORD_COST: f64 = 900.0;
+const WORD_COST: f64 = 750.0;
 /// More for each of its bytes, if the word is repeated: it is then compared to its end.
 const REPEATED_BYTE_COST: f64 = 1.5;
 const CLUSTER_COST: f64 = 150.0;
@@ -38,13 +38,16 @@ pub(crate) struct Clusters {
 pub(super) struct Survey {
     pub k: u64,
     pub clusters: Clusters,
-    /// Of one edit and one lookup.
+    /// Of one edit and its lookups.
     cost: f64,
 }
 
+/// Suffixes drawn at random, each with a sample of its bucket.
 struct Sampler<'a> {
     text: &'a [u8],
-    suffixes: Suffixes<'a>,
+    offsets: Vec<usize>,
+    buckets: Vec<Vec<Occurrence>>,
+    /// The length of the buckets' words. It only grows.
     k: usize,
 }
 
@@ -53,32 +56,48 @@ fn edit_cost(k: u64) -> f64 {
 }
 
 impl Survey {
-    pub fn of_best_k(text: &[u8], suffixes: Suffixes) -> Self {
-        let (mut best, mut k) = (Self::new(text, suffixes, LEAST_K), LEAST_K);
+    pub fn of_best_k(text: &[u8]) -> Self {
+        let (mut sampler, mut k) = (Sampler::new(text, LEAST_K), LEAST_K);
+        let mut best = sampler.survey(k);
         loop {
             k += 1 << (k.ilog2() - 2);
             if k > MOST_K || edit_cost(k) >= best.cost {
                 return best;
             }
-            let next = Self::new(text, suffixes, k);
+            let next = sampler.survey(k);
             best = if next.cost < best.cost { next } else { best };
         }
     }
 
-    pub fn new(text: &[u8], suffixes: Suffixes, k: u64) -> Self {
-        let sampler = Sampler { text, suffixes, k: k as usize };
+    pub fn new(text: &[u8], k: u64) -> Self {
+        Sampler::new(text, k).survey(k)
+    }
+}
+
+impl<'a> Sampler<'a> {
+    fn new(text: &'a [u8], k: u64) -> Self {
         // A sample reads k bytes some dozens of times, and all together must cost less than the sort.
-        let samples = text.len().div_ceil(sampler.k.max(64)).min(MOST_SAMPLES);
-        let (mut met, mut cost, mut bucket, mut clusters) = (Vec::new(), 0.0, 0..0, 0);
-        for sample in 0..samples {
-            let rank = (2 * sample + 1) * text.len() / (2 * samples);
-            if !bucket.contains(&rank) {
-                bucket = sampler.bucket_at(rank);
-                clusters = sampler.clusters(&bucket);
-            }
-            let other = bucket.start + (rank - bucket.start + bucket.len() / 2) % bucket.len();
-            cost += (clusters - 1) as f64 * sampler.comparison_cost(rank, other);
-            if bucket.len() > 1 {
+        let samples = text.len().div_ceil(k.max(64) as usize).min(MOST_SAMPLES);
+        let (mut random, k) = (fastrand::Rng::with_seed(0), k.min(LEAST_K) as usize);
+        let stratum = |sample: usize| sample * text.len() / samples;
+        let offsets = (0..samples).map(|sample| random.usize(stratum(sample)..stratum(sample + 1)));
+        let offsets: Vec<usize> = offsets.collect();
+        Self { text, buckets: occurrences(text, &offsets, k), offsets, k }
+    }
+
+    fn survey(&mut self, k: u64) -> Survey {
+        let (text, known) = (self.text, std::mem::replace(&mut self.k, k as usize));
+        let further = |offset: usize| text.get(offset + known..offset + k as usize);
+        for (&offset, bucket) in self.offsets.iter().zip(&mut self.buckets) {
+            bucket.retain(|it| further(offset).is_some() && further(it.offset) == further(offset));
+        }
+        let (mut met, mut cost, samples) = (Vec::new(), 0.0, self.offsets.len());
+        for (&offset, bucket) in self.offsets.iter().zip(&self.buckets) {
+            let other = bucket.iter().find(|other| other.offset != offset);
+            let clusters = other.map_or(1, |_| self.clusters(offset, bucket));
+            if let Some(other) = other {
+                let comparison = self.comparison_cost(offset, other.offset);
+                cost += LOOKUPS_PER_EDIT * (clusters - 1) as f64 * comparison;
                 cost += 2.0 * (k * k) as f64 * REPEATED_BYTE_COST;
             }
             met.push(clusters);
@@ -89,42 +108,24 @@ impl Survey {
             mean: met.iter().sum::<u64>().div_ceil(samples.max(1) as u64),
             worst: met.last().copied().unwrap_or(0),
         };
-        Self { k, clusters, cost: edit_cost(k) + cost / samples.max(1) as f64 }
-    }
-}
-
-impl Sampler<'_> {
-    fn prefix(&self, rank: usize, length: usize) -> &[u8] {
-        let suffix = &self.text[(self.suffixes)(rank)..];
-        &suffix[..length.min(suffix.len())]
+        Survey { k, clusters, cost: edit_cost(k) + cost / samples.max(1) as f64 }
     }
 
-    fn bucket_at(&self, rank: usize) -> std::ops::Range<usize> {
-        let word = self.prefix(rank, self.k);
-        let is_same = |other: usize| self.prefix(other, self.k) == word;
-        let before = gallop(rank as u64, |distance| Ok(is_same(rank - distance as usize)));
-        let after =
-            gallop((self.text.len() - 1 - rank) as u64, |it| Ok(is_same(rank + it as usize)));
-        let [before, after] = [before, after].map(|distance| distance.unwrap_or(0) as usize);
-        rank - before..rank + after + 1
-    }
-
-    fn clusters(&self, bucket: &std::ops::Range<usize>) -> u64 {
-        let period = (bucket.len() > 1).then(|| shortest_period(self.prefix(bucket.start, self.k)));
-        let Some(period) = period.filter(|&period| period <= self.k / 2) else {
-            return bucket.len() as u64;
+    fn clusters(&self, offset: usize, bucket: &[Occurrence]) -> u64 {
+        let word = &self.text[offset..][..self.k];
+        let period = &word[..shortest_period(word)];
+        let begins_cluster = |it: &&Occurrence| {
+            period.len() > self.k / 2 || !self.text[..it.offset].ends_with(period)
         };
-        let tried = bucket.len().min(MEMBERS_TRIED);
-        let members = (0..tried).map(|it| bucket.start + (2 * it + 1) * bucket.len() / (2 * tried));
-        let begins_cluster =
-            |&offset: &usize| !self.text[..offset].ends_with(&self.text[offset..][..period]);
-        (members.map(self.suffixes).filter(begins_cluster).count() * bucket.len() / tried).max(1)
-            as u64
+        (bucket.iter().filter(begins_cluster).map(|it| it.weight).sum::<f64>().round() as u64)
+            .max(1)
     }
 
     fn comparison_cost(&self, a: usize, b: usize) -> f64 {
-        let reach = if a == b { 0 } else { self.k + LONGEST_TIE };
-        match common_prefix(self.prefix(a, reach), self.prefix(b, reach)).saturating_sub(self.k) {
+        let after = |offset: usize| {
+            &self.text[offset + self.k..self.text.len().min(offset + self.k + LONGEST_TIE)]
+        };
+        match common_prefix(after(a), after(b)) {
             0..8 => CLUSTER_COST,
             tied => CLUSTER_COST + TIE_COST + tied as f64 * TIED_BYTE_COST,
         }
@@ -146,12 +147,10 @@ fn shortest_period(word: &[u8]) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{model, words::Sorted};
+    use crate::model;
 
     fn survey(text: &[u8], k: Option<u64>) -> Survey {
-        let sorted = Sorted::suffixes(text).unwrap();
-        let suffixes = |rank| sorted.get(rank);
-        k.map_or_else(|| Survey::of_best_k(text, &suffixes), |k| Survey::new(text, &suffixes, k))
+        k.map_or_else(|| Survey::of_best_k(text), |k| Survey::new(text, k))
     }
 
     #[test]

@@ -26,6 +26,9 @@ pub(super) fn count_hit() {
     HITS.set(HITS.get() + 1);
 }
 
+/// Saved pages in memory, next to be looked at first. Dropped ones linger until swept.
+type Clock = VecDeque<(Weak<Extent>, usize)>;
+
 #[derive(Default)]
 pub(crate) struct Cache {
     budget: u64,
@@ -36,8 +39,7 @@ pub(crate) struct Cache {
     node_bytes: AtomicU64,
     hits: AtomicU64,
     misses: AtomicU64,
-    /// Saved pages in memory, next to be looked at first. Dropped ones linger until swept.
-    clock: Mutex<VecDeque<(Weak<Extent>, usize)>>,
+    clock: Mutex<Clock>,
 }
 
 pub(crate) struct Usage {
@@ -98,8 +100,6 @@ impl Cache {
 
     /// Counts a saved page that is now in memory, and evicts until the budget holds.
     pub(super) fn admit(&self, extent: &Arc<Extent>, index: usize, bytes: u64) {
-        let fixed = self.node_bytes.load(Relaxed) + self.unsaved_bytes.load(Relaxed);
-        let room = self.budget.saturating_sub(fixed).max(self.budget / 8);
         let mut clock = self.clock.lock();
         clock.push_back((Arc::downgrade(extent), index));
         self.saved_bytes.fetch_add(bytes, Relaxed);
@@ -107,6 +107,16 @@ impl Cache {
         if clock.len() as u64 > 2 * pages + 64 {
             clock.retain(|(extent, _)| extent.strong_count() > 0);
         }
+        self.evict_excess(&mut clock);
+    }
+
+    pub(super) fn make_room(&self) {
+        self.evict_excess(&mut self.clock.lock());
+    }
+
+    fn evict_excess(&self, clock: &mut Clock) {
+        let fixed = self.node_bytes.load(Relaxed) + self.unsaved_bytes.load(Relaxed);
+        let room = self.budget.saturating_sub(fixed).max(self.budget / 8);
         // Readers may mark pages as fast as the hand clears them, so it spares one round at most.
         let mut second_chances = clock.len();
         while self.saved_bytes.load(Relaxed) > room {

@@ -6,6 +6,7 @@
 use std::{
     cell::Cell,
     ptr,
+    slice::ChunksExact,
     sync::{
         Arc,
         atomic::{
@@ -18,7 +19,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Guard, PageKind, PageSpan, Shelf, cache::count_hit, pin};
+use super::{Guard, PageKind, PageSpan, Shelf, cache::count_hit, pin, prefetch};
 use crate::{
     codec::checksum,
     error::{Result, error},
@@ -99,6 +100,26 @@ impl Extent {
         Arc::new(extent)
     }
 
+    /// New pages that go straight to the store, and take no memory until they are read.
+    pub fn written(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        pages: ChunksExact<u8>,
+    ) -> Result<Arc<Self>> {
+        let lengths_and_checksums =
+            pages.clone().map(|page| (page.len() as u16, checksum(page))).collect();
+        let stored = StoredExtent { first_id: shelf.write(kind, pages)?, lengths_and_checksums };
+        Ok(Self::unread(shelf, kind, &stored))
+    }
+
+    /// Pages of zeros that the store is taken to have.
+    #[cfg(test)]
+    pub fn of_zeros(shelf: &Arc<Shelf>, kind: PageKind, length: u16, count: usize) -> Arc<Self> {
+        let lengths_and_checksums =
+            smallvec::smallvec![(length, checksum(&vec![0; length.into()])); count];
+        Self::unread(shelf, kind, &StoredExtent { first_id: 0, lengths_and_checksums })
+    }
+
     pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Result<Arc<Self>> {
         shelf.open_once(stored.first_id, || Ok(Self::unread(shelf, kind, stored)))
     }
@@ -122,23 +143,26 @@ impl Extent {
     /// The page, from the store if it is not in memory.
     #[inline]
     pub fn page<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
-        match self.resident(index, guard) {
-            Some(bytes) => {
-                count_hit();
-                Ok(bytes)
-            }
-            None => self.fetch(index, guard),
-        }
+        self.resident(index, guard).map_or_else(|| self.fetch(index, guard), Ok)
+    }
+
+    /// Starts fetching what leads to its first page.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        let start = ptr::from_ref(&self.slots);
+        prefetch(start);
+        prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
     }
 
     /// The page, if it is in memory.
-    #[inline]
+    #[inline(always)]
     pub fn resident<'g>(&'g self, index: usize, _guard: &'g Guard) -> Option<&'g [u8]> {
         let slot = &self.slots[index];
         let bytes = slot.bytes.load(Acquire);
         if bytes.is_null() {
             return None;
         }
+        count_hit();
         // Testing first keeps the cache line shared between readers.
         if !slot.recently_used.load(Relaxed) {
             slot.recently_used.store(true, Relaxed);

@@ -36,7 +36,8 @@ pub(crate) fn prefetch<T>(value: *const T) {
 #[inline(always)]
 pub(crate) fn prefetch_all<T>(values: &[T]) {
     let start = values.as_ptr().cast::<u8>();
-    for line in 0..size_of_val(values).div_ceil(64) {
+    let skew = if values.is_empty() { 0 } else { start.addr() % 64 };
+    for line in 0..(skew + size_of_val(values)).div_ceil(64) {
         prefetch(start.wrapping_add(line * 64));
     }
 }

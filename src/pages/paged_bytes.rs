@@ -36,14 +36,30 @@ pub(crate) struct StoredBytes {
 }
 
 impl PagedBytes {
-    pub fn new(shelf: &Arc<Shelf>, kind: PageKind, page_bits: u32, bytes: &[u8]) -> Self {
+    pub fn new(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        page_bits: u32,
+        bytes: &[u8],
+        saves_pages: bool,
+    ) -> Result<Self> {
         let pages = bytes.chunks_exact(1 << page_bits);
         let tail = pages.remainder().to_vec();
-        let built = Extent::new(shelf, kind, pages.map(Box::from));
+        let built = match saves_pages && pages.len() > 0 {
+            true => Extent::written(shelf, kind, pages)?,
+            false => Extent::new(shelf, kind, pages.map(Box::from)),
+        };
         let built_record =
             (built.page_count() > 0).then(|| triomphe::Arc::new(Record::new(built.clone())));
         let (appended, shelf) = (Table::default(), shelf.clone());
-        Self { built, built_record, appended, tail, page_bits, shelf, kind }
+        Ok(Self { built, built_record, appended, tail, page_bits, shelf, kind })
+    }
+
+    /// Puts whole pages of zeros before its bytes, which must be less than a page.
+    #[cfg(test)]
+    pub fn prepend_zeros(&mut self, length: u64) {
+        let pages = (length >> self.page_bits) as usize;
+        self.built = Extent::of_zeros(&self.shelf, self.kind, 1 << self.page_bits, pages);
     }
 
     pub fn len(&self) -> u64 {
@@ -114,14 +130,19 @@ impl PagedBytes {
         error!(Corrupt, "address {address} lies past the end of {:?}", self.kind)
     }
 
-    /// Starts fetching the `reach` bytes at `address`, a cache line or two, if they are in memory.
+    /// The `N` bytes at `address`, if they are in memory and in one page. Starts fetching them.
     #[inline(always)]
-    pub fn prefetch(&self, address: u64, reach: usize, guard: &Guard) {
-        if let Some(page) = self.place(address).and_then(|(at, page)| at.resident(page, guard)) {
-            let start = page.as_ptr().wrapping_add(self.within_page(address));
-            prefetch(start);
-            prefetch(start.wrapping_add(reach));
-        }
+    pub fn glimpse<'g, const N: usize>(
+        &'g self,
+        address: u64,
+        guard: &'g Guard,
+    ) -> Option<&'g [u8; N]> {
+        let (extent, page) = self.place(address)?;
+        let start = self.within_page(address);
+        let bytes: &[u8; N] = extent.resident(page, guard)?.get(start..start + N)?.first_chunk()?;
+        prefetch(&bytes[0]);
+        prefetch(&bytes[N - 1]);
+        Some(bytes)
     }
 
     pub fn push_number(&mut self, number: u64) {
@@ -173,7 +194,7 @@ impl PagedBytes {
         kind: PageKind,
         page_bits: u32,
     ) -> Result<Self> {
-        let mut bytes = Self::new(shelf, kind, page_bits, &[]);
+        let mut bytes = Self::new(shelf, kind, page_bits, &[], false)?;
         if let Some(place) = stored.built {
             let record = Record::<Arc<Extent>>::open(place, shelf, kind)?;
             bytes.built = Arc::clone(&record);

@@ -5,7 +5,7 @@ use std::{
     collections::{BTreeMap, HashMap},
     sync::{
         Arc, OnceLock,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
@@ -54,7 +54,8 @@ pub(crate) struct Shelf {
     released: Mutex<Vec<PageSpan>>,
     damage: OnceLock<Error>,
     /// While copies are being opened: what has been opened so far, by its first page.
-    opened: Mutex<Option<HashMap<u64, Box<dyn Any + Send>>>>,
+    opened: Mutex<HashMap<u64, Box<dyn Any + Send>>>,
+    is_sharing: AtomicBool,
 }
 
 impl Shelf {
@@ -65,7 +66,8 @@ impl Shelf {
             next_id: AtomicU64::new(stored.next_id),
             released: Mutex::new(stored.garbage),
             damage: OnceLock::new(),
-            opened: Mutex::new(None),
+            opened: Mutex::default(),
+            is_sharing: AtomicBool::new(false),
         })
     }
 
@@ -99,7 +101,8 @@ impl Shelf {
     /// Whether what is opened twice is to be one thing. It must be so while copies are opened: they
     /// refer to the same pages, and a page is released when its one owner drops.
     pub fn set_sharing(&self, is_on: bool) {
-        let _old = std::mem::replace(&mut *self.opened.lock(), is_on.then(HashMap::new));
+        self.is_sharing.store(is_on, Relaxed);
+        let _old = std::mem::take(&mut *self.opened.lock());
     }
 
     pub(super) fn open_once<T: Any + Clone + Send>(
@@ -107,18 +110,19 @@ impl Shelf {
         id: u64,
         open: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let known =
-            self.opened.lock().as_ref().and_then(|all| all.get(&id)?.downcast_ref().cloned());
-        known.map_or_else(
-            || {
-                let value = open()?;
-                if let Some(all) = &mut *self.opened.lock() {
-                    all.insert(id, Box::new(value.clone()));
-                }
-                Ok(value)
-            },
-            Ok,
-        )
+        if !self.is_sharing.load(Relaxed) {
+            return open();
+        }
+        // Threads open parts of one index, in which nothing stands twice, so they cannot race here.
+        if let Some(known) = self.opened.lock().get(&id).and_then(|it| it.downcast_ref()) {
+            return Ok(T::clone(known));
+        }
+        open().inspect(|value| drop(self.opened.lock().insert(id, Box::new(value.clone()))))
+    }
+
+    /// Evicts saved pages to make up for those that have been made since.
+    pub fn make_room(&self) {
+        self.cache.make_room();
     }
 
     pub fn next_id(&self) -> u64 {

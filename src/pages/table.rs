@@ -18,9 +18,12 @@ use super::{Extent, PageKind, PageSpan, Shelf, StoredExtent};
 use crate::{
     codec,
     error::{Result, ensure, error},
+    shares::{on_threads, share_of},
 };
 
 const CHUNK_NODES: usize = 64;
+/// Opening a chunk takes about as long as sorting this many words.
+const WORK_PER_CHUNK: usize = 1 << 14;
 const RECORD_PAGE_BYTES: usize = 4096;
 
 /// A value that is saved as one record, after whatever it refers to.
@@ -282,8 +285,12 @@ impl<T: Persist> Table<T> {
 
     pub fn open(stored: &StoredTable, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
         let mut table = Self::default();
-        for &place in &stored.0 {
-            table.chunks.push(Record::open(place, shelf, kind)?);
+        let share = share_of(stored.0.len() * WORK_PER_CHUNK).div_ceil(WORK_PER_CHUNK);
+        let opened = on_threads(stored.0.chunks(share), |places| {
+            places.iter().map(|&place| Record::open(place, shelf, kind)).collect::<Result<Vec<_>>>()
+        });
+        for share in opened {
+            table.chunks.extend(share?);
         }
         let mut ids = 0..table.chunks.len() * CHUNK_NODES;
         table.length = ids.rfind(|&id| table.get(id).is_some()).map_or(0, |last| last + 1);

@@ -45,19 +45,36 @@ impl<'a> Searcher<'a> {
         self.documents.is_some_and(|it| pattern.contains(&it.rules().separator))
     }
 
+    /// Whether the k-words tree alone can count it.
+    #[inline]
+    fn is_short(&self, pattern: &[u8]) -> bool {
+        pattern.len() as u64 <= self.suffixes.text.heap().k() && !self.holds_separator(pattern)
+    }
+
+    /// The pattern must not be empty.
+    #[inline]
+    pub fn count(&self, pattern: &[u8]) -> Result<u64> {
+        if !self.is_short(pattern) {
+            return Ok(self.find(pattern)?.count());
+        }
+        self.suffixes.words.count(&Probe::pattern(self.suffixes.text.heap(), pattern, &pin()))
+    }
+
     /// Those of up to k bytes are searched in step. None may be empty.
     pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
         let (heap, guard) = (self.suffixes.text.heap(), &pin());
-        let is_short =
-            |pattern: &&[u8]| pattern.len() as u64 <= heap.k() && !self.holds_separator(pattern);
-        let patterns = patterns.iter().map(AsRef::as_ref);
-        let probes = patterns.clone().filter(is_short).map(|it| Probe::pattern(heap, it, guard));
-        let mut counts = self.suffixes.words.count_each(&probes.collect::<Vec<_>>())?.into_iter();
-        let count = |pattern| match is_short(&pattern).then(|| counts.next()).flatten() {
-            Some(count) => Ok(count),
-            None => Ok(self.find(pattern)?.count()),
-        };
-        patterns.map(count).collect()
+        let mut probes = Vec::with_capacity(patterns.len());
+        let short = patterns.iter().map(AsRef::as_ref).filter(|pattern| self.is_short(pattern));
+        probes.extend(short.map(|pattern| Probe::pattern(heap, pattern, guard)));
+        let mut counts = self.suffixes.words.count_each(&probes)?;
+        if counts.len() < patterns.len() {
+            for (index, pattern) in patterns.iter().enumerate() {
+                if !self.is_short(pattern.as_ref()) {
+                    counts.insert(index, self.find(pattern.as_ref())?.count());
+                }
+            }
+        }
+        Ok(counts)
     }
 
     /// The document at `offset` without its separator, or the whole of a plain text.

@@ -47,7 +47,7 @@ impl Parser {
         while !input.is_empty() {
             if self.missing_bytes > 0 {
                 self.take_bulk(input)?;
-            } else if self.take_line(input)? {
+            } else if !self.take_whole_bulk(input)? && self.take_line(input)? {
                 let mut line = std::mem::take(&mut self.line);
                 self.read_line(&line)?;
                 line.clear();
@@ -59,6 +59,27 @@ impl Parser {
             }
         }
         Ok(None)
+    }
+
+    /// The quick way for a short argument that has arrived whole. Returns whether it was one.
+    #[inline]
+    fn take_whole_bulk(&mut self, input: &mut &[u8]) -> Result<bool> {
+        let (length, rest) = match **input {
+            _ if self.missing_arguments == 0 || !self.line.is_empty() => return Ok(false),
+            [b'$', ones @ b'0'..=b'9', b'\r', b'\n', ref rest @ ..] => (ones - b'0', rest),
+            [b'$', tens @ b'0'..=b'9', ones @ b'0'..=b'9', b'\r', b'\n', ref rest @ ..] => {
+                (10 * (tens - b'0') + (ones - b'0'), rest)
+            }
+            _ => return Ok(false),
+        };
+        let Some((argument, [b'\r', b'\n', rest @ ..])) = rest.split_at_checked(length.into())
+        else {
+            return Ok(false);
+        };
+        self.count_argument(length.into())?;
+        self.arguments.push(argument.to_vec());
+        *input = rest;
+        Ok(true)
     }
 
     fn take_bulk(&mut self, input: &mut &[u8]) -> Result<()> {
@@ -144,15 +165,20 @@ impl Parser {
         if length < 0 {
             return Err(error!(Syntax, "Protocol error: invalid bulk length '{length}'"));
         }
+        self.missing_bytes = self.count_argument(length)?.saturating_add(2);
+        self.arguments.push(Vec::new());
+        Ok(())
+    }
+
+    #[inline]
+    fn count_argument(&mut self, length: i128) -> Result<u64> {
         let length = self.check_value(length)?;
         self.request_bytes = self.request_bytes.saturating_add(length);
         if self.request_bytes > self.most_request {
             return Err(error!(Limit, "a request may have at most {} bytes", self.most_request));
         }
         self.missing_arguments -= 1;
-        self.missing_bytes = length.saturating_add(2);
-        self.arguments.push(Vec::new());
-        Ok(())
+        Ok(length)
     }
 }
 

@@ -28,12 +28,17 @@ const SLED_CACHE_BYTES: u64 = 16 << 20;
 /// 250 MB beyond its limit. Repeating a read, which is cheap, fills the queues with fewer nodes.
 const READS_PER_PAGE: usize = 8;
 
+fn read_page(tree: &sled::Tree, id: u64, reads: usize) -> sled::Result<Option<sled::IVec>> {
+    (1..reads).try_for_each(|_| tree.get(id.to_be_bytes()).map(drop))?;
+    tree.get(id.to_be_bytes())
+}
+
 impl PageStore for SledDatabase {
     fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        let page = self.with(|trees| {
-            let get = || trees[kind as usize].get(id.to_be_bytes());
-            (1..READS_PER_PAGE).try_for_each(|_| get().map(drop)).and_then(|()| get())
-        })?;
+        // Nodes are read in order, and so repeat by themselves.
+        let is_node = matches!(kind, PageKind::Pieces | PageKind::Counts | PageKind::Documents);
+        let reads = if is_node { 1 } else { READS_PER_PAGE };
+        let page = self.with(|trees| read_page(&trees[kind as usize], id, reads))?;
         Ok(page.map(|page| Box::from(&*page)))
     }
 

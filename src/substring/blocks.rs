@@ -266,7 +266,7 @@ fn sort(text: &Text, start: Offset, length: u64) -> Result<(Sorted, Handles)> {
     });
     let handles = Handles(pieces.collect());
     let mut sorted =
-        Sorted::words(&bytes, heap.shape().direct_bytes, |_| heap.k(), |at| handles.at(at))?;
+        Sorted::words(&bytes, heap.k(), heap.shape().direct_bytes, |at| handles.at(at))?;
     sorted.keep_below(length as usize);
     Ok((sorted, handles))
 }

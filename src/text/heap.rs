@@ -49,14 +49,21 @@ pub(crate) struct StoredHeap {
 
 impl Heap {
     /// A heap that holds `text` at address 0.
-    pub fn new(shelf: &Arc<Shelf>, shape: Shape, k: u64, text: &[u8]) -> Self {
+    pub fn new(
+        shelf: &Arc<Shelf>,
+        shape: Shape,
+        k: u64,
+        text: &[u8],
+        saves_pages: bool,
+    ) -> Result<Self> {
         let base = Base::random();
         let mut samples = 0u64.to_le_bytes().to_vec();
         let running = sample(&base, shape, 0, 0, text, |value| samples.extend(value.to_le_bytes()));
+        let paged = |kind, bytes| PagedBytes::new(shelf, kind, shape.page_bits, bytes, saves_pages);
         let mut heap = Self {
-            bytes: PagedBytes::new(shelf, PageKind::Text, shape.page_bits, text),
-            samples: PagedBytes::new(shelf, PageKind::Fingerprints, shape.page_bits, &samples),
-            ends: PagedBytes::new(shelf, PageKind::Text, shape.page_bits, &[]),
+            bytes: paged(PageKind::Text, text)?,
+            samples: paged(PageKind::Fingerprints, &samples)?,
+            ends: paged(PageKind::Text, &[])?,
             base: Arc::new(base),
             built_length: text.len() as u64,
             running,
@@ -66,7 +73,16 @@ impl Heap {
         if !text.is_empty() {
             heap.mark_end(k - 1);
         }
-        heap
+        Ok(heap)
+    }
+
+    /// Gives an empty heap a text of zeros, whose fingerprints are zeros too.
+    #[cfg(test)]
+    pub fn fill_with_zeros(&mut self, length: u64) {
+        self.bytes.prepend_zeros(length);
+        self.samples.prepend_zeros(8 * (length >> self.shape.sample_bits));
+        self.built_length = length;
+        self.mark_end(self.k - 1);
     }
 
     #[inline]
@@ -118,7 +134,17 @@ impl Heap {
 
     #[inline(always)]
     pub fn prefetch(&self, handle: Handle, guard: &Guard) {
-        self.bytes.prefetch(handle.0, 15, guard);
+        self.glimpse::<32>(handle, guard);
+    }
+
+    /// The `N` bytes at `handle`, if they are in memory and in one page. Starts fetching them.
+    #[inline(always)]
+    pub fn glimpse<'g, const N: usize>(
+        &'g self,
+        handle: Handle,
+        guard: &'g Guard,
+    ) -> Option<&'g [u8; N]> {
+        self.bytes.glimpse(handle.0, guard)
     }
 
     /// Appends `length` bytes from `handle` on to `out`.

@@ -50,12 +50,28 @@ pub(crate) struct Patch {
 }
 
 impl Text {
-    /// A text in which each handle equals its offset.
-    pub fn new(shelf: &Arc<Shelf>, shape: Shape, k: u64, bytes: &[u8]) -> Result<Self> {
-        let (heap, mut pieces) = (Heap::new(shelf, shape, k, bytes), pieces::Pieces::new());
+    /// A text in which each handle equals its offset. With `saves_pages` its pages go straight to
+    /// the store.
+    pub fn new(
+        shelf: &Arc<Shelf>,
+        shape: Shape,
+        k: u64,
+        bytes: &[u8],
+        saves_pages: bool,
+    ) -> Result<Self> {
+        let (heap, mut pieces) =
+            (Heap::new(shelf, shape, k, bytes, saves_pages)?, pieces::Pieces::new());
         let whole = Span { first: Handle(0), length: bytes.len() as u64 };
         pieces.replace(&heap, Offset(0)..Offset(0), whole)?;
         Ok(Self { heap, pieces })
+    }
+
+    #[cfg(test)]
+    pub fn of_zeros(shelf: &Arc<Shelf>, shape: Shape, k: u64, length: u64) -> Result<Self> {
+        let mut text = Self::new(shelf, shape, k, &[], false)?;
+        text.heap.fill_with_zeros(length);
+        text.pieces.replace(&text.heap, Offset(0)..Offset(0), Span { first: Handle(0), length })?;
+        Ok(text)
     }
 
     #[inline]

@@ -1,8 +1,17 @@
-//! Building the tree in bulk, from entries that are in order already.
+//! Building the tree in bulk, leaf by leaf from sorted entries.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
-use super::{Children, Node, WordTree, leaf::Leaf, node::Summary, update::separator};
+use super::{
+    Children, Node, Sorted, WordTree,
+    key::Key,
+    leaf::{Leaf, page_of},
+    node::Summary,
+    page::{self, usual_handles},
+    partition::sort_in_parts,
+    refine::Words,
+    update::separator,
+};
 use crate::{
     error::Result,
     pages::{Shelf, Table, pin},
@@ -11,7 +20,62 @@ use crate::{
     text::Heap,
 };
 
+/// Sorting by words reads a repeated word to its end. Beyond this k a suffix array is the safer way.
+const MOST_COMPARED_K: u64 = 128;
+
+/// The memory that a build may take, besides the text that it is given.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub sort_bytes: u64,
+    /// Whether pages go straight to the store, and not to the cache.
+    pub saves_pages: bool,
+}
+
+impl Default for Room {
+    fn default() -> Self {
+        Self { sort_bytes: 1 << 30, saves_pages: false }
+    }
+}
+
+/// Even cuts of `count` entries into leaves.
+fn cuts(count: usize, heap: &Heap) -> impl Iterator<Item = Range<usize>> + use<> {
+    let leaves = count.div_ceil(usual_handles(heap));
+    (0..leaves).map(move |leaf| count * leaf / leaves..count * (leaf + 1) / leaves)
+}
+
 impl WordTree {
+    /// The tree of all words of `text`, which `heap` holds at address 0.
+    pub fn of_text(shelf: &Arc<Shelf>, heap: &Heap, text: &[u8], room: Room) -> Result<Self> {
+        if heap.k() > MOST_COMPARED_K
+            && !room.saves_pages
+            && Sorted::bytes_for(text.len()) <= room.sort_bytes
+        {
+            let handle = |offset: usize| Handle(offset as u64);
+            let sorted = Sorted::words(text, heap.k(), heap.shape().direct_bytes, handle)?;
+            return Self::build(shelf, heap, text.len(), |at| handle(sorted.get(at)));
+        }
+        let (words, fence_bits) = (Words { text, k: heap.k() as usize }, heap.shape().fence_bits);
+        // The heap's pages may not be in memory.
+        let key_at = |handle: Handle| words.key(handle.0 as usize);
+        let parts = sort_in_parts(words, room.sort_bytes, |sorted| {
+            let leaves = cuts(sorted.len(), heap).map(|cut| {
+                let handles = &sorted[cut];
+                let keys: Vec<Key> = page::fenced(handles, fence_bits).map(key_at).collect();
+                let page = page::pack(handles, &keys, fence_bits);
+                let leaf = if room.saves_pages {
+                    Leaf::written(shelf, &page)?
+                } else {
+                    Leaf::new(shelf, page)
+                };
+                let (handle, count) = (handles[0], handles.len() as u64);
+                Ok((Summary { key: key_at(handle), handle, count }, leaf))
+            });
+            shelf.make_room();
+            leaves.collect::<Result<Vec<_>>>()
+        })?;
+        Self::over(shelf, heap, parts)
+    }
+
     /// The tree of `count` entries, which `entry` gives in the order (word, handle).
     pub fn build(
         shelf: &Arc<Shelf>,
@@ -19,30 +83,28 @@ impl WordTree {
         count: usize,
         entry: impl Fn(usize) -> Handle + Sync,
     ) -> Result<Self> {
-        let usual = heap.shape().leaf_handles;
-        let share = share_of(count).next_multiple_of(usual);
-        let packed = on_threads((0..count).step_by(share), |start| {
-            let leaves = (start..count.min(start + share)).step_by(usual).map(|first| {
-                let handles: Vec<Handle> = (first..count.min(first + usual)).map(&entry).collect();
-                let separator = separator(heap, handles[0], &pin())?;
-                Ok((
-                    Summary { count: handles.len() as u64, ..separator },
-                    Leaf::new(shelf, &handles),
-                ))
+        let share = share_of(count);
+        let parts = on_threads((0..count).step_by(share), |start| {
+            let leaves = cuts(share.min(count - start), heap).map(|cut| {
+                let handles: Vec<Handle> = cut.map(|index| entry(start + index)).collect();
+                let (guard, count) = (&pin(), handles.len() as u64);
+                let leaf = Leaf::new(shelf, page_of(&handles, heap, guard)?);
+                Ok((Summary { count, ..separator(heap, handles[0], guard)? }, leaf))
             });
             leaves.collect::<Result<Vec<_>>>()
         });
-        let mut leaves = Vec::new();
-        for share in packed {
-            leaves.extend(share?);
+        Self::over(shelf, heap, parts.into_iter().collect::<Result<_>>()?)
+    }
+
+    fn over(shelf: &Arc<Shelf>, heap: &Heap, mut parts: Vec<Vec<(Summary, Leaf)>>) -> Result<Self> {
+        if parts.iter().all(Vec::is_empty) {
+            parts.push(vec![(Summary::default(), Leaf::new(shelf, page_of(&[], heap, &pin())?))]);
         }
-        if leaves.is_empty() {
-            leaves.push((Summary::default(), Leaf::new(shelf, &[])));
-        }
-        let (mut nodes, fanout) = (Table::default(), heap.shape().word_fanout);
-        let mut level = add_level(&mut nodes, leaves, fanout, Children::Leaves);
+        let (mut nodes, shape, leaves) =
+            (Table::default(), heap.shape(), parts.into_iter().flatten());
+        let mut level = add_level(&mut nodes, leaves, shape.leaf_fanout, Children::Leaves);
         while level.len() > 1 {
-            level = add_level(&mut nodes, level, fanout, Children::Nodes);
+            level = add_level(&mut nodes, level.into_iter(), shape.node_fanout, Children::Nodes);
         }
         Ok(Self { nodes, root: level[0].1 as usize, shelf: shelf.clone() })
     }
@@ -51,15 +113,15 @@ impl WordTree {
 /// Makes the parents of `children`, and returns them.
 fn add_level<C>(
     nodes: &mut Table<Node>,
-    children: Vec<(Summary, C)>,
+    mut children: impl Iterator<Item = (Summary, C)>,
     fanout: usize,
     wrap: fn(Vec<C>) -> Children,
 ) -> Vec<(Summary, u32)> {
-    let mut children = children.into_iter();
-    let parents = (0..children.len().div_ceil(fanout)).map(|_| {
-        let (summaries, group): (Vec<Summary>, Vec<C>) = children.by_ref().take(fanout).unzip();
-        let node = Node::new(&summaries, wrap(group));
-        (node.summary(), nodes.insert(node) as u32)
+    let parents = std::iter::from_fn(|| {
+        let (summaries, mut group): (Vec<Summary>, Vec<C>) = children.by_ref().take(fanout).unzip();
+        group.shrink_to_fit();
+        let node = (!group.is_empty()).then(|| Node::new(&summaries, wrap(group)))?;
+        Some((node.summary(), nodes.insert(node) as u32))
     });
     parents.collect()
 }

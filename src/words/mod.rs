@@ -10,21 +10,29 @@
 mod batch;
 mod build;
 mod cursor;
+mod delta;
+mod key;
 mod leaf;
+mod narrowing;
 mod node;
+mod page;
+mod partition;
 mod probe;
+mod refine;
 mod search;
+mod sieve;
 mod sorting;
 mod update;
 mod verify;
 
 use std::sync::Arc;
 
+pub(crate) use build::Room;
 pub(crate) use cursor::Cursor;
 use node::{Children, Node};
 pub(crate) use probe::Probe;
 use serde::{Deserialize, Serialize};
-pub(crate) use sorting::{Sorted, Suffixes};
+pub(crate) use sorting::Sorted;
 pub(crate) use update::Folding;
 
 use crate::{

@@ -1,29 +1,47 @@
 //! An inner node: separators, order-statistic counts and children, as parallel arrays.
 
-use std::{ops::Range, sync::Arc};
+use std::{cmp::Ordering, ops::Range, sync::Arc};
 
 use serde::{Deserialize, Serialize};
+use triomphe::Arc as Shared;
 
 use super::{
     Probe,
+    key::Key,
     leaf::{Leaf, StoredLeaf},
-    probe::Key,
+    narrowing::Ends,
 };
 use crate::{
-    error::Result,
+    error::{Result, ensure},
     ordering::partition_point,
-    pages::{PageKind, Persist, Shelf, prefetch},
+    pages::{PageKind, Persist, Shelf, prefetch, prefetch_all},
     position::Handle,
 };
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Node<L = Leaf> {
-    /// The first half of each separator's key. The second is read only on a tie, so it lies apart.
-    pub prefixes: Vec<u128>,
-    second_halves: Vec<u128>,
+/// A separator's two halves, its handle and its count, in a record.
+const SUMMARY_BYTES: usize = 48;
+
+/// Most edits change no separator, so the copies of a node share those.
+#[derive(Clone)]
+pub(super) struct Node {
+    /// The first half of each separator's key. The rest is read only on a tie, so it lies apart.
+    prefixes: Shared<[u128]>,
+    rests: Shared<[Rest]>,
     pub counts: Vec<u64>,
-    pub children: Children<L>,
-    pub handles: Vec<Handle>,
+    pub children: Children,
+}
+
+#[derive(Clone, Copy)]
+struct Rest {
+    second_half: [u8; 16],
+    handle: Handle,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredNode {
+    #[serde(with = "serde_bytes")]
+    summaries: Vec<u8>,
+    children: Children<StoredLeaf>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -40,17 +58,52 @@ pub(super) struct Summary {
     pub count: u64,
 }
 
+impl Summary {
+    fn to_bytes(self) -> [u8; SUMMARY_BYTES] {
+        let mut bytes = [0; _];
+        bytes[..16].copy_from_slice(&self.key.first_half.to_be_bytes());
+        bytes[16..32].copy_from_slice(&self.key.second_half.to_be_bytes());
+        bytes[32..40].copy_from_slice(&self.handle.0.to_le_bytes());
+        bytes[40..].copy_from_slice(&self.count.to_le_bytes());
+        bytes
+    }
+
+    fn from_bytes(bytes: &[u8; SUMMARY_BYTES]) -> Self {
+        let number = |index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
+        Self { key: Key::padded(bytes), handle: Handle(number(4)), count: number(5) }
+    }
+}
+
 impl Node {
     pub fn new(summaries: &[Summary], children: Children) -> Self {
-        let (prefixes, second_halves, counts, handles) = Default::default();
-        let mut node = Self { prefixes, second_halves, counts, handles, children };
-        node.splice_summaries(0..0, summaries);
-        node
+        let rest = |it: &Summary| Rest {
+            second_half: it.key.second_half.to_be_bytes(),
+            handle: it.handle,
+        };
+        Self {
+            prefixes: summaries.iter().map(|summary| summary.key.first_half).collect(),
+            rests: summaries.iter().map(rest).collect(),
+            counts: summaries.iter().map(|summary| summary.count).collect(),
+            children,
+        }
+    }
+
+    #[inline(always)]
+    fn key_of(&self, child: usize) -> Key {
+        let second_half = u128::from_be_bytes(self.rests[child].second_half);
+        Key { first_half: self.prefixes[child], second_half }
     }
 
     pub fn summary_of(&self, child: usize) -> Summary {
-        let key = [self.prefixes[child], self.second_halves[child]];
-        Summary { key, handle: self.handles[child], count: self.counts[child] }
+        Summary {
+            key: self.key_of(child),
+            handle: self.rests[child].handle,
+            count: self.counts[child],
+        }
+    }
+
+    fn summaries(&self) -> Vec<Summary> {
+        (0..self.counts.len()).map(|child| self.summary_of(child)).collect()
     }
 
     pub fn summary(&self) -> Summary {
@@ -58,56 +111,103 @@ impl Node {
     }
 
     pub fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
-        self.prefixes.splice(old.clone(), new.iter().map(|summary| summary.key[0]));
-        self.second_halves.splice(old.clone(), new.iter().map(|summary| summary.key[1]));
-        self.handles.splice(old.clone(), new.iter().map(|summary| summary.handle));
-        self.counts.splice(old, new.iter().map(|summary| summary.count));
+        let mut summaries = self.summaries();
+        summaries.splice(old, new.iter().copied());
+        let children = std::mem::replace(&mut self.children, Children::Nodes(Vec::new()));
+        *self = Self::new(&summaries, children);
     }
 
     pub fn split_off(&mut self, at: usize) -> Self {
-        Self {
-            prefixes: self.prefixes.split_off(at),
-            second_halves: self.second_halves.split_off(at),
-            counts: self.counts.split_off(at),
-            handles: self.handles.split_off(at),
-            children: match &mut self.children {
-                Children::Nodes(ids) => Children::Nodes(ids.split_off(at)),
-                Children::Leaves(leaves) => Children::Leaves(leaves.split_off(at)),
-            },
+        let children = match &mut self.children {
+            Children::Nodes(ids) => Children::Nodes(ids.split_off(at)),
+            Children::Leaves(leaves) => Children::Leaves(leaves.split_off(at)),
+        };
+        let later = Self::new(&self.summaries()[at..], children);
+        self.splice_summaries(at..self.counts.len(), &[]);
+        later
+    }
+
+    /// The separators after the first that the first halves of their keys cannot tell from the probe.
+    #[inline(always)]
+    fn ties(&self, probe: &Probe) -> Range<usize> {
+        let (last, prefixes) = (probe.last_key.first_half, &self.prefixes[1..]);
+        let below = prefixes.partition_point(|&prefix| prefix < probe.key.first_half);
+        if prefixes.get(below).is_none_or(|&prefix| prefix > last) {
+            return below..below;
         }
+        below..prefixes.partition_point(|&prefix| prefix <= last)
     }
 
     /// The last child whose separator is before the place sought. `is_before` is asked only about
-    /// separators that the inline keys cannot tell from the probe.
+    /// those of the `ties` that their whole keys cannot tell from the probe.
     #[inline(always)]
-    pub fn child_for(
+    fn child_among(
         &self,
+        ties: &Range<usize>,
         probe: &Probe,
-        mut is_before: impl FnMut(Handle) -> Result<bool>,
+        is_before: impl Fn(Handle) -> Result<bool>,
     ) -> Result<usize> {
-        let (first, last, prefixes) = (probe.key, probe.last_key, &self.prefixes[1..]);
-        let below = prefixes.partition_point(|&prefix| prefix < first[0]);
-        if prefixes.get(below).is_none_or(|&prefix| prefix > last[0]) {
-            return Ok(below);
-        }
-        let ties = below + prefixes[below..].partition_point(|&prefix| prefix <= last[0]);
-        prefetch(&self.handles[below + 1]);
-        let child = partition_point(below as u64..ties as u64, |index| {
-            let Summary { key, handle, .. } = self.summary_of(index as usize + 1);
-            Ok(key < first || key <= last && is_before(handle)?)
+        let child = partition_point(ties.start as u64..ties.end as u64, |index| {
+            let (key, handle) =
+                (self.key_of(index as usize + 1), self.rests[index as usize + 1].handle);
+            Ok(key.is_below(&probe.key) || !probe.last_key.is_below(&key) && is_before(handle)?)
         });
         Ok(child? as usize)
     }
 
-    /// Whether it has children, and all its arrays are as long as each other.
-    pub fn is_whole(&self) -> bool {
-        let children = match &self.children {
-            Children::Nodes(ids) => ids.len(),
-            Children::Leaves(leaves) => leaves.len(),
-        };
-        let lengths =
-            [self.prefixes.len(), self.second_halves.len(), self.counts.len(), self.handles.len()];
-        children > 0 && lengths == [children; 4]
+    /// The child in which the probe's own entry belongs.
+    #[inline(always)]
+    pub fn child_for(&self, probe: &Probe) -> Result<usize> {
+        self.child_among(&self.ties(probe), probe, |separator| probe.reaches_tie(separator))
+    }
+
+    /// Whether the first halves of the keys show that the probe belongs in `child`.
+    #[inline(always)]
+    pub fn surely_holds(&self, child: usize, probe: &Probe) -> bool {
+        (child == 0 || self.prefixes[child] < probe.key.first_half)
+            && self.prefixes.get(child + 1).is_none_or(|&next| probe.last_key.first_half < next)
+    }
+
+    #[inline(always)]
+    pub fn prefetch_head(&self) {
+        let start = std::ptr::from_ref(self);
+        prefetch(start);
+        prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
+    }
+
+    /// Starts fetching its separators. The nodes above the lowest are few, and stay in the cache.
+    #[inline(always)]
+    pub fn prefetch_if_lowest(&self) {
+        if let Children::Leaves(_) = self.children {
+            prefetch_all(&self.prefixes);
+        }
+    }
+
+    /// The children in which the probe's run starts and ends. Only `Ends::Both` can give two.
+    #[inline(always)]
+    pub fn children_for(&self, probe: &Probe, ends: Ends) -> Result<(usize, usize)> {
+        let ties = self.ties(probe);
+        if ties.is_empty() {
+            return Ok((ties.start, ties.start));
+        }
+        let last_before = if ends == Ends::End { Ordering::Equal } else { Ordering::Less };
+        let first =
+            self.child_among(&ties, probe, |it| Ok(probe.order_of_tie(it)? <= last_before))?;
+        let later = first..if ends == Ends::Both { ties.end } else { first };
+        Ok((first, self.child_among(&later, probe, |it| Ok(probe.order_of_tie(it)?.is_le()))?))
+    }
+
+    /// The entries under the children before `child`.
+    #[inline(always)]
+    pub fn count_before(&self, child: usize) -> u64 {
+        self.counts[..child].iter().sum()
+    }
+
+    pub fn leaves(&self) -> &[Leaf] {
+        match &self.children {
+            Children::Leaves(leaves) => leaves,
+            Children::Nodes(_) => &[],
+        }
     }
 
     pub fn memory(&self) -> u64 {
@@ -115,7 +215,7 @@ impl Node {
             Children::Nodes(ids) => ids.capacity() * 4,
             // Each leaf also has its extent and a place on the cache's clock.
             Children::Leaves(leaves) => {
-                leaves.iter().map(|leaf| size_of::<Leaf>() + 96 + leaf.deltas.capacity() * 8).sum()
+                leaves.iter().map(|leaf| size_of::<Leaf>() + 80 + leaf.deltas.capacity() * 8).sum()
             }
         };
         (size_of::<Self>() + self.counts.capacity() * 48 + children) as u64
@@ -123,33 +223,37 @@ impl Node {
 }
 
 impl Persist for Node {
-    type Stored = Node<StoredLeaf>;
+    type Stored = StoredNode;
 
-    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self::Stored> {
+    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<StoredNode> {
         let children = match &self.children {
             Children::Nodes(ids) => Children::Nodes(ids.clone()),
             Children::Leaves(leaves) => {
                 Children::Leaves(leaves.iter().map(Leaf::save).collect::<Result<_>>()?)
             }
         };
-        let (prefixes, counts) = (self.prefixes.clone(), self.counts.clone());
-        let (second_halves, handles) = (self.second_halves.clone(), self.handles.clone());
-        Ok(Node { prefixes, second_halves, counts, children, handles })
+        let summaries: Vec<_> = self.summaries().into_iter().map(Summary::to_bytes).collect();
+        Ok(StoredNode { summaries: summaries.into_flattened(), children })
     }
 
-    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
-        let Node { prefixes, second_halves, counts, children, handles } = stored;
-        let children = match children {
-            Children::Nodes(ids) => Children::Nodes(ids),
-            Children::Leaves(leaves) => Children::Leaves(
-                leaves.into_iter().map(|leaf| Leaf::open(leaf, shelf)).collect::<Result<_>>()?,
-            ),
+    fn open(stored: StoredNode, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+        let summaries: Vec<_> =
+            stored.summaries.as_chunks().0.iter().map(Summary::from_bytes).collect();
+        let (count, children) = match stored.children {
+            Children::Nodes(ids) => (ids.len(), Children::Nodes(ids)),
+            Children::Leaves(stored) => {
+                let mut leaves = Vec::with_capacity(stored.len());
+                for leaf in stored {
+                    leaves.push(Leaf::open(leaf, shelf)?);
+                }
+                (leaves.len(), Children::Leaves(leaves))
+            }
         };
-        Ok(Self { prefixes, second_halves, counts, children, handles })
+        ensure!(count > 0 && count == summaries.len(), "a node of a k-words tree is misshapen");
+        Ok(Self::new(&summaries, children))
     }
 
     fn verify(&self) -> Result<()> {
-        let Children::Leaves(leaves) = &self.children else { return Ok(()) };
-        leaves.iter().try_for_each(Leaf::verify)
+        self.leaves().iter().try_for_each(Leaf::verify)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::{borrow::Cow, cmp::Ordering};
 
+use super::key::{KEY_BYTES, Key};
 use crate::{error::Result, pages::Guard, position::Handle, text::Heap};
 
 /// How much of a word is kept at hand. The rest is compared within the heap, where fingerprints
@@ -16,20 +17,8 @@ pub(crate) struct Probe<'a> {
     pub(super) last_key: Key,
     head: Cow<'a, [u8]>,
     handle: Option<Handle>,
-}
-
-/// A word's first 32 bytes, padded with zeros, as inner nodes hold them.
-pub(super) type Key = [u128; 2];
-
-#[inline]
-fn key_of(bytes: &[u8], padding: u8) -> Key {
-    let bytes: [u8; 32] = bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [padding; 32];
-        padded[..bytes.len()].copy_from_slice(bytes);
-        padded
-    });
-    let (halves, _) = bytes.as_chunks();
-    [u128::from_be_bytes(halves[0]), u128::from_be_bytes(halves[1])]
+    /// Whether every word that its keys cannot tell from it is equal to it.
+    is_all_in_key: bool,
 }
 
 impl<'a> Probe<'a> {
@@ -53,40 +42,70 @@ impl<'a> Probe<'a> {
         Ok(Self::new(heap, guard, head, Some(handle)))
     }
 
-    #[inline]
-    fn new(heap: &'a Heap, guard: &'a Guard, head: Cow<'a, [u8]>, handle: Option<Handle>) -> Self {
-        Self { heap, guard, key: key_of(&head, 0), last_key: key_of(&head, u8::MAX), head, handle }
+    #[inline(always)]
+    pub(super) fn key_at(heap: &Heap, handle: Handle, guard: &Guard) -> Result<Key> {
+        match heap.glimpse(handle, guard) {
+            Some(bytes) if heap.k() >= KEY_BYTES as u64 => Ok(Key::of(bytes)),
+            _ => Ok(Probe::word(heap, handle, guard)?.key),
+        }
     }
 
-    /// How a separator sorts against this probe, when its key does not tell them apart.
     #[inline]
-    pub(super) fn order_of_tie(&self, separator: Handle) -> Result<Ordering> {
-        if self.head.len() <= size_of::<Key>() {
-            self.order_past_head(separator)
-        } else {
-            self.order_of(separator)
-        }
+    fn new(heap: &'a Heap, guard: &'a Guard, head: Cow<'a, [u8]>, handle: Option<Handle>) -> Self {
+        let (key, length) = (Key::padded(&head), head.len());
+        // A word that ends in a zero may be a shorter one, padded.
+        let is_all_in_key = length <= KEY_BYTES && head.last() != Some(&0);
+        Self { heap, guard, key, last_key: key.last_sharing(length), head, handle, is_all_in_key }
+    }
+
+    /// How an entry sorts against this probe, when its key does not tell them apart.
+    #[inline(always)]
+    pub(super) fn order_of_tie(&self, entry: Handle) -> Result<Ordering> {
+        if self.is_all_in_key { Ok(Ordering::Equal) } else { self.order_by_reading(entry) }
+    }
+
+    /// How an occurrence of this probe's word sorts against the probe's own entry.
+    #[inline(always)]
+    pub(super) fn order_by_handle(&self, entry: Handle) -> Ordering {
+        entry.cmp(&self.handle.unwrap_or_default())
     }
 
     /// Whether this probe's own entry lies at or after such a separator.
     #[inline]
     pub(super) fn reaches_tie(&self, separator: Handle) -> Result<bool> {
-        Ok(self.order_of_tie(separator)?.then(Some(separator).cmp(&self.handle)).is_le())
+        Ok(self.order_of_tie(separator)?.then(self.order_by_handle(separator)).is_le())
     }
 
     /// How the word of `entry` sorts against this probe.
     #[inline(always)]
     pub fn order_of(&self, entry: Handle) -> Result<Ordering> {
+        self.order_of_glimpsed(entry, self.heap.glimpse(entry, self.guard))
+    }
+
+    /// The same, given what the heap has shown of `entry`.
+    #[inline(always)]
+    pub(super) fn order_of_glimpsed(
+        &self,
+        entry: Handle,
+        bytes: Option<&[u8; KEY_BYTES]>,
+    ) -> Result<Ordering> {
+        let Some(key) = bytes.map(Key::of) else { return self.order_by_reading(entry) };
+        let order = self.last_key.is_below(&key).cmp(&key.is_below(&self.key));
+        if !self.is_all_in_key && order.is_eq() { self.order_by_reading(entry) } else { Ok(order) }
+    }
+
+    /// How `entry` sorts against this probe's own entry in the tree's order.
+    #[inline]
+    pub(super) fn place_of(&self, entry: Handle) -> Result<Ordering> {
+        Ok(self.order_of(entry)?.then(self.order_by_handle(entry)))
+    }
+
+    #[inline(never)]
+    fn order_by_reading(&self, entry: Handle) -> Result<Ordering> {
         match self.heap.compare(entry, &self.head, self.guard)? {
             Ordering::Equal => self.order_past_head(entry),
             order => Ok(order),
         }
-    }
-
-    /// Whether `entry` comes before this probe's own entry in the tree's order.
-    #[inline(always)]
-    pub(super) fn follows(&self, entry: Handle) -> Result<bool> {
-        Ok(self.order_of(entry)?.then(Some(entry).cmp(&self.handle)).is_lt())
     }
 
     #[inline]

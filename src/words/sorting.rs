@@ -1,4 +1,4 @@
-//! Sorting a text's words, in O(n) for the suffix array plus the sorting of its buckets.
+//! Sorting a text's words by way of its suffix array, in a time that does not grow with k.
 //!
 //! A suffix array lists equal words side by side already. Putting each such bucket in the order
 //! of its handles, on every core, gives the order of the tree.
@@ -32,21 +32,23 @@ pub(crate) enum Sorted {
     Wide(Vec<i64>),
 }
 
-/// A suffix array, as a function from rank to offset.
-pub(crate) type Suffixes<'a> = &'a dyn Fn(usize) -> usize;
-
 impl Sorted {
-    /// The offsets of `text` in the order (k-word, handle). `choose_k` is shown the suffix array.
+    /// The most memory that `words` takes: a suffix array and an LCP array.
+    pub fn bytes_for(length: usize) -> u64 {
+        length as u64 * if length < i32::MAX as usize { 8 } else { 16 }
+    }
+
+    /// The offsets of `text` in the order (k-word, handle).
     pub fn words(
         text: &[u8],
+        k: u64,
         direct_bytes: u64,
-        choose_k: impl FnOnce(Suffixes) -> u64,
         handle: impl Fn(usize) -> Handle + Sync,
     ) -> Result<Self> {
         if text.len() < i32::MAX as usize {
-            sorted_words(text, direct_bytes, choose_k, handle).map(Self::Narrow)
+            sorted_words(text, k as usize, direct_bytes, handle).map(Self::Narrow)
         } else {
-            sorted_words(text, direct_bytes, choose_k, handle).map(Self::Wide)
+            sorted_words(text, k as usize, direct_bytes, handle).map(Self::Wide)
         }
     }
 
@@ -89,16 +91,14 @@ fn sort_suffixes<E: Entry>(text: &[u8]) -> Result<WithText<'_, E>> {
 
 fn sorted_words<E: Entry>(
     text: &[u8],
+    k: usize,
     direct_bytes: u64,
-    choose_k: impl FnOnce(Suffixes) -> u64,
     handle: impl Fn(usize) -> Handle + Sync,
 ) -> Result<Vec<E>> {
     if text.is_empty() {
-        choose_k(&|rank| rank);
         return Ok(Vec::new());
     }
     let suffixes = sort_suffixes::<E>(text)?;
-    let k = choose_k(&|rank| suffixes.suffix_array()[rank].offset()) as usize;
     let handle = |entry: &E| handle(entry.offset());
     // Comparing neighbours costs k each; the LCP array costs a constant, but more memory.
     if k as u64 <= direct_bytes.min(512) {
@@ -156,8 +156,8 @@ mod tests {
         let mut expected: Vec<usize> = (0..text.len()).collect();
         expected.sort_by_key(|&at| (&text[at..text.len().min(at + 5)], handle(at)));
         for direct_bytes in [0, 16] {
-            let narrow = sorted_words::<i32>(&text, direct_bytes, |_| 5, handle).unwrap();
-            let wide = sorted_words::<i64>(&text, direct_bytes, |_| 5, handle).unwrap();
+            let narrow = sorted_words::<i32>(&text, 5, direct_bytes, handle).unwrap();
+            let wide = sorted_words::<i64>(&text, 5, direct_bytes, handle).unwrap();
             assert!(narrow.into_iter().map(Entry::offset).eq(expected.iter().copied()));
             assert!(wide.into_iter().map(Entry::offset).eq(expected.iter().copied()));
         }

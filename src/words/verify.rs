@@ -39,7 +39,7 @@ impl WordTree {
 impl Check<'_> {
     /// Returns the number of entries below it.
     fn node(&mut self, id: usize, depth: usize) -> Result<u64> {
-        let node = self.tree.nodes.get(id).filter(|it| it.is_whole() && self.visited.insert(id));
+        let node = self.tree.nodes.get(id).filter(|_| self.visited.insert(id));
         let Some(node) = node else {
             return Err(error!(Corrupt, "node {id} of the k-words tree is misshapen"));
         };
@@ -83,7 +83,7 @@ impl Check<'_> {
         ensure!(heap.has_word(handle), "{handle:?} lies past the heap's end");
         if let Some((last, may_repeat)) = self.last.replace((handle, is_separator)) {
             let is_in_order = (may_repeat && last == handle)
-                || Probe::word(heap, handle, &pin())?.follows(last)?;
+                || Probe::word(heap, handle, &pin())?.place_of(last)?.is_lt();
             ensure!(is_in_order, "the words of {last:?} and {handle:?} are out of order");
         }
         Ok(())

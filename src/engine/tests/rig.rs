@@ -17,6 +17,7 @@ use crate::{
 
 pub const OPTIONS: Options = Options {
     cache_bytes: 4096,
+    sort_bytes: 1000,
     queued_changes: 16,
     checkpoint_edits: 1000,
     checkpoint_seconds: 1000,

@@ -3,6 +3,7 @@
 mod searches;
 mod substrings;
 mod tree;
+mod wide;
 
 use fastrand::Rng;
 
@@ -154,6 +155,19 @@ fn pages_of_the_standard_size_match_the_model() {
         model.apply(&edit);
     }
     check(&reopen(index), &model, random);
+}
+
+#[test]
+fn a_build_that_saves_its_pages_keeps_none_in_memory() {
+    let (random, room) = (&mut Rng::with_seed(8), Room { sort_bytes: 2000, saves_pages: true });
+    for k in [3, 200] {
+        let (shelf, model) = (Shelf::in_memory(2048), Model(model::fibonacci(1500)));
+        let index =
+            Index::build_within(room, &shelf, Shape::TINY, &model.0, None, KChoice::Fixed(k));
+        let usage = shelf.cache().usage();
+        assert!(usage.made_bytes < 1000 && usage.saved_bytes <= 2048, "{}", usage.made_bytes);
+        check(&reopen(index.unwrap()), &model, random);
+    }
 }
 
 #[test]

@@ -1,0 +1,59 @@
+//! Offsets and handles past 2^32, behind four gigabytes of zeros that take no memory.
+
+use super::*;
+use crate::{
+    pages::{Cache, PageKind, PageStore},
+    text::Patch,
+};
+
+const ZEROS: u64 = 1 << 32;
+
+/// Every page in it is one of zeros. The test saves none.
+struct Zeros;
+
+impl PageStore for Zeros {
+    fn read(&self, _: PageKind, _: u64) -> Result<Option<Box<[u8]>>> {
+        Ok(Some(vec![0; 1 << Shape::STANDARD.page_bits].into()))
+    }
+
+    fn write(&self, _: PageKind, _: u64, _: &[u8]) -> Result<()> {
+        unreachable!()
+    }
+
+    fn remove(&self, _: PageKind, _: u64) -> Result<()> {
+        unreachable!()
+    }
+}
+
+/// The tree holds only the words from the last few zeros on, and the model that part of the text.
+#[test]
+fn offsets_and_handles_past_32_bits_match_the_model() {
+    let (k, random) = (8, &mut Rng::with_seed(5));
+    let shelf = Shelf::new(Arc::new(Zeros), Cache::new(1 << 20), StoredShelf::default());
+    let shape = Shape { leaf_handles: 16, leaf_deltas: 5, fence_bits: 2, ..Shape::STANDARD };
+    let mut text = Text::of_zeros(&shelf, shape, k, ZEROS).unwrap();
+    let mut words = WordTree::build(&shelf, text.heap(), 0, |_| unreachable!()).unwrap();
+    let (start, fence) = (ZEROS - (k - 1), b"0123456789abcdefghij");
+    let patch = Patch { removed: Vec::new(), ..text.splice(Offset(ZEROS), 0, fence).unwrap() };
+    words.apply(text.heap(), &patch, Folding::Prompt).unwrap();
+    let (blocks, clusters) = (Arc::new(Block::new(text.len())), Clusters::default());
+    let mut index = Index { text, words, blocks, clusters, documents: None, shelf };
+
+    let (kept, mut model) = (ZEROS + fence.len() as u64, Model::default());
+    let mut edit = model::Edit { offset: 0, length: 0, bytes: model::fibonacci(500) };
+    for _ in 0..60 {
+        index.splice(Offset(kept + edit.offset as u64), edit.length as u64, &edit.bytes).unwrap();
+        model.apply(&edit);
+        edit = model.random_edit(random);
+        let whole = Model([&vec![0; k as usize - 1], &fence[..], &model.0].concat());
+        assert_eq!(index.read(Offset(start), index.len() - start).unwrap(), whole.0);
+        for (rank, offset) in (0..).zip(whole.suffix_array()) {
+            assert_eq!(index.suffix(Rank(rank)), Ok(Offset(start + offset)));
+            assert_eq!(index.rank(Offset(start + offset)), Ok(Rank(rank)));
+        }
+        let pattern = [b"a", &model.random_bytes(random, 20)[..]].concat();
+        let expected: Vec<u64> = whole.locate(&pattern).iter().map(|it| start + it).collect();
+        assert_eq!(numbers(index.locate(&pattern).unwrap()), expected);
+    }
+    assert_eq!(index.lce(Offset(0), Offset(1)), Ok(ZEROS - 1));
+}

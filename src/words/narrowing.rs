@@ -1,0 +1,167 @@
+//! Binary searches within pages. Many advance in step, so that their cache misses overlap.
+
+use std::{cmp::Ordering, hint::select_unpredictable, ops::Range};
+
+use super::{
+    Probe,
+    delta::Delta,
+    key::KEY_BYTES,
+    page::{Packed, Page},
+};
+use crate::{error::Result, position::Handle};
+
+/// Among this many candidates a handle is found sooner by looking at each than by its word.
+const MOST_SCANNED: usize = if cfg!(test) { 2 } else { 160 };
+
+/// Which ends of a probe's run of entries a search is after.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ends {
+    Both,
+    Start,
+    End,
+}
+
+/// Two binary searches of a page, for the start of a run and for its end. A comparison serves both.
+pub(super) struct Narrowing<'a> {
+    probe: &'a Probe<'a>,
+    page: Packed<'a>,
+    bounds: [Range<usize>; 2],
+    /// The entry to compare next, and its word if that is at hand.
+    place: usize,
+    entry: Handle,
+    word: Option<&'a [u8; KEY_BYTES]>,
+}
+
+impl<'a> Narrowing<'a> {
+    /// Consults the fences, and starts fetching the handles that they leave.
+    #[inline(always)]
+    pub fn new(page: Page<'a>, probe: &'a Probe<'a>, ends: Ends) -> Self {
+        let Range { start, end } = page.candidates(probe);
+        for place in [start, start.midpoint(end), end] {
+            page.handles.prefetch(place);
+        }
+        let bounds = [Ends::End, Ends::Start].map(|it| start..if ends == it { start } else { end });
+        Self {
+            probe,
+            page: page.handles,
+            bounds,
+            place: start.midpoint(end),
+            entry: Handle(0),
+            word: None,
+        }
+    }
+
+    /// The probe's run in the page. An end that was not asked for is meaningless.
+    #[inline(always)]
+    pub fn run(&self) -> Range<usize> {
+        self.bounds[0].start..self.bounds[1].start
+    }
+
+    #[inline(always)]
+    fn open(&self) -> Range<usize> {
+        let [start, end] = &self.bounds;
+        let pick = |ours, others| select_unpredictable(start.is_empty(), others, ours);
+        pick(start.start, end.start)..pick(start.end, end.end)
+    }
+
+    /// Starts fetching the word of the entry at `place`, unless the search is over.
+    #[inline(always)]
+    fn aim(&mut self, place: impl FnOnce(Range<usize>) -> usize) -> bool {
+        let open = self.open();
+        if open.is_empty() {
+            return false;
+        }
+        self.place = place(open);
+        self.entry = self.page.get(self.place);
+        self.word = self.probe.heap.glimpse(self.entry, self.probe.guard);
+        true
+    }
+
+    #[inline(always)]
+    fn learn(&mut self, place: usize, order: Ordering) {
+        for (bounds, is_before) in self.bounds.iter_mut().zip([order.is_lt(), order.is_le()]) {
+            bounds.start = bounds.start.max(select_unpredictable(is_before, place + 1, 0));
+            bounds.end = bounds.end.min(select_unpredictable(is_before, usize::MAX, place));
+        }
+    }
+
+    /// Finishes all. `break_tie` orders an entry whose word equals the probe.
+    #[inline(always)]
+    pub fn in_step(all: &mut [Self], break_tie: impl Fn(&Probe, Handle) -> Ordering) -> Result<()> {
+        let mut open = Vec::with_capacity(all.len());
+        for search in all {
+            let first = search.place;
+            if search.aim(|open| first.max(open.start).min(open.end - 1)) {
+                open.push(search);
+            }
+        }
+        while !open.is_empty() {
+            let mut index = 0;
+            while let Some(search) = open.get_mut(index) {
+                let order = search.probe.order_of_glimpsed(search.entry, search.word)?;
+                let tie = break_tie(search.probe, search.entry);
+                search.learn(search.place, select_unpredictable(order.is_eq(), tie, order));
+                if search.aim(|open| (open.start + open.end) / 2) {
+                    index += 1;
+                } else {
+                    open.swap_remove(index);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Finishes one search. Memory serves several misses in little more than the time of one, so
+    /// it fetches evenly spread entries together, and then searches among those.
+    #[inline(always)]
+    pub fn alone(mut self) -> Result<Range<usize>> {
+        const WAYS: usize = 7;
+        let (heap, guard) = (self.probe.heap, self.probe.guard);
+        loop {
+            let open = self.open();
+            if open.is_empty() {
+                return Ok(self.run());
+            }
+            let places: [usize; WAYS] =
+                std::array::from_fn(|way| open.start + open.len() * (way + 1) / (WAYS + 1));
+            let entries = places.map(|place| self.page.get(place));
+            let words = entries.map(|entry| heap.glimpse(entry, guard));
+            for way in 0..WAYS {
+                self.learn(places[way], self.probe.order_of_glimpsed(entries[way], words[way])?);
+            }
+        }
+    }
+}
+
+/// Each delta, placed. Each comes with its word and its page.
+pub(super) fn place_all<'a>(
+    all: impl ExactSizeIterator<Item = (Delta, &'a Probe<'a>, Page<'a>)>,
+) -> Result<Vec<Delta>> {
+    let (mut deltas, mut searches) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
+    for (delta, probe, page) in all {
+        deltas.push(delta);
+        searches.push(Narrowing::new(page, probe, Ends::Start));
+    }
+    let mut twin: Option<(Packed, usize)> = None;
+    for (delta, search) in deltas.iter().zip(&mut searches) {
+        let (page, mut places) = (search.page, search.bounds[0].clone());
+        if delta.is_added() {
+            // The word just removed is in the cache, and this one most likely belongs beside it.
+            if let Some((_, place)) =
+                twin.take().filter(|it| it.0.is(&page) && places.contains(&it.1))
+            {
+                search.learn(place, search.probe.place_of(page.get(place))?);
+                search.place = place;
+            }
+        } else if places.len() <= MOST_SCANNED
+            && let Some(place) = places.find(|&it| page.get(it) == delta.handle())
+        {
+            (search.bounds[0], twin) = (place..place, Some((page, place)));
+        }
+    }
+    Narrowing::in_step(&mut searches, |probe, entry| probe.order_by_handle(entry))?;
+    for (delta, search) in deltas.iter_mut().zip(searches) {
+        *delta = delta.at(search.run().start);
+    }
+    Ok(deltas)
+}
