@@ -9,13 +9,15 @@ use super::{Entry, Key, Keyspace, storage::Storage};
 use crate::{
     documents::Documents,
     error::{Result, error},
-    pages::{PageSpan, StoredShelf},
+    pages::{PageKind, PageSpan, StoredShelf},
     position::Offset,
     store::{Action, Catalog, Change, Checkpoint, Content, Home, Lineage, LogPosition, TextRecord},
 };
 
 /// sled grows by segments of 512 KiB, in the catalog and in each home.
 const SLED_SLACK_BYTES: u64 = 2 << 20;
+/// Each checkpoint lists the garbage that is left.
+const MOST_PUT_OFF: u64 = 1 << 16;
 
 /// The state at one place in the log.
 pub(super) struct Snapshot {
@@ -74,10 +76,15 @@ impl Checkpointer {
             return Err(error!(Io, "the log is damaged, and no new segment could be started"));
         }
         let Snapshot { keyspace, garbage, .. } = snapshot;
+        let text_bytes =
+            keyspace.iter().map(|(_, it)| (Arc::as_ptr(it.index.shelf()), it.index.len()));
+        let text_bytes: HashMap<_, _> = text_bytes.collect();
         drop(keyspace);
         let homes = self.homes_in_use();
-        for (home, garbage) in garbage {
+        for (home, mut garbage) in garbage {
             if homes.contains(&home.id) || self.storage.homes.is_shared(&home.shelf) {
+                let length = text_bytes.get(&Arc::as_ptr(&home.shelf)).copied().unwrap_or(0);
+                put_off_few_leaves(&home, &mut garbage, length);
                 let removed = home.shelf.remove(&garbage).and_then(|()| home.flush());
                 removed.map_err(|cause| home.shelf.report_damage(&cause))?;
             }
@@ -224,4 +231,16 @@ impl Checkpointer {
         let (_history, log) = (self.storage.history.lock(), &self.storage.log);
         log.images()?.into_iter().filter(is_garbage).try_for_each(|image| log.remove_image(image))
     }
+}
+
+/// To remove one page sled reads a dozen of its neighbours, and the leaves that edits replace lie
+/// far apart. So they wait until they are about a fifth of the text's, and then go in order.
+fn put_off_few_leaves(home: &Home, garbage: &mut Vec<PageSpan>, text_bytes: u64) {
+    let is_leaf = |span: &PageSpan| span.kind == PageKind::Occurrences;
+    if (garbage.iter().filter(|span| is_leaf(span)).count() as u64)
+        < (text_bytes / 4096).min(MOST_PUT_OFF)
+    {
+        garbage.extract_if(.., |span| is_leaf(span)).for_each(|span| home.shelf.release(span));
+    }
+    garbage.sort_unstable_by_key(|span| (span.kind, span.first));
 }

@@ -4,6 +4,7 @@ use super::{Draft, Edit, Key, Place};
 use crate::{
     documents::Source,
     error::{Result, error},
+    interrupt,
     position::Offset,
 };
 
@@ -36,6 +37,8 @@ impl Draft<'_> {
         if !index.prefers_rebuild(count.saturating_mul(length + new_length + 2 * index.k())) {
             drop(entry);
             for offset in offsets.into_iter().rev() {
+                // A draft that fails is dropped whole, so it may stop between two edits.
+                interrupt::check()?;
                 let (key, place, bytes) =
                     (key.clone(), Place::Within { offset, length }, bytes.clone());
                 self.edit(Edit { key, document: None, place, bytes, if_version: None })?;

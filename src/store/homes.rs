@@ -28,26 +28,32 @@ const SLED_CACHE_BYTES: u64 = 16 << 20;
 /// 250 MB beyond its limit. Repeating a read, which is cheap, fills the queues with fewer nodes.
 const READS_PER_PAGE: usize = 8;
 
-fn read_page(tree: &sled::Tree, id: u64, reads: usize) -> sled::Result<Option<sled::IVec>> {
-    (1..reads).try_for_each(|_| tree.get(id.to_be_bytes()).map(drop))?;
-    tree.get(id.to_be_bytes())
+fn read_page(trees: &[sled::Tree], kind: PageKind, id: u64) -> sled::Result<Option<sled::IVec>> {
+    let get = || trees[kind as usize].get(id.to_be_bytes());
+    // Nodes are read in order, so their reads repeat by themselves.
+    let is_node = matches!(kind, PageKind::Pieces | PageKind::Counts | PageKind::Documents);
+    (1..if is_node { 1 } else { READS_PER_PAGE }).try_for_each(|_| get().map(drop))?;
+    get()
 }
 
 impl PageStore for SledDatabase {
     fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        // Nodes are read in order, and so repeat by themselves.
-        let is_node = matches!(kind, PageKind::Pieces | PageKind::Counts | PageKind::Documents);
-        let reads = if is_node { 1 } else { READS_PER_PAGE };
-        let page = self.with(|trees| read_page(&trees[kind as usize], id, reads))?;
-        Ok(page.map(|page| Box::from(&*page)))
+        Ok(self.with(|trees| read_page(trees, kind, id))?.map(|page| Box::from(&*page)))
     }
 
     fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()> {
-        self.with(|trees| trees[kind as usize].insert(id.to_be_bytes(), bytes).map(drop))
+        self.with(|trees| trees[kind as usize].insert(id.to_be_bytes(), bytes))?;
+        self.note_written(bytes.len() as u64)
     }
 
     fn remove(&self, kind: PageKind, id: u64) -> Result<()> {
-        self.with(|trees| trees[kind as usize].remove(id.to_be_bytes()).map(drop))
+        self.with(|trees| {
+            // A removal reads its node too.
+            if kind == PageKind::Occurrences {
+                read_page(trees, kind, id)?;
+            }
+            trees[kind as usize].remove(id.to_be_bytes()).map(drop)
+        })
     }
 }
 

@@ -4,13 +4,23 @@ use std::{
     io,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
 
 use super::disk::sync_path;
 use crate::error::{IoContext, Result, error};
+
+/// sled writes a snapshot only when it is opened, and at the next opening reads all that was written
+/// since. So after this much it is reopened, which holds up reads for a moment and not a restart.
+const REOPENING_BYTES: u64 = if cfg!(test) { 1 << 20 } else { 192 << 20 };
+/// sled's threads may hold its lock a little longer than its last user does.
+const CLOSING_TIME: Duration = Duration::from_secs(30);
 
 type Open = (sled::Db, Vec<sled::Tree>);
 
@@ -19,11 +29,18 @@ pub(super) struct SledDatabase {
     tree_names: &'static [&'static str],
     cache_bytes: u64,
     open: Mutex<Option<Arc<Open>>>,
+    written_bytes: AtomicU64,
 }
 
 impl SledDatabase {
     pub fn new(path: PathBuf, tree_names: &'static [&'static str], cache_bytes: u64) -> Self {
-        Self { path, tree_names, cache_bytes, open: Mutex::new(None) }
+        Self {
+            path,
+            tree_names,
+            cache_bytes,
+            open: Mutex::new(None),
+            written_bytes: AtomicU64::new(0),
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -32,9 +49,13 @@ impl SledDatabase {
 
     /// Runs `action` on the trees, which come in the order of their names.
     pub fn with<T>(&self, action: impl FnOnce(&[sled::Tree]) -> sled::Result<T>) -> Result<T> {
+        self.guarded(|| action(&self.opened()?.1))
+    }
+
+    fn guarded<T>(&self, action: impl FnOnce() -> sled::Result<T>) -> Result<T> {
         let path = self.path.display();
         // sled panics on some damaged files.
-        match catch_unwind(AssertUnwindSafe(|| action(&self.opened()?.1))) {
+        match catch_unwind(AssertUnwindSafe(action)) {
             Ok(Ok(value)) => Ok(value),
             Ok(Err(sled::Error::Io(cause))) => Err(error!(Io, "cannot use {path}: {cause}")),
             Ok(Err(cause)) => Err(error!(Corrupt, "{path} is damaged: {cause}")),
@@ -47,11 +68,40 @@ impl SledDatabase {
         if let Some(open) = &*open {
             return Ok(open.clone());
         }
+        Ok(open.insert(self.open_anew()?).clone())
+    }
+
+    fn open_anew(&self) -> sled::Result<Arc<Open>> {
         let config = sled::Config::new().path(&self.path).cache_capacity(self.cache_bytes);
         let database = config.flush_every_ms(None).open()?;
         let trees = self.tree_names.iter().map(|name| database.open_tree(name));
         let trees = trees.collect::<sled::Result<_>>()?;
-        Ok(open.insert(Arc::new((database, trees))).clone())
+        Ok(Arc::new((database, trees)))
+    }
+
+    /// Counts a write, and reopens the database if it is time.
+    pub fn note_written(&self, bytes: u64) -> Result<()> {
+        let before = self.written_bytes.fetch_add(bytes, Relaxed);
+        if before / REOPENING_BYTES == (before + bytes) / REOPENING_BYTES {
+            return Ok(());
+        }
+        // Most of the flushing is done here, while others can still read.
+        self.flush()?;
+        let mut open = self.open.lock();
+        let Some(old) = open.take() else { return Ok(()) };
+        while Arc::strong_count(&old) > 1 {
+            std::thread::yield_now();
+        }
+        self.guarded(|| {
+            old.0.flush()?;
+            drop(old);
+            let (file, start) = (std::fs::File::open(self.path.join("db"))?, Instant::now());
+            while file.try_lock().is_err() && start.elapsed() < CLOSING_TIME {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            file.unlock()?;
+            self.open_anew().map(|new| *open = Some(new))
+        })
     }
 
     /// Makes a power cut unlikely to cost a rebuild. sled's own flush stops short of an fsync.
@@ -79,4 +129,34 @@ pub(super) fn remove_folder(path: &Path) -> Result<()> {
         outcome => outcome,
     }
     .cannot("remove", path)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reopening_writes_a_snapshot_and_loses_nothing_under_readers_and_writers() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = &SledDatabase::new(folder.path().into(), &["pages"], 1 << 16);
+        let page = |id: u32| id.to_le_bytes().repeat(1024);
+        let read = |id: u32| database.with(|trees| trees[0].get(id.to_be_bytes())).unwrap();
+        std::thread::scope(|scope| {
+            for ids in [0..500u32, 500..1000] {
+                scope.spawn(move || {
+                    for id in ids.clone() {
+                        database.with(|trees| trees[0].insert(id.to_be_bytes(), page(id))).unwrap();
+                        database.note_written(4096).unwrap();
+                        let earlier = ids.start.midpoint(id);
+                        assert_eq!(read(earlier).unwrap(), page(earlier));
+                    }
+                });
+            }
+        });
+        assert!((0..1000).all(|id| read(id).unwrap() == page(id)));
+        let names = std::fs::read_dir(folder.path()).unwrap().map(|it| it.unwrap().file_name());
+        let covered = names
+            .filter_map(|it| u64::from_str_radix(it.to_str()?.strip_prefix("snap.")?, 16).ok());
+        assert!(covered.max() > Some(3 * REOPENING_BYTES));
+    }
 }

@@ -34,7 +34,7 @@ impl Delta {
 
     #[inline(always)]
     pub fn is_added(self) -> bool {
-        self.0 & REMOVED == 0
+        (self.0 >> HANDLE_BITS) as u32 & 1 == 0
     }
 
     /// What it does to a count.

@@ -115,16 +115,28 @@ impl Leaf {
     /// A probe's run in this leaf, given its run in the page. Each end counts on its own.
     #[inline(always)]
     pub fn run_of(&self, probe: &Probe, in_page: Range<usize>) -> Result<Range<u64>> {
-        let (mut start, mut end) = (in_page.start as i64, in_page.end as i64);
+        let (first, last) = (in_page.start as i32, in_page.end as i32);
+        let (mut start, mut end, mut doubts) = (first, last, 0);
+        let is_in_doubt = |delta: &Delta| {
+            let place = delta.place() as i32;
+            ((place == first) | (place == last)) & delta.is_added() | (place == UNPLACED as i32)
+        };
+        // Without branches, and in narrow numbers, this loop becomes vector instructions.
         for delta in &self.deltas {
-            let (place, change) = (delta.place(), delta.change());
-            start += change & -i64::from(place < in_page.start);
-            end += change & -i64::from(place < in_page.end);
-            let is_at_an_end = (place == in_page.start) | (place == in_page.end);
-            if is_at_an_end & delta.is_added() | (place == UNPLACED) {
-                let order = probe.order_of(delta.handle())?;
-                start += change * i64::from(place >= in_page.start && order.is_lt());
-                end += change * i64::from(place >= in_page.end && order.is_le());
+            let (place, change) = (delta.place() as i32, delta.change() as i32);
+            start += change & -i32::from(place < first);
+            end += change & -i32::from(place < last);
+            doubts += u32::from(is_in_doubt(delta));
+        }
+        if doubts > 0 {
+            let doubtful = self.deltas.iter().filter(|it| is_in_doubt(it)).take(doubts as usize);
+            if doubts > 2 {
+                doubtful.clone().for_each(|delta| probe.heap.prefetch(delta.handle(), probe.guard));
+            }
+            for delta in doubtful {
+                let (order, change) = (probe.order_of(delta.handle())?, delta.change() as i32);
+                start += change * i32::from(delta.place() >= in_page.start && order.is_lt());
+                end += change * i32::from(delta.place() >= in_page.end && order.is_le());
             }
         }
         Ok(start.max(0) as u64..end.max(0) as u64)

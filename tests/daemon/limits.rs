@@ -39,7 +39,7 @@ fn evicted_pages_are_freed_however_many_each_query_evicts() {
     let mut client = site.client();
     let () = call!(client, "SET", "t", &text).unwrap();
     client.expect("SA.CHECKPOINT => OK");
-    let (before, patterns) = (client.info("used_memory_rss"), text.chunks(20).take(12_000));
+    let (before, patterns) = (client.info("used_memory_rss"), text.chunks(20).take(24_000));
     let _: Vec<u64> = call!(client, "SA.MCOUNT", "t", patterns.collect::<Vec<_>>()).unwrap();
     let (fetched, after) = (client.info("cache_misses") * 4096, client.info("used_memory_rss"));
     assert!(fetched > 300 << 20 && after < before + fetched / 3, "{before} {after} {fetched}");
@@ -68,6 +68,15 @@ fn a_slow_query_ends_with_timeout_in_a_transaction_too() {
             STRLEN t => 2000000"
         ));
     }
+}
+
+#[test]
+fn a_scan_and_a_replacement_end_with_timeout_too() {
+    site_with_slow_queries("max_query_seconds = 0.000001").client().expect(
+        "SA.REGEX t \\w+\\d => TIMEOUT ...
+        SA.REPLACE t abaababaabaab x => TIMEOUT ...
+        STRLEN t => 2000000",
+    );
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::{Source, View, Work, documents::Places};
 use crate::{
     engine::{Key, Replacement},
     error::{Result, error, quoted},
+    interrupt,
     position::Offset,
     server::{Reply, Session, arguments::Arguments},
 };
@@ -154,5 +155,9 @@ pub(super) fn replace(session: &mut Session, arguments: &mut Arguments) -> Resul
         if_version,
         most_growth: session.server.settings.max_value.0,
     };
-    Ok(Box::new(move |draft| draft.replace(replacement).map(Reply::Integer)))
+    // Like any change it goes on if its client hangs up.
+    let time = session.server.settings.max_query_seconds.0;
+    Ok(Box::new(move |draft| {
+        interrupt::within(time, None, || draft.replace(replacement)).map(Reply::Integer)
+    }))
 }
