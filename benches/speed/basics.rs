@@ -13,17 +13,26 @@ use crate::{
 const LOOKUPS: usize = 20_000;
 const EDITS_PER_TURN: usize = 12_500;
 const SCANS: usize = 20;
+const K: usize = 32;
+/// A lookup among more suffixes of one word can take a second.
+const CROWDED_BUCKET: u64 = 100_000;
+const SECONDS_FOR_A_MEAN: f64 = 8.0;
 
 pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome {
-    let mut index = Index::new(peer.text, 32)?;
+    let mut index = Index::new(peer.text, K as u64)?;
     for (pattern, batched) in peer.patterns.iter().zip(index.count_each(&peer.patterns)?) {
         assert_eq!([index.count(pattern)?, batched], [peer.count(pattern); 2]);
     }
     let fresh = count(&index, &peer.patterns, peer);
     table.put_units("count of 20 bytes", fresh);
     table.note_growth("count", fresh * peer.unit());
-    let [median, _] = lookups(&index, peer, random);
-    table.put_pair("SA, and its inverse: median", median);
+    let times = lookups(&index, peer, random, |rank| is_crowded(peer, rank));
+    table.put_pair("SA, and its inverse: median", times.map(median_of_all));
+    let mean = timing::mean_for(SECONDS_FOR_A_MEAN, || {
+        let rank = random.usize(..peer.text.len());
+        assert_eq!(index.suffix(Rank(rank as u64)), Ok(Offset(peer.suffixes[rank] as u64)));
+    });
+    table.put_ratio("SA: mean", mean, peer.unit(), "U");
 
     // The second half meets leaves that are being folded at their steady rate.
     let first_edits = edit(&mut index, peer, random);
@@ -34,16 +43,19 @@ pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome {
     }
     let slowing = count(&index, &patterns, peer) / fresh;
     table.put("count after 100,000 edits, against fresh", format!("{slowing:.2}"));
-    let ranks: Vec<Rank> = (0..LOOKUPS).map(|_| Rank(random.u64(..index.len()))).collect();
-    let lookup = timing::median(&mut timing::each(&ranks, |&rank| index.suffix(rank)));
+    let ranks = (0..LOOKUPS).map(|_| random.usize(..edited.len().min(peer.text.len())));
+    let ranks: Vec<usize> = ranks.filter(|&rank| !is_crowded(peer, rank)).collect();
+    let lookup = median_of_all(timing::each(&ranks, |&rank| index.suffix(Rank(rank as u64))));
     table.put_ratio("SA after those: median", lookup, peer.unit(), "U");
     let edits = first_edits.midpoint(edit(&mut index, peer, random));
     table.put_units("one-byte edit, without the sync", edits);
     table.note_growth("edit", edits * peer.unit());
     drop((index, edited));
 
-    let [_, mean] = lookups(&Index::with_auto_k(peer.text)?, peer, random);
-    table.put_pair("SA, and its inverse, with `auto`: mean", mean);
+    let index = Index::with_auto_k(peer.text)?;
+    table.put("the k that `auto` picks", index.k().to_string());
+    let means = lookups(&index, peer, random, |_| false).map(|times| timing::average(&times));
+    table.put_pair("SA, and its inverse, with `auto`: mean", means);
     Ok(())
 }
 
@@ -62,14 +74,31 @@ fn edit(index: &mut Index, peer: &Peer, random: &mut Rng) -> f64 {
     timing::average(&turns.collect::<Vec<f64>>())
 }
 
-/// The medians and the means, in U, of a lookup in the suffix array and of one in its inverse.
-fn lookups(index: &Index, peer: &Peer, random: &mut Rng) -> [[f64; 2]; 2] {
+fn is_crowded(peer: &Peer, rank: usize) -> bool {
+    let word = peer.text[peer.suffixes[rank] as usize..].get(..K);
+    word.is_some_and(|word| peer.count(word) > CROWDED_BUCKET)
+}
+
+/// The lookups that were not run count as the slowest.
+fn median_of_all(mut times: Vec<f64>) -> f64 {
+    times.resize(LOOKUPS, f64::INFINITY);
+    timing::median(&mut times)
+}
+
+/// The times, in U, of lookups in the suffix array and of lookups in its inverse.
+fn lookups(
+    index: &Index,
+    peer: &Peer,
+    random: &mut Rng,
+    is_left_out: impl Fn(usize) -> bool,
+) -> [Vec<f64>; 2] {
     let mut times = [Vec::new(), Vec::new()];
     for patterns in peer.patterns.chunks(QUERIES_PER_TURN) {
         let unit = peer.unit_of(patterns);
         // Drawn apart, so that neither kind finds the other's answers in the processor's cache.
         let [forth, back] = [(); 2].map(|()| {
             let ranks = (0..LOOKUPS / 8).map(|_| random.usize(..peer.text.len()));
+            let ranks = ranks.filter(|&rank| !is_left_out(rank));
             Vec::from_iter(
                 ranks.map(|rank| (Rank(rank as u64), Offset(peer.suffixes[rank] as u64))),
             )
@@ -82,7 +111,7 @@ fn lookups(index: &Index, peer: &Peer, random: &mut Rng) -> [[f64; 2]; 2] {
             times.extend(seconds.into_iter().map(|seconds| seconds / unit));
         }
     }
-    [times.each_mut().map(|it| timing::median(it)), times.each_ref().map(|it| timing::average(it))]
+    times
 }
 
 /// Lookups within the long runs, where a bucket is millions of suffixes and a few clusters.
