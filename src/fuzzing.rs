@@ -12,7 +12,6 @@ use crate::{
     settings::{Settings, Size},
     shape::Shape,
     store::{Action, Change, Content, Disk, Lineage, Log, LogWriter, test_disk::TestDisk},
-    words::Folding,
 };
 
 /// The requests, and the error that ends them, do not depend on how the bytes arrive.
@@ -107,7 +106,7 @@ pub fn pages(input: &[u8]) {
     )
     .unwrap();
     index.substring(Offset(3), 30).unwrap();
-    edits.iter().for_each(|splice| index.patch(splice, Folding::Prompt).unwrap());
+    edits.iter().for_each(|splice| index.patch(splice).unwrap());
     assert_eq!(index.source(), spliced(source, &edits.into_iter().collect()));
     let mut root = codec::encode(&index.save().unwrap());
     store.tamper(|pages| {

@@ -12,7 +12,6 @@ use crate::{
     error::{Result, error},
     index::KChoice,
     store::{Action, Change},
-    words::Folding,
 };
 
 pub(crate) struct Draft<'a> {
@@ -120,7 +119,7 @@ impl<'a> Draft<'a> {
             let length = text.index.len();
             return Ok(State { length, version: self.put(&key, text, None)? });
         }
-        entry.index.patch(&splice, Folding::Prompt)?;
+        entry.index.patch(&splice)?;
         self.last_version += 1;
         entry.note_edit(&splice, self.last_version);
         let after = entry.state();

@@ -15,7 +15,6 @@ use crate::{
     error::{Result, error},
     index::{Index, KChoice, Splice, spliced},
     store::{Action, Change, Content, Lineage, Log, LogPosition},
-    words::Folding,
 };
 
 pub(crate) enum Origin {
@@ -157,7 +156,7 @@ impl Plan {
         let index = match self.editable(storage)? {
             Some(mut index) => {
                 drop(self.start);
-                self.edits.iter().try_for_each(|splice| index.patch(splice, Folding::Late))?;
+                index.replay(&self.edits)?;
                 index
             }
             None => storage.build(&self.source(&storage.log)?, k)?,

@@ -18,7 +18,6 @@ use crate::{
     index::{Index, KChoice},
     position::Offset,
     store::Action,
-    words::Folding,
 };
 
 /// The worker is left at most this many edits to replay, unless they come faster than that.
@@ -63,7 +62,7 @@ impl Reworked {
     fn catch_up(&mut self, live: &Entry) -> Result<Option<usize>> {
         let Some(journal) = &live.journal else { return Ok(None) };
         for splice in journal.iter().skip(self.replayed) {
-            self.index.patch(splice, Folding::Prompt)?;
+            self.index.patch(splice)?;
         }
         Ok(Some(journal.len() - std::mem::replace(&mut self.replayed, journal.len())))
     }

@@ -70,6 +70,11 @@ fn page_bytes(length: u64) -> u64 {
     length * 21 / 4
 }
 
+/// sled takes up to twice the size of its values.
+fn home_bytes(length: u64) -> u64 {
+    2 * page_bytes(length)
+}
+
 impl Storage {
     pub fn is_large(&self, length: u64) -> bool {
         length >= self.options.large_text_bytes
@@ -85,9 +90,9 @@ impl Storage {
         self.is_large(length) && page_bytes(length) > self.options.cache_bytes
     }
 
-    /// sled takes up to twice the size of its values, and the log has the text once more.
+    /// The log has the text once more.
     fn check_disk_holds(&self, length: u64) -> Result<()> {
-        let needed = 2 * page_bytes(length) + length;
+        let needed = home_bytes(length) + length;
         self.homes.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
             Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
         })
@@ -96,7 +101,10 @@ impl Storage {
     /// A text that is in the log must be served, so on a full disk its pages stay in memory.
     pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
         let (Options { shape, sort_bytes, .. }, length) = (self.options, source.bytes.len() as u64);
-        let shelf = if self.is_large(length) { self.homes.create() } else { self.homes.shared() };
+        let shelf = match self.is_large(length) {
+            true => self.homes.create(home_bytes(length)),
+            false => self.homes.shared(),
+        };
         let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
         let room = Room { sort_bytes, saves_pages };
         Index::build_within(room, &shelf, shape, &source.bytes, source.listing.as_ref(), k)

@@ -20,7 +20,6 @@ use super::{
 use crate::{
     error::Result,
     store::{Action, Change, LogWriter},
-    words::Folding,
 };
 
 const TICK: Duration = Duration::from_millis(500);
@@ -316,7 +315,7 @@ fn apply_in_place(keyspace: &mut Keyspace, change: &Change) {
     }
     let entry = Arc::make_mut(entry);
     entry.note_edit(splice, change.version);
-    let applied = entry.check_sound().and_then(|()| entry.index.patch(splice, Folding::Prompt));
+    let applied = entry.check_sound().and_then(|()| entry.index.patch(splice));
     if let Err(cause) = applied {
         // The edit is in the log, so the rebuild that its next user asks for will have it.
         entry.index.shelf().report_damage(&cause);

@@ -2,6 +2,7 @@
 
 mod census;
 mod queries;
+mod replay;
 mod searches;
 mod splice;
 mod substrings;
@@ -186,19 +187,19 @@ impl Index {
             *self = Self::build(&self.shelf, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
-        self.patch(&splice, Folding::Prompt)
+        self.patch(&splice)
     }
 
     /// An edit, never by rebuilding. After an error, which only damage can cause, the index must
     /// be discarded.
-    pub(crate) fn patch(&mut self, splice: &Splice, folding: Folding) -> Result<()> {
+    pub(crate) fn patch(&mut self, splice: &Splice) -> Result<()> {
         splice.begin(self.len(), self.documents.as_mut())?;
         if splice.size() == 0 {
             return Ok(());
         }
         let patch = self.text.splice(Offset(splice.offset), splice.length, &splice.bytes)?;
-        self.words.apply(self.text.heap(), &patch, folding)?;
-        Arc::make_mut(&mut self.blocks).apply(self.text.heap(), &patch, folding)
+        self.words.apply(self.text.heap(), &patch, Folding::Prompt)?;
+        Arc::make_mut(&mut self.blocks).apply(self.text.heap(), &patch, Folding::Prompt)
     }
 
     /// Whether an edit of this many bytes is so large that sorting the text anew costs less.

@@ -95,22 +95,27 @@ impl Homes {
 
     /// Touches no file until a page is read or written.
     pub fn open(&self, id: u64, stored: StoredShelf) -> Arc<Shelf> {
+        self.add(id, stored, 0)
+    }
+
+    fn add(&self, id: u64, stored: StoredShelf, expected_bytes: u64) -> Arc<Shelf> {
         let database = SledDatabase::new(self.folder.join(home_name(id)), &TREES, SLED_CACHE_BYTES);
-        let database = Arc::new(database);
+        let database = Arc::new(database.expecting(expected_bytes));
         let shelf = Shelf::new(database.clone(), self.cache.clone(), stored);
         self.open.lock().push(Home { id, shelf: shelf.clone(), database, is_known_damaged: false });
         shelf
     }
 
-    pub fn create(&self) -> Arc<Shelf> {
-        self.open(random_id(), StoredShelf::default())
+    /// A new home, which will take about `expected_bytes` of the disk.
+    pub fn create(&self, expected_bytes: u64) -> Arc<Shelf> {
+        self.add(random_id(), StoredShelf::default(), expected_bytes)
     }
 
     /// The home of small texts: a new one if the last is damaged or gone.
     pub fn shared(&self) -> Arc<Shelf> {
         let mut shared = self.shared.lock();
         let shelf = shared.upgrade().filter(|shelf| shelf.damage().is_none());
-        let shelf = shelf.unwrap_or_else(|| self.create());
+        let shelf = shelf.unwrap_or_else(|| self.create(0));
         *shared = Arc::downgrade(&shelf);
         shelf
     }

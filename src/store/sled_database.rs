@@ -2,6 +2,7 @@
 
 use std::{
     io,
+    ops::RangeInclusive,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     sync::{
@@ -22,12 +23,19 @@ const REOPENING_BYTES: u64 = if cfg!(test) { 1 << 20 } else { 192 << 20 };
 /// sled's threads may hold its lock a little longer than its last user does.
 const CLOSING_TIME: Duration = Duration::from_secs(30);
 
+/// sled's own choice, and the most that is worth the memory of its write buffers.
+const SEGMENT_BYTES: RangeInclusive<u64> = 512 << 10..=8 << 20;
+/// Each opening takes time with the square of their number: 1.4 s for 20,000.
+const USUAL_SEGMENTS: u64 = 4096;
+
 type Open = (sled::Db, Vec<sled::Tree>);
 
 pub(super) struct SledDatabase {
     path: PathBuf,
     tree_names: &'static [&'static str],
     cache_bytes: u64,
+    /// How large its file is likely to grow, if it is new.
+    expected_bytes: u64,
     open: Mutex<Option<Arc<Open>>>,
     written_bytes: AtomicU64,
 }
@@ -38,9 +46,14 @@ impl SledDatabase {
             path,
             tree_names,
             cache_bytes,
+            expected_bytes: 0,
             open: Mutex::new(None),
             written_bytes: AtomicU64::new(0),
         }
+    }
+
+    pub fn expecting(self, expected_bytes: u64) -> Self {
+        Self { expected_bytes, ..self }
     }
 
     pub fn path(&self) -> &Path {
@@ -73,10 +86,20 @@ impl SledDatabase {
 
     fn open_anew(&self) -> sled::Result<Arc<Open>> {
         let config = sled::Config::new().path(&self.path).cache_capacity(self.cache_bytes);
-        let database = config.flush_every_ms(None).open()?;
+        let database = config.segment_size(self.segment_bytes()).flush_every_ms(None).open()?;
         let trees = self.tree_names.iter().map(|name| database.open_tree(name));
         let trees = trees.collect::<sled::Result<_>>()?;
         Ok(Arc::new((database, trees)))
+    }
+
+    /// sled refuses any size but the one that a database was made with, and tells it only in a file.
+    fn segment_bytes(&self) -> usize {
+        let settings = std::fs::read(self.path.join("conf")).unwrap_or_default();
+        let settings = String::from_utf8_lossy(&settings);
+        let stored =
+            settings.lines().find_map(|it| it.strip_prefix("segment_size: ")?.parse().ok());
+        let bytes: u64 = stored.unwrap_or(self.expected_bytes / USUAL_SEGMENTS);
+        bytes.clamp(*SEGMENT_BYTES.start(), *SEGMENT_BYTES.end()).next_power_of_two() as usize
     }
 
     /// Counts a write, and reopens the database if it is time.
@@ -134,6 +157,17 @@ pub(super) fn remove_folder(path: &Path) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_database_keeps_the_segments_that_it_was_made_with() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = || SledDatabase::new(folder.path().into(), &["pages"], 1 << 16);
+        let large = database().expecting(10 << 30);
+        large.with(|trees| trees[0].insert("key", "page")).unwrap();
+        large.note_written(REOPENING_BYTES).unwrap();
+        assert_eq!(database().segment_bytes(), 4 << 20);
+        assert_eq!(large.with(|trees| trees[0].get("key")).unwrap().unwrap(), "page");
+    }
 
     #[test]
     fn reopening_writes_a_snapshot_and_loses_nothing_under_readers_and_writers() {

@@ -119,9 +119,10 @@ fn random_edits_to_hard_texts_match_the_model() {
 
 #[test]
 fn a_text_grows_from_nothing_and_shrinks_back_without_a_rebuild() {
-    for (k, folding) in [(1, Folding::Prompt), (4, Folding::Late), (9, Folding::Prompt)] {
+    for (k, is_replayed) in [(1, false), (4, true), (9, false), (40, true)] {
         let random = &mut Rng::with_seed(k);
         let (mut index, mut model) = (tiny(b"", k), Model::default());
+        let mut tail = imbl::Vector::new();
         for step in 0..1200 {
             let mut edit = model.random_edit(random);
             match step / 400 {
@@ -131,9 +132,13 @@ fn a_text_grows_from_nothing_and_shrinks_back_without_a_rebuild() {
             }
             let (offset, length) = (edit.offset as u64, edit.length as u64);
             let splice = Splice { offset, length, bytes: edit.bytes.clone(), role: Role::Edits };
-            index.patch(&splice, folding).unwrap();
+            match is_replayed {
+                true => tail.push_back(splice),
+                false => index.patch(&splice).unwrap(),
+            }
             model.apply(&edit);
             if step % 50 == 49 {
+                index.replay(&std::mem::take(&mut tail)).unwrap();
                 index = reopen(index);
                 check(&index, &model, random);
                 substrings::check(&mut index, &model, random);

@@ -204,7 +204,7 @@ fn every_search_matches_its_definition() {
                         let (offset, length) = (edit.offset as u64, edit.length as u64);
                         let splice =
                             Splice { offset, length, bytes: edit.bytes.clone(), role: Role::Edits };
-                        index.patch(&splice, Folding::Prompt).unwrap();
+                        index.patch(&splice).unwrap();
                         model.apply(&edit);
                     }
                 }
