@@ -22,6 +22,9 @@ use crate::{
     store::{DataDirectory, Holder, Opened},
 };
 
+/// Each frees a few hundred things at most.
+const EPOCH_FLUSHES: usize = 64;
+
 pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     let files = with_keys(files)?;
     let stop = StopSignal::install()?;
@@ -56,11 +59,12 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     served.and(closed.map_err(Failure::from))
 }
 
-/// The allocator hands freed memory back only in the course of later work, so a quiet daemon would
-/// keep all that its last sort has used.
+/// The epoch and the allocator hand memory back only in the course of later work, so a quiet daemon
+/// would keep all that its last sort has used.
 fn return_free_memory() {
     loop {
         std::thread::sleep(Duration::from_secs(1));
+        (0..EPOCH_FLUSHES).for_each(|_| crossbeam_epoch::pin().flush());
         // SAFETY: it takes no pointer, and may be called from any thread at any time.
         unsafe { libmimalloc_sys::mi_collect(true) };
     }

@@ -124,13 +124,12 @@ impl<'a> Matches<'a> {
     /// The suffix tree's node at or below the end of the pattern, which has `length` bytes.
     pub fn node(&self, suffixes: SuffixArray, length: u64) -> Result<Option<Node>> {
         match self {
-            _ if self.count() == 0 => return Ok(None),
-            Self::Ranks(_, ranks) => suffixes.node(ranks.clone()),
+            Self::Ranks(_, ranks) => (!ranks.is_empty()).then(|| suffixes.node(ranks.clone())),
             Self::Bucket { bucket, shift } => {
-                suffixes.node_at(bucket.clusters()[0].first - *shift, length)
+                bucket.clusters().next().map(|it| suffixes.node_at(it.first - *shift, length))
             }
         }
-        .map(Some)
+        .transpose()
     }
 
     pub fn ascending(&self) -> Result<Vec<Offset>> {
@@ -139,7 +138,7 @@ impl<'a> Matches<'a> {
                 suffixes.text.offsets_of(suffixes.cursor().list(ranks.clone())?)?
             }
             Self::Bucket { bucket, shift } => {
-                let members = bucket.clusters().iter().flat_map(|cluster| cluster.offsets());
+                let members = bucket.clusters().flat_map(|cluster| cluster.offsets());
                 members.map(|offset| offset - *shift).collect()
             }
         };

@@ -28,7 +28,7 @@ impl Cover<'_> {
     pub fn least_rotation(&self) -> Result<Offset> {
         let (mut best, text) = (self.least_word()?, self.suffixes.text);
         let bucket = self.split(best)?.equal;
-        let ends = bucket.clusters().iter().flat_map(|cluster| {
+        let ends = bucket.clusters().flat_map(|cluster| {
             [cluster.first].into_iter().chain((cluster.count > 1).then(|| cluster.last()))
         });
         for rival in ends.chain(self.tails()) {

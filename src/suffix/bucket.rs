@@ -4,10 +4,9 @@
 
 use std::{cmp::Ordering, ops::Range};
 
-use smallvec::SmallVec;
-
 use super::{
     cluster::{Cluster, Run},
+    cluster_list::ClusterList,
     selection::select_suffix,
 };
 use crate::{
@@ -25,10 +24,7 @@ pub(crate) struct Bucket<'a> {
     text: &'a Text,
     /// Where the suffixes stop.
     end: Offset,
-    /// The word's shortest period, if some cluster has shown it; else 0.
-    period: u64,
-    /// None is empty.
-    clusters: SmallVec<[Cluster; 4]>,
+    clusters: ClusterList,
 }
 
 /// A suffix, with the bytes that follow its word: they settle most comparisons.
@@ -46,12 +42,14 @@ struct Pivot {
 
 impl<'a> Bucket<'a> {
     pub fn new(text: &'a Text, end: Offset) -> Self {
-        Self { text, end, period: 0, clusters: SmallVec::new() }
+        Self { text, end, clusters: ClusterList::default() }
     }
 
     /// The one suffix at `offset`, which may be shorter than a word.
     pub fn lone(text: &'a Text, end: Offset, offset: Offset) -> Self {
-        Self { clusters: smallvec::smallvec![Cluster::lone(offset)], ..Self::new(text, end) }
+        let mut bucket = Self::new(text, end);
+        bucket.clusters.push(Cluster::lone(offset));
+        bucket
     }
 
     /// Gathers a run of entries of a tree whose words all start before `until`.
@@ -89,27 +87,27 @@ impl<'a> Bucket<'a> {
             if index + 1 < count {
                 let second = handle(index + 1)?;
                 if second - first <= k / 2 && piece.holds(second) {
-                    self.period = second - first;
-                    let start = cluster.first;
+                    let (start, period) = (cluster.first, second - first);
                     let run = match known {
                         Some((from, run)) if from <= start && start + k <= run.end => run,
-                        _ => known.insert((start, self.run_from(start)?)).1,
+                        _ => known.insert((start, self.run_from(start, period)?)).1,
                     };
                     let last = (run.end - k).min(piece.end().min(until) - 1);
-                    let count = ((last - start) / self.period + 1).min(count - index);
-                    cluster = Cluster { first: start, count, period: self.period, run };
+                    let count = ((last - start) / period + 1).min(count - index);
+                    cluster = Cluster { first: start, count, period, run };
                 } else {
                     peeked = Some(second);
                 }
             }
+            self.clusters.foresee(index, count - index);
             index += cluster.count;
             self.clusters.push(cluster);
         }
         Ok(())
     }
 
-    pub fn clusters(&self) -> &[Cluster] {
-        &self.clusters
+    pub fn clusters(&self) -> impl Iterator<Item = Cluster> + Clone {
+        self.clusters.iter()
     }
 
     pub fn size(&self) -> u64 {
@@ -117,12 +115,8 @@ impl<'a> Bucket<'a> {
     }
 
     /// Replaces each cluster by a part of it, which may be empty.
-    pub fn narrow(&mut self, mut part: impl FnMut(&Cluster) -> Result<Cluster>) -> Result<()> {
-        for cluster in &mut self.clusters {
-            *cluster = part(cluster)?;
-        }
-        self.clusters.retain(|cluster| cluster.count > 0);
-        Ok(())
+    pub fn narrow(&mut self, part: impl FnMut(&Cluster) -> Result<Cluster>) -> Result<()> {
+        self.clusters.narrow(part)
     }
 
     /// Keeps the suffixes that start with the `length` bytes at `offset`, which start with the word.
@@ -155,7 +149,7 @@ impl<'a> Bucket<'a> {
             return Ok(0);
         }
         let pivot = self.pivot(offset)?;
-        self.clusters.iter().map(|cluster| self.members_before(cluster, &pivot)).sum()
+        self.clusters.iter().map(|cluster| self.members_before(&cluster, &pivot)).sum()
     }
 
     /// The suffix with `smaller` suffixes below it here (section 5.2).
@@ -163,48 +157,54 @@ impl<'a> Bucket<'a> {
     /// By Lemma 4 the run keys order the members but for ties, so the pivot search runs on those
     /// numbers, and the text is compared only for the members that tie: one of each cluster at most.
     pub fn select(mut self, mut smaller: u64) -> Result<Offset> {
-        if let [only] = self.clusters[..] {
+        if let Some(only) = self.clusters.only() {
             return Ok(only.nth(smaller));
         }
-        if self.period == 0 {
+        if self.clusters.period() == 0 {
             let offsets = self.clusters.iter().map(|cluster| cluster.first);
             return select_suffix(self.text, self.end, offsets, self.text.heap().k(), smaller);
         }
         self.find_all_runs()?;
-        let mut random = fastrand::Rng::with_seed(smaller);
+        let (mut random, mut size) = (fastrand::Rng::with_seed(smaller), self.size());
         loop {
-            let (mut member, mut key) = (random.u64(..self.size()), 0);
-            for cluster in &self.clusters {
+            interrupt::check()?;
+            let (mut member, mut key) = (random.u64(..size), 0);
+            for cluster in self.clusters.iter() {
                 key = cluster.run.key(cluster.nth(member.min(cluster.count - 1)));
                 let Some(later) = member.checked_sub(cluster.count) else { break };
                 member = later;
             }
-            let splits: Vec<(u64, bool)> =
-                self.clusters.iter().map(|it| it.count_below(key)).collect();
-            let below: u64 = splits.iter().map(|split| split.0).sum();
-            let tied = self.clusters.iter().zip(&splits).filter(|(_, split)| split.1);
-            let through = below + tied.clone().count() as u64;
-            if (below..through).contains(&smaller) {
-                let offsets = tied.map(|(cluster, split)| cluster.nth(split.0));
-                let run_length = key.min(u64::MAX - key);
-                return select_suffix(self.text, self.end, offsets, run_length, smaller - below);
+            let (mut below, mut tied) = (0, 0);
+            for (members, is_tied) in self.clusters.iter().map(|it| it.count_below(key)) {
+                (below, tied) = (below + members, tied + u64::from(is_tied));
             }
-            let side = smaller.cmp(&below).then(Ordering::Greater);
-            let splits = splits
-                .into_iter()
-                .map(|(below, is_tied)| below + u64::from(is_tied && side.is_gt()));
-            self.keep(&splits.collect::<Vec<u64>>(), side)?;
-            smaller -= if side.is_gt() { through } else { 0 };
+            if smaller < below {
+                self.narrow(|it| Ok(it.stretch(0..it.count_below(key).0)))?;
+                size = below;
+            } else if smaller >= below + tied {
+                self.narrow(|it| Ok(it.stretch(it.count_below(key + 1).0..it.count)))?;
+                (smaller, size) = (smaller - below - tied, size - below - tied);
+            } else {
+                self.narrow(|it| {
+                    let (members, is_tied) = it.count_below(key);
+                    Ok(it.stretch(members..members + u64::from(is_tied)))
+                })?;
+                let (offsets, depth) =
+                    (self.clusters.iter().map(|it| it.first), key.min(u64::MAX - key));
+                return select_suffix(self.text, self.end, offsets, depth, smaller - below);
+            }
         }
     }
 
     /// Makes clusters of the lone occurrences of a periodic word too.
     fn find_all_runs(&mut self) -> Result<()> {
-        for cluster in self.clusters.iter_mut().filter(|cluster| cluster.period == 0) {
-            cluster.run = Run::from(self.text, cluster.first, self.period, self.end)?;
-            cluster.period = self.period;
-        }
-        Ok(())
+        let (text, end, period) = (self.text, self.end, self.clusters.period());
+        self.narrow(|&cluster| match cluster.period {
+            0 => {
+                Ok(Cluster { period, run: Run::from(text, cluster.first, period, end)?, ..cluster })
+            }
+            _ => Ok(cluster),
+        })
     }
 
     /// Shows `visit` the suffixes with `wanted` suffixes below them, in order. Only those are
@@ -217,16 +217,15 @@ impl<'a> Bucket<'a> {
         if wanted.is_empty() {
             return Ok(());
         }
-        if let [only] = self.clusters[..] {
+        if let Some(only) = self.clusters.only() {
             return wanted.into_iter().try_for_each(|smaller| visit(only.nth(smaller)));
         }
         for (bound, side) in [(wanted.end, Ordering::Less), (wanted.start, Ordering::Greater)] {
             if 0 < bound && bound < self.size() {
-                let splits = self.splits(self.clone().select(bound)?)?;
-                self.keep(&splits, side)?;
+                self.keep(self.clone().select(bound)?, side)?;
             }
         }
-        if self.period > 0 {
+        if self.clusters.period() > 0 {
             return self.merge_clusters(visit);
         }
         let suffixes = self.clusters.iter().map(|cluster| self.suffix(cluster.first));
@@ -242,7 +241,7 @@ impl<'a> Bucket<'a> {
     /// compared once for each cluster, and the merge needs only numbers.
     fn merge_clusters(mut self, visit: &mut impl FnMut(Offset) -> Result<()>) -> Result<()> {
         self.find_all_runs()?;
-        let mut clusters = std::mem::take(&mut self.clusters);
+        let mut clusters: Vec<Cluster> = std::mem::take(&mut self.clusters).iter().collect();
         sort(&mut clusters, &mut |a, b| {
             self.text.compare_suffixes(a.run.end, b.run.end, self.end)
         })?;
@@ -261,19 +260,15 @@ impl<'a> Bucket<'a> {
         Ok(())
     }
 
-    /// For each cluster, how many members are smaller than the suffix at `offset`.
-    fn splits(&self, offset: Offset) -> Result<Vec<u64>> {
-        let pivot = self.pivot(offset)?;
-        self.clusters.iter().map(|cluster| self.members_before(cluster, &pivot)).collect()
-    }
-
-    /// Keeps what lies before the splits, or else what lies from them on.
-    fn keep(&mut self, splits: &[u64], side: Ordering) -> Result<()> {
-        let mut splits = splits.iter().copied();
-        self.narrow(|cluster| {
-            let split = splits.next().unwrap_or_default();
+    /// Keeps what lies before the suffix at `offset`, or else what lies from it on.
+    fn keep(&mut self, offset: Offset, side: Ordering) -> Result<()> {
+        let (pivot, mut clusters) = (self.pivot(offset)?, std::mem::take(&mut self.clusters));
+        clusters.narrow(|cluster| {
+            let split = self.members_before(cluster, &pivot)?;
             Ok(cluster.stretch(if side.is_lt() { 0..split } else { split..cluster.count }))
-        })
+        })?;
+        self.clusters = clusters;
+        Ok(())
     }
 
     /// Lemma 4. The pivot may lie in any run, even in this cluster.
@@ -288,20 +283,20 @@ impl<'a> Bucket<'a> {
     }
 
     fn pivot(&self, offset: Offset) -> Result<Pivot> {
-        let k = self.text.heap().k();
-        let within = |cluster: &&Cluster| {
+        let (k, period) = (self.text.heap().k(), self.clusters.period());
+        let within = |cluster: &Cluster| {
             cluster.period > 0 && cluster.first <= offset && offset + k <= cluster.run.end
         };
         let run = match self.clusters.iter().find(within) {
             Some(cluster) => cluster.run,
-            None if self.period > 0 => self.run_from(offset)?,
+            None if period > 0 => self.run_from(offset, period)?,
             None => Run::default(),
         };
         Ok(Pivot { suffix: self.suffix(offset)?, run })
     }
 
-    fn run_from(&self, offset: Offset) -> Result<Run> {
-        Run::from(self.text, offset, self.period, self.end)
+    fn run_from(&self, offset: Offset, period: u64) -> Result<Run> {
+        Run::from(self.text, offset, period, self.end)
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::{error::Result, position::Offset, text::Text};
 
 /// How a periodic stretch of text goes on from some place within it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Run {
     /// The first offset that breaks the period.
     pub end: Offset,
@@ -33,7 +33,7 @@ impl Run {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Cluster {
     /// The lowest offset.
     pub first: Offset,

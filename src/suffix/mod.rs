@@ -5,6 +5,7 @@
 
 mod bucket;
 mod cluster;
+mod cluster_list;
 mod lcp;
 mod selection;
 mod tree;

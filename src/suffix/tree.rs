@@ -137,7 +137,7 @@ impl Visited<'_> {
             suffixes.bucket(&mut suffixes.cursor(), suffixes.ranks_of_word(self.label)?)?;
         bucket.keep_sharing(self.label, depth)?;
         // Only a cluster's last member can meet the end of its run; the others go on as the first.
-        for member in bucket.clusters().iter().flat_map(|cluster| [cluster.first, cluster.last()]) {
+        for member in bucket.clusters().flat_map(|cluster| [cluster.first, cluster.last()]) {
             if text.byte(member + depth)? == Some(byte) {
                 return suffixes.node_at(member, depth + 1).map(Some);
             }
