@@ -26,7 +26,7 @@ const SLED_CACHE_BYTES: u64 = 16 << 20;
 
 /// sled evicts only when one of its 256 queues has seen 64 accesses, so random reads keep some
 /// 250 MB beyond its limit. Repeating a read, which is cheap, fills the queues with fewer nodes.
-const READS_PER_PAGE: usize = 8;
+const READS_PER_PAGE: usize = 20;
 
 fn read_page(trees: &[sled::Tree], kind: PageKind, id: u64) -> sled::Result<Option<sled::IVec>> {
     let get = || trees[kind as usize].get(id.to_be_bytes());
