@@ -86,7 +86,7 @@ pub fn log(input: &[u8]) {
     swap(&mut files);
     spoil(&mut files.each_mut(), input);
     swap(&mut files);
-    let plans = Plans::from_log(&log, u64::MAX);
+    let plans = Plans::from_log(&log, None);
     assert!(plans.is_ok() || !input.is_empty());
     for (_, plan) in plans.into_iter().flat_map(|(plans, _)| plans.texts) {
         drop(plan.source(&log));

@@ -73,11 +73,11 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Lo
             let position = checkpoint.position;
             let mut plans = open_checkpoint(storage, checkpoint, texts, &mut checkpointer.saved);
             let cut = storage.log.pad_to(position)?.map(|it| storage.note_damage_at_start(it));
-            let end = storage.log.read_changes(position, |change| plans.fold(change))?;
+            let end = storage.log.read_changes(position, None, |change| plans.fold(change))?;
             (plans, end, cut.is_some())
         }
         None => {
-            let (plans, end) = Plans::from_log(&storage.log, u64::MAX)?;
+            let (plans, end) = Plans::from_log(&storage.log, None)?;
             checkpointer.catalog.clear()?;
             (plans, end, false)
         }
@@ -137,7 +137,7 @@ pub(super) fn rebuild_from_log(
     }
     tracing::warn!("rebuilding {} damaged indexes from the log", keys.len());
     let _history = storage.history.lock();
-    let mut plans = Plans::up_to(&storage.log, end, u64::MAX)?;
+    let (mut plans, _) = Plans::from_log(&storage.log, Some(end))?;
     let rebuilt = keys.into_iter().map(|key| {
         let plan = plans.texts.remove(&key);
         let plan = plan.ok_or_else(|| error!(Corrupt, "the log lacks the text {key}"))?;

@@ -48,19 +48,12 @@ pub(crate) struct Plans {
 }
 
 impl Plans {
-    /// From the log alone, without the changes after `last_version`. Also returns where it ends.
-    pub fn from_log(log: &Log, last_version: u64) -> Result<(Self, LogPosition)> {
+    /// From the log alone, as far as it goes or `until` a known place. Also returns where that is.
+    pub fn from_log(log: &Log, until: Option<LogPosition>) -> Result<(Self, LogPosition)> {
         let (mut plans, start) = (Self::default(), log.start()?);
         plans.last_version = log.read_base(start, |change| plans.fold(change))?;
-        let fold = |it: Change| if it.version <= last_version { plans.fold(it) } else { Ok(()) };
-        let end = log.read_changes(start, fold)?;
+        let end = log.read_changes(start, until, |change| plans.fold(change))?;
         Ok((plans, end))
-    }
-
-    /// The same when the log is known to reach `position`: damage there is no torn tail.
-    pub fn up_to(log: &Log, position: LogPosition, last_version: u64) -> Result<Self> {
-        let (plans, end) = Self::from_log(log, last_version)?;
-        log.check_reaches(end, position).map(|()| plans)
     }
 
     pub fn fold(&mut self, change: Change) -> Result<()> {

@@ -76,8 +76,8 @@ impl Engine {
                 break (moment, history);
             }
         };
-        let plans = match Plans::up_to(&storage.log, moment.position, moment.last_version) {
-            Ok(plans) => plans,
+        let plans = match Plans::from_log(&storage.log, Some(moment.position)) {
+            Ok((plans, _)) => plans,
             Err(cause) => return Ok(vec![cause.message().into()]),
         };
         for (key, plan) in plans.texts {

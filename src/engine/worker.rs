@@ -130,7 +130,7 @@ impl Worker {
             self.schedule.wait(&self.shared);
         }
         self.schedule.stop();
-        drop(stopper.send(self.writer.repair().and(outcome.try_recv().unwrap_or(Ok(())))));
+        drop(stopper.send(self.writer.trim().and(outcome.try_recv().unwrap_or(Ok(())))));
     }
 
     /// Returns where to reply if the request is to stop.

@@ -14,6 +14,8 @@ use crate::{
 
 const HEADER_BYTES: usize = 16;
 const SCAN_BYTES: usize = 1 << 20;
+/// Room is not made of zeros, so that a block which a disk has lost is not taken for it.
+const FILLER: u8 = 0xFF;
 
 type Header = [u8; HEADER_BYTES];
 
@@ -93,7 +95,19 @@ impl FrameFile {
         let header = header(self.offset, payload.len() as u64, codec::checksum(payload));
         self.file.write(self.offset, &[&header, payload].concat()).cannot("write", &self.path)?;
         self.offset += (HEADER_BYTES + payload.len()) as u64;
+        self.length = self.length.max(self.offset);
         Ok(())
+    }
+
+    pub fn has_room_for(&self, payload: &[u8]) -> bool {
+        (HEADER_BYTES + payload.len()) as u64 <= self.remaining()
+    }
+
+    /// Durably lengthens the file with filler, for later frames to overwrite.
+    pub fn make_room(&mut self, bytes: usize) -> Result<()> {
+        self.file.write(self.length, &vec![FILLER; bytes]).cannot("write", &self.path)?;
+        self.length += bytes as u64;
+        self.sync()
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -103,10 +117,11 @@ impl FrameFile {
     /// Durably drops all that follows the current place.
     pub fn cut(&mut self) -> Result<()> {
         self.file.truncate(self.offset).cannot("truncate", &self.path)?;
+        self.length = self.offset;
         self.sync()
     }
 
-    /// What followed the current place when the file was opened.
+    /// What follows the current place, but for what others have written since the file was opened.
     pub fn remaining(&self) -> u64 {
         self.length.saturating_sub(self.offset)
     }
@@ -151,14 +166,26 @@ impl FrameFile {
     /// is written, so only then can a crash have torn it.
     pub fn is_torn_tail(&self) -> Result<bool> {
         if let Some((length, _)) = self.header()? {
-            return Ok(length + HEADER_BYTES as u64 >= self.remaining());
+            return self.is_room_from(self.offset + HEADER_BYTES as u64 + length);
         }
-        for start in (self.offset + 1..self.length).step_by(SCAN_BYTES) {
+        self.all_from(self.offset + 1, |start, bytes| {
+            let headers = bytes.windows(HEADER_BYTES).filter_map(|window| window.first_chunk());
+            headers.zip(start..).all(|(bytes, offset)| parse_header(bytes, offset).is_none())
+        })
+    }
+
+    /// Whether nothing but filler lies from `offset` on.
+    pub fn is_room_from(&self, offset: u64) -> Result<bool> {
+        self.all_from(offset, |_, bytes| bytes.iter().all(|&byte| byte == FILLER))
+    }
+
+    /// Tests stretches of the file, each with its offset. They overlap by the length of a header.
+    fn all_from(&self, offset: u64, passes: impl Fn(u64, &[u8]) -> bool) -> Result<bool> {
+        for start in (offset..self.length).step_by(SCAN_BYTES) {
             let mut bytes =
                 vec![0; (SCAN_BYTES + HEADER_BYTES).min((self.length - start) as usize)];
             self.file.read(start, &mut bytes).cannot("read", &self.path)?;
-            let headers = bytes.windows(HEADER_BYTES).filter_map(|window| window.first_chunk());
-            if headers.zip(start..).any(|(bytes, offset)| parse_header(bytes, offset).is_some()) {
+            if !passes(start, &bytes) {
                 return Ok(false);
             }
         }

@@ -104,10 +104,13 @@ impl Log {
     }
 
     /// Shows `visit` each change from `from` on, and returns where the whole frames end. Only a
-    /// torn tail may follow there: any other damage is an error, and is never skipped.
+    /// torn tail or room may follow there: any other damage is an error, and is never skipped.
+    ///
+    /// A log that is being written must be read only `until` a place that it has reached.
     pub fn read_changes(
         &self,
         from: LogPosition,
+        until: Option<LogPosition>,
         mut visit: impl FnMut(Change) -> Result<()>,
     ) -> Result<LogPosition> {
         let last = self.highest(CHANGES)?.unwrap_or(0).max(from.segment);
@@ -119,6 +122,10 @@ impl Log {
             }
             let mut file = FrameFile::open(self.disk(), &name, position.offset)?;
             loop {
+                position.offset = file.offset;
+                if until == Some(position) {
+                    return Ok(position);
+                }
                 match file.next()? {
                     Next::Frame(payload) => codec::decode::<Vec<Change>>(&payload)
                         .and_then(|changes| changes.into_iter().try_for_each(&mut visit))
@@ -136,22 +143,16 @@ impl Log {
                 }
             }
             if position.segment == last {
-                return Ok(LogPosition { segment: last, offset: file.offset });
+                let path = file.path.display();
+                ensure!(
+                    until.is_none(),
+                    "{path} is damaged at byte {}: changes are missing",
+                    position.offset
+                );
+                return Ok(position);
             }
             position = LogPosition { segment: position.segment + 1, offset: 0 };
         }
-    }
-
-    /// Fails unless the whole frames, which end at `end`, reach a place that they are known to reach.
-    pub fn check_reaches(&self, end: LogPosition, known: LogPosition) -> Result<()> {
-        let path = self.0.folder().join(segment_name(end.segment));
-        ensure!(
-            end >= known,
-            "{} is damaged at byte {}: changes are missing",
-            path.display(),
-            end.offset
-        );
-        Ok(())
     }
 
     /// If the last segment stops short of a checkpoint's position, fills it up with zeros so that

@@ -10,6 +10,12 @@ use crate::{
     error::{IoContext, Result},
 };
 
+/// A sync is a quarter faster if the file's length stays the same, so small frames go into room
+/// that was made beforehand.
+const ROOM_BYTES: usize = if cfg!(any(test, fuzzing)) { 128 } else { 128 << 10 };
+/// Larger ones would use it up too soon to repay its sync.
+const SMALL_BYTES: usize = if cfg!(any(test, fuzzing)) { 64 } else { 4 << 10 };
+
 pub(crate) struct LogWriter {
     log: Log,
     file: FrameFile,
@@ -35,12 +41,9 @@ impl LogWriter {
     /// Goes on from `end`, cutting off a torn tail.
     pub fn resume(log: &Log, end: LogPosition) -> Result<Self> {
         let mut file = FrameFile::open(log.disk(), &segment_name(end.segment), end.offset)?;
-        if file.remaining() > 0 {
-            let (bytes, path) = (file.remaining(), file.path.display());
-            tracing::warn!(
-                "cutting a torn tail of {bytes} bytes from {path} at byte {}",
-                end.offset
-            );
+        if !file.is_room_from(end.offset)? {
+            let path = file.path.display();
+            tracing::warn!("cutting a torn tail from {path} at byte {}", end.offset);
         }
         // This also syncs a last frame that a killed process wrote: readers are about to see it.
         file.cut()?;
@@ -54,13 +57,15 @@ impl LogWriter {
     /// When this returns `Ok` the changes survive a power cut. Returns the bytes written.
     pub fn append(&mut self, changes: &[Change]) -> Result<u64> {
         self.repair()?;
-        let start = self.file.offset;
-        if let Err(cause) =
-            self.file.append(&codec::encode(&changes)).and_then(|()| self.file.sync())
-        {
+        let (start, payload) = (self.file.offset, codec::encode(&changes));
+        let wants_room = payload.len() <= SMALL_BYTES && !self.file.has_room_for(&payload);
+        if wants_room && self.file.make_room(ROOM_BYTES).is_err() {
+            // The disk may still have enough for the frame itself.
+            self.trim()?;
+        }
+        if let Err(cause) = self.file.append(&payload).and_then(|()| self.file.sync()) {
             self.file.offset = start;
-            self.repair = Some(Repair::CutTail);
-            if let Err(cause) = self.repair() {
+            if let Err(cause) = self.trim() {
                 tracing::error!("the log takes no changes until this passes: {cause}");
             }
             return Err(cause);
@@ -68,8 +73,14 @@ impl LogWriter {
         Ok(self.file.offset - start)
     }
 
+    /// Makes the segment end with its last frame.
+    pub fn trim(&mut self) -> Result<()> {
+        self.repair.get_or_insert(Repair::CutTail);
+        self.repair()
+    }
+
     pub fn start_segment(&mut self) -> Result<()> {
-        self.repair()?;
+        self.trim()?;
         self.repair = Some(Repair::StartSegment);
         self.repair()
     }

@@ -24,12 +24,36 @@ fn findings(site: &Site) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
+/// The byte that fills a log's segment after its last frame.
+const ROOM: u8 = 0xFF;
+
+fn frames_end(segment: &[u8]) -> usize {
+    segment.iter().rposition(|&byte| byte != ROOM).unwrap() + 1
+}
+
+#[test]
+fn the_room_after_the_last_frame_is_no_torn_tail_and_goes_at_a_stop() {
+    let mut site = Site::serving("");
+    site.client().expect("SET t banana => OK");
+    site.kill();
+    site.start(&[]);
+    assert!(!site.log().contains("torn tail"));
+    site.client().expect("APPEND t s => 7");
+    let running = fs::read(site.file(".changes")).unwrap();
+    assert!(frames_end(&running) < running.len());
+    site.stop();
+    assert_eq!(fs::read(site.file(".changes")).unwrap(), running[..frames_end(&running)]);
+}
+
 #[test]
 fn a_torn_tail_is_cut_and_reported_and_earlier_damage_is_refused() {
     let mut site = Site::serving("");
     site.client().expect("SET t banana => OK \n APPEND t s => 7 \n APPEND t ! => 8");
     site.kill();
-    tamper(&site.file(".changes"), |bytes| bytes.truncate(bytes.len() - 3));
+    tamper(&site.file(".changes"), |bytes| {
+        let end = frames_end(bytes);
+        bytes[end - 3..].fill(ROOM);
+    });
     let torn = fs::read(site.file(".changes")).unwrap();
     tamper(&site.file(".changes"), |bytes| bytes[20] ^= 1);
     let said = site.failure(1, &["serve"]);
@@ -85,7 +109,7 @@ fn a_full_disk_refuses_changes_while_reads_go_on_and_then_writing_resumes() {
     client.expect("SET t banana => OK");
     let limit =
         |current| prlimit(Some(site.pid()), Resource::Fsize, Rlimit { current, maximum: None });
-    limit(Some(fs::metadata(site.file(".changes")).unwrap().len() + 10)).unwrap();
+    limit(Some(frames_end(&fs::read(site.file(".changes")).unwrap()) as u64 + 10)).unwrap();
     client.expect(
         "APPEND t s => IOERR cannot write ...
         SET u x => IOERR ...

@@ -46,14 +46,28 @@ fn damage_in_the_middle_of_the_log_is_refused_when_sled_cannot_mend_it() {
         step.take(&rig.engine).unwrap();
         step.mirror(&mut texts);
     }
-    let before_last = rig.engine.log_bytes().unwrap() as usize / 2;
-    for place in 0..before_last {
+    let before_last = rig.engine.moment().unwrap().position.offset as usize / 2;
+    for (place, loses_the_rest) in (0..before_last).map(|it| (it, false)).chain([(20, true)]) {
         let disk = rig.disk.after_power_cut(random);
-        disk.tamper("0000000001.changes", |bytes| bytes[place] ^= 0x10);
+        disk.tamper("0000000001.changes", |bytes| match loses_the_rest {
+            true => bytes[place..].fill(0),
+            false => bytes[place] ^= 0x10,
+        });
         let refusal = Rig::open(disk, scratch()).err().unwrap();
         assert_eq!(refusal.kind(), ErrorKind::Corrupt);
         assert!(refusal.to_string().contains("0000000001.changes is damaged at byte"), "{refusal}");
     }
+}
+
+#[test]
+fn a_log_that_is_being_written_is_not_taken_for_damaged() {
+    let rig = Rig::new();
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| rig.take_steps(500, &mut Texts::new(), &mut Rng::with_seed(2)));
+        while !writer.is_finished() {
+            assert_eq!(rig.engine.scrub_log().unwrap(), [""; 0]);
+        }
+    });
 }
 
 #[test]
