@@ -22,9 +22,6 @@ use crate::{
     store::{DataDirectory, Holder, Opened},
 };
 
-/// Each frees a few hundred things at most.
-const EPOCH_FLUSHES: usize = 64;
-
 pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     let files = with_keys(files)?;
     let stop = StopSignal::install()?;
@@ -46,7 +43,6 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     };
     let engine = Engine::open(&directory, settings.engine_options())?;
     let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
-    std::thread::spawn(return_free_memory);
     let scrubber = engine.clone();
     std::thread::spawn(move || {
         scrubber.scrub_log().into_iter().flatten().for_each(|line| tracing::warn!("{line}"));
@@ -57,17 +53,6 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     // Clients' threads may still hold pages of sled, so the lock must last until the process ends.
     std::mem::forget(directory);
     served.and(closed.map_err(Failure::from))
-}
-
-/// The epoch and the allocator hand memory back only in the course of later work, so a quiet daemon
-/// would keep all that its last sort has used.
-fn return_free_memory() {
-    loop {
-        std::thread::sleep(Duration::from_secs(1));
-        (0..EPOCH_FLUSHES).for_each(|_| crossbeam_epoch::pin().flush());
-        // SAFETY: it takes no pointer, and may be called from any thread at any time.
-        unsafe { libmimalloc_sys::mi_collect(true) };
-    }
 }
 
 fn with_keys(files: &[PathBuf]) -> Outcome<Vec<(OsString, PathBuf)>> {

@@ -62,6 +62,7 @@ impl Checkpointer {
             &HashSet::from_iter(snapshot.dropped.iter().copied()) - &snapshot.keyspace.families();
         // First, since on a full disk this may be what makes room.
         let freed = self.remove_images(|image| dropped.contains(&image.family));
+        let earlier_homes = self.homes_in_use();
         let committed = self.make_room(&snapshot).and_then(|()| self.commit(&snapshot));
         for (home, garbage) in &snapshot.garbage {
             if committed.is_err() {
@@ -85,7 +86,9 @@ impl Checkpointer {
             if homes.contains(&home.id) || self.storage.homes.is_shared(&home.shelf) {
                 let length = text_bytes.get(&Arc::as_ptr(&home.shelf)).copied().unwrap_or(0);
                 put_off_few_leaves(&home, &mut garbage, length);
-                let removed = home.shelf.remove(&garbage).and_then(|()| home.flush());
+                let is_filled = !earlier_homes.contains(&home.id) && self.storage.is_large(length);
+                let settle = if is_filled { Home::reopen } else { Home::flush };
+                let removed = home.shelf.remove(&garbage).and_then(|()| settle(&home));
                 removed.map_err(|cause| home.shelf.report_damage(&cause))?;
             }
         }

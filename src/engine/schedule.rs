@@ -23,7 +23,7 @@ const WORDS_PER_EDIT: u64 = 64;
 const BYTES_PER_EDIT: u64 = 512;
 /// How many times longer than its target the tail may grow before changes wait for a checkpoint.
 const MOST_LAG: u64 = 16;
-const TIDY_INTERVAL: Duration = Duration::from_secs(2);
+const TIDY_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 
 pub(super) struct Schedule {
@@ -68,7 +68,7 @@ impl Schedule {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
                     Ok(snapshot) => drop(report.send(checkpointer.write(snapshot))),
-                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Timeout) => threads::return_free_memory(),
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }

@@ -7,6 +7,9 @@ use std::{
 
 use crate::error::{Result, error};
 
+/// Each frees a few hundred things at most.
+const EPOCH_FLUSHES: usize = 64;
+
 /// A panic on this thread ends the process: a daemon that looks alive and hangs is worse than one
 /// that restarts, and the log already has every acknowledged change.
 pub(super) fn spawn_vital(
@@ -20,6 +23,15 @@ pub(super) fn spawn_vital(
         }
     });
     thread.map_err(|cause| error!(Io, "cannot start the {name} thread: {cause}"))
+}
+
+/// The epoch and the allocator hand memory back only in the course of later work, and what a thread
+/// has allocated only in the course of its own. A quiet daemon would keep all that its last sort and
+/// checkpoint have used.
+pub(super) fn return_free_memory() {
+    (0..EPOCH_FLUSHES).for_each(|_| crossbeam_epoch::pin().flush());
+    // SAFETY: it takes no pointer, and may be called from any thread at any time.
+    unsafe { libmimalloc_sys::mi_collect(true) };
 }
 
 #[cfg(test)]

@@ -70,6 +70,10 @@ impl Home {
         self.database.flush()
     }
 
+    pub fn reopen(&self) -> Result<()> {
+        self.database.reopen()
+    }
+
     /// Removes its files now. Whoever still uses it gets `cause`.
     pub fn destroy(&self, cause: &Error) -> Result<()> {
         self.shelf.report_damage(cause);

@@ -108,6 +108,11 @@ impl SledDatabase {
         if before / REOPENING_BYTES == (before + bytes) / REOPENING_BYTES {
             return Ok(());
         }
+        self.reopen()
+    }
+
+    /// Also frees the nodes that sled keeps in memory.
+    pub fn reopen(&self) -> Result<()> {
         // Most of the flushing is done here, while others can still read.
         self.flush()?;
         let mut open = self.open.lock();
