@@ -7,6 +7,7 @@
 mod fingerprint;
 mod heap;
 mod lce;
+mod leaf_map;
 mod mismatch;
 mod offset_table;
 mod pieces;

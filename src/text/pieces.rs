@@ -9,7 +9,7 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Heap, fingerprint::Fingerprint};
+use super::{Heap, fingerprint::Fingerprint, leaf_map::LeafMap};
 use crate::{
     error::{Result, ensure, error},
     pages::{PageKind, Persist, Shelf, StoredTable, Table},
@@ -80,8 +80,8 @@ impl Persist for Node {
 pub(super) struct Pieces {
     nodes: Table<Node>,
     root: usize,
-    /// The leaf of each piece, by its first handle. Derived, so not saved.
-    leaves: imbl::OrdMap<Handle, usize>,
+    leaves: LeafMap,
+    count: u64,
     length: u64,
 }
 
@@ -95,7 +95,7 @@ impl Pieces {
     pub fn new() -> Self {
         let mut nodes = Table::default();
         let root = nodes.insert(Node { parent: None, is_leaf: true, entries: Vec::new() });
-        Self { nodes, root, leaves: imbl::OrdMap::new(), length: 0 }
+        Self { nodes, root, leaves: LeafMap::default(), count: 0, length: 0 }
     }
 
     pub fn text_length(&self) -> u64 {
@@ -103,7 +103,7 @@ impl Pieces {
     }
 
     pub fn count(&self) -> u64 {
-        self.leaves.len() as u64
+        self.count
     }
 
     /// The leaf, the place in it, and the piece that holds `offset`; the last piece for the end.
@@ -135,8 +135,9 @@ impl Pieces {
     /// The piece that holds a live handle.
     pub fn holding(&self, handle: Handle) -> Result<Piece> {
         let lost = || error!(Corrupt, "the index refers to {handle:?}, which is not in the text");
-        let (&first, &leaf) = self.leaves.get_prev(&handle).ok_or_else(lost)?;
-        let (mut start, length) = self.nodes[leaf].span_of(first.0);
+        let (first, leaf) = self.leaves.find(handle).ok_or_else(lost)?;
+        let node = self.nodes.get(leaf).filter(|node| node.is_leaf).ok_or_else(lost)?;
+        let (mut start, length) = node.span_of(first.0);
         let mut id = leaf;
         while let Some(parent) = self.nodes[id].parent {
             start += self.nodes[parent].span_of(id as u64).0;
@@ -190,13 +191,13 @@ impl Pieces {
             entries.push(Entry { length, target: first.0, fingerprint });
         }
         for gone in self.nodes.edit(leaf).entries.splice(old, entries.iter().copied()) {
-            self.length -= gone.length;
+            (self.count, self.length) = (self.count - 1, self.length - gone.length);
             if entries.first().is_none_or(|kept| kept.target != gone.target) {
-                self.leaves.remove(&Handle(gone.target));
+                self.leaves.forget_dead(Handle(gone.target));
             }
         }
         for entry in &entries {
-            self.length += entry.length;
+            (self.count, self.length) = (self.count + 1, self.length + entry.length);
             self.leaves.insert(Handle(entry.target), leaf);
         }
         self.refresh_from(leaf, heap.shape().piece_fanout);
@@ -264,7 +265,7 @@ impl Pieces {
         pieces.sort_unstable_by_key(|piece| piece.first);
         let is_apart = pieces.windows(2).all(|two| two[0].first + two[0].length <= two[1].first);
         let length: u64 = pieces.iter().map(|piece| piece.length).sum();
-        let is_all = (length, pieces.len()) == (self.length, self.leaves.len());
+        let is_all = (length, pieces.len() as u64) == (self.length, self.count);
         ensure!(is_apart && is_all, "the pieces overlap, or some are lost");
         Ok(())
     }
@@ -283,8 +284,8 @@ impl Pieces {
         for &Entry { length, target, fingerprint } in &node.entries {
             let found = if node.is_leaf {
                 let (first, last) = (Handle(target), target.saturating_add(length.wrapping_sub(1)));
-                let is_known =
-                    self.leaves.get(&first) == Some(&id) && pieces.len() < self.leaves.len();
+                let is_known = self.leaves.find(first) == Some((first, id))
+                    && (pieces.len() as u64) < self.count;
                 ensure!(
                     is_known && heap.has_word(Handle(last)),
                     "the piece at {first:?} is out of place"
@@ -316,9 +317,8 @@ impl Pieces {
             length =
                 node.entries.iter().map(|entry| entry.length).fold(length, u64::saturating_add);
         }
-        // In order, the map's insertions stay in the processor's cache.
-        leaves.sort_unstable();
-        Ok(Self { nodes, root: stored.root, leaves: leaves.into_iter().collect(), length })
+        let count = leaves.len() as u64;
+        Ok(Self { nodes, root: stored.root, leaves: LeafMap::new(leaves), count, length })
     }
 }
 
