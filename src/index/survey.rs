@@ -17,8 +17,9 @@ const LOOKUPS_PER_EDIT: f64 = 2.0;
 
 // Nanoseconds, fitted to the trade-off that the benchmark plots. Only their ratios matter.
 const WORD_COST: f64 = 750.0;
-/// More for each of its bytes, if the word is repeated: it is then compared to its end.
-const REPEATED_BYTE_COST: f64 = 1.5;
+/// More for each of its bytes, at each step of a search among its repeats: those are compared to
+/// their ends.
+const REPEATED_BYTE_COST: f64 = 0.3;
 const CLUSTER_COST: f64 = 150.0;
 /// More, if the bytes after the word do not tell two suffixes apart.
 const TIE_COST: f64 = 200.0;
@@ -98,7 +99,8 @@ impl<'a> Sampler<'a> {
             if let Some(other) = other {
                 let comparison = self.comparison_cost(offset, other.offset);
                 cost += LOOKUPS_PER_EDIT * (clusters - 1) as f64 * comparison;
-                cost += 2.0 * (k * k) as f64 * REPEATED_BYTE_COST;
+                let steps = bucket.iter().map(|it| it.weight).sum::<f64>().log2().max(1.0);
+                cost += 2.0 * (k * k) as f64 * steps * REPEATED_BYTE_COST;
             }
             met.push(clusters);
         }
