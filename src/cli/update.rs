@@ -6,11 +6,10 @@ use super::{Backend, Outcome, backend::request, held::Held, load::Loaded, output
 use crate::{
     error::{error, quoted},
     formats::{Folder, FolderFile},
+    index::REBUILD_RATIO,
     text::{common_prefix, common_suffix},
 };
 
-/// Moving a byte's word costs several times what sorting it does.
-const SHARE_WORTH_EDITING: u64 = 8;
 const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
 
 pub(super) fn report_skipped(folder: &Folder, binary: &[&FolderFile]) {
@@ -46,7 +45,7 @@ pub(super) fn update(
         length += bytes.as_ref().map_or(0, |bytes| bytes.len() as u64 + 1);
         Ok(bytes)
     };
-    let most = (held.length / SHARE_WORTH_EDITING).max(ALWAYS_WORTH_EDITING);
+    let most = (held.length / REBUILD_RATIO).max(ALWAYS_WORTH_EDITING);
     held.for_each_part(backend, |held, backend, part| {
         let name = part.label.name.to_vec();
         let Some(new) = unseen.remove(&name[..]).map(&mut read).transpose()?.flatten() else {

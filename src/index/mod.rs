@@ -34,7 +34,7 @@ use crate::{
 /// that can be edited.
 const MAX_K: u64 = 1 << 24;
 /// Sorting a byte costs about this many times less than moving its word into or out of the tree.
-const REBUILD_RATIO: u64 = 8;
+pub(crate) const REBUILD_RATIO: u64 = 8;
 
 /// A text and its suffix array, in memory, kept current under edits.
 ///
