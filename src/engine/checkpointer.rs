@@ -16,6 +16,8 @@ use crate::{
 
 /// sled grows by segments of 512 KiB, in the catalog and in each home.
 const SLED_SLACK_BYTES: u64 = 2 << 20;
+/// A snapshot and a few segments of the largest home.
+const SETTLING_BYTES: u64 = 128 << 20;
 /// Each checkpoint lists the garbage that is left.
 const MOST_PUT_OFF: u64 = 1 << 16;
 
@@ -62,7 +64,6 @@ impl Checkpointer {
             &HashSet::from_iter(snapshot.dropped.iter().copied()) - &snapshot.keyspace.families();
         // First, since on a full disk this may be what makes room.
         let freed = self.remove_images(|image| dropped.contains(&image.family));
-        let earlier_homes = self.homes_in_use();
         let committed = self.make_room(&snapshot).and_then(|()| self.commit(&snapshot));
         for (home, garbage) in &snapshot.garbage {
             if committed.is_err() {
@@ -86,9 +87,7 @@ impl Checkpointer {
             if homes.contains(&home.id) || self.storage.homes.is_shared(&home.shelf) {
                 let length = text_bytes.get(&Arc::as_ptr(&home.shelf)).copied().unwrap_or(0);
                 put_off_few_leaves(&home, &mut garbage, length);
-                let is_filled = !earlier_homes.contains(&home.id) && self.storage.is_large(length);
-                let settle = if is_filled { Home::reopen } else { Home::flush };
-                let removed = home.shelf.remove(&garbage).and_then(|()| settle(&home));
+                let removed = home.shelf.remove(&garbage).and_then(|()| home.flush());
                 removed.map_err(|cause| home.shelf.report_damage(&cause))?;
             }
         }
@@ -129,6 +128,17 @@ impl Checkpointer {
         let homes = self.homes_in_use();
         if let Err(cause) = self.storage.homes.remove_unused(|id| homes.contains(&id)) {
             tracing::warn!("{}", cause.message());
+        }
+    }
+
+    /// Work for a quiet moment. It writes a little, so it waits while the disk is nearly full.
+    pub fn settle(&self) {
+        let (homes, used) = (&self.storage.homes, self.homes_in_use());
+        for home in homes.all().iter().filter(|home| used.contains(&home.id)) {
+            let has_room = homes.free_bytes().is_none_or(|free| free >= SETTLING_BYTES);
+            if has_room && home.shelf.damage().is_none() {
+                drop(home.settle().map_err(|cause| home.shelf.report_damage(&cause)));
+            }
         }
     }
 

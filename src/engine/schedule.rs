@@ -68,7 +68,10 @@ impl Schedule {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
                     Ok(snapshot) => drop(report.send(checkpointer.write(snapshot))),
-                    Err(RecvTimeoutError::Timeout) => threads::return_free_memory(),
+                    Err(RecvTimeoutError::Timeout) => {
+                        checkpointer.settle();
+                        threads::return_free_memory();
+                    }
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }

@@ -70,8 +70,8 @@ impl Home {
         self.database.flush()
     }
 
-    pub fn reopen(&self) -> Result<()> {
-        self.database.reopen()
+    pub fn settle(&self) -> Result<()> {
+        self.database.settle()
     }
 
     /// Removes its files now. Whoever still uses it gets `cause`.

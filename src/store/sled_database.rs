@@ -20,6 +20,9 @@ use crate::error::{IoContext, Result, error};
 /// sled writes a snapshot only when it is opened, and at the next opening reads all that was written
 /// since. So after this much it is reopened, which holds up reads for a moment and not a restart.
 const REOPENING_BYTES: u64 = if cfg!(test) { 1 << 20 } else { 192 << 20 };
+/// An opening costs time with the file's size, so a quiet database is reopened after this share of it.
+const QUIET_SHARE: u64 = 32;
+const LEAST_QUIET_BYTES: u64 = if cfg!(test) { 1 << 19 } else { 2 << 20 };
 /// sled's threads may hold its lock a little longer than its last user does.
 const CLOSING_TIME: Duration = Duration::from_secs(30);
 
@@ -37,6 +40,7 @@ pub(super) struct SledDatabase {
     /// How large its file is likely to grow, if it is new.
     expected_bytes: u64,
     open: Mutex<Option<Arc<Open>>>,
+    /// Since it was opened.
     written_bytes: AtomicU64,
 }
 
@@ -105,14 +109,24 @@ impl SledDatabase {
     /// Counts a write, and reopens the database if it is time.
     pub fn note_written(&self, bytes: u64) -> Result<()> {
         let before = self.written_bytes.fetch_add(bytes, Relaxed);
-        if before / REOPENING_BYTES == (before + bytes) / REOPENING_BYTES {
+        if !(before + 1..=before + bytes).contains(&REOPENING_BYTES) {
             return Ok(());
         }
         self.reopen()
     }
 
-    /// Also frees the nodes that sled keeps in memory.
-    pub fn reopen(&self) -> Result<()> {
+    /// For a quiet moment: shortens the next start, and frees the nodes that sled keeps in memory.
+    pub fn settle(&self) -> Result<()> {
+        let written = self.written_bytes.load(Relaxed);
+        let size = || std::fs::metadata(self.path.join("db")).map_or(0, |file| file.len());
+        if written < LEAST_QUIET_BYTES || written < size() / QUIET_SHARE {
+            return Ok(());
+        }
+        self.reopen()
+    }
+
+    fn reopen(&self) -> Result<()> {
+        self.written_bytes.store(0, Relaxed);
         // Most of the flushing is done here, while others can still read.
         self.flush()?;
         let mut open = self.open.lock();
@@ -193,9 +207,27 @@ mod tests {
             }
         });
         assert!((0..1000).all(|id| read(id).unwrap() == page(id)));
-        let names = std::fs::read_dir(folder.path()).unwrap().map(|it| it.unwrap().file_name());
+        assert!(covered_by_snapshot(folder.path()) > 3 * REOPENING_BYTES);
+    }
+
+    #[test]
+    fn settling_writes_a_snapshot_only_after_enough_has_been_written() {
+        let folder = tempfile::tempdir().unwrap();
+        let database = SledDatabase::new(folder.path().into(), &["pages"], 1 << 16);
+        for (ids, is_enough) in [(0..10u8, false), (10..200, true)] {
+            for id in ids {
+                database.with(|trees| trees[0].insert([id], vec![id; 4096])).unwrap();
+                database.note_written(4096).unwrap();
+            }
+            database.settle().unwrap();
+            assert_eq!(covered_by_snapshot(folder.path()) > 4096, is_enough);
+        }
+    }
+
+    fn covered_by_snapshot(folder: &Path) -> u64 {
+        let names = std::fs::read_dir(folder).unwrap().map(|it| it.unwrap().file_name());
         let covered = names
             .filter_map(|it| u64::from_str_radix(it.to_str()?.strip_prefix("snap.")?, 16).ok());
-        assert!(covered.max() > Some(3 * REOPENING_BYTES));
+        covered.max().unwrap_or(0)
     }
 }
