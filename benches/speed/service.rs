@@ -134,7 +134,7 @@ pub fn measure_latency(text: &[u8], table: &mut Table) -> Outcome {
     Ok(())
 }
 
-/// Disk and memory as the daemon runs with all of the text hot, and the time of a restart.
+/// Disk and memory as the daemon runs with all of the text hot, and the median time of a restart.
 fn footprint(site: &mut Site, text: &[u8]) -> Outcome<[f64; 3]> {
     let (mut client, random) = (site.client(), &mut Rng::with_seed(9));
     wait_until("no rebuild runs", || client.text_info("t", "rebuilding") == 0);
@@ -143,8 +143,11 @@ fn footprint(site: &mut Site, text: &[u8]) -> Outcome<[f64; 3]> {
     client.expect("SA.CHECKPOINT => OK");
     std::thread::sleep(std::time::Duration::from_secs(3));
     let (disk, memory) = (site.disk_bytes() as f64, memory(site, "VmRSS")?);
-    site.stop();
-    Ok([disk, memory, restart(site)?.0])
+    let restarts = (0..5).map(|_| {
+        site.stop();
+        Ok(restart(site)?.0)
+    });
+    Ok([disk, memory, timing::median(&mut restarts.collect::<Outcome<Vec<f64>>>()?)])
 }
 
 pub fn measure_aging(text: &[u8], table: &mut Table) -> Outcome {

@@ -151,6 +151,9 @@ impl Site {
     }
 
     pub fn wait(&mut self) -> ExitStatus {
+        wait_until("the daemon ends", || {
+            self.daemon.as_mut().unwrap().try_wait().unwrap().is_some()
+        });
         self.daemon.take().unwrap().wait().unwrap()
     }
 
