@@ -1,7 +1,7 @@
 //! Ending a long query early. Its loops call `check`, which now and then looks at the clock.
 //!
-//! The allowance is per thread, so that the algorithms need no extra argument. Edits never check:
-//! they must not stop halfway.
+//! The allowance is per thread, so that the algorithms need no extra argument. It is given only to
+//! work that may stop anywhere: a query, or a change to a copy that is then dropped.
 
 use std::{
     cell::{Cell, RefCell},
@@ -12,14 +12,17 @@ use std::{
 use crate::error::{Result, error};
 
 /// A step takes from some nanoseconds to some microseconds.
-const STEPS_PER_LOOK: u32 = 1024;
+const STEPS_PER_LOOK: u32 = 128;
+/// A loop over bytes or numbers gets through this many in the time of a step.
+const ITEMS_PER_STEP: usize = 1024;
 /// Asking after the client takes a system call.
 const ASKING_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Tells whether whoever waits for the answer has gone.
 pub(crate) type Abandoned = Arc<dyn Fn() -> bool + Send + Sync>;
 
-struct Allowance {
+#[derive(Clone)]
+pub(crate) struct Allowance {
     start: Instant,
     time: Duration,
     is_abandoned: Option<Abandoned>,
@@ -31,24 +34,42 @@ thread_local! {
     static ALLOWANCE: RefCell<Option<Allowance>> = const { RefCell::new(None) };
 }
 
-/// Runs `work`, whose checks fail once it has taken `time` or has been abandoned.
+/// Puts the thread's earlier allowance back, after a panic too.
+struct Restore(Option<Allowance>);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        ALLOWANCE.set(self.0.take());
+    }
+}
+
+/// Runs `work`, whose checks fail once it has taken `time` or has been abandoned. If a clock is
+/// running already, that one goes on counting instead.
 pub(crate) fn within<T>(
     time: Duration,
     is_abandoned: Option<Abandoned>,
     work: impl FnOnce() -> T,
 ) -> T {
     let start = Instant::now();
-    let outer = ALLOWANCE.replace(Some(Allowance { start, time, is_abandoned, last_asked: start }));
-    let outcome = work();
-    ALLOWANCE.set(outer);
-    outcome
+    under(current().or(Some(Allowance { start, time, is_abandoned, last_asked: start })), work)
+}
+
+/// This thread's allowance, for the threads that help it.
+pub(crate) fn current() -> Option<Allowance> {
+    ALLOWANCE.with_borrow(Clone::clone)
+}
+
+pub(crate) fn under<T>(allowance: Option<Allowance>, work: impl FnOnce() -> T) -> T {
+    let _restore = Restore(ALLOWANCE.replace(allowance));
+    work()
 }
 
 /// Runs `work` with the clock stopped.
 pub(crate) fn uncounted<T>(work: impl FnOnce() -> T) -> T {
-    let (paused, start) = (ALLOWANCE.take(), Instant::now());
-    let outcome = work();
-    ALLOWANCE.set(paused.map(|it| Allowance { start: it.start + start.elapsed(), ..it }));
+    let start = Instant::now();
+    let outcome = under(None, work);
+    ALLOWANCE
+        .with_borrow_mut(|paused| paused.iter_mut().for_each(|it| it.start += start.elapsed()));
     outcome
 }
 
@@ -57,6 +78,12 @@ pub(crate) fn uncounted<T>(work: impl FnOnce() -> T) -> T {
 pub(crate) fn check() -> Result<()> {
     STEPS.set(STEPS.get().wrapping_add(1));
     if STEPS.get().is_multiple_of(STEPS_PER_LOOK) { check_now() } else { Ok(()) }
+}
+
+/// Counts a step that passes over `items` bytes or numbers.
+#[inline]
+pub(crate) fn check_pass(items: usize) -> Result<()> {
+    if items > ITEMS_PER_STEP { check_now() } else { check() }
 }
 
 #[cold]

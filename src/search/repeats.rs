@@ -2,18 +2,20 @@
 //! that the cores share.
 //!
 //! Windows that start alike are neighbours there. Those longer than k are then told apart by their
-//! hashes. It takes a copy of the text, a bit for each byte, and room for the largest bucket.
+//! hashes. It takes a copy of the text, a bit for each byte, and room for the different
+//! windows of one bucket.
 
 use std::{
     hash::BuildHasher,
     ops::Range,
-    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
 use super::Searcher;
 use crate::{
     error::Result,
     interrupt,
+    ordering::sort_by_key,
     pages::{pin, prefetch},
     position::{Offset, Rank},
     shares::{on_threads, share_of},
@@ -23,6 +25,8 @@ use crate::{
 };
 
 const BATCH: u64 = if cfg!(test) { 5 } else { 1 << 14 };
+/// A bucket of this many windows is thinned out before it takes more.
+const CROWDED: usize = if cfg!(test) { 4 } else { 1 << 16 };
 const LOOK_AHEAD: usize = 24;
 /// Past this many bytes a window's fingerprint costs less than its bytes do.
 const HASHED_BYTES: usize = if cfg!(test) { 6 } else { 1024 };
@@ -38,8 +42,6 @@ struct Marker<'a> {
     hasher: foldhash::quality::RandomState,
     /// A bit for each offset at which a repeated window starts.
     marks: Vec<AtomicU64>,
-    /// Only the caller's thread knows the time limit, so it tells the others.
-    has_failed: AtomicBool,
 }
 
 /// An offset, after the number that it is sorted by.
@@ -59,9 +61,8 @@ impl Marker<'_> {
     fn pass_over(&self, ranks: Range<Rank>) -> Result<()> {
         let (bytes, shared) = (&self.bytes[..], self.shared);
         let (mut cursor, mut bucket) = (self.suffixes.cursor(), Vec::<Keyed>::new());
-        let batches = (ranks.start.0..ranks.end.0).step_by(BATCH as usize).map(Rank);
-        for start in batches.take_while(|_| !self.has_failed.load(Relaxed)) {
-            interrupt::check_now()?;
+        let mut most = CROWDED;
+        for start in (ranks.start.0..ranks.end.0).step_by(BATCH as usize).map(Rank) {
             let handles = cursor.list(start..ranks.end.min(start + BATCH))?;
             let starts = handles.into_iter().map(|handle| self.offsets.of(handle).0 as usize);
             let starts: Vec<usize> =
@@ -71,12 +72,17 @@ impl Marker<'_> {
                     prefetch(&bytes[coming]);
                     prefetch(&bytes[coming + shared.min(64) - 1]);
                 }
+                interrupt::check_pass(shared)?;
                 let is_same = |last: &Keyed| {
                     common_prefix(&bytes[last.1..][..shared], &bytes[offset..]) == shared
                 };
                 if !bucket.last().is_some_and(is_same) {
                     self.split(&mut bucket)?;
                     bucket.clear();
+                    most = CROWDED;
+                } else if bucket.len() == most {
+                    self.split(&mut bucket)?;
+                    most = CROWDED.max(4 * bucket.len());
                 }
                 bucket.push((0, offset));
             }
@@ -84,43 +90,44 @@ impl Marker<'_> {
         self.split(&mut bucket)
     }
 
-    /// Marks the windows that are equal within a bucket of the tree.
+    /// Marks the windows that are equal within a bucket of the tree, and keeps the first of each.
     #[inline]
-    fn split(&self, bucket: &mut [Keyed]) -> Result<()> {
+    fn split(&self, bucket: &mut Vec<Keyed>) -> Result<()> {
         let shared = self.shared;
         if bucket.len() < 2 {
             return Ok(());
         }
         if shared == self.window {
             self.mark(bucket);
+            bucket.truncate(1);
             return Ok(());
         }
         let (bytes, end) = (&self.bytes, self.window.min(shared + HASHED_BYTES));
         for (key, offset) in &mut *bucket {
+            interrupt::check()?;
             *key = self.hasher.hash_one(&bytes[*offset + shared..*offset + end]);
         }
-        bucket.sort_unstable();
-        for ties in bucket.chunk_by_mut(|a, b| a.0 == b.0).filter(|ties| ties.len() > 1) {
-            if end < self.window {
-                for (key, offset) in &mut *ties {
-                    interrupt::check()?;
-                    *key = self
-                        .suffixes
-                        .text
-                        .fingerprint(Offset(*offset as u64), self.window as u64)?;
-                }
-                ties.sort_unstable();
+        sort_by_key(bucket, |keyed| keyed.0)?;
+        let fingerprinted = bucket.chunk_by_mut(|a, b| a.0 == b.0).filter(|ties| ties.len() > 1);
+        for ties in fingerprinted.take_while(|_| end < self.window) {
+            for (key, offset) in &mut *ties {
+                interrupt::check()?;
+                *key =
+                    self.suffixes.text.fingerprint(Offset(*offset as u64), self.window as u64)?;
             }
-            ties.chunk_by(|a, b| a.0 == b.0)
-                .filter(|same| same.len() > 1)
-                .for_each(|same| self.mark(same));
+            sort_by_key(ties, |keyed| keyed.0)?;
         }
+        let repeated = bucket.chunk_by_mut(|a, b| a.0 == b.0).filter(|same| same.len() > 1);
+        repeated.for_each(|same| self.mark(same));
+        bucket.dedup_by_key(|keyed| keyed.0);
         Ok(())
     }
 
-    fn mark(&self, same: &[Keyed]) {
-        let kept = self.keeps_first.then(|| same.iter().map(|it| it.1).min()).flatten();
-        for &(_, offset) in same.iter().filter(|it| Some(it.1) != kept) {
+    /// Also moves the first occurrence to the front.
+    fn mark(&self, same: &mut [Keyed]) {
+        let first = (0..same.len()).min_by_key(|&index| same[index].1).unwrap_or(0);
+        same.swap(0, first);
+        for &(_, offset) in &same[self.keeps_first.into()..] {
             self.marks[offset / 64].fetch_or(1 << (offset % 64), Relaxed);
         }
     }
@@ -143,7 +150,6 @@ impl Searcher<'_> {
             keeps_first,
             hasher: Default::default(),
             marks: (0..bytes.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
-            has_failed: AtomicBool::new(false),
             bytes,
         };
         let starts = (0..text.len())
@@ -151,20 +157,17 @@ impl Searcher<'_> {
             .map(|it| marker.bucket_start(Rank(it)));
         let mut bounds: Vec<Rank> = starts.chain([Ok(Rank(text.len()))]).collect::<Result<_>>()?;
         bounds.sort_unstable();
-        let outcomes = on_threads(bounds.windows(2), |share| {
-            marker
-                .pass_over(share[0]..share[1])
-                .inspect_err(|_| marker.has_failed.store(true, Relaxed))
-        });
+        let outcomes = on_threads(bounds.windows(2), |share| marker.pass_over(share[0]..share[1]));
         outcomes.into_iter().collect::<Result<()>>()?;
-        Ok(self.covered(marker.marks, window))
+        self.covered(marker.marks, window)
     }
 
     /// A window that holds a separator does not count, and nor then do those equal to it.
-    fn covered(&self, marks: Vec<AtomicU64>, window: u64) -> Vec<Range<Offset>> {
+    fn covered(&self, marks: Vec<AtomicU64>, window: u64) -> Result<Vec<Range<Offset>>> {
         let (mut stretches, mut limit) = (Vec::<Range<Offset>>::new(), None);
         for (first, mut bits) in (0..).step_by(64).zip(marks.into_iter().map(AtomicU64::into_inner))
         {
+            interrupt::check()?;
             while bits != 0 {
                 let start = Offset(first + u64::from(bits.trailing_zeros()));
                 bits &= bits - 1;
@@ -176,6 +179,6 @@ impl Searcher<'_> {
                 }
             }
         }
-        stretches
+        Ok(stretches)
     }
 }
