@@ -23,6 +23,7 @@ use super::{Guard, PageKind, PageSpan, Shelf, cache::count_hit, pin, prefetch};
 use crate::{
     codec::checksum,
     error::{Result, error},
+    interrupt,
 };
 
 const UNSAVED: u64 = u64::MAX;
@@ -196,6 +197,7 @@ impl Extent {
 
     #[cold]
     fn fetch<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
+        interrupt::check_now()?;
         collect_now_and_then(guard);
         self.shelf.cache.count_miss();
         let (slot, page) = (&self.slots[index], self.read_stored(index)?);

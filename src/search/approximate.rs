@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::{Matches, Searcher};
-use crate::{error::Result, interrupt, pages::pin, position::Offset};
+use crate::{error::Result, interrupt, ordering::sort_by_key, pages::pin, position::Offset};
 
 /// The most starts that one reading of the text checks.
 const WINDOW_STARTS: u64 = if cfg!(test) { 9 } else { 1 << 16 };
@@ -28,7 +28,7 @@ impl Searcher<'_> {
             // A place belongs to its first intact seed, so each earlier one has used a mismatch.
             let rest = &pattern[seed.start..];
             for offset in self.promising(&pattern[seed.clone()], rest, distance - earlier as u64)? {
-                interrupt::check()?;
+                interrupt::check_pass(pattern.len())?;
                 let extent = self.extent(offset);
                 if offset - extent.start < seed.start as u64
                     || extent.end - offset < rest.len() as u64
@@ -44,7 +44,7 @@ impl Searcher<'_> {
                 }
             }
         }
-        found.sort_unstable();
+        sort_by_key(&mut found, |&(offset, _)| offset)?;
         Ok(found)
     }
 
@@ -55,6 +55,7 @@ impl Searcher<'_> {
         let (handles, mut kept) = (suffixes.cursor().list(ranks)?, Vec::new());
         let rest = &rest[..rest.len().min(heap.k() as usize)];
         for batch in handles.chunks(64) {
+            interrupt::check_pass(batch.len() * rest.len())?;
             let guard = &pin();
             batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
             for &handle in batch {
@@ -71,6 +72,7 @@ impl Searcher<'_> {
         let mut starts: Vec<Range<Offset>> = Vec::new();
         for seed in seeds(pattern.len(), distance) {
             for offset in self.find(&pattern[seed.clone()])?.ascending()? {
+                interrupt::check()?;
                 let earliest = Offset(offset.0.saturating_sub(seed.start as u64 + distance));
                 let latest =
                     Offset((offset.0 + distance).saturating_sub(seed.start as u64)).min(offset);
@@ -109,7 +111,7 @@ fn least_distances(pattern: &[u8], text: &[u8], most: u64) -> Result<Vec<(u64, u
     let mut column: Vec<u64> = (0..=pattern.len() as u64).collect();
     let (mut active, mut found) = (most as usize, Vec::new());
     for (start, byte) in text.iter().enumerate().rev() {
-        interrupt::check()?;
+        interrupt::check_pass(active)?;
         let (mut diagonal, mut above) = (0, 0);
         active = pattern.len().min(active + 1);
         for (cell, wanted) in column[1..=active].iter_mut().zip(pattern.iter().rev()) {

@@ -3,14 +3,8 @@
 
 use std::ops::Range;
 
-use regex_automata::{Input, meta::Regex};
-
-use super::{Searcher, literals::mark_bytes, merged};
-use crate::{
-    error::{Result, error, printable, quoted},
-    interrupt,
-    position::Offset,
-};
+use super::{Searcher, finder::Finder, literals::mark_bytes, merged};
+use crate::{error::Result, interrupt, ordering::sort_by_key, position::Offset};
 
 /// Reading around one occurrence costs about as much as scanning this many bytes.
 const BYTES_PER_OCCURRENCE: u64 = if cfg!(test) { 1 } else { 128 };
@@ -21,7 +15,7 @@ const CONTEXT_BYTES: u64 = 4;
 
 struct Matcher<'a> {
     searcher: &'a Searcher<'a>,
-    regex: Regex,
+    finder: Finder,
     can_match: [bool; 256],
     longest: u64,
     most: usize,
@@ -32,30 +26,19 @@ struct Matcher<'a> {
 impl Searcher<'_> {
     /// The first `most` non-empty matches.
     pub fn regex(&self, pattern: &str, most: usize) -> Result<Vec<Range<Offset>>> {
-        let refusal = |cause: &dyn std::fmt::Display| {
-            // The parser's message draws the expression first, and ends with the cause.
-            let (cause, pattern) = (cause.to_string(), quoted(pattern.as_bytes()));
-            let cause = cause.rsplit("error: ").next().unwrap_or_default();
-            error!(Syntax, "the expression {pattern} is refused: {}", printable(cause.as_bytes()))
-        };
         let is_folded = self.documents.is_some_and(|documents| documents.rules().is_upper_case);
-        let mut parser =
-            regex_syntax::ParserBuilder::new().utf8(false).case_insensitive(is_folded).build();
-        let expression = parser.parse(pattern).map_err(|cause| refusal(&cause))?;
-        let regex = Regex::builder()
-            .configure(Regex::config().utf8_empty(false))
-            .build_from_hir(&expression);
-        let regex =
-            regex.map_err(|_| refusal(&"it is too large; repeat less, or start it with (?-u)"))?;
+        let finder = Finder::new(pattern, is_folded)?;
+        let expression = finder.expression();
         let longest = expression.properties().maximum_len().map_or(u64::MAX, |it| it as u64);
-        let (can_match, (found, bytes)) = ([false; 256], Default::default());
-        let mut matcher = Matcher { searcher: self, regex, can_match, longest, most, found, bytes };
-        mark_bytes(&expression, &mut matcher.can_match);
-
+        let mut can_match = [false; 256];
+        mark_bytes(expression, &mut can_match);
         let text = self.suffixes.text;
         let required = self
-            .required(&expression)?
+            .required(expression)?
             .filter(|it| it.occurrences <= text.len() / BYTES_PER_OCCURRENCE);
+        let (found, bytes) = Default::default();
+        let mut matcher =
+            Matcher { searcher: self, finder, can_match, longest, most, found, bytes };
         match (required, self.documents) {
             (Some(required), _) => {
                 matcher
@@ -89,7 +72,7 @@ impl Matcher<'_> {
         for literal in literals {
             offsets.extend(self.searcher.find(literal)?.ascending()?);
         }
-        offsets.sort_unstable();
+        sort_by_key(&mut offsets, |&offset| offset)?;
         for offset in offsets {
             // What the stretch before has taken in is not read again.
             let (extent, known) =
@@ -126,13 +109,15 @@ impl Matcher<'_> {
 
     /// Searches a stretch of one document, in chunks if it has places that no match spans.
     fn search(&mut self, Range { mut start, end }: Range<Offset>) -> Result<()> {
-        let (extent, mut chunk_bytes) = (self.searcher.extent(start), CHUNK_BYTES);
+        let extent = self.searcher.extent(start);
+        let mut chunk_bytes =
+            CHUNK_BYTES.min(self.finder.quick_bytes() as u64).max(CHUNK_BYTES / 8);
         while start < end && self.found.len() < self.most {
             interrupt::check_now()?;
             let stop = end.min(start + chunk_bytes);
             let base = start - CONTEXT_BYTES.min(start - extent.start);
             self.read(base..extent.end.min(stop + CONTEXT_BYTES))?;
-            let span = (start - base) as usize..(stop - base) as usize;
+            let mut span = (start - base) as usize..(stop - base) as usize;
             // A match that starts before this place is the same whatever follows the chunk.
             let last_cut =
                 self.bytes[span.clone()].iter().rposition(|&it| !self.can_match[usize::from(it)]);
@@ -147,9 +132,11 @@ impl Matcher<'_> {
                 continue;
             }
             start = safe;
-            for found in self.regex.find_iter(Input::new(&self.bytes).span(span)) {
-                interrupt::check()?;
-                let found = base + found.start() as u64..base + found.end() as u64;
+            while !span.is_empty()
+                && let Some(found) = self.finder.find(&self.bytes, span.clone())?
+            {
+                span.start = found.end + usize::from(found.is_empty());
+                let found = base + found.start as u64..base + found.end as u64;
                 if found.start >= safe || self.found.len() == self.most {
                     break;
                 }

@@ -22,6 +22,7 @@ pub(super) struct Required {
 impl Searcher<'_> {
     /// The rarest such set that it finds.
     pub(super) fn required(&self, expression: &Hir) -> Result<Option<Required>> {
+        interrupt::check_now()?;
         let mut choices = vec![self.prefixes(expression)?];
         match expression.kind() {
             HirKind::Capture(group) => choices.push(self.required(&group.sub)?),

@@ -46,7 +46,6 @@ impl Searcher<'_> {
     /// The length of the longest suffix that occurs. Most are a little shorter than `least`.
     fn longest_suffix(&self, piece: &[u8], least: u64) -> Result<u64> {
         let occurs = |length: u64| {
-            interrupt::check()?;
             Ok(length == 0 || self.find(&piece[piece.len() - length as usize..])?.count() > 0)
         };
         if occurs(least)? {
@@ -60,13 +59,13 @@ impl Searcher<'_> {
         let find = |length: u64| -> Result<Matches> { self.find(&query[..length as usize]) };
         let (text, matches) = (self.suffixes.text, find(known)?);
         if matches.count() > FEW {
-            let occurs =
-                |more| interrupt::check().and_then(|()| Ok(find(known + more)?.count() > 0));
+            let occurs = |more| Ok(find(known + more)?.count() > 0);
             let length = known + gallop(query.len() as u64 - known, occurs)?;
             return Ok((length, find(length)?.count()));
         }
         let mut best = (known, 0);
         for offset in matches.ascending()? {
+            interrupt::check_pass(query.len())?;
             let length = text.matching(offset, query)?.min(self.extent(offset).end - offset);
             best = best.max((length, 0));
             best.1 += u64::from(length == best.0);

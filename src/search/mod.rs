@@ -5,10 +5,12 @@
 
 mod approximate;
 mod expression;
+mod finder;
 mod literals;
 mod long_pattern;
 mod maximal;
 mod next;
+mod pike;
 mod repeats;
 
 use std::ops::Range;
@@ -18,6 +20,8 @@ pub use maximal::MaximalMatch;
 use crate::{
     documents::Documents,
     error::Result,
+    interrupt,
+    ordering::sort_by_key,
     pages::pin,
     position::{Offset, Rank},
     suffix::{Bucket, Node, SuffixArray},
@@ -86,6 +90,7 @@ impl<'a> Searcher<'a> {
 
 /// In order, with those that overlap or touch made one.
 fn merged(mut stretches: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
+    // They come as one or two sorted runs, which this sort merges in one pass.
     stretches.sort_by_key(|stretch| stretch.start);
     stretches.dedup_by(|next, kept| {
         let is_joined = next.start <= kept.end;
@@ -108,6 +113,7 @@ impl<'a> Matches<'a> {
     #[inline]
     pub fn find(suffixes: SuffixArray<'a>, pattern: &[u8]) -> Result<Self> {
         let heap = suffixes.text.heap();
+        interrupt::check_pass(pattern.len())?;
         if pattern.len() as u64 > heap.k() {
             return long_pattern::find(suffixes, pattern);
         }
@@ -139,10 +145,11 @@ impl<'a> Matches<'a> {
             }
             Self::Bucket { bucket, shift } => {
                 let members = bucket.clusters().flat_map(|cluster| cluster.offsets());
-                members.map(|offset| offset - *shift).collect()
+                let starts = members.map(|offset| interrupt::check().map(|()| offset - *shift));
+                starts.collect::<Result<_>>()?
             }
         };
-        offsets.sort_unstable();
+        sort_by_key(&mut offsets, |&offset| offset)?;
         Ok(offsets)
     }
 

@@ -1,24 +1,38 @@
 //! Redis's patterns for keys: `*`, `?`, `[a-z]`, `[^a]` and `\`. At worst O(pattern × text).
 
-pub(super) fn matches(mut pattern: &[u8], mut text: &[u8]) -> bool {
+use crate::{error::Result, interrupt};
+
+fn matches(mut pattern: &[u8], mut text: &[u8]) -> Result<bool> {
     // Only the latest star ever needs to take more.
     let mut after_star: Option<(&[u8], &[u8])> = None;
     loop {
+        // A class may be as long as the rest of the pattern.
+        interrupt::check_pass(if pattern.starts_with(b"[") { pattern.len() } else { 1 })?;
         if let [b'*', rest @ ..] = pattern {
             pattern = rest;
             after_star = Some((pattern, text));
             continue;
         }
-        let Some((&byte, rest)) = text.split_first() else { return pattern.is_empty() };
+        let Some((&byte, rest)) = text.split_first() else { return Ok(pattern.is_empty()) };
         if let Some(after) = match_one(pattern, byte) {
             (pattern, text) = (after, rest);
         } else if let Some((after, [_, shorter @ ..])) = after_star {
             (pattern, text) = (after, shorter);
             after_star = Some((pattern, text));
         } else {
-            return false;
+            return Ok(false);
         }
     }
+}
+
+/// The items whose names match.
+pub(super) fn select<T>(
+    pattern: &[u8],
+    items: impl Iterator<Item = T>,
+    name: impl Fn(&T) -> &[u8],
+) -> Result<Vec<T>> {
+    let kept = items.map(|item| Ok(matches(pattern, name(&item))?.then_some(item)));
+    kept.filter_map(Result::transpose).collect()
 }
 
 /// The rest of the pattern, if its first element matches `byte`.
@@ -67,8 +81,8 @@ mod tests {
             ("a[b", "ab", "a[b"),
             ("", "", "a"),
         ] {
-            assert!(super::matches(pattern.as_bytes(), yes.as_bytes()), "{pattern} {yes}");
-            assert!(!super::matches(pattern.as_bytes(), no.as_bytes()), "{pattern} {no}");
+            assert!(super::matches(pattern.as_bytes(), yes.as_bytes()).unwrap(), "{pattern} {yes}");
+            assert!(!super::matches(pattern.as_bytes(), no.as_bytes()).unwrap(), "{pattern} {no}");
         }
     }
 }

@@ -10,7 +10,7 @@ use super::blocks::Parts;
 use crate::{
     error::Result,
     interrupt,
-    ordering::sort,
+    ordering::{sort, sort_by_key},
     pages::pin,
     position::{Handle, Offset, Rank},
     suffix::{Bucket, SuffixArray, select_suffix},
@@ -248,7 +248,7 @@ impl<'a> Cover<'a> {
         }
         let keyed = offsets.into_iter().map(|offset| Ok((text.sort_key(offset, end)?, offset)));
         let mut keyed: Vec<(u64, Offset)> = keyed.collect::<Result<_>>()?;
-        keyed.sort_unstable();
+        sort_by_key(&mut keyed, |&keyed| keyed)?;
         for ties in keyed.chunk_by_mut(|a, b| a.0 == b.0) {
             sort(ties, &mut |a, b| text.compare_suffixes(a.1, b.1, end))?;
         }

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     error::Result,
     interrupt,
-    ordering::sort,
+    ordering::{sort, sort_by_key},
     pages::pin,
     position::{Handle, Offset, Rank},
     text::{Piece, Text},
@@ -167,7 +167,7 @@ impl<'a> Bucket<'a> {
         self.find_all_runs()?;
         let (mut random, mut size) = (fastrand::Rng::with_seed(smaller), self.size());
         loop {
-            interrupt::check()?;
+            interrupt::check_pass(self.clusters.iter().len())?;
             let (mut member, mut key) = (random.u64(..size), 0);
             for cluster in self.clusters.iter() {
                 key = cluster.run.key(cluster.nth(member.min(cluster.count - 1)));
@@ -230,7 +230,7 @@ impl<'a> Bucket<'a> {
         }
         let suffixes = self.clusters.iter().map(|cluster| self.suffix(cluster.first));
         let mut suffixes: Vec<Suffix> = suffixes.collect::<Result<_>>()?;
-        suffixes.sort_unstable_by_key(|suffix| suffix.key);
+        sort_by_key(&mut suffixes, |suffix| suffix.key)?;
         for ties in suffixes.chunk_by_mut(|a, b| a.key == b.key) {
             sort(ties, &mut |a, b| self.compare(*a, *b))?;
         }
@@ -301,6 +301,7 @@ impl<'a> Bucket<'a> {
 
     #[inline]
     fn suffix(&self, offset: Offset) -> Result<Suffix> {
+        interrupt::check()?;
         Ok(Suffix { offset, key: self.text.sort_key(offset + self.text.heap().k(), self.end)? })
     }
 

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::cluster::{Cluster, Run};
-use crate::{error::Result, position::Offset};
+use crate::{error::Result, interrupt, position::Offset};
 
 /// Of an offset or a count. That is four times the longest text.
 const FIELD_BITS: u32 = 42;
@@ -76,6 +76,7 @@ impl ClusterList {
     pub fn narrow(&mut self, mut part: impl FnMut(&Cluster) -> Result<Cluster>) -> Result<()> {
         let (packed, mut kept) = (&mut self.packed[..], 0);
         for index in 0..packed.len() {
+            interrupt::check()?;
             let cluster = part(&unpack(packed[index], self.period))?;
             packed[kept] = pack(cluster);
             kept += usize::from(cluster.count > 0);

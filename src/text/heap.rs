@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     error::{Result, ensure},
+    interrupt,
     ordering::partition_point,
     pages::{Guard, PageKind, PagedBytes, Shelf, StoredBytes, pin},
     position::Handle,
@@ -154,6 +155,9 @@ impl Heap {
             let guard = pin();
             let page = self.bytes_from(handle, &guard)?;
             let taken = &page[..page.len().min((end - handle) as usize)];
+            if taken.len() == 1 << self.shape.page_bits {
+                interrupt::check_now()?;
+            }
             out.extend_from_slice(taken);
             handle += taken.len() as u64;
         }

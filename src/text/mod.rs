@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     error::{Result, ensure},
-    interrupt,
+    interrupt, ordering,
     pages::{Shelf, pin},
     position::{Handle, Offset},
     shape::Shape,
@@ -106,7 +106,7 @@ impl Text {
     /// The offsets of live handles, in no set order.
     pub fn offsets_of(&self, mut handles: Vec<Handle>) -> Result<Vec<Offset>> {
         // In the order of handles, each piece is looked up once.
-        handles.sort_unstable();
+        ordering::sort_by_key(&mut handles, |&handle| handle)?;
         let mut piece = Piece::default();
         let offsets = handles.into_iter().map(|handle| {
             if !piece.holds(handle) {

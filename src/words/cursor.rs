@@ -54,7 +54,7 @@ impl Cursor<'_> {
         let mut handles = Vec::with_capacity((ranks.end - ranks.start) as usize);
         while !ranks.is_empty() {
             let guard = &pin();
-            interrupt::check().and_then(|()| self.get(ranks.start, guard))?;
+            interrupt::check_now().and_then(|()| self.get(ranks.start, guard))?;
             let end = ranks.end.min(self.ranks.end);
             let places =
                 (ranks.start - self.ranks.start) as usize..(end - self.ranks.start) as usize;

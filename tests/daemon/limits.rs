@@ -1,7 +1,5 @@
 //! Limits, and clients that misbehave.
 
-use std::{io::Write, os::unix::net::UnixStream};
-
 use crate::{
     daemon::{Site, wait_until},
     model,
@@ -43,62 +41,4 @@ fn evicted_pages_are_freed_however_many_each_query_evicts() {
     let _: Vec<u64> = call!(client, "SA.MCOUNT", "t", patterns.collect::<Vec<_>>()).unwrap();
     let (fetched, after) = (client.info("cache_misses") * 4096, client.info("used_memory_rss"));
     assert!(fetched > 300 << 20 && after < before + fetched / 3, "{before} {after} {fetched}");
-}
-
-/// Each takes seconds on this text.
-const SLOW: [&str; 2] = ["SA.LCP t 0 COUNT 2000000", "SA.SUFFIX t 0 COUNT 2000000"];
-
-fn site_with_slow_queries(settings: &str) -> Site {
-    let site = Site::serving(settings);
-    site.write("file", model::fibonacci(2_000_000));
-    site.output(&["load", "t", "file", "--k", "8"]);
-    site
-}
-
-#[test]
-fn a_slow_query_ends_with_timeout_in_a_transaction_too() {
-    let site = site_with_slow_queries("max_query_seconds = 0.02");
-    for query in SLOW {
-        site.client().expect(&format!(
-            "{query} => TIMEOUT the query took longer than max_query_seconds...
-            MULTI => OK
-            APPEND t x => QUEUED
-            {query} => QUEUED
-            EXEC => EXECABORT ...
-            STRLEN t => 2000000"
-        ));
-    }
-}
-
-#[test]
-fn a_scan_and_a_replacement_end_with_timeout_too() {
-    site_with_slow_queries("max_query_seconds = 0.000001").client().expect(
-        "SA.REGEX t \\w+\\d => TIMEOUT ...
-        SA.REPLACE t abaababaabaab x => TIMEOUT ...
-        STRLEN t => 2000000",
-    );
-}
-
-#[test]
-fn a_query_ends_with_its_client_and_stalled_clients_hold_nothing_up() {
-    let site = site_with_slow_queries("");
-    let connect = |request: &str| {
-        let mut stream = UnixStream::connect(site.socket()).unwrap();
-        stream.write_all(request.as_bytes()).map(|()| stream).unwrap()
-    };
-    let _stalled =
-        ["*2\r\n$3\r\nGET\r\n$500000000\r\nab", "MULTI\nAPPEND t x\n", &"GET t\n".repeat(20)]
-            .map(connect);
-    drop(connect(&format!("{}\n", SLOW[0])));
-    let mut client = site.client();
-    client.expect("APPEND t x => 2000001 \n SA.CHECKPOINT => OK");
-    let mut line = String::new();
-    wait_until("the query has ended", || {
-        let info: String = call!(client, "INFO", "commandstats").unwrap();
-        line = info.lines().find(|line| line.starts_with("cmdstat_sa.lcp")).unwrap_or("").into();
-        !line.is_empty()
-    });
-    assert!(line.ends_with("failed_calls=1"), "{line}");
-    client.expect("SA.COUNT t bbb => 0");
-    assert!(client.info("cache_hits") > 0 && client.info("log_bytes") > 2_000_000);
 }

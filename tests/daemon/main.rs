@@ -20,5 +20,6 @@ mod peers;
 mod protocol;
 mod searches;
 mod stored_formats;
+mod time_limits;
 mod variants;
 mod verbs;

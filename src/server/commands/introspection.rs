@@ -1,5 +1,7 @@
 //! `COMMAND` and `CONFIG`: what clients ask in order to find their way.
 
+use std::collections::BTreeSet;
+
 use super::{COMMANDS, Command, Handler, connection::unknown_subcommand, place_of};
 use crate::{
     error::{Result, error},
@@ -79,7 +81,9 @@ pub(super) fn config(session: &mut Session, arguments: &mut Arguments) -> Result
     let patterns: Vec<Vec<u8>> = patterns.map(|pattern| pattern.to_ascii_lowercase()).collect();
     let mut settings = session.server.settings.pairs();
     settings.extend(REDIS_SETTINGS.map(|(name, value)| (name.into(), value.into())));
-    settings
-        .retain(|(name, _)| patterns.iter().any(|pattern| glob::matches(pattern, name.as_bytes())));
-    Ok(Reply::fields(settings.iter().map(|(name, value)| (name.as_str(), Reply::text(value)))))
+    let mut wanted = BTreeSet::new();
+    for pattern in &patterns {
+        wanted.extend(glob::select(pattern, settings.iter(), |(name, _)| name.as_bytes())?);
+    }
+    Ok(Reply::fields(wanted.into_iter().map(|(name, value)| (name.as_str(), Reply::text(value)))))
 }

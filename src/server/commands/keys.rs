@@ -45,13 +45,13 @@ pub(super) fn count(view: &View, _: &mut Arguments) -> Result<Reply> {
     Ok(Reply::Integer(view.keyspace().count() as u64))
 }
 
-fn matching<'a>(keys: impl Iterator<Item = &'a Key>, pattern: &[u8]) -> Reply {
-    let keys = keys.map(Key::bytes).filter(|key| glob::matches(pattern, key));
-    Reply::Array(keys.map(Reply::text).collect())
+fn matching<'a>(keys: impl Iterator<Item = &'a Key>, pattern: &[u8]) -> Result<Reply> {
+    let keys = glob::select(pattern, keys.map(Key::bytes), |key| key)?;
+    Ok(Reply::Array(keys.into_iter().map(Reply::text).collect()))
 }
 
 pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    Ok(matching(view.keyspace().iter().map(|(key, _)| key), &arguments.bytes()?))
+    matching(view.keyspace().iter().map(|(key, _)| key), &arguments.bytes()?)
 }
 
 pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -70,7 +70,7 @@ pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         return Err(redis_syntax_error());
     }
     let (keys, next) = view.keyspace().scan(cursor, count);
-    let keys = matching(keys.iter().filter(|_| wants_strings), &pattern);
+    let keys = matching(keys.iter().filter(|_| wants_strings), &pattern)?;
     Ok(Reply::Array(vec![Reply::text(next.to_string()), keys]))
 }
 

@@ -81,7 +81,9 @@ impl View<'_> {
             return query(&entry, &entry.index.served_substring(range)?);
         }
         // Only the live text can keep blocks, so these serve this one query.
-        query(&entry, &entry.index.clone().substring(offset, length)?)
+        let mut index = entry.index.clone();
+        interrupt::uncounted(|| index.extend_blocks(range.clone()))?;
+        query(&entry, &index.served_substring(range)?)
     }
 
     pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {
@@ -104,6 +106,7 @@ impl View<'_> {
     pub fn array(&self, items: impl Iterator<Item = Result<Reply>>) -> Result<Reply> {
         let mut size = 0;
         let items = items.map(|item| {
+            interrupt::check()?;
             let item = item?;
             size += item.size();
             self.check_reply_size(size, "page it with LIMIT").map(|()| item)
