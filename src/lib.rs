@@ -14,6 +14,7 @@ mod formats;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
+mod heartbeat;
 mod index;
 mod interrupt;
 #[cfg(test)]

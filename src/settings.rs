@@ -37,9 +37,13 @@ pub(crate) struct Settings {
     pub max_arguments: NonZeroU64,
     pub max_inline: Size,
     pub max_transaction: Size,
+    pub max_upload: Size,
     pub max_reply: Size,
     pub max_k: NonZeroU64,
     pub max_query_seconds: Seconds,
+    pub max_wait_seconds: Seconds,
+    pub stall_seconds: Seconds,
+    pub stop_seconds: Seconds,
 }
 
 impl Default for Settings {
@@ -60,9 +64,13 @@ impl Default for Settings {
             max_arguments: number(1 << 20),
             max_inline: Size(64 << 10),
             max_transaction: Size(1024 * MIB),
+            max_upload: Size::share_of_memory(75.0),
             max_reply: Size(512 * MIB),
             max_k: number(1 << 20),
             max_query_seconds: Seconds(Duration::from_secs(60)),
+            max_wait_seconds: Seconds(Duration::from_secs(3600)),
+            stall_seconds: Seconds(Duration::from_secs(60)),
+            stop_seconds: Seconds(Duration::from_secs(30)),
         }
     }
 }

@@ -5,21 +5,18 @@ use std::{
     os::unix::net::UnixStream,
     path::PathBuf,
     sync::Arc,
-    time::{Duration, Instant},
 };
 
-use super::{Failure, Outcome, output::notice};
+use super::{Failure, Outcome, waiting::Wait, watchdog};
 use crate::{
     engine::Engine,
     error::{IoContext, error},
-    server::{Protocol, Reply, Server, Session},
+    server::{Protocol, Reply, Server, Session, connect},
     settings::Settings,
     store::{DataDirectory, Holder, Opened},
 };
 
-pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
 const REQUESTS_PER_BATCH: usize = 4096;
-const QUIET_WAIT: Duration = Duration::from_secs(2);
 
 pub(super) enum Backend {
     Daemon { stream: BufReader<UnixStream>, socket: PathBuf },
@@ -61,10 +58,10 @@ pub(super) fn unexpected(reply: &Reply) -> Failure {
 impl Backend {
     /// Waits while another verb has the directory, or a daemon is starting or stopping.
     pub fn open(settings: &Settings) -> Outcome<Self> {
-        let (socket, mut quiet_until) = (&settings.socket, Some(Instant::now() + QUIET_WAIT));
+        let (socket, mut wait) = (&settings.socket, Wait::new(settings));
         let absolute = std::path::absolute(socket).cannot("find", socket)?;
         loop {
-            match UnixStream::connect(socket) {
+            match connect(socket) {
                 Ok(stream) => {
                     let mut daemon =
                         Self::Daemon { stream: BufReader::new(stream), socket: socket.clone() };
@@ -77,6 +74,7 @@ impl Backend {
             }
             match DataDirectory::open(&settings.data, &Holder::Verb)? {
                 Opened::Ours(directory) => {
+                    watchdog::start(settings, None)?;
                     let engine = Engine::open(&directory, settings.engine_options())?;
                     let session =
                         Session::new(&Server::new(engine.clone(), settings.clone(), None))?;
@@ -85,10 +83,8 @@ impl Backend {
                         owned: Some((engine, directory)),
                     });
                 }
-                Opened::HeldBy(Holder::Daemon { socket: other })
-                    if other != absolute
-                        && UnixStream::connect(&other).is_ok()
-                        && !socket.exists() =>
+                Opened::HeldBy(Holder::Daemon { socket: other, .. })
+                    if other != absolute && connect(&other).is_ok() && !socket.exists() =>
                 {
                     let (data, other) = (settings.data.display(), other.display());
                     Err(error!(
@@ -96,15 +92,8 @@ impl Backend {
                         "a daemon serves {data} on {other}; name that with --socket"
                     ))?;
                 }
-                Opened::HeldBy(_) => {}
+                Opened::HeldBy(holder) => wait.bear_with(holder)?,
             }
-            if quiet_until.take_if(|until| Instant::now() > *until).is_some() {
-                notice(format_args!(
-                    "waiting for the suffixd that has {} open",
-                    settings.data.display()
-                ));
-            }
-            std::thread::sleep(RETRY_INTERVAL);
         }
     }
 

@@ -18,6 +18,8 @@ mod update;
 mod upkeep;
 mod upload;
 mod verbs;
+mod waiting;
+mod watchdog;
 
 use std::{process::ExitCode, sync::Arc};
 
@@ -28,7 +30,10 @@ use failure::{Failure, Outcome};
 use output::Output;
 use tracing::level_filters::LevelFilter;
 
-use crate::settings::{LogLevel, Settings};
+use crate::{
+    settings::{LogLevel, Settings},
+    store::Descriptors,
+};
 
 /// The whole of the `suffixd` binary. It is no part of the library's interface.
 pub fn main() -> ExitCode {
@@ -49,6 +54,7 @@ fn run(Cli { places, json, verb }: Cli) -> Outcome {
     // A write past the limit on file sizes must fail like one to a full disk, not end the process.
     drop(signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
+    Descriptors::raise_limit();
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
         Verb::Completions { shell } => {
@@ -87,4 +93,6 @@ fn start_logging(level: LogLevel, is_daemon: bool) {
     };
     let logger = tracing_subscriber::fmt().with_max_level(level).with_target(false);
     logger.with_writer(std::io::stderr).log_internal_errors(false).init();
+    // sled reports through the `log` crate. Below warnings it would print whole pages.
+    drop(tracing_log::LogTracer::init_with_filter(tracing_log::log::LevelFilter::Warn));
 }

@@ -10,9 +10,11 @@ use std::{
 use super::{
     Backend, Failure, Outcome,
     arguments::Load,
-    backend::{RETRY_INTERVAL, Word},
+    backend::Word,
     load::load,
     output::notice,
+    waiting::{RETRY_INTERVAL, Wait},
+    watchdog,
 };
 use crate::{
     engine::Engine,
@@ -27,18 +29,21 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     let stop = StopSignal::install()?;
     let socket = std::path::absolute(&settings.socket).cannot("find", &settings.socket)?;
     Listener::check_free(&settings.socket)?;
+    watchdog::start(settings, Some(stop.clone()))?;
+    let starting = Holder::Daemon { socket: socket.clone(), is_listening: false };
+    let mut wait = Wait::new(settings);
     let directory = loop {
-        match DataDirectory::open(&settings.data, &Holder::Daemon { socket: socket.clone() })? {
+        match DataDirectory::open(&settings.data, &starting)? {
             Opened::Ours(directory) => break directory,
-            Opened::HeldBy(Holder::Daemon { socket }) => {
+            Opened::HeldBy(Holder::Daemon { socket, .. }) => {
                 let (data, socket) = (settings.data.display(), socket.display());
                 Err(error!(
                     Conflict,
                     "a daemon already has {data} open, with the socket {socket}"
                 ))?;
             }
-            Opened::HeldBy(Holder::Verb) if stop.wait(RETRY_INTERVAL) => return Ok(()),
-            Opened::HeldBy(Holder::Verb) => {}
+            Opened::HeldBy(_) if stop.wait(Duration::ZERO) => return Ok(()),
+            Opened::HeldBy(holder) => wait.bear_with(holder)?,
         }
     };
     let engine = Engine::open(&directory, settings.engine_options())?;
@@ -47,7 +52,10 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     std::thread::spawn(move || {
         scrubber.scrub_log().into_iter().flatten().for_each(|line| tracing::warn!("{line}"));
     });
-    let served = listen(&server, settings, files, &stop);
+    let served = listen(&server, settings, files, &stop, || {
+        directory.announce(&Holder::Daemon { socket, is_listening: true });
+    });
+    directory.announce(&Holder::Verb);
     tracing::info!("stopping");
     let closed = engine.close();
     // Clients' threads may still hold pages of sled, so the lock must last until the process ends.
@@ -75,6 +83,7 @@ fn listen(
     settings: &Settings,
     files: Vec<(OsString, PathBuf)>,
     stop: &StopSignal,
+    announce: impl FnOnce(),
 ) -> Outcome {
     let (socket, data) = (&settings.socket, settings.data.clone());
     // A sort cannot be interrupted, so it runs apart, and a signal leaves it behind.
@@ -95,6 +104,7 @@ fn listen(
         }
     };
     let listener = Listener::bind(socket)?;
+    announce();
     tracing::info!("listening on {}", socket.display());
     if let Some((key, pattern)) = example {
         let program = std::env::args_os().next().unwrap_or_else(|| "suffixd".into());

@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     error::Result,
+    heartbeat::{Work, watched},
     store::{Action, Change, Content, LogWriter},
 };
 
@@ -67,7 +68,9 @@ impl Schedule {
             loop {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
-                    Ok(snapshot) => drop(report.send(checkpointer.write(snapshot))),
+                    Ok(snapshot) => drop(
+                        report.send(watched(Work::Checkpoint, || checkpointer.write(snapshot))),
+                    ),
                     Err(RecvTimeoutError::Timeout) => {
                         checkpointer.settle();
                         threads::return_free_memory();

@@ -13,7 +13,10 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Cache;
-use crate::error::{Error, Result, error};
+use crate::{
+    error::{Error, Result, error},
+    heartbeat,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum PageKind {
@@ -153,6 +156,7 @@ impl Shelf {
         kind: PageKind,
         pages: impl ExactSizeIterator<Item = &'a [u8]>,
     ) -> Result<u64> {
+        heartbeat::beat();
         let count = pages.len() as u64;
         let first = self.next_id.fetch_add(count, Relaxed);
         (first..)

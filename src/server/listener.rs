@@ -15,11 +15,10 @@ use std::{
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     net::{AddressFamily, SocketAddrUnix, SocketType},
-    process::{Resource, Rlimit},
 };
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::{Protocol, Reply, Server, Session, connection};
+use super::{Protocol, Reply, Server, Session, connect, connection};
 use crate::error::{IoContext, Result, error};
 
 const BACKLOG: i32 = 4096;
@@ -73,7 +72,7 @@ impl Listener {
         if !file.file_type().is_socket() {
             return Err(error!(Conflict, "{shown} exists and is not a socket"));
         }
-        match UnixStream::connect(path) {
+        match connect(path) {
             Ok(_) => Err(error!(Conflict, "a daemon is already listening on {shown}")),
             Err(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => Ok(()),
             Err(cause) => Err(cause).cannot("check", path),
@@ -101,13 +100,6 @@ impl Listener {
 
     /// Serves clients until the signal goes up.
     pub fn run(self, server: &Arc<Server>, stop: &StopSignal) {
-        // The usual soft limit of 1,024 files is too few for as many clients and the data.
-        let maximum = rustix::process::getrlimit(Resource::Nofile).maximum;
-        if let Err(cause) =
-            rustix::process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })
-        {
-            tracing::debug!("cannot raise the limit on open files: {cause}");
-        }
         while !stop.wait(Duration::ZERO) {
             match self.socket.accept() {
                 Ok((stream, _)) => welcome(stream, server),

@@ -8,6 +8,7 @@ mod listener;
 mod reply;
 mod request;
 mod session;
+mod socket_path;
 mod statistics;
 
 use std::{
@@ -23,6 +24,7 @@ pub(crate) use reply::{Protocol, Reply};
 #[cfg(fuzzing)]
 pub(crate) use request::Parser;
 pub(crate) use session::Session;
+pub(crate) use socket_path::connect;
 
 use crate::{engine::Engine, settings::Settings};
 

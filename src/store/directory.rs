@@ -3,12 +3,13 @@
 use std::{
     ffi::OsStr,
     fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError},
-    io::Write,
+    io::{self, Write},
     os::unix::{
         ffi::OsStrExt,
         fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt},
     },
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use super::{
@@ -20,14 +21,20 @@ use crate::error::{IoContext, Result, error};
 
 const FOLDERS: [&str; 2] = ["log", "sled"];
 
+/// Follows the socket's path in the lock file, once the daemon listens.
+const LISTENING: &[u8] = b"\0";
+
 /// Who has the directory open.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Holder {
-    /// One verb of the command line, which will let go.
+    /// One verb of the command line, or a daemon that is stopping. It will let go.
     Verb,
     Daemon {
         socket: PathBuf,
+        is_listening: bool,
     },
+    /// One whose lock file has been removed.
+    Unknown,
 }
 
 pub(crate) enum Opened {
@@ -35,10 +42,52 @@ pub(crate) enum Opened {
     HeldBy(Holder),
 }
 
-/// Locked for as long as this value lives.
-pub(crate) struct DataDirectory {
+/// Locked for as long as this value or a clone of it lives.
+#[derive(Clone)]
+pub(crate) struct DataDirectory(Arc<Locks>);
+
+/// They are released in this order.
+struct Locks {
     path: PathBuf,
-    _lock: File,
+    /// It says who holds it, and it is the only lock that suffixd of format 1 knows.
+    file: File,
+    /// Nobody can remove this one.
+    _directory: File,
+}
+
+impl Holder {
+    fn note(&self) -> Vec<u8> {
+        let Self::Daemon { socket, is_listening } = self else { return Vec::new() };
+        [socket.as_os_str().as_bytes(), if *is_listening { LISTENING } else { b"" }].concat()
+    }
+
+    fn of_note(note: &[u8]) -> Self {
+        let socket = note.strip_suffix(LISTENING).unwrap_or(note);
+        let is_listening = socket != note;
+        match socket {
+            [] => Self::Verb,
+            _ => Self::Daemon { socket: OsStr::from_bytes(socket).into(), is_listening },
+        }
+    }
+}
+
+/// Whether the lock was free.
+fn take_lock(file: &File, path: &Path) -> Result<bool> {
+    match file.try_lock() {
+        Ok(()) => Ok(true),
+        Err(TryLockError::WouldBlock) => Ok(false),
+        Err(TryLockError::Error(cause)) => Err(cause).cannot("lock", path),
+    }
+}
+
+/// Makes a new folder's name durable. Its parent may be one that this user cannot open.
+fn sync_name(path: &Path) -> io::Result<()> {
+    match sync_path(&path.join("..")) {
+        Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {
+            Ok(rustix::fs::syncfs(File::open(path)?)?)
+        }
+        outcome => outcome,
+    }
 }
 
 fn has_entries(path: &Path) -> bool {
@@ -66,39 +115,42 @@ impl DataDirectory {
             if !has_entries(path) {
                 fs::set_permissions(path, Permissions::from_mode(0o700)).cannot("protect", path)?;
             }
-            sync_path(&path.join("..")).cannot("sync the parent of", path)?;
+            sync_name(path).cannot("sync the parent of", path)?;
         }
         let lock_path = path.join("lock");
         let mut options = OpenOptions::new();
         options.append(true).create(true).mode(0o600);
-        let mut lock = options.open(&lock_path).cannot("open", &lock_path)?;
-        match lock.try_lock() {
-            Ok(()) => lock.set_len(0).cannot("write", &lock_path)?,
-            Err(TryLockError::Error(cause)) => Err(cause).cannot("lock", &lock_path)?,
-            Err(TryLockError::WouldBlock) => {
-                let note = fs::read(&lock_path).cannot("read", &lock_path)?;
-                let daemon = Holder::Daemon { socket: OsStr::from_bytes(&note).into() };
-                return Ok(Opened::HeldBy(if note.is_empty() { Holder::Verb } else { daemon }));
-            }
+        let file = options.open(&lock_path).cannot("open", &lock_path)?;
+        if !take_lock(&file, &lock_path)? {
+            let note = fs::read(&lock_path).cannot("read", &lock_path)?;
+            return Ok(Opened::HeldBy(Holder::of_note(&note)));
         }
-        if let Holder::Daemon { socket } = holder {
-            // The note only improves a message, and a full disk must not keep readers out.
-            drop(lock.write_all(socket.as_os_str().as_bytes()));
+        let directory = File::open(path).cannot("open", path)?;
+        if !take_lock(&directory, path)? {
+            return Ok(Opened::HeldBy(Holder::Unknown));
         }
+        let ours = Self(Arc::new(Locks { path: path.into(), file, _directory: directory }));
+        ours.announce(holder);
         match read_format(path, CURRENT_FORMAT)? {
             Some(format) => migrate(path, format, STEPS)?,
             None => write_format(path, CURRENT_FORMAT)?,
         }
         FOLDERS.iter().try_for_each(|folder| create_private(&path.join(folder)))?;
         sync_path(path).cannot("sync", path)?;
-        Ok(Opened::Ours(Self { path: path.into(), _lock: lock }))
+        Ok(Opened::Ours(ours))
+    }
+
+    /// The note only tells others whether to wait, and a full disk must not keep readers out.
+    pub fn announce(&self, holder: &Holder) {
+        let mut file = &self.0.file;
+        drop(file.set_len(0).and_then(|()| file.write_all(&holder.note())));
     }
 
     pub fn log_folder(&self) -> PathBuf {
-        self.path.join(FOLDERS[0])
+        self.0.path.join(FOLDERS[0])
     }
 
     pub fn sled_folder(&self) -> PathBuf {
-        self.path.join(FOLDERS[1])
+        self.0.path.join(FOLDERS[1])
     }
 }

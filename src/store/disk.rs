@@ -7,6 +7,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use crate::heartbeat::{Work, watched};
+
+fn call<T>(action: impl FnOnce() -> T) -> T {
+    watched(Work::DiskCall, action)
+}
+
 /// One folder. A new, renamed or removed name is durable only after `sync_folder`.
 pub(crate) trait Disk: Send + Sync {
     /// For messages.
@@ -36,7 +42,7 @@ impl RealDisk {
     fn open_file(&self, name: &str, anew: bool) -> io::Result<Box<dyn DiskFile>> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).create(anew).truncate(anew).mode(0o600);
-        Ok(Box::new(options.open(self.0.join(name))?))
+        Ok(Box::new(call(|| options.open(self.0.join(name)))?))
     }
 }
 
@@ -68,11 +74,11 @@ impl Disk for RealDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        fs::rename(self.0.join(from), self.0.join(to))
+        call(|| fs::rename(self.0.join(from), self.0.join(to)))
     }
 
     fn remove(&self, name: &str) -> io::Result<()> {
-        fs::remove_file(self.0.join(name))
+        call(|| fs::remove_file(self.0.join(name)))
     }
 
     fn sync_folder(&self) -> io::Result<()> {
@@ -86,23 +92,23 @@ impl DiskFile for File {
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-        self.read_exact_at(bytes, offset)
+        call(|| self.read_exact_at(bytes, offset))
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.write_all_at(bytes, offset)
+        call(|| self.write_all_at(bytes, offset))
     }
 
     fn truncate(&self, length: u64) -> io::Result<()> {
-        self.set_len(length)
+        call(|| self.set_len(length))
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.sync_data()
+        call(|| self.sync_data())
     }
 }
 
 /// Syncs a file or a folder.
 pub(super) fn sync_path(path: &Path) -> io::Result<()> {
-    File::open(path)?.sync_all()
+    call(|| File::open(path)?.sync_all())
 }

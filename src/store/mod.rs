@@ -6,6 +6,7 @@
 mod backup;
 mod catalog;
 mod change;
+mod descriptors;
 mod directory;
 mod disk;
 mod frame;
@@ -24,6 +25,7 @@ pub(crate) mod test_disk;
 pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, Checkpoint, TextRecord};
 pub(crate) use change::{Action, Change, Content, Lineage};
+pub(crate) use descriptors::Descriptors;
 pub(crate) use directory::{DataDirectory, Holder, Opened};
 pub(crate) use disk::{Disk, RealDisk};
 pub(crate) use homes::{Home, Homes};

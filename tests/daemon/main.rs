@@ -15,6 +15,7 @@ mod files;
 mod guides;
 mod lifecycle;
 mod limits;
+mod ownership;
 mod paper;
 mod peers;
 mod protocol;

@@ -1,0 +1,63 @@
+//! Waiting, for a bounded time, for another suffixd that has the data directory.
+
+use std::time::{Duration, Instant};
+
+use super::output::notice;
+use crate::{
+    error::{Result, error},
+    settings::Settings,
+    store::Holder,
+};
+
+pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
+/// A process that starts or stops passes through every state within this time.
+const PASSING: Duration = Duration::from_secs(2);
+
+pub(super) struct Wait<'a> {
+    settings: &'a Settings,
+    start: Instant,
+    /// The latest holder, and since when it has been seen.
+    seen: Option<(Holder, Instant)>,
+    has_said_so: bool,
+}
+
+impl<'a> Wait<'a> {
+    pub fn new(settings: &'a Settings) -> Self {
+        Self { settings, start: Instant::now(), seen: None, has_said_so: false }
+    }
+
+    /// Sleeps a little, or fails if there is no use in waiting for this holder.
+    pub fn bear_with(&mut self, holder: Holder) -> Result<()> {
+        let data = self.settings.data.display();
+        self.seen.take_if(|(seen, _)| *seen != holder);
+        match self.seen.get_or_insert((holder, Instant::now())) {
+            (_, since) if since.elapsed() < PASSING => {}
+            (Holder::Unknown, _) => {
+                return Err(error!(
+                    Conflict,
+                    "another process has {data} open, and its lock file has been removed; stop it"
+                ));
+            }
+            (Holder::Daemon { socket, is_listening: true }, _) => {
+                let socket = socket.display();
+                return Err(error!(
+                    Conflict,
+                    "a daemon has {data} open, but its socket {socket} is gone; restart it"
+                ));
+            }
+            _ => {}
+        }
+        let most = self.settings.max_wait_seconds.0;
+        if self.start.elapsed() > most {
+            return Err(error!(
+                Timeout,
+                "another suffixd has had {data} open for longer than max_wait_seconds, {most:?}"
+            ));
+        }
+        if self.start.elapsed() > PASSING && !std::mem::replace(&mut self.has_said_so, true) {
+            notice(format_args!("waiting for the suffixd that has {data} open"));
+        }
+        std::thread::sleep(RETRY_INTERVAL);
+        Ok(())
+    }
+}
