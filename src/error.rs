@@ -1,6 +1,10 @@
 //! The one error type: a code that programs match on, and a sentence for people.
 
-use std::{fmt, io, path::Path};
+use std::{
+    fmt, io,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+};
 
 /// What kind of failure an [`Error`] is. On the socket it is the first word of the reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +104,15 @@ impl<T> IoContext<T> for io::Result<T> {
     fn cannot(self, action: &str, path: &Path) -> Result<T> {
         self.map_err(|cause| error!(Io, "cannot {action} {}: {cause}", path.display()))
     }
+}
+
+/// A panic in `work` becomes an error. What it was changing must not be used afterwards.
+pub(crate) fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let said = panic.downcast_ref::<String>().map(String::as_str);
+        let said = said.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no cause is known");
+        Err(error!(Syntax, "suffixd failed within itself, and changed nothing: {said}"))
+    })
 }
 
 /// Users' bytes for a message: quoted, on one line, free of control characters, cut short.

@@ -8,7 +8,6 @@ use crate::{
     Outcome,
     daemon::Site,
     peer::Peer,
-    service::memory,
     timing::{self, Table},
 };
 
@@ -83,7 +82,7 @@ pub fn measure_copies(text: &[u8], table: &mut Table) -> Outcome {
             let patterns: Vec<&[u8]> = (0..300_000).map(|at| &text[at * 97..][..12]).collect();
             let _: Vec<u64> = call!(site.client(), "SA.MCOUNT", key, patterns)?;
         }
-        Ok([site.disk_bytes() as f64, memory(site, "VmRSS")?])
+        Ok([site.disk_bytes() as f64, site.memory("VmRSS") as f64])
     };
     let (one, mut copy) = (footprint(&mut site, &["t".into()])?, Vec::new());
     let samples: Vec<String> = (0..20).map(|number| format!("sample{number}")).collect();

@@ -6,7 +6,7 @@ use crate::{
     Outcome,
     daemon::Site,
     peer::scan,
-    service::{memory, restart},
+    service::restart,
     timing::{self, Table},
 };
 
@@ -43,7 +43,7 @@ pub fn measure(genomes: &[u8], table: &mut Table) -> Outcome {
     let mut client = site.client();
     client.expect("SA.CHECKPOINT => OK");
     table.put("load of 3.1 GB", format!("{load:.0} s"));
-    table.put("peak resident memory", format!("{:.1} GiB", memory(&site, "VmHWM")? / GIB));
+    table.put("peak resident memory", format!("{:.1} GiB", site.memory("VmHWM") as f64 / GIB));
     table.put("disk", format!("{:.1} GiB", site.disk_bytes() as f64 / GIB));
 
     let places = [1000, BORDER - 100, BORDER - 10, BORDER + 100, LENGTH - 1000];

@@ -42,13 +42,6 @@ pub fn pattern<'a>(text: &'a [u8], random: &mut Rng) -> &'a [u8] {
     &text[random.usize(..text.len() - 20)..][..20]
 }
 
-/// A line of the daemon's `/proc` status, such as `VmRSS`, in bytes.
-pub fn memory(site: &Site, field: &str) -> Outcome<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", site.pid().as_raw_nonzero()))?;
-    let line = status.lines().find_map(|line| line.strip_prefix(field)).ok_or("no such field")?;
-    Ok(line.trim_matches(|it: char| !it.is_ascii_digit()).parse::<f64>()? * 1024.0)
-}
-
 /// Seconds from starting the stopped daemon to its first answer, and that: a count of `static`.
 pub fn restart(site: &mut Site) -> Outcome<(f64, u64)> {
     let start = Instant::now();
@@ -64,7 +57,7 @@ pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
     table.put("`--cache`", format!("{budget} MiB"));
     table.put(
         "peak resident memory of the load",
-        format!("{:.0} MiB", memory(&site, "VmHWM")? / MIB),
+        format!("{:.0} MiB", site.memory("VmHWM") as f64 / MIB),
     );
     // The peak is counted anew from here: sorting has a budget of its own.
     std::thread::sleep(std::time::Duration::from_secs(3));
@@ -83,7 +76,7 @@ pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
     }
     table.put(
         "peak beyond the cache under queries and edits",
-        format!("{:.0} MiB", memory(&site, "VmHWM")? / MIB - budget),
+        format!("{:.0} MiB", site.memory("VmHWM") as f64 / MIB - budget),
     );
     Ok(())
 }
@@ -142,7 +135,7 @@ fn footprint(site: &mut Site, text: &[u8]) -> Outcome<[f64; 3]> {
     let _: Vec<u64> = call!(client, "SA.MCOUNT", "t", patterns)?;
     client.expect("SA.CHECKPOINT => OK");
     std::thread::sleep(std::time::Duration::from_secs(3));
-    let (disk, memory) = (site.disk_bytes() as f64, memory(site, "VmRSS")?);
+    let (disk, memory) = (site.disk_bytes() as f64, site.memory("VmRSS") as f64);
     let restarts = (0..5).map(|_| {
         site.stop();
         Ok(restart(site)?.0)

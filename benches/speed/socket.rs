@@ -12,7 +12,7 @@ use crate::{
     Outcome,
     daemon::{Client, Site, wait_until},
     peer::{Pattern, Peer, QUERIES_PER_TURN, patterns_of, scan},
-    service::{memory, send_edits},
+    service::send_edits,
     timing::{self, Table},
 };
 
@@ -124,7 +124,7 @@ pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome<Site
         "two such readers against one (two on the static array)",
         format!("{:.2} ({:.2})", gains[0], gains[1]),
     );
-    table.put("memory for each byte of text, all hot", per_byte(memory(&site, "VmRSS")?));
+    table.put("memory for each byte of text, all hot", per_byte(site.memory("VmRSS") as f64));
 
     send_edits(&mut client, text, 100_002, random)?;
     client.expect("SA.CHECKPOINT => OK");

@@ -51,7 +51,7 @@ fn checked(outcome: io::Result<()>) -> Outcome {
 /// Bytes that are not UTF-8 become an array of numbers, so that none is lost.
 fn json(reply: &Reply) -> Value {
     match reply {
-        Reply::Status(text) | Reply::Error(text) => text.as_str().into(),
+        Reply::Status(text) | Reply::Error(text) | Reply::Verbatim(text) => text.as_str().into(),
         Reply::Integer(number) => (*number).into(),
         Reply::Signed(number) => (*number).into(),
         Reply::Bytes(bytes) => {
@@ -71,6 +71,7 @@ fn plain(reply: &Reply) -> String {
         Reply::Integer(number) => return number.to_string(),
         Reply::Signed(number) => return number.to_string(),
         Reply::Bytes(bytes) => return printable(bytes),
+        Reply::Verbatim(text) => return printable(text.as_bytes()),
         Reply::Nil | Reply::NilArray => Vec::new(),
         Reply::Array(items) => items.iter().map(plain).collect(),
         Reply::Integers(numbers) => numbers.iter().map(u64::to_string).collect(),
@@ -104,6 +105,7 @@ impl Output {
         match reply {
             _ if self.is_json => self.line(json_text(reply)),
             Reply::Bytes(bytes) => self.raw(bytes).and_then(|()| self.line("")),
+            Reply::Verbatim(text) => self.reply(&Reply::text(text)),
             Reply::Array(items) => items.iter().try_for_each(|item| self.line(plain(item))),
             Reply::Integers(numbers) => numbers.iter().try_for_each(|number| self.line(number)),
             Reply::Map(pairs) => pairs

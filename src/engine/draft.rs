@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{
-    Edit, Entry, Key, Keyspace, Prepared, State,
+    Edit, Entry, Key, Keyspace, NewText, Prepared, State,
     edit::Outline,
     storage::{Storage, UnclaimedImage},
 };
@@ -64,8 +64,12 @@ impl<'a> Draft<'a> {
     }
 
     /// Puts a whole text under `key`, and returns its version. Without `k`, the key keeps its own.
-    pub fn put(&mut self, key: &Key, mut text: Prepared, k: Option<KChoice>) -> Result<u64> {
+    pub fn put(&mut self, key: &Key, text: impl Into<NewText>, k: Option<KChoice>) -> Result<u64> {
         let k = k.or(self.keyspace.get(key).map(|old| old.k)).unwrap_or(KChoice::Auto);
+        let mut text = match text.into() {
+            NewText::Prepared(text) => *text,
+            NewText::Unsorted(source) => self.storage.prepare(source, k)?,
+        };
         if k != text.k {
             text.index = self.storage.rebuild(&text.index, k)?;
         }

@@ -38,7 +38,7 @@ pub(crate) use replace::Replacement;
 pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;
 use shared::Shared;
-pub(crate) use storage::{Options, Prepared};
+pub(crate) use storage::{NewText, Options, Prepared};
 pub(crate) use watch::Watch;
 use worker::Request;
 

@@ -47,6 +47,18 @@ pub(crate) struct Prepared {
     pub(super) image: UnclaimedImage,
 }
 
+pub(crate) enum NewText {
+    Prepared(Box<Prepared>),
+    /// For a change that is likely to be refused, and then should cost no sort.
+    Unsorted(Source),
+}
+
+impl From<Prepared> for NewText {
+    fn from(text: Prepared) -> Self {
+        Self::Prepared(Box::new(text))
+    }
+}
+
 /// Removes an image that no change has come to refer to.
 pub(super) struct UnclaimedImage(Option<(Log, Lineage)>);
 

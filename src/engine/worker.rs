@@ -18,7 +18,7 @@ use super::{
     storage::UnclaimedImage, verify::Moment,
 };
 use crate::{
-    error::Result,
+    error::{Result, without_panic},
     store::{Action, Change, LogWriter},
 };
 
@@ -52,7 +52,7 @@ pub(super) fn transaction<T: Send + 'static>(
     reply: Sender<Result<T>>,
 ) -> Transaction {
     Box::new(move |draft| {
-        let outcome = work(draft);
+        let outcome = without_panic(|| work(draft));
         (outcome.is_ok(), answer(outcome, reply))
     })
 }

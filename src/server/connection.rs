@@ -28,6 +28,7 @@ struct Connection {
 
 pub(super) fn serve(stream: UnixStream, mut session: Session) {
     let stream = Arc::new(stream);
+    session.as_client(|client| client.stream = Some(stream.clone()));
     let watched = stream.clone();
     session.is_abandoned = Some(Arc::new(move || has_hung_up(&watched)));
     let (parser, input) = (Parser::new(&session.server.settings), vec![0; READ_BYTES]);

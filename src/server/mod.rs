@@ -10,9 +10,11 @@ mod request;
 mod session;
 mod socket_path;
 mod statistics;
+mod upload;
 
 use std::{
     collections::BTreeMap,
+    os::unix::net::UnixStream,
     sync::{Arc, atomic::AtomicU64},
     time::Instant,
 };
@@ -26,7 +28,7 @@ pub(crate) use request::Parser;
 pub(crate) use session::Session;
 pub(crate) use socket_path::connect;
 
-use crate::{engine::Engine, settings::Settings};
+use crate::{engine::Engine, settings::Settings, store::Descriptors};
 
 /// What all sessions share.
 pub(crate) struct Server {
@@ -38,18 +40,42 @@ pub(crate) struct Server {
     statistics: statistics::Statistics,
     last_client_id: AtomicU64,
     clients: Mutex<BTreeMap<u64, Client>>,
+    /// `max_clients`, or fewer if the limit on open files asks for that.
+    most_clients: usize,
+    /// What the uploads of all clients hold.
+    upload_bytes: Arc<AtomicU64>,
+    /// `INFO` opens files, so one client at a time may gather it.
+    info_turn: Mutex<()>,
 }
 
 /// A connection, as `CLIENT LIST` shows it.
 struct Client {
     name: Vec<u8>,
     connected: Instant,
+    snapshots: usize,
+    /// None for a client within this process.
+    stream: Option<Arc<UnixStream>>,
+}
+
+impl Client {
+    fn new() -> Self {
+        Self { name: Vec::new(), connected: Instant::now(), snapshots: 0, stream: None }
+    }
 }
 
 impl Server {
     pub fn new(engine: Engine, settings: Settings, stop: Option<StopSignal>) -> Arc<Self> {
-        let (statistics, last_client_id, clients) = Default::default();
-        let started = Instant::now();
-        Arc::new(Self { engine, settings, stop, started, statistics, last_client_id, clients })
+        Arc::new(Self {
+            most_clients: settings.max_clients.get().min(Descriptors::of_process().clients),
+            engine,
+            settings,
+            stop,
+            started: Instant::now(),
+            statistics: Default::default(),
+            last_client_id: Default::default(),
+            clients: Default::default(),
+            upload_bytes: Default::default(),
+            info_turn: Default::default(),
+        })
     }
 }

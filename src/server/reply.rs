@@ -4,6 +4,8 @@ use std::io::{self, BufRead, Read};
 
 use crate::error::Error;
 
+const PLAIN_TEXT: &[u8] = b"txt:";
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Protocol {
     Resp2 = 2,
@@ -18,6 +20,8 @@ pub(crate) enum Reply {
     Integer(u64),
     Signed(i64),
     Bytes(Vec<u8>),
+    /// Lines for people to read. RESP3 marks them as such, and they are read back as `Bytes`.
+    Verbatim(String),
     Nil,
     NilArray,
     Array(Vec<Reply>),
@@ -82,6 +86,7 @@ impl Reply {
     pub fn size(&self) -> u64 {
         match self {
             Self::Bytes(bytes) => bytes.len() as u64,
+            Self::Verbatim(text) => text.len() as u64,
             Self::Integers(numbers) => 8 * numbers.len() as u64,
             Self::Array(items) => items.iter().map(Self::size).sum(),
             Self::Map(pairs) => pairs.iter().map(|(name, value)| name.size() + value.size()).sum(),
@@ -107,6 +112,11 @@ impl Reply {
                 out.extend_from_slice(bytes);
                 out.extend_from_slice(b"\r\n");
             }
+            Self::Verbatim(text) if protocol == Protocol::Resp3 => {
+                write_line(out, b'=', PLAIN_TEXT.len() + text.len());
+                out.extend([PLAIN_TEXT, text.as_bytes(), b"\r\n"].concat());
+            }
+            Self::Verbatim(text) => Self::text(text).write(protocol, out),
             Self::Nil | Self::NilArray if protocol == Protocol::Resp3 => out.extend(b"_\r\n"),
             Self::Nil => write_line(out, b'$', -1),
             Self::NilArray => write_line(out, b'*', -1),
@@ -147,10 +157,11 @@ impl Reply {
             b':' => Self::Integer(number()?),
             b'_' => Self::Nil,
             b'$' | b'*' if rest == "-1" => Self::Nil,
-            b'$' => {
+            b'$' | b'=' => {
                 let mut bytes = Vec::new();
                 input.take(number()?).read_to_end(&mut bytes)?;
                 input.read_exact(&mut [0; 2])?;
+                bytes.drain(..if *kind == b'=' { PLAIN_TEXT.len().min(bytes.len()) } else { 0 });
                 Self::Bytes(bytes)
             }
             b'*' => Self::read_array(input, number()?)?,

@@ -6,6 +6,7 @@
 use std::{
     cell::Cell,
     collections::{HashMap, VecDeque},
+    net::Shutdown,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Instant,
 };
@@ -13,12 +14,13 @@ use std::{
 use super::{
     Client, Protocol, Reply, Server,
     arguments::Arguments,
-    commands::{self, COMMANDS, Handler, KnownRepeats, Query, Source, Upload, View},
+    commands::{self, COMMANDS, Handler, KnownRepeats, Query, Source, View},
     request::Request,
+    upload::Upload,
 };
 use crate::{
-    engine::{Entry, Key, State, Ticket, Watch},
-    error::{ErrorKind, Result, error},
+    engine::{Entry, Key, Prepared, State, Ticket, Watch},
+    error::{ErrorKind, Result, error, without_panic},
     interrupt::{self, Abandoned},
 };
 
@@ -31,8 +33,12 @@ pub(crate) struct Session {
     /// Texts that this connection reads as they were.
     pub(super) snapshots: HashMap<Key, Arc<Entry>>,
     pub(super) upload: Upload,
+    /// The texts that wait for `SA.RESTORE`, each with its version.
+    pub(super) staged: Vec<(Key, Prepared, u64)>,
     /// Tells a long query whether the client has hung up.
     pub(super) is_abandoned: Option<Abandoned>,
+    /// Those that `CLIENT KILL` has named in the current command.
+    pub(super) doomed_clients: Vec<u64>,
     pub(super) is_closing: bool,
     /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
     pub(super) awaits_shutdown: bool,
@@ -60,12 +66,16 @@ pub(super) enum Pending {
 impl Session {
     /// Refused if there are too many already.
     pub fn new(server: &Arc<Server>) -> Result<Self> {
-        let (mut clients, most) = (server.clients.lock(), server.settings.max_clients.get());
+        let (mut clients, most) = (server.clients.lock(), server.most_clients);
         if clients.len() >= most {
-            return Err(error!(Limit, "there are {most} clients already, which is max_clients"));
+            let limit = match most == server.settings.max_clients.get() {
+                true => "max_clients",
+                false => "all that the limit on open files allows",
+            };
+            return Err(error!(Limit, "there are {most} clients already, which is {limit}"));
         }
         let id = server.last_client_id.fetch_add(1, Relaxed) + 1;
-        clients.insert(id, Client { name: Vec::new(), connected: Instant::now() });
+        clients.insert(id, Client::new());
         Ok(Self {
             server: server.clone(),
             id,
@@ -73,7 +83,9 @@ impl Session {
             transaction: None,
             watches: Vec::new(),
             snapshots: HashMap::new(),
-            upload: Upload::default(),
+            upload: Upload::new(server.upload_bytes.clone(), server.settings.max_upload.0),
+            doomed_clients: Vec::new(),
+            staged: Vec::new(),
             is_abandoned: None,
             is_closing: false,
             awaits_shutdown: false,
@@ -81,6 +93,23 @@ impl Session {
             in_flight: VecDeque::new(),
             replies: Vec::new(),
         })
+    }
+
+    /// Shows `visit` what other connections see of this one.
+    pub(super) fn as_client<T>(&self, visit: impl FnOnce(&mut Client) -> T) -> T {
+        visit(self.server.clients.lock().entry(self.id).or_insert_with(Client::new))
+    }
+
+    fn end_doomed_clients(&mut self) {
+        for id in self.doomed_clients.drain(..) {
+            let stream = self.server.clients.lock().get(&id).and_then(|it| it.stream.clone());
+            if id == self.id {
+                self.is_closing = true;
+            } else if let Some(stream) = stream {
+                // Its thread wakes, or its query sees a hang-up. This fails only if it has gone.
+                drop(stream.shutdown(Shutdown::Both));
+            }
+        }
     }
 
     /// One request from start to end.
@@ -93,6 +122,7 @@ impl Session {
     pub(super) fn submit(&mut self, request: Request) {
         let bytes =
             request.iter().map(|argument| (argument.len() + size_of::<Vec<u8>>()) as u64).sum();
+        let is_exec = request.first().is_some_and(|name| name.eq_ignore_ascii_case(b"EXEC"));
         let started = commands::parse(request).and_then(|(place, arguments)| {
             let handler = &COMMANDS[place].handler;
             if self.transaction.is_some() && !matches!(handler, Handler::Control(_)) {
@@ -104,6 +134,7 @@ impl Session {
             let start = Instant::now();
             let pending = self.start(handler, arguments);
             let pending = pending.unwrap_or_else(|cause| Pending::Ready(cause.into()));
+            self.end_doomed_clients();
             let is_ready = matches!(pending, Pending::Ready(_));
             self.in_flight.push_back((pending, place, start));
             if is_ready {
@@ -111,8 +142,12 @@ impl Session {
             }
             Ok(())
         });
-        if let Err(cause) = started {
-            if let Some(transaction) = &mut self.transaction {
+        if let Err(mut cause) = started {
+            if is_exec {
+                self.transaction = None;
+                self.watches.clear();
+                cause = error!(ExecAbort, "Transaction discarded because of: {}", cause.message());
+            } else if let Some(transaction) = &mut self.transaction {
                 *transaction = Transaction { has_error: true, ..Transaction::default() };
             }
             self.settle();
@@ -167,7 +202,7 @@ impl Session {
             outcome => outcome,
         };
         let time = view.settings.max_query_seconds.0;
-        let reply = interrupt::within(time, self.is_abandoned.clone(), &mut ask);
+        let reply = interrupt::within(time, self.is_abandoned.clone(), || without_panic(&mut ask));
         self.server.engine.collect_hits();
         let reply = reply?;
         view.check_reply_size(reply.size(), "ask for less at a time")?;

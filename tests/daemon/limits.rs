@@ -42,3 +42,47 @@ fn evicted_pages_are_freed_however_many_each_query_evicts() {
     let (fetched, after) = (client.info("cache_misses") * 4096, client.info("used_memory_rss"));
     assert!(fetched > 300 << 20 && after < before + fetched / 3, "{before} {after} {fetched}");
 }
+
+#[test]
+fn uploads_share_a_limit_and_a_refused_one_is_never_stored_in_part() {
+    let site = Site::serving("max_upload = 10");
+    let (mut first, mut second) = (site.client(), site.client());
+    first.expect("SA.UPLOAD banana => 6");
+    second.expect(
+        "SA.UPLOAD ab => 2
+        SA.UPLOAD cde => LIMIT uploads would hold 11 bytes, and max_upload is 10
+        SA.UPLOAD f => LIMIT ...
+        SA.LOAD u => LIMIT ...
+        EXISTS u => 0",
+    );
+    assert_eq!(second.info("upload_bytes"), 6);
+    first.expect("SA.LOAD t => 1");
+    second.expect("SA.UPLOAD abcdefghij => 10 \n SA.LOAD u => 2");
+}
+
+#[test]
+fn a_text_that_is_refused_is_not_sorted_or_written_first() {
+    let site = Site::serving("");
+    let (mut client, large) = (site.client(), vec![b'a'; 5_000_000]);
+    client.expect("SET t x => OK \n SA.CHECKPOINT => OK");
+    let before = site.written_bytes();
+    assert_eq!(call!(client, "SET", "t", &large, "NX"), Ok(None::<String>));
+    assert_eq!(call!(client, "SET", "u", &large, "XX"), Ok(None::<String>));
+    assert_eq!(call!(client, "SA.UPLOAD", &large), Ok(large.len()));
+    client.expect("SA.LOAD t => CONFLICT ...");
+    assert!(site.written_bytes() < before + 100_000);
+    client.expect("MULTI => OK \n DEL t => QUEUED \n SET t y NX => QUEUED \n EXEC => [1 OK]");
+    client.expect("SA.COUNT t y => 1");
+}
+
+#[test]
+fn repeats_in_a_long_run_take_no_memory_for_each_window() {
+    let site = Site::serving("");
+    let mut client = site.client();
+    let () = call!(client, "SET", "t", vec![b'N'; 8_000_000]).unwrap();
+    client.expect("SA.CHECKPOINT => OK");
+    std::fs::write(format!("/proc/{}/clear_refs", site.pid().as_raw_nonzero()), "5").unwrap();
+    let before = site.memory("VmHWM");
+    client.expect("SA.REPEATS t 50 => [[0 8000000]] \n SA.REPEATS t 20 KEEPFIRST => [[1 7999999]]");
+    assert!(site.memory("VmHWM") < before + 8 * 8_000_000);
+}

@@ -7,6 +7,8 @@ mod daemon;
 mod model;
 
 mod backups;
+mod bad_disk;
+mod clients;
 mod collections;
 mod commands;
 mod crashes;
@@ -20,6 +22,7 @@ mod paper;
 mod peers;
 mod protocol;
 mod searches;
+mod stalls;
 mod stored_formats;
 mod time_limits;
 mod variants;

@@ -210,6 +210,24 @@ impl Site {
         String::from_utf8_lossy(&output.stdout).into()
     }
 
+    fn number_in_proc(&self, file: &str, field: &str) -> u64 {
+        let lines = fs::read_to_string(format!("/proc/{}/{file}", self.pid().as_raw_nonzero()));
+        let lines = lines.unwrap();
+        let line = lines.lines().find_map(|line| line.strip_prefix(field)).unwrap();
+        line.trim_matches(|it: char| !it.is_ascii_digit()).parse().unwrap()
+    }
+
+    /// A line of the daemon's status, such as `VmRSS`, in bytes.
+    pub fn memory(&self, field: &str) -> u64 {
+        self.number_in_proc("status", field) << 10
+    }
+
+    /// What the daemon has written to files: the larger of what it has handed to the kernel, and
+    /// of the blocks that this has dirtied. Its replies count among the first.
+    pub fn written_bytes(&self) -> u64 {
+        self.number_in_proc("io", "wchar").max(self.number_in_proc("io", "write_bytes"))
+    }
+
     pub fn disk_bytes(&self) -> u64 {
         let blocks =
             |path| fs::metadata(path).map(|it| std::os::unix::fs::MetadataExt::blocks(&it));

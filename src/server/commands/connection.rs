@@ -1,9 +1,11 @@
 //! Commands about the connection, and those that act on the daemon as a whole.
 
+use super::clients::set_name;
 use crate::{
     error::{Error, Result, error, quoted},
+    heartbeat,
     server::{
-        Client, Protocol, Reply, Session,
+        Protocol, Reply, Session,
         arguments::{Arguments, redis_syntax_error},
     },
 };
@@ -16,7 +18,10 @@ pub(super) fn unknown_subcommand(command: &str, subcommand: &str, known: &str) -
     error!(Syntax, "unknown subcommand {subcommand}. {command} takes {known}")
 }
 
-pub(super) fn ping(_: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+pub(super) fn ping(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    if let Some(stall) = heartbeat::stall(session.server.settings.stall_seconds.0) {
+        return Err(error!(Io, "{stall}"));
+    }
     let reply = arguments.next().map_or(Reply::Status("PONG".into()), Reply::Bytes);
     arguments.finish().map(|()| reply)
 }
@@ -67,49 +72,6 @@ pub(super) fn hello(session: &mut Session, arguments: &mut Arguments) -> Result<
         ("role", Reply::text("master")),
         ("modules", Reply::Array(Vec::new())),
     ]))
-}
-
-fn set_name(session: &Session, name: Vec<u8>) -> Result<Reply> {
-    if !name.iter().all(u8::is_ascii_graphic) {
-        return Err(error!(
-            Syntax,
-            "Client names cannot contain spaces, newlines or special characters."
-        ));
-    }
-    session.server.clients.lock().entry(session.id).and_modify(|client| client.name = name);
-    Ok(Reply::ok())
-}
-
-pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let line = |(id, client): (&u64, &Client)| {
-        let (name, age) =
-            (String::from_utf8_lossy(&client.name), client.connected.elapsed().as_secs());
-        format!(
-            "id={id} addr={}:0 name={name} age={age} db=0\n",
-            session.server.settings.socket.display()
-        )
-    };
-    let clients = || session.server.clients.lock();
-    let reply = match arguments.word().unwrap_or_default().as_str() {
-        "ID" => Reply::Integer(session.id),
-        "SETNAME" => {
-            let name = arguments.bytes()?;
-            return arguments.finish().and_then(|()| set_name(session, name));
-        }
-        "GETNAME" => (clients().get(&session.id).filter(|client| !client.name.is_empty()))
-            .map_or(Reply::Nil, |client| Reply::text(&client.name)),
-        "SETINFO" => arguments.bytes().and(arguments.bytes()).map(|_| Reply::ok())?,
-        "INFO" => Reply::text(clients().get_key_value(&session.id).map(line).unwrap_or_default()),
-        "LIST" => Reply::text(clients().iter().map(line).collect::<String>()),
-        other => {
-            return Err(unknown_subcommand(
-                "CLIENT",
-                other,
-                "ID, SETNAME, GETNAME, SETINFO, INFO and LIST",
-            ));
-        }
-    };
-    arguments.finish().map(|()| reply)
 }
 
 pub(super) fn shut_down(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{COMMANDS, connection::REDIS_VERSION};
 use crate::{
     error::Result,
+    heartbeat::{self, Work},
     server::{Reply, Server, Session, arguments::Arguments, statistics::CommandStatistics},
 };
 
@@ -23,6 +24,7 @@ const SECTIONS: [(&str, Section); 8] = [
 
 pub(super) fn info(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let wanted: Vec<String> = std::iter::from_fn(|| arguments.word()).collect();
+    let _turn = session.server.info_turn.lock();
     let mut sections = Vec::new();
     for (title, section) in SECTIONS {
         let names = [title, "all", "default", "everything"];
@@ -33,7 +35,7 @@ pub(super) fn info(session: &mut Session, arguments: &mut Arguments) -> Result<R
             sections.push(format!("# {title}\r\n{lines}"));
         }
     }
-    Ok(Reply::text(sections.join("\r\n")))
+    Ok(Reply::Verbatim(sections.join("\r\n")))
 }
 
 fn numbers<const N: usize>(fields: [(&str, u64); N]) -> Result<Vec<String>> {
@@ -52,9 +54,11 @@ fn identity(server: &Server) -> Result<Vec<String>> {
 }
 
 fn clients(server: &Server) -> Result<Vec<String>> {
+    let clients = server.clients.lock();
     numbers([
-        ("connected_clients", server.clients.lock().len() as u64),
-        ("maxclients", server.settings.max_clients.get() as u64),
+        ("connected_clients", clients.len() as u64),
+        ("maxclients", server.most_clients as u64),
+        ("snapshots", clients.values().map(|client| client.snapshots as u64).sum()),
     ])
 }
 
@@ -69,6 +73,7 @@ fn memory(server: &Server) -> Result<Vec<String>> {
     numbers([
         ("used_memory", usage.node_bytes + usage.saved_bytes + usage.unsaved_bytes),
         ("used_memory_rss", resident_bytes().unwrap_or(0)),
+        ("upload_bytes", server.upload_bytes.load(Relaxed)),
         ("cache_budget", usage.budget),
         ("cache_nodes", usage.node_bytes),
         ("cache_saved_pages", usage.saved_bytes),
@@ -86,6 +91,9 @@ fn persistence(server: &Server) -> Result<Vec<String>> {
         ("log_syncs", counters.syncs.load(Relaxed)),
         ("checkpoints", counters.checkpoints.load(Relaxed)),
         ("checkpoint_in_progress", counters.is_checkpointing.load(Relaxed).into()),
+        ("checkpoint_silent_seconds", heartbeat::silence(Work::Checkpoint).as_secs()),
+        ("disk_silent_seconds", heartbeat::silence(Work::DiskCall).as_secs()),
+        ("stalled", heartbeat::stall(server.settings.stall_seconds.0).is_some().into()),
         ("checkpoint_lag", counters.checkpoint_lag.load(Relaxed)),
         ("replayed_changes", counters.replayed_changes.load(Relaxed)),
         ("texts_sorted_from_log", counters.sorted_texts.load(Relaxed)),

@@ -1,23 +1,16 @@
 //! Whole texts: an empty one, one that arrives in parts, and many at once from a backup.
 
+use std::mem::take;
+
 use super::Work;
 use crate::{
     documents::{Label, Listing, Rules, Source},
-    engine::{Key, Keyspace, Prepared},
+    engine::{Key, Keyspace, NewText},
     error::{Result, error},
     index::{KChoice, check_k, k_for_epsilon},
     server::{Reply, Session, arguments::Arguments},
     settings::Settings,
 };
-
-/// What a connection has sent towards its next load or restore.
-#[derive(Default)]
-pub(in crate::server) struct Upload {
-    bytes: Vec<u8>,
-    labels: Vec<Label>,
-    /// Each with its version.
-    staged: Vec<(Key, Prepared, u64)>,
-}
 
 #[derive(Default)]
 struct Options {
@@ -77,21 +70,21 @@ impl Options {
     }
 }
 
-/// Indexes the bytes as the remaining arguments say.
-fn prepare(
-    session: &Session,
-    key: &Key,
-    (mut bytes, labels): (Vec<u8>, Vec<Label>),
+/// The text that the bytes make, as the remaining arguments describe it.
+fn source(
+    settings: &Settings,
+    mut bytes: Vec<u8>,
+    labels: Vec<Label>,
     rest: &mut Arguments,
-) -> Result<(Prepared, Options)> {
-    let options = Options::parse(rest, &session.server.settings, bytes.len() as u64)?;
+) -> Result<(Source, Options)> {
+    let options = Options::parse(rest, settings, bytes.len() as u64)?;
     match &options.rules {
         Some(rules) if rules.is_upper_case => bytes.make_ascii_uppercase(),
         None if !labels.is_empty() => return Err(error!(Syntax, "documents need a SEPARATOR")),
         _ => {}
     }
     let listing = options.rules.clone().map(|rules| Listing { rules, labels });
-    Ok((session.server.engine.prepare(key, Source { bytes, listing }, options.k)?, options))
+    Ok((Source { bytes, listing }, options))
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
@@ -100,11 +93,16 @@ fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
 
 fn store(
     session: &Session,
-    upload: (Vec<u8>, Vec<Label>),
+    bytes: Vec<u8>,
+    labels: Vec<Label>,
     arguments: &mut Arguments,
 ) -> Result<Work> {
-    let key = arguments.key()?;
-    let (text, options) = prepare(session, &key, upload, arguments)?;
+    let (key, engine) = (arguments.key()?, &session.server.engine);
+    let (source, options) = source(&session.server.settings, bytes, labels, arguments)?;
+    let text = match options.replaces || check_absent(&engine.keyspace(), &key).is_ok() {
+        true => engine.prepare(&key, source, options.k)?.into(),
+        false => NewText::Unsorted(source),
+    };
     Ok(Box::new(move |draft| {
         if !options.replaces {
             check_absent(draft.keyspace(), &key)?;
@@ -113,24 +111,12 @@ fn store(
     }))
 }
 
-impl Upload {
-    fn take(&mut self) -> (Vec<u8>, Vec<Label>) {
-        (std::mem::take(&mut self.bytes), std::mem::take(&mut self.labels))
-    }
-}
-
 pub(super) fn create(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
-    store(session, Default::default(), arguments)
+    store(session, Vec::new(), Vec::new(), arguments)
 }
 
 pub(super) fn upload(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let (bytes, upload) = (arguments.bytes()?, &mut session.upload);
-    if upload.bytes.try_reserve(bytes.len()).is_err() {
-        let gathered = upload.take().0.len();
-        return Err(error!(Limit, "there is no memory for an upload of over {gathered} bytes"));
-    }
-    upload.bytes.extend_from_slice(&bytes);
-    Ok(Reply::Integer(upload.bytes.len() as u64))
+    session.upload.add_bytes(&arguments.bytes()?).map(Reply::Integer)
 }
 
 pub(super) fn upload_names(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
@@ -138,27 +124,26 @@ pub(super) fn upload_names(session: &mut Session, arguments: &mut Arguments) -> 
     while let Some(name) = arguments.next() {
         labels.push(Label::new(&name, &arguments.bytes()?));
     }
-    session.upload.labels.append(&mut labels);
-    Ok(Reply::Integer(session.upload.labels.len() as u64))
+    session.upload.add_labels(labels).map(Reply::Integer)
 }
 
-/// Uses up the upload, whatever the outcome.
 pub(super) fn load(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
-    let upload = session.upload.take();
-    store(session, upload, arguments)
+    let mut upload = session.upload.take()?;
+    store(session, take(&mut upload.bytes), take(&mut upload.labels), arguments)
 }
 
 pub(super) fn stage(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let (upload, key, version) =
-        (session.upload.take(), arguments.key()?, arguments.number("version")?);
-    let text = prepare(session, &key, upload, arguments)?.0;
-    session.upload.staged.push((key, text, version));
-    Ok(Reply::Integer(session.upload.staged.len() as u64))
+    let mut upload = session.upload.take()?;
+    let (key, version, server) = (arguments.key()?, arguments.number("version")?, &session.server);
+    let (source, options) =
+        source(&server.settings, take(&mut upload.bytes), take(&mut upload.labels), arguments)?;
+    let text = server.engine.prepare(&key, source, options.k)?;
+    session.staged.push((key, text, version));
+    Ok(Reply::Integer(session.staged.len() as u64))
 }
 
 pub(super) fn restore(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
-    let (texts, last_version) =
-        (std::mem::take(&mut session.upload.staged), arguments.number("version")?);
+    let (texts, last_version) = (take(&mut session.staged), arguments.number("version")?);
     Ok(Box::new(move |draft| {
         let count = texts.len() as u64;
         draft.restore(texts, last_version).map(|()| Reply::Integer(count))

@@ -1,6 +1,7 @@
 //! The one table of commands. It drives dispatch, `COMMAND` and the command line's help.
 
 mod arrays;
+mod clients;
 mod connection;
 mod documents;
 mod edits;
@@ -18,7 +19,6 @@ mod view;
 
 use std::fmt::Write;
 
-pub(super) use loading::Upload;
 pub(super) use searches::KnownRepeats;
 pub(super) use view::{Source, View};
 
@@ -160,9 +160,9 @@ pub(super) static COMMANDS: &[Command] = &[
 
     command("PING", "[message]", "Answers PONG, or the message", Handler::Session(connection::ping)),
     command("ECHO", "message", "Answers with the message", Handler::Session(connection::echo)),
-    command("HELLO", "[protocol [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3", Alone(connection::hello)),
+    command("HELLO", "[protocol [AUTH user password] [SETNAME name]]", "Chooses RESP2 or RESP3", Handler::Session(connection::hello)),
     command("SELECT", "index", "Selects database 0, the only one", Handler::Session(connection::select)),
-    command("CLIENT", "subcommand [argument...]", "Names and lists connections", Handler::Session(connection::client)),
+    command("CLIENT", "subcommand [argument...]", "Names, lists and ends connections", Handler::Session(clients::client)),
     command("QUIT", "[ignored...]", "Closes the connection", Control(connection::quit)),
     command("SHUTDOWN", "[NOSAVE | SAVE] [NOW] [FORCE]", "Writes a checkpoint and stops the daemon", Alone(connection::shut_down)),
     command("COMMAND", "[subcommand [argument...]]", "Describes commands", Handler::Session(introspection::command)),

@@ -2,7 +2,7 @@
 
 use super::{Source, View, Work};
 use crate::{
-    engine::{Edit, Key, Place},
+    engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
     position::Offset,
     server::{
@@ -27,12 +27,18 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
             _ => return Err(redis_syntax_error()),
         }
     }
-    let (text, server) =
-        (session.server.engine.prepare(&key, bytes.into(), None)?, session.server.clone());
+    let is_refused = move |keyspace: &Keyspace, key: &Key| {
+        must_exist.is_some_and(|must_exist| must_exist != keyspace.get(key).is_some())
+    };
+    let server = session.server.clone();
+    let text = match is_refused(&server.engine.keyspace(), &key) {
+        true => NewText::Unsorted(bytes.into()),
+        false => server.engine.prepare(&key, bytes.into(), None)?.into(),
+    };
     Ok(Box::new(move |draft| {
         let view = View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
         let old = wants_old.then(|| whole(&view, &key)).transpose()?;
-        if must_exist.is_some_and(|must_exist| must_exist != draft.keyspace().get(&key).is_some()) {
+        if is_refused(draft.keyspace(), &key) {
             return Ok(old.unwrap_or(Reply::Nil));
         }
         draft.put(&key, text, None)?;

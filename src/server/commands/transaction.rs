@@ -35,7 +35,20 @@ pub(super) fn unwatch(session: &mut Session, _: &mut Arguments) -> Result<Reply>
     Ok(Reply::ok())
 }
 
+/// Commands about the connection run first, and are undone if the rest is not applied.
 pub(super) fn execute(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
+    let protocol = session.protocol;
+    let name = session.as_client(|client| client.name.clone());
+    let outcome = apply(session);
+    if !matches!(outcome, Ok(Reply::Array(_))) {
+        session.protocol = protocol;
+        session.as_client(|client| client.name = name);
+        session.doomed_clients.clear();
+    }
+    outcome
+}
+
+fn apply(session: &mut Session) -> Result<Reply> {
     let transaction =
         session.transaction.take().ok_or_else(|| error!(Syntax, "EXEC without MULTI"))?;
     let watches = std::mem::take(&mut session.watches);

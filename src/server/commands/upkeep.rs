@@ -5,16 +5,23 @@ use crate::{
     server::{Reply, Session, arguments::Arguments},
 };
 
+fn count_snapshots(session: &Session) {
+    session.as_client(|client| client.snapshots = session.snapshots.len());
+}
+
 pub(super) fn snapshot(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let key = arguments.key()?;
     let entry = session.server.engine.entry(&key)?.ok_or_else(|| key.missing())?;
     let version = entry.version;
     session.snapshots.insert(key, entry);
+    count_snapshots(session);
     Ok(Reply::Integer(version))
 }
 
 pub(super) fn release(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    Ok(Reply::Integer(session.snapshots.remove(&arguments.key()?).is_some().into()))
+    let was_held = session.snapshots.remove(&arguments.key()?).is_some();
+    count_snapshots(session);
+    Ok(Reply::Integer(was_held.into()))
 }
 
 pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
@@ -24,6 +31,7 @@ pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Rep
 pub(super) fn snapshot_all(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
     let moment = session.server.engine.moment()?;
     session.snapshots = moment.keyspace.iter().map(|(key, it)| (key.clone(), it.clone())).collect();
+    count_snapshots(session);
     let keys = moment.keyspace.iter().map(|(key, _)| Reply::text(key.bytes()));
     Ok(Reply::Array(vec![Reply::Integer(moment.last_version), Reply::Array(keys.collect())]))
 }

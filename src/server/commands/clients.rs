@@ -1,0 +1,95 @@
+//! `CLIENT`: naming, listing and ending connections.
+
+use super::connection::unknown_subcommand;
+use crate::{
+    error::{Result, error},
+    server::{
+        Client, Reply, Session,
+        arguments::{Arguments, redis_syntax_error},
+    },
+};
+
+pub(super) fn set_name(session: &Session, name: Vec<u8>) -> Result<Reply> {
+    if !name.iter().all(u8::is_ascii_graphic) {
+        return Err(error!(
+            Syntax,
+            "Client names cannot contain spaces, newlines or special characters."
+        ));
+    }
+    session.as_client(|client| client.name = name);
+    Ok(Reply::ok())
+}
+
+/// Every client of a Unix socket has the same.
+fn address(session: &Session) -> String {
+    format!("{}:0", session.server.settings.socket.display())
+}
+
+fn describe(address: &str, id: u64, client: &Client) -> String {
+    let name = String::from_utf8_lossy(&client.name);
+    let age = client.connected.elapsed().as_secs();
+    format!("id={id} addr={address} name={name} age={age} db=0 snapshots={}\n", client.snapshots)
+}
+
+pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    let address = address(session);
+    let reply = match arguments.word().unwrap_or_default().as_str() {
+        "ID" => Reply::Integer(session.id),
+        "SETNAME" => {
+            let name = arguments.bytes()?;
+            return arguments.finish().and_then(|()| set_name(session, name));
+        }
+        "GETNAME" => match session.as_client(|client| client.name.clone()) {
+            name if name.is_empty() => Reply::Nil,
+            name => Reply::Bytes(name),
+        },
+        "SETINFO" => arguments.bytes().and(arguments.bytes()).map(|_| Reply::ok())?,
+        "INFO" => Reply::Verbatim(session.as_client(|it| describe(&address, session.id, it))),
+        "LIST" => {
+            let clients = session.server.clients.lock();
+            Reply::Verbatim(clients.iter().map(|(&id, it)| describe(&address, id, it)).collect())
+        }
+        "KILL" => kill(session, arguments)?,
+        other => {
+            let known = "ID, SETNAME, GETNAME, SETINFO, INFO, LIST and KILL";
+            return Err(unknown_subcommand("CLIENT", other, known));
+        }
+    };
+    arguments.finish().map(|()| reply)
+}
+
+/// Notes the clients that pass every filter. They are ended once the command has succeeded.
+fn kill(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    if arguments.rest().len() < 2 {
+        return Err(error!(Syntax, "CLIENT KILL needs a filter, such as ID and a client's number"));
+    }
+    let address = address(session);
+    let clients = session.server.clients.lock();
+    let mut doomed: Vec<u64> = clients.keys().copied().collect();
+    let mut spares_self = true;
+    while let Some(filter) = arguments.word() {
+        match filter.as_str() {
+            "ID" => {
+                let wanted = arguments.number("client's number")?;
+                doomed.retain(|&id| id == wanted);
+            }
+            "MAXAGE" => {
+                let age = arguments.number("age")?;
+                doomed.retain(|id| clients[id].connected.elapsed().as_secs() >= age);
+            }
+            "ADDR" | "LADDR" if arguments.bytes()? == address.as_bytes() => {}
+            "TYPE" if arguments.bytes()?.eq_ignore_ascii_case(b"normal") => {}
+            "USER" if arguments.bytes()? == b"default" => {}
+            "ADDR" | "LADDR" | "TYPE" | "USER" => doomed.clear(),
+            "SKIPME" => match arguments.word().as_deref() {
+                Some(answer @ ("YES" | "NO")) => spares_self = answer == "YES",
+                _ => return Err(redis_syntax_error()),
+            },
+            _ => return Err(redis_syntax_error()),
+        }
+    }
+    drop(clients);
+    doomed.retain(|&id| id != session.id || !spares_self);
+    session.doomed_clients.extend(&doomed);
+    Ok(Reply::Integer(doomed.len() as u64))
+}
