@@ -1,6 +1,9 @@
 //! The steps from each format of the data directory to the next. See README.md in this folder.
 
+mod format_1_sled;
+mod to_format_2;
+
 use super::migrate::Step;
 
 /// Entry i takes a directory from format i + 1 to format i + 2.
-pub(super) const STEPS: &[Step] = &[];
+pub(crate) const STEPS: &[Step] = &[to_format_2::migrate];

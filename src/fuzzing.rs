@@ -7,11 +7,12 @@ use crate::{
     documents::{Label, Listing, Role, Rules, Source},
     engine::Plans,
     index::{KChoice, Splice, spliced},
-    pages::{Cache, MemoryStore, Shelf, StoredShelf},
+    pages::{Cache, MemoryStore, Shelf},
     server::Parser,
     settings::{Settings, Size},
     shape::Shape,
     store::{Action, Change, Content, Disk, Lineage, Log, LogWriter, test_disk::TestDisk},
+    words::Baseline,
 };
 
 /// The requests, and the error that ends them, do not depend on how the bytes arrive.
@@ -96,7 +97,7 @@ pub fn log(input: &[u8]) {
 /// Spoiled pages fail to open, or fail `verify`, or else give the right suffix array.
 pub fn pages(input: &[u8]) {
     let (store, (source, edits)) = (Arc::new(MemoryStore::default()), sample());
-    let shelf = || Shelf::new(store.clone(), Cache::new(1 << 20), StoredShelf::default());
+    let shelf = || Shelf::new(store.clone(), Cache::new(1 << 20));
     let mut index = Index::build(
         &shelf(),
         Shape::TINY,
@@ -106,9 +107,14 @@ pub fn pages(input: &[u8]) {
     )
     .unwrap();
     index.substring(Offset(3), 30).unwrap();
-    edits.iter().for_each(|splice| index.patch(splice).unwrap());
-    assert_eq!(index.source(), spliced(source, &edits.into_iter().collect()));
-    let mut root = codec::encode(&index.save().unwrap());
+    // Each save after the first adds a run of deltas, and patches for the leaves that have folded.
+    let mut baseline = Baseline::default();
+    for splice in &edits {
+        index.save(&mut baseline).unwrap();
+        index.patch(splice).unwrap();
+    }
+    assert_eq!(index.source(), spliced(source, &edits));
+    let mut root = codec::encode(&index.save(&mut baseline).unwrap());
     store.tamper(|pages| {
         spoil(
             &mut pages.into_iter().map(|page| &mut *page).chain([&mut root]).collect::<Vec<_>>(),
@@ -117,7 +123,7 @@ pub fn pages(input: &[u8]) {
     });
 
     let opened = codec::decode(&root).and_then(|stored| Index::open(&stored, &shelf()));
-    let Ok(mut index) = opened.and_then(|index| index.verify().map(|()| index)) else {
+    let Ok(mut index) = opened.and_then(|(index, _)| index.verify().map(|()| index)) else {
         return assert!(!input.is_empty());
     };
     let text = index.read(Offset(0), index.len()).unwrap();

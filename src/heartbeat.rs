@@ -11,7 +11,9 @@ use std::{
     time::Duration,
 };
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
+
+const LOCKING_BEAT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Work {
@@ -89,4 +91,14 @@ pub(crate) fn stall(limit: Duration) -> Option<String> {
         let time = silence(work);
         (time >= limit).then(|| format!("{name} has made no progress for {time:.1?}"))
     })
+}
+
+/// Waiting for a thread that is watched itself is no stall of this one.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    loop {
+        beat();
+        if let Some(guard) = mutex.try_lock().or_else(|| mutex.try_lock_for(LOCKING_BEAT)) {
+            return guard;
+        }
+    }
 }

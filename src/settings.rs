@@ -14,6 +14,7 @@ use crate::{
     engine::Options,
     error::{Result, error},
     shape::Shape,
+    store::Descriptors,
     user_text::Lines,
 };
 
@@ -118,8 +119,21 @@ impl Settings {
             checkpoint_seconds: self.checkpoint_seconds.get(),
             log_rewrite_bytes: self.log_rewrite_size.0,
             large_text_bytes: 4 * MIB,
+            packed_text_bytes: 1024,
+            open_volumes: Descriptors::of_process().volumes,
             shape: Shape::STANDARD,
         }
+    }
+
+    pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {
+        let most = self.max_reply.0;
+        if bytes > most {
+            return Err(error!(
+                Limit,
+                "the reply would take {bytes} bytes or more, and max_reply is {most}; {advice}"
+            ));
+        }
+        Ok(())
     }
 
     /// Each setting's name and value, with sizes in bytes.

@@ -20,7 +20,7 @@ const REQUESTS_PER_BATCH: usize = 4096;
 
 pub(super) enum Backend {
     Daemon { stream: BufReader<UnixStream>, socket: PathBuf },
-    Local { session: Box<Session>, owned: Option<(Engine, DataDirectory)> },
+    Local { session: Box<Session>, owned: Option<Engine> },
 }
 
 /// Anything that can be an argument of a command.
@@ -75,13 +75,10 @@ impl Backend {
             match DataDirectory::open(&settings.data, &Holder::Verb)? {
                 Opened::Ours(directory) => {
                     watchdog::start(settings, None)?;
-                    let engine = Engine::open(&directory, settings.engine_options())?;
+                    let engine = Engine::open(directory.folders(), settings.engine_options())?;
                     let session =
                         Session::new(&Server::new(engine.clone(), settings.clone(), None))?;
-                    return Ok(Self::Local {
-                        session: session.into(),
-                        owned: Some((engine, directory)),
-                    });
+                    return Ok(Self::Local { session: session.into(), owned: Some(engine) });
                 }
                 Opened::HeldBy(Holder::Daemon { socket: other, .. })
                     if other != absolute && connect(&other).is_ok() && !socket.exists() =>
@@ -103,7 +100,7 @@ impl Backend {
     }
 
     pub fn close(self) {
-        if let Self::Local { session, owned: Some((engine, _directory)) } = self {
+        if let Self::Local { session, owned: Some(engine) } = self {
             drop(session);
             // The engine has logged why; the verb's own changes are safe in the log all the same.
             drop(engine.close());
@@ -128,7 +125,7 @@ impl Backend {
         while requests.peek().is_some() {
             let batch = requests.by_ref().take(REQUESTS_PER_BATCH);
             let answers = match self {
-                Self::Local { session, .. } => batch.map(|request| session.call(request)).collect(),
+                Self::Local { session, .. } => session.call(batch),
                 Self::Daemon { stream, socket } => {
                     exchange(stream, batch.collect()).cannot("talk to the daemon on", socket)?
                 }

@@ -46,11 +46,13 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
             Opened::HeldBy(holder) => wait.bear_with(holder)?,
         }
     };
-    let engine = Engine::open(&directory, settings.engine_options())?;
+    let engine = Engine::open(directory.folders(), settings.engine_options())?;
     let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
-    let scrubber = engine.clone();
-    std::thread::spawn(move || {
-        scrubber.scrub_log().into_iter().flatten().for_each(|line| tracing::warn!("{line}"));
+    let (scrubber, is_stopping) = (engine.clone(), stop.clone());
+    std::thread::spawn(move || match scrubber.scrub_log() {
+        Ok(findings) => findings.iter().for_each(|line| tracing::warn!("{line}")),
+        Err(_) if is_stopping.wait(Duration::ZERO) => {}
+        Err(cause) => tracing::warn!("the log could not be checked: {}", cause.message()),
     });
     let served = listen(&server, settings, files, &stop, || {
         directory.announce(&Holder::Daemon { socket, is_listening: true });
@@ -58,8 +60,6 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     directory.announce(&Holder::Verb);
     tracing::info!("stopping");
     let closed = engine.close();
-    // Clients' threads may still hold pages of sled, so the lock must last until the process ends.
-    std::mem::forget(directory);
     served.and(closed.map_err(Failure::from))
 }
 

@@ -1,31 +1,39 @@
-//! Writing a snapshot to sled, and rewriting the log from one, while the worker goes on.
+//! Writing a snapshot to sled, and giving back the space of what it lacks, while the worker goes on.
+//!
+//! Nothing is removed until a checkpoint that does without it is durable.
 
 use std::{
     collections::{HashMap, HashSet},
     sync::Arc,
 };
 
-use super::{Entry, Key, Keyspace, storage::Storage};
+use super::{
+    Key, Keyspace, Value, log_rewrite,
+    saved::{Saved, SavedTexts},
+    storage::Storage,
+};
 use crate::{
-    documents::Documents,
     error::{Result, error},
-    pages::{PageKind, PageSpan, StoredShelf},
-    position::Offset,
-    store::{Action, Catalog, Change, Checkpoint, Content, Home, Lineage, LogPosition, TextRecord},
+    heartbeat,
+    pages::PageSpan,
+    store::{Catalog, Checkpoint, Home, IndexRecord, LogPosition, TextRecord},
+    words::Baseline,
 };
 
-/// sled grows by segments of 512 KiB, in the catalog and in each home.
-const SLED_SLACK_BYTES: u64 = 2 << 20;
-/// A snapshot and a few segments of the largest home.
-const SETTLING_BYTES: u64 = 128 << 20;
-/// Each checkpoint lists the garbage that is left.
-const MOST_PUT_OFF: u64 = 1 << 16;
+/// For the catalog and the checkpoint file.
+const SLACK_BYTES: u64 = 128 << 10;
+/// With less free, the reserve is not set aside again.
+const PLENTY_BYTES: u64 = 4 << 20;
+/// Replaced volumes are removed after this many merges in a home, which bounds the extra disk.
+const MERGES_PER_ROUND: usize = 8;
 
 /// The state at one place in the log.
 pub(super) struct Snapshot {
     pub keyspace: Keyspace,
     pub position: LogPosition,
     pub last_version: u64,
+    /// The keys whose values have changed since the snapshot before.
+    pub touched: HashSet<Key>,
     /// Each home, with pages that were released before the snapshot and so are no part of it.
     pub garbage: Vec<(Home, Vec<PageSpan>)>,
     /// The families of texts that have been dropped.
@@ -38,222 +46,236 @@ pub(super) struct Snapshot {
     pub renews_catalog: bool,
 }
 
-/// A text as the catalog has it.
-#[derive(Clone, Copy)]
-pub(super) struct Saved {
-    pub version: u64,
-    pub reworks: u64,
-    pub home: u64,
-    pub node_bytes: u64,
-}
-
 pub(super) struct Checkpointer {
     storage: Arc<Storage>,
-    pub catalog: Catalog,
-    /// By the text's id.
-    pub saved: HashMap<u64, Saved>,
+    /// None until there is a checkpoint.
+    pub catalog: Option<Catalog>,
+    pub saved: SavedTexts,
+    /// The keys whose records are out of date.
+    pub touched: HashSet<Key>,
+    /// What an unusable checkpoint or an older format has left in the sled folder.
+    pub strays: Vec<String>,
+    /// The families of dropped texts whose images may still be there.
+    dropped: HashSet<u64>,
+    renews_catalog: bool,
 }
 
+/// A text as the next checkpoint will have it.
+type NewlySaved = (Key, Saved, Option<Baseline>);
+
 impl Checkpointer {
-    pub fn new(storage: Arc<Storage>, catalog: Catalog) -> Self {
-        Self { storage, catalog, saved: HashMap::new() }
+    pub fn new(storage: Arc<Storage>) -> Self {
+        let (saved, touched, strays, dropped) = Default::default();
+        Self { storage, catalog: None, saved, touched, strays, dropped, renews_catalog: false }
     }
 
-    pub fn write(&mut self, snapshot: Snapshot) -> Result<()> {
-        let dropped =
-            &HashSet::from_iter(snapshot.dropped.iter().copied()) - &snapshot.keyspace.families();
+    pub fn write(&mut self, mut snapshot: Snapshot) -> Result<()> {
+        self.touched.extend(snapshot.touched.drain());
+        self.dropped.extend(&snapshot.dropped);
+        self.renews_catalog |= snapshot.renews_catalog;
         // First, since on a full disk this may be what makes room.
-        let freed = self.remove_images(|image| dropped.contains(&image.family));
+        let freed = log_rewrite::remove_dropped_images(
+            &self.storage,
+            &snapshot.keyspace,
+            &mut self.dropped,
+        );
         let committed = self.make_room(&snapshot).and_then(|()| self.commit(&snapshot));
-        for (home, garbage) in &snapshot.garbage {
-            if committed.is_err() {
-                garbage.iter().for_each(|&span| home.shelf.release(span));
+        for (home, garbage) in std::mem::take(&mut snapshot.garbage) {
+            match committed {
+                Ok(()) => home.shelf.forget(&garbage),
+                Err(_) => garbage.into_iter().for_each(|span| home.shelf.release(span)),
             }
         }
         committed?;
         // The checkpoint goes first: one from before the new base would be of no use.
         if snapshot.rewrites_log {
-            self.rewrite_log(&snapshot)?;
+            log_rewrite::rewrite(&self.storage, &snapshot)?;
         } else if snapshot.mends_log {
             return Err(error!(Io, "the log is damaged, and no new segment could be started"));
         }
-        let Snapshot { keyspace, garbage, .. } = snapshot;
-        let text_bytes =
-            keyspace.iter().map(|(_, it)| (Arc::as_ptr(it.index.shelf()), it.index.len()));
-        let text_bytes: HashMap<_, _> = text_bytes.collect();
-        drop(keyspace);
-        let homes = self.homes_in_use();
-        for (home, mut garbage) in garbage {
-            if homes.contains(&home.id) || self.storage.homes.is_shared(&home.shelf) {
-                let length = text_bytes.get(&Arc::as_ptr(&home.shelf)).copied().unwrap_or(0);
-                put_off_few_leaves(&home, &mut garbage, length);
-                let removed = home.shelf.remove(&garbage).and_then(|()| home.flush());
-                removed.map_err(|cause| home.shelf.report_damage(&cause))?;
-            }
-        }
+        let Snapshot { position, last_version, .. } = snapshot;
+        drop(snapshot);
         self.tidy();
+        if let Err(cause) = self.collect_garbage(position, last_version) {
+            tracing::warn!("some disk space could not be given back yet: {}", cause.message());
+        }
         freed
     }
 
-    /// Without room, the homes of dropped texts may go before the checkpoint that would let them:
-    /// a restart has no use for a text that the log's tail drops.
+    /// A checkpoint that cannot fit is not tried, since it would fill the disk under the log.
+    ///
+    /// Without room, what the log makes needless goes before the checkpoint that would let it: the
+    /// homes of dropped texts, and strays, whose texts have all been read from the log.
     fn make_room(&mut self, snapshot: &Snapshot) -> Result<()> {
-        self.check_room().inspect_err(|_| {
-            let live: HashSet<u64> =
-                snapshot.keyspace.iter().map(|(_, it)| it.lineage.id).collect();
-            self.saved.retain(|id, _| live.contains(id));
-        })
-    }
-
-    /// One failed write spoils a sled database and costs a sort, so do not try on a full disk.
-    fn check_room(&self) -> Result<()> {
-        let usage = self.storage.cache.usage();
-        let needed = 2 * (usage.unsaved_bytes + usage.node_bytes) + SLED_SLACK_BYTES;
-        match self.storage.homes.free_bytes() {
-            Some(free) if free < needed => Err(error!(
-                Io,
-                "the disk has {free} bytes free, and a checkpoint may need {needed}"
-            )),
-            _ => Ok(()),
+        let storage = self.storage.clone();
+        let needed =
+            storage.cache.usage().unsaved_bytes + storage.homes.memory().buffer_bytes + SLACK_BYTES;
+        let lacking = || storage.homes.free_bytes().filter(|&free| free < needed);
+        if lacking().is_none() {
+            return Ok(());
         }
-    }
-
-    fn homes_in_use(&self) -> HashSet<u64> {
-        self.saved.values().map(|saved| saved.home).collect()
+        let live = self.touched.iter().filter_map(|key| snapshot.keyspace.get(key));
+        let live: HashSet<u64> = live.map(|value| value.lineage().id).collect();
+        let is_dropped =
+            |key: &&Key| self.saved.get(key).is_some_and(|it| !live.contains(&it.text));
+        let dropped: Vec<&Key> = self.touched.iter().filter(is_dropped).collect();
+        if !dropped.is_empty() {
+            dropped.into_iter().for_each(|key| self.saved.remove(key));
+            storage.sled.spend_reserve();
+        }
+        storage.sled.remove(&mut self.strays)?;
+        lacking().map_or(Ok(()), |free| {
+            Err(error!(Io, "the disk has {free} bytes free, and a checkpoint may need {needed}"))
+        })
     }
 
     /// Removes the homes whose last reader has finished, and tells the cache what cannot leave it.
     pub fn tidy(&self) {
-        self.storage.cache.set_node_bytes(self.saved.values().map(|saved| saved.node_bytes).sum());
-        let homes = self.homes_in_use();
-        if let Err(cause) = self.storage.homes.remove_unused(|id| homes.contains(&id)) {
+        let homes = &self.storage.homes;
+        if let Err(cause) = homes.remove_unused(|id| self.saved.uses_home(id)) {
             tracing::warn!("{}", cause.message());
         }
-    }
-
-    /// Work for a quiet moment. It writes a little, so it waits while the disk is nearly full.
-    pub fn settle(&self) {
-        let (homes, used) = (&self.storage.homes, self.homes_in_use());
-        for home in homes.all().iter().filter(|home| used.contains(&home.id)) {
-            let has_room = homes.free_bytes().is_none_or(|free| free >= SETTLING_BYTES);
-            if has_room && home.shelf.damage().is_none() {
-                drop(home.settle().map_err(|cause| home.shelf.report_damage(&cause)));
-            }
-        }
+        self.storage.cache.set_node_bytes(self.saved.memory() + homes.memory().table_bytes);
     }
 
     fn commit(&mut self, snapshot: &Snapshot) -> Result<()> {
-        if snapshot.renews_catalog {
-            self.saved.clear();
-            self.catalog.clear()?;
-        }
-        let homes = snapshot.garbage.iter().map(|(home, _)| (Arc::as_ptr(&home.shelf), home.id));
-        let homes: HashMap<_, _> = homes.collect();
-        let (mut saved, mut changed) = (HashMap::new(), Vec::new());
-        for (key, entry) in snapshot.keyspace.iter() {
-            let Entry { version, reworks, lineage, k, ref index, .. } = **entry;
-            let known = self.saved.get(&lineage.id);
-            if let Some(&known) = known.filter(|it| (it.version, it.reworks) == (version, reworks))
-            {
-                saved.insert(lineage.id, known);
-                continue;
+        let is_stale = |catalog: &Catalog| catalog.is_stale(self.saved.record_bytes());
+        self.renews_catalog |= self.catalog.as_ref().is_none_or(is_stale);
+        let (mut catalog, old) = match self.catalog.take() {
+            Some(catalog) if !self.renews_catalog => (catalog, None),
+            old => {
+                self.touched.extend(snapshot.keyspace.keys().cloned());
+                (Catalog::new(self.storage.homes.create()), old)
             }
-            entry.check_sound()?;
-            let home = homes.get(&Arc::as_ptr(index.shelf()));
-            let home = *home.ok_or_else(|| error!(Corrupt, "{key} has no home"))?;
-            saved.insert(
-                lineage.id,
-                Saved { version, reworks, home, node_bytes: index.node_bytes() },
-            );
-            // After a failed write sled refuses all else, so the text needs a new home.
-            let index =
-                index.save().inspect_err(|cause| drop(index.shelf().report_damage(cause)))?;
-            changed.push(TextRecord {
-                key: key.bytes().to_vec(),
-                lineage,
-                version,
-                k,
-                home,
-                index,
-            });
-        }
-        let mut checkpoint = Checkpoint {
-            position: snapshot.position,
-            last_version: snapshot.last_version,
-            homes: Vec::new(),
-            shared_home: None,
         };
-        let used: HashSet<u64> = saved.values().map(|saved| saved.home).collect();
-        for (home, garbage) in snapshot.garbage.iter().filter(|(home, _)| used.contains(&home.id)) {
-            home.flush().inspect_err(|cause| drop(home.shelf.report_damage(cause)))?;
-            let shelf = StoredShelf { next_id: home.shelf.next_id(), garbage: garbage.clone() };
-            checkpoint.homes.push((home.id, shelf));
-            if self.storage.homes.is_shared(&home.shelf) {
-                checkpoint.shared_home = Some(home.id);
+        let written = self.save_texts(&snapshot.keyspace, &mut catalog).and_then(|texts| {
+            let homes = texts.iter().filter_map(|(_, saved, _)| saved.home).collect();
+            let Snapshot { position, last_version, .. } = *snapshot;
+            self.write_file(&catalog, &homes, position, last_version).map(|()| texts)
+        });
+        let texts = match written {
+            Ok(texts) => texts,
+            Err(cause) => {
+                catalog.roll_back();
+                self.catalog = if self.renews_catalog { old } else { Some(catalog) };
+                return Err(cause);
             }
-        }
-        if let Err(cause) = self.catalog.commit(&checkpoint, &changed, |id| saved.contains_key(&id))
-        {
-            self.saved.clear();
-            return self.catalog.clear().and(Err(cause));
-        }
-        self.saved = saved;
+        };
+        catalog.commit();
+        (self.catalog, self.renews_catalog) = (Some(catalog), false);
+        std::mem::take(&mut self.touched).iter().for_each(|key| self.saved.remove(key));
+        texts
+            .into_iter()
+            .for_each(|(key, saved, baseline)| self.saved.insert(key, saved, baseline));
         Ok(())
     }
 
-    fn rewrite_log(&self, snapshot: &Snapshot) -> Result<()> {
-        let log = &self.storage.log;
-        let mut images: HashSet<Lineage> = log.images()?.into_iter().collect();
-        for (_, entry) in snapshot.keyspace.iter().filter(|_| snapshot.mends_log) {
-            if log.scan_image(entry.lineage, entry.index.len(), |_| ()).is_err() {
-                images.remove(&entry.lineage);
+    /// Writes the touched keys' pages and records.
+    fn save_texts(
+        &mut self,
+        keyspace: &Keyspace,
+        catalog: &mut Catalog,
+    ) -> Result<Vec<NewlySaved>> {
+        let homes = self.storage.homes.all();
+        let homes: HashMap<_, _> = homes.iter().map(|it| (Arc::as_ptr(&it.shelf), it)).collect();
+        let (mut texts, mut open) = (Vec::with_capacity(self.touched.len()), Vec::new());
+        for key in &self.touched {
+            match keyspace.get(key) {
+                None if self.renews_catalog => {}
+                None => drop(catalog.set(key.bytes(), None)?),
+                Some(Value::Open(entry)) => {
+                    let home = homes.get(&Arc::as_ptr(entry.index.shelf()));
+                    open.push((
+                        *home.ok_or_else(|| error!(Corrupt, "{key} has no home"))?,
+                        key,
+                        entry,
+                    ));
+                }
+                Some(Value::Packed(entry)) => {
+                    let (lineage, version, k) = (entry.lineage, entry.version, entry.k);
+                    let record = TextRecord {
+                        lineage,
+                        version,
+                        k,
+                        index: IndexRecord::Packed(entry.index.clone()),
+                    };
+                    let bytes = catalog.set(key.bytes(), Some(&record))?;
+                    texts.push((key.clone(), Saved::packed(key, entry, bytes), None));
+                }
             }
         }
-        let texts = snapshot.keyspace.iter().map(|(key, entry)| self.as_put(key, entry, &images));
-        log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
-        let current: HashSet<Lineage> =
-            snapshot.keyspace.iter().map(|(_, it)| it.lineage).collect();
-        // An image of another family is that of a load which is on its way.
-        let families = snapshot.keyspace.families();
-        self.remove_images(|image| families.contains(&image.family) && !current.contains(image))?;
-        let _history = self.storage.history.lock();
-        log.remove_history()
+        // Home by home, so that only one has pages on their way at a time.
+        open.sort_unstable_by_key(|(home, ..)| home.id);
+        for tenants in open.chunk_by(|a, b| a.0.id == b.0.id) {
+            for &(home, key, entry) in tenants {
+                heartbeat::beat();
+                entry.check_sound()?;
+                let mut baseline = self.saved.take_baseline(entry.generation);
+                let index = Box::new(entry.index.save(&mut baseline)?);
+                let (lineage, version, k) = (entry.lineage, entry.version, entry.k);
+                let record = TextRecord {
+                    lineage,
+                    version,
+                    k,
+                    index: IndexRecord::InHome { home: home.id, index },
+                };
+                let bytes = catalog.set(key.bytes(), Some(&record))?;
+                texts.push((key.clone(), Saved::open(entry, home.id, bytes), Some(baseline)));
+            }
+            tenants[0].0.flush()?;
+        }
+        catalog.flush().map(|()| texts)
     }
 
-    /// Writes the text's image if it needs one and has changed since the last.
-    fn as_put(&self, key: &Key, entry: &Entry, images: &HashSet<Lineage>) -> Result<Change> {
-        let Entry { version, lineage, k, ref index, .. } = *entry;
-        let content = if self.storage.is_large(index.len()) {
-            if !images.contains(&lineage) {
-                let read = |offset, length| index.read(Offset(offset), length);
-                let listing = index.documents().map(Documents::listing);
-                self.storage.log.write_image(lineage, index.len(), read, listing.as_ref())?;
-            }
-            Content::Image { length: index.len() }
-        } else {
-            Content::Inline(index.source()?)
+    /// It lists the homes of the texts that are saved, and `new_homes`.
+    fn write_file(
+        &self,
+        catalog: &Catalog,
+        new_homes: &HashSet<u64>,
+        position: LogPosition,
+        last_version: u64,
+    ) -> Result<()> {
+        let leaving = self.saved.homes_of_only(&self.touched);
+        let is_used = |id: u64| {
+            id == catalog.home.id
+                || new_homes.contains(&id)
+                || self.saved.uses_home(id) && !leaving.contains(&id)
         };
-        Ok(Change {
-            key: key.bytes().to_vec(),
-            version,
-            action: Action::Put { lineage, k, content },
+        let mut homes = self.storage.homes.all();
+        homes.retain(|home| is_used(home.id));
+        let shared = homes.iter().find(|home| self.storage.homes.is_shared(&home.shelf));
+        self.storage.sled.write_checkpoint(&Checkpoint {
+            position,
+            last_version,
+            homes: homes.iter().map(|home| (home.id, home.stored())).collect(),
+            shared_home: shared.map(|home| home.id),
+            catalog_home: catalog.home.id,
+            catalog: catalog.places(),
         })
     }
 
-    fn remove_images(&self, is_garbage: impl Fn(&Lineage) -> bool) -> Result<()> {
-        let (_history, log) = (self.storage.history.lock(), &self.storage.log);
-        log.images()?.into_iter().filter(is_garbage).try_for_each(|image| log.remove_image(image))
+    fn collect_garbage(&mut self, position: LogPosition, last_version: u64) -> Result<()> {
+        let (storage, Some(catalog)) = (&self.storage, &self.catalog) else { return Ok(()) };
+        storage.sled.remove(&mut self.strays)?;
+        let (homes, mut outcome) = (storage.homes.all(), Ok(()));
+        loop {
+            homes.iter().try_for_each(Home::remove_retired)?;
+            outcome.clone()?;
+            let mut has_merged = false;
+            for home in &homes {
+                for _ in 0..MERGES_PER_ROUND {
+                    match home.compact().map_err(|cause| outcome = Err(cause)) {
+                        Ok(true) => has_merged = true,
+                        _ => break,
+                    }
+                }
+            }
+            if !has_merged {
+                break;
+            }
+            self.write_file(catalog, &HashSet::new(), position, last_version)?;
+        }
+        let has_plenty = storage.homes.free_bytes().is_none_or(|free| free >= PLENTY_BYTES);
+        outcome.and_then(|()| if has_plenty { storage.sled.keep_reserve() } else { Ok(()) })
     }
-}
-
-/// To remove one page sled reads a dozen of its neighbours, and the leaves that edits replace lie
-/// far apart. So they wait until they are about a fifth of the text's, and then go in order.
-fn put_off_few_leaves(home: &Home, garbage: &mut Vec<PageSpan>, text_bytes: u64) {
-    let is_leaf = |span: &PageSpan| span.kind == PageKind::Occurrences;
-    if (garbage.iter().filter(|span| is_leaf(span)).count() as u64)
-        < (text_bytes / 4096).min(MOST_PUT_OFF)
-    {
-        garbage.extract_if(.., |span| is_leaf(span)).for_each(|span| home.shelf.release(span));
-    }
-    garbage.sort_unstable_by_key(|span| (span.kind, span.first));
 }

@@ -1,39 +1,83 @@
 //! A private copy of the keyspace that a transaction changes. It becomes the real one only once
 //! its changes are in the log; on an error it is dropped, and nothing has happened.
+//!
+//! Edits are only checked as they come. They are applied together, when something else needs them.
 
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
 use super::{
-    Edit, Entry, Key, Keyspace, NewText, Prepared, State,
-    edit::Outline,
+    Edit, Entry, Key, Keyspace, NewText, Prepared, State, Value,
+    staged::Staged,
     storage::{Storage, UnclaimedImage},
 };
 use crate::{
     error::{Result, error},
-    index::KChoice,
+    index::{KChoice, spliced},
+    interrupt,
     store::{Action, Change},
+    words::{BYTES_PER_SORTED_WORD, Folding},
 };
+
+/// What changes have done besides changing the keyspace.
+#[derive(Default)]
+pub(super) struct Effects {
+    pub changes: Vec<Change>,
+    /// The keys whose values have changed in any way.
+    pub touched: Vec<Key>,
+    /// About how many words a restart would move to replay the edits.
+    pub words: u64,
+    pub images: Vec<UnclaimedImage>,
+    /// The families of the texts that were dropped or replaced.
+    pub dropped: Vec<u64>,
+    /// Whether a large text came or went, so that waiting would cost a sort or much disk space.
+    pub needs_checkpoint: bool,
+}
+
+impl Effects {
+    pub fn add(&mut self, mut later: Self) {
+        self.changes.append(&mut later.changes);
+        self.touched.append(&mut later.touched);
+        self.words += later.words;
+        self.images.append(&mut later.images);
+        self.dropped.append(&mut later.dropped);
+        self.needs_checkpoint |= later.needs_checkpoint;
+    }
+
+    pub fn add_edits(&mut self, key: &Key, edits: Staged) {
+        self.touched.push(key.clone());
+        self.words += edits.words;
+        self.changes.extend(edits.into_changes(key));
+    }
+}
 
 pub(crate) struct Draft<'a> {
     pub(super) storage: &'a Storage,
     pub(super) keyspace: Keyspace,
     pub(super) last_version: u64,
-    pub(super) changes: Vec<Change>,
-    pub(super) images: Vec<UnclaimedImage>,
-    /// The families of the texts that were dropped or replaced.
-    pub(super) dropped: Vec<u64>,
-    /// Whether a large text came or went, so that waiting would cost a sort or much disk space.
-    pub(super) needs_checkpoint: bool,
+    pub(super) effects: Effects,
+    staged: HashMap<Key, Staged>,
 }
 
 impl<'a> Draft<'a> {
     pub(super) fn new(storage: &'a Storage, keyspace: Keyspace, last_version: u64) -> Self {
-        let (changes, images, dropped) = Default::default();
-        Self { storage, keyspace, last_version, changes, images, dropped, needs_checkpoint: false }
+        Self {
+            storage,
+            keyspace,
+            last_version,
+            effects: Effects::default(),
+            staged: HashMap::new(),
+        }
     }
 
     pub fn keyspace(&self) -> &Keyspace {
         &self.keyspace
+    }
+
+    /// The text as it was at the last `settle`, for those who will use its index.
+    pub fn entry(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
+        let Some(value) = self.keyspace.get(key) else { return Ok(None) };
+        let entry = value.clone().open(self.storage)?;
+        entry.check_sound().map(|()| Some(entry))
     }
 
     fn next_version(&mut self) -> u64 {
@@ -42,36 +86,44 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn record(&mut self, key: &Key, version: u64, action: Action) {
-        self.changes.push(Change { key: key.bytes().to_vec(), version, action });
+        self.effects.changes.push(Change { key: key.bytes().to_vec(), version, action });
     }
 
-    fn insert(&mut self, key: &Key, entry: Entry) {
+    /// Gives a key another value of the same text.
+    pub(super) fn update(&mut self, key: &Key, value: Value) {
+        self.effects.touched.push(key.clone());
+        self.keyspace.insert(key, value);
+    }
+
+    fn insert(&mut self, key: &Key, value: Value) {
         self.remove(key);
-        self.keyspace.0.insert(key.clone(), Arc::new(entry));
+        self.update(key, value);
     }
 
     fn remove(&mut self, key: &Key) -> bool {
         self.save_soon(key);
-        let old = self.keyspace.0.remove(key);
-        self.dropped.extend(old.as_ref().map(|old| old.lineage.family));
-        old.is_some()
+        self.staged.remove(key);
+        let Some(old) = self.keyspace.remove(key) else { return false };
+        self.effects.touched.push(key.clone());
+        self.effects.dropped.push(old.lineage().family);
+        true
     }
 
     /// Asks for a checkpoint if the text is large.
     pub(super) fn save_soon(&mut self, key: &Key) {
-        let length = self.keyspace.get(key).map_or(0, |entry| entry.index.len());
-        self.needs_checkpoint |= self.storage.is_large(length);
+        let length = self.keyspace.get(key).map_or(0, Value::len);
+        self.effects.needs_checkpoint |= self.storage.is_large(length);
     }
 
     /// Puts a whole text under `key`, and returns its version. Without `k`, the key keeps its own.
     pub fn put(&mut self, key: &Key, text: impl Into<NewText>, k: Option<KChoice>) -> Result<u64> {
-        let k = k.or(self.keyspace.get(key).map(|old| old.k)).unwrap_or(KChoice::Auto);
+        let k = k.or(self.keyspace.get(key).map(Value::k)).unwrap_or(KChoice::Auto);
         let mut text = match text.into() {
             NewText::Prepared(text) => *text,
-            NewText::Unsorted(source) => self.storage.prepare(source, k)?,
+            NewText::Unsorted(source) => interrupt::uncounted(|| self.storage.prepare(source, k))?,
         };
         if k != text.k {
-            text.index = self.storage.rebuild(&text.index, k)?;
+            text.index = interrupt::uncounted(|| self.storage.rebuild(&text.index, k))?;
         }
         let version = self.next_version();
         self.put_at(key, Prepared { k, ..text }, version);
@@ -80,9 +132,10 @@ impl<'a> Draft<'a> {
 
     fn put_at(&mut self, key: &Key, text: Prepared, version: u64) {
         let Prepared { index, k, lineage, content, image } = text;
-        self.insert(key, Entry::new(index, version, k, lineage));
+        let value = Value::from(Entry::new(index, version, k, lineage));
+        self.insert(key, value.packed(self.storage).unwrap_or(value));
         self.record(key, version, Action::Put { lineage, k, content });
-        self.images.push(image);
+        self.effects.images.push(image);
         self.save_soon(key);
     }
 
@@ -106,29 +159,63 @@ impl<'a> Draft<'a> {
     }
 
     pub fn edit(&mut self, edit: Edit) -> Result<State> {
-        let (key, storage) = (edit.key.clone(), self.storage);
-        let before = self.keyspace.sound(&key)?.map(|entry| Outline::of(entry));
-        let splice = edit.resolve(before.as_ref())?;
-        let before = before.unwrap_or_default().state;
-        let Some(splice) = splice else { return Ok(before) };
-        let Some(entry) = self.keyspace.0.get_mut(&key).map(Arc::make_mut) else {
-            let length = splice.size();
-            let version =
-                self.put(&key, storage.prepare(splice.bytes.into(), KChoice::Auto)?, None)?;
-            return Ok(State { length, version });
-        };
-        if entry.index.prefers_rebuild(splice.size()) {
-            // Logged as a new text, so that a restart sorts it once however many such edits came.
-            let text = storage.prepare(entry.index.spliced_source(&splice)?, entry.k)?;
-            let length = text.index.len();
-            return Ok(State { length, version: self.put(&key, text, None)? });
+        let key = edit.key.clone();
+        if self.keyspace.contains(&key) {
+            let (staged, last_version) = self.staged(&key)?;
+            return staged.add(edit, last_version);
         }
-        entry.index.patch(&splice)?;
-        self.last_version += 1;
-        entry.note_edit(&splice, self.last_version);
-        let after = entry.state();
-        self.record(&key, after.version, Action::Splice(splice));
-        Ok(after)
+        let Some(splice) = edit.resolve(None)? else { return Ok(State::default()) };
+        let length = splice.size();
+        let version = self.put(&key, NewText::Unsorted(splice.bytes.into()), None)?;
+        Ok(State { length, version })
+    }
+
+    /// The edits that wait for a text, and the version from which to number more.
+    pub(super) fn staged(&mut self, key: &Key) -> Result<(&mut Staged, &mut u64)> {
+        if !self.staged.contains_key(key) {
+            let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
+            self.staged.insert(key.clone(), Staged::new(&entry));
+        }
+        Ok((self.staged.get_mut(key).ok_or_else(|| key.missing())?, &mut self.last_version))
+    }
+
+    /// Applies the edits that wait. That is no query, so it does not count against a time limit.
+    pub fn settle(&mut self) -> Result<()> {
+        interrupt::uncounted(|| self.settle_in_time())
+    }
+
+    pub(super) fn settle_in_time(&mut self) -> Result<()> {
+        for (key, edits) in std::mem::take(&mut self.staged) {
+            if self.apply(&key, &edits)? {
+                self.effects.add_edits(&key, edits);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether the edits are to be logged. They are not if there are none, or so many that
+    /// the text has been sorted anew: it is then logged whole, and a restart sorts it once too.
+    pub(super) fn apply(&mut self, key: &Key, edits: &Staged) -> Result<bool> {
+        if edits.splices.is_empty() {
+            return Ok(false);
+        }
+        let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
+        let (shelf, version) = (entry.index.shelf().clone(), edits.state().version);
+        if entry.index.prefers_rebuild(edits.size()) {
+            let source = spliced(entry.index.source()?, &edits.splices)?;
+            let text = interrupt::uncounted(|| self.storage.prepare(source, entry.k))?;
+            self.put_at(key, text, version);
+            return Ok(false);
+        }
+        let grant = self.storage.sorts.take(edits.words * BYTES_PER_SORTED_WORD);
+        // With this reference gone, a version that is the draft's own is edited in place.
+        drop(self.keyspace.lend(key));
+        let mut entry = Arc::unwrap_or_clone(entry);
+        let patched = entry.index.patch_all(&edits.splices, Folding::Prompt, grant.bytes);
+        patched.map_err(|cause| shelf.note_failure(cause))?;
+        entry.note_edits(edits.splices.iter(), version);
+        self.keyspace.insert(key, entry.into());
+        Ok(true)
     }
 
     /// Whether there was such a text.
@@ -142,29 +229,26 @@ impl<'a> Draft<'a> {
     }
 
     /// Whether there was such a text. The copy shares all of its pages.
-    pub fn copy(&mut self, from: &Key, to: &Key) -> bool {
-        let Some(source) = self.keyspace.get(from).cloned() else { return false };
-        let (lineage, version) = (source.lineage.of_copy(), self.next_version());
-        self.insert(to, Entry::new(source.index.clone(), version, source.k, lineage));
+    pub fn copy(&mut self, from: &Key, to: &Key) -> Result<bool> {
+        self.settle()?;
+        let Some(source) = self.keyspace.get(from).cloned() else { return Ok(false) };
+        let (lineage, version) = (source.lineage().of_copy(), self.next_version());
+        self.insert(to, source.relabelled(version, lineage));
         self.record(to, version, Action::Copy { from: from.bytes().to_vec(), lineage });
-        true
+        Ok(true)
     }
 
     /// Whether there was such a text.
-    pub fn rename(&mut self, from: &Key, to: &Key) -> bool {
+    pub fn rename(&mut self, from: &Key, to: &Key) -> Result<bool> {
         if from == to {
-            return self.keyspace.get(from).is_some();
+            return Ok(self.keyspace.contains(from));
         }
-        let Some(entry) = self.keyspace.0.remove(from) else { return false };
-        let version = self.next_version();
-        self.insert(to, Entry { version, ..Arc::unwrap_or_clone(entry) });
+        self.settle()?;
+        let Some(value) = self.keyspace.remove(from) else { return Ok(false) };
+        let (lineage, version) = (value.lineage(), self.next_version());
+        self.effects.touched.push(from.clone());
+        self.insert(to, value.relabelled(version, lineage));
         self.record(to, version, Action::Rename { from: from.bytes().to_vec() });
-        true
-    }
-}
-
-impl Entry {
-    pub(super) fn state(&self) -> State {
-        State { length: self.index.len(), version: self.version }
+        Ok(true)
     }
 }

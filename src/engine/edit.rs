@@ -158,19 +158,4 @@ impl Edit {
         };
         Ok(Some(Splice { offset, length, bytes, role: Role::Edits }))
     }
-
-    /// At most how many bytes it deletes from and inserts into that text.
-    pub(super) fn size(&self, text: &Outline) -> u64 {
-        (self.bytes.len() as u64).saturating_add(match self.place {
-            Place::Within { length, .. } => length,
-            Place::End => 0,
-            Place::Over { offset, .. } => {
-                offset.saturating_sub(text.state.length) + self.bytes.len() as u64
-            }
-            Place::Document | Place::Removal => {
-                let named = text.documents.as_ref().zip(self.document.as_ref());
-                1 + named.and_then(|(all, name)| all.named(name)).map_or(0, |it| it.length)
-            }
-        })
-    }
 }

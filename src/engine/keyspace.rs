@@ -2,11 +2,8 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use crate::{
-    error::{Error, Result, error, quoted},
-    index::{Index, KChoice, Splice},
-    store::Lineage,
-};
+use super::Value;
+use crate::error::{Error, Result, error, quoted};
 
 /// Keys sort by their hash first, so that one number is a cursor which no change invalidates.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -42,86 +39,77 @@ impl std::fmt::Display for Key {
     }
 }
 
-/// One version of a text.
-#[derive(Clone)]
-pub(crate) struct Entry {
-    pub index: Index,
-    pub version: u64,
-    pub k: KChoice,
-    pub(super) lineage: Lineage,
-    /// How often the index has been swapped for another of the same bytes.
-    pub(super) reworks: u64,
-    /// While another index is being made: the edits that it has yet to catch up with.
-    pub(super) journal: Option<imbl::Vector<Splice>>,
-}
-
-impl Entry {
-    pub(super) fn new(index: Index, version: u64, k: KChoice, lineage: Lineage) -> Self {
-        Self { index, version, k, lineage, reworks: 0, journal: None }
-    }
-
-    /// All that an edit changes besides the index.
-    pub(super) fn note_edit(&mut self, splice: &Splice, version: u64) {
-        self.version = version;
-        self.lineage.edits += 1;
-        if let Some(journal) = &mut self.journal {
-            journal.push_back(splice.clone());
-        }
-    }
-
-    /// An index on a damaged shelf may be half edited, so it is not asked at all.
-    pub fn check_sound(&self) -> Result<()> {
-        self.index.shelf().damage().map_or(Ok(()), |damage| Err(damage.clone()))
-    }
-
-    pub fn is_being_rebuilt(&self) -> bool {
-        self.journal.is_some()
-    }
-}
-
 #[derive(Clone, Default)]
-pub(crate) struct Keyspace(pub(super) imbl::OrdMap<Key, Arc<Entry>>);
+pub(crate) struct Keyspace {
+    /// A value is missing only from the published keyspace, while the worker has it on loan.
+    values: imbl::OrdMap<Key, Option<Value>>,
+    logged_bytes: u64,
+}
 
 impl Keyspace {
-    pub fn get(&self, key: &Key) -> Option<&Arc<Entry>> {
-        self.0.get(key)
-    }
-
-    /// The same, for those who will use the index.
-    pub fn sound(&self, key: &Key) -> Result<Option<&Arc<Entry>>> {
-        self.get(key).map(|entry| entry.check_sound().map(|()| entry)).transpose()
+    pub fn contains(&self, key: &Key) -> bool {
+        self.values.contains_key(key)
     }
 
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.values.len()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&Key, &Arc<Entry>)> {
-        self.0.iter()
+    pub fn keys(&self) -> impl Iterator<Item = &Key> {
+        self.values.keys()
+    }
+
+    pub(super) fn get(&self, key: &Key) -> Option<&Value> {
+        self.values.get(key)?.as_ref()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&Key, &Value)> {
+        self.values.iter().filter_map(|(key, value)| Some((key, value.as_ref()?)))
+    }
+
+    /// Returns the value that was there.
+    pub(super) fn insert(&mut self, key: &Key, value: Value) -> Option<Value> {
+        self.logged_bytes += value.logged_bytes(key);
+        let old = self.values.insert(key.clone(), Some(value));
+        self.uncounted(key, old.flatten())
+    }
+
+    pub(super) fn remove(&mut self, key: &Key) -> Option<Value> {
+        let old = self.values.remove(key);
+        self.uncounted(key, old.flatten())
+    }
+
+    /// Takes the value and leaves its key, until `insert` brings it back.
+    pub(super) fn lend(&mut self, key: &Key) -> Option<Value> {
+        let old = self.values.get_mut(key).and_then(Option::take);
+        self.uncounted(key, old)
+    }
+
+    fn uncounted(&mut self, key: &Key, value: Option<Value>) -> Option<Value> {
+        value.inspect(|value| self.logged_bytes -= value.logged_bytes(key))
     }
 
     /// About what the texts would take in a new base of the log.
     pub(super) fn logged_bytes(&self) -> u64 {
-        let labels = |entry: &Entry| entry.index.documents().map_or(0, |all| 16 * all.count());
-        self.iter().map(|(key, it)| it.index.len() + labels(it) + key.bytes.len() as u64 + 40).sum()
+        self.logged_bytes
     }
 
     /// The families whose images may still be needed.
     pub(super) fn families(&self) -> HashSet<u64> {
-        self.iter().map(|(_, entry)| entry.lineage.family).collect()
+        self.iter().map(|(_, value)| value.lineage().family).collect()
     }
 
-    /// The text of that lineage, which was under `hint` when last seen.
-    pub(super) fn find(&self, id: u64, hint: &Key) -> Option<(&Key, &Arc<Entry>)> {
-        let at_hint = self.0.get_key_value(hint).into_iter();
-        at_hint.chain(self.iter()).find(|(_, entry)| entry.lineage.id == id)
+    /// The key of the text of that lineage, which was `hint` when last seen.
+    pub(super) fn find<'a>(&'a self, id: u64, hint: &'a Key) -> Option<&'a Key> {
+        let at_hint = self.get(hint).map(|value| (hint, value)).into_iter();
+        at_hint.chain(self.iter()).find(|(_, value)| value.lineage().id == id).map(|(key, _)| key)
     }
 
     /// About `count` keys from `cursor` on, and the next cursor: 0 at the end.
     pub fn scan(&self, cursor: u64, count: usize) -> (Vec<Key>, u64) {
         let Ok(hash) = u32::try_from(cursor) else { return (Vec::new(), 0) };
         let mut keys: Vec<Key> = Vec::new();
-        for (key, _) in self.0.range(Key { hash, bytes: Arc::default() }..) {
+        for (key, _) in self.values.range(Key { hash, bytes: Arc::default() }..) {
             if keys.len() >= count && keys.last().is_some_and(|last| last.hash != key.hash) {
                 return (keys, key.hash.into());
             }

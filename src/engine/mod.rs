@@ -6,24 +6,30 @@
 mod checkpointer;
 mod draft;
 mod edit;
+mod group;
 mod keyspace;
+mod log_rewrite;
 mod purge;
 mod recovery;
 mod replace;
 mod replay;
 mod rework;
+mod saved;
 mod schedule;
 mod shared;
+mod snapshots;
+mod sort_budget;
+mod staged;
 mod storage;
 #[cfg(test)]
 mod tests;
 mod threads;
+mod value;
 mod verify;
 mod watch;
 mod worker;
 
 use std::{
-    path::Path,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Instant,
 };
@@ -31,14 +37,16 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
-pub(crate) use keyspace::{Entry, Key, Keyspace};
-use parking_lot::Mutex;
+pub(crate) use keyspace::{Key, Keyspace};
 pub(crate) use replace::Replacement;
 #[cfg(fuzzing)]
 pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;
 use shared::Shared;
+pub(crate) use snapshots::HeldVersion;
 pub(crate) use storage::{NewText, Options, Prepared};
+pub(crate) use value::Entry;
+use value::Value;
 pub(crate) use watch::Watch;
 use worker::Request;
 
@@ -47,8 +55,8 @@ use crate::{
     error::{Error, ErrorKind, Result, error},
     index::KChoice,
     interrupt,
-    pages::{Cache, Usage},
-    store::{Catalog, DataDirectory, Disk, Homes, Log, RealDisk},
+    pages::Usage,
+    store::{Folders, HomesMemory},
 };
 
 /// A handle on the open data directory. Clones are handles on the same.
@@ -62,7 +70,8 @@ pub(crate) struct Engine {
 pub(crate) struct Ticket<T>(Receiver<Result<T>>);
 
 impl<T> Ticket<T> {
-    pub fn wait(self) -> Result<T> {
+    /// For several edits, each call gives the outcome of the next.
+    pub fn wait(&self) -> Result<T> {
         self.0.recv().unwrap_or_else(|_| Err(error!(Io, "the daemon is shutting down")))
     }
 }
@@ -76,19 +85,9 @@ fn with_advice(cause: Error) -> Error {
 }
 
 impl Engine {
-    /// The directory must stay locked until the engine is closed.
-    pub fn open(directory: &DataDirectory, options: Options) -> Result<Self> {
-        Self::open_on(Arc::new(RealDisk(directory.log_folder())), &directory.sled_folder(), options)
-    }
-
-    pub fn open_on(disk: Arc<dyn Disk>, sled_folder: &Path, options: Options) -> Result<Self> {
-        let (start, cache) = (Instant::now(), Cache::new(options.cache_bytes));
-        let homes = Homes::new(sled_folder.into(), cache.clone());
-        let (log, history, damage_at_start) = (Log::new(disk), Mutex::default(), Mutex::default());
-        let storage =
-            Arc::new(storage::Storage { options, cache, homes, log, history, damage_at_start });
-        let mut checkpointer =
-            checkpointer::Checkpointer::new(storage.clone(), Catalog::new(sled_folder));
+    pub fn open(folders: Folders, options: Options) -> Result<Self> {
+        let (start, storage) = (Instant::now(), Arc::new(storage::Storage::new(folders, options)));
+        let mut checkpointer = checkpointer::Checkpointer::new(storage.clone());
         let found = recovery::recover(&storage, &mut checkpointer).map_err(with_advice)?;
         let (texts, replayed, sorted) =
             (found.keyspace.count(), found.replayed_changes, found.sorted_texts);
@@ -98,8 +97,9 @@ impl Engine {
         let shared = Arc::new(Shared::new(storage, found.keyspace, worn_keys));
         shared.counters.replayed_changes.store(replayed, Relaxed);
         shared.counters.sorted_texts.store(sorted, Relaxed);
+        let has_strays = !checkpointer.strays.is_empty();
         let mut schedule = schedule::Schedule::start(checkpointer, &shared, replayed)?;
-        schedule.is_urgent |= sorted > 0 || found.is_log_damaged;
+        schedule.is_urgent |= sorted > 0 || has_strays || found.is_log_damaged;
         schedule.distrusts_log = found.is_log_damaged;
         let worker =
             worker::Worker::new(shared.clone(), found.writer, schedule, found.last_version);
@@ -128,20 +128,21 @@ impl Engine {
         Ticket(outcome)
     }
 
-    /// A snapshot of all texts.
+    /// A snapshot of the keys.
     pub fn keyspace(&self) -> Keyspace {
         self.shared.keyspace()
     }
 
     /// A snapshot of one text. If its index has proved damaged, it is rebuilt first.
     pub fn entry(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
-        let entry = self.shared.entry(key);
-        if entry.as_ref().is_none_or(|entry| entry.check_sound().is_ok()) {
-            return Ok(entry);
+        let mut value = self.shared.value(key);
+        if value.take_if(|value| value.is_damaged()).is_some() {
+            interrupt::uncounted(|| self.mend())?;
+            value = self.shared.value(key);
         }
-        drop(entry);
-        interrupt::uncounted(|| self.mend())?;
-        Ok(self.keyspace().sound(key)?.cloned())
+        let Some(value) = value else { return Ok(None) };
+        let entry = value.open(&self.shared.storage)?;
+        entry.check_sound().map(|()| Some(entry))
     }
 
     /// Rebuilds from the log whatever has proved damaged.
@@ -149,8 +150,11 @@ impl Engine {
         self.ask(Request::Mend).wait()
     }
 
-    pub fn edit(&self, edit: Edit) -> Ticket<State> {
-        self.ask(|reply| Request::Edit(edit, reply))
+    /// Each is a change of its own. The more come at once, the less each costs.
+    pub fn edit(&self, edits: Vec<Edit>) -> Ticket<State> {
+        let (reply, outcomes) = bounded(edits.len());
+        drop(self.requests.send(Request::Edits(edits, reply)));
+        Ticket(outcomes)
     }
 
     /// Runs `work` on the worker, as one change. If it fails, nothing has changed.
@@ -158,17 +162,17 @@ impl Engine {
         &self,
         work: impl FnOnce(&mut Draft) -> Result<T> + Send + 'static,
     ) -> Ticket<T> {
-        self.ask(|reply| Request::Transaction(worker::transaction(work, reply)))
+        self.ask(|reply| Request::Transaction(group::transaction(work, reply)))
     }
 
     /// Indexes a text for `key` on this thread, so that the worker need only put it there.
     pub fn prepare(&self, key: &Key, source: Source, k: Option<KChoice>) -> Result<Prepared> {
-        let k = k.or_else(|| self.shared.entry(key).map(|entry| entry.k));
+        let k = k.or_else(|| self.shared.value(key).map(|value| value.k()));
         self.shared.storage.prepare(source, k.unwrap_or(KChoice::Auto))
     }
 
     pub fn watch(&self, key: Key) -> Watch {
-        self.shared.watches.watch(key, |key| self.shared.entry(key).map(|entry| entry.version))
+        self.shared.watches.watch(key, |key| self.shared.value(key).map(|value| value.version()))
     }
 
     /// Returns once a checkpoint holds every change made so far.
@@ -189,7 +193,16 @@ impl Engine {
         self.shared.storage.cache.usage()
     }
 
+    pub fn homes_memory(&self) -> HomesMemory {
+        self.shared.storage.homes.memory()
+    }
+
+    /// What the sorts that are running may take.
+    pub fn sort_bytes(&self) -> u64 {
+        self.shared.storage.sorts.taken_bytes()
+    }
+
     pub fn log_bytes(&self) -> Result<u64> {
-        Ok(self.shared.storage.log.size()?.0)
+        Ok(self.shared.storage.log.size()?.total)
     }
 }

@@ -1,13 +1,17 @@
-//! Making removed bytes leave every file. sled cannot be made to forget, so each database that may
+//! Making removed bytes leave every file. No volume ever changes, so each home that may
 //! hold them is replaced by a new one, and the log is rewritten.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::HashSet,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
 
 use super::{Engine, Entry, Key, worker::Request};
-use crate::{
-    error::{ErrorKind, Result, error},
-    store::Home,
-};
+use crate::error::{Error, ErrorKind, Result, error};
+
+pub(super) fn purged() -> Error {
+    error!(Corrupt, "that version has been purged")
+}
 
 impl Engine {
     /// Purges what was removed from `key`, and whatever dropped and replaced texts have left.
@@ -16,24 +20,27 @@ impl Engine {
         let storage = &self.shared.storage;
         // Only the homes of other large texts are above suspicion.
         let family = target.map(|entry| entry.lineage.family);
-        let clean = self
-            .keyspace()
+        let keyspace = self.moment()?.keyspace;
+        let clean = keyspace
             .iter()
-            .map(|(_, entry)| entry)
+            .filter_map(|(_, value)| value.as_open())
             .filter(|entry| {
                 Some(entry.lineage.family) != family && storage.is_large(entry.index.built_length())
             })
             .map(|entry| Arc::as_ptr(entry.index.shelf()))
             .collect::<HashSet<_>>();
+        drop(keyspace);
         let mut doomed = storage.homes.all_and_stop_sharing();
         doomed.retain(|home| !clean.contains(&Arc::as_ptr(&home.shelf)));
-        let lives_in = |entry: &Entry, home: &Home| Arc::ptr_eq(entry.index.shelf(), &home.shelf);
+        let is_doomed = |entry: &Arc<Entry>| {
+            doomed.iter().any(|home| Arc::ptr_eq(entry.index.shelf(), &home.shelf))
+        };
 
         // Texts may be renamed or copied meanwhile, so it goes on until none is left.
         loop {
-            let keyspace = self.keyspace();
+            let keyspace = self.moment()?.keyspace;
             let tenants =
-                keyspace.iter().filter(|(_, it)| doomed.iter().any(|home| lives_in(it, home)));
+                keyspace.iter().filter(|(_, value)| value.as_open().is_some_and(is_doomed));
             let tenants: Vec<Key> = tenants.map(|(key, _)| key.clone()).collect();
             drop(keyspace);
             if tenants.is_empty() {
@@ -45,9 +52,8 @@ impl Engine {
             }
         }
         self.ask(Request::Renew).wait()?;
+        self.shared.purges.fetch_add(1, Relaxed);
         // A client's snapshot would keep them for as long as it likes.
-        doomed
-            .iter()
-            .try_for_each(|home| home.destroy(&error!(Corrupt, "that version has been purged")))
+        doomed.iter().try_for_each(|home| home.destroy(&purged()))
     }
 }

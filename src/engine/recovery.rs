@@ -1,19 +1,22 @@
 //! From files to a keyspace: the checkpoint's inner nodes, then the log's tail.
 //!
 //! Whatever sled cannot give, at start or later, is built again from the log.
+//! Only a failed check counts as that: any other error ends the start, and has changed nothing.
 
-use std::{collections::HashMap, sync::Arc};
+use std::collections::HashMap;
 
 use super::{
-    Entry, Key, Keyspace,
-    checkpointer::{Checkpointer, Saved},
+    Entry, Key, Keyspace, Value,
+    checkpointer::Checkpointer,
     replay::{Origin, Plan, Plans},
+    saved::Saved,
     storage::Storage,
+    value::PackedEntry,
 };
 use crate::{
-    error::{Result, error},
+    error::{ErrorKind, Result, error},
     index::Index,
-    store::{Checkpoint, LogPosition, LogWriter, TextRecord},
+    store::{Catalog, Checkpoint, Home, IndexRecord, LogPosition, LogWriter, TextRecord},
 };
 
 pub(super) struct Recovered {
@@ -25,14 +28,22 @@ pub(super) struct Recovered {
     pub is_log_damaged: bool,
 }
 
+/// Lets damage through as a value, and returns trouble as an error.
+fn or_damage<T>(outcome: Result<T>) -> Result<Result<T>> {
+    match outcome {
+        Err(trouble) if trouble.kind() != ErrorKind::Corrupt => Err(trouble),
+        outcome => Ok(outcome),
+    }
+}
+
 pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<Recovered> {
     let (mut plans, end, is_log_damaged) = plan(storage, checkpointer)?;
     let (mut keyspace, mut damaged, mut sorted_texts) = (Keyspace::default(), Vec::new(), 0);
     for (key, plan) in plans.texts.drain() {
         let needs_sorting = plan.needs_sorting();
         sorted_texts += u64::from(needs_sorting);
-        match plan.carry_out(storage) {
-            Ok(entry) => drop(keyspace.0.insert(key, Arc::new(entry))),
+        match or_damage(plan.carry_out(storage))? {
+            Ok(value) => drop(keyspace.insert(&key, value)),
             Err(cause) if needs_sorting => return Err(cause),
             Err(cause) => {
                 let cause = cause.message();
@@ -43,10 +54,11 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     }
     damaged.extend(damaged_keys(&keyspace));
     sorted_texts += damaged.len() as u64;
-    for (key, entry) in rebuild_from_log(storage, damaged, end)? {
-        keyspace.0.insert(key, Arc::new(entry));
+    checkpointer.touched.extend(plans.touched.drain().chain(damaged.iter().cloned()));
+    for (key, value) in rebuild_from_log(storage, damaged, end)? {
+        keyspace.insert(&key, value);
     }
-    // Nothing in the log is touched until all that is needed of it has been read.
+    // Nothing is removed until all that is needed has been read.
     let writer = LogWriter::resume(&storage.log, end)?;
     storage.log.remove_partial_files()?;
     storage.log.remove_history()?;
@@ -54,75 +66,103 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     for image in storage.log.images()?.into_iter().filter(|it| !families.contains(&it.family)) {
         storage.log.remove_image(image)?;
     }
+    // Without a checkpoint the strays may be a whole index, and stay until there is another.
+    if checkpointer.catalog.is_some() {
+        storage.sled.remove(&mut checkpointer.strays)?;
+    }
     let (last_version, replayed_changes) = (plans.last_version, plans.changes);
     Ok(Recovered { keyspace, last_version, writer, replayed_changes, sorted_texts, is_log_damaged })
 }
 
 /// Also returns where the log ends, and whether it is known to be damaged.
 fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, LogPosition, bool)> {
-    let stored = checkpointer.catalog.read().unwrap_or_else(|cause| {
+    let unusable = |cause: crate::Error| {
         storage.note_damage_at_start(format!("the checkpoint is unusable: {}", cause.message()));
         None
-    });
-    if stored.is_none() && storage.log.is_new()? {
+    };
+    let checkpoint = or_damage(storage.sled.read_checkpoint())?.unwrap_or_else(unusable);
+    if checkpoint.is_none() && storage.log.is_new()? {
         LogWriter::initialize(&storage.log)?;
     }
     let start = storage.log.start()?;
-    let planned = match stored.filter(|(checkpoint, _)| checkpoint.position >= start) {
-        Some((checkpoint, texts)) => {
-            let position = checkpoint.position;
-            let mut plans = open_checkpoint(storage, checkpoint, texts, &mut checkpointer.saved);
-            let cut = storage.log.pad_to(position)?.map(|it| storage.note_damage_at_start(it));
-            let end = storage.log.read_changes(position, None, |change| plans.fold(change))?;
-            (plans, end, cut.is_some())
+    let checkpoint = checkpoint.filter(|checkpoint| checkpoint.position >= start);
+    // They are listed before anything can be written.
+    checkpointer.strays = storage.sled.strays(checkpoint.as_ref())?;
+    if let Some(checkpoint) = checkpoint {
+        match or_damage(open_checkpoint(storage, &checkpoint, checkpointer))? {
+            Ok(mut plans) => {
+                let position = checkpoint.position;
+                let cut = storage.log.pad_to(position)?.map(|it| storage.note_damage_at_start(it));
+                let end = storage.log.read_changes(position, None, |change| plans.fold(change))?;
+                return Ok((plans, end, cut.is_some()));
+            }
+            Err(cause) => {
+                unusable(cause);
+                checkpointer.strays = storage.sled.strays(None)?;
+                storage.homes.abandon_all();
+            }
         }
-        None => {
-            let (plans, end) = Plans::from_log(&storage.log, None)?;
-            checkpointer.catalog.clear()?;
-            (plans, end, false)
-        }
-    };
-    storage.homes.remove_strays()?;
-    Ok(planned)
+    }
+    Plans::from_log(&storage.log, None).map(|(plans, end)| (plans, end, false))
 }
 
-/// Opens even the texts that the tail drops: dropping them is what releases their pages.
+/// Opens even the texts that the tail drops, since it may copy or rename them first.
 fn open_checkpoint(
     storage: &Storage,
-    checkpoint: Checkpoint,
-    texts: Vec<TextRecord>,
-    saved: &mut HashMap<u64, Saved>,
-) -> Plans {
-    let homes = checkpoint.homes.into_iter().map(|(id, shelf)| (id, storage.homes.open(id, shelf)));
-    let shelves: HashMap<_, _> = homes.collect();
-    if let Some(shelf) = checkpoint.shared_home.and_then(|id| shelves.get(&id)) {
-        storage.homes.share(shelf);
+    checkpoint: &Checkpoint,
+    checkpointer: &mut Checkpointer,
+) -> Result<Plans> {
+    let homes = checkpoint.homes.iter().map(|(id, it)| Ok((*id, storage.homes.open(*id, it)?)));
+    let homes: HashMap<u64, Home> = homes.collect::<Result<_>>()?;
+    let home = |id: u64| {
+        let home = homes.get(&id).ok_or_else(|| error!(Corrupt, "it lacks the home {id:016x}"))?;
+        home.shelf.damage().map_or(Ok(home), |damage| Err(damage.clone()))
+    };
+    let (catalog, texts) =
+        Catalog::open(home(checkpoint.catalog_home)?.clone(), &checkpoint.catalog)?;
+    if let Some(shared) = checkpoint.shared_home.and_then(|id| homes.get(&id)) {
+        storage.homes.share(&shared.shelf);
+    }
+    for (_, TextRecord { lineage, index, .. }, _) in &texts {
+        if let IndexRecord::InHome { home, .. } = index
+            && lineage.id != lineage.family
+        {
+            homes.get(home).inspect(|home| home.shelf.set_sharing(true));
+        }
     }
     let mut plans = Plans { last_version: checkpoint.last_version, ..Plans::default() };
-    for copy in texts.iter().filter(|text| text.lineage.id != text.lineage.family) {
-        shelves.get(&copy.home).inspect(|shelf| shelf.set_sharing(true));
-    }
-    for TextRecord { key, lineage, version, k, home, index } in texts {
-        let index = match shelves.get(&home) {
-            Some(shelf) if shelf.damage().is_some() => {
-                Err(error!(Corrupt, "so is another in its home"))
+    for (key, TextRecord { lineage, version, k, index }, bytes) in texts {
+        let key = Key::new(&key);
+        let (value, saved, baseline) = match index {
+            IndexRecord::Packed(index) => {
+                let entry = PackedEntry { index, version, k, lineage };
+                let saved = Saved::packed(&key, &entry, bytes);
+                (Ok(Value::Packed(entry.into())), saved, None)
             }
-            Some(shelf) => Index::open(&index, shelf).map_err(|cause| shelf.report_damage(&cause)),
-            None => Err(error!(Corrupt, "the checkpoint lacks the home {home:016x}")),
+            IndexRecord::InHome { home: id, index } => {
+                let open = |Home { shelf, .. }: &Home| {
+                    Index::open(&index, shelf).map_err(|it| shelf.note_failure(it))
+                };
+                match or_damage(home(id).and_then(open))? {
+                    Ok((index, baseline)) => {
+                        let entry = Entry::new(index, version, k, lineage);
+                        let saved = Saved::open(&entry, id, bytes);
+                        (Ok(entry.into()), saved, Some(baseline))
+                    }
+                    Err(damage) => (Err(damage), Saved::damaged(lineage.id, id), None),
+                }
+            }
         };
-        let node_bytes = index.as_ref().map_or(0, Index::node_bytes);
-        saved.insert(lineage.id, Saved { version, reworks: 0, home, node_bytes });
-        plans.texts.insert(
-            Key::new(&key),
-            Plan::new(Origin::Index(index.map(Box::new)), lineage, version, k),
-        );
+        checkpointer.saved.insert(key.clone(), saved, baseline);
+        plans.texts.insert(key, Plan::new(Origin::Checkpoint(value), lineage, version, k));
     }
-    shelves.values().for_each(|shelf| shelf.set_sharing(false));
-    plans
+    homes.values().for_each(|home| home.shelf.set_sharing(false));
+    checkpointer.catalog = Some(catalog);
+    Ok(plans)
 }
 
 pub(super) fn damaged_keys(keyspace: &Keyspace) -> Vec<Key> {
-    let damaged = keyspace.iter().filter(|(_, entry)| entry.check_sound().is_err());
+    let damaged = keyspace.iter().filter(|(_, value)| value.is_damaged());
     damaged.map(|(key, _)| key.clone()).collect()
 }
 
@@ -131,7 +171,7 @@ pub(super) fn rebuild_from_log(
     storage: &Storage,
     keys: Vec<Key>,
     end: LogPosition,
-) -> Result<Vec<(Key, Entry)>> {
+) -> Result<Vec<(Key, Value)>> {
     if keys.is_empty() {
         return Ok(Vec::new());
     }

@@ -20,7 +20,8 @@ impl Draft<'_> {
     /// Leftmost first, without overlap. Returns how many it replaced.
     pub fn replace(&mut self, replacement: Replacement) -> Result<u64> {
         let Replacement { key, pattern, mut bytes, if_version, most_growth } = replacement;
-        let entry = self.keyspace.sound(&key)?.ok_or_else(|| key.missing())?.clone();
+        self.settle()?;
+        let entry = self.entry(&key)?.ok_or_else(|| key.missing())?;
         key.check_version(entry.version, if_version)?;
         let (index, length) = (&entry.index, pattern.len() as u64);
         index.documents().map(|documents| documents.rules().admit(&mut bytes)).transpose()?;
@@ -37,13 +38,13 @@ impl Draft<'_> {
         if !index.prefers_rebuild(count.saturating_mul(length + new_length + 2 * index.k())) {
             drop(entry);
             for offset in offsets.into_iter().rev() {
-                // A draft that fails is dropped whole, so it may stop between two edits.
                 interrupt::check()?;
                 let (key, place, bytes) =
                     (key.clone(), Place::Within { offset, length }, bytes.clone());
                 self.edit(Edit { key, document: None, place, bytes, if_version: None })?;
             }
-            return Ok(count);
+            // A draft that fails is dropped whole, so the time limit may end this anywhere.
+            return self.settle_in_time().map(|()| count);
         }
         let (Source { bytes: old, listing }, mut kept) = (index.source()?, 0);
         let mut new = Vec::with_capacity(old.len() + growth as usize);
@@ -55,6 +56,7 @@ impl Draft<'_> {
         new.extend_from_slice(&old[kept..]);
         drop(old);
         let text = self.storage.prepare(Source { bytes: new, listing }, entry.k)?;
+        interrupt::check_now()?;
         self.put(&key, text, None).map(|_| count)
     }
 }

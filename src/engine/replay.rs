@@ -5,21 +5,23 @@
 
 use std::{
     cell::{Cell, OnceCell},
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     rc::Rc,
+    sync::Arc,
 };
 
-use super::{Entry, Key, storage::Storage};
+use super::{Entry, Key, Value, storage::Storage};
 use crate::{
     documents::Source,
     error::{Result, error},
     index::{Index, KChoice, Splice, spliced},
     store::{Action, Change, Content, Lineage, Log, LogPosition},
+    words::{BYTES_PER_SORTED_WORD, Folding},
 };
 
-pub(crate) enum Origin {
+pub(super) enum Origin {
     /// As the checkpoint has it, or why it cannot be had from there.
-    Index(Result<Box<Index>>),
+    Checkpoint(Result<Value>),
     Bytes(Lineage, Content),
 }
 
@@ -43,6 +45,8 @@ pub(crate) struct Plan {
 #[derive(Default)]
 pub(crate) struct Plans {
     pub texts: HashMap<Key, Plan>,
+    /// The keys that changes have named.
+    pub touched: HashSet<Key>,
     pub last_version: u64,
     pub changes: u64,
 }
@@ -62,6 +66,7 @@ impl Plans {
             |key: &Key| error!(Corrupt, "version {version} changes {key}, which does not exist");
         self.last_version = self.last_version.max(version);
         self.changes += 1;
+        self.touched.insert(key.clone());
         match change.action {
             Action::Put { lineage, k, content } => {
                 self.texts
@@ -82,6 +87,7 @@ impl Plans {
             Action::Rename { from } => {
                 let from = Key::new(&from);
                 let plan = self.texts.remove(&from).ok_or_else(|| absent(&from))?;
+                self.touched.insert(from);
                 self.texts.insert(key, Plan { version, ..plan });
             }
             Action::Copy { from, lineage } => {
@@ -98,7 +104,7 @@ impl Plans {
 impl Origin {
     fn source(&self, log: &Log) -> Result<Source> {
         match self {
-            Self::Index(index) => index.as_ref().map_err(Clone::clone)?.source(),
+            Self::Checkpoint(value) => value.as_ref().map_err(Clone::clone)?.source(),
             Self::Bytes(_, Content::Inline(source)) => Ok(source.clone()),
             Self::Bytes(lineage, Content::Image { length }) => log.read_image(*lineage, *length),
         }
@@ -106,7 +112,7 @@ impl Origin {
 }
 
 impl Plan {
-    pub fn new(origin: Origin, lineage: Lineage, version: u64, k: KChoice) -> Self {
+    pub(super) fn new(origin: Origin, lineage: Lineage, version: u64, k: KChoice) -> Self {
         let start = Rc::new(Start { origin, is_copied: Cell::new(false), sorted: OnceCell::new() });
         Self { start, edits: imbl::Vector::new(), is_reindexed: false, lineage, version, k }
     }
@@ -126,34 +132,42 @@ impl Plan {
         spliced(self.start.origin.source(log)?, &self.edits)
     }
 
-    /// The index of the start, if editing that is the way to this text.
-    fn editable(&self, storage: &Storage) -> Result<Option<Index>> {
+    /// About how many words its edits move in an index of that k.
+    fn words(&self, k: u64) -> u64 {
+        self.edits.iter().map(|splice| splice.size() + 2 * k).sum()
+    }
+
+    /// The start under this text's version and lineage, if editing that is the way to this text.
+    fn editable(&self, storage: &Storage) -> Result<Option<Value>> {
+        let Self { version, k, lineage, .. } = *self;
         let Start { origin, is_copied, sorted } = &*self.start;
         match origin {
             _ if self.is_reindexed => Ok(None),
-            Origin::Index(index) => index.clone().map(|index| Some(*index)),
+            Origin::Checkpoint(value) => Ok(Some(value.clone()?.relabelled(version, lineage))),
             Origin::Bytes(..) if !is_copied.get() => Ok(None),
             Origin::Bytes(..) => {
-                let sort = || storage.build(&origin.source(&storage.log)?, self.k);
+                let sort = || storage.build(&origin.source(&storage.log)?, k);
                 let index = sorted.get_or_init(sort).clone()?;
-                let words = self.edits.iter().map(|splice| splice.size() + 2 * index.k()).sum();
-                Ok((!index.prefers_rebuild(words)).then_some(index))
+                let is_worth_editing = !index.prefers_rebuild(self.words(index.k()));
+                Ok(is_worth_editing.then(|| Entry::new(index, version, k, lineage).into()))
             }
         }
     }
 
-    pub(super) fn carry_out(self, storage: &Storage) -> Result<Entry> {
+    pub(super) fn carry_out(self, storage: &Storage) -> Result<Value> {
         let Self { version, k, lineage, .. } = self;
-        // The count tells the checkpointer that this is not the index which it has saved.
-        let reworks = (self.is_reindexed || self.needs_sorting()).into();
-        let index = match self.editable(storage)? {
-            Some(mut index) => {
+        let entry = match self.editable(storage)? {
+            Some(value) if self.edits.is_empty() => return Ok(value),
+            Some(value) => {
+                let mut entry = Arc::unwrap_or_clone(value.open(storage)?);
+                let grant = storage.sorts.take(self.words(entry.index.k()) * BYTES_PER_SORTED_WORD);
                 drop(self.start);
-                index.replay(&self.edits)?;
-                index
+                entry.index.patch_all(&self.edits, Folding::Late, grant.bytes)?;
+                entry
             }
-            None => storage.build(&self.source(&storage.log)?, k)?,
+            None => Entry::new(storage.build(&self.source(&storage.log)?, k)?, version, k, lineage),
         };
-        Ok(Entry { reworks, ..Entry::new(index, version, k, lineage) })
+        let value = Value::from(entry);
+        Ok(value.packed(storage).unwrap_or(value))
     }
 }

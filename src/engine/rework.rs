@@ -12,12 +12,13 @@ use std::{
 use crossbeam_channel::Receiver;
 use parking_lot::{Condvar, Mutex};
 
-use super::{Draft, Engine, Entry, Key, storage::Storage};
+use super::{Draft, Engine, Entry, Key, Value, storage::Storage, value::new_generation};
 use crate::{
     error::Result,
     index::{Index, KChoice},
     position::Offset,
     store::Action,
+    words::{BYTES_PER_SORTED_WORD, Folding, Sorted},
 };
 
 /// The worker is left at most this many edits to replay, unless they come faster than that.
@@ -59,61 +60,83 @@ struct Reworked {
 
 impl Reworked {
     /// Returns how many edits it replayed; none if the journal was lost to a repair.
-    fn catch_up(&mut self, live: &Entry) -> Result<Option<usize>> {
+    fn catch_up(&mut self, storage: &Storage, live: &Entry) -> Result<Option<usize>> {
         let Some(journal) = &live.journal else { return Ok(None) };
-        for splice in journal.iter().skip(self.replayed) {
-            self.index.patch(splice)?;
-        }
+        let missed = || journal.iter().skip(self.replayed);
+        let words: u64 = missed().map(|splice| splice.size() + 2 * self.index.k()).sum();
+        let grant = storage.sorts.take(words * BYTES_PER_SORTED_WORD);
+        self.index.patch_all(missed(), Folding::Prompt, grant.bytes)?;
         Ok(Some(journal.len() - std::mem::replace(&mut self.replayed, journal.len())))
     }
 }
 
 impl Draft<'_> {
-    fn entry_of(&mut self, id: u64, hint: &Key) -> Option<(Key, &mut Entry)> {
-        let key = self.keyspace.find(id, hint)?.0.clone();
-        let entry = Arc::make_mut(self.keyspace.0.get_mut(&key)?);
-        Some((key, entry))
+    /// Lets `change` change the text of that lineage, if it is still there.
+    fn with_entry<T>(
+        &mut self,
+        id: u64,
+        hint: &Key,
+        change: impl FnOnce(&mut Entry) -> Result<T>,
+    ) -> Result<Option<(Key, T)>> {
+        let key = self.keyspace.find(id, hint).cloned();
+        let Some((value, key)) = key.and_then(|key| Some((self.keyspace.lend(&key)?, key))) else {
+            return Ok(None);
+        };
+        let mut entry = value.open(self.storage)?;
+        let outcome = change(Arc::make_mut(&mut entry))?;
+        self.update(&key, Value::Open(entry));
+        Ok(Some((key, outcome)))
     }
 
-    fn note_rebuild(&mut self, key: &Key, new_k: Option<KChoice>) {
+    fn note_rebuild(&mut self, key: &Key, new_k: Option<KChoice>) -> Result<()> {
         self.save_soon(key);
-        let Some((entry, k)) = self.keyspace.0.get_mut(key).map(Arc::make_mut).zip(new_k) else {
-            return;
+        let Some((k, id)) = new_k.zip(self.keyspace.get(key).map(|it| it.lineage().id)) else {
+            return Ok(());
         };
-        entry.k = k;
-        let version = entry.version;
-        self.record(key, version, Action::Reindex(k));
+        let set_k = |entry: &mut Entry| {
+            entry.k = k;
+            Ok(entry.version)
+        };
+        if let Some((key, version)) = self.with_entry(id, key, set_k)? {
+            self.record(&key, version, Action::Reindex(k));
+        }
+        Ok(())
+    }
+}
+
+impl Entry {
+    fn swap_index(&mut self, index: Index) {
+        (self.index, self.generation, self.journal) = (index, new_generation(), None);
     }
 }
 
 impl Engine {
-    /// Swaps the text's index for what `make` makes of it, and calls `finish` within the same
+    /// Swaps the text's index for what `make` makes of it, and logs `new_k` within the same
     /// change. Returns false if the text was dropped or replaced first.
     fn rework(
         &self,
         key: &Key,
         make: impl FnOnce(&Storage, &Entry) -> Result<Index>,
-        finish: impl FnOnce(&mut Draft, &Key) + Send + 'static,
+        new_k: Option<KChoice>,
     ) -> Result<bool> {
         let id = self.entry(key)?.ok_or_else(|| key.missing())?.lineage.id;
         let _turn = self.shared.turns.take(id);
         let hint = key.clone();
         let begun = self.transact(move |draft| {
-            Ok(draft.entry_of(id, &hint).map(|(_, entry)| {
+            draft.with_entry(id, &hint, |entry| {
                 entry.journal = Some(imbl::Vector::new());
-                entry.clone()
-            }))
+                Ok(entry.clone())
+            })
         });
-        let Some(snapshot) = begun.wait()? else { return Ok(false) };
+        let Some((_, snapshot)) = begun.wait()? else { return Ok(false) };
         let made = make(&self.shared.storage, &snapshot);
         drop(snapshot);
         let made = made.and_then(|index| {
             let mut reworked = Reworked { index, replayed: 0 };
             for _ in 0..MOST_ROUNDS {
-                let Some(live) = self.keyspace().find(id, key).map(|found| found.1.clone()) else {
-                    break;
-                };
-                if reworked.catch_up(&live)? <= Some(LEFT_TO_WORKER) {
+                let live = self.shared.value(key).filter(|value| value.lineage().id == id);
+                let Some(Value::Open(live)) = live else { break };
+                if reworked.catch_up(&self.shared.storage, &live)? <= Some(LEFT_TO_WORKER) {
                     break;
                 }
             }
@@ -122,14 +145,13 @@ impl Engine {
         let hint = key.clone();
         let swapped = made.and_then(|mut reworked| {
             let swap = self.transact(move |draft| {
-                let Some((key, entry)) = draft.entry_of(id, &hint) else { return Ok(false) };
-                if reworked.catch_up(entry)?.is_none() {
-                    return Ok(false);
-                }
-                (entry.index, entry.journal) = (reworked.index, None);
-                entry.reworks += 1;
-                finish(draft, &key);
-                Ok(true)
+                let storage = draft.storage;
+                let swapped = draft.with_entry(id, &hint, |entry| {
+                    let caught_up = reworked.catch_up(storage, entry)?;
+                    Ok(caught_up.map(|_| entry.swap_index(reworked.index)))
+                })?;
+                let Some((key, Some(()))) = swapped else { return Ok(false) };
+                draft.note_rebuild(&key, new_k).map(|()| true)
             });
             swap.wait()
         });
@@ -145,52 +167,47 @@ impl Engine {
     pub(super) fn rebuild(&self, key: &Key, k: Option<KChoice>) -> Result<()> {
         let make =
             move |storage: &Storage, old: &Entry| storage.rebuild(&old.index, k.unwrap_or(old.k));
-        let finish = move |draft: &mut Draft, key: &Key| draft.note_rebuild(key, k);
         for _ in 0..MOST_ATTEMPTS {
-            if self.rework(key, make, finish)? {
+            if self.rework(key, make, k)? {
                 return Ok(());
             }
         }
         // The text keeps being replaced, so this once other changes wait.
         let key = key.clone();
         let ticket = self.transact(move |draft| {
-            let old = draft.keyspace.sound(&key)?.ok_or_else(|| key.missing())?;
-            let new = Entry::new(make(draft.storage, old)?, old.version, old.k, old.lineage);
-            let new = Arc::new(Entry { reworks: old.reworks + 1, ..new });
-            draft.keyspace.0.insert(key.clone(), new);
-            finish(draft, &key);
-            Ok(())
+            let old = draft.entry(&key)?.ok_or_else(|| key.missing())?;
+            let new = Entry::new(make(draft.storage, &old)?, old.version, old.k, old.lineage);
+            draft.update(&key, new.into());
+            draft.note_rebuild(&key, k)
         });
         ticket.wait()
     }
 
     /// Gives the text the blocks that serve `range`, as far as that lies within it.
     pub fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
-        let make = |_: &Storage, entry: &Entry| {
+        let make = |storage: &Storage, entry: &Entry| {
             let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
-            index.extend_blocks(range.start.min(end)..range.end.min(end)).map(|()| index)
+            let range = range.start.min(end)..range.end.min(end);
+            let _grant = storage.sorts.take(Sorted::bytes_for((range.end - range.start) as usize));
+            index.extend_blocks(range).map(|()| index)
         };
-        self.rework(key, make, |draft, key| draft.save_soon(key)).map(drop)
+        self.rework(key, make, None).map(drop)
     }
 
     fn abandon_rework(&self, id: u64, hint: Key) {
-        let abandoned = self.transact(move |draft| {
-            if let Some((_, entry)) = draft.entry_of(id, &hint) {
-                entry.journal = None;
-            }
-            Ok(())
-        });
+        let abandoned = self
+            .transact(move |draft| draft.with_entry(id, &hint, |entry| Ok(entry.journal.take())));
         drop(abandoned.wait());
     }
 
     /// Rebuilds the texts that edits have worn, as their keys come, until the engine closes.
     pub(super) fn rebuild_worn_texts(&self, keys: &Receiver<Option<Key>>) {
         while let Ok(Some(key)) = keys.recv() {
-            let is_due = self.keyspace().get(&key).is_some_and(|it| it.index.is_due_for_rebuild());
+            let is_due = self.shared.value(&key).is_some_and(|it| it.is_due_for_rebuild());
             if is_due {
                 let make =
                     |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, entry.k);
-                match self.rework(&key, make, |draft, key| draft.save_soon(key)) {
+                match self.rework(&key, make, None) {
                     Ok(done) => drop(self.shared.counters.rebuilds.fetch_add(done.into(), Relaxed)),
                     Err(cause) => tracing::debug!("{key} was not rebuilt: {cause}"),
                 }

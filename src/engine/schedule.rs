@@ -1,6 +1,7 @@
 //! When to checkpoint and when to rewrite the log, and the thread that does both.
 
 use std::{
+    collections::HashSet,
     sync::atomic::Ordering::Relaxed,
     time::{Duration, Instant},
 };
@@ -10,12 +11,13 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use super::{
     Key, Shared,
     checkpointer::{Checkpointer, Snapshot},
+    draft::Effects,
     threads,
 };
 use crate::{
     error::Result,
     heartbeat::{Work, watched},
-    store::{Action, Change, Content, LogWriter},
+    store::{Action, Content, Home, LogWriter},
 };
 
 /// The words that a one-byte edit replaces with k = 32: the unit of the tail's length.
@@ -35,12 +37,19 @@ pub(super) struct Schedule {
     /// What a restart would replay beyond the running checkpoint, in one-byte edits.
     tail_edits: u64,
     tail_changes: u64,
+    tail_words: u64,
     /// Whether there is a reason not to wait for the tail to grow.
     pub is_urgent: bool,
     /// Whether the log is damaged, and stays so until a rewrite succeeds.
     pub distrusts_log: bool,
     pub renews_catalog: bool,
+    /// The keys whose values have changed since the last checkpoint began.
+    pub touched: HashSet<Key>,
     changes_bytes: u64,
+    base_bytes: u64,
+    /// Checkpoints since the last change. They only collect garbage.
+    idle_checkpoints: u32,
+    last_change: Instant,
     last_start: Instant,
     made_bytes_at_start: u64,
     failures: u32,
@@ -52,8 +61,9 @@ pub(super) struct Schedule {
 struct Running {
     waiting: Vec<Sender<Result<()>>>,
     changes: u64,
-    /// Bytes of changes that its rewrite of the log removes.
-    removed_bytes: u64,
+    words: u64,
+    /// If it rewrites the log: the bytes of changes that this removes, and about those of its base.
+    rewrite: Option<(u64, u64)>,
     mends_log: bool,
 }
 
@@ -68,17 +78,17 @@ impl Schedule {
             loop {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
-                    Ok(snapshot) => drop(
-                        report.send(watched(Work::Checkpoint, || checkpointer.write(snapshot))),
-                    ),
-                    Err(RecvTimeoutError::Timeout) => {
-                        checkpointer.settle();
-                        threads::return_free_memory();
+                    Ok(snapshot) => {
+                        drop(
+                            report.send(watched(Work::Checkpoint, || checkpointer.write(snapshot))),
+                        );
                     }
+                    Err(RecvTimeoutError::Timeout) => threads::return_free_memory(),
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }
         })?;
+        let log_size = shared.storage.log.size()?;
         shared.counters.checkpoint_lag.store(tail_changes, Relaxed);
         Ok(Self {
             snapshots,
@@ -90,7 +100,12 @@ impl Schedule {
             is_urgent: tail_changes > 0,
             distrusts_log: false,
             renews_catalog: false,
-            changes_bytes: shared.storage.log.size()?.1,
+            touched: HashSet::new(),
+            changes_bytes: log_size.changes,
+            base_bytes: log_size.bases,
+            idle_checkpoints: 0,
+            last_change: Instant::now(),
+            tail_words: 0,
             last_start: Instant::now(),
             made_bytes_at_start: 0,
             failures: 0,
@@ -100,25 +115,42 @@ impl Schedule {
     }
 
     /// Counts changes that have just been logged in `bytes` bytes.
-    pub fn note(&mut self, shared: &Shared, changes: &[Change], bytes: u64, dropped: Vec<u64>) {
-        let keyspace = shared.keyspace();
-        for change in changes {
-            self.tail_edits += match &change.action {
-                Action::Splice(splice) => {
-                    let entry = keyspace.get(&Key::new(&change.key));
-                    let k = entry.map_or(0, |entry| entry.index.k());
-                    ((splice.size() + 2 * k) / WORDS_PER_EDIT).max(1)
-                }
-                Action::Put { content: Content::Inline(source), .. } => {
-                    1 + source.bytes.len() as u64 / BYTES_PER_EDIT
-                }
-                _ => 1,
-            };
-        }
+    pub fn note(&mut self, shared: &Shared, effects: &Effects, bytes: u64) {
+        let Effects { changes, touched, words, dropped, needs_checkpoint, .. } = effects;
+        let others = changes.iter().map(|change| match &change.action {
+            Action::Splice(_) => 0,
+            Action::Put { content: Content::Inline(source), .. } => {
+                1 + source.bytes.len() as u64 / BYTES_PER_EDIT
+            }
+            _ => 1,
+        });
+        self.tail_edits += (words / WORDS_PER_EDIT + others.sum::<u64>()).max(changes.len() as u64);
         self.tail_changes += changes.len() as u64;
+        self.tail_words += words;
         self.changes_bytes += bytes;
+        self.touched.extend(touched.iter().cloned());
         self.dropped.extend(dropped);
+        self.is_urgent |= needs_checkpoint;
+        if !touched.is_empty() {
+            (self.idle_checkpoints, self.last_change) = (0, Instant::now());
+        }
         shared.counters.checkpoint_lag.fetch_add(changes.len() as u64, Relaxed);
+        shared.counters.unsaved_words.fetch_add(*words, Relaxed);
+    }
+
+    /// Whether, in a quiet moment, a checkpoint would give back disk space. That may fail again and
+    /// again, so each comes later than the one before.
+    fn has_garbage(&self, shared: &Shared) -> bool {
+        self.last_change.elapsed() >= FIRST_RETRY
+            && self.last_start.elapsed() >= FIRST_RETRY * (1 << self.idle_checkpoints.min(5)) / 2
+            && (self.is_log_outweighed(shared)
+                || shared.storage.homes.all().iter().any(Home::has_garbage))
+    }
+
+    fn is_log_outweighed(&self, shared: &Shared) -> bool {
+        let texts = shared.keyspace().logged_bytes();
+        self.changes_bytes + self.base_bytes >= shared.storage.options.log_rewrite_bytes.max(1)
+            && (self.changes_bytes > texts || self.base_bytes > 2 * texts)
     }
 
     pub fn has_unsaved_work(&self) -> bool {
@@ -144,6 +176,7 @@ impl Schedule {
                 && (self.tail_edits >= options.checkpoint_edits
                     || unsaved > (usage.budget / 4).max(options.large_text_bytes)
                     || waited.as_secs() >= options.checkpoint_seconds)
+            || self.has_garbage(shared)
     }
 
     /// Whether changes have run so far ahead of the running checkpoint that they must wait for it.
@@ -164,18 +197,18 @@ impl Schedule {
             (home, released)
         });
         let (garbage, keyspace) = (garbage.collect(), shared.keyspace());
-        let is_outweighed = self.changes_bytes >= storage.options.log_rewrite_bytes
-            && self.changes_bytes > keyspace.logged_bytes();
-        let rewrites_log = (is_outweighed || self.distrusts_log)
+        let rewrites_log = (self.is_log_outweighed(shared) || self.distrusts_log)
             && writer.start_segment().inspect_err(|cause| tracing::error!("{cause}")).is_ok();
         let mends_log = std::mem::take(&mut self.distrusts_log);
         self.running = Some(Running {
             waiting: std::mem::take(&mut self.waiting),
             changes: std::mem::take(&mut self.tail_changes),
-            removed_bytes: if rewrites_log { self.changes_bytes } else { 0 },
+            words: std::mem::take(&mut self.tail_words),
+            rewrite: rewrites_log.then_some((self.changes_bytes, keyspace.logged_bytes())),
             mends_log,
         });
         (self.tail_edits, self.is_urgent, self.last_start) = (0, false, Instant::now());
+        self.idle_checkpoints += 1;
         self.made_bytes_at_start = storage.cache.usage().made_bytes;
         shared.counters.is_checkpointing.store(true, Relaxed);
         let (position, dropped) = (writer.position(), std::mem::take(&mut self.dropped));
@@ -185,6 +218,7 @@ impl Schedule {
             last_version,
             garbage,
             dropped,
+            touched: std::mem::take(&mut self.touched),
             renews_catalog: std::mem::take(&mut self.renews_catalog),
             rewrites_log,
             mends_log,
@@ -198,12 +232,20 @@ impl Schedule {
         match &outcome {
             Ok(()) => {
                 tracing::debug!("checkpoint written in {:.2?}", self.last_start.elapsed());
-                self.changes_bytes -= running.removed_bytes;
+                if let Some((removed_bytes, base_bytes)) = running.rewrite {
+                    self.changes_bytes -= removed_bytes;
+                    self.base_bytes =
+                        shared.storage.log.size().map_or(0, |it| it.bases).min(base_bytes);
+                }
+                shared.counters.unsaved_words.store(self.tail_words, Relaxed);
                 self.failures = 0;
                 shared.counters.checkpoints.fetch_add(1, Relaxed);
                 shared.counters.checkpoint_lag.store(self.tail_changes, Relaxed);
             }
-            Err(cause) => self.fail(cause, running.changes),
+            Err(cause) => {
+                self.tail_words += running.words;
+                self.fail(cause, running.changes);
+            }
         }
         self.distrusts_log |= running.mends_log && outcome.is_err();
         shared.counters.is_checkpointing.store(false, Relaxed);

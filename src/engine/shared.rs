@@ -9,14 +9,16 @@ use std::{
 };
 
 use crossbeam_channel::Sender;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Condvar, Mutex, RwLock};
 
-use super::{Entry, Key, Keyspace, rework::Turns, storage::Storage, watch::Watches};
+use super::{Key, Keyspace, Value, rework::Turns, storage::Storage, watch::Watches};
 
 #[derive(Default)]
 pub(crate) struct Counters {
     /// Changes that the last checkpoint lacks.
     pub checkpoint_lag: AtomicU64,
+    /// The words that a restart would move to replay them.
+    pub unsaved_words: AtomicU64,
     pub checkpoints: AtomicU64,
     pub is_checkpointing: AtomicBool,
     pub syncs: AtomicU64,
@@ -30,7 +32,11 @@ pub(crate) struct Counters {
 pub(super) struct Shared {
     pub storage: Arc<Storage>,
     /// Only the worker writes it.
-    pub keyspace: RwLock<Keyspace>,
+    keyspace: RwLock<Keyspace>,
+    /// For readers whose text the worker has on loan.
+    returned: (Mutex<()>, Condvar),
+    /// How many purges have ended.
+    pub purges: AtomicU64,
     pub watches: Watches,
     pub counters: Counters,
     pub turns: Turns,
@@ -42,25 +48,53 @@ pub(super) struct Shared {
 
 impl Shared {
     pub fn new(storage: Arc<Storage>, keyspace: Keyspace, worn_keys: Sender<Option<Key>>) -> Self {
-        let (watches, counters, turns, worn) = Default::default();
-        Self { storage, keyspace: RwLock::new(keyspace), watches, counters, turns, worn, worn_keys }
+        let (returned, purges, watches, counters, turns, worn) = Default::default();
+        let keyspace = RwLock::new(keyspace);
+        Self { storage, keyspace, returned, purges, watches, counters, turns, worn, worn_keys }
     }
 
     pub fn keyspace(&self) -> Keyspace {
         self.keyspace.read().clone()
     }
 
-    pub fn entry(&self, key: &Key) -> Option<Arc<Entry>> {
-        self.keyspace.read().get(key).cloned()
+    /// Waits while the worker has this very text on loan.
+    pub fn value(&self, key: &Key) -> Option<Value> {
+        let look = || {
+            let keyspace = self.keyspace.read();
+            keyspace
+                .get(key)
+                .map(|it| Some(it.clone()))
+                .or_else(|| (!keyspace.contains(key)).then_some(None))
+        };
+        look().unwrap_or_else(|| {
+            let mut guard = self.returned.0.lock();
+            loop {
+                match look() {
+                    Some(value) => return value,
+                    None => self.returned.1.wait(&mut guard),
+                }
+            }
+        })
     }
 
-    pub fn publish(&self, keyspace: Keyspace) {
+    /// Publishes `keyspace`, if that is given, with the values of `lent` taken out of it.
+    pub fn publish(&self, keyspace: Option<Keyspace>, lent: &[&Key]) -> Vec<Option<Value>> {
+        let mut published = self.keyspace.write();
+        let old = keyspace.map(|keyspace| std::mem::replace(&mut *published, keyspace));
+        let values = lent.iter().map(|key| published.lend(key)).collect();
         // Freeing a large text takes a while, so that waits until the lock is released.
-        let _old = std::mem::replace(&mut *self.keyspace.write(), keyspace);
+        drop((published, old));
+        values
+    }
+
+    pub fn give_back(&self, key: &Key, value: Value) {
+        self.keyspace.write().insert(key, value);
+        drop(self.returned.0.lock());
+        self.returned.1.notify_all();
     }
 
     pub fn rebuild_if_worn(&self, key: &Key) {
-        let is_worn = self.entry(key).is_some_and(|entry| entry.index.is_due_for_rebuild());
+        let is_worn = self.value(key).is_some_and(|value| value.is_due_for_rebuild());
         if is_worn && self.worn.lock().insert(key.clone()) {
             drop(self.worn_keys.send(Some(key.clone())));
         }

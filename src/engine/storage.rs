@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::sort_budget::SortBudget;
 use crate::{
     documents::Source,
     error::{Result, error},
     index::{Index, KChoice},
     pages::Cache,
     shape::Shape,
-    store::{Content, Homes, Lineage, Log},
-    words::Room,
+    store::{Content, Folders, Homes, Lineage, Log, SledFolder},
+    words::{Room, Sorted},
 };
 
 #[derive(Clone, Copy)]
@@ -24,6 +25,9 @@ pub(crate) struct Options {
     pub log_rewrite_bytes: u64,
     /// From this length on a text has an image file and a sled database of its own.
     pub large_text_bytes: u64,
+    /// Up to this length a text is kept packed.
+    pub packed_text_bytes: u16,
+    pub open_volumes: usize,
     pub shape: Shape,
 }
 
@@ -32,6 +36,8 @@ pub(super) struct Storage {
     pub cache: Arc<Cache>,
     pub homes: Homes,
     pub log: Log,
+    pub sled: SledFolder,
+    pub sorts: SortBudget,
     /// Held to read the log's history, and to remove any of it.
     pub history: Mutex<()>,
     pub damage_at_start: Mutex<Vec<String>>,
@@ -82,12 +88,21 @@ fn page_bytes(length: u64) -> u64 {
     length * 21 / 4
 }
 
-/// sled takes up to twice the size of its values.
-fn home_bytes(length: u64) -> u64 {
-    2 * page_bytes(length)
-}
-
 impl Storage {
+    pub fn new(folders: Folders, options: Options) -> Self {
+        let cache = Cache::new(options.cache_bytes);
+        Self {
+            options,
+            homes: Homes::new(folders.sled.clone(), cache.clone(), options.open_volumes),
+            cache,
+            log: Log::new(folders.log),
+            sled: SledFolder(folders.sled),
+            sorts: SortBudget::new(options.sort_bytes),
+            history: Mutex::default(),
+            damage_at_start: Mutex::default(),
+        }
+    }
+
     pub fn is_large(&self, length: u64) -> bool {
         length >= self.options.large_text_bytes
     }
@@ -97,29 +112,36 @@ impl Storage {
         self.damage_at_start.lock().push(damage);
     }
 
-    /// Whether the index of such a text is too large to wait in the cache for a checkpoint.
+    /// Whether the index of such a text is too large to wait in the cache for a checkpoint, beside
+    /// the pages that wait there already.
     fn outgrows_cache(&self, length: u64) -> bool {
-        self.is_large(length) && page_bytes(length) > self.options.cache_bytes
+        self.is_large(length)
+            && page_bytes(length) + self.cache.usage().unsaved_bytes > self.options.cache_bytes
     }
 
     /// The log has the text once more.
     fn check_disk_holds(&self, length: u64) -> Result<()> {
-        let needed = home_bytes(length) + length;
+        let needed = page_bytes(length) + length;
         self.homes.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
             Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
         })
     }
 
-    /// A text that is in the log must be served, so on a full disk its pages stay in memory.
     pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
-        let (Options { shape, sort_bytes, .. }, length) = (self.options, source.bytes.len() as u64);
-        let shelf = match self.is_large(length) {
-            true => self.homes.create(home_bytes(length)),
-            false => self.homes.shared(),
-        };
+        let grant = self.sorts.take(Sorted::bytes_for(source.bytes.len()));
+        self.build_within(grant.bytes, source, k)
+    }
+
+    /// A text that is in the log must be served, so on a full disk its pages stay in memory.
+    fn build_within(&self, sort_bytes: u64, source: &Source, k: KChoice) -> Result<Index> {
+        let length = source.bytes.len() as u64;
+        let home = self.is_large(length).then(|| self.homes.create());
+        let shelf = home.as_ref().map_or_else(|| self.homes.shared(), |home| home.shelf.clone());
         let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
-        let room = Room { sort_bytes, saves_pages };
-        Index::build_within(room, &shelf, shape, &source.bytes, source.listing.as_ref(), k)
+        let (room, shape) = (Room { sort_bytes, saves_pages }, self.options.shape);
+        let index =
+            Index::build_within(room, &shelf, shape, &source.bytes, source.listing.as_ref(), k)?;
+        home.map_or(Ok(()), |home| home.flush()).map(|()| index)
     }
 
     pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {
@@ -136,12 +158,13 @@ impl Storage {
         if self.outgrows_cache(length) {
             self.check_disk_holds(length)?;
         }
+        let grant = self.sorts.take(Sorted::bytes_for(bytes.len()));
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
             let writer =
                 scope.spawn(|| self.log.write_image(lineage, length, read, listing.as_ref()));
-            (self.build(&source, k), writer.join())
+            (self.build_within(grant.bytes, &source, k), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         Ok(Prepared { index: index?, k, lineage, content: Content::Image { length }, image })

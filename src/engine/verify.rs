@@ -2,15 +2,15 @@
 
 use super::{Engine, Entry, Key, Keyspace, replay::Plans, worker::Request};
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     store::LogPosition,
 };
 
 /// The texts, and the place in the log as of which they hold.
-pub(crate) struct Moment {
+pub(super) struct Moment {
     pub keyspace: Keyspace,
     pub last_version: u64,
-    pub(super) position: LogPosition,
+    pub position: LogPosition,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,13 +20,29 @@ enum Depth {
     Texts,
 }
 
-fn note_damage(key: &Key, entry: &Entry, cause: &Error) -> String {
-    entry.index.shelf().report_damage(cause);
-    format!("the index of {key} is damaged: {}", cause.message())
+/// Adds a line if a check of an index has failed. Trouble in making the check is an error.
+fn note_damage(
+    key: &Key,
+    entry: &Entry,
+    checked: Result<()>,
+    lines: &mut Vec<String>,
+) -> Result<()> {
+    match checked.map_err(|cause| entry.index.shelf().note_failure(cause)) {
+        Err(cause) if cause.kind() == ErrorKind::Corrupt => {
+            lines.push(format!("the index of {key} is damaged: {}", cause.message()));
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+/// The sentence of a failed check. Trouble in making the check is an error.
+fn finding(cause: Error) -> Result<String> {
+    if cause.kind() == ErrorKind::Corrupt { Ok(cause.message().into()) } else { Err(cause) }
 }
 
 impl Engine {
-    pub fn moment(&self) -> Result<Moment> {
+    pub(super) fn moment(&self) -> Result<Moment> {
         self.ask(Request::Moment).wait()
     }
 
@@ -38,9 +54,10 @@ impl Engine {
     /// Checks everything, and mends what it can. Returns a line for each problem and each outcome.
     pub fn verify(&self) -> Result<Vec<String>> {
         let mut lines = Vec::new();
-        for (key, entry) in self.keyspace().iter() {
+        for (key, value) in self.moment()?.keyspace.iter() {
+            let entry = value.clone().open(&self.shared.storage)?;
             let verified = entry.check_sound().and_then(|()| entry.index.verify());
-            lines.extend(verified.err().map(|cause| note_damage(key, entry, &cause)));
+            note_damage(key, &entry, verified, &mut lines)?;
         }
         let log_damage = self.check_log(Depth::Texts, &mut lines)?;
         if !lines.is_empty() {
@@ -78,23 +95,28 @@ impl Engine {
         };
         let plans = match Plans::from_log(&storage.log, Some(moment.position)) {
             Ok((plans, _)) => plans,
-            Err(cause) => return Ok(vec![cause.message().into()]),
+            Err(cause) => return Ok(vec![finding(cause)?]),
         };
         for (key, plan) in plans.texts {
-            let Some(entry) = moment.keyspace.get(&key) else { continue };
+            let Some(value) = moment.keyspace.get(&key) else { continue };
             let checked = match depth {
-                Depth::Checksums => plan.check_image(&storage.log),
-                Depth::Texts => plan.source(&storage.log).map(|logged| {
-                    if entry.check_sound().is_ok()
-                        && let Err(cause) = entry.index.check_holds(&logged)
-                    {
-                        index_damage.push(note_damage(&key, entry, &cause));
-                    }
-                }),
+                Depth::Checksums => plan.check_image(&storage.log).map(|()| None),
+                Depth::Texts => plan.source(&storage.log).map(Some),
             };
-            // A text that has been dropped meanwhile may have lost its image.
-            let is_live = |_: &Error| self.keyspace().find(entry.lineage.id, &key).is_some();
-            damage.extend(checked.err().filter(is_live).map(|cause| cause.message().to_owned()));
+            match checked {
+                Ok(Some(logged)) if !value.is_damaged() => {
+                    let entry = value.clone().open(storage)?;
+                    note_damage(&key, &entry, entry.index.check_holds(&logged), index_damage)?;
+                }
+                Ok(_) => {}
+                // A text that has been dropped meanwhile may have lost its image.
+                Err(_)
+                    if self
+                        .shared
+                        .value(&key)
+                        .is_none_or(|it| it.lineage().id != value.lineage().id) => {}
+                Err(cause) => damage.push(finding(cause)?),
+            }
         }
         Ok(damage)
     }

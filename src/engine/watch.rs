@@ -12,7 +12,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Key, Keyspace};
+use super::{Key, Keyspace, Value};
 use crate::store::{Action, Change};
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl Watches {
 
 impl Watch {
     pub fn has_fired(&self, keyspace: &Keyspace) -> bool {
-        keyspace.get(&self.key).map(|entry| entry.version) != self.version
+        keyspace.get(&self.key).map(Value::version) != self.version
             || self.removals.load(Relaxed) != self.removals_seen
     }
 }

@@ -1,12 +1,8 @@
-//! The one thread that changes things. It checks a group of changes, logs them with one sync,
-//! and only then applies them and replies, so readers never see what is not durable.
-//!
-//! A transaction works on a draft, which is then published whole. A small edit is cheaper: it is
-//! checked beforehand, and applied in place after the sync. A group is any number of transactions
-//! followed by any number of small edits.
+//! The one thread that changes things. It gathers requests into a group, does their work, logs them
+//! with one sync, and only then publishes them and replies. So readers never see what is not durable.
 
 use std::{
-    collections::HashMap,
+    collections::hash_map,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
@@ -14,11 +10,16 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, select};
 
 use super::{
-    Draft, Edit, Entry, Key, Keyspace, Shared, State, edit::Outline, recovery, schedule::Schedule,
-    storage::UnclaimedImage, verify::Moment,
+    Edit, Shared, State,
+    group::{Group, Transaction, transaction},
+    recovery,
+    schedule::Schedule,
+    staged::Staged,
+    storage::UnclaimedImage,
+    verify::Moment,
 };
 use crate::{
-    error::{Result, without_panic},
+    error::Result,
     store::{Action, Change, LogWriter},
 };
 
@@ -26,16 +27,12 @@ const TICK: Duration = Duration::from_millis(500);
 /// A group is closed after this many requests, or this long, so that its first need not wait.
 const GROUP_REQUESTS: usize = 512;
 const GROUP_TIME: Duration = Duration::from_millis(10);
-/// How long an edit waits for readers to let go of a text before it copies what it changes.
-const READER_GRACE: Duration = Duration::from_micros(100);
-
-/// Sends a reply, once told whether its group reached the log.
-pub(super) type Answer = Box<dyn FnOnce(Result<()>) + Send>;
-/// Returns whether to keep the draft, and its answer.
-pub(super) type Transaction = Box<dyn FnOnce(&mut Draft) -> (bool, Answer) + Send>;
+/// Or once its edits move this many words, since other changes wait while they are applied.
+const GROUP_WORDS: u64 = if cfg!(test) { 2000 } else { 1 << 26 };
 
 pub(super) enum Request {
-    Edit(Edit, Sender<Result<State>>),
+    /// Each gets its own reply, in order.
+    Edits(Vec<Edit>, Sender<Result<State>>),
     Transaction(Transaction),
     Checkpoint(Sender<Result<()>>),
     Mend(Sender<Result<()>>),
@@ -45,35 +42,6 @@ pub(super) enum Request {
     Renew(Sender<Result<()>>),
     Moment(Sender<Result<Moment>>),
     Stop(Sender<Result<()>>),
-}
-
-pub(super) fn transaction<T: Send + 'static>(
-    work: impl FnOnce(&mut Draft) -> Result<T> + Send + 'static,
-    reply: Sender<Result<T>>,
-) -> Transaction {
-    Box::new(move |draft| {
-        let outcome = without_panic(|| work(draft));
-        (outcome.is_ok(), answer(outcome, reply))
-    })
-}
-
-/// Even a refusal depends on the group: it may have been caused by a change that was then lost.
-fn answer<T: Send + 'static>(outcome: Result<T>, reply: Sender<Result<T>>) -> Answer {
-    Box::new(move |logged| drop(reply.send(logged.and(outcome))))
-}
-
-#[derive(Default)]
-struct Group {
-    /// What the transactions made of the keyspace.
-    keyspace: Option<Keyspace>,
-    changes: Vec<Change>,
-    /// How many of the changes are the transactions'. The rest are small edits.
-    drafted: usize,
-    /// The texts as the small edits will leave them.
-    edited: HashMap<Key, Outline>,
-    images: Vec<UnclaimedImage>,
-    dropped: Vec<u64>,
-    answers: Vec<Answer>,
 }
 
 pub(super) struct Worker {
@@ -136,7 +104,9 @@ impl Worker {
     /// Returns where to reply if the request is to stop.
     fn stage(&mut self, request: Request) -> Option<Sender<Result<()>>> {
         match request {
-            Request::Edit(edit, reply) => self.stage_edit(edit, reply),
+            Request::Edits(edits, reply) => {
+                edits.into_iter().for_each(|it| self.stage_edit(it, &reply))
+            }
             Request::Transaction(work) => self.stage_transaction(work),
             Request::Checkpoint(reply) => self.schedule.waiting.push(reply),
             Request::Mend(reply) => {
@@ -165,42 +135,34 @@ impl Worker {
         None
     }
 
-    fn staged_keyspace(&self) -> Keyspace {
-        self.group.keyspace.clone().unwrap_or_else(|| self.shared.keyspace())
-    }
-
-    fn stage_edit(&mut self, edit: Edit, reply: Sender<Result<State>>) {
-        let stored = self.staged_keyspace().get(&edit.key).cloned();
-        // A damaged index may be half edited, and then its length cannot be trusted.
-        if stored.as_ref().is_some_and(|entry| entry.check_sound().is_err()) {
-            self.commit();
-            return match self.mend() {
-                Ok(()) => self.stage_transaction(transaction(|draft| draft.edit(edit), reply)),
-                Err(cause) => drop(reply.send(Err(cause))),
-            };
-        }
-        let (group, small) = (&mut self.group, self.shared.storage.options.shape.rebuild_bytes);
-        let staged =
-            stored.filter(|_| !group.edited.contains_key(&edit.key)).map(|it| Outline::of(&it));
-        let text = staged.as_ref().or(group.edited.get(&edit.key));
-        if text.is_none_or(|text| edit.size(text) >= small) {
-            return self.stage_transaction(transaction(|draft| draft.edit(edit), reply));
-        }
+    fn stage_edit(&mut self, edit: Edit, reply: &Sender<Result<State>>) {
         let key = edit.key.clone();
-        let text = group.edited.entry(key.clone()).or_insert(staged.unwrap_or_default());
-        let outcome = edit.resolve(Some(text)).and_then(|splice| {
-            let Some(splice) = splice else { return Ok(text.state) };
-            let after = text.apply(&splice, self.last_version + 1)?;
-            self.last_version = after.version;
-            let (key, action) = (key.bytes().to_vec(), Action::Splice(splice));
-            group.changes.push(Change { key, version: after.version, action });
-            Ok(after)
+        let exists = || self.group.draft(&self.shared, 0).keyspace.contains(&key);
+        if !self.group.staged.contains_key(&key) && !exists() {
+            return self.stage_transaction(transaction(|draft| draft.edit(edit), reply.clone()));
+        }
+        if !self.group.answers.is_empty() || self.group.staged_words >= GROUP_WORDS {
+            self.commit();
+        }
+        let staged = match self.group.staged.entry(key.clone()) {
+            hash_map::Entry::Occupied(staged) => Ok(staged.into_mut()),
+            hash_map::Entry::Vacant(place) => {
+                let value = self.shared.value(&key).ok_or_else(|| key.missing());
+                let entry = value.and_then(|value| value.open(&self.shared.storage));
+                entry.map(|entry| place.insert(Staged::new(&entry)))
+            }
+        };
+        let outcome = staged.and_then(|staged| {
+            let before = staged.words;
+            let state = staged.add(edit, &mut self.last_version)?;
+            self.group.staged_words += staged.words - before;
+            Ok(state)
         });
-        group.answers.push(answer(outcome, reply));
+        self.group.edit_answers.push((key, outcome, reply.clone()));
     }
 
     fn stage_transaction(&mut self, work: Transaction) {
-        if !self.group.edited.is_empty() {
+        if !self.group.edit_answers.is_empty() {
             self.commit();
         }
         // Most transactions could do nothing with a damaged index. One that drops it still can.
@@ -208,64 +170,59 @@ impl Worker {
             self.commit();
             drop(self.mend());
         }
-        let mut draft = Draft::new(&self.shared.storage, self.staged_keyspace(), self.last_version);
+        let mut draft = self.group.draft(&self.shared, self.last_version);
         let (is_kept, answer) = work(&mut draft);
-        let group = &mut self.group;
-        group.answers.push(answer);
+        self.group.answers.push(answer);
         if is_kept {
-            self.shared.watches.note(&draft.changes);
+            self.shared.watches.note(&draft.effects.changes);
             self.last_version = draft.last_version;
-            self.schedule.is_urgent |= draft.needs_checkpoint;
-            group.keyspace = Some(draft.keyspace);
-            group.changes.append(&mut draft.changes);
-            group.drafted = group.changes.len();
-            group.images.append(&mut draft.images);
-            group.dropped.append(&mut draft.dropped);
+            self.group.keep(draft);
         }
     }
 
     fn commit(&mut self) {
-        let mut group = std::mem::take(&mut self.group);
-        // What these share with the texts would have to be copied when those are edited.
-        group.edited.clear();
-        let logged =
-            if group.changes.is_empty() { Ok(0) } else { self.writer.append(&group.changes) };
+        let (mut group, shared) = (std::mem::take(&mut self.group), self.shared.clone());
+        group.prepare_edits(&shared, || self.mend());
+        let logged = self.log(&group.effects.changes);
         // A frame that could not be cut off may yet be read at a restart, and then needs its images.
         if logged.is_ok() || self.writer.repair().is_err() {
-            group.images.into_iter().for_each(UnclaimedImage::claim);
+            group.effects.images.drain(..).for_each(UnclaimedImage::claim);
         }
-        let answer_all =
-            |outcome: Result<()>| group.answers.into_iter().for_each(|it| it(outcome.clone()));
-        let bytes = match logged {
-            Ok(bytes) => bytes,
-            Err(cause) => {
-                tracing::error!("{} changes were refused: {cause}", group.changes.len());
-                return answer_all(Err(cause));
+        match logged {
+            Ok(bytes) => {
+                shared.counters.syncs.fetch_add(u64::from(bytes > 0), Relaxed);
+                self.schedule.note(&shared, &group.effects, bytes);
+                group.publish(&shared);
+                group.effects.touched.iter().for_each(|key| shared.rebuild_if_worn(key));
             }
-        };
-        if let Some(keyspace) = group.keyspace {
-            self.shared.publish(keyspace);
-        }
-        self.shared.counters.syncs.fetch_add(u64::from(bytes > 0), Relaxed);
-        self.schedule.note(&self.shared, &group.changes, bytes, group.dropped);
-        if let [earlier @ .., last] = &group.changes[group.drafted..] {
-            earlier
-                .iter()
-                .for_each(|change| apply_in_place(&mut self.shared.keyspace.write(), change));
-            // The lock holds readers off until the edit is there, so the replies can travel meanwhile.
-            let mut keyspace = self.shared.keyspace.write();
-            answer_all(Ok(()));
-            apply_in_place(&mut keyspace, last);
-        } else {
-            answer_all(Ok(()));
-        }
-        for change in group.changes.chunk_by(|a, b| a.key == b.key) {
-            self.shared.rebuild_if_worn(&Key::new(&change[0].key));
+            Err(cause) => {
+                tracing::error!("{} changes were refused: {cause}", group.effects.changes.len());
+                group.answer(&Err(cause));
+            }
         }
     }
 
-    /// Rebuilds from the log every index whose shelf is damaged. No group may be open.
+    /// Returns the bytes written. Dropping a text is the way out of a full disk, so the reserve goes.
+    fn log(&mut self, changes: &[Change]) -> Result<u64> {
+        if changes.is_empty() {
+            return Ok(0);
+        }
+        self.writer.append(changes).or_else(|cause| {
+            let storage = &self.shared.storage;
+            let drops = changes.iter().any(|change| change.action == Action::Delete);
+            if drops && storage.sled.spend_reserve() {
+                self.writer.append(changes)
+            } else {
+                Err(cause)
+            }
+        })
+    }
+
+    /// Rebuilds from the log every index whose shelf is damaged. Nothing may be logged meanwhile.
     fn mend(&mut self) -> Result<()> {
+        if !self.shared.storage.homes.has_damage() {
+            return Ok(());
+        }
         let mut keyspace = self.shared.keyspace();
         let damaged = recovery::damaged_keys(&keyspace);
         if damaged.is_empty() {
@@ -273,14 +230,25 @@ impl Worker {
         }
         self.writer.repair()?;
         let end = self.writer.position();
-        for (key, entry) in recovery::rebuild_from_log(&self.shared.storage, damaged, end)? {
-            let reworks = keyspace.get(&key).map_or(0, |old| old.reworks + 1);
-            keyspace.0.insert(key, Arc::new(Entry { reworks, ..entry }));
+        for (key, value) in recovery::rebuild_from_log(&self.shared.storage, damaged, end)? {
+            keyspace.insert(&key, value);
+            self.schedule.touched.insert(key);
             self.shared.counters.sorted_texts.fetch_add(1, Relaxed);
         }
-        self.shared.publish(keyspace);
+        self.shared.publish(Some(keyspace), &[]);
         self.schedule.is_urgent = true;
         Ok(())
+    }
+
+    /// Short texts stay open from an edit until the next checkpoint.
+    fn pack_short_texts(&self) {
+        let mut keyspace = self.shared.keyspace();
+        for key in &self.schedule.touched {
+            if let Some(packed) = keyspace.get(key).and_then(|it| it.packed(&self.shared.storage)) {
+                keyspace.insert(key, packed);
+            }
+        }
+        self.shared.publish(Some(keyspace), &[]);
     }
 
     fn checkpoint_if_due(&mut self) {
@@ -291,7 +259,10 @@ impl Worker {
             return;
         }
         match self.mend() {
-            Ok(()) => self.schedule.begin(&self.shared, &mut self.writer, self.last_version),
+            Ok(()) => {
+                self.pack_short_texts();
+                self.schedule.begin(&self.shared, &mut self.writer, self.last_version);
+            }
             Err(cause) => {
                 self.schedule.fail(&cause, 0);
                 for waiter in self.schedule.waiting.drain(..) {
@@ -299,25 +270,5 @@ impl Worker {
                 }
             }
         }
-    }
-}
-
-fn apply_in_place(keyspace: &mut Keyspace, change: &Change) {
-    let (Some(entry), Action::Splice(splice)) =
-        (keyspace.0.get_mut(&Key::new(&change.key)), &change.action)
-    else {
-        return;
-    };
-    // A long query keeps its snapshot, and only the first edit after its start pays for that.
-    let start = Instant::now();
-    while Arc::strong_count(entry) > 1 && start.elapsed() < READER_GRACE {
-        std::thread::yield_now();
-    }
-    let entry = Arc::make_mut(entry);
-    entry.note_edit(splice, change.version);
-    let applied = entry.check_sound().and_then(|()| entry.index.patch(splice));
-    if let Err(cause) = applied {
-        // The edit is in the log, so the rebuild that its next user asks for will have it.
-        entry.index.shelf().report_damage(&cause);
     }
 }

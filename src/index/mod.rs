@@ -1,8 +1,9 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
 mod census;
+mod editing;
+mod packed;
 mod queries;
-mod replay;
 mod searches;
 mod splice;
 mod substrings;
@@ -14,6 +15,8 @@ mod verify;
 
 use std::{fmt, sync::Arc};
 
+pub(crate) use editing::PreparedEdits;
+pub(crate) use packed::PackedIndex;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
 use survey::{Clusters, Survey};
@@ -27,12 +30,14 @@ use crate::{
     substring::{Block, StoredBlock},
     suffix::SuffixArray,
     text::{StoredText, Text},
-    words::{Folding, Room, StoredWords, WordTree},
+    words::{Baseline, Room, StoredWords, WordTree},
 };
 
 /// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
 /// that can be edited.
 const MAX_K: u64 = 1 << 24;
+/// About what an open index takes however short its text.
+const FIXED_BYTES: u64 = 3000;
 /// Sorting a byte costs about this many times less than moving its word into or out of the tree.
 pub(crate) const REBUILD_RATIO: u64 = 8;
 
@@ -183,23 +188,11 @@ impl Index {
         check_stretch(offset, length, self.len())?;
         let splice = Splice { offset: offset.0, length, bytes: bytes.into(), role: Role::Edits };
         if self.prefers_rebuild(splice.size()) {
-            let text = self.spliced_source(&splice)?.bytes;
+            let text = spliced(self.source()?, [&splice])?.bytes;
             *self = Self::build(&self.shelf, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
         self.patch(&splice)
-    }
-
-    /// An edit, never by rebuilding. After an error, which only damage can cause, the index must
-    /// be discarded.
-    pub(crate) fn patch(&mut self, splice: &Splice) -> Result<()> {
-        splice.begin(self.len(), self.documents.as_mut())?;
-        if splice.size() == 0 {
-            return Ok(());
-        }
-        let patch = self.text.splice(Offset(splice.offset), splice.length, &splice.bytes)?;
-        self.words.apply(self.text.heap(), &patch, Folding::Prompt)?;
-        Arc::make_mut(&mut self.blocks).apply(self.text.heap(), &patch, Folding::Prompt)
     }
 
     /// Whether an edit of this many bytes is so large that sorting the text anew costs less.
@@ -214,18 +207,6 @@ impl Index {
     pub(crate) fn source(&self) -> Result<Source> {
         let listing = self.documents().map(Documents::listing);
         Ok(Source { bytes: self.read(Offset(0), self.len())?, listing })
-    }
-
-    /// The whole text as an edit would leave it.
-    pub(crate) fn spliced_source(&self, splice: &Splice) -> Result<Source> {
-        let (mut documents, rest) = (self.documents.clone(), Offset(splice.offset + splice.length));
-        splice.begin(self.len(), documents.as_mut())?;
-        let mut bytes =
-            Vec::with_capacity((self.len() - splice.length) as usize + splice.bytes.len());
-        self.text.read(Offset(0), splice.offset, &mut bytes)?;
-        bytes.extend_from_slice(&splice.bytes);
-        self.text.read(rest, self.text.end() - rest, &mut bytes)?;
-        Ok(Source { bytes, listing: documents.as_ref().map(Documents::listing) })
     }
 
     /// Bytes of the heap that are no part of the text.
@@ -258,7 +239,11 @@ impl Index {
     pub(crate) fn node_bytes(&self) -> u64 {
         let blocks = self.blocks.trees(Offset(0)).into_iter().map(|(tree, _)| tree.node_bytes());
         let documents = self.documents().map_or(0, Documents::node_bytes);
-        self.text.node_bytes() + self.words.node_bytes() + blocks.sum::<u64>() + documents
+        FIXED_BYTES
+            + self.text.node_bytes()
+            + self.words.node_bytes()
+            + blocks.sum::<u64>()
+            + documents
     }
 
     pub(crate) fn clusters(&self) -> Clusters {
@@ -274,10 +259,11 @@ impl Index {
     }
 
     /// Writes what is not on the shelf yet, and returns the record that leads to all of it.
-    pub(crate) fn save(&self) -> Result<StoredIndex> {
+    /// `baseline` is what the last call left for this index, or for the one that it was edited from.
+    pub(crate) fn save(&self, baseline: &mut Baseline) -> Result<StoredIndex> {
         Ok(StoredIndex {
             text: self.text.save(&self.shelf)?,
-            words: self.words.save()?,
+            words: self.words.save(baseline)?,
             blocks: self.blocks.save()?,
             clusters: self.clusters,
             documents: self.documents().map(|it| it.save(&self.shelf)).transpose()?,
@@ -285,10 +271,11 @@ impl Index {
     }
 
     /// Reads the inner nodes. Pages follow on demand.
-    pub(crate) fn open(stored: &StoredIndex, shelf: &Arc<Shelf>) -> Result<Self> {
-        Ok(Self {
+    pub(crate) fn open(stored: &StoredIndex, shelf: &Arc<Shelf>) -> Result<(Self, Baseline)> {
+        let (words, baseline) = WordTree::open(&stored.words, shelf)?;
+        let index = Self {
             text: Text::open(&stored.text, shelf)?,
-            words: WordTree::open(&stored.words, shelf)?,
+            words,
             blocks: Arc::new(Block::open(&stored.blocks, shelf)?),
             clusters: stored.clusters,
             documents: stored
@@ -297,6 +284,7 @@ impl Index {
                 .map(|it| Documents::open(it, shelf))
                 .transpose()?,
             shelf: shelf.clone(),
-        })
+        };
+        Ok((index, baseline))
     }
 }

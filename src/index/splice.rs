@@ -1,5 +1,7 @@
 //! An edit as the log holds it: in bytes and offsets, with nothing of the index.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::check_stretch;
@@ -36,21 +38,58 @@ impl Splice {
     }
 }
 
-/// Edits go through a piece tree, since each would move half of a plain vector.
-pub(crate) fn spliced(source: Source, edits: &imbl::Vector<Splice>) -> Result<Source> {
-    if edits.is_empty() {
+/// What one or more splices do to the bytes.
+pub(super) struct Stretch<'a> {
+    pub offset: Offset,
+    pub length: u64,
+    pub bytes: Cow<'a, [u8]>,
+}
+
+/// Begins each splice. One that starts where the one before has ended is joined to that, so that
+/// many appended lines or documents make one patch.
+pub(super) fn joined<'a>(
+    mut text_length: u64,
+    mut documents: Option<&mut Documents>,
+    splices: impl IntoIterator<Item = &'a Splice>,
+) -> Result<Vec<Stretch<'a>>> {
+    let mut stretches = Vec::<Stretch>::new();
+    for splice in splices {
+        splice.begin(text_length, documents.as_deref_mut())?;
+        text_length = text_length - splice.length + splice.bytes.len() as u64;
+        let (offset, length) = (Offset(splice.offset), splice.length);
+        match stretches.last_mut() {
+            _ if splice.size() == 0 => {}
+            Some(last) if last.offset + last.bytes.len() as u64 == offset => {
+                last.length += length;
+                last.bytes.to_mut().extend_from_slice(&splice.bytes);
+            }
+            _ => stretches.push(Stretch { offset, length, bytes: splice.bytes[..].into() }),
+        }
+    }
+    Ok(stretches)
+}
+
+/// Several edits go through a piece tree, since each would move half of a plain vector.
+pub(crate) fn spliced<'a>(
+    source: Source,
+    edits: impl IntoIterator<Item = &'a Splice>,
+) -> Result<Source> {
+    let mut edits = edits.into_iter().peekable();
+    if edits.peek().is_none() {
         return Ok(source);
     }
     let Source { mut bytes, listing } = source;
     let mut documents = listing.map(|listing| Documents::new(&listing, &bytes)).transpose()?;
-    let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
-    for splice in edits {
-        splice.begin(text.len(), documents.as_mut())?;
-        if splice.size() > 0 {
-            text.splice(Offset(splice.offset), splice.length, &splice.bytes)?;
+    let edits = joined(bytes.len() as u64, documents.as_mut(), edits)?;
+    if let [Stretch { offset, length, bytes: new }] = &edits[..] {
+        bytes.splice(offset.0 as usize..(offset.0 + length) as usize, new.iter().copied());
+    } else {
+        let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
+        for edit in edits {
+            text.splice(edit.offset, edit.length, &edit.bytes)?;
         }
+        bytes.clear();
+        text.read(Offset(0), text.len(), &mut bytes)?;
     }
-    bytes.clear();
-    text.read(Offset(0), text.len(), &mut bytes)?;
     Ok(Source { bytes, listing: documents.as_ref().map(Documents::listing) })
 }

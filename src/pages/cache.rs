@@ -70,6 +70,10 @@ impl Cache {
         }
     }
 
+    pub(super) fn is_crowded(&self) -> bool {
+        self.unsaved_bytes.load(Relaxed) > self.budget / 2
+    }
+
     /// Tells the cache how much memory inner nodes take.
     pub fn set_node_bytes(&self, bytes: u64) {
         self.node_bytes.store(bytes, Relaxed);

@@ -19,11 +19,16 @@ use std::{
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{Guard, PageKind, PageSpan, Shelf, cache::count_hit, pin, prefetch};
+use super::{
+    Guard, PageKind, PageSpan, Shelf,
+    cache::count_hit,
+    pin, prefetch,
+    recipe::{Assemble, Part, Parts, Recipe},
+};
 use crate::{
     codec::checksum,
-    error::{Result, error},
-    interrupt,
+    error::{Result, ensure, error},
+    heartbeat, interrupt,
 };
 
 const UNSAVED: u64 = u64::MAX;
@@ -33,8 +38,8 @@ thread_local! {
     static PAGES_MOVED: Cell<u32> = const { Cell::new(0) };
 }
 
-/// By itself the epoch frees about four things for each outermost pin. One query can leave far
-/// more: the pages that it evicts, and the nodes that sled, which shares the epoch, has read for it.
+/// By itself the epoch frees about four things for each outermost pin. One query can evict
+/// far more pages than that.
 fn collect_now_and_then(guard: &Guard) {
     if PAGES_MOVED.replace(PAGES_MOVED.get().wrapping_add(1)).is_multiple_of(PAGES_PER_FLUSH) {
         guard.flush();
@@ -46,6 +51,8 @@ pub(crate) struct Extent {
     first_id: AtomicU64,
     shelf: Arc<Shelf>,
     kind: PageKind,
+    /// If its one page is stored as a patch. The id and the checksum are then the patch's.
+    recipe: Option<Box<Recipe>>,
 }
 
 struct Slot {
@@ -60,6 +67,8 @@ struct Slot {
 pub(crate) struct StoredExtent {
     first_id: u64,
     lengths_and_checksums: SmallVec<[(u16, u32); 1]>,
+    /// The length of its own patch, and the parts before that.
+    recipe: Option<(u16, Parts)>,
 }
 
 impl Slot {
@@ -87,18 +96,52 @@ impl Extent {
         kind: PageKind,
         pages: impl IntoIterator<Item = Box<[u8]>>,
     ) -> Arc<Self> {
+        Self::unsaved(shelf, kind, pages, None)
+    }
+
+    fn unsaved(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        pages: impl IntoIterator<Item = Box<[u8]>>,
+        recipe: Option<Recipe>,
+    ) -> Arc<Self> {
         let slots = pages.into_iter().map(|page| {
             let length = u16::try_from(page.len()).expect("no shape has pages of 64 KiB");
             Slot::new(Box::into_raw(page).cast(), length, 0)
         });
-        let extent = Self {
-            slots: slots.collect(),
-            first_id: AtomicU64::new(UNSAVED),
-            shelf: shelf.clone(),
-            kind,
-        };
+        let extent = Self::with_slots(shelf, kind, slots.collect(), UNSAVED, recipe);
         shelf.cache.add_unsaved(extent.resident_bytes());
-        Arc::new(extent)
+        extent
+    }
+
+    fn with_slots(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        slots: SmallVec<[Slot; 1]>,
+        first_id: u64,
+        recipe: Option<Recipe>,
+    ) -> Arc<Self> {
+        recipe.iter().flat_map(|it| &it.earlier).for_each(|part| shelf.claim(part.span()));
+        let (first_id, recipe) = (AtomicU64::new(first_id), recipe.map(Box::new));
+        Arc::new(Self { slots, first_id, shelf: shelf.clone(), kind, recipe })
+    }
+
+    /// The next version of its one page, which will be saved as a patch if that pays. `make_patch`
+    /// is given this version's patch if that is unsaved, and must then take it in.
+    pub fn revised(
+        &self,
+        page: Box<[u8]>,
+        make_patch: impl FnOnce(&[u8]) -> Vec<u8>,
+        assemble: Assemble,
+    ) -> Arc<Self> {
+        let unsaved = self.recipe.as_ref().and_then(|recipe| recipe.patch.lock().clone());
+        let mut earlier = self.recipe.as_ref().map(|it| it.earlier.clone()).unwrap_or_default();
+        if unsaved.is_none() && self.is_saved() {
+            earlier.push(self.part(0));
+        }
+        let make_patch = || make_patch(&unsaved.unwrap_or_default());
+        let recipe = Recipe::new(earlier, make_patch, page.len(), assemble);
+        Self::unsaved(&self.shelf, self.kind, [page], recipe)
     }
 
     /// New pages that go straight to the store, and take no memory until they are read.
@@ -107,33 +150,58 @@ impl Extent {
         kind: PageKind,
         pages: ChunksExact<u8>,
     ) -> Result<Arc<Self>> {
-        let lengths_and_checksums =
-            pages.clone().map(|page| (page.len() as u16, checksum(page))).collect();
-        let stored = StoredExtent { first_id: shelf.write(kind, pages)?, lengths_and_checksums };
-        Ok(Self::unread(shelf, kind, &stored))
+        let unread = |page: &[u8]| Slot::new(ptr::null_mut(), page.len() as u16, checksum(page));
+        let slots = pages.clone().map(unread).collect();
+        Ok(Self::with_slots(shelf, kind, slots, shelf.write(kind, pages)?, None))
     }
 
     /// Pages of zeros that the store is taken to have.
     #[cfg(test)]
     pub fn of_zeros(shelf: &Arc<Shelf>, kind: PageKind, length: u16, count: usize) -> Arc<Self> {
-        let lengths_and_checksums =
-            smallvec::smallvec![(length, checksum(&vec![0; length.into()])); count];
-        Self::unread(shelf, kind, &StoredExtent { first_id: 0, lengths_and_checksums })
+        let checksum = checksum(&vec![0; length.into()]);
+        let slots = (0..count).map(|_| Slot::new(ptr::null_mut(), length, checksum));
+        Self::with_slots(shelf, kind, slots.collect(), 0, None)
     }
 
-    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Result<Arc<Self>> {
-        shelf.open_once(stored.first_id, || Ok(Self::unread(shelf, kind, stored)))
+    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: StoredExtent) -> Result<Arc<Self>> {
+        Self::open_revised(shelf, kind, stored, |_| Err(error!(Corrupt, "a page has a patch")))
     }
 
-    fn unread(shelf: &Arc<Shelf>, kind: PageKind, stored: &StoredExtent) -> Arc<Self> {
-        let slots = stored.lengths_and_checksums.iter();
-        let slots = slots.map(|&(length, checksum)| Slot::new(ptr::null_mut(), length, checksum));
-        Arc::new(Self {
-            slots: slots.collect(),
-            first_id: AtomicU64::new(stored.first_id),
-            shelf: shelf.clone(),
-            kind,
+    /// The same for one that `revised` may have made.
+    pub fn open_revised(
+        shelf: &Arc<Shelf>,
+        kind: PageKind,
+        stored: StoredExtent,
+        assemble: Assemble,
+    ) -> Result<Arc<Self>> {
+        let StoredExtent { first_id, lengths_and_checksums, recipe } = stored;
+        ensure!(first_id != UNSAVED, "an extent has no id");
+        shelf.open_once(first_id, || {
+            let slots = lengths_and_checksums.iter();
+            let slots = slots.map(|&(length, sum)| Slot::new(ptr::null_mut(), length, sum));
+            let recipe = recipe.map(|(patch_length, earlier)| Recipe {
+                earlier,
+                patch_length,
+                patch: Default::default(),
+                assemble,
+            });
+            shelf.claim(PageSpan { first: first_id, count: slots.len() as u64 });
+            Ok(Self::with_slots(shelf, kind, slots.collect(), first_id, recipe))
         })
+    }
+
+    fn is_saved(&self) -> bool {
+        self.first_id.load(Acquire) != UNSAVED
+    }
+
+    /// What the store has under a saved page's own id.
+    fn part(&self, index: usize) -> Part {
+        let slot = &self.slots[index];
+        Part {
+            id: self.first_id.load(Acquire).wrapping_add(index as u64),
+            length: self.recipe.as_ref().map_or(slot.length, |recipe| recipe.patch_length),
+            checksum: slot.checksum.load(Relaxed),
+        }
     }
 
     #[inline]
@@ -174,12 +242,11 @@ impl Extent {
     }
 
     fn read_stored(&self, index: usize) -> Result<Box<[u8]>> {
-        let slot = &self.slots[index];
-        let (kind, id) = (self.kind, self.first_id.load(Acquire).wrapping_add(index as u64));
-        let page = self.shelf.read(kind, id)?;
-        if page.len() != usize::from(slot.length) || checksum(&page) != slot.checksum.load(Relaxed)
-        {
-            let cause = error!(Corrupt, "page {id} of {kind:?} fails its checksum");
+        let own = self.part(index);
+        let Some(recipe) = &self.recipe else { return own.read(&self.shelf) };
+        let page = recipe.read(own, &self.shelf)?;
+        if page.len() != usize::from(self.slots[index].length) {
+            let cause = error!(Corrupt, "patch {} gives a page of the wrong length", own.id);
             return Err(self.shelf.report_damage(&cause));
         }
         Ok(page)
@@ -187,7 +254,7 @@ impl Extent {
 
     /// Checks the saved copies, even of pages that are in memory.
     pub fn verify(&self) -> Result<()> {
-        let saved = if self.first_id.load(Acquire) == UNSAVED { 0 } else { self.slots.len() };
+        let saved = if self.is_saved() { self.slots.len() } else { 0 };
         (0..saved).try_for_each(|index| self.read_stored(index).map(drop))
     }
 
@@ -218,28 +285,41 @@ impl Extent {
         Ok(unsafe { std::slice::from_raw_parts(bytes, length) })
     }
 
-    /// Writes the pages unless they are saved already. Only one thread saves at a time.
+    /// Writes the pages unless they are saved already.
     pub fn save(self: &Arc<Self>) -> Result<StoredExtent> {
-        if self.first_id.load(Acquire) == UNSAVED {
-            // An unsaved page is never evicted, so no epoch need stay pinned during the writes.
-            // SAFETY: for the same reason the borrow of `self` alone keeps the bytes alive.
-            let guard = unsafe { crossbeam_epoch::unprotected() };
-            let pages = self.slots.iter().enumerate().map(|(index, slot)| {
-                let page = self.resident(index, guard).expect("unsaved pages are in memory");
-                slot.checksum.store(checksum(page), Relaxed);
-                page
-            });
-            self.first_id.store(self.shelf.write(self.kind, pages)?, Release);
-            self.shelf.cache.remove_unsaved(self.resident_bytes());
-            for (index, slot) in self.slots.iter().enumerate() {
-                self.shelf.cache.admit(self, index, slot.length.into());
-            }
+        if !self.is_saved() {
+            self.write()?;
         }
         let slots = self.slots.iter().map(|slot| (slot.length, slot.checksum.load(Relaxed)));
         Ok(StoredExtent {
             first_id: self.first_id.load(Acquire),
             lengths_and_checksums: slots.collect(),
+            recipe: self.recipe.as_ref().map(|it| (it.patch_length, it.earlier.clone())),
         })
+    }
+
+    fn write(self: &Arc<Self>) -> Result<()> {
+        let _saving = heartbeat::lock(&self.shelf.saving);
+        if self.is_saved() {
+            return Ok(());
+        }
+        // SAFETY: only a saved page is evicted, and only the holder of the lock saves. So the
+        // borrow of `self` alone keeps the bytes alive, and no epoch need stay pinned.
+        let guard = unsafe { crossbeam_epoch::unprotected() };
+        let patch = self.recipe.as_ref().and_then(|recipe| recipe.patch.lock().clone());
+        let pages = self.slots.iter().enumerate().map(|(index, slot)| {
+            let page = patch.as_deref().or_else(|| self.resident(index, guard));
+            let page = page.expect("unsaved pages are in memory");
+            slot.checksum.store(checksum(page), Relaxed);
+            page
+        });
+        self.first_id.store(self.shelf.write(self.kind, pages)?, Release);
+        self.recipe.iter().for_each(|recipe| *recipe.patch.lock() = None);
+        self.shelf.cache.remove_unsaved(self.resident_bytes());
+        for (index, slot) in self.slots.iter().enumerate() {
+            self.shelf.cache.admit(self, index, slot.length.into());
+        }
+        Ok(())
     }
 
     /// Whether the page was read since the last call.
@@ -279,8 +359,10 @@ impl Drop for Extent {
             self.shelf.cache.remove_unsaved(self.resident_bytes());
         } else {
             self.shelf.cache.forget(self.resident_slots().count(), self.resident_bytes());
-            let (kind, count) = (self.kind, self.slots.len() as u64);
-            self.shelf.release(PageSpan { kind, first, count });
+            self.shelf.release(PageSpan { first, count: self.slots.len() as u64 });
+        }
+        for part in self.recipe.iter().flat_map(|recipe| &recipe.earlier) {
+            self.shelf.release(part.span());
         }
         for slot in self.resident_slots() {
             // SAFETY: readers borrow the extent, so there is none left.
@@ -331,7 +413,7 @@ mod tests {
         let extent = Extent::new(&shelf, PageKind::Text, pages());
         let mut stored = extent.save().unwrap();
         stored.first_id += 1;
-        let shifted = Extent::open(&shelf, PageKind::Text, &stored).unwrap();
+        let shifted = Extent::open(&shelf, PageKind::Text, stored).unwrap();
         for index in [0, 199] {
             assert_eq!(shifted.page(index, &pin()).unwrap_err().kind(), ErrorKind::Corrupt);
         }

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Extent, Guard, PageKind, Shelf, StoredTable, Table, prefetch,
-    table::{Record, RecordPlace},
+    Extent, Guard, PageKind, RecordPlace, Shelf, StoredTable, Table, prefetch, table::Record,
 };
 use crate::error::{Result, ensure, error};
 

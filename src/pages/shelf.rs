@@ -1,22 +1,19 @@
-//! A shelf numbers the pages of one store and remembers which are garbage.
+//! A shelf stands before one store of pages, and remembers which have lost an owner.
 
 use std::{
     any::Any,
-    collections::{BTreeMap, HashMap},
+    collections::HashMap,
     sync::{
         Arc, OnceLock,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, Ordering::Relaxed},
     },
 };
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::Cache;
-use crate::{
-    error::{Error, Result, error},
-    heartbeat,
-};
+use super::{Cache, MemoryStore};
+use crate::error::{Error, ErrorKind, Result, error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum PageKind {
@@ -26,49 +23,59 @@ pub(crate) enum PageKind {
     Occurrences,
     Counts,
     Documents,
+    Deltas,
+    Catalog,
 }
 
-/// Where saved pages live.
-pub(crate) trait PageStore: Send + Sync {
-    fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>>;
-    fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()>;
-    fn remove(&self, kind: PageKind, id: u64) -> Result<()>;
+/// Where saved pages live. It counts each page's owners, and may forget a page that has none.
+pub(crate) trait PageStore: Any + Send + Sync {
+    /// A page that is missing is `Corrupt`. Any other error says nothing about the page.
+    fn read(&self, id: u64) -> Result<Box<[u8]>>;
+    /// Gives the pages consecutive new ids and one owner each, and returns the first id.
+    fn write(&self, kind: PageKind, pages: &mut dyn Iterator<Item = &[u8]>) -> Result<u64>;
+    /// Pages that it does not have are passed over.
+    fn count_owner(&self, span: PageSpan, change: Ownership);
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Ownership {
+    Gained,
+    Lost,
 }
 
 /// Pages with consecutive ids.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct PageSpan {
-    pub kind: PageKind,
     pub first: u64,
     pub count: u64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct StoredShelf {
-    pub next_id: u64,
-    /// Garbage that a crash may have kept from being removed.
-    pub garbage: Vec<PageSpan>,
+impl PageSpan {
+    pub fn ids(self) -> std::ops::Range<u64> {
+        self.first..self.first.saturating_add(self.count)
+    }
 }
 
 pub(crate) struct Shelf {
     store: Arc<dyn PageStore>,
     pub(super) cache: Arc<Cache>,
-    next_id: AtomicU64,
     released: Mutex<Vec<PageSpan>>,
     damage: OnceLock<Error>,
+    /// Held to save an extent.
+    pub(super) saving: Mutex<()>,
     /// While copies are being opened: what has been opened so far, by its first page.
     opened: Mutex<HashMap<u64, Box<dyn Any + Send>>>,
     is_sharing: AtomicBool,
 }
 
 impl Shelf {
-    pub fn new(store: Arc<dyn PageStore>, cache: Arc<Cache>, stored: StoredShelf) -> Arc<Self> {
+    pub fn new(store: Arc<dyn PageStore>, cache: Arc<Cache>) -> Arc<Self> {
         Arc::new(Self {
             store,
             cache,
-            next_id: AtomicU64::new(stored.next_id),
-            released: Mutex::new(stored.garbage),
+            released: Mutex::default(),
             damage: OnceLock::new(),
+            saving: Mutex::default(),
             opened: Mutex::default(),
             is_sharing: AtomicBool::new(false),
         })
@@ -76,14 +83,14 @@ impl Shelf {
 
     /// A shelf whose store is a map in memory.
     pub fn in_memory(cache_bytes: u64) -> Arc<Self> {
-        let store = Arc::new(MemoryStore::default());
-        Self::new(store, Cache::new(cache_bytes), StoredShelf::default())
+        Self::new(Arc::new(MemoryStore::default()), Cache::new(cache_bytes))
     }
 
-    /// The same store as a restart would find it.
+    /// The same store in memory as a restart would find it.
     #[cfg(test)]
-    pub fn reopened(&self, stored: StoredShelf) -> Arc<Self> {
-        Self::new(self.store.clone(), self.cache.clone(), stored)
+    pub fn reopened(&self) -> Arc<Self> {
+        let store: &MemoryStore = (&*self.store as &dyn Any).downcast_ref().unwrap();
+        Self::new(Arc::new(store.restarted()), self.cache.clone())
     }
 
     #[cfg(test)]
@@ -101,8 +108,13 @@ impl Shelf {
         self.damage.get_or_init(|| error!(Corrupt, "{}", cause.message())).clone()
     }
 
-    /// Whether what is opened twice is to be one thing. It must be so while copies are opened: they
-    /// refer to the same pages, and a page is released when its one owner drops.
+    /// Only a failed check is damage. Trouble, such as a read that is refused, may pass.
+    pub fn note_failure(&self, cause: Error) -> Error {
+        if cause.kind() == ErrorKind::Corrupt { self.report_damage(&cause) } else { cause }
+    }
+
+    /// Whether what is opened twice is to be one thing. That is how copies come to share
+    /// their memory again after a restart.
     pub fn set_sharing(&self, is_on: bool) {
         self.is_sharing.store(is_on, Relaxed);
         let _old = std::mem::take(&mut *self.opened.lock());
@@ -128,75 +140,46 @@ impl Shelf {
         self.cache.make_room();
     }
 
-    pub fn next_id(&self) -> u64 {
-        self.next_id.load(Relaxed)
+    /// Whether unsaved pages take so much of the cache that new ones should not wait for a
+    /// checkpoint.
+    pub fn is_crowded(&self) -> bool {
+        self.cache.is_crowded()
     }
 
-    /// The pages that have lost their last owner. No snapshot taken after this call needs them.
-    pub fn take_released(&self) -> Vec<PageSpan> {
-        std::mem::take(&mut self.released.lock())
+    /// Takes a share in pages that are saved already.
+    pub(super) fn claim(&self, span: PageSpan) {
+        self.store.count_owner(span, Ownership::Gained);
     }
 
+    /// Gives up a share. The store is not told yet, since the last checkpoint may need the pages.
     pub fn release(&self, span: PageSpan) {
         self.released.lock().push(span);
     }
 
-    pub fn remove(&self, spans: &[PageSpan]) -> Result<()> {
-        for span in spans {
-            for id in span.first..span.first + span.count {
-                self.store.remove(span.kind, id)?;
-            }
-        }
-        Ok(())
+    pub fn released_pages(&self) -> u64 {
+        self.released.lock().iter().map(|span| span.count).sum()
+    }
+
+    /// No snapshot that is taken after this call holds any of these shares.
+    pub fn take_released(&self) -> Vec<PageSpan> {
+        std::mem::take(&mut self.released.lock())
+    }
+
+    /// Tells the store of released shares, once a checkpoint without them is durable.
+    pub fn forget(&self, spans: &[PageSpan]) {
+        spans.iter().for_each(|&span| self.store.count_owner(span, Ownership::Lost));
     }
 
     /// Writes pages under consecutive new ids, and returns the first.
     pub(super) fn write<'a>(
         &self,
         kind: PageKind,
-        pages: impl ExactSizeIterator<Item = &'a [u8]>,
+        mut pages: impl Iterator<Item = &'a [u8]>,
     ) -> Result<u64> {
-        heartbeat::beat();
-        let count = pages.len() as u64;
-        let first = self.next_id.fetch_add(count, Relaxed);
-        (first..)
-            .zip(pages)
-            .try_for_each(|(id, page)| self.store.write(kind, id, page))
-            .inspect_err(|_| self.release(PageSpan { kind, first, count }))?;
-        Ok(first)
+        self.store.write(kind, &mut pages)
     }
 
-    pub(super) fn read(&self, kind: PageKind, id: u64) -> Result<Box<[u8]>> {
-        let missing = || error!(Corrupt, "page {id} of {kind:?} is missing");
-        let page = self.store.read(kind, id).and_then(|page| page.ok_or_else(missing));
-        page.map_err(|cause| self.report_damage(&cause))
-    }
-}
-
-type PageMap = BTreeMap<(PageKind, u64), Vec<u8>>;
-
-#[derive(Default)]
-pub(crate) struct MemoryStore(Mutex<PageMap>);
-
-#[cfg(fuzzing)]
-impl MemoryStore {
-    pub fn tamper(&self, change: impl FnOnce(Vec<&mut Vec<u8>>)) {
-        change(self.0.lock().values_mut().collect());
-    }
-}
-
-impl PageStore for MemoryStore {
-    fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        Ok(self.0.lock().get(&(kind, id)).map(|page| page[..].into()))
-    }
-
-    fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()> {
-        self.0.lock().insert((kind, id), bytes.into());
-        Ok(())
-    }
-
-    fn remove(&self, kind: PageKind, id: u64) -> Result<()> {
-        self.0.lock().remove(&(kind, id));
-        Ok(())
+    pub(super) fn read(&self, id: u64) -> Result<Box<[u8]>> {
+        self.store.read(id).map_err(|cause| self.note_failure(cause))
     }
 }

@@ -14,17 +14,16 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 // makes some 600 of these tests.
 use triomphe::Arc as Shared;
 
-use super::{Extent, PageKind, PageSpan, Shelf, StoredExtent};
+use super::{Extent, Lease, PageKind, RecordPlace, Shelf, StoredExtent};
 use crate::{
     codec,
-    error::{Result, ensure, error},
+    error::{Result, error},
     shares::{on_threads, share_of},
 };
 
 const CHUNK_NODES: usize = 64;
 /// Opening a chunk takes about as long as sorting this many words.
 const WORK_PER_CHUNK: usize = 1 << 14;
-const RECORD_PAGE_BYTES: usize = 4096;
 
 /// A value that is saved as one record, after whatever it refers to.
 pub(crate) trait Persist: Sized + Send + Sync + 'static {
@@ -46,7 +45,7 @@ impl Persist for Arc<Extent> {
     }
 
     fn open(stored: StoredExtent, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        Extent::open(shelf, kind, &stored)
+        Extent::open(shelf, kind, stored)
     }
 
     fn verify(&self) -> Result<()> {
@@ -70,45 +69,10 @@ impl<T: Persist> Persist for Vec<T> {
     }
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct RecordPlace {
-    first_id: u64,
-    pages: u64,
-    checksum: u32,
-}
-
-impl RecordPlace {
-    fn read(&self, shelf: &Shelf, kind: PageKind) -> Result<Vec<u8>> {
-        let (mut bytes, id) = (Vec::new(), self.first_id);
-        for page in 0..self.pages {
-            bytes.extend_from_slice(&shelf.read(kind, id.wrapping_add(page))?);
-        }
-        ensure!(
-            codec::checksum(&bytes) == self.checksum,
-            "record {id} of {kind:?} fails its checksum"
-        );
-        Ok(bytes)
-    }
-}
-
-/// Holds a record's pages in the store, and releases them when dropped.
-struct Lease {
-    shelf: Arc<Shelf>,
-    kind: PageKind,
-    place: RecordPlace,
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        let (first, count) = (self.place.first_id, self.place.pages);
-        self.shelf.release(PageSpan { kind: self.kind, first, count });
-    }
-}
-
 /// A value and, while it is unchanged, its saved copy.
 #[repr(C)] // The lease is tested on every write, so it shares a cache line with the count.
 pub(super) struct Record<T> {
-    lease: OnceLock<Box<Lease>>,
+    lease: OnceLock<Arc<Lease>>,
     value: T,
 }
 
@@ -143,18 +107,12 @@ impl<T: Persist> Record<T> {
         if let Some(lease) = self.lease.get() {
             return Ok(lease.place);
         }
-        let bytes = codec::encode(&self.value.save(shelf, kind)?);
-        let pages = bytes.chunks(RECORD_PAGE_BYTES);
-        let place = RecordPlace {
-            pages: pages.len() as u64,
-            first_id: shelf.write(kind, pages)?,
-            checksum: codec::checksum(&bytes),
-        };
-        Ok(self.lease.get_or_init(|| Box::new(Lease { shelf: shelf.clone(), kind, place })).place)
+        let lease = Lease::write(shelf, kind, &codec::encode(&self.value.save(shelf, kind)?))?;
+        Ok(self.lease.get_or_init(|| Arc::new(lease)).place)
     }
 
     pub(super) fn verify(&self) -> Result<()> {
-        self.lease.get().map(|lease| lease.place.read(&lease.shelf, lease.kind)).transpose()?;
+        self.lease.get().map(|lease| lease.verify()).transpose()?;
         self.value.verify()
     }
 
@@ -164,9 +122,9 @@ impl<T: Persist> Record<T> {
         kind: PageKind,
     ) -> Result<Shared<Self>> {
         shelf.open_once(place.first_id, || {
-            let value = T::open(codec::decode(&place.read(shelf, kind)?)?, shelf, kind)?;
-            let lease = OnceLock::from(Box::new(Lease { shelf: shelf.clone(), kind, place }));
-            Ok(Shared::new(Self { value, lease }))
+            let (lease, bytes) = Lease::open(shelf, place)?;
+            let value = T::open(codec::decode(&bytes)?, shelf, kind)?;
+            Ok(Shared::new(Self { value, lease: Arc::new(lease).into() }))
         })
     }
 }
@@ -211,7 +169,7 @@ pub(crate) struct Table<T> {
     vacant: Vec<usize>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct StoredTable(Vec<RecordPlace>);
 
 impl<T> Default for Table<T> {
@@ -243,6 +201,13 @@ impl<T> Table<T> {
     pub fn iter(&self) -> impl Iterator<Item = (usize, &T)> {
         (0..self.length).filter_map(|id| Some((id, self.get(id)?)))
     }
+
+    /// What keeps its saved copy in the store, whatever becomes of the table.
+    pub fn leases(&self) -> Vec<Arc<Lease>> {
+        let nodes = self.chunks.iter().flat_map(|chunk| chunk.0.iter().flatten());
+        let leases = nodes.map(|node| &node.lease).chain(self.chunks.iter().map(|it| &it.lease));
+        leases.filter_map(OnceLock::get).cloned().collect()
+    }
 }
 
 impl<T: Clone> Table<T> {
@@ -254,6 +219,15 @@ impl<T: Clone> Table<T> {
     #[inline]
     pub fn edit(&mut self, id: usize) -> &mut T {
         edit(self.slot(id).as_mut().expect("trees refer only to nodes that exist"))
+    }
+
+    /// The nodes that are wanted, in the order of their ids, for threads to edit side by side.
+    pub fn edit_each(&mut self, is_wanted: impl Fn(usize) -> bool) -> Vec<(usize, &mut T)> {
+        let chunks = self.chunks.iter_mut().zip((0..).step_by(CHUNK_NODES));
+        let chunks = chunks.filter(|&(_, first)| (first..first + CHUNK_NODES).any(&is_wanted));
+        let slots = chunks.flat_map(|(chunk, first)| (first..).zip(&mut edit(chunk).0));
+        let wanted = slots.filter(|&(id, _)| is_wanted(id));
+        wanted.filter_map(|(id, node)| Some((id, edit(node.as_mut()?)))).collect()
     }
 
     /// Returns the node's id. Ids count up from 0 for as long as nothing is removed.

@@ -5,6 +5,7 @@ use std::{
     io::{self, ErrorKind, Read, Write},
     os::unix::net::UnixStream,
     sync::Arc,
+    time::{Duration, Instant},
 };
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -12,6 +13,13 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use super::{Reply, Session, request::Parser};
 
 const READ_BYTES: usize = 32 << 10;
+/// Edits are gathered for as long as they keep coming, up to this much memory and this long.
+const MOST_BATCH_BYTES: usize = 32 << 20;
+const MOST_BATCH_TIME: Duration = Duration::from_millis(250);
+/// The socket's buffer is small, so a client that streams is given this long to fill it again. It
+/// is taken to stream once the batch is so large that the wait hardly adds to its time.
+const STREAM_PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 1_000_000 };
+const STREAM_BYTES: usize = 64 << 10;
 /// With this much unsent, no more requests are taken until the client reads.
 const MOST_UNSENT_BYTES: usize = 256 << 20;
 
@@ -89,10 +97,29 @@ impl Connection {
         self.output.len() - self.sent < MOST_UNSENT_BYTES
     }
 
+    /// Reads on if more edits are on their way. Returns whether any bytes came.
+    fn read_on(&mut self, start: Instant) -> bool {
+        let batch_bytes = self.session.batch_bytes();
+        if !(1..MOST_BATCH_BYTES).contains(&batch_bytes) || start.elapsed() > MOST_BATCH_TIME {
+            return false;
+        }
+        if batch_bytes >= STREAM_BYTES {
+            let _ = poll(&mut [PollFd::new(&self.stream, PollFlags::IN)], Some(&STREAM_PAUSE));
+        } else if self.unparsed.end < READ_BYTES {
+            return false;
+        }
+        // The end of the stream, or an error, shows again at the next read.
+        self.unparsed = 0..(&*self.stream).read(&mut self.input).unwrap_or(0);
+        !self.unparsed.is_empty()
+    }
+
     /// Carries out the requests that have arrived whole.
     fn answer(&mut self) {
-        let mut failure = None;
-        while !self.unparsed.is_empty() && !self.session.is_closing && self.has_room() {
+        let (mut failure, start) = (None, Instant::now());
+        while !self.session.is_closing
+            && self.has_room()
+            && (!self.unparsed.is_empty() || self.read_on(start))
+        {
             let mut input = &self.input[self.unparsed.clone()];
             let request = self.parser.next(&mut input);
             self.unparsed.start = self.unparsed.end - input.len();

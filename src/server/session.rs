@@ -1,7 +1,7 @@
 //! One client's conversation: its requests become replies, in order.
 //!
-//! Changes go to the worker without waiting, so that a pipeline of them shares one sync. Any other
-//! command first waits for those before it.
+//! Changes go to the worker without waiting, so that a pipeline of them shares one sync, and edits
+//! go in batches, so that they are applied in bulk. Any other command first waits for those before it.
 
 use std::{
     cell::Cell,
@@ -19,7 +19,7 @@ use super::{
     upload::Upload,
 };
 use crate::{
-    engine::{Entry, Key, Prepared, State, Ticket, Watch},
+    engine::{Edit, HeldVersion, Key, Prepared, State, Ticket, Watch},
     error::{ErrorKind, Result, error, without_panic},
     interrupt::{self, Abandoned},
 };
@@ -31,7 +31,7 @@ pub(crate) struct Session {
     pub(super) transaction: Option<Transaction>,
     pub(super) watches: Vec<Watch>,
     /// Texts that this connection reads as they were.
-    pub(super) snapshots: HashMap<Key, Arc<Entry>>,
+    pub(super) snapshots: HashMap<Key, HeldVersion>,
     pub(super) upload: Upload,
     /// The texts that wait for `SA.RESTORE`, each with its version.
     pub(super) staged: Vec<(Key, Prepared, u64)>,
@@ -43,6 +43,11 @@ pub(crate) struct Session {
     /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
     pub(super) awaits_shutdown: bool,
     repeats: Cell<Option<KnownRepeats>>,
+    /// Edits that have yet to go to the worker.
+    batch: Vec<Edit>,
+    batch_bytes: usize,
+    /// The batches that have gone, each with the number of outcomes that it still owes.
+    batches: VecDeque<(Ticket<State>, usize)>,
     in_flight: VecDeque<(Pending, usize, Instant)>,
     /// Each in the protocol that held when it was made.
     replies: Vec<(Reply, Protocol)>,
@@ -59,7 +64,7 @@ pub(super) struct Transaction {
 
 pub(super) enum Pending {
     Ready(Reply),
-    Edit(Ticket<State>, fn(State) -> u64),
+    Edit(fn(State) -> u64),
     Change(Ticket<Reply>),
 }
 
@@ -90,6 +95,9 @@ impl Session {
             is_closing: false,
             awaits_shutdown: false,
             repeats: Cell::new(None),
+            batch: Vec::new(),
+            batch_bytes: 0,
+            batches: VecDeque::new(),
             in_flight: VecDeque::new(),
             replies: Vec::new(),
         })
@@ -112,11 +120,11 @@ impl Session {
         }
     }
 
-    /// One request from start to end.
-    pub fn call(&mut self, request: Request) -> Reply {
-        self.submit(request);
+    /// A pipeline of requests from start to end.
+    pub fn call(&mut self, requests: impl Iterator<Item = Request>) -> Vec<Reply> {
+        requests.for_each(|request| self.submit(request));
         self.settle();
-        self.replies.pop().map_or_else(Reply::ok, |(reply, _)| reply)
+        self.replies.drain(..).map(|(reply, _)| reply).collect()
     }
 
     pub(super) fn submit(&mut self, request: Request) {
@@ -180,9 +188,12 @@ impl Session {
             Handler::Query(query) => Pending::Ready(self.query(query, arguments)?),
             Handler::Edit(parse, answer) => {
                 let edit = parse(&self.server.settings, &mut arguments)?;
-                Pending::Edit(self.server.engine.edit(edit), answer)
+                self.batch_bytes += size_of::<Edit>() + edit.bytes.len();
+                self.batch.push(edit);
+                Pending::Edit(answer)
             }
             Handler::Change(prepare) => {
+                self.send_batch();
                 let change = prepare(self, &mut arguments)?;
                 Pending::Change(self.server.engine.transact(change))
             }
@@ -209,12 +220,37 @@ impl Session {
         Ok(reply)
     }
 
+    /// About the memory of the edits that have yet to go to the worker.
+    pub(super) fn batch_bytes(&self) -> usize {
+        self.batch_bytes
+    }
+
+    fn send_batch(&mut self) {
+        let count = self.batch.len();
+        if count > 0 {
+            self.batch_bytes = 0;
+            self.batches
+                .push_back((self.server.engine.edit(std::mem::take(&mut self.batch)), count));
+        }
+    }
+
+    fn next_edit_outcome(&mut self) -> Result<State> {
+        let (ticket, owed) = self.batches.front_mut().expect("every pending edit is in a batch");
+        let outcome = ticket.wait();
+        *owed -= 1;
+        if *owed == 0 {
+            self.batches.pop_front();
+        }
+        outcome
+    }
+
     /// Waits for every change in flight.
     pub(super) fn settle(&mut self) {
+        self.send_batch();
         while let Some((pending, place, start)) = self.in_flight.pop_front() {
             let reply = match pending {
                 Pending::Ready(reply) => Ok(reply),
-                Pending::Edit(ticket, answer) => ticket.wait().map(answer).map(Reply::Integer),
+                Pending::Edit(answer) => self.next_edit_outcome().map(answer).map(Reply::Integer),
                 Pending::Change(ticket) => ticket.wait(),
             };
             let reply = reply.unwrap_or_else(Reply::from);

@@ -54,7 +54,8 @@ impl BackupWriter {
         }
         let mut partial = path.as_os_str().to_owned();
         partial.push(format!(".{}.partial", std::process::id()));
-        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&partial);
+        let file =
+            OpenOptions::new().read(true).write(true).create_new(true).mode(0o600).open(&partial);
         let file = FrameFile::over(Box::new(file.cannot("create", path)?), partial.into())?;
         let mut writer = Self { file, path: path.into() };
         writer.file.append(TITLE).map(|()| writer)
@@ -67,6 +68,7 @@ impl BackupWriter {
     pub fn finish(mut self, last_version: u64) -> Result<()> {
         self.write(&BackupPart::End { last_version })?;
         self.file.sync()?;
+        self.file.read_back()?;
         let renamed = fs::rename(&self.file.path, &self.path);
         renamed
             .and_then(|()| sync_path(&self.path.with_file_name(".")))

@@ -1,120 +1,119 @@
-//! The checkpoint: a record for each text, and the log position as of which they hold.
+//! The catalog: a record for each key, in a home of its own.
 //!
-//! It changes in one atomic batch, after the pages that it refers to have been written.
+//! A checkpoint adds only the records that have changed. It starts the catalog anew once more than
+//! half of it is out of date, so its cost follows what changed and not the number of keys.
 
-use std::{collections::HashMap, path::Path};
+use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
-use super::{Lineage, LogPosition, sled_database::SledDatabase};
+use super::{Home, Lineage};
 use crate::{
     codec,
-    error::{Result, error},
-    index::{KChoice, StoredIndex},
-    pages::StoredShelf,
+    error::Result,
+    index::{KChoice, PackedIndex, StoredIndex},
+    pages::{Lease, PageKind, RecordPlace},
 };
 
-const CHECKPOINT_KEY: &[u8] = b"checkpoint";
-const SLED_CACHE_BYTES: u64 = 8 << 20;
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Checkpoint {
-    pub position: LogPosition,
-    pub last_version: u64,
-    pub homes: Vec<(u64, StoredShelf)>,
-    pub shared_home: Option<u64>,
-}
+const GROUP_BYTES: usize = if cfg!(test) { 300 } else { 1 << 20 };
+const SLACK_BYTES: u64 = if cfg!(test) { 300 } else { 64 << 10 };
+/// Each checkpoint lists every group, so a group weighs at least this much.
+const LEAST_GROUP_BYTES: u64 = SLACK_BYTES / 64;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct TextRecord {
-    #[serde(with = "serde_bytes")]
-    pub key: Vec<u8>,
     pub lineage: Lineage,
     pub version: u64,
     pub k: KChoice,
-    pub home: u64,
-    pub index: StoredIndex,
+    pub index: IndexRecord,
 }
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum IndexRecord {
+    InHome { home: u64, index: Box<StoredIndex> },
+    Packed(PackedIndex),
+}
+
+/// Keys, each with its encoded record, or none if it has been dropped.
+type Group = Vec<(ByteBuf, Option<ByteBuf>)>;
 
 pub(crate) struct Catalog {
-    database: SledDatabase,
-    /// Of each text's record, by its id. Their sum is stored with the checkpoint, so that a record
-    /// which is lost or stale is noticed.
-    checksums: HashMap<u64, u32>,
-}
-
-fn seal(value: &impl Serialize) -> (Vec<u8>, u32) {
-    let mut bytes = codec::encode(value);
-    let checksum = crc32fast::hash(&bytes);
-    bytes.extend(checksum.to_le_bytes());
-    (bytes, checksum)
-}
-
-fn unseal<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, u32)> {
-    match bytes.split_last_chunk() {
-        Some((body, &checksum)) if crc32fast::hash(body) == u32::from_le_bytes(checksum) => {
-            Ok((codec::decode(body)?, u32::from_le_bytes(checksum)))
-        }
-        _ => Err(error!(Corrupt, "a record of the catalog fails its checksum")),
-    }
+    pub home: Home,
+    groups: Vec<Lease>,
+    /// How many of the groups a checkpoint has listed.
+    committed: usize,
+    gathered: Group,
+    gathered_bytes: usize,
 }
 
 impl Catalog {
-    pub fn new(sled_folder: &Path) -> Self {
-        let database = SledDatabase::new(sled_folder.join("catalog"), &["texts"], SLED_CACHE_BYTES);
-        Self { database, checksums: HashMap::new() }
+    pub fn new(home: Home) -> Self {
+        Self { home, groups: Vec::new(), committed: 0, gathered: Vec::new(), gathered_bytes: 0 }
     }
 
-    fn digest(&self) -> u64 {
-        self.checksums.values().map(|&checksum| u64::from(checksum)).sum()
+    /// Also returns each key's record, with what that takes.
+    pub fn open(
+        home: Home,
+        places: &[RecordPlace],
+    ) -> Result<(Self, Vec<(ByteBuf, TextRecord, u64)>)> {
+        let (mut catalog, mut records) = (Self::new(home), HashMap::new());
+        for &place in places {
+            let (lease, bytes) = Lease::open(&catalog.home.shelf, place)?;
+            catalog.groups.push(lease);
+            records.extend(codec::decode::<Group>(&bytes)?);
+        }
+        catalog.commit();
+        let live = records.into_iter().filter_map(|(key, record)| Some((key, record?)));
+        let decoded = live.map(|(key, record)| {
+            let bytes = (key.len() + record.len()) as u64;
+            Ok((key, codec::decode(&record)?, bytes))
+        });
+        Ok((catalog, decoded.collect::<Result<_>>()?))
     }
 
-    pub fn read(&mut self) -> Result<Option<(Checkpoint, Vec<TextRecord>)>> {
-        if !self.database.path().exists() {
-            return Ok(None);
+    /// Notes a key's record, or that it has none. Returns what that takes.
+    pub fn set(&mut self, key: &[u8], record: Option<&TextRecord>) -> Result<u64> {
+        let record = record.map(|record| ByteBuf::from(codec::encode(record)));
+        let bytes = key.len() + record.as_ref().map_or(0, |record| record.len());
+        self.gathered.push((ByteBuf::from(key), record));
+        self.gathered_bytes += bytes;
+        if self.gathered_bytes >= GROUP_BYTES {
+            self.write_group()?;
         }
-        let (mut checkpoint, mut texts) = (None, Vec::new());
-        for (key, value) in
-            self.database.with(|trees| trees[0].iter().collect::<Result<Vec<_>, _>>())?
-        {
-            if key == CHECKPOINT_KEY {
-                checkpoint = Some(unseal::<(Checkpoint, u64)>(&value)?.0);
-            } else {
-                let (text, checksum) = unseal::<TextRecord>(&value)?;
-                self.checksums.insert(text.lineage.id, checksum);
-                texts.push(text);
-            }
-        }
-        match checkpoint {
-            Some((checkpoint, digest)) if digest == self.digest() => Ok(Some((checkpoint, texts))),
-            None => Err(error!(Corrupt, "the catalog has no checkpoint")),
-            _ => Err(error!(Corrupt, "the catalog's records are not those of its checkpoint")),
-        }
+        Ok(bytes as u64)
     }
 
-    /// After an error the catalog must be cleared.
-    pub fn commit(
-        &mut self,
-        checkpoint: &Checkpoint,
-        changed: &[TextRecord],
-        is_live: impl Fn(u64) -> bool,
-    ) -> Result<()> {
-        let mut batch = sled::Batch::default();
-        for (id, _) in self.checksums.extract_if(|&id, _| !is_live(id)) {
-            batch.remove(&id.to_be_bytes());
+    fn write_group(&mut self) -> Result<()> {
+        if !self.gathered.is_empty() {
+            let bytes = codec::encode(&std::mem::take(&mut self.gathered));
+            self.gathered_bytes = 0;
+            self.groups.push(Lease::write(&self.home.shelf, PageKind::Catalog, &bytes)?);
         }
-        for text in changed {
-            let (bytes, checksum) = seal(text);
-            self.checksums.insert(text.lineage.id, checksum);
-            batch.insert(&text.lineage.id.to_be_bytes(), bytes);
-        }
-        batch.insert(CHECKPOINT_KEY, seal(&(checkpoint, self.digest())).0);
-        self.database.with(|trees| trees[0].apply_batch(batch))?;
-        self.database.flush()
+        Ok(())
     }
 
-    pub fn clear(&mut self) -> Result<()> {
-        self.checksums.clear();
-        self.database.destroy()
+    pub fn flush(&mut self) -> Result<()> {
+        self.write_group().and_then(|()| self.home.flush())
+    }
+
+    pub fn places(&self) -> Vec<RecordPlace> {
+        self.groups.iter().map(|lease| lease.place).collect()
+    }
+
+    pub fn commit(&mut self) {
+        self.committed = self.groups.len();
+    }
+
+    /// Forgets what has been set since the last commit.
+    pub fn roll_back(&mut self) {
+        self.groups.truncate(self.committed);
+        (self.gathered, self.gathered_bytes) = (Vec::new(), 0);
+    }
+
+    /// Whether to start anew, given what its current records take.
+    pub fn is_stale(&self, live_bytes: u64) -> bool {
+        let bytes: u64 = self.groups.iter().map(|it| it.bytes.max(LEAST_GROUP_BYTES)).sum();
+        bytes > 2 * live_bytes + SLACK_BYTES || self.home.shelf.damage().is_some()
     }
 }

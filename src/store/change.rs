@@ -63,6 +63,18 @@ pub(crate) enum Content {
     },
 }
 
+impl Change {
+    /// About what it takes in the log.
+    pub fn approximate_bytes(&self) -> usize {
+        let content = match &self.action {
+            Action::Put { content: Content::Inline(source), .. } => source.bytes.len(),
+            Action::Splice(splice) => splice.bytes.len(),
+            _ => 0,
+        };
+        32 + self.key.len() + content
+    }
+}
+
 impl Lineage {
     pub fn new() -> Self {
         let id = random_id();

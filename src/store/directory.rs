@@ -13,6 +13,7 @@ use std::{
 };
 
 use super::{
+    Folders, RealDisk,
     disk::sync_path,
     migrate::{CURRENT_FORMAT, migrate, read_format, write_format},
     migrations::STEPS,
@@ -131,12 +132,13 @@ impl DataDirectory {
         }
         let ours = Self(Arc::new(Locks { path: path.into(), file, _directory: directory }));
         ours.announce(holder);
-        match read_format(path, CURRENT_FORMAT)? {
-            Some(format) => migrate(path, format, STEPS)?,
-            None => write_format(path, CURRENT_FORMAT)?,
+        let format = read_format(path, CURRENT_FORMAT)?;
+        if format.is_none() {
+            write_format(path, CURRENT_FORMAT)?;
         }
         FOLDERS.iter().try_for_each(|folder| create_private(&path.join(folder)))?;
         sync_path(path).cannot("sync", path)?;
+        migrate(path, &ours.folders(), format.unwrap_or(CURRENT_FORMAT), STEPS)?;
         Ok(Opened::Ours(ours))
     }
 
@@ -146,11 +148,10 @@ impl DataDirectory {
         drop(file.set_len(0).and_then(|()| file.write_all(&holder.note())));
     }
 
-    pub fn log_folder(&self) -> PathBuf {
-        self.0.path.join(FOLDERS[0])
-    }
-
-    pub fn sled_folder(&self) -> PathBuf {
-        self.0.path.join(FOLDERS[1])
+    /// The directory stays locked for as long as they are in use.
+    pub fn folders(&self) -> Folders {
+        let [log, sled] =
+            FOLDERS.map(|name| Arc::new(RealDisk::new(self.0.path.join(name), self.0.clone())));
+        Folders { log, sled }
     }
 }

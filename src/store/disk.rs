@@ -1,13 +1,17 @@
-//! The log's file operations, behind a trait so that tests can make them fail.
+//! File operations, behind a trait so that tests can make them fail.
 
 use std::{
     fs::{self, File, OpenOptions},
     io,
     os::unix::fs::{FileExt, OpenOptionsExt},
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
-use crate::heartbeat::{Work, watched};
+use crate::{
+    error::{Error, IoContext, Result, error},
+    heartbeat::{Work, watched},
+};
 
 fn call<T>(action: impl FnOnce() -> T) -> T {
     watched(Work::DiskCall, action)
@@ -25,10 +29,24 @@ pub(crate) trait Disk: Send + Sync {
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     fn remove(&self, name: &str) -> io::Result<()>;
     fn sync_folder(&self) -> io::Result<()>;
+
+    /// A folder within it, whose files have names with a slash. `remove` takes it whole.
+    fn create_subfolder(&self, _name: &str) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    fn sync_subfolder(&self, _name: &str) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Room on the disk, where that is known.
+    fn free_bytes(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// Writes and truncations are durable only after `sync`.
-pub(crate) trait DiskFile: Send {
+pub(crate) trait DiskFile: Send + Sync {
     fn length(&self) -> io::Result<u64>;
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()>;
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
@@ -36,24 +54,39 @@ pub(crate) trait DiskFile: Send {
     fn sync(&self) -> io::Result<()>;
 }
 
-pub(crate) struct RealDisk(pub PathBuf);
+/// The two folders of a data directory.
+#[derive(Clone)]
+pub(crate) struct Folders {
+    pub log: Arc<dyn Disk>,
+    pub sled: Arc<dyn Disk>,
+}
+
+pub(crate) struct RealDisk {
+    folder: PathBuf,
+    /// The directory's lock, which so lasts for as long as any thread can reach its files.
+    _lock: Arc<dyn Send + Sync>,
+}
 
 impl RealDisk {
+    pub fn new(folder: PathBuf, lock: Arc<dyn Send + Sync>) -> Self {
+        Self { folder, _lock: lock }
+    }
+
     fn open_file(&self, name: &str, anew: bool) -> io::Result<Box<dyn DiskFile>> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).create(anew).truncate(anew).mode(0o600);
-        Ok(Box::new(call(|| options.open(self.0.join(name)))?))
+        Ok(Box::new(call(|| options.open(self.folder.join(name)))?))
     }
 }
 
 impl Disk for RealDisk {
     fn folder(&self) -> &Path {
-        &self.0
+        &self.folder
     }
 
     fn list(&self) -> io::Result<Vec<(String, u64)>> {
         let mut files = Vec::new();
-        for entry in fs::read_dir(&self.0)? {
+        for entry in fs::read_dir(&self.folder)? {
             let entry = entry?;
             match entry.metadata() {
                 Ok(file) => files.push((entry.file_name().to_string_lossy().into(), file.len())),
@@ -74,15 +107,28 @@ impl Disk for RealDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        call(|| fs::rename(self.0.join(from), self.0.join(to)))
+        call(|| fs::rename(self.folder.join(from), self.folder.join(to)))
     }
 
     fn remove(&self, name: &str) -> io::Result<()> {
-        call(|| fs::remove_file(self.0.join(name)))
+        let path = self.folder.join(name);
+        call(|| if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) })
     }
 
     fn sync_folder(&self) -> io::Result<()> {
-        sync_path(&self.0)
+        sync_path(&self.folder)
+    }
+
+    fn create_subfolder(&self, name: &str) -> io::Result<()> {
+        call(|| fs::create_dir(self.folder.join(name)))
+    }
+
+    fn sync_subfolder(&self, name: &str) -> io::Result<()> {
+        sync_path(&self.folder.join(name))
+    }
+
+    fn free_bytes(&self) -> Option<u64> {
+        rustix::fs::statvfs(&self.folder).ok().map(|disk| disk.f_bavail * disk.f_frsize)
     }
 }
 
@@ -111,4 +157,24 @@ impl DiskFile for File {
 /// Syncs a file or a folder.
 pub(super) fn sync_path(path: &Path) -> io::Result<()> {
     call(|| File::open(path)?.sync_all())
+}
+
+/// Removes a file or a folder, unless it is gone already.
+pub(super) fn remove(disk: &dyn Disk, name: &str) -> Result<()> {
+    match disk.remove(name) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+        outcome => outcome.cannot("remove", &disk.folder().join(name)),
+    }
+}
+
+/// For a file that must be there: it is damage if it is missing or too short, and trouble if the
+/// system refuses for any other reason.
+pub(super) fn failed_read(cause: io::Error, path: &Path) -> Error {
+    use io::ErrorKind::{IsADirectory, NotADirectory, NotFound, UnexpectedEof};
+    let path = path.display();
+    match cause.kind() {
+        NotFound | NotADirectory | IsADirectory => error!(Corrupt, "{path} is missing"),
+        UnexpectedEof => error!(Corrupt, "{path} has been cut short"),
+        _ => error!(Io, "cannot read {path}: {cause}"),
+    }
 }

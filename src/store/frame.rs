@@ -6,7 +6,7 @@
 
 use std::path::PathBuf;
 
-use super::disk::{Disk, DiskFile};
+use super::disk::{Disk, DiskFile, failed_read};
 use crate::{
     codec,
     error::{Error, IoContext, Result, error},
@@ -65,14 +65,16 @@ impl FrameFile {
 
     pub fn open(disk: &dyn Disk, name: &str, offset: u64) -> Result<Self> {
         let path = disk.folder().join(name);
-        let frames = Self { offset, ..Self::over(disk.open(name).cannot("open", &path)?, path)? };
+        let file = disk.open(name).map_err(|cause| failed_read(cause, &path))?;
+        let frames = Self { offset, ..Self::over(file, path)? };
         if offset > frames.length {
             return Err(frames.damaged("the file has been cut short"));
         }
         Ok(frames)
     }
 
-    /// Makes a file that appears whole and durable, or not at all.
+    /// Makes a file that appears whole, durable and checked, or not at all. One that has the name
+    /// already stays until then.
     pub fn write_whole(
         disk: &dyn Disk,
         name: &str,
@@ -83,11 +85,27 @@ impl FrameFile {
             let mut file = Self::create(disk, &partial)?;
             fill(&mut file)?;
             file.sync()?;
+            file.read_back()?;
             disk.rename(&partial, name).cannot("create", &path)?;
             disk.sync_folder().cannot("sync", disk.folder())
         };
         // Whatever stays behind is removed at the next start.
-        write().inspect_err(|_| drop((disk.remove(&partial), disk.remove(name))))
+        write().inspect_err(|_| drop(disk.remove(&partial)))
+    }
+
+    /// Checks the frames that have just been written.
+    pub fn read_back(&mut self) -> Result<()> {
+        self.offset = 0;
+        loop {
+            match self.next()? {
+                Next::Frame(_) => {}
+                Next::End => return Ok(()),
+                Next::Broken => {
+                    let path = self.path.display();
+                    return Err(error!(Io, "{path} does not hold what was written to it"));
+                }
+            }
+        }
     }
 
     /// The payload must not be empty.

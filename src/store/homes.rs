@@ -1,125 +1,119 @@
-//! A home is one sled database of pages, and the shelf in front of it.
+//! A home is a row of volumes, and the shelf in front of it.
 //!
-//! Small texts share a home. A large one has its own, because removing a database's folder is the
-//! only way to get disk space back from sled.
+//! Small texts share a home. A large one has its own, so that dropping it frees the disk at once,
+//! and damage to it costs no other text a sort.
 
-use std::{
-    path::PathBuf,
-    sync::{Arc, Weak},
-};
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::{
-    change::random_id,
-    sled_database::{SledDatabase, remove_folder},
-};
+use super::{Disk, StoredVolumes, change::random_id, volume::VolumeFolder, volumes::Volumes};
 use crate::{
-    error::{Error, IoContext, Result},
-    pages::{Cache, PageKind, PageStore, Shelf, StoredShelf},
+    error::{Error, ErrorKind, Result},
+    pages::{Cache, Shelf},
 };
 
-/// In the order of `PageKind`.
-const TREES: [&str; 6] = ["text", "fingerprints", "pieces", "occurrences", "counts", "documents"];
-/// Hot pages are in our own cache. sled's need only hold the nodes that are being written.
-const SLED_CACHE_BYTES: u64 = 16 << 20;
-
-/// sled evicts only when one of its 256 queues has seen 64 accesses, so random reads keep some
-/// 250 MB beyond its limit. Repeating a read, which is cheap, fills the queues with fewer nodes.
-const READS_PER_PAGE: usize = 20;
-
-fn read_page(trees: &[sled::Tree], kind: PageKind, id: u64) -> sled::Result<Option<sled::IVec>> {
-    let get = || trees[kind as usize].get(id.to_be_bytes());
-    // Nodes are read in order, so their reads repeat by themselves.
-    let is_node = matches!(kind, PageKind::Pieces | PageKind::Counts | PageKind::Documents);
-    (1..if is_node { 1 } else { READS_PER_PAGE }).try_for_each(|_| get().map(drop))?;
-    get()
-}
-
-impl PageStore for SledDatabase {
-    fn read(&self, kind: PageKind, id: u64) -> Result<Option<Box<[u8]>>> {
-        Ok(self.with(|trees| read_page(trees, kind, id))?.map(|page| Box::from(&*page)))
-    }
-
-    fn write(&self, kind: PageKind, id: u64, bytes: &[u8]) -> Result<()> {
-        self.with(|trees| trees[kind as usize].insert(id.to_be_bytes(), bytes))?;
-        self.note_written(bytes.len() as u64)
-    }
-
-    fn remove(&self, kind: PageKind, id: u64) -> Result<()> {
-        self.with(|trees| {
-            // A removal reads its node too.
-            if kind == PageKind::Occurrences {
-                read_page(trees, kind, id)?;
-            }
-            trees[kind as usize].remove(id.to_be_bytes()).map(drop)
-        })
-    }
-}
+/// Fewer released pages than this can wait for the next checkpoint that something else asks for.
+const PAGES_WORTH_A_CHECKPOINT: u64 = 64;
 
 #[derive(Clone)]
 pub(crate) struct Home {
     pub id: u64,
     pub shelf: Arc<Shelf>,
-    database: Arc<SledDatabase>,
+    volumes: Arc<Volumes>,
     is_known_damaged: bool,
 }
 
 impl Home {
+    /// Puts all its pages into volumes.
     pub fn flush(&self) -> Result<()> {
-        self.database.flush()
+        self.volumes.flush()
     }
 
-    pub fn settle(&self) -> Result<()> {
-        self.database.settle()
+    pub fn stored(&self) -> StoredVolumes {
+        self.volumes.stored()
+    }
+
+    /// Merges some volumes if that pays, and returns whether it did.
+    pub fn compact(&self) -> Result<bool> {
+        let worth = self.volumes.worth_merging().filter(|_| self.shelf.damage().is_none());
+        let Some(neighbours) = worth else { return Ok(false) };
+        self.volumes.merge(neighbours).map(|()| true).map_err(|it| self.shelf.note_failure(it))
+    }
+
+    /// Removes the volumes that `compact` has replaced. No durable checkpoint may list them.
+    pub fn remove_retired(&self) -> Result<()> {
+        self.volumes.remove_retired()
     }
 
     /// Removes its files now. Whoever still uses it gets `cause`.
     pub fn destroy(&self, cause: &Error) -> Result<()> {
         self.shelf.report_damage(cause);
-        self.database.destroy()
+        self.volumes.destroy()
+    }
+
+    /// Whether a checkpoint would give back disk space.
+    pub fn has_garbage(&self) -> bool {
+        self.shelf.damage().is_none()
+            && (self.shelf.released_pages() >= PAGES_WORTH_A_CHECKPOINT
+                || self.volumes.has_retired()
+                || self.volumes.worth_merging().is_some())
     }
 }
 
+/// What all homes hold in memory besides the cache.
+#[derive(Default)]
+pub(crate) struct HomesMemory {
+    pub table_bytes: u64,
+    /// Pages that are on their way to sled.
+    pub buffer_bytes: u64,
+}
+
 pub(crate) struct Homes {
-    folder: PathBuf,
+    folder: Arc<VolumeFolder>,
     cache: Arc<Cache>,
     open: Mutex<Vec<Home>>,
     shared: Mutex<Weak<Shelf>>,
 }
 
-fn home_name(id: u64) -> String {
-    format!("{id:016x}")
-}
-
 impl Homes {
-    pub fn new(folder: PathBuf, cache: Arc<Cache>) -> Self {
+    pub fn new(disk: Arc<dyn Disk>, cache: Arc<Cache>, most_open_files: usize) -> Self {
+        let folder = Arc::new(VolumeFolder::new(disk, most_open_files));
         Self { folder, cache, open: Mutex::default(), shared: Mutex::default() }
     }
 
-    /// Touches no file until a page is read or written.
-    pub fn open(&self, id: u64, stored: StoredShelf) -> Arc<Shelf> {
-        self.add(id, stored, 0)
+    /// A home whose tables are damaged is returned too, marked as such.
+    pub fn open(&self, id: u64, stored: &StoredVolumes) -> Result<Home> {
+        let home = self.add(id);
+        match home.volumes.open(stored).map_err(|cause| home.shelf.note_failure(cause)) {
+            Err(trouble) if trouble.kind() != ErrorKind::Corrupt => Err(trouble),
+            _ => Ok(home),
+        }
     }
 
-    fn add(&self, id: u64, stored: StoredShelf, expected_bytes: u64) -> Arc<Shelf> {
-        let database = SledDatabase::new(self.folder.join(home_name(id)), &TREES, SLED_CACHE_BYTES);
-        let database = Arc::new(database.expecting(expected_bytes));
-        let shelf = Shelf::new(database.clone(), self.cache.clone(), stored);
-        self.open.lock().push(Home { id, shelf: shelf.clone(), database, is_known_damaged: false });
-        shelf
+    fn add(&self, id: u64) -> Home {
+        let volumes = Arc::new(Volumes::new(self.folder.clone()));
+        let shelf = Shelf::new(volumes.clone(), self.cache.clone());
+        let home = Home { id, shelf, volumes, is_known_damaged: false };
+        self.open.lock().push(home.clone());
+        home
     }
 
-    /// A new home, which will take about `expected_bytes` of the disk.
-    pub fn create(&self, expected_bytes: u64) -> Arc<Shelf> {
-        self.add(random_id(), StoredShelf::default(), expected_bytes)
+    /// Forgets the homes that are open, and leaves their files alone.
+    pub fn abandon_all(&self) {
+        self.open.lock().clear();
+    }
+
+    /// It has no file until it is flushed.
+    pub fn create(&self) -> Home {
+        self.add(random_id())
     }
 
     /// The home of small texts: a new one if the last is damaged or gone.
     pub fn shared(&self) -> Arc<Shelf> {
         let mut shared = self.shared.lock();
         let shelf = shared.upgrade().filter(|shelf| shelf.damage().is_none());
-        let shelf = shelf.unwrap_or_else(|| self.create(0));
+        let shelf = shelf.unwrap_or_else(|| self.create().shelf);
         *shared = Arc::downgrade(&shelf);
         shelf
     }
@@ -132,6 +126,10 @@ impl Homes {
         std::ptr::eq(self.shared.lock().as_ptr(), Arc::as_ptr(shelf))
     }
 
+    pub fn has_damage(&self) -> bool {
+        self.open.lock().iter().any(|home| home.shelf.damage().is_some())
+    }
+
     /// Whether a home has proved damaged since this was last asked.
     pub fn has_new_damage(&self) -> bool {
         let mut has_new = false;
@@ -141,9 +139,17 @@ impl Homes {
         has_new
     }
 
-    /// Room on the disk, where that is known.
     pub fn free_bytes(&self) -> Option<u64> {
-        rustix::fs::statvfs(&self.folder).ok().map(|disk| disk.f_bavail * disk.f_frsize)
+        self.folder.disk.free_bytes()
+    }
+
+    pub fn memory(&self) -> HomesMemory {
+        let mut memory = HomesMemory::default();
+        for (tables, buffers) in self.all().iter().map(|home| home.volumes.memory()) {
+            memory.table_bytes += tables;
+            memory.buffer_bytes += buffers;
+        }
+        memory
     }
 
     /// From here on small texts get a new home, which is none of these.
@@ -170,20 +176,14 @@ impl Homes {
             }
             unused
         };
-        unused.iter().try_for_each(|home| home.database.destroy())
-    }
-
-    /// Removes the folders of homes that a crash left without a checkpoint.
-    pub fn remove_strays(&self) -> Result<()> {
-        let known: Vec<String> = self.all().iter().map(|home| home_name(home.id)).collect();
-        for entry in std::fs::read_dir(&self.folder).cannot("list", &self.folder)? {
-            let name =
-                entry.cannot("list", &self.folder)?.file_name().to_string_lossy().into_owned();
-            if name.len() == 16 && u64::from_str_radix(&name, 16).is_ok() && !known.contains(&name)
-            {
-                remove_folder(&self.folder.join(name))?;
+        let mut outcome = Ok(());
+        for home in unused {
+            if let Err(cause) = home.volumes.destroy() {
+                // It is tried again next time.
+                self.open.lock().push(home);
+                outcome = Err(cause);
             }
         }
-        Ok(())
+        outcome
     }
 }

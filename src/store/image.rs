@@ -2,11 +2,11 @@
 //!
 //! The frames hold the text's bytes and then, for a collection, its listing as one record.
 
-use super::{Lineage, Log, frame::FrameFile};
+use super::{Lineage, Log, disk::remove, frame::FrameFile};
 use crate::{
     codec,
     documents::{Listing, Source},
-    error::{IoContext, Result},
+    error::Result,
 };
 
 const FRAME_BYTES: u64 = 1 << 20;
@@ -74,7 +74,6 @@ impl Log {
     }
 
     pub fn remove_image(&self, lineage: Lineage) -> Result<()> {
-        let name = image_name(lineage);
-        self.disk().remove(&name).cannot("remove", &self.disk().folder().join(name))
+        remove(self.disk(), &image_name(lineage))
     }
 }

@@ -19,6 +19,7 @@ use crate::{
 pub(super) const FIRST_SEGMENT: u64 = 1;
 const CHANGES: &str = "changes";
 const BASE: &str = "base";
+const BASE_FRAME_BYTES: usize = if cfg!(test) { 100 } else { 1 << 20 };
 
 /// A place between two frames of changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -29,11 +30,20 @@ pub(crate) struct LogPosition {
 
 #[derive(Serialize, Deserialize)]
 enum BaseFrame {
+    /// As format 1 wrote them.
     Text(Change),
     /// Dropped texts had versions too, and those must not come back.
     End {
         last_version: u64,
     },
+    Texts(Vec<Change>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct LogSize {
+    pub total: u64,
+    pub changes: u64,
+    pub bases: u64,
 }
 
 #[derive(Clone)]
@@ -72,11 +82,13 @@ impl Log {
         Ok(self.files()?.is_empty())
     }
 
-    /// Bytes in all, and bytes of changes.
-    pub fn size(&self) -> Result<(u64, u64)> {
+    pub fn size(&self) -> Result<LogSize> {
         let files = self.files()?;
-        let changes = files.iter().filter(|(name, _)| number_of(name, CHANGES).is_some());
-        Ok((files.iter().map(|file| file.1).sum(), changes.map(|file| file.1).sum()))
+        let bytes_of = |extension| {
+            files.iter().filter(|file| number_of(&file.0, extension).is_some()).map(|it| it.1).sum()
+        };
+        let total = files.iter().map(|file| file.1).sum();
+        Ok(LogSize { total, changes: bytes_of(CHANGES), bases: bytes_of(BASE) })
     }
 
     /// Where the changes that follow the newest base begin.
@@ -97,6 +109,7 @@ impl Log {
         while let Some(payload) = file.next_sound()? {
             match codec::decode(&payload).map_err(|cause| file.damaged(cause.message()))? {
                 BaseFrame::Text(change) => visit(change)?,
+                BaseFrame::Texts(changes) => changes.into_iter().try_for_each(&mut visit)?,
                 BaseFrame::End { last_version } => return Ok(last_version),
             }
         }
@@ -170,7 +183,7 @@ impl Log {
         file.cut().map(|()| Some(damage))
     }
 
-    /// Durably writes the texts as they stand before `segment`. Their images must be durable.
+    /// Durably writes the texts as they stand before `segment`. `texts` may write their images.
     pub fn write_base(
         &self,
         segment: u64,
@@ -178,9 +191,19 @@ impl Log {
         texts: impl Iterator<Item = Result<Change>>,
     ) -> Result<()> {
         FrameFile::write_whole(self.disk(), &base_name(segment), |file| {
+            let (mut group, mut bytes) = (Vec::new(), 0);
             for text in texts {
-                file.append(&codec::encode(&BaseFrame::Text(text?)))?;
+                let text = text?;
+                bytes += text.approximate_bytes();
+                group.push(text);
+                if bytes >= BASE_FRAME_BYTES {
+                    bytes = 0;
+                    file.append(&codec::encode(&BaseFrame::Texts(std::mem::take(&mut group))))?;
+                }
             }
+            file.append(&codec::encode(&BaseFrame::Texts(group)))?;
+            // An earlier attempt may have left an image whose name is not durable yet.
+            self.0.sync_folder().cannot("sync", self.0.folder())?;
             file.append(&codec::encode(&BaseFrame::End { last_version }))
         })
     }

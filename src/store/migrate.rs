@@ -2,14 +2,14 @@
 
 use std::{fs, io, path::Path};
 
-use super::{disk::sync_path, migrations::STEPS};
+use super::{Folders, disk::sync_path, migrations::STEPS};
 use crate::error::{IoContext, Result, error};
 
 const FORMAT_FILE: &str = "format";
 const LABEL: &str = "suffixd format ";
 
 /// A step may be interrupted at any point and run again from its start.
-pub(super) type Step = fn(&Path) -> Result<()>;
+pub(crate) type Step = fn(&Folders) -> Result<()>;
 
 pub(super) const CURRENT_FORMAT: usize = STEPS.len() + 1;
 
@@ -44,10 +44,15 @@ pub(super) fn write_format(directory: &Path, format: usize) -> Result<()> {
 }
 
 /// Runs the steps that a directory of `format` lacks, recording each as it ends.
-pub(super) fn migrate(directory: &Path, format: usize, steps: &[Step]) -> Result<()> {
+pub(super) fn migrate(
+    directory: &Path,
+    folders: &Folders,
+    format: usize,
+    steps: &[Step],
+) -> Result<()> {
     for (next, step) in (2..).zip(steps).skip(format - 1) {
         tracing::info!("migrating {} to format {next}", directory.display());
-        step(directory)?;
+        step(folders)?;
         write_format(directory, next)?;
     }
     Ok(())
@@ -57,8 +62,8 @@ pub(super) fn migrate(directory: &Path, format: usize, steps: &[Step]) -> Result
 mod tests {
     use super::*;
 
-    fn note(directory: &Path, step: &str) -> Result<()> {
-        let path = directory.join("steps");
+    fn note(folders: &Folders, step: &str) -> Result<()> {
+        let path = folders.log.folder().join("steps");
         fs::write(&path, fs::read_to_string(&path).unwrap_or_default() + step)
             .cannot("write", &path)
     }
@@ -68,14 +73,16 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (directory, format) =
             (folder.path(), || read_format(folder.path(), 4).unwrap().unwrap());
+        let disk = std::sync::Arc::new(crate::store::flaky_disk::FlakyDisk::new(directory));
+        let folders = &Folders { log: disk.clone(), sled: disk };
         write_format(directory, 1).unwrap();
         let mut steps: [Step; 3] =
             [|at| note(at, "a"), |_| Err(error!(Io, "full")), |at| note(at, "c")];
-        assert!(migrate(directory, format(), &steps).is_err());
+        assert!(migrate(directory, folders, format(), &steps).is_err());
         assert_eq!(format(), 2);
         steps[1] = |at| note(at, "b");
         for _ in 0..2 {
-            migrate(directory, format(), &steps).unwrap();
+            migrate(directory, folders, format(), &steps).unwrap();
         }
         assert_eq!(format(), 4);
         assert_eq!(fs::read_to_string(directory.join("steps")).unwrap(), "abc");

@@ -4,11 +4,15 @@
 //! sled is the index's home as of a checkpoint, and anything in it can be made again from the log.
 
 mod backup;
+mod bundles;
 mod catalog;
 mod change;
+mod checkpoint;
 mod descriptors;
 mod directory;
 mod disk;
+#[cfg(test)]
+pub(crate) mod flaky_disk;
 mod frame;
 mod homes;
 mod image;
@@ -17,17 +21,23 @@ mod log_writer;
 mod migrate;
 #[path = "../../migrations/mod.rs"]
 mod migrations;
-mod sled_database;
+mod sled_writer;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code))]
 pub(crate) mod test_disk;
+mod volume;
+mod volumes;
 
 pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
-pub(crate) use catalog::{Catalog, Checkpoint, TextRecord};
+pub(crate) use catalog::{Catalog, IndexRecord, TextRecord};
 pub(crate) use change::{Action, Change, Content, Lineage};
+pub(crate) use checkpoint::{Checkpoint, SledFolder};
 pub(crate) use descriptors::Descriptors;
 pub(crate) use directory::{DataDirectory, Holder, Opened};
-pub(crate) use disk::{Disk, RealDisk};
-pub(crate) use homes::{Home, Homes};
+pub(crate) use disk::{Disk, Folders, RealDisk};
+pub(crate) use homes::{Home, Homes, HomesMemory};
 pub(crate) use log::{Log, LogPosition};
 pub(crate) use log_writer::LogWriter;
+#[cfg(test)]
+pub(crate) use migrations::STEPS;
+pub(crate) use volumes::StoredVolumes;

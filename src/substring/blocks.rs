@@ -15,7 +15,7 @@ use crate::{
     position::{Handle, Offset},
     shape::Shape,
     text::{Heap, Patch, Span, Text},
-    words::{Folding, Sorted, StoredWords, WordTree},
+    words::{Baseline, Folding, Sorted, StoredWords, WordTree},
 };
 
 #[derive(Clone)]
@@ -217,7 +217,7 @@ impl Block {
     pub fn save(&self) -> Result<StoredBlock> {
         Ok(StoredBlock {
             length: self.length,
-            words: self.words.as_ref().map(WordTree::save).transpose()?,
+            words: self.words.as_ref().map(|it| it.save(&mut Baseline::default())).transpose()?,
             children: self.children.iter().map(|child| child.save()).collect::<Result<_>>()?,
         })
     }
@@ -226,7 +226,12 @@ impl Block {
         let children = stored.children.iter().map(|child| Self::open(child, shelf).map(Arc::new));
         Ok(Self {
             length: stored.length,
-            words: stored.words.as_ref().map(|words| WordTree::open(words, shelf)).transpose()?,
+            words: stored
+                .words
+                .as_ref()
+                .map(|it| WordTree::open(it, shelf))
+                .transpose()?
+                .map(|it| it.0),
             children: children.collect::<Result<_>>()?,
         })
     }

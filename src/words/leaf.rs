@@ -229,7 +229,7 @@ impl Leaf {
 
     pub fn open(stored: StoredLeaf, shelf: &Arc<Shelf>) -> Result<Self> {
         let deltas = stored.deltas.as_chunks().0.iter().map(|&it| Delta(u64::from_le_bytes(it)));
-        let page = Extent::open(shelf, PageKind::Occurrences, &stored.page)?;
+        let page = Extent::open(shelf, PageKind::Occurrences, stored.page)?;
         Ok(Self { page, last_seen: AtomicPtr::default(), deltas: deltas.collect() })
     }
 }

@@ -40,6 +40,8 @@ use crate::{
     pages::{PageKind, Shelf, StoredTable, Table},
 };
 
+pub(crate) const BYTES_PER_SORTED_WORD: u64 = 32;
+
 #[derive(Clone)]
 pub(crate) struct WordTree {
     nodes: Table<Node>,
@@ -53,6 +55,9 @@ pub(crate) struct StoredWords {
     root: usize,
 }
 
+#[derive(Default)]
+pub(crate) struct Baseline {}
+
 impl WordTree {
     pub fn len(&self) -> u64 {
         self.nodes[self.root].counts.iter().sum()
@@ -63,12 +68,12 @@ impl WordTree {
         self.nodes.iter().map(|(_, node)| node.memory()).sum()
     }
 
-    pub fn save(&self) -> Result<StoredWords> {
+    pub fn save(&self, _: &mut Baseline) -> Result<StoredWords> {
         Ok(StoredWords { nodes: self.nodes.save(&self.shelf, PageKind::Counts)?, root: self.root })
     }
 
-    pub fn open(stored: &StoredWords, shelf: &Arc<Shelf>) -> Result<Self> {
+    pub fn open(stored: &StoredWords, shelf: &Arc<Shelf>) -> Result<(Self, Baseline)> {
         let nodes = Table::open(&stored.nodes, shelf, PageKind::Counts)?;
-        Ok(Self { nodes, root: stored.root, shelf: shelf.clone() })
+        Ok((Self { nodes, root: stored.root, shelf: shelf.clone() }, Baseline::default()))
     }
 }

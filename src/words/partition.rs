@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     error::Result,
+    interrupt,
     position::Handle,
     shares::{on_threads, share_of},
     text::common_prefix,
@@ -67,6 +68,7 @@ pub(super) fn sort_in_parts<T: Send>(
         let shares = on_threads((0..length).step_by(share_of(length)), |_| {
             let taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             let results = taken.take_while(|part| parts.contains(part)).map(|part| {
+                interrupt::check_now()?;
                 let lists = gathered.iter().map(|it| (it.start, &it.parts[part - first]));
                 let mut offsets = Vec::with_capacity(lists.clone().map(|it| it.1.len()).sum());
                 for (start, list) in lists {

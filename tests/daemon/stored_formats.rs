@@ -28,7 +28,8 @@ fn every_released_format_opens_whole() {
     let fresh = Site::new("");
     fresh.output(&["list"]);
     let current = fs::read_to_string(fresh.path("data/format")).unwrap();
-    for format in 1..=current.split_whitespace().last().unwrap().parse().unwrap() {
+    let current: u32 = current.split_whitespace().last().unwrap().parse().unwrap();
+    for format in 1..=current {
         for way in ["as it is", "from the log alone", "from its backup"] {
             let mut site = Site::new("");
             site.shell(&match way {
@@ -39,8 +40,15 @@ fn every_released_format_opens_whole() {
                 _ => format!("suffixd restore '{samples}/{format}/texts.backup'"),
             });
             check_whole(&mut site);
-            assert!(!site.log().contains("WARN"), "format {format}, {way}: {}", site.log());
-            assert_eq!(site.log().contains("sorted=0"), way != "from the log alone");
+            let (log, is_migrated) = (site.log(), format < current && way != "from its backup");
+            let warnings: Vec<&str> = log.lines().filter(|line| line.contains("WARN")).collect();
+            assert_eq!(warnings.len(), is_migrated.into(), "format {format}, {way}: {log}");
+            assert!(warnings.iter().all(|line| line.contains("bytes of disk")), "{log}");
+            assert_eq!(log.contains("sorted=0"), way != "from the log alone" && !is_migrated);
+            assert_eq!(
+                fs::read_to_string(site.path("data/format")).unwrap(),
+                format!("suffixd format {current}\n")
+            );
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::rig::{Rig, Texts, scratch};
+use super::rig::{Rig, Texts, files_in, scratch};
 use crate::{ErrorKind, model};
 
 fn used_rig(texts: &mut Texts, random: &mut Rng) -> Rig {
@@ -76,10 +76,10 @@ fn any_damage_to_sled_is_mended_from_the_log() {
         println!("seed {seed}");
         let (random, mut texts) = (&mut Rng::with_seed(seed), Texts::new());
         let (disk, sled) = used_rig(&mut texts, random).close();
-        let folders: Vec<_> = std::fs::read_dir(sled.path()).unwrap().flatten().collect();
-        let files = std::fs::read_dir(random.choice(&folders).unwrap().path()).unwrap().flatten();
-        for path in files.map(|file| file.path()).filter(|path| path.is_file()) {
-            let mut bytes = std::fs::read(&path).unwrap();
+        let files = files_in(sled.path());
+        for (path, mut bytes) in
+            files.iter().filter(|_| random.u8(..6) == 0).cloned().collect::<Vec<_>>()
+        {
             let used: Vec<usize> = (0..bytes.len()).filter(|&place| bytes[place] != 0).collect();
             for _ in 0..[0, 1, 1, 20][random.usize(..4)].min(used.len()) {
                 bytes[used[random.usize(..used.len())]] = random.u8(..);

@@ -2,6 +2,8 @@
 
 mod damage;
 mod faults;
+mod migration;
 mod restarts;
 mod rig;
 mod sample;
+mod trouble;

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use fastrand::Rng;
 
-use super::rig::{Rig, Step, Texts, edit, key, scratch};
+use super::rig::{Rig, Step, Texts, edit, files_in, key, scratch};
 use crate::model::{self, Model};
 
 #[test]
@@ -16,7 +16,9 @@ fn random_steps_survive_stops_power_cuts_and_the_loss_of_sled() {
             rig.take_steps(30, &mut texts, random);
             assert!(rig.holds(&texts));
             let versions = |rig: &Rig| -> Vec<(u64, u64)> {
-                rig.engine.keyspace().iter().map(|(_, it)| (it.version, it.index.k())).collect()
+                let entry =
+                    |key| rig.engine.entry(key).unwrap().map(|it| (it.version, it.index.k()));
+                rig.engine.keyspace().keys().filter_map(entry).collect()
             };
             let before = versions(&rig);
             let (disk, sled) = match round % 3 {
@@ -46,10 +48,10 @@ fn a_version_does_not_come_back_after_its_history_is_rewritten() {
         step.take(&rig.engine).unwrap();
     }
     let (disk, _) = rig.close();
-    assert_eq!(disk.names(), ["0000000002.base", "0000000002.changes"]);
+    assert!(matches!(&disk.names()[..], [base, _] if base.ends_with(".base")));
     let rig = Rig::open(disk, scratch()).unwrap();
     Step::Put("a", vec![]).take(&rig.engine).unwrap();
-    assert_eq!(rig.engine.keyspace().get(&key("a")).unwrap().version, 4);
+    assert_eq!(rig.engine.entry(&key("a")).unwrap().unwrap().version, 4);
 }
 
 #[test]
@@ -64,7 +66,7 @@ fn a_worn_text_is_rebuilt_while_its_edits_go_on() {
         let tickets = [(); 10].map(|()| {
             let change = model::Edit { offset: random.usize(..900), length: 1, bytes: vec![b'c'] };
             text.apply(&change);
-            rig.engine.edit(edit("a", &change))
+            rig.engine.edit(vec![edit("a", &change)])
         });
         assert!(tickets.into_iter().all(|ticket| ticket.wait().is_ok()));
     }
@@ -95,7 +97,8 @@ fn a_copy_shares_its_pages_through_restarts_and_outlives_its_source() {
         rig = Rig::open(disk, if keeps_sled { sled } else { scratch() }).unwrap();
         assert!(rig.holds(&texts));
         assert_eq!(rig.engine.counters().sorted_texts.load(Relaxed) == 0, keeps_sled);
-        assert_eq!(rig.engine.shared.storage.homes.all().len(), 1);
+        rig.engine.checkpoint().unwrap();
+        assert_eq!(rig.engine.shared.storage.homes.all().len(), 2, "its own and the catalog's");
     }
 }
 
@@ -105,10 +108,12 @@ fn dropping_a_large_text_removes_its_files() {
     for step in [Step::Put("a", vec![b'x'; 500]), Step::Checkpoint] {
         step.take(&rig.engine).unwrap();
     }
-    let folders = || std::fs::read_dir(rig.sled.path()).unwrap().count();
-    assert_eq!((rig.disk.names().len(), folders()), (2, 2));
+    let text = b"x".repeat(64);
+    let is_in_sled =
+        || files_in(rig.sled.path()).iter().any(|it| memchr::memmem::find(&it.1, &text).is_some());
+    assert_eq!((rig.disk.names().len(), is_in_sled()), (2, true));
     for step in [Step::Delete("a"), Step::Checkpoint, Step::Checkpoint] {
         step.take(&rig.engine).unwrap();
     }
-    assert_eq!((rig.disk.names().len(), folders()), (1, 1));
+    assert_eq!((rig.disk.names().len(), is_in_sled()), (1, false));
 }

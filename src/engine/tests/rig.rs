@@ -1,6 +1,11 @@
 //! An engine with tiny pages, the steps that tests take on it, and what each should leave.
 
-use std::{collections::BTreeMap, fs, path::Path, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    fs,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use fastrand::Rng;
 use tempfile::TempDir;
@@ -12,7 +17,7 @@ use crate::{
     index::KChoice,
     model::{self, Model},
     shape::Shape,
-    store::test_disk::TestDisk,
+    store::{Folders, flaky_disk::FlakyDisk, test_disk::TestDisk},
 };
 
 pub const OPTIONS: Options = Options {
@@ -23,6 +28,8 @@ pub const OPTIONS: Options = Options {
     checkpoint_seconds: 1000,
     log_rewrite_bytes: 200,
     large_text_bytes: 200,
+    packed_text_bytes: 30,
+    open_volumes: 2,
     shape: Shape::TINY,
 };
 
@@ -59,7 +66,8 @@ impl Step {
         let name = ["a", "b", "c"][random.usize(..3)];
         match (texts.get(name), random.u8(..28)) {
             (None, _) | (_, 0) => {
-                Self::Put(name, model::random_text(random.u64(..), random.usize(..400), b"ab"))
+                let most = [40, 400, 400][random.usize(..3)];
+                Self::Put(name, model::random_text(random.u64(..), random.usize(..most), b"ab"))
             }
             (_, 1) => Self::Delete(name),
             (_, 2) => Self::Rename(name, ["a", "b", "c"][random.usize(..3)]),
@@ -98,7 +106,7 @@ impl Step {
 
     pub fn take(&self, engine: &Engine) -> Result<()> {
         match self {
-            Self::Edit(name, change) => engine.edit(edit(name, change)).wait().map(drop),
+            Self::Edit(name, change) => engine.edit(vec![edit(name, change)]).wait().map(drop),
             Self::Checkpoint => engine.checkpoint(),
             Self::Reindex(name, k) => engine.reindex(&key(name), KChoice::Fixed(*k)),
             Self::Purge(name) => engine.purge(Some(&key(name))),
@@ -119,10 +127,10 @@ impl Step {
                 draft.delete(&key(name)).then_some(()).ok_or_else(|| key(name).missing())
             }),
             Self::Rename(from, to) => Box::new(move |draft| {
-                draft.rename(&key(from), &key(to)).then_some(()).ok_or_else(|| key(from).missing())
+                draft.rename(&key(from), &key(to))?.then_some(()).ok_or_else(|| key(from).missing())
             }),
             Self::Copy(from, to) => Box::new(move |draft| {
-                draft.copy(&key(from), &key(to)).then_some(()).ok_or_else(|| key(from).missing())
+                draft.copy(&key(from), &key(to))?.then_some(()).ok_or_else(|| key(from).missing())
             }),
             Self::Transaction(steps) => {
                 let works = steps.iter().map(|step| step.work(engine));
@@ -140,11 +148,24 @@ pub struct Rig {
     pub engine: Engine,
     pub disk: TestDisk,
     pub sled: TempDir,
+    pub sled_disk: FlakyDisk,
 }
 
 /// In memory where the system offers that: these tests open sled thousands of times.
 pub fn scratch() -> TempDir {
     tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
+}
+
+/// Every file under a folder, with its bytes.
+pub fn files_in(folder: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut files: Vec<_> = paths
+        .flat_map(|path| {
+            fs::read(&path).map_or_else(|_| files_in(&path), |bytes| vec![(path.clone(), bytes)])
+        })
+        .collect();
+    files.sort();
+    files
 }
 
 /// Files may come and go meanwhile, which makes the copy a half-written one.
@@ -159,20 +180,33 @@ pub fn copy_folder(from: &Path, to: &Path) {
     }
 }
 
+pub fn copy_of(folder: &TempDir) -> TempDir {
+    let copy = scratch();
+    copy_folder(folder.path(), copy.path());
+    copy
+}
+
+pub fn open_engine(log: &TestDisk, sled: &FlakyDisk) -> Result<Engine> {
+    Engine::open(Folders { log: Arc::new(log.clone()), sled: Arc::new(sled.clone()) }, OPTIONS)
+}
+
 impl Rig {
     pub fn new() -> Self {
         Self::open(TestDisk::default(), scratch()).unwrap()
     }
 
     pub fn open(disk: TestDisk, sled: TempDir) -> Result<Self> {
-        let engine = Engine::open_on(Arc::new(disk.clone()), sled.path(), OPTIONS)?;
-        Ok(Self { engine, disk, sled })
+        let sled_disk = FlakyDisk::new(sled.path());
+        let engine = open_engine(&disk, &sled_disk)?;
+        Ok(Self { engine, disk, sled, sled_disk })
     }
 
     pub fn copy_of_sled(&self) -> TempDir {
-        let copy = scratch();
-        copy_folder(self.sled.path(), copy.path());
-        copy
+        copy_of(&self.sled)
+    }
+
+    pub fn sorted_texts(&self) -> u64 {
+        self.engine.counters().sorted_texts.load(std::sync::atomic::Ordering::Relaxed)
     }
 
     /// The files that a clean stop leaves.
@@ -203,7 +237,7 @@ impl Rig {
             Ok((index.read(Offset(0), index.len())?, suffixes.iter().map(|it| it.0).collect()))
         };
         let keyspace = self.engine.keyspace();
-        let keys = keyspace.iter().map(|(key, _)| key);
+        let keys = keyspace.keys();
         keys.map(|key| (key.bytes().into(), read(key).or_else(|_| read(key)).unwrap())).collect()
     }
 

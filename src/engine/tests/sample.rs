@@ -18,7 +18,8 @@ fn write_sample() {
     let Ok(Opened::Ours(directory)) = DataDirectory::open(folder.path(), &Holder::Verb) else {
         panic!()
     };
-    let engine = Engine::open(&directory, Options { log_rewrite_bytes: 0, ..OPTIONS }).unwrap();
+    let engine =
+        Engine::open(directory.folders(), Options { log_rewrite_bytes: 0, ..OPTIONS }).unwrap();
     let rules = Rules { separator: b'\n', is_upper_case: true, format: "fasta".into() };
     let labels = vec![Label::new(b"a", b"first one"), Label::new(b"b", b"")];
     let source = Source { bytes: b"ACGT\nGG\n".to_vec(), listing: Some(Listing { rules, labels }) };
@@ -38,7 +39,7 @@ fn write_sample() {
     for (name, place, bytes) in [("c", Place::Document, &b"tt"[..]), ("b", Place::Removal, b"")] {
         let (document, bytes) = (Some(name.into()), bytes.into());
         let edit = Edit { key: key("genome"), document, place, bytes, if_version: None };
-        engine.edit(edit).wait().unwrap();
+        engine.edit(vec![edit]).wait().unwrap();
     }
     let target = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/sample");
     drop(fs::remove_dir_all(&target));

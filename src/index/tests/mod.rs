@@ -11,7 +11,7 @@ use super::*;
 use crate::{
     ErrorKind, Rank,
     model::{self, Model},
-    pages::StoredShelf,
+    words::Folding,
 };
 
 fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
@@ -78,12 +78,17 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
 
 /// Saves the index, removes its garbage, and reads it back through a cold cache.
 fn reopen(index: Index) -> Index {
-    let garbage = index.shelf.take_released();
-    let stored = crate::codec::encode(&index.save().unwrap());
-    index.shelf.remove(&garbage).unwrap();
-    let next_id = index.shelf.next_id();
-    let shelf = index.shelf.reopened(StoredShelf { next_id, garbage: index.shelf.take_released() });
-    Index::open(&crate::codec::decode(&stored).unwrap(), &shelf).unwrap()
+    let mut baseline = Baseline::default();
+    reopen_from(index, &mut baseline)
+}
+
+fn reopen_from(index: Index, baseline: &mut Baseline) -> Index {
+    let stored = crate::codec::encode(&index.save(baseline).unwrap());
+    index.shelf.forget(&index.shelf.take_released());
+    let opened = Index::open(&crate::codec::decode(&stored).unwrap(), &index.shelf.reopened());
+    let (index, opened_baseline) = opened.unwrap();
+    *baseline = opened_baseline;
+    index
 }
 
 #[test]
@@ -138,7 +143,7 @@ fn a_text_grows_from_nothing_and_shrinks_back_without_a_rebuild() {
             }
             model.apply(&edit);
             if step % 50 == 49 {
-                index.replay(&std::mem::take(&mut tail)).unwrap();
+                index.patch_all(&std::mem::take(&mut tail), Folding::Late, 0).unwrap();
                 index = reopen(index);
                 check(&index, &model, random);
                 substrings::check(&mut index, &model, random);

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::{
-    pages::{Cache, PageKind, PageStore},
+    pages::{Cache, Ownership, PageKind, PageSpan, PageStore},
     text::Patch,
 };
 
@@ -12,24 +12,21 @@ const ZEROS: u64 = 1 << 32;
 struct Zeros;
 
 impl PageStore for Zeros {
-    fn read(&self, _: PageKind, _: u64) -> Result<Option<Box<[u8]>>> {
-        Ok(Some(vec![0; 1 << Shape::STANDARD.page_bits].into()))
+    fn read(&self, _: u64) -> Result<Box<[u8]>> {
+        Ok(vec![0; 4096].into())
     }
 
-    fn write(&self, _: PageKind, _: u64, _: &[u8]) -> Result<()> {
-        unreachable!()
+    fn write(&self, _: PageKind, _: &mut dyn Iterator<Item = &[u8]>) -> Result<u64> {
+        unreachable!("nothing is saved")
     }
 
-    fn remove(&self, _: PageKind, _: u64) -> Result<()> {
-        unreachable!()
-    }
+    fn count_owner(&self, _: PageSpan, _: Ownership) {}
 }
 
-/// The tree holds only the words from the last few zeros on, and the model that part of the text.
 #[test]
 fn offsets_and_handles_past_32_bits_match_the_model() {
     let (k, random) = (8, &mut Rng::with_seed(5));
-    let shelf = Shelf::new(Arc::new(Zeros), Cache::new(1 << 20), StoredShelf::default());
+    let shelf = Shelf::new(Arc::new(Zeros), Cache::new(1 << 20));
     let shape = Shape { leaf_handles: 16, leaf_deltas: 5, fence_bits: 2, ..Shape::STANDARD };
     let mut text = Text::of_zeros(&shelf, shape, k, ZEROS).unwrap();
     let mut words = WordTree::build(&shelf, text.heap(), 0, |_| unreachable!()).unwrap();

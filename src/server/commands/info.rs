@@ -73,6 +73,8 @@ fn memory(server: &Server) -> Result<Vec<String>> {
     numbers([
         ("used_memory", usage.node_bytes + usage.saved_bytes + usage.unsaved_bytes),
         ("used_memory_rss", resident_bytes().unwrap_or(0)),
+        ("sled_buffer_bytes", server.engine.homes_memory().buffer_bytes),
+        ("sort_bytes", server.engine.sort_bytes()),
         ("upload_bytes", server.upload_bytes.load(Relaxed)),
         ("cache_budget", usage.budget),
         ("cache_nodes", usage.node_bytes),
@@ -95,6 +97,7 @@ fn persistence(server: &Server) -> Result<Vec<String>> {
         ("disk_silent_seconds", heartbeat::silence(Work::DiskCall).as_secs()),
         ("stalled", heartbeat::stall(server.settings.stall_seconds.0).is_some().into()),
         ("checkpoint_lag", counters.checkpoint_lag.load(Relaxed)),
+        ("checkpoint_lag_words", counters.unsaved_words.load(Relaxed)),
         ("replayed_changes", counters.replayed_changes.load(Relaxed)),
         ("texts_sorted_from_log", counters.sorted_texts.load(Relaxed)),
         ("background_rebuilds", counters.rebuilds.load(Relaxed)),

@@ -23,21 +23,17 @@ pub(super) fn delete(_: &mut Session, arguments: &mut Arguments) -> Result<Work>
 pub(super) fn rename(_: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let (from, to) = (arguments.key()?, arguments.key()?);
     Ok(Box::new(move |draft| {
-        draft.rename(&from, &to).then(Reply::ok).ok_or_else(|| error!(Syntax, "no such key"))
+        draft.rename(&from, &to)?.then(Reply::ok).ok_or_else(|| error!(Syntax, "no such key"))
     }))
 }
 
 pub(super) fn exists(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let keyspace = view.keyspace();
-    Ok(
-        Reply::Integer(
-            arguments.filter(|key| keyspace.get(&Key::new(key)).is_some()).count() as u64
-        ),
-    )
+    Ok(Reply::Integer(arguments.filter(|key| keyspace.contains(&Key::new(key))).count() as u64))
 }
 
 pub(super) fn kind(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let exists = view.keyspace().get(&arguments.key()?).is_some();
+    let exists = view.keyspace().contains(&arguments.key()?);
     Ok(Reply::Status(if exists { "string" } else { "none" }.into()))
 }
 
@@ -51,7 +47,7 @@ fn matching<'a>(keys: impl Iterator<Item = &'a Key>, pattern: &[u8]) -> Result<R
 }
 
 pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    matching(view.keyspace().iter().map(|(key, _)| key), &arguments.bytes()?)
+    matching(view.keyspace().keys(), &arguments.bytes()?)
 }
 
 pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -88,7 +84,7 @@ pub(super) fn copy(_: &mut Session, arguments: &mut Arguments) -> Result<Work> {
         return Err(error!(Syntax, "source and destination objects are the same"));
     }
     Ok(Box::new(move |draft| {
-        let is_free = replaces || draft.keyspace().get(&to).is_none();
-        Ok(Reply::Integer((is_free && draft.copy(&from, &to)).into()))
+        let is_free = replaces || !draft.keyspace().contains(&to);
+        Ok(Reply::Integer((is_free && draft.copy(&from, &to)?).into()))
     }))
 }

@@ -88,7 +88,9 @@ fn source(
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
-    keyspace.get(key).map_or(Ok(()), |_| Err(error!(Conflict, "the key {key} exists already")))
+    (!keyspace.contains(key))
+        .then_some(())
+        .ok_or_else(|| error!(Conflict, "the key {key} exists already"))
 }
 
 fn store(

@@ -1,6 +1,6 @@
 //! Redis's commands on strings.
 
-use super::{Source, View, Work};
+use super::{View, Work};
 use crate::{
     engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
@@ -28,7 +28,7 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
         }
     }
     let is_refused = move |keyspace: &Keyspace, key: &Key| {
-        must_exist.is_some_and(|must_exist| must_exist != keyspace.get(key).is_some())
+        must_exist.is_some_and(|must_exist| must_exist != keyspace.contains(key))
     };
     let server = session.server.clone();
     let text = match is_refused(&server.engine.keyspace(), &key) {
@@ -36,8 +36,9 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
         false => server.engine.prepare(&key, bytes.into(), None)?.into(),
     };
     Ok(Box::new(move |draft| {
-        let view = View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
-        let old = wants_old.then(|| whole(&view, &key)).transpose()?;
+        let old = wants_old
+            .then(|| whole(&View::of_draft(draft, &server.settings)?, &key))
+            .transpose()?;
         if is_refused(draft.keyspace(), &key) {
             return Ok(old.unwrap_or(Reply::Nil));
         }

@@ -1,6 +1,6 @@
 //! `MULTI`, `EXEC` and their kin. Unlike in Redis, a transaction is all or nothing.
 
-use super::{COMMANDS, Handler, Source, View, Work};
+use super::{COMMANDS, Handler, View, Work};
 use crate::{
     engine::{Draft, Key},
     error::{Error, Result, error},
@@ -67,13 +67,16 @@ fn apply(session: &mut Session) -> Result<Reply> {
         for (number, (place, step)) in (1..).zip(steps) {
             let reply = step.and_then(|step| step(draft)).and_then(|reply| {
                 size += reply.size();
-                let view =
-                    View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
-                view.check_reply_size(size, "read less in one transaction").map(|()| reply)
+                server
+                    .settings
+                    .check_reply_size(size, "read less in one transaction")
+                    .map(|()| reply)
             });
             replies.push(reply.map_err(|cause| aborted(number, place, &cause))?);
         }
-        Ok(Reply::Array(replies))
+        let unapplied =
+            |cause| error!(ExecAbort, "Transaction discarded because its edits failed: {cause}");
+        draft.settle().map(|()| Reply::Array(replies)).map_err(unapplied)
     };
     let is_abandoned = session.is_abandoned.clone();
     let engine = &session.server.engine;
@@ -92,10 +95,9 @@ fn prepare(session: &mut Session, place: usize, mut arguments: Arguments) -> Res
             let reply = run(session, &mut arguments)?;
             Box::new(|_| Ok(reply))
         }
-        Handler::Query(query) => Box::new(move |draft| {
-            let view = View { source: Source::Draft(draft.keyspace()), settings: &server.settings };
-            query(&view, &mut arguments)
-        }),
+        Handler::Query(query) => {
+            Box::new(move |draft| query(&View::of_draft(draft, &server.settings)?, &mut arguments))
+        }
         Handler::Edit(parse, answer) => {
             let edit = parse(&server.settings, &mut arguments)?;
             Box::new(move |draft| draft.edit(edit).map(answer).map(Reply::Integer))

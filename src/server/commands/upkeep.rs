@@ -11,9 +11,9 @@ fn count_snapshots(session: &Session) {
 
 pub(super) fn snapshot(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let key = arguments.key()?;
-    let entry = session.server.engine.entry(&key)?.ok_or_else(|| key.missing())?;
-    let version = entry.version;
-    session.snapshots.insert(key, entry);
+    let held = session.server.engine.hold(&key)?;
+    let version = held.version();
+    session.snapshots.insert(key, held);
     count_snapshots(session);
     Ok(Reply::Integer(version))
 }
@@ -29,11 +29,11 @@ pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Rep
 }
 
 pub(super) fn snapshot_all(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
-    let moment = session.server.engine.moment()?;
-    session.snapshots = moment.keyspace.iter().map(|(key, it)| (key.clone(), it.clone())).collect();
+    let (held, last_version) = session.server.engine.hold_all()?;
+    let keys = held.iter().map(|(key, _)| Reply::text(key.bytes())).collect();
+    session.snapshots = held.into_iter().collect();
     count_snapshots(session);
-    let keys = moment.keyspace.iter().map(|(key, _)| Reply::text(key.bytes()));
-    Ok(Reply::Array(vec![Reply::Integer(moment.last_version), Reply::Array(keys.collect())]))
+    Ok(Reply::Array(vec![Reply::Integer(last_version), Reply::Array(keys)]))
 }
 
 pub(super) fn verify(session: &mut Session, _: &mut Arguments) -> Result<Reply> {

@@ -4,8 +4,8 @@ use std::{cell::Cell, collections::HashMap, sync::Arc};
 
 use super::KnownRepeats;
 use crate::{
-    engine::{Engine, Entry, Key, Keyspace},
-    error::{Result, error},
+    engine::{Draft, Engine, Entry, HeldVersion, Key, Keyspace},
+    error::Result,
     index::check_stretch,
     interrupt,
     position::Offset,
@@ -17,10 +17,11 @@ use crate::{
 pub(in crate::server) enum Source<'a> {
     Live {
         engine: &'a Engine,
-        snapshots: &'a HashMap<Key, Arc<Entry>>,
+        snapshots: &'a HashMap<Key, HeldVersion>,
         repeats: &'a Cell<Option<KnownRepeats>>,
     },
-    Draft(&'a Keyspace),
+    /// It must be settled.
+    Draft(&'a Draft<'a>),
 }
 
 pub(in crate::server) struct View<'a> {
@@ -28,29 +29,26 @@ pub(in crate::server) struct View<'a> {
     pub settings: &'a Settings,
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    /// The texts as a transaction has left them so far.
+    pub fn of_draft(draft: &'a mut Draft, settings: &'a Settings) -> Result<Self> {
+        draft.settle().map(|()| Self { source: Source::Draft(draft), settings })
+    }
+
     pub fn keyspace(&self) -> Keyspace {
         match self.source {
             Source::Live { engine, .. } => engine.keyspace(),
-            Source::Draft(keyspace) => keyspace.clone(),
+            Source::Draft(draft) => draft.keyspace().clone(),
         }
     }
 
     pub fn find(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
         match self.source {
             Source::Live { engine, snapshots, .. } => match snapshots.get(key) {
-                Some(held) => match held.check_sound() {
-                    Ok(()) => Ok(Some(held.clone())),
-                    // The mended text stands in, unless it has changed since.
-                    Err(damage) => engine
-                        .entry(key)?
-                        .filter(|it| it.version == held.version)
-                        .map(Some)
-                        .ok_or(damage),
-                },
+                Some(held) => engine.held_entry(key, held).map(Some),
                 None => engine.entry(key),
             },
-            Source::Draft(keyspace) => Ok(keyspace.sound(key)?.cloned()),
+            Source::Draft(draft) => draft.entry(key),
         }
     }
 
@@ -87,14 +85,7 @@ impl View<'_> {
     }
 
     pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {
-        let most = self.settings.max_reply.0;
-        if bytes > most {
-            return Err(error!(
-                Limit,
-                "the reply would take {bytes} bytes or more, and max_reply is {most}; {advice}"
-            ));
-        }
-        Ok(())
+        self.settings.check_reply_size(bytes, advice)
     }
 
     /// Asked before the numbers are worked out.

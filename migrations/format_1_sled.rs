@@ -1,0 +1,223 @@
+//! Reading the catalog and the texts out of the sled databases of format 1. See format-1.md.
+
+use std::{
+    collections::BTreeMap,
+    io::ErrorKind::{InvalidData, NotFound, UnexpectedEof},
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_bytes::ByteBuf;
+
+use crate::{
+    codec::{checksum, decode},
+    documents::{Label, Listing, Rules, Source},
+    error::{Result, ensure, error},
+    index::KChoice,
+    store::{Lineage, LogPosition},
+};
+
+const CHUNK_NODES: u64 = 64;
+
+/// The first page, the number of pages, and the checksum.
+type Place = (u64, u64, u32);
+type Table = Vec<Place>;
+/// The first page, and each page's length and checksum.
+type Extent = (u64, Vec<(u16, u32)>);
+/// The pages that it was built with, those filled since, and the rest.
+type Bytes = (Option<Place>, Table, ByteBuf);
+/// Its nodes and its root.
+type Tree = (Table, u64);
+/// Its parent, whether it is a leaf, and each entry's length, target and fingerprint.
+type PieceNode = (Option<u64>, bool, Vec<(u64, u64, [u64; 2])>);
+/// The next page, and spans of garbage.
+type Shelf = (u64, Vec<(u32, u64, u64)>);
+
+#[derive(Deserialize)]
+struct Block {
+    length: u64,
+    _words: Option<Tree>,
+    _children: Vec<Block>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct StoredText {
+    #[serde(with = "serde_bytes")]
+    pub key: Vec<u8>,
+    pub lineage: Lineage,
+    pub version: u64,
+    pub k: KChoice,
+    home: u64,
+    _k_and_shape: ([u64; 4], u8, [u64; 8]),
+    _built_length_and_fingerprint: [u64; 3],
+    heap: Bytes,
+    _samples_and_ends: [Bytes; 2],
+    pieces: Tree,
+    _words: Tree,
+    blocks: Block,
+    _clusters: [u64; 3],
+    documents: Option<(Rules, Table)>,
+}
+
+impl StoredText {
+    pub fn length(&self) -> u64 {
+        self.blocks.length
+    }
+}
+
+pub(super) struct Catalog {
+    pub position: LogPosition,
+    pub last_version: u64,
+    pub texts: Vec<StoredText>,
+}
+
+struct Database {
+    path: PathBuf,
+    sled: sled::Db,
+}
+
+/// sled panics on some damaged files.
+fn guarded<T>(path: &Path, action: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+    let path = path.display();
+    match catch_unwind(AssertUnwindSafe(action)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(sled::Error::Io(cause)))
+            if ![UnexpectedEof, InvalidData, NotFound].contains(&cause.kind()) =>
+        {
+            Err(error!(Io, "cannot use {path}: {cause}"))
+        }
+        Ok(Err(cause)) => Err(error!(Corrupt, "{path} is damaged: {cause}")),
+        Err(_) => Err(error!(Corrupt, "{path} is damaged: sled panicked on it")),
+    }
+}
+
+impl Database {
+    fn open(path: PathBuf) -> Result<Self> {
+        let sled = guarded(&path, || {
+            // sled refuses any size but the one that a database was made with.
+            let settings = std::fs::read(path.join("conf"))?;
+            let settings = String::from_utf8_lossy(&settings);
+            let size =
+                settings.lines().find_map(|it| it.strip_prefix("segment_size: ")?.parse().ok());
+            let config =
+                sled::Config::new().path(&path).cache_capacity(16 << 20).flush_every_ms(None);
+            config.segment_size(size.unwrap_or(0)).open()
+        })?;
+        Ok(Self { path, sled })
+    }
+
+    fn page(&self, tree: &str, id: u64) -> Result<sled::IVec> {
+        let page = guarded(&self.path, || self.sled.open_tree(tree)?.get(id.to_be_bytes()))?;
+        page.ok_or_else(|| error!(Corrupt, "{} lacks page {id}", self.path.display()))
+    }
+
+    fn record<T: DeserializeOwned>(&self, tree: &str, (first, pages, sum): Place) -> Result<T> {
+        let pages: Vec<sled::IVec> =
+            (first..first + pages).map(|id| self.page(tree, id)).collect::<Result<_>>()?;
+        let bytes = pages.concat();
+        ensure!(
+            checksum(&bytes) == sum,
+            "record {first} of {} fails its checksum",
+            self.path.display()
+        );
+        decode(&bytes)
+    }
+
+    fn table<T: DeserializeOwned>(&self, tree: &str, table: &Table) -> Result<BTreeMap<u64, T>> {
+        let mut nodes = BTreeMap::new();
+        for (chunk, &place) in (0..).zip(table) {
+            for (slot, place) in self.record::<Vec<(u8, Place)>>(tree, place)? {
+                nodes.insert(chunk * CHUNK_NODES + u64::from(slot), self.record(tree, place)?);
+            }
+        }
+        Ok(nodes)
+    }
+
+    fn heap(&self, (built, appended, tail): &Bytes) -> Result<Vec<u8>> {
+        let built = built.map(|place| self.record::<Extent>("text", place)).transpose()?;
+        let appended = self.table::<Vec<Extent>>("text", appended)?;
+        let mut bytes = Vec::new();
+        for (first, pages) in built.into_iter().chain(appended.into_values().flatten()) {
+            for (id, (_, sum)) in (first..).zip(pages) {
+                let page = self.page("text", id)?;
+                ensure!(
+                    checksum(&page) == sum,
+                    "page {id} of {} fails its checksum",
+                    self.path.display()
+                );
+                bytes.extend_from_slice(&page);
+            }
+        }
+        bytes.extend_from_slice(tail);
+        Ok(bytes)
+    }
+
+    fn source(&self, text: &StoredText) -> Result<Source> {
+        let (heap, mut nodes) =
+            (self.heap(&text.heap)?, self.table::<PieceNode>("pieces", &text.pieces.0)?);
+        let misshapen = || error!(Corrupt, "the pieces in {} are misshapen", self.path.display());
+        let (mut bytes, mut waiting) = (Vec::new(), vec![text.pieces.1]);
+        while let Some(id) = waiting.pop() {
+            let (_, is_leaf, entries) = nodes.remove(&id).ok_or_else(misshapen)?;
+            if !is_leaf {
+                waiting.extend(entries.iter().rev().map(|(_, child, _)| child));
+                continue;
+            }
+            for (length, first, _) in entries {
+                bytes.extend_from_slice(
+                    heap.get(first as usize..(first + length) as usize).ok_or_else(misshapen)?,
+                );
+            }
+        }
+        let listing = text.documents.as_ref().map(|(rules, groups)| {
+            let slots =
+                self.table::<Vec<(u64, Label)>>("documents", groups)?.into_values().flatten();
+            let labels = slots.filter(|(size, _)| *size > 0).map(|(_, label)| label).collect();
+            Ok(Listing { rules: rules.clone(), labels })
+        });
+        Ok(Source { bytes, listing: listing.transpose()? })
+    }
+}
+
+pub(super) fn read_catalog(sled_folder: &Path) -> Result<Catalog> {
+    type Checkpoint = (LogPosition, u64, Vec<(u64, Shelf)>, Option<u64>, u64);
+    let database = Database::open(sled_folder.join("catalog"))?;
+    let all = || database.sled.open_tree("texts")?.iter().collect::<sled::Result<Vec<_>>>();
+    let (mut checkpoint, mut texts, mut digest) = (None, Vec::new(), 0);
+    for (key, value) in guarded(&database.path, all)? {
+        let sealed =
+            value.split_last_chunk().filter(|(body, sum)| checksum(body).to_le_bytes() == **sum);
+        let (body, _) =
+            sealed.ok_or_else(|| error!(Corrupt, "a record of the catalog fails its checksum"))?;
+        if key == b"checkpoint" {
+            checkpoint = Some(decode::<Checkpoint>(body)?);
+        } else {
+            texts.push(decode(body)?);
+            digest += u64::from(checksum(body));
+        }
+    }
+    match checkpoint {
+        Some((position, last_version, _, _, sum)) if sum == digest => {
+            Ok(Catalog { position, last_version, texts })
+        }
+        _ => Err(error!(Corrupt, "the catalog's records are not those of a checkpoint")),
+    }
+}
+
+/// Each is opened once: sled's threads hold a database's lock for a while after it is closed.
+pub(super) struct Homes {
+    folder: PathBuf,
+    open: BTreeMap<u64, Result<Database>>,
+}
+
+impl Homes {
+    pub fn new(sled_folder: &Path) -> Self {
+        Self { folder: sled_folder.into(), open: BTreeMap::new() }
+    }
+
+    pub fn source(&mut self, text: &StoredText) -> Result<Source> {
+        let open = || Database::open(self.folder.join(format!("{:016x}", text.home)));
+        self.open.entry(text.home).or_insert_with(open).as_ref().map_err(Clone::clone)?.source(text)
+    }
+}

@@ -1,0 +1,209 @@
+//! From format 1 to format 2. The log stays as it is, and each text is then sorted once from it.
+//!
+//! So this step need only make sure that the log is whole. If it is not, the old sled databases may
+//! hold the only good copy, and a new base is written from them. It removes nothing: the engine
+//! does that, once it has a checkpoint of its own.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::format_1_sled::{self, Catalog, StoredText};
+use crate::{
+    documents::Source,
+    error::{ErrorKind, Result, error, quoted},
+    index::{KChoice, Splice, spliced},
+    store::{Action, Change, Content, Folders, Lineage, Log, LogPosition, LogWriter},
+};
+
+/// From this length on, a text that is written anew gets an image.
+const LARGE_BYTES: u64 = if cfg!(test) { 200 } else { 4 << 20 };
+const INDEX_BYTES_PER_BYTE: u64 = 5;
+const SLACK_BYTES: u64 = 1 << 20;
+
+#[derive(Clone)]
+enum Start<'a> {
+    Log(Lineage, Content),
+    Sled(&'a StoredText),
+}
+
+#[derive(Clone)]
+struct Text<'a> {
+    start: Start<'a>,
+    edits: imbl::Vector<Splice>,
+    length: u64,
+    version: u64,
+    k: KChoice,
+    lineage: Lineage,
+}
+
+#[derive(Default)]
+struct Texts<'a> {
+    by_key: BTreeMap<Vec<u8>, Text<'a>>,
+    last_version: u64,
+}
+
+pub(super) fn migrate(folders: &Folders) -> Result<()> {
+    let log = Log::new(folders.log.clone());
+    if log.is_new()? {
+        return Ok(());
+    }
+    let start = log.start()?;
+    let catalog =
+        format_1_sled::read_catalog(folders.sled.folder()).map(Some).or_else(|cause| {
+            if cause.kind() == ErrorKind::Corrupt { Ok(None) } else { Err(cause) }
+        })?;
+    let catalog = catalog.filter(|catalog| catalog.position >= start);
+    let logged = Texts::of_log(&log, start, catalog.as_ref().map(|catalog| catalog.position));
+    let checked =
+        logged.as_ref().map_err(Clone::clone).and_then(|it| it.check_images(&log).map(|()| it));
+    match (checked, &catalog) {
+        (Ok(texts), _) => announce(folders, texts.index_bytes(), true),
+        (Err(damage), Some(catalog)) if damage.kind() == ErrorKind::Corrupt => {
+            tracing::warn!("{}; the log will be rewritten from sled", damage.message());
+            rewrite(folders, &log, catalog, logged.ok())
+        }
+        (Err(cause), _) => Err(cause),
+    }
+}
+
+fn announce(folders: &Folders, bytes: u64, is_log_whole: bool) -> Result<()> {
+    let (needed, sled) = (bytes + SLACK_BYTES, folders.sled.folder().display());
+    let need =
+        format!("moving to format 2 sorts each text once, and needs about {needed} bytes of disk");
+    let Some(free) = folders.sled.free_bytes().filter(|&free| free < needed) else {
+        tracing::warn!("{need} until the old indexes are removed");
+        return Ok(());
+    };
+    let advice = match is_log_whole {
+        true => format!(
+            "The log has been checked and holds every text, so {sled} may be emptied to make room"
+        ),
+        false => format!("The log is damaged, so {sled} must be kept"),
+    };
+    Err(error!(Io, "{need}, but {free} are free. The directory is still of format 1. {advice}"))
+}
+
+/// Writes a base of the checkpoint's texts, as the changes after it leave them.
+fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts>) -> Result<()> {
+    let mut texts = Texts { last_version: catalog.last_version, ..Texts::default() };
+    for stored in &catalog.texts {
+        let StoredText { version, k, lineage, .. } = *stored;
+        let (start, edits, length) = (Start::Sled(stored), imbl::Vector::new(), stored.length());
+        texts.by_key.insert(stored.key.clone(), Text { start, edits, length, version, k, lineage });
+    }
+    log.pad_to(catalog.position)?;
+    let end = log.read_changes(catalog.position, None, |change| texts.follow(change))?;
+    announce(
+        folders,
+        texts.index_bytes() + texts.by_key.values().map(|it| it.length).sum::<u64>(),
+        false,
+    )?;
+    let mut writer = LogWriter::resume(log, end)?;
+    writer.start_segment()?;
+    let mut homes = format_1_sled::Homes::new(folders.sled.folder());
+    let puts = texts.by_key.iter().map(|(key, text)| {
+        // One text may be damaged in sled, and another in the log.
+        let source = text.source(log, &mut homes).or_else(|cause| {
+            let other = logged.as_ref().and_then(|logged| logged.by_key.get(key));
+            other.ok_or(cause)?.source(log, &mut homes)
+        })?;
+        let Text { version, k, lineage, .. } = *text;
+        let length = source.bytes.len() as u64;
+        let content = if length >= LARGE_BYTES {
+            let read =
+                |offset: u64, length: u64| Ok(&source.bytes[offset as usize..][..length as usize]);
+            log.write_image(lineage, length, read, source.listing.as_ref())?;
+            Content::Image { length }
+        } else {
+            Content::Inline(source)
+        };
+        Ok(Change { key: key.clone(), version, action: Action::Put { lineage, k, content } })
+    });
+    log.write_base(writer.position().segment, texts.last_version, puts)
+}
+
+impl Text<'_> {
+    fn source(&self, log: &Log, homes: &mut format_1_sled::Homes) -> Result<Source> {
+        let source = match &self.start {
+            Start::Log(_, Content::Inline(source)) => source.clone(),
+            Start::Log(lineage, Content::Image { length }) => log.read_image(*lineage, *length)?,
+            Start::Sled(stored) => homes.source(stored)?,
+        };
+        spliced(source, &self.edits)
+    }
+}
+
+impl Texts<'_> {
+    /// The log must reach the checkpoint, or its end has been lost.
+    fn of_log(log: &Log, start: LogPosition, checkpoint: Option<LogPosition>) -> Result<Self> {
+        let mut texts = Self::default();
+        log.read_base(start, |change| texts.follow(change))?;
+        let end = log.read_changes(start, None, |change| texts.follow(change))?;
+        match checkpoint > Some(end) {
+            true => Err(error!(Corrupt, "the log ends before the checkpoint")),
+            false => Ok(texts),
+        }
+    }
+
+    fn follow(&mut self, Change { key, version, action }: Change) -> Result<()> {
+        self.last_version = self.last_version.max(version);
+        let absent = |key: &[u8]| {
+            error!(Corrupt, "version {version} changes {}, which does not exist", quoted(key))
+        };
+        let mut take = |key: &[u8]| self.by_key.remove(key).ok_or_else(|| absent(key));
+        let text = match action {
+            Action::Put { lineage, k, content } => {
+                let length = match &content {
+                    Content::Inline(source) => source.bytes.len() as u64,
+                    Content::Image { length } => *length,
+                };
+                Text {
+                    start: Start::Log(lineage, content),
+                    edits: imbl::Vector::new(),
+                    length,
+                    version,
+                    k,
+                    lineage,
+                }
+            }
+            Action::Splice(splice) => {
+                let mut text = take(&key)?;
+                text.length = text.length.saturating_sub(splice.length) + splice.bytes.len() as u64;
+                text.lineage.edits += 1;
+                text.edits.push_back(splice);
+                Text { version, ..text }
+            }
+            Action::Reindex(k) => Text { k, ..take(&key)? },
+            Action::Rename { from } => Text { version, ..take(&from)? },
+            Action::Copy { from, lineage } => Text {
+                version,
+                lineage,
+                ..self.by_key.get(&from).ok_or_else(|| absent(&from))?.clone()
+            },
+            Action::Delete => return take(&key).map(drop),
+            Action::Reserve => return Ok(()),
+        };
+        self.by_key.insert(key, text);
+        Ok(())
+    }
+
+    fn check_images(&self, log: &Log) -> Result<()> {
+        let images = self.by_key.values().filter_map(|text| match text.start {
+            Start::Log(lineage, Content::Image { length }) => Some((lineage, length)),
+            _ => None,
+        });
+        let images: HashMap<Lineage, u64> = images.collect();
+        images
+            .into_iter()
+            .try_for_each(|(lineage, length)| log.scan_image(lineage, length, |_| ()).map(drop))
+    }
+
+    /// Copies of one image share their index.
+    fn index_bytes(&self) -> u64 {
+        let origin = |text: &Text| {
+            if let Start::Log(lineage, _) = text.start { lineage } else { text.lineage }
+        };
+        let lengths: HashMap<Lineage, u64> =
+            self.by_key.values().map(|it| (origin(it), it.length)).collect();
+        INDEX_BYTES_PER_BYTE * lengths.values().sum::<u64>()
+    }
+}

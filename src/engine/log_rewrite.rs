@@ -1,0 +1,79 @@
+//! Replacing the log's history by a base, and removing the images that no text needs.
+
+use std::collections::HashSet;
+
+use super::{Key, Keyspace, Value, checkpointer::Snapshot, storage::Storage};
+use crate::{
+    documents::Documents,
+    error::{ErrorKind, Result},
+    heartbeat,
+    position::Offset,
+    store::{Action, Change, Content, Lineage},
+};
+
+/// The history goes only once the base and its new images are durable and have been read back.
+pub(super) fn rewrite(storage: &Storage, snapshot: &Snapshot) -> Result<()> {
+    let (log, keyspace) = (&storage.log, &snapshot.keyspace);
+    let mut images: HashSet<Lineage> = log.images()?.into_iter().collect();
+    for (_, value) in keyspace.iter().filter(|_| snapshot.mends_log) {
+        if images.contains(&value.lineage()) {
+            match log.scan_image(value.lineage(), value.len(), |_| ()) {
+                Err(damage) if damage.kind() == ErrorKind::Corrupt => {
+                    images.remove(&value.lineage());
+                }
+                outcome => drop(outcome?),
+            }
+        }
+    }
+    let texts = keyspace.iter().map(|(key, value)| as_put(storage, key, value, &images));
+    log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
+    let large = keyspace.iter().filter(|(_, value)| storage.is_large(value.len()));
+    let current: HashSet<Lineage> = large.map(|(_, value)| value.lineage()).collect();
+    // An image of another family is that of a load which is on its way.
+    let families = keyspace.families();
+    remove_images(storage, |image| families.contains(&image.family) && !current.contains(image))?;
+    let _history = heartbeat::lock(&storage.history);
+    log.remove_history()
+}
+
+/// Writes the text's image if it needs one and has changed since the last.
+fn as_put(
+    storage: &Storage,
+    key: &Key,
+    value: &Value,
+    images: &HashSet<Lineage>,
+) -> Result<Change> {
+    let (lineage, length) = (value.lineage(), value.len());
+    let content = match value.as_open().filter(|_| storage.is_large(length)) {
+        Some(entry) => {
+            if !images.contains(&lineage) {
+                let read = |offset, length| entry.index.read(Offset(offset), length);
+                let listing = entry.index.documents().map(Documents::listing);
+                storage.log.write_image(lineage, length, read, listing.as_ref())?;
+            }
+            Content::Image { length }
+        }
+        None => Content::Inline(value.source()?),
+    };
+    let action = Action::Put { lineage, k: value.k(), content };
+    Ok(Change { key: key.bytes().to_vec(), version: value.version(), action })
+}
+
+/// Empties `dropped`, a set of families, unless it fails.
+pub(super) fn remove_dropped_images(
+    storage: &Storage,
+    keyspace: &Keyspace,
+    dropped: &mut HashSet<u64>,
+) -> Result<()> {
+    if !dropped.is_empty() && storage.log.images()?.iter().any(|it| dropped.contains(&it.family)) {
+        let gone = &*dropped - &keyspace.families();
+        remove_images(storage, |image| gone.contains(&image.family))?;
+    }
+    *dropped = HashSet::new();
+    Ok(())
+}
+
+fn remove_images(storage: &Storage, is_garbage: impl Fn(&Lineage) -> bool) -> Result<()> {
+    let (_history, log) = (heartbeat::lock(&storage.history), &storage.log);
+    log.images()?.into_iter().filter(is_garbage).try_for_each(|image| log.remove_image(image))
+}

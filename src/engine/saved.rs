@@ -1,0 +1,104 @@
+//! The texts as the last checkpoint has them, with totals that are kept up as they come and go.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Entry, Key, value::PackedEntry};
+use crate::words::Baseline;
+
+/// About what a key takes in the keyspace and here, besides its bytes and its index.
+const KEY_BYTES: u64 = 300;
+
+#[derive(Clone, Copy)]
+pub(super) struct Saved {
+    /// The id of its lineage.
+    pub text: u64,
+    /// None for a packed text.
+    pub home: Option<u64>,
+    generation: u64,
+    record_bytes: u64,
+    /// What the cache cannot evict.
+    memory: u64,
+}
+
+impl Saved {
+    pub fn open(entry: &Entry, home: u64, record_bytes: u64) -> Self {
+        let (text, memory) = (entry.lineage.id, KEY_BYTES + entry.index.node_bytes());
+        Self { text, home: Some(home), generation: entry.generation, record_bytes, memory }
+    }
+
+    pub fn packed(key: &Key, entry: &PackedEntry, record_bytes: u64) -> Self {
+        let memory = KEY_BYTES + key.bytes().len() as u64 + entry.index.memory();
+        Self { text: entry.lineage.id, home: None, generation: 0, record_bytes, memory }
+    }
+
+    /// A text whose index could not be opened. Its home stays until another has taken its place.
+    pub fn damaged(text: u64, home: u64) -> Self {
+        Self { text, home: Some(home), generation: u64::MAX, record_bytes: 0, memory: 0 }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct SavedTexts {
+    by_key: HashMap<Key, Saved>,
+    /// By generation, so that they outlast a rename.
+    baselines: HashMap<u64, Baseline>,
+    /// How many texts each home has.
+    tenants: HashMap<u64, usize>,
+    record_bytes: u64,
+    memory: u64,
+}
+
+impl SavedTexts {
+    pub fn get(&self, key: &Key) -> Option<&Saved> {
+        self.by_key.get(key)
+    }
+
+    /// The key must be new.
+    pub fn insert(&mut self, key: Key, saved: Saved, baseline: Option<Baseline>) {
+        saved.home.inspect(|&home| *self.tenants.entry(home).or_default() += 1);
+        self.baselines.extend(baseline.map(|baseline| (saved.generation, baseline)));
+        self.record_bytes += saved.record_bytes;
+        self.memory += saved.memory;
+        self.by_key.insert(key, saved);
+    }
+
+    pub fn remove(&mut self, key: &Key) {
+        let Some(saved) = self.by_key.remove(key) else { return };
+        self.record_bytes -= saved.record_bytes;
+        self.memory -= saved.memory;
+        let Some(home) = saved.home else { return };
+        self.baselines.remove(&saved.generation);
+        let others = self.tenants.remove(&home).map(|count| count - 1).filter(|&count| count > 0);
+        self.tenants.extend(others.map(|count| (home, count)));
+    }
+
+    /// An empty one if there is none, which only makes the next save a whole one.
+    pub fn take_baseline(&mut self, generation: u64) -> Baseline {
+        self.baselines.remove(&generation).unwrap_or_default()
+    }
+
+    pub fn uses_home(&self, home: u64) -> bool {
+        self.tenants.contains_key(&home)
+    }
+
+    /// The homes that have no texts but those of `keys`.
+    pub fn homes_of_only(&self, keys: &HashSet<Key>) -> HashSet<u64> {
+        let mut counts = HashMap::<u64, usize>::new();
+        for home in keys.iter().filter_map(|key| self.by_key.get(key)?.home) {
+            *counts.entry(home).or_default() += 1;
+        }
+        counts
+            .into_iter()
+            .filter(|(home, count)| self.tenants[home] == *count)
+            .map(|it| it.0)
+            .collect()
+    }
+
+    pub fn record_bytes(&self) -> u64 {
+        self.record_bytes
+    }
+
+    pub fn memory(&self) -> u64 {
+        self.memory
+    }
+}

@@ -1,0 +1,60 @@
+//! Edits to one text that have been checked and numbered, and wait to be applied together.
+
+use super::{Edit, Entry, Key, State, edit::Outline};
+use crate::{
+    error::Result,
+    index::Splice,
+    store::{Action, Change},
+};
+
+pub(super) struct Staged {
+    /// The text as the edits will leave it.
+    outline: Outline,
+    k: u64,
+    pub splices: Vec<Splice>,
+    versions: Vec<u64>,
+    /// About how many words they take out and put in.
+    pub words: u64,
+}
+
+impl Staged {
+    pub fn new(entry: &Entry) -> Self {
+        let (splices, versions) = Default::default();
+        Self { outline: Outline::of(entry), k: entry.index.k(), splices, versions, words: 0 }
+    }
+
+    /// A refused edit leaves all as it was.
+    pub fn add(&mut self, edit: Edit, last_version: &mut u64) -> Result<State> {
+        let Some(splice) = edit.resolve(Some(&self.outline))? else { return Ok(self.state()) };
+        self.add_splice(splice, last_version)
+    }
+
+    pub fn add_splice(&mut self, splice: Splice, last_version: &mut u64) -> Result<State> {
+        let state = self.outline.apply(&splice, *last_version + 1)?;
+        *last_version = state.version;
+        let goes_on = |last: &Splice| last.offset + last.bytes.len() as u64 == splice.offset;
+        let around = if self.splices.last().is_some_and(goes_on) { 0 } else { 2 * self.k };
+        self.words += splice.size() + around;
+        self.splices.push(splice);
+        self.versions.push(state.version);
+        Ok(state)
+    }
+
+    pub fn state(&self) -> State {
+        self.outline.state
+    }
+
+    /// The bytes that they delete and insert.
+    pub fn size(&self) -> u64 {
+        self.splices.iter().map(Splice::size).sum()
+    }
+
+    pub fn into_changes(self, key: &Key) -> impl Iterator<Item = Change> {
+        let change = |(splice, version)| Change {
+            key: key.bytes().to_vec(),
+            version,
+            action: Action::Splice(splice),
+        };
+        self.splices.into_iter().zip(self.versions).map(change)
+    }
+}

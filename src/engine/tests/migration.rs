@@ -1,0 +1,96 @@
+//! The sample of format 1 through its migration: whole or damaged, and cut off at every call.
+
+use std::{fs, path::Path, sync::Arc};
+
+use fastrand::Rng;
+use tempfile::TempDir;
+
+use super::rig::{Rig, Texts, copy_folder, copy_of, scratch};
+use crate::{
+    ErrorKind,
+    error::Result,
+    model::{self, Edit, Model},
+    store::{
+        Disk, Folders, STEPS,
+        flaky_disk::FlakyDisk,
+        test_disk::{Fault, TestDisk},
+    },
+};
+
+const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/1/data");
+
+fn expected() -> Texts {
+    let mut fibonacci = Model(model::fibonacci(300));
+    fibonacci.apply(&Edit { offset: 9, length: 0, bytes: b"c".into() });
+    fibonacci.apply(&Edit { offset: 200, length: 2, bytes: b"d".into() });
+    let [fruit, genome] = [&b"banana"[..], b"ACGT\nTT\n"].map(|bytes| Model(bytes.into()));
+    Texts::from([("fibonacci", fibonacci), ("fruit", fruit), ("genome", genome)])
+}
+
+/// The sample, with a byte changed in the file of the log whose name has that ending.
+fn sample(damaged: Option<&str>) -> (TestDisk, TempDir) {
+    let (log, sled) = (TestDisk::default(), scratch());
+    for entry in fs::read_dir(Path::new(SAMPLE).join("log")).unwrap().flatten() {
+        let (name, mut bytes) =
+            (entry.file_name().into_string().unwrap(), fs::read(entry.path()).unwrap());
+        bytes[30] ^= u8::from(damaged.is_some_and(|ending| name.ends_with(ending)));
+        let file = log.create(&name).unwrap();
+        file.write(0, &bytes).and_then(|()| file.sync()).unwrap();
+    }
+    log.sync_folder().unwrap();
+    copy_folder(&Path::new(SAMPLE).join("sled"), sled.path());
+    (log, sled)
+}
+
+fn migrate(log: &TestDisk, sled: &TempDir) -> Result<()> {
+    STEPS[0](&Folders { log: Arc::new(log.clone()), sled: Arc::new(FlakyDisk::new(sled.path())) })
+}
+
+#[test]
+fn a_migration_that_is_cut_off_at_any_call_loses_nothing() {
+    for damaged in [None, Some(".image"), Some(".base")] {
+        for calls in 0.. {
+            println!("{damaged:?} is damaged, after {calls} calls");
+            let (log, sled) = sample(damaged);
+            log.fail_after(calls, if calls % 2 == 0 { Fault::PowerCut } else { Fault::Once });
+            let is_migrated = migrate(&log, &sled).is_ok();
+            // sled's threads may hold their locks a little longer.
+            let mut sled = copy_of(&sled);
+            if is_migrated && let Ok(first_start) = Rig::open(log.clone(), copy_of(&sled)) {
+                drop(first_start.engine.close());
+                sled = first_start.copy_of_sled();
+            }
+            let after = log.after_power_cut(&mut Rng::with_seed(calls));
+            if !is_migrated {
+                migrate(&after, &sled).unwrap();
+            }
+            let rig = Rig::open(after, sled).unwrap();
+            assert!(rig.holds(&expected()));
+            assert_eq!(rig.engine.verify().unwrap(), [""; 0]);
+            assert!(!rig.close().1.path().join("catalog").exists());
+            if !log.has_failed() {
+                assert!(calls > 20);
+                break;
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lock_on_the_old_catalog_is_trouble_and_not_damage() {
+    let (log, sled) = sample(Some(".image"));
+    let lock = fs::File::open(sled.path().join("catalog/db")).unwrap();
+    lock.lock().unwrap();
+    let refusal = migrate(&log, &sled).unwrap_err();
+    assert!(refusal.kind() == ErrorKind::Io && refusal.message().contains("lock"), "{refusal}");
+    lock.unlock().unwrap();
+    migrate(&log, &sled).unwrap();
+    assert!(Rig::open(log, sled).unwrap().holds(&expected()));
+}
+
+#[test]
+fn damage_to_both_sides_is_refused() {
+    let (log, sled) = sample(Some(".image"));
+    fs::remove_dir_all(sled.path().join("catalog")).unwrap();
+    assert_eq!(migrate(&log, &sled).unwrap_err().kind(), ErrorKind::Corrupt);
+}

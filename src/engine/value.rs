@@ -1,0 +1,167 @@
+//! One version of a text: open, or packed if it is very short and has not been edited lately.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
+
+use super::{Key, State, storage::Storage};
+use crate::{
+    documents::Source,
+    error::Result,
+    index::{Index, KChoice, PackedIndex, Splice},
+    store::Lineage,
+};
+
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub index: Index,
+    pub version: u64,
+    pub k: KChoice,
+    pub(super) lineage: Lineage,
+    /// The same for as long as the index is only edited, and never that of another text.
+    pub(super) generation: u64,
+    /// While another index is being made: the edits that it has yet to catch up with.
+    pub(super) journal: Option<imbl::Vector<Splice>>,
+}
+
+#[derive(Clone)]
+pub(super) struct PackedEntry {
+    pub index: PackedIndex,
+    pub version: u64,
+    pub k: KChoice,
+    pub lineage: Lineage,
+}
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Open(Arc<Entry>),
+    Packed(Arc<PackedEntry>),
+}
+
+pub(super) fn new_generation() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Relaxed)
+}
+
+impl Entry {
+    pub(super) fn new(index: Index, version: u64, k: KChoice, lineage: Lineage) -> Self {
+        Self { index, version, k, lineage, generation: new_generation(), journal: None }
+    }
+
+    /// All that edits change besides the index.
+    pub(super) fn note_edits<'a>(
+        &mut self,
+        splices: impl Iterator<Item = &'a Splice>,
+        version: u64,
+    ) {
+        self.version = version;
+        for splice in splices {
+            self.lineage.edits += 1;
+            self.journal.iter_mut().for_each(|journal| journal.push_back(splice.clone()));
+        }
+    }
+
+    /// An index on a damaged shelf is not asked at all.
+    pub fn check_sound(&self) -> Result<()> {
+        self.index.shelf().damage().map_or(Ok(()), |damage| Err(damage.clone()))
+    }
+
+    pub fn is_being_rebuilt(&self) -> bool {
+        self.journal.is_some()
+    }
+
+    pub(super) fn state(&self) -> State {
+        State { length: self.index.len(), version: self.version }
+    }
+}
+
+impl From<Entry> for Value {
+    fn from(entry: Entry) -> Self {
+        Self::Open(Arc::new(entry))
+    }
+}
+
+impl Value {
+    pub fn version(&self) -> u64 {
+        match self {
+            Self::Open(entry) => entry.version,
+            Self::Packed(entry) => entry.version,
+        }
+    }
+
+    pub fn k(&self) -> KChoice {
+        match self {
+            Self::Open(entry) => entry.k,
+            Self::Packed(entry) => entry.k,
+        }
+    }
+
+    pub fn lineage(&self) -> Lineage {
+        match self {
+            Self::Open(entry) => entry.lineage,
+            Self::Packed(entry) => entry.lineage,
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        match self {
+            Self::Open(entry) => entry.index.len(),
+            Self::Packed(entry) => entry.index.length.into(),
+        }
+    }
+
+    pub fn source(&self) -> Result<Source> {
+        match self {
+            Self::Open(entry) => entry.index.source(),
+            Self::Packed(entry) => entry.index.source(),
+        }
+    }
+
+    pub fn as_open(&self) -> Option<&Arc<Entry>> {
+        if let Self::Open(entry) = self { Some(entry) } else { None }
+    }
+
+    pub fn is_damaged(&self) -> bool {
+        self.as_open().is_some_and(|entry| entry.check_sound().is_err())
+    }
+
+    pub fn is_due_for_rebuild(&self) -> bool {
+        self.as_open().is_some_and(|entry| entry.index.is_due_for_rebuild())
+    }
+
+    pub fn logged_bytes(&self, key: &Key) -> u64 {
+        let documents = self.as_open().and_then(|entry| entry.index.documents());
+        self.len() + documents.map_or(0, |all| 16 * all.count()) + key.bytes().len() as u64 + 40
+    }
+
+    /// The same text under another version, or a copy of it if the lineage has another id.
+    pub fn relabelled(self, version: u64, lineage: Lineage) -> Self {
+        match self {
+            Self::Open(entry) if entry.lineage.id == lineage.id => {
+                Entry { version, lineage, ..Arc::unwrap_or_clone(entry) }.into()
+            }
+            Self::Open(entry) => Entry::new(entry.index.clone(), version, entry.k, lineage).into(),
+            Self::Packed(entry) => {
+                Self::Packed(PackedEntry { version, lineage, ..Arc::unwrap_or_clone(entry) }.into())
+            }
+        }
+    }
+
+    pub fn open(self, storage: &Storage) -> Result<Arc<Entry>> {
+        let entry = match self {
+            Self::Open(entry) => return Ok(entry),
+            Self::Packed(entry) => entry,
+        };
+        let index = entry.index.open(&storage.homes.shared(), storage.options.shape)?;
+        Ok(Arc::new(Entry::new(index, entry.version, entry.k, entry.lineage)))
+    }
+
+    /// None if it is packed already, or cannot be now.
+    pub fn packed(&self, storage: &Storage) -> Option<Self> {
+        let entry = self.as_open().filter(|it| !it.is_being_rebuilt() && !self.is_damaged())?;
+        let index = entry.index.pack(storage.options.packed_text_bytes).ok().flatten()?;
+        let Entry { version, k, lineage, .. } = **entry;
+        Some(Self::Packed(Arc::new(PackedEntry { index, version, k, lineage })))
+    }
+}

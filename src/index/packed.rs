@@ -1,0 +1,85 @@
+//! The index of a very short text as one string of bytes, in a tenth of the memory of an open one.
+//!
+//! It holds the text and the order of its words, so opening it sorts nothing.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Index, survey::Clusters};
+use crate::{
+    codec,
+    documents::{Documents, Source},
+    error::{Result, ensure},
+    pages::Shelf,
+    position::Handle,
+    shape::Shape,
+    substring::Block,
+    text::Text,
+    words::WordTree,
+};
+
+/// Opening pads the text with k bytes, and makes a slot for each document.
+const MOST_K: u64 = 256;
+const MOST_DOCUMENTS: u64 = 16;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PackedIndex {
+    pub length: u16,
+    #[serde(with = "serde_bytes")]
+    bytes: Box<[u8]>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Contents {
+    source: Source,
+    k: u64,
+    clusters: Clusters,
+    /// The offsets in the order (word, offset).
+    words: Vec<u16>,
+}
+
+impl Index {
+    /// None if it has more than `most_bytes`, or is otherwise too large.
+    pub(crate) fn pack(&self, most_bytes: u16) -> Result<Option<PackedIndex>> {
+        let documents = self.documents().map_or(0, Documents::count);
+        if self.len() > most_bytes.into() || self.k() > MOST_K || documents > MOST_DOCUMENTS {
+            return Ok(None);
+        }
+        let (source, length, k) = (self.source()?, self.len() as u16, self.k());
+        let word = |offset: u16| {
+            let suffix = &source.bytes[offset.into()..];
+            &suffix[..suffix.len().min(k as usize)]
+        };
+        let mut words: Vec<u16> = (0..length).collect();
+        words.sort_by_key(|&offset| word(offset));
+        let contents = Contents { source, k, clusters: self.clusters, words };
+        Ok(Some(PackedIndex { length, bytes: codec::encode(&contents).into() }))
+    }
+}
+
+impl PackedIndex {
+    pub fn open(&self, shelf: &Arc<Shelf>, shape: Shape) -> Result<Index> {
+        let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
+        ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
+        let documents = source.listing.as_ref().map(|it| Documents::new(it, &source.bytes));
+        let text = Text::new(shelf, shape, k, &source.bytes, false)?;
+        let entry = |rank: usize| Handle(words[rank].into());
+        Ok(Index {
+            words: WordTree::build(shelf, text.heap(), words.len(), entry)?,
+            blocks: Arc::new(Block::new(text.len())),
+            text,
+            clusters,
+            documents: documents.transpose()?,
+            shelf: shelf.clone(),
+        })
+    }
+
+    pub fn source(&self) -> Result<Source> {
+        codec::decode(&self.bytes).map(|contents: Contents| contents.source)
+    }
+
+    pub fn memory(&self) -> u64 {
+        self.bytes.len() as u64
+    }
+}

@@ -1,0 +1,202 @@
+//! A volume is a sled database that has been written once and closed, with a table of its pages.
+//!
+//! A page is read from its place in the database's file, in one call. Opening sled to read it
+//! would write to the file, take a read error for a torn segment, and keep a cache without a bound.
+
+use std::{
+    collections::VecDeque,
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicU16, AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    bundles::Bundles,
+    disk::{self, Disk, DiskFile, failed_read},
+    frame::FrameFile,
+    sled_writer,
+};
+use crate::{
+    codec,
+    error::{IoContext, Result, ensure},
+    heartbeat,
+    pages::{Ownership, PageKind},
+};
+
+const EXTENSION: &str = "volume";
+const KIND_BITS: u32 = 3;
+const KINDS: [PageKind; 1 << KIND_BITS] = {
+    use PageKind::*;
+    [Text, Fingerprints, Pieces, Occurrences, Counts, Documents, Deltas, Catalog]
+};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct PageEntry {
+    id_and_kind: u64,
+    /// In a volume, its offset in the file.
+    pub place: u32,
+    pub length: u16,
+    /// Counted anew at each start. The highest number stays for good.
+    #[serde(skip)]
+    owners: AtomicU16,
+}
+
+impl PageEntry {
+    pub fn new(id: u64, kind: PageKind, place: u32, length: u16, owners: AtomicU16) -> Self {
+        Self { id_and_kind: id << KIND_BITS | kind as u64, place, length, owners }
+    }
+
+    pub fn id(&self) -> u64 {
+        self.id_and_kind >> KIND_BITS
+    }
+
+    pub fn kind(&self) -> PageKind {
+        KINDS[self.id_and_kind as usize % KINDS.len()]
+    }
+
+    pub fn owners(&self) -> u16 {
+        self.owners.load(Relaxed)
+    }
+
+    /// Returns whether that was its first owner, or its last.
+    pub fn count_owner(&self, change: Ownership) -> bool {
+        let step = if change == Ownership::Gained { 1 } else { -1 };
+        let count = |owners: u16| owners.checked_add_signed(step).filter(|_| owners < u16::MAX);
+        self.owners.fetch_update(Relaxed, Relaxed, count) == Ok((change == Ownership::Lost).into())
+    }
+}
+
+/// `pages` are in the order of their ids, which have gaps only if they have been moved.
+pub(super) fn find_page(pages: &[PageEntry], id: u64) -> Option<&PageEntry> {
+    let guess = pages.get(id.checked_sub(pages.first()?.id())? as usize);
+    let search = || pages.binary_search_by_key(&id, PageEntry::id).ok().map(|it| &pages[it]);
+    guess.filter(|page| page.id() == id).or_else(search)
+}
+
+/// The folder of all volumes, and what bounds them together.
+pub(super) struct VolumeFolder {
+    pub disk: Arc<dyn Disk>,
+    most_open: usize,
+    /// The volumes whose files are open, the oldest first.
+    open: Mutex<VecDeque<Weak<Volume>>>,
+    /// One sled database is open at a time, so its cache is all that sled holds.
+    writing: Mutex<()>,
+}
+
+pub(super) struct Volume {
+    pub id: u64,
+    /// Never empty.
+    pub pages: Vec<PageEntry>,
+    pub bytes: u64,
+    /// Of the pages that have an owner.
+    pub live_bytes: AtomicU64,
+    file: RwLock<Option<Box<dyn DiskFile>>>,
+}
+
+pub(super) fn volume_name(id: u64) -> String {
+    format!("{id:016x}.{EXTENSION}")
+}
+
+pub(super) fn is_volume_name(name: &str) -> bool {
+    name.split_once('.').is_some_and(|(_, extension)| extension == EXTENSION)
+}
+
+impl Volume {
+    fn new(id: u64, pages: Vec<PageEntry>) -> Self {
+        let bytes = pages.iter().map(|page| u64::from(page.length)).sum();
+        Self { id, pages, bytes, live_bytes: AtomicU64::new(0), file: RwLock::new(None) }
+    }
+
+    /// Gives each page the owners that `owners` names. Nothing else may count meanwhile.
+    pub fn take_owners(&self, owners: impl Fn(u64) -> u16) {
+        for page in &self.pages {
+            page.owners.store(owners(page.id()), Relaxed);
+        }
+        let live = self.pages.iter().filter(|page| page.owners() > 0);
+        self.live_bytes.store(live.map(|page| u64::from(page.length)).sum(), Relaxed);
+    }
+
+    pub fn count_owner(&self, page: &PageEntry, change: Ownership) {
+        match (page.count_owner(change), change) {
+            (false, _) => 0,
+            (true, Ownership::Gained) => self.live_bytes.fetch_add(page.length.into(), Relaxed),
+            (true, Ownership::Lost) => self.live_bytes.fetch_sub(page.length.into(), Relaxed),
+        };
+    }
+}
+
+impl VolumeFolder {
+    pub fn new(disk: Arc<dyn Disk>, most_open: usize) -> Self {
+        Self { disk, most_open, open: Mutex::default(), writing: Mutex::default() }
+    }
+
+    /// Makes a checked volume, which is durable once this folder is synced. Its pages have no
+    /// owners yet. After an error the bundles can be written again.
+    pub fn write(&self, bundles: &Bundles) -> Result<Volume> {
+        let (_turn, name) = (heartbeat::lock(&self.writing), volume_name(bundles.id));
+        disk::remove(&*self.disk, &name)?;
+        // Whatever stays behind is removed by the next attempt, or at the next start.
+        self.write_as(&name, bundles).inspect_err(|_| drop(self.disk.remove(&name)))
+    }
+
+    fn write_as(&self, name: &str, bundles: &Bundles) -> Result<Volume> {
+        let (disk, path) = (&*self.disk, self.disk.folder().join(name));
+        disk.create_subfolder(name).cannot("create", &path)?;
+        sled_writer::write(&path, bundles)?;
+        let synced = |file: &str| {
+            let file = disk.open(&format!("{name}/{file}"))?;
+            file.sync().map(|()| file)
+        };
+        let database = synced("conf").and_then(|_| synced("db")).cannot("sync", &path)?;
+        let offsets = sled_writer::locate(&*database, &path, bundles)?;
+        drop(database);
+        let pages = bundles.pages.iter().map(|page| {
+            let (bundle, offset) = Bundles::place_of(page);
+            PageEntry { place: offsets[bundle] + offset as u32, owners: AtomicU16::new(0), ..*page }
+        });
+        let pages: Vec<PageEntry> = pages.collect();
+        let mut table = FrameFile::create(disk, &format!("{name}/pages"))?;
+        table.append(&codec::encode(&pages))?;
+        table.sync()?;
+        table.read_back()?;
+        drop(table);
+        disk.sync_subfolder(name).cannot("sync", &path)?;
+        Ok(Volume::new(bundles.id, pages))
+    }
+
+    /// Reads its table. Its pages have no owners yet.
+    pub fn open(&self, id: u64) -> Result<Volume> {
+        let mut table = FrameFile::open(&*self.disk, &format!("{}/pages", volume_name(id)), 0)?;
+        let frame = table.next_sound()?.ok_or_else(|| table.damaged("it is empty"))?;
+        let pages: Vec<PageEntry> = codec::decode(&frame)?;
+        ensure!(!pages.is_empty(), "{} lists no page", table.path.display());
+        Ok(Volume::new(id, pages))
+    }
+
+    pub fn read(&self, volume: &Arc<Volume>, page: &PageEntry) -> Result<Box<[u8]>> {
+        let name = || format!("{}/db", volume_name(volume.id));
+        let failure = |cause| failed_read(cause, &self.disk.folder().join(name()));
+        let mut file = volume.file.read();
+        loop {
+            if let Some(file) = &*file {
+                let mut bytes = vec![0; page.length.into()].into_boxed_slice();
+                return file.read(page.place.into(), &mut bytes).map(|()| bytes).map_err(failure);
+            }
+            drop(file);
+            let mut open = self.open.lock();
+            while open.len() >= self.most_open {
+                open.pop_front().and_then(|it| it.upgrade()).inspect(|it| *it.file.write() = None);
+            }
+            let mut slot = volume.file.write();
+            if slot.is_none() {
+                *slot = Some(self.disk.open(&name()).map_err(failure)?);
+                open.push_back(Arc::downgrade(volume));
+            }
+            file = RwLockWriteGuard::downgrade(slot);
+        }
+    }
+}
