@@ -1,8 +1,15 @@
 //! Sharing bulk work among the cores.
 
-use std::{num::NonZero, sync::LazyLock, thread};
+use std::{
+    num::NonZero,
+    sync::{
+        LazyLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    thread,
+};
 
-use crate::interrupt;
+use crate::{error::Result, interrupt};
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
@@ -34,4 +41,29 @@ pub(crate) fn on_threads<S: Send, T: Send>(
             .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
         first.map(work).into_iter().chain(joined).collect()
     })
+}
+
+/// The result of each item, in order. Each core takes the next item when it is free. `entries` is
+/// about how many words could be sorted in the time that all of them take.
+pub(crate) fn each_on_threads<I: Sync, T: Send>(
+    items: &[I],
+    entries: usize,
+    work: impl Fn(&I) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let threads = entries.div_ceil(share_of(entries)).min(items.len());
+    if threads <= 1 {
+        return items.iter().map(work).collect();
+    }
+    let next = AtomicUsize::new(0);
+    let shares = on_threads(0..threads, |_| {
+        let taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        let results = taken.map_while(|index| Some(work(items.get(index)?).map(|it| (index, it))));
+        results.collect::<Result<Vec<_>>>().inspect_err(|_| next.store(items.len(), Relaxed))
+    });
+    let mut results = Vec::with_capacity(items.len());
+    for share in shares {
+        results.extend(share?);
+    }
+    results.sort_by_key(|(index, _)| *index);
+    Ok(results.into_iter().map(|(_, result)| result).collect())
 }

@@ -44,6 +44,8 @@ pub(super) struct Snapshot {
     pub mends_log: bool,
     /// Whether to start a new catalog, so that no earlier record lingers in its files.
     pub renews_catalog: bool,
+    /// Whether to check the records that only a start reads.
+    pub checks_records: bool,
 }
 
 pub(super) struct Checkpointer {
@@ -79,7 +81,9 @@ impl Checkpointer {
             &snapshot.keyspace,
             &mut self.dropped,
         );
-        let committed = self.make_room(&snapshot).and_then(|()| self.commit(&snapshot));
+        let checked = if snapshot.checks_records { self.check_records() } else { Ok(()) };
+        let committed =
+            checked.and_then(|()| self.make_room(&snapshot)).and_then(|()| self.commit(&snapshot));
         for (home, garbage) in std::mem::take(&mut snapshot.garbage) {
             match committed {
                 Ok(()) => home.shelf.forget(&garbage),
@@ -100,6 +104,11 @@ impl Checkpointer {
             tracing::warn!("some disk space could not be given back yet: {}", cause.message());
         }
         freed
+    }
+
+    fn check_records(&self) -> Result<()> {
+        self.catalog.iter().try_for_each(Catalog::verify)?;
+        self.saved.baselines().try_for_each(Baseline::verify)
     }
 
     /// A checkpoint that cannot fit is not tried, since it would fill the disk under the log.

@@ -77,6 +77,10 @@ impl SavedTexts {
         self.baselines.remove(&generation).unwrap_or_default()
     }
 
+    pub fn baselines(&self) -> impl Iterator<Item = &Baseline> {
+        self.baselines.values()
+    }
+
     pub fn uses_home(&self, home: u64) -> bool {
         self.tenants.contains_key(&home)
     }

@@ -43,6 +43,7 @@ pub(super) struct Schedule {
     /// Whether the log is damaged, and stays so until a rewrite succeeds.
     pub distrusts_log: bool,
     pub renews_catalog: bool,
+    pub checks_records: bool,
     /// The keys whose values have changed since the last checkpoint began.
     pub touched: HashSet<Key>,
     changes_bytes: u64,
@@ -100,6 +101,7 @@ impl Schedule {
             is_urgent: tail_changes > 0,
             distrusts_log: false,
             renews_catalog: false,
+            checks_records: false,
             touched: HashSet::new(),
             changes_bytes: log_size.changes,
             base_bytes: log_size.bases,
@@ -220,6 +222,7 @@ impl Schedule {
             dropped,
             touched: std::mem::take(&mut self.touched),
             renews_catalog: std::mem::take(&mut self.renews_catalog),
+            checks_records: std::mem::take(&mut self.checks_records),
             rewrites_log,
             mends_log,
         };

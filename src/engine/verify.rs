@@ -60,6 +60,11 @@ impl Engine {
             note_damage(key, &entry, verified, &mut lines)?;
         }
         let log_damage = self.check_log(Depth::Texts, &mut lines)?;
+        if lines.is_empty() {
+            // On a full disk there is no checkpoint, but the check comes before that.
+            let damage = self.ask(Request::CheckRecords).wait().err();
+            lines.extend(damage.and_then(|cause| finding(cause).ok()));
+        }
         if !lines.is_empty() {
             lines.push(outcome("the indexes were rebuilt from the log", self.mend()));
         }

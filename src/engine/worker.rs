@@ -40,6 +40,8 @@ pub(super) enum Request {
     MendLog(Sender<Result<()>>),
     /// Rewrites the log and the catalog.
     Renew(Sender<Result<()>>),
+    /// A checkpoint, and a check of the records that only a start reads.
+    CheckRecords(Sender<Result<()>>),
     Moment(Sender<Result<Moment>>),
     Stop(Sender<Result<()>>),
 }
@@ -120,6 +122,10 @@ impl Worker {
             Request::Renew(reply) => {
                 self.schedule.renews_catalog = true;
                 return self.stage(Request::MendLog(reply));
+            }
+            Request::CheckRecords(reply) => {
+                self.schedule.checks_records = true;
+                self.schedule.waiting.push(reply);
             }
             Request::Moment(reply) => {
                 self.commit();

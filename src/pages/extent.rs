@@ -127,11 +127,11 @@ impl Extent {
     }
 
     /// The next version of its one page, which will be saved as a patch if that pays. `make_patch`
-    /// is given this version's patch if that is unsaved, and must then take it in.
+    /// is given this version's patch if that is unsaved, which it must take in, and the new page.
     pub fn revised(
         &self,
         page: Box<[u8]>,
-        make_patch: impl FnOnce(&[u8]) -> Vec<u8>,
+        make_patch: impl FnOnce(&[u8], &[u8]) -> Vec<u8>,
         assemble: Assemble,
     ) -> Arc<Self> {
         let unsaved = self.recipe.as_ref().and_then(|recipe| recipe.patch.lock().clone());
@@ -139,7 +139,7 @@ impl Extent {
         if unsaved.is_none() && self.is_saved() {
             earlier.push(self.part(0));
         }
-        let make_patch = || make_patch(&unsaved.unwrap_or_default());
+        let make_patch = || make_patch(&unsaved.unwrap_or_default(), &page);
         let recipe = Recipe::new(earlier, make_patch, page.len(), assemble);
         Self::unsaved(&self.shelf, self.kind, [page], recipe)
     }
@@ -221,6 +221,10 @@ impl Extent {
         let start = ptr::from_ref(&self.slots);
         prefetch(start);
         prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
+    }
+
+    pub fn is_resident(&self, index: usize) -> bool {
+        !self.slots[index].bytes.load(Relaxed).is_null()
     }
 
     /// The page, if it is in memory.

@@ -26,6 +26,11 @@ impl MemoryStore {
         Self(Mutex::new(pages))
     }
 
+    #[cfg(test)]
+    pub fn bytes(&self) -> usize {
+        self.0.lock().by_id.values().map(|(page, _)| page.len()).sum()
+    }
+
     #[cfg(fuzzing)]
     pub fn tamper(&self, change: impl FnOnce(Vec<&mut Vec<u8>>)) {
         change(self.0.lock().by_id.values_mut().map(|(page, _)| page).collect());

@@ -86,11 +86,20 @@ impl Shelf {
         Self::new(Arc::new(MemoryStore::default()), Cache::new(cache_bytes))
     }
 
-    /// The same store in memory as a restart would find it.
+    #[cfg(test)]
+    fn memory_store(&self) -> &MemoryStore {
+        (&*self.store as &dyn Any).downcast_ref().unwrap()
+    }
+
+    /// The same store as a restart would find it.
     #[cfg(test)]
     pub fn reopened(&self) -> Arc<Self> {
-        let store: &MemoryStore = (&*self.store as &dyn Any).downcast_ref().unwrap();
-        Self::new(Arc::new(store.restarted()), self.cache.clone())
+        Self::new(Arc::new(self.memory_store().restarted()), self.cache.clone())
+    }
+
+    #[cfg(test)]
+    pub fn stored_bytes(&self) -> usize {
+        self.memory_store().bytes()
     }
 
     #[cfg(test)]

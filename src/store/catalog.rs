@@ -111,6 +111,10 @@ impl Catalog {
         (self.gathered, self.gathered_bytes) = (Vec::new(), 0);
     }
 
+    pub fn verify(&self) -> Result<()> {
+        self.groups.iter().try_for_each(Lease::verify)
+    }
+
     /// Whether to start anew, given what its current records take.
     pub fn is_stale(&self, live_bytes: u64) -> bool {
         let bytes: u64 = self.groups.iter().map(|it| it.bytes.max(LEAST_GROUP_BYTES)).sum();

@@ -170,7 +170,7 @@ impl Block {
     /// The patch's start counts from this block's. New words all go to the block where it starts.
     pub fn apply(&mut self, heap: &Heap, patch: &Patch, folding: Folding) -> Result<()> {
         if let Some(words) = &mut self.words {
-            words.apply(heap, patch, folding)?;
+            words.apply(heap, std::slice::from_ref(patch), folding, 0)?;
         }
         let removed: u64 = patch.removed.iter().map(|span| span.length).sum();
         let (start, end, count) = (patch.start.0, patch.start.0 + removed, self.children.len());

@@ -3,14 +3,14 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{
-    Children, Node, Sorted, WordTree,
+    Children, MOST_COMPARED_K, Node, Sorted, WordTree,
     key::Key,
     leaf::{Leaf, page_of},
     node::Summary,
     page::{self, usual_handles},
     partition::sort_in_parts,
     refine::Words,
-    update::separator,
+    separator,
 };
 use crate::{
     error::Result,
@@ -19,9 +19,6 @@ use crate::{
     shares::{on_threads, share_of},
     text::Heap,
 };
-
-/// Sorting by words reads a repeated word to its end. Beyond this k a suffix array is the safer way.
-const MOST_COMPARED_K: u64 = 128;
 
 /// The memory that a build may take, besides the text that it is given.
 #[derive(Clone, Copy)]

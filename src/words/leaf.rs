@@ -6,13 +6,12 @@
 use std::{
     borrow::Cow,
     ops::Range,
+    ptr::null_mut,
     sync::{
         Arc,
         atomic::{AtomicPtr, Ordering::Relaxed},
     },
 };
-
-use serde::{Deserialize, Serialize};
 
 use super::{
     Probe,
@@ -20,10 +19,11 @@ use super::{
     key::Key,
     narrowing::place_all,
     page::{self, Packed, Page},
+    patch,
 };
 use crate::{
     error::{Result, ensure},
-    ordering,
+    interrupt, ordering,
     pages::{Extent, Guard, PageKind, Shelf, StoredExtent, prefetch_all},
     position::Handle,
     text::Heap,
@@ -32,19 +32,15 @@ use crate::{
 /// How many places to each side of an index a window of a page takes in.
 const WINDOW_REACH: usize = if cfg!(test) { 2 } else { 16 };
 
+const PLACED_AT_ONCE: usize = 256;
+
 pub(super) struct Leaf {
     page: Arc<Extent>,
     /// Where the page was last seen in memory. It is only prefetched, so it may be stale.
     last_seen: AtomicPtr<u8>,
     pub deltas: Vec<Delta>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct StoredLeaf {
-    page: StoredExtent,
-    /// Eight bytes each.
-    #[serde(with = "serde_bytes")]
-    deltas: Vec<u8>,
+    /// While this stays the same, the page does, and the deltas are only added to.
+    pub revision: u64,
 }
 
 /// The page of `handles`, with its fences read from the heap.
@@ -60,24 +56,36 @@ impl Clone for Leaf {
         // Leaves are copied in order to be edited, so the room for more deltas is kept.
         let mut deltas = Vec::with_capacity(self.deltas.capacity());
         deltas.extend_from_slice(&self.deltas);
-        Self { page: self.page.clone(), last_seen: self.last_seen.load(Relaxed).into(), deltas }
+        let last_seen = self.last_seen.load(Relaxed).into();
+        Self { page: self.page.clone(), last_seen, deltas, revision: self.revision }
     }
 }
 
 impl Leaf {
+    fn over(page: Arc<Extent>, last_seen: *mut u8) -> Self {
+        Self { page, last_seen: last_seen.into(), deltas: Vec::new(), revision: 0 }
+    }
+
     pub fn new(shelf: &Arc<Shelf>, mut page: Box<[u8]>) -> Self {
-        let last_seen = page.as_mut_ptr().into();
-        Self {
-            page: Extent::new(shelf, PageKind::Occurrences, [page]),
-            last_seen,
-            deltas: Vec::new(),
-        }
+        let last_seen = page.as_mut_ptr();
+        Self::over(Extent::new(shelf, PageKind::Occurrences, [page]), last_seen)
     }
 
     /// A leaf whose page goes straight to the store.
     pub fn written(shelf: &Arc<Shelf>, page: &[u8]) -> Result<Self> {
         let page = Extent::written(shelf, PageKind::Occurrences, page.chunks_exact(page.len()))?;
-        Ok(Self { page, last_seen: AtomicPtr::default(), deltas: Vec::new() })
+        Ok(Self::over(page, null_mut()))
+    }
+
+    /// The leaf whose page is this one's with `deltas` folded in.
+    pub fn revised(&self, mut page: Box<[u8]>, deltas: &[Delta]) -> Self {
+        let last_seen = page.as_mut_ptr();
+        let make_patch = |earlier: &[u8], page: &[u8]| patch::make(earlier, deltas, page);
+        Self::over(self.page.revised(page, make_patch, patch::assemble), last_seen)
+    }
+
+    pub fn is_resident(&self) -> bool {
+        self.page.is_resident(0)
     }
 
     #[inline(always)]
@@ -104,12 +112,6 @@ impl Leaf {
     pub fn prefetch(&self, fence_bits: u8) {
         self.page.prefetch();
         page::prefetch_fences(self.last_seen.load(Relaxed), fence_bits);
-    }
-
-    /// Takes back the addition of `handle`, if that is still a delta.
-    pub fn cancel(&mut self, handle: Handle) -> bool {
-        let index = self.deltas.iter().position(|delta| delta.handle() == handle);
-        index.map(|index| self.deltas.swap_remove(index)).is_some()
     }
 
     /// A probe's run in this leaf, given its run in the page. Each end counts on its own.
@@ -144,26 +146,54 @@ impl Leaf {
 
     /// Its deltas, none of them unplaced.
     fn placed(&self, page: Page, heap: &Heap, guard: &Guard) -> Result<Cow<'_, [Delta]>> {
-        let is_unplaced = |delta: &Delta| delta.place() == UNPLACED;
-        if !self.deltas.iter().any(is_unplaced) {
-            return Ok(Cow::Borrowed(&self.deltas));
+        let mut deltas = Cow::Borrowed(&self.deltas[..]);
+        if deltas.iter().any(|delta| delta.place() == UNPLACED) {
+            place_the_rest(deltas.to_mut(), page, heap, guard)?;
         }
-        let (unplaced, mut deltas): (Vec<Delta>, Vec<Delta>) =
-            self.deltas.iter().copied().partition(is_unplaced);
-        unplaced.iter().for_each(|delta| heap.prefetch(delta.handle(), guard));
-        let probes = unplaced.iter().map(|delta| Probe::word(heap, delta.handle(), guard));
-        let probes = probes.collect::<Result<Vec<Probe>>>()?;
-        let placements = unplaced.iter().zip(&probes).map(|(&delta, probe)| (delta, probe, page));
-        deltas.extend(place_all(placements)?);
-        Ok(deltas.into())
+        Ok(deltas)
+    }
+
+    /// Deltas for its page, placed and in order. `ordered` are in the tree's order already.
+    pub fn put_in_order(
+        &self,
+        mut loose: Vec<Delta>,
+        mut ordered: Vec<Delta>,
+        heap: &Heap,
+        guard: &Guard,
+    ) -> Result<Vec<Delta>> {
+        let page = Page::new(self.bytes(guard)?);
+        place_the_rest(&mut loose, page, heap, guard)?;
+        place_the_rest(&mut ordered, page, heap, guard)?;
+        sort(&mut loose, heap, guard)?;
+        if loose.is_empty() || ordered.is_empty() {
+            return Ok(if loose.is_empty() { ordered } else { loose });
+        }
+        let (mut all, mut rest) = (Vec::with_capacity(loose.len() + ordered.len()), &ordered[..]);
+        for delta in loose {
+            let mut before = rest.partition_point(|it| it.gap() < delta.gap());
+            if rest.get(before).is_some_and(|next| next.gap() == delta.gap()) {
+                let probe = Probe::word(heap, delta.handle(), guard)?;
+                let ties = before as u64..rest.partition_point(|it| it.gap() <= delta.gap()) as u64;
+                let is_before =
+                    |index: u64| Ok(probe.place_of(rest[index as usize].handle())?.is_lt());
+                before = ordering::partition_point(ties, is_before)? as usize;
+            }
+            all.extend(rest[..before].iter().chain([&delta]));
+            rest = &rest[before..];
+        }
+        all.extend(rest);
+        Ok(all)
     }
 
     /// The live handles in order: the page with its deltas folded in.
     pub fn entries(&self, heap: &Heap, guard: &Guard) -> Result<Vec<Handle>> {
-        let page = Page::new(self.bytes(guard)?);
-        page.handles.prefetch_all();
-        let deltas = self.placed(page, heap, guard)?.into_owned();
-        fold(page.handles, 0..page.handles.length, deltas, heap, guard)
+        let page = self.packed(guard)?;
+        page.prefetch_all();
+        fold(
+            page,
+            0..page.length,
+            &self.put_in_order(self.deltas.clone(), Vec::new(), heap, guard)?,
+        )
     }
 
     /// The live handles around the one with `index` before it, and how many come before the first.
@@ -190,11 +220,13 @@ impl Leaf {
             });
             if (before..through).contains(&index) {
                 let inside = deltas.iter().copied().filter(|it| places.contains(&it.place()));
-                return Ok((before, fold(page.handles, window, inside.collect(), heap, guard)?));
+                let mut inside: Vec<Delta> = inside.collect();
+                sort(&mut inside, heap, guard)?;
+                return Ok((before, fold(page.handles, window, &inside)?));
             }
             center = (index + window.start).saturating_sub(before);
         }
-        Ok((0, fold(page.handles, 0..length, deltas.into_owned(), heap, guard)?))
+        Ok((0, self.entries(heap, guard)?))
     }
 
     pub fn verify(&self) -> Result<()> {
@@ -222,37 +254,52 @@ impl Leaf {
         Ok(())
     }
 
-    pub fn save(&self) -> Result<StoredLeaf> {
-        let deltas: Vec<[u8; 8]> = self.deltas.iter().map(|delta| delta.0.to_le_bytes()).collect();
-        Ok(StoredLeaf { page: self.page.save()?, deltas: deltas.into_flattened() })
+    pub fn save_page(&self) -> Result<StoredExtent> {
+        self.page.save()
     }
 
-    pub fn open(stored: StoredLeaf, shelf: &Arc<Shelf>) -> Result<Self> {
-        let deltas = stored.deltas.as_chunks().0.iter().map(|&it| Delta(u64::from_le_bytes(it)));
-        let page = Extent::open(shelf, PageKind::Occurrences, stored.page)?;
-        Ok(Self { page, last_seen: AtomicPtr::default(), deltas: deltas.collect() })
+    /// A leaf of that page, without deltas.
+    pub fn open(page: StoredExtent, shelf: &Arc<Shelf>) -> Result<Self> {
+        let page = Extent::open_revised(shelf, PageKind::Occurrences, page, patch::assemble)?;
+        Ok(Self::over(page, null_mut()))
     }
 }
 
-/// A stretch of a page with the deltas whose places fall within it folded in.
-fn fold(
-    page: Packed,
-    stretch: Range<usize>,
-    mut deltas: Vec<Delta>,
-    heap: &Heap,
-    guard: &Guard,
-) -> Result<Vec<Handle>> {
+fn place_the_rest(deltas: &mut [Delta], page: Page, heap: &Heap, guard: &Guard) -> Result<()> {
+    let mut unplaced: Vec<&mut Delta> =
+        deltas.iter_mut().filter(|it| it.place() == UNPLACED).collect();
+    for batch in unplaced.chunks_mut(PLACED_AT_ONCE) {
+        batch.iter().for_each(|delta| heap.prefetch(delta.handle(), guard));
+        let probes = batch.iter().map(|delta| Probe::word(heap, delta.handle(), guard));
+        let probes = probes.collect::<Result<Vec<Probe>>>()?;
+        let placed =
+            place_all(batch.iter().zip(&probes).map(|(delta, probe)| (**delta, probe, page)))?;
+        batch.iter_mut().zip(placed).for_each(|(delta, placed)| **delta = placed);
+    }
+    Ok(())
+}
+
+/// Puts placed deltas in order.
+fn sort(deltas: &mut [Delta], heap: &Heap, guard: &Guard) -> Result<()> {
     deltas.sort_unstable();
-    let share_a_gap = |a: &Delta, b: &Delta| a.place() == b.place() && b.is_added();
-    for ties in deltas.chunk_by_mut(share_a_gap).filter(|ties| ties.len() > 1) {
+    for ties in deltas.chunk_by_mut(|a, b| a.gap() == b.gap()).filter(|ties| ties.len() > 1) {
         ordering::sort(ties, &mut |a, b| {
+            interrupt::check()?;
             Probe::word(heap, b.handle(), guard)?.place_of(a.handle())
         })?;
     }
+    Ok(())
+}
+
+/// A stretch of a page with the deltas whose places fall within it folded in. They are in order.
+pub(super) fn fold(page: Packed, stretch: Range<usize>, deltas: &[Delta]) -> Result<Vec<Handle>> {
     let (mut entries, mut next) = (Vec::with_capacity(stretch.len() + deltas.len()), stretch.start);
     for delta in deltas {
         let place = delta.place();
-        let fits = delta.is_added() || place < stretch.end && page.get(place) == delta.handle();
+        let fits = match delta.is_added() {
+            true => place <= stretch.end,
+            false => place < stretch.end && page.get(place) == delta.handle(),
+        };
         ensure!(fits && next <= place, "a leaf lacks a handle that an edit removed from it");
         entries.extend((next..place).map(|index| page.get(index)));
         entries.extend(delta.is_added().then(|| delta.handle()));

@@ -9,6 +9,7 @@
 
 mod batch;
 mod build;
+mod changes;
 mod cursor;
 mod delta;
 mod key;
@@ -17,11 +18,16 @@ mod narrowing;
 mod node;
 mod page;
 mod partition;
+mod patch;
+mod plan;
 mod probe;
 mod refine;
+mod routing;
+mod runs;
 mod search;
 mod sieve;
 mod sorting;
+mod sweep;
 mod update;
 mod verify;
 
@@ -29,18 +35,22 @@ use std::sync::Arc;
 
 pub(crate) use build::Room;
 pub(crate) use cursor::Cursor;
-use node::{Children, Node};
+use node::{Children, Node, Summary};
+pub(crate) use plan::Plan;
 pub(crate) use probe::Probe;
-use serde::{Deserialize, Serialize};
+pub(crate) use runs::{Baseline, StoredWords};
 pub(crate) use sorting::Sorted;
-pub(crate) use update::Folding;
+pub(crate) use update::{BYTES_PER_SORTED_WORD, Folding};
 
 use crate::{
     error::Result,
-    pages::{PageKind, Shelf, StoredTable, Table},
+    pages::{Guard, Shelf, Table},
+    position::Handle,
+    text::Heap,
 };
 
-pub(crate) const BYTES_PER_SORTED_WORD: u64 = 32;
+/// Sorting by words reads a repeated word to its end. Beyond this k that is not safe.
+const MOST_COMPARED_K: u64 = 128;
 
 #[derive(Clone)]
 pub(crate) struct WordTree {
@@ -48,15 +58,6 @@ pub(crate) struct WordTree {
     root: usize,
     shelf: Arc<Shelf>,
 }
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct StoredWords {
-    nodes: StoredTable,
-    root: usize,
-}
-
-#[derive(Default)]
-pub(crate) struct Baseline {}
 
 impl WordTree {
     pub fn len(&self) -> u64 {
@@ -67,13 +68,8 @@ impl WordTree {
     pub fn node_bytes(&self) -> u64 {
         self.nodes.iter().map(|(_, node)| node.memory()).sum()
     }
+}
 
-    pub fn save(&self, _: &mut Baseline) -> Result<StoredWords> {
-        Ok(StoredWords { nodes: self.nodes.save(&self.shelf, PageKind::Counts)?, root: self.root })
-    }
-
-    pub fn open(stored: &StoredWords, shelf: &Arc<Shelf>) -> Result<(Self, Baseline)> {
-        let nodes = Table::open(&stored.nodes, shelf, PageKind::Counts)?;
-        Ok((Self { nodes, root: stored.root, shelf: shelf.clone() }, Baseline::default()))
-    }
+fn separator(heap: &Heap, handle: Handle, guard: &Guard) -> Result<Summary> {
+    Ok(Summary { key: Probe::key_at(heap, handle, guard)?, handle, count: 0 })
 }

@@ -7,15 +7,17 @@ use triomphe::Arc as Shared;
 
 use super::{
     Probe,
+    delta::{Delta, PackedDeltas},
     key::Key,
-    leaf::{Leaf, StoredLeaf},
+    leaf::Leaf,
     narrowing::Ends,
 };
 use crate::{
-    error::{Result, ensure},
+    error::{Result, ensure, error},
     ordering::partition_point,
-    pages::{PageKind, Persist, Shelf, prefetch, prefetch_all},
+    pages::{PageKind, Persist, Shelf, StoredExtent, prefetch, prefetch_all},
     position::Handle,
+    text::Heap,
 };
 
 /// A separator's two halves, its handle and its count, in a record.
@@ -25,10 +27,12 @@ const SUMMARY_BYTES: usize = 48;
 #[derive(Clone)]
 pub(super) struct Node {
     /// The first half of each separator's key. The rest is read only on a tie, so it lies apart.
-    prefixes: Shared<[u128]>,
+    pub prefixes: Shared<[u128]>,
     rests: Shared<[Rest]>,
     pub counts: Vec<u64>,
     pub children: Children,
+    /// It changes whenever one of its leaves does.
+    pub revision: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -41,7 +45,8 @@ struct Rest {
 pub(super) struct StoredNode {
     #[serde(with = "serde_bytes")]
     summaries: Vec<u8>,
-    children: Children<StoredLeaf>,
+    children: Children<StoredExtent>,
+    deltas: PackedDeltas,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -85,6 +90,7 @@ impl Node {
             rests: summaries.iter().map(rest).collect(),
             counts: summaries.iter().map(|summary| summary.count).collect(),
             children,
+            revision: 0,
         }
     }
 
@@ -110,21 +116,80 @@ impl Node {
         Summary { count: self.counts.iter().sum(), ..self.summary_of(0) }
     }
 
-    pub fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
+    fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
         let mut summaries = self.summaries();
         summaries.splice(old, new.iter().copied());
         let children = std::mem::replace(&mut self.children, Children::Nodes(Vec::new()));
-        *self = Self::new(&summaries, children);
+        *self = Self { revision: self.revision, ..Self::new(&summaries, children) };
     }
 
-    pub fn split_off(&mut self, at: usize) -> Self {
-        let children = match &mut self.children {
-            Children::Nodes(ids) => Children::Nodes(ids.split_off(at)),
-            Children::Leaves(leaves) => Children::Leaves(leaves.split_off(at)),
-        };
-        let later = Self::new(&self.summaries()[at..], children);
-        self.splice_summaries(at..self.counts.len(), &[]);
+    pub fn add_deltas(&mut self, child: usize, deltas: &[Delta], heap: &Heap) {
+        let Children::Leaves(leaves) = &mut self.children else { return };
+        let (leaf, count) = (&mut leaves[child], &mut self.counts[child]);
+        leaf.deltas.reserve(deltas.len());
+        for &delta in deltas {
+            *count = count.wrapping_add_signed(delta.change());
+            match delta.cancels_one_of(&mut leaf.deltas, heap) {
+                true => leaf.revision = self.revision,
+                false => leaf.deltas.push(delta),
+            }
+        }
+    }
+
+    pub fn replace_leaves(&mut self, old: Range<usize>, summaries: &[Summary], mut new: Vec<Leaf>) {
+        match summaries {
+            [only] if old.len() == 1 => self.counts[old.start] = only.count,
+            _ => self.splice_summaries(old.clone(), summaries),
+        }
+        new.iter_mut().for_each(|leaf| leaf.revision = self.revision);
+        if let Children::Leaves(leaves) = &mut self.children {
+            leaves.splice(old, new);
+        }
+    }
+
+    pub fn replace_child(&mut self, old: u32, summaries: &[Summary], new: Vec<u32>) {
+        let place = self.child_ids().iter().take_while(|&&id| id != old).count();
+        self.splice_summaries(place..place + 1, summaries);
+        if let Children::Nodes(ids) = &mut self.children {
+            ids.splice(place..=place, new);
+        }
+    }
+
+    /// Keeps the first of that many even parts, and returns the others.
+    pub fn split_into(&mut self, parts: usize) -> Vec<Self> {
+        let (summaries, mut later) = (self.summaries(), Vec::with_capacity(parts));
+        let start_of = |part: usize| summaries.len() * part / parts;
+        for part in (0..parts).rev() {
+            let children = match &mut self.children {
+                Children::Nodes(ids) => Children::Nodes(ids.drain(start_of(part)..).collect()),
+                Children::Leaves(leaves) => {
+                    Children::Leaves(leaves.drain(start_of(part)..).collect())
+                }
+            };
+            later.push(Self::new(&summaries[start_of(part)..start_of(part + 1)], children));
+        }
+        later.reverse();
+        *self = later.remove(0);
         later
+    }
+
+    /// Appends saved deltas to its leaves, and returns them.
+    pub fn take_in(&mut self, deltas: PackedDeltas) -> Result<Vec<(usize, Delta)>> {
+        let deltas = deltas.unpack()?;
+        for same in deltas.chunk_by(|a, b| a.0 == b.0) {
+            let leaf = self.leaf_mut(same[0].0)?;
+            leaf.deltas.extend(same.iter().map(|(_, delta)| delta));
+        }
+        Ok(deltas)
+    }
+
+    /// For what has been read from the store, and may name a leaf that it lacks.
+    pub fn leaf_mut(&mut self, child: usize) -> Result<&mut Leaf> {
+        match &mut self.children {
+            Children::Leaves(leaves) => leaves.get_mut(child),
+            Children::Nodes(_) => None,
+        }
+        .ok_or_else(|| error!(Corrupt, "a node of a k-words tree lacks the leaf {child}"))
     }
 
     /// The separators after the first that the first halves of their keys cannot tell from the probe.
@@ -210,12 +275,19 @@ impl Node {
         }
     }
 
+    pub fn child_ids(&self) -> &[u32] {
+        match &self.children {
+            Children::Nodes(ids) => ids,
+            Children::Leaves(_) => &[],
+        }
+    }
+
     pub fn memory(&self) -> u64 {
         let children = match &self.children {
             Children::Nodes(ids) => ids.capacity() * 4,
             // Each leaf also has its extent and a place on the cache's clock.
             Children::Leaves(leaves) => {
-                leaves.iter().map(|leaf| size_of::<Leaf>() + 80 + leaf.deltas.capacity() * 8).sum()
+                leaves.iter().map(|leaf| size_of::<Leaf>() + 104 + leaf.deltas.capacity() * 8).sum()
             }
         };
         (size_of::<Self>() + self.counts.capacity() * 48 + children) as u64
@@ -229,11 +301,16 @@ impl Persist for Node {
         let children = match &self.children {
             Children::Nodes(ids) => Children::Nodes(ids.clone()),
             Children::Leaves(leaves) => {
-                Children::Leaves(leaves.iter().map(Leaf::save).collect::<Result<_>>()?)
+                Children::Leaves(leaves.iter().map(Leaf::save_page).collect::<Result<_>>()?)
             }
         };
         let summaries: Vec<_> = self.summaries().into_iter().map(Summary::to_bytes).collect();
-        Ok(StoredNode { summaries: summaries.into_flattened(), children })
+        let deltas: Vec<&[Delta]> = self.leaves().iter().map(|leaf| &leaf.deltas[..]).collect();
+        Ok(StoredNode {
+            summaries: summaries.into_flattened(),
+            children,
+            deltas: PackedDeltas::new(&deltas),
+        })
     }
 
     fn open(stored: StoredNode, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
@@ -250,7 +327,8 @@ impl Persist for Node {
             }
         };
         ensure!(count > 0 && count == summaries.len(), "a node of a k-words tree is misshapen");
-        Ok(Self::new(&summaries, children))
+        let mut node = Self::new(&summaries, children);
+        node.take_in(stored.deltas).map(|_| node)
     }
 
     fn verify(&self) -> Result<()> {

@@ -41,6 +41,10 @@ pub(super) struct Packed<'a> {
 }
 
 impl Packed<'_> {
+    pub fn bits(&self) -> usize {
+        self.bits
+    }
+
     #[inline(always)]
     pub fn get(&self, index: usize) -> Handle {
         let bit = index * self.bits;
@@ -95,6 +99,20 @@ pub(super) fn pack(handles: &[Handle], keys: &[Key], fence_bits: u8) -> Box<[u8]
     for (fence, key) in fences.as_chunks_mut().0.iter_mut().zip(keys) {
         *fence = key.window(shared).to_le_bytes();
     }
+    pack_handles(handles, bits, packed);
+    page
+}
+
+/// The same, given the header and the fences.
+pub(super) fn pack_under(head: &[u8], handles: &[Handle]) -> Box<[u8]> {
+    let bits = bits_for(handles.iter().fold(0, |all, handle| all | handle.0));
+    let mut page = vec![0; head.len() + (handles.len() * bits).div_ceil(8) + PADDING_BYTES];
+    page[..head.len()].copy_from_slice(head);
+    pack_handles(handles, bits, &mut page[head.len()..]);
+    page.into()
+}
+
+fn pack_handles(handles: &[Handle], bits: usize, packed: &mut [u8]) {
     let (mut written, mut pending, mut pending_bits) = (0, 0u64, 0);
     for handle in handles {
         pending |= handle.0 << pending_bits;
@@ -104,7 +122,6 @@ pub(super) fn pack(handles: &[Handle], keys: &[Key], fence_bits: u8) -> Box<[u8]
         pending >>= pending_bits & !7;
         pending_bits %= 8;
     }
-    page
 }
 
 /// Starts fetching a page's header and fences.
@@ -124,6 +141,11 @@ impl<'a> Page<'a> {
         let (fences, bytes) = rest.split_at(8 * (length >> header[20]));
         let handles = Packed { bytes, bits: header[18].into(), length };
         Self { header, fences: fences.as_chunks().0, handles }
+    }
+
+    /// The header and the fences.
+    pub fn head(bytes: &[u8]) -> &[u8] {
+        &bytes[..HEADER_BYTES + 8 * Page::new(bytes).fences.len()]
     }
 
     /// Checks all that `new` and `Packed::get` take on trust.

@@ -3,10 +3,7 @@
 //! Sampled words cut the order (word, offset) into parts of about one size. A pass reads the text
 //! and gathers the offsets of as many parts as the budget holds; then each is sorted by itself.
 
-use std::{
-    ops::Range,
-    sync::atomic::{AtomicUsize, Ordering::Relaxed},
-};
+use std::ops::Range;
 
 use super::{
     refine::Words,
@@ -16,7 +13,7 @@ use crate::{
     error::Result,
     interrupt,
     position::Handle,
-    shares::{on_threads, share_of},
+    shares::{each_on_threads, on_threads, share_of},
     text::common_prefix,
 };
 
@@ -64,27 +61,18 @@ pub(super) fn sort_in_parts<T: Send>(
         let gathered = on_threads((0..length).step_by(stretch), |start| {
             partition.gather(start..length.min(start + stretch), &parts)
         });
-        let next = AtomicUsize::new(first);
-        let shares = on_threads((0..length).step_by(share_of(length)), |_| {
-            let taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-            let results = taken.take_while(|part| parts.contains(part)).map(|part| {
-                interrupt::check_now()?;
-                let lists = gathered.iter().map(|it| (it.start, &it.parts[part - first]));
-                let mut offsets = Vec::with_capacity(lists.clone().map(|it| it.1.len()).sum());
-                for (start, list) in lists {
-                    offsets
-                        .extend(list.iter().map(|&distance| (start + distance as usize) as u128));
-                }
-                Ok((part, finish(&words.sorted(offsets, partition.shared_bytes(part)))?))
-            });
-            results.collect::<Result<Vec<_>>>()
-        });
-        for share in shares {
-            finished.extend(share?);
-        }
+        let numbers: Vec<usize> = parts.collect();
+        finished.extend(each_on_threads(&numbers, length, |&part| {
+            interrupt::check_now()?;
+            let lists = gathered.iter().map(|it| (it.start, &it.parts[part - first]));
+            let mut offsets = Vec::with_capacity(lists.clone().map(|it| it.1.len()).sum());
+            for (start, list) in lists {
+                offsets.extend(list.iter().map(|&distance| (start + distance as usize) as u128));
+            }
+            finish(&words.sorted(offsets, partition.shared_bytes(part)))
+        })?);
     }
-    finished.sort_unstable_by_key(|(part, _)| *part);
-    Ok(finished.into_iter().map(|(_, result)| result).collect())
+    Ok(finished)
 }
 
 impl<'a> Partition<'a> {

@@ -42,6 +42,17 @@ impl<'a> Probe<'a> {
         Ok(Self::new(heap, guard, head, Some(handle)))
     }
 
+    /// The same, given the word's bytes.
+    #[inline]
+    pub(super) fn known_word(
+        heap: &'a Heap,
+        handle: Handle,
+        word: &'a [u8],
+        guard: &'a Guard,
+    ) -> Self {
+        Self::new(heap, guard, word.into(), Some(handle))
+    }
+
     #[inline(always)]
     pub(super) fn key_at(heap: &Heap, handle: Handle, guard: &Guard) -> Result<Key> {
         match heap.glimpse(handle, guard) {

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, ops::Range};
 
-use super::{Children, Probe, WordTree, leaf::Leaf, update::separator};
+use super::{Children, Probe, WordTree, leaf::Leaf, separator};
 use crate::{
     error::{Result, ensure, error},
     pages::pin,

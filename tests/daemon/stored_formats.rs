@@ -42,7 +42,7 @@ fn every_released_format_opens_whole() {
             check_whole(&mut site);
             let (log, is_migrated) = (site.log(), format < current && way != "from its backup");
             let warnings: Vec<&str> = log.lines().filter(|line| line.contains("WARN")).collect();
-            assert_eq!(warnings.len(), is_migrated.into(), "format {format}, {way}: {log}");
+            assert_eq!(warnings.len(), usize::from(is_migrated), "format {format}, {way}: {log}");
             assert!(warnings.iter().all(|line| line.contains("bytes of disk")), "{log}");
             assert_eq!(log.contains("sorted=0"), way != "from the log alone" && !is_migrated);
             assert_eq!(

@@ -1,5 +1,6 @@
 //! Every answer against the naive model, with pages so small that short texts fill many.
 
+mod groups;
 mod searches;
 mod substrings;
 mod tree;

@@ -32,7 +32,7 @@ fn offsets_and_handles_past_32_bits_match_the_model() {
     let mut words = WordTree::build(&shelf, text.heap(), 0, |_| unreachable!()).unwrap();
     let (start, fence) = (ZEROS - (k - 1), b"0123456789abcdefghij");
     let patch = Patch { removed: Vec::new(), ..text.splice(Offset(ZEROS), 0, fence).unwrap() };
-    words.apply(text.heap(), &patch, Folding::Prompt).unwrap();
+    words.apply(text.heap(), &[patch], Folding::Prompt, 0).unwrap();
     let (blocks, clusters) = (Arc::new(Block::new(text.len())), Clusters::default());
     let mut index = Index { text, words, blocks, clusters, documents: None, shelf };
 
