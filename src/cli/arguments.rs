@@ -232,6 +232,9 @@ pub(super) struct Load {
     /// Bring the key's collection in line with the folder, by editing what differs
     #[arg(long, conflicts_with_all = ["replace", "k", "epsilon"])]
     pub update: bool,
+    /// Add the files' documents to the key's collection, or their bytes to the end of its text
+    #[arg(long, conflicts_with_all = ["replace", "update"])]
+    pub append: bool,
     /// In FASTA and FASTQ, keep lower case, and match it exactly
     #[arg(long)]
     pub keep_case: bool,

@@ -18,6 +18,7 @@ pub(super) struct Held {
     pub key: Vec<u8>,
     pub length: u64,
     pub version: u64,
+    pub documents: u64,
     pub k: KChoice,
     /// None for a plain text.
     pub rules: Option<Rules>,
@@ -69,6 +70,7 @@ impl Held {
             key: key.to_bytes(),
             length: number("length")?,
             version: number("version")?,
+            documents: number("documents")?,
             k: if number("k_is_fixed")? == 1 {
                 KChoice::Fixed(number("k")?)
             } else {

@@ -2,12 +2,14 @@
 
 use std::{collections::HashMap, io::Read, path::Path};
 
+use clap::ValueEnum;
 use indicatif::ProgressBar;
 
 use super::{
     Backend, Failure, Outcome,
     arguments::Load,
     backend::{Word, request},
+    held::Held,
     output::notice,
     progress,
     update::{report_skipped, update},
@@ -29,14 +31,25 @@ pub(super) struct Loaded {
 pub(super) fn load(backend: &mut Backend, load: &Load, own_data: &Path) -> Outcome<Loaded> {
     // These would fail later too, but only after the wait.
     let exists = backend.integer(&[&"EXISTS", &load.key])? > 0;
-    if exists && !load.replace && !load.update {
+    if exists && !load.replace && !load.update && !load.append {
         let key = quoted(&load.key.to_bytes());
-        Err(error!(Conflict, "the key {key} exists already; add --replace to replace its text"))?;
+        Err(error!(
+            Conflict,
+            "the key {key} exists already; add --replace to replace its text, or --append to add to it"
+        ))?;
     }
     let files = load.paths.iter().filter(|path| path.as_os_str() != "-");
     let files = files.map(|path| path.metadata().cannot("read", path));
     let files: Vec<_> = files.collect::<Result<_, _>>()?;
-    let has_folder = files.iter().any(|file| file.is_dir());
+    let stored = (exists && load.append).then(|| Held::describe(backend, &load.key)).transpose()?;
+    let stored_format =
+        stored.as_ref().and_then(|it| it.rules.as_ref()).map(|rules| &*rules.format);
+    let adds_files = stored_format == Some(Folder::FORMAT) && load.format == Format::Auto;
+    let has_folder =
+        files.iter().any(|file| file.is_dir()) || adds_files && files.len() == load.paths.len();
+    if let Some(stored) = &stored {
+        check_fit(load, stored, has_folder)?;
+    }
     if has_folder && (load.format != Format::Auto || load.encoding.is_some()) {
         return Err(Failure::WrongCall(
             "a folder's files are kept as they are, so it takes no --format or --encoding".into(),
@@ -55,8 +68,9 @@ pub(super) fn load(backend: &mut Backend, load: &Load, own_data: &Path) -> Outco
 
     let is_sized = files.len() == load.paths.len() && files.iter().all(|file| file.is_file());
     let bar = progress::reading(is_sized.then(|| files.iter().map(|file| file.len()).sum()));
+    let upload = Upload::new(backend)?;
     let mut loader =
-        Loader { load, upload: Upload::new(backend)?, bar, lines: HashMap::new(), lower_case: 0 };
+        Loader { load, stored: stored.as_ref(), upload, bar, lines: HashMap::new(), lower_case: 0 };
     let rules = match &folder {
         Some(folder) => Some(loader.read_folder(folder)?),
         None => loader.read_files()?,
@@ -66,14 +80,44 @@ pub(super) fn load(backend: &mut Backend, load: &Load, own_data: &Path) -> Outco
     let mut options = options(load.k.map(KChoice::Fixed), rules.as_ref());
     options.extend(load.epsilon.iter().flat_map(|epsilon| request(&[&"EPSILON", epsilon])));
     options.extend((load.replace || load.update).then(|| "REPLACE".to_bytes()));
-    Ok(Loaded {
-        version: upload.finish(&[&"SA.LOAD", &load.key], &options)?,
-        length: upload.length,
-    })
+    options.extend(load.append.then(|| "APPEND".to_bytes()));
+    let version = upload.finish(&[&"SA.LOAD", &load.key], &options)?;
+    let (length, documents) = (upload.length, upload.documents);
+    let Some(before) = stored else { return Ok(Loaded { length, version }) };
+    let after = Held::describe(backend, &load.key)?;
+    if after.rules.is_some() && after.version == version {
+        let added = after.documents.saturating_sub(before.documents).min(documents);
+        notice(format_args!("{added} documents added, {} replaced", documents - added));
+    }
+    Ok(Loaded { length: after.length, version })
+}
+
+/// Whether the flags suit the text that is to be added to.
+fn check_fit(load: &Load, stored: &Held, has_folder: bool) -> Outcome {
+    let key = quoted(&stored.key);
+    match &stored.rules {
+        None if has_folder || load.format.separator().is_some() => {
+            Err(error!(Conflict, "{key} is a plain text, so it takes bytes and not documents"))?
+        }
+        Some(_) if load.format == Format::Raw => Err(error!(
+            Conflict,
+            "{key} is a collection, so it takes documents and not --format raw"
+        ))?,
+        Some(rules) if rules.is_upper_case && load.keep_case => {
+            Err(error!(Conflict, "{key} is in upper case throughout, so it takes no --keep-case"))?
+        }
+        _ => {}
+    }
+    if load.epsilon.is_some() || load.k.is_some_and(|k| stored.k != KChoice::Fixed(k)) {
+        notice(format_args!("{key} keeps its k; SA.REINDEX changes that"));
+    }
+    Ok(())
 }
 
 struct Loader<'a> {
     load: &'a Load,
+    /// The text that is added to.
+    stored: Option<&'a Held>,
     upload: Upload<'a>,
     bar: ProgressBar,
     /// For each name, the file that gave it, by its place among the paths, and the line.
@@ -109,14 +153,16 @@ impl Loader<'_> {
 
     fn read_files(&mut self) -> Outcome<Option<Rules>> {
         let (load, mut chosen) = (self.load, None);
-        let is_upper_case =
-            |format| matches!(format, Format::Fasta | Format::Fastq) && !load.keep_case;
+        let keeps_case = self
+            .stored
+            .map_or(load.keep_case, |it| it.rules.as_ref().is_none_or(|it| !it.is_upper_case));
+        let is_upper_case = |format| matches!(format, Format::Fasta | Format::Fastq) && !keeps_case;
         for (place, path) in load.paths.iter().enumerate() {
             let watch = |file| Box::new(self.bar.wrap_read(file)) as user_text::Reader;
             let input = Input::open(path, load.format != Format::Raw, watch)?;
             let format = match (load.format, chosen) {
                 (Format::Auto, Some(earlier)) if input.opening.is_empty() => earlier,
-                (Format::Auto, _) => Format::detect(&input, load.encoding),
+                (Format::Auto, _) => self.format_of(&input)?,
                 (given, _) => given,
             };
             if let Some(earlier) = chosen.replace(format).filter(|&earlier| earlier != format) {
@@ -145,6 +191,27 @@ impl Loader<'_> {
             is_upper_case: is_upper_case(format),
             format: format.name().into(),
         }))
+    }
+
+    /// A plain text takes any file as bytes, and a collection of lines any file as lines.
+    fn format_of(&self, input: &Input) -> Outcome<Format> {
+        let found = Format::detect(input, self.load.encoding);
+        let Some(stored) = self.stored else { return Ok(found) };
+        let Some(rules) = &stored.rules else { return Ok(Format::Raw) };
+        match (
+            Format::from_str(&rules.format, false).ok().filter(|it| it.separator().is_some()),
+            found,
+        ) {
+            (Some(own @ Format::Lines), _) | (Some(own), Format::Raw) => Ok(own),
+            (None, Format::Raw) => {
+                let (name, key) = (&input.name, quoted(&stored.key));
+                Err(error!(
+                    Syntax,
+                    "{key} takes documents; say with --format how to find them in {name}"
+                ))?
+            }
+            _ => Ok(found),
+        }
     }
 
     fn read_raw(&mut self, input: Input) -> Outcome {
@@ -182,10 +249,14 @@ impl Loader<'_> {
         let mut records = Records::new(input.lines(load.encoding)?, format, &load.fields);
         while let Some(record) = records.read()? {
             let name = record.name.unwrap_or_else(|| match load.paths.len() {
+                // The daemon numbers it on from the stored ones.
+                _ if load.append => Vec::new(),
                 1 => record.line.to_bytes(),
                 _ => format!("{file}:{}", record.line).into(),
             });
-            if let Some((other, line)) = self.lines.insert(name.clone(), (place, record.line)) {
+            if !(load.append && name.is_empty())
+                && let Some((other, line)) = self.lines.insert(name.clone(), (place, record.line))
+            {
                 let other = if other == place {
                     String::new()
                 } else {

@@ -64,7 +64,7 @@ fn run(Cli { places, json, verb }: Cli) -> Outcome {
         }
         Verb::Client(verb) => {
             let (mut backend, mut output) = (Backend::open(&settings)?, Output::new(json));
-            let outcome = verbs::run(verb, &settings.data, &mut backend, &mut output)
+            let outcome = verbs::run(verb, &settings, &mut backend, &mut output)
                 .and_then(|()| output.flush());
             backend.close();
             outcome

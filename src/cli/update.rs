@@ -6,11 +6,14 @@ use super::{Backend, Outcome, backend::request, held::Held, load::Loaded, output
 use crate::{
     error::{error, quoted},
     formats::{Folder, FolderFile},
-    index::REBUILD_RATIO,
-    text::{common_prefix, common_suffix},
+    index::Splice,
+    position::Offset,
 };
 
 const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
+/// If more than one part in this many differs, the folder is loaded anew, which streams it and
+/// does not have to fit in a transaction.
+const RELOADING_SHARE: u64 = 8;
 
 pub(super) fn report_skipped(folder: &Folder, binary: &[&FolderFile]) {
     let shown = |path: &Path| quoted(path.as_os_str().as_bytes());
@@ -45,7 +48,7 @@ pub(super) fn update(
         length += bytes.as_ref().map_or(0, |bytes| bytes.len() as u64 + 1);
         Ok(bytes)
     };
-    let most = (held.length / REBUILD_RATIO).max(ALWAYS_WORTH_EDITING);
+    let most = (held.length / RELOADING_SHARE).max(ALWAYS_WORTH_EDITING);
     held.for_each_part(backend, |held, backend, part| {
         let name = part.label.name.to_vec();
         let Some(new) = unseen.remove(&name[..]).map(&mut read).transpose()?.flatten() else {
@@ -55,12 +58,10 @@ pub(super) fn update(
         };
         let old = held.read(backend, part.stretch, held.length)?;
         if old != new && size <= most {
-            let start = common_prefix(&old, &new);
-            let end = common_suffix(&old[start..], &new[start..]);
-            let (cut, bytes) =
-                ((old.len() - start - end) as u64, new[start..new.len() - end].to_vec());
-            (changed, size) = (changed + 1, size + cut + bytes.len() as u64);
-            edits.push(request(&[&"SA.SPLICE", key, &(start as u64), &cut, &bytes, &"DOC", &name]));
+            let edit = Splice::between(Offset(0), &old, &new);
+            (changed, size) = (changed + 1, size + edit.size());
+            let Splice { offset, length, bytes, .. } = edit;
+            edits.push(request(&[&"SA.SPLICE", key, &offset, &length, &bytes, &"DOC", &name]));
         }
         Ok(())
     })?;

@@ -1,6 +1,6 @@
 //! Which verb does what, and those that are only a command or two.
 
-use std::{collections::BTreeSet, path::Path};
+use std::collections::BTreeSet;
 
 use super::{
     Backend, Failure, Outcome, Output,
@@ -15,17 +15,18 @@ use super::{
 use crate::{
     engine::Key,
     server::Reply::{self, Bytes, Integer},
+    settings::Settings,
 };
 
 pub(super) fn run(
     verb: ClientVerb,
-    data: &Path,
+    settings: &Settings,
     backend: &mut Backend,
     output: &mut Output,
 ) -> Outcome {
     match verb {
         ClientVerb::Load(arguments) => {
-            let loaded = load(backend, &arguments, data)?;
+            let loaded = load(backend, &arguments, &settings.data)?;
             output.row(&[
                 ("key", Bytes(arguments.key.to_bytes())),
                 ("length", Integer(loaded.length)),
@@ -41,7 +42,9 @@ pub(super) fn run(
         ClientVerb::Count(arguments) => locate::count(backend, output, &arguments),
         ClientVerb::Locate(arguments) => locate::locate(backend, output, &arguments),
         ClientVerb::Get { key, region } => get(backend, output, &key, region),
-        ClientVerb::Export { key, what } => export(backend, output, &key, what),
+        ClientVerb::Export { key, what } => {
+            export(backend, output, &key, what, settings.sort_memory.0)
+        }
         ClientVerb::Insert { place, bytes } => edit(backend, output, "SA.INSERT", &place, &bytes),
         ClientVerb::Delete { place, length } => edit(backend, output, "SA.DELETE", &place, &length),
         ClientVerb::Substitute { place, bytes } => {

@@ -3,6 +3,7 @@
 //! A reader takes the `Arc` of a text's current version and holds no lock. Changes queue for the
 //! worker, and each gets a ticket for its outcome, so that one client can have many in flight.
 
+mod append;
 mod checkpointer;
 mod draft;
 mod edit;
@@ -34,6 +35,7 @@ use std::{
     time::Instant,
 };
 
+pub(crate) use append::number_documents;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};

@@ -53,6 +53,12 @@ pub(crate) struct Prepared {
     pub(super) image: UnclaimedImage,
 }
 
+impl Prepared {
+    pub fn source(&self) -> Result<Source> {
+        self.index.source()
+    }
+}
+
 pub(crate) enum NewText {
     Prepared(Box<Prepared>),
     /// For a change that is likely to be refused, and then should cost no sort.

@@ -50,7 +50,11 @@ impl Folder {
                 let entry =
                     entry.map_err(|cause| error!(Io, "cannot list {}: {cause}", root.display()))?;
                 let (kind, path) = (entry.file_type(), entry.into_path());
-                let name = path.strip_prefix(if roots.len() == 1 { root } else { Path::new(".") });
+                let name = path.strip_prefix(if roots.len() == 1 && path != *root {
+                    root
+                } else {
+                    Path::new(".")
+                });
                 let name = name.unwrap_or(&path).as_os_str().as_bytes().to_vec();
                 match kind {
                     Some(kind) if kind.is_file() => folder.files.push(FolderFile { name, path }),

@@ -11,7 +11,7 @@ use crate::{
     pages::Shelf,
     position::Offset,
     shape::Shape,
-    text::Text,
+    text::{Text, common_prefix, common_suffix},
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,18 @@ pub(crate) struct Splice {
 }
 
 impl Splice {
+    /// The edit that makes `new` of the `old` bytes at `offset`, and leaves their common ends alone.
+    pub fn between(offset: Offset, old: &[u8], new: &[u8]) -> Self {
+        let start = common_prefix(old, new);
+        let end = common_suffix(&old[start..], &new[start..]);
+        Self {
+            offset: offset.0 + start as u64,
+            length: (old.len() - start - end) as u64,
+            bytes: new[start..new.len() - end].to_vec(),
+            role: Role::Edits,
+        }
+    }
+
     /// Bytes deleted and inserted.
     pub fn size(&self) -> u64 {
         self.length + self.bytes.len() as u64

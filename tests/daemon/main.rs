@@ -6,6 +6,7 @@ mod daemon;
 #[path = "../support/model.rs"]
 mod model;
 
+mod appending;
 mod backups;
 mod bad_disk;
 mod clients;

@@ -5,7 +5,7 @@ use std::mem::take;
 use super::Work;
 use crate::{
     documents::{Label, Listing, Rules, Source},
-    engine::{Key, Keyspace, NewText},
+    engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
     error::{Result, error},
     index::{KChoice, check_k, k_for_epsilon},
     server::{Reply, Session, arguments::Arguments},
@@ -17,6 +17,7 @@ struct Options {
     k: Option<KChoice>,
     rules: Option<Rules>,
     replaces: bool,
+    appends: bool,
 }
 
 fn fixed_k(settings: &Settings, k: u64) -> Result<KChoice> {
@@ -51,12 +52,16 @@ impl Options {
                 "UPPERCASE" => is_upper_case = true,
                 "FORMAT" => format = rest.bytes()?,
                 "REPLACE" => options.replaces = true,
+                "APPEND" => options.appends = true,
                 other => {
                     if options.k.replace(choice_of_k(other, rest, settings, length)?).is_some() {
                         return Err(error!(Syntax, "give K or EPSILON, once"));
                     }
                 }
             }
+        }
+        if options.replaces && options.appends {
+            return Err(error!(Syntax, "give REPLACE or APPEND, not both"));
         }
         if separator.is_none() && (is_upper_case || !format.is_empty()) {
             return Err(error!(Syntax, "UPPERCASE and FORMAT need a SEPARATOR"));
@@ -101,6 +106,9 @@ fn store(
 ) -> Result<Work> {
     let (key, engine) = (arguments.key()?, &session.server.engine);
     let (source, options) = source(&session.server.settings, bytes, labels, arguments)?;
+    if options.appends {
+        return append(engine, key, source, options.k);
+    }
     let text = match options.replaces || check_absent(&engine.keyspace(), &key).is_ok() {
         true => engine.prepare(&key, source, options.k)?.into(),
         false => NewText::Unsorted(source),
@@ -111,6 +119,38 @@ fn store(
         }
         draft.put(&key, text, options.k).map(Reply::Integer)
     }))
+}
+
+fn append(engine: &Engine, key: Key, mut source: Source, k: Option<KChoice>) -> Result<Work> {
+    if engine.keyspace().contains(&key) {
+        return Ok(Box::new(move |draft| {
+            append_or_create(draft, &key, source, k).map(Reply::Integer)
+        }));
+    }
+    // The sort is done here, and should the key appear meanwhile, it was done in vain.
+    let unnumbered = source.listing.clone();
+    source.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    let text = engine.prepare(&key, source, k)?;
+    Ok(Box::new(move |draft| {
+        match draft.keyspace().contains(&key) {
+            true => draft.append(&key, Source { listing: unnumbered, ..text.source()? }),
+            false => draft.put(&key, text, k),
+        }
+        .map(Reply::Integer)
+    }))
+}
+
+fn append_or_create(
+    draft: &mut Draft,
+    key: &Key,
+    mut source: Source,
+    k: Option<KChoice>,
+) -> Result<u64> {
+    if draft.keyspace().contains(key) {
+        return draft.append(key, source);
+    }
+    source.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    draft.put(key, NewText::Unsorted(source), k)
 }
 
 pub(super) fn create(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {

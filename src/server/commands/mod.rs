@@ -125,7 +125,7 @@ pub(super) static COMMANDS: &[Command] = &[
 
     command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(loading::upload)),
     command("SA.UPLOADNAMES", "name description...", "Names the next documents of the upload", Alone(loading::upload_names)),
-    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE]", "Indexes and stores the uploaded bytes", Change(loading::load)),
+    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE | APPEND]", "Indexes and stores the uploaded bytes", Change(loading::load)),
     command("SA.STAGE", "key version [option...]", "Indexes the upload for SA.RESTORE", Alone(loading::stage)),
     command("SA.RESTORE", "version", "Stores the staged texts, if there are no others", Change(loading::restore)),
     command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(loading::reindex)),
