@@ -3,8 +3,12 @@
 use std::{ffi::OsString, io::IsTerminal};
 
 use super::{Backend, Failure, Outcome, Output, arguments::Export, backend::request, held::Held};
-use crate::error::{error, quoted};
+use crate::{
+    error::{error, quoted},
+    index::{Array, WholeArray},
+};
 
+const ENTRIES_PER_WRITE: usize = 1 << 20;
 const FASTA_COLUMNS: usize = 60;
 
 pub(super) fn export(
@@ -12,6 +16,7 @@ pub(super) fn export(
     output: &mut Output,
     key: &OsString,
     what: Export,
+    sort_bytes: u64,
 ) -> Outcome {
     if output.is_json {
         return Err(Failure::WrongCall("export writes bytes, so it takes no --json".into()));
@@ -21,13 +26,22 @@ pub(super) fn export(
     }
     let mut held = Held::take(backend, key)?;
     let (length, count) = (held.length, held.chunk_bytes / 8);
-    let command = match what {
+    let (command, array) = match what {
         Export::Text => return held.scan(backend, 0..length, length, |bytes| output.raw(bytes)),
         Export::Fasta => return fasta(backend, output, held),
-        Export::Sa => "SA.SUFFIX",
-        Export::Lcp => "SA.LCP",
-        Export::Bwt => "SA.BWT",
+        Export::Sa => ("SA.SUFFIX", Array::Suffixes),
+        Export::Lcp => ("SA.LCP", Array::Lcps),
+        Export::Bwt => ("SA.BWT", Array::Bwt),
     };
+    if length > 0 && array.sort_bytes(length) <= sort_bytes {
+        let text = held.read(backend, 0..length, length)?;
+        let whole = WholeArray::new(array, &text)?;
+        for start in (0..text.len()).step_by(ENTRIES_PER_WRITE) {
+            let parts = whole.entries(start..text.len().min(start + ENTRIES_PER_WRITE));
+            parts.iter().try_for_each(|bytes| output.raw(bytes))?;
+        }
+        return Ok(());
+    }
     for start in (0..length).step_by(count as usize) {
         let bytes = if what == Export::Bwt {
             backend.bytes(&[&command, key, &start, &"COUNT", &count])?

@@ -12,6 +12,7 @@ mod survey;
 mod tests;
 mod tree;
 mod verify;
+mod whole_arrays;
 
 use std::{fmt, sync::Arc};
 
@@ -20,6 +21,7 @@ pub(crate) use packed::PackedIndex;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
 use survey::{Clusters, Survey};
+pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
     documents::{Documents, Listing, Role, Source, StoredDocuments},
@@ -39,7 +41,7 @@ const MAX_K: u64 = 1 << 24;
 /// About what an open index takes however short its text.
 const FIXED_BYTES: u64 = 3000;
 /// Sorting a byte costs about this many times less than moving its word into or out of the tree.
-pub(crate) const REBUILD_RATIO: u64 = 8;
+const REBUILD_RATIO: u64 = 2;
 
 /// A text and its suffix array, in memory, kept current under edits.
 ///

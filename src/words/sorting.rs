@@ -75,6 +75,15 @@ impl Sorted {
             Ok(Self::Wide(sort_suffixes(text)?.into_vec()))
         }
     }
+
+    /// The suffix array, and for each offset what its suffix shares with the one before it there.
+    pub fn suffixes_and_lcps(text: &[u8]) -> Result<[Self; 2]> {
+        if text.len() < i32::MAX as usize {
+            Ok(with_lcps(text, sort_suffixes(text)?)?.map(Self::Narrow))
+        } else {
+            Ok(with_lcps(text, sort_suffixes(text)?)?.map(Self::Wide))
+        }
+    }
 }
 
 type WithText<'t, E> =
@@ -87,6 +96,12 @@ fn cannot_sort(text: &[u8], cause: libsais::LibsaisError) -> crate::Error {
 fn sort_suffixes<E: Entry>(text: &[u8]) -> Result<WithText<'_, E>> {
     let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer::<E>();
     construction.single_threaded().run().map_err(|cause| cannot_sort(text, cause))
+}
+
+fn with_lcps<E: Entry>(text: &[u8], suffixes: WithText<'_, E>) -> Result<[Vec<E>; 2]> {
+    let both = suffixes.plcp_construction().single_threaded().run();
+    let (entries, lcps, _) = both.map_err(|cause| cannot_sort(text, cause))?.into_parts();
+    Ok([entries, lcps])
 }
 
 fn sorted_words<E: Entry>(
@@ -108,8 +123,7 @@ fn sorted_words<E: Entry>(
         sort_buckets(&mut entries, repeats, |entry| prefetch(&text[entry.offset()]), handle);
         return Ok(entries);
     }
-    let with_lcps = suffixes.plcp_construction().single_threaded().run();
-    let (mut entries, lcps, _) = with_lcps.map_err(|cause| cannot_sort(text, cause))?.into_parts();
+    let [mut entries, lcps] = with_lcps(text, suffixes)?;
     let repeats = |_, entry: E| lcps[entry.offset()].offset() >= k;
     sort_buckets(&mut entries, repeats, |entry| prefetch(&lcps[entry.offset()]), handle);
     Ok(entries)

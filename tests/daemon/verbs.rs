@@ -93,3 +93,24 @@ fn a_closed_pipe_ends_a_verb_quietly() {
     let output = verb.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn an_array_is_exported_the_same_by_a_sort_and_from_the_index() {
+    let (site, mut text) = (Site::new(""), crate::model::Model(crate::model::fibonacci(3000)));
+    site.write("file", &text.0);
+    site.output(&["load", "t", "file"]);
+    site.output(&["insert", "t", "77", "c"]);
+    text.0.insert(77, b'c');
+    let packed = |numbers: Vec<u64>| numbers.into_iter().flat_map(u64::to_le_bytes).collect();
+    for (array, expected) in
+        [("sa", packed(text.suffix_array())), ("lcp", packed(text.lcps())), ("bwt", text.bwt())]
+    {
+        for settings in ["", "sort_memory = 0"] {
+            site.write("settings.toml", settings);
+            assert!(
+                site.output(&["export", "t", "--as", array]) == expected,
+                "{array}, {settings}"
+            );
+        }
+    }
+}
