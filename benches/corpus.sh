@@ -19,8 +19,12 @@ genome_files() { find "$(package ragout-examples)" -path '*/references/*.fasta.g
 text_english() { gzip -dc "$(package dict-gcide)/usr/share/dictd/gcide.dict.dz"; }
 text_genomes.fa() { genome_files | while read -r file; do gzip -dc "$file" | grep .; done; }
 text_genomes() { perl -ne 's/\s+//g; print unless /^>/' genomes.fa; }
+unpack_linux() {
+  [[ -d packages/linux-source-6.1/kernel ]] ||
+    tar -C packages -xf "$(package linux-source-6.1)"/usr/src/linux-source-6.1.tar.xz
+}
 text_linux1g() {
-  tar -C packages -xf "$(package linux-source-6.1)"/usr/src/linux-source-6.1.tar.xz
+  unpack_linux
   # With a low byte for each slash, a folder's files sort together.
   find packages/linux-source-6.1/ -type f -name '*.[ch]' | tr / '\1' | sort | tr '\1' / |
     xargs -d '\n' cat 2>/dev/null | head -c 1G
@@ -56,3 +60,10 @@ for name in english genomes.fa genomes versions runs fibonacci linux1g linux100 
     mv unfinished "$name"
   fi
 done
+
+# The whole tree as a folder. Debian's top .gitignore names every file, so it goes.
+if [[ ! -e linux.tree ]]; then
+  unpack_linux
+  rm -f packages/linux-source-6.1/.gitignore
+  ln -s packages/linux-source-6.1 linux.tree
+fi

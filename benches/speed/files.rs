@@ -1,13 +1,13 @@
 //! The verbs that read people's files, each timed as a whole process beside a running daemon.
 
-use std::fmt::Write;
+use std::{fmt::Write, path::Path};
 
 use fastrand::Rng;
 
 use crate::{
     Outcome,
     daemon::Site,
-    peer::Peer,
+    peer::build_seconds,
     timing::{self, Table},
 };
 
@@ -45,11 +45,7 @@ pub fn measure_fasta(text: &[u8], table: &mut Table) -> Outcome {
     table.put("load, against that of its bare bases", format!("{:.2} times", fasta / bare));
     site.write("calls.vcf", random_variants(&site, "t", 1000, random)?);
     let apply = time(&site, &["apply", "t", "calls.vcf"]);
-    table.put_share(
-        "`apply` of 1,000 variants, of a build",
-        apply,
-        Peer::new(&bases).build_seconds,
-    );
+    table.put_share("`apply` of 1,000 variants, of a build", apply, build_seconds(&bases));
     Ok(())
 }
 
@@ -67,6 +63,34 @@ pub fn measure_folder(text: &[u8], table: &mut Table) -> Outcome {
     assert_eq!(site.output(&["get", "t", "1/77.c"]), std::fs::read(site.path("tree/1/77.c"))?);
     table.put("files", (bounds.len() - 1).to_string());
     table.put_share("`load --update` after one has changed, of the first load", update, load);
+    Ok(())
+}
+
+/// A folder stands for itself by its path.
+pub fn read_text(path: &Path) -> std::io::Result<Vec<u8>> {
+    if path.is_dir() {
+        Ok(path.canonicalize()?.into_os_string().into_encoded_bytes())
+    } else {
+        std::fs::read(path)
+    }
+}
+
+/// B is that of the collection's text, as the daemon gives it back.
+pub fn measure_tree(folder: &[u8], table: &mut Table) -> Outcome {
+    let site = Site::serving("");
+    let load = time(&site, &["load", "t", str::from_utf8(folder)?]);
+    let mut client = site.client();
+    let saving = timing::mean(&[()], |()| client.expect("SA.CHECKPOINT => OK"));
+    let [files, k] = ["documents", "k"].map(|name| client.text_info("t", name));
+    let text = site.output(&["export", "t", "--as", "text"]);
+    drop(site);
+    table.put("files, bytes and k", format!("{files}, {}, {k}", text.len()));
+    table.put_ratio(
+        "load, until its checkpoint has ended",
+        load + saving,
+        build_seconds(&text),
+        "B",
+    );
     Ok(())
 }
 

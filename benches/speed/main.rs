@@ -8,6 +8,8 @@
 mod daemon;
 
 mod basics;
+mod bulk;
+mod cold;
 mod files;
 mod headline;
 mod huge;
@@ -37,6 +39,13 @@ type Part = (&'static str, &'static [&'static str], fn(&[u8], &mut Table) -> Out
 
 const PARTS: &[Part] = &[
     ("table", &["english", "genomes", "linux10", "linux100", "linux1g"], headline::measure),
+    ("bulk", &["english", "genomes", "linux100"], bulk::measure),
+    ("shares", &["linux100"], bulk::measure_shares),
+    ("writes", &["linux10", "english", "genomes", "linux100", "linux1g"], bulk::measure_writes),
+    ("append", &["linux1g"], bulk::measure_append),
+    ("export", &["english", "genomes", "linux100"], bulk::measure_export),
+    ("cold", &["english", "genomes", "linux100", "linux1g"], cold::measure),
+    ("tree", &["linux.tree"], files::measure_tree),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
@@ -77,7 +86,7 @@ fn main() -> Outcome {
         let mut table = Table::default();
         for name in if texts.is_empty() { usual_texts } else { &texts } {
             let path = Path::new(corpus).join(name);
-            let text = std::fs::read(&path).map_err(|it| format!("{}: {it}", path.display()))?;
+            let text = files::read_text(&path).map_err(|it| format!("{}: {it}", path.display()))?;
             table.start_column(name);
             measure(&text, &mut table)?;
             table.finish_column();

@@ -23,29 +23,12 @@ pub struct Peer<'a> {
 
 impl<'a> Peer<'a> {
     pub fn new(text: &'a [u8]) -> Self {
-        let start = Instant::now();
-        let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer32();
-        let suffixes = construction.single_threaded().run().expect("libsais sorts").into_vec();
-        let build_seconds = start.elapsed().as_secs_f64();
+        let (suffixes, build_seconds) = build(text);
         Self { text, suffixes, build_seconds, patterns: patterns_of(text, &mut Rng::with_seed(0)) }
     }
 
-    /// The search for the run's end starts from the bounds that the search for its start found.
     pub fn count(&self, pattern: &[u8]) -> u64 {
-        let prefix = |suffix: i32| {
-            let start = suffix as usize;
-            &self.text[start..self.text.len().min(start + pattern.len())]
-        };
-        let (mut low, mut high, mut above) = (0, self.suffixes.len(), self.suffixes.len());
-        while low < high {
-            let middle = low + (high - low) / 2;
-            match prefix(self.suffixes[middle]).cmp(pattern) {
-                std::cmp::Ordering::Less => low = middle + 1,
-                std::cmp::Ordering::Equal => high = middle,
-                std::cmp::Ordering::Greater => (high, above) = (middle, middle),
-            }
-        }
-        self.suffixes[low..above].partition_point(|&suffix| prefix(suffix) == pattern) as u64
+        count_on(self.text, &self.suffixes, |&suffix| suffix, pattern)
     }
 
     /// U, in seconds.
@@ -64,6 +47,36 @@ impl<'a> Peer<'a> {
     pub fn unit_of(&self, patterns: &[Pattern]) -> f64 {
         timing::mean(patterns, |pattern| black_box(self.count(pattern)))
     }
+}
+
+fn build(text: &[u8]) -> (Vec<i32>, f64) {
+    let start = Instant::now();
+    let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer32();
+    let suffixes = construction.single_threaded().run().expect("libsais sorts").into_vec();
+    (suffixes, start.elapsed().as_secs_f64())
+}
+
+/// B.
+pub fn build_seconds(text: &[u8]) -> f64 {
+    build(text).1
+}
+
+/// The search for the run's end starts from the bounds that the search for its start found.
+pub fn count_on<T>(text: &[u8], suffixes: &[T], offset: impl Fn(&T) -> i32, pattern: &[u8]) -> u64 {
+    let prefix = |suffix: &T| {
+        let start = offset(suffix) as usize;
+        &text[start..text.len().min(start + pattern.len())]
+    };
+    let (mut low, mut high, mut above) = (0, suffixes.len(), suffixes.len());
+    while low < high {
+        let middle = low + (high - low) / 2;
+        match prefix(&suffixes[middle]).cmp(pattern) {
+            std::cmp::Ordering::Less => low = middle + 1,
+            std::cmp::Ordering::Equal => high = middle,
+            std::cmp::Ordering::Greater => (high, above) = (middle, middle),
+        }
+    }
+    suffixes[low..above].partition_point(|suffix| prefix(suffix) == pattern) as u64
 }
 
 /// Patterns drawn from the text at random, and copied out of it.

@@ -7,7 +7,6 @@ use crate::{
     daemon::Site,
     peer::{Peer, patterns_of, scan},
     service::restart,
-    socket::batched_count,
     timing::{self, Table},
 };
 
@@ -39,17 +38,6 @@ pub fn measure(mut site: Site, peer: &Peer, random: &mut Rng, table: &mut Table)
     let first = timing::mean(&patterns[..1000], |pattern| {
         assert!(call!(client, "SA.COUNT", "t", &pattern[..]).is_ok_and(|count: u64| count > 0));
     });
-    table.put_ratio("cold: the first 1,000 `SA.COUNT`s after a restart", first, unit, "U");
-    site.stop();
-    site.start(&["--cache", &(edited.len() / 2).to_string()]);
-    let warming = batched_count(&site, &patterns[..20_000]).1;
-    assert!(
-        patterns[..10]
-            .iter()
-            .zip(warming)
-            .all(|(it, count)| scan(&edited, it).len() as u64 == count)
-    );
-    let small = batched_count(&site, &patterns[20_000..30_000]).0;
-    table.put_ratio("cold: `SA.MCOUNT` with a cache a tenth of the index", small, unit, "U");
+    table.put_ratio("the first 1,000 `SA.COUNT`s after a restart", first, unit, "U");
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Other ways to find a substring, each checked against the static array: a scan by memchr,
 //! genedex's FM-index, and SQLite's trigram index.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, path::Path};
 
 use fastrand::Rng;
 use genedex::{FmIndexConfig, FmIndexFlat64, alphabet};
@@ -54,18 +54,29 @@ fn measure_genedex(peer: &Peer, table: &mut Table) {
     table.put_pair("genedex: count, single and batched", [single, batched]);
 }
 
-/// It finds rows, not offsets, and holds only text, so other bytes become question marks.
-fn measure_sqlite(peer: &Peer, unit: f64, random: &mut Rng, table: &mut Table) -> Outcome {
-    let is_plain = |byte: &u8| (1..128).contains(byte);
-    let as_text = |bytes: &[u8]| -> String {
-        bytes.iter().map(|it| if is_plain(it) { char::from(*it) } else { '?' }).collect()
-    };
-    let folder = tempfile::tempdir()?;
-    let mut database = Connection::open(folder.path().join("rows.db"))?;
+fn is_plain(byte: &u8) -> bool {
+    (1..128).contains(byte)
+}
+
+/// SQLite holds only text, so other bytes become question marks.
+pub fn as_text(bytes: &[u8]) -> String {
+    bytes.iter().map(|it| if is_plain(it) { char::from(*it) } else { '?' }).collect()
+}
+
+/// A durable database with an empty trigram index, `rows`.
+pub fn sqlite_rows(folder: &Path) -> Outcome<Connection> {
+    let database = Connection::open(folder.join("rows.db"))?;
     database.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -2000000;
          CREATE VIRTUAL TABLE rows USING fts5(body, tokenize = 'trigram case_sensitive 1')",
     )?;
+    Ok(database)
+}
+
+/// It finds rows, not offsets.
+fn measure_sqlite(peer: &Peer, unit: f64, random: &mut Rng, table: &mut Table) -> Outcome {
+    let folder = tempfile::tempdir()?;
+    let mut database = sqlite_rows(folder.path())?;
     let rows: Vec<String> = peer.text.chunks(ROW_BYTES).map(as_text).collect();
     let build = timing::once(|| {
         let transaction = database.transaction()?;

@@ -6,7 +6,7 @@ use suffixd::{Index, Offset, Rank};
 use crate::{
     Outcome,
     peer::Peer,
-    plot::Curves,
+    plot::{Axes, Curves},
     timing::{self, Table},
 };
 
@@ -46,8 +46,14 @@ pub fn measure_each_k(text: &[u8], table: &mut Table) -> Outcome {
         let times = edit_and_lookup(Index::new(text, k)?, &peer, 1.5, random);
         table.put_ratio(&format!("k = {k}: edit"), times[0], unit, "U");
         table.put_ratio(&format!("k = {k}: lookup"), times[1], unit, "U");
-        points.push((k as f64, times.map(|seconds| seconds / unit)));
+        points.push((k as f64, times.map(|seconds| seconds / unit).to_vec()));
     }
-    table.curves.push(Curves { text: table.column().into(), points });
+    table.curves.push(Curves { text: table.column().into(), axes: &AXES, points });
     Ok(())
 }
+
+const AXES: Axes = Axes {
+    x: ("k", 10.0..2e4),
+    y: ("mean time, in U", 0.3..3e5),
+    curves: &["one-byte edit", "SA lookup"],
+};
