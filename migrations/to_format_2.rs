@@ -47,6 +47,11 @@ pub(super) fn migrate(folders: &Folders) -> Result<()> {
         return Ok(());
     }
     let start = log.start()?;
+    // sled writes even when it is opened to be read.
+    if folders.sled.free_bytes().is_some_and(|free| free < SLACK_BYTES) {
+        let bytes = Texts::of_log(&log, start, None).map_or(0, |texts| texts.index_bytes());
+        announce(folders, bytes, "Nothing has been checked yet, so its sled folder must be kept")?;
+    }
     let catalog =
         format_1_sled::read_catalog(folders.sled.folder()).map(Some).or_else(|cause| {
             if cause.kind() == ErrorKind::Corrupt { Ok(None) } else { Err(cause) }
@@ -56,7 +61,11 @@ pub(super) fn migrate(folders: &Folders) -> Result<()> {
     let checked =
         logged.as_ref().map_err(Clone::clone).and_then(|it| it.check_images(&log).map(|()| it));
     match (checked, &catalog) {
-        (Ok(texts), _) => announce(folders, texts.index_bytes(), true),
+        (Ok(texts), _) => announce(
+            folders,
+            texts.index_bytes(),
+            "The log has been checked and holds every text, so its sled folder may be emptied to make room",
+        ),
         (Err(damage), Some(catalog)) if damage.kind() == ErrorKind::Corrupt => {
             tracing::warn!("{}; the log will be rewritten from sled", damage.message());
             rewrite(folders, &log, catalog, logged.ok())
@@ -65,19 +74,13 @@ pub(super) fn migrate(folders: &Folders) -> Result<()> {
     }
 }
 
-fn announce(folders: &Folders, bytes: u64, is_log_whole: bool) -> Result<()> {
-    let (needed, sled) = (bytes + SLACK_BYTES, folders.sled.folder().display());
+fn announce(folders: &Folders, bytes: u64, advice: &str) -> Result<()> {
+    let needed = bytes + SLACK_BYTES;
     let need =
         format!("moving to format 2 sorts each text once, and needs about {needed} bytes of disk");
     let Some(free) = folders.sled.free_bytes().filter(|&free| free < needed) else {
         tracing::warn!("{need} until the old indexes are removed");
         return Ok(());
-    };
-    let advice = match is_log_whole {
-        true => format!(
-            "The log has been checked and holds every text, so {sled} may be emptied to make room"
-        ),
-        false => format!("The log is damaged, so {sled} must be kept"),
     };
     Err(error!(Io, "{need}, but {free} are free. The directory is still of format 1. {advice}"))
 }
@@ -95,7 +98,7 @@ fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts
     announce(
         folders,
         texts.index_bytes() + texts.by_key.values().map(|it| it.length).sum::<u64>(),
-        false,
+        "The log is damaged, so its sled folder must be kept",
     )?;
     let mut writer = LogWriter::resume(log, end)?;
     writer.start_segment()?;
