@@ -4,6 +4,7 @@
  * BAD_DISK_FLAGS     is a folder. While it has a file of one of these names:
  *   stuck-sled       sled's segment writes do not return
  *   stuck-syncs      no other sync returns
+ *   stuck-reads      reads at an offset do not return
  *   failing-sled     sled's segment writes fail
  *   failing-reads    reads at an offset fail
  */
@@ -47,5 +48,6 @@ int fdatasync(int file) {
 }
 
 ssize_t pread64(int file, void *bytes, size_t length, off64_t offset) {
+  while (is_flagged("stuck-reads")) usleep(10000);
   return is_flagged("failing-reads") ? fail() : syscall(SYS_pread64, file, bytes, length, offset);
 }
