@@ -126,8 +126,20 @@ impl<'a> Narrowing<'a> {
                 std::array::from_fn(|way| open.start + open.len() * (way + 1) / (WAYS + 1));
             let entries = places.map(|place| self.page.get(place));
             let words = entries.map(|entry| heap.glimpse(entry, guard));
-            for way in 0..WAYS {
-                self.learn(places[way], self.probe.order_of_glimpsed(entries[way], words[way])?);
+            if words.iter().all(Option::is_some) {
+                for way in 0..WAYS {
+                    self.learn(
+                        places[way],
+                        self.probe.order_of_glimpsed(entries[way], words[way])?,
+                    );
+                }
+                continue;
+            }
+            // A word that may have to come from the disk is read only if bisection needs it.
+            for way in [3, 1, 5, 0, 2, 4, 6] {
+                if self.bounds.iter().any(|bounds| bounds.contains(&places[way])) {
+                    self.learn(places[way], self.probe.order_of(entries[way])?);
+                }
             }
         }
     }
