@@ -49,11 +49,22 @@ impl<'a> Peer<'a> {
     }
 }
 
-fn build(text: &[u8]) -> (Vec<i32>, f64) {
+fn build_once(text: &[u8]) -> (Vec<i32>, f64) {
     let start = Instant::now();
     let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer32();
     let suffixes = construction.single_threaded().run().expect("libsais sorts").into_vec();
     (suffixes, start.elapsed().as_secs_f64())
+}
+
+/// A short build varies much from one to the next, so its time is the median of three.
+fn build(text: &[u8]) -> (Vec<i32>, f64) {
+    let (suffixes, first) = build_once(text);
+    if first > 20.0 {
+        return (suffixes, first);
+    }
+    let mut seconds = [first, build_once(text).1, build_once(text).1];
+    seconds.sort_by(f64::total_cmp);
+    (suffixes, seconds[1])
 }
 
 /// B.
