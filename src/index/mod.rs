@@ -217,10 +217,11 @@ impl Index {
     }
 
     /// Whether what edits have left behind outweighs the text, or the text has doubled. Either
-    /// takes Ω(n) bytes of patches, so the rebuilds add O(1) to the cost of each such byte.
+    /// takes Ω(n) bytes of patches, so the rebuilds add O(1) to the cost of each such byte. A dead
+    /// byte is seldom read and has no entry in the tree, so it weighs less than a live one.
     pub(crate) fn is_due_for_rebuild(&self) -> bool {
         let slack = 16 * self.shape().rebuild_bytes + 4 * self.k();
-        self.dead_bytes() + self.text.piece_bytes() > self.len() + slack
+        self.dead_bytes() / 3 * 2 + self.text.piece_bytes() > self.len() + slack
             || self.len() > 2 * self.built_length() + slack
     }
 

@@ -10,6 +10,7 @@
 mod batch;
 mod build;
 mod changes;
+mod cull;
 mod cursor;
 mod delta;
 mod key;

@@ -11,6 +11,7 @@ use std::{
 use super::{
     Children, MOST_COMPARED_K, Node, WordTree,
     changes::Changes,
+    cull::is_worth_culling,
     delta::Delta,
     plan::{Plan, Rewrite},
     routing::{FromHeap, Routed, Step},
@@ -19,7 +20,7 @@ use crate::{
     error::Result,
     shape::Shape,
     shares::each_on_threads,
-    text::{Heap, Patch},
+    text::{Heap, Patch, Span},
 };
 
 /// What a change takes while it is sorted and planned.
@@ -66,7 +67,12 @@ impl WordTree {
         let changes = Changes::of(patches);
         let most = (sort_bytes / BYTES_PER_SORTED_WORD).clamp(LEAST_SLICE_WORDS, MOST_SLICE_WORDS);
         if is_worth_sorting(&changes, heap) {
-            for spans in changes.in_slices(most) {
+            for mut spans in changes.in_slices(most) {
+                let removed: Vec<Span> = spans.iter().filter(|it| !it.1).map(|it| it.0).collect();
+                if is_worth_culling(&removed, heap) {
+                    self.commit(heap, self.plan_for(heap, self.cull(heap, &removed)?, folding)?);
+                    spans.retain(|&(_, is_added)| is_added);
+                }
                 self.commit(heap, self.plan_for(heap, self.sweep(heap, &spans)?, folding)?);
             }
             return Ok(());
