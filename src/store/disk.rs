@@ -52,6 +52,9 @@ pub(crate) trait DiskFile: Send + Sync {
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     fn truncate(&self, length: u64) -> io::Result<()>;
     fn sync(&self) -> io::Result<()>;
+
+    /// A hint that these bytes will soon be read.
+    fn read_ahead(&self, _offset: u64, _length: u64) {}
 }
 
 /// The two folders of a data directory.
@@ -133,6 +136,11 @@ impl Disk for RealDisk {
 }
 
 impl DiskFile for File {
+    fn read_ahead(&self, offset: u64, length: u64) {
+        let advice = rustix::fs::Advice::WillNeed;
+        call(|| rustix::fs::fadvise(self, offset, length.try_into().ok(), advice)).unwrap_or(());
+    }
+
     fn length(&self) -> io::Result<u64> {
         Ok(self.metadata()?.len())
     }

@@ -7,7 +7,7 @@ use std::{
     collections::VecDeque,
     sync::{
         Arc, Weak,
-        atomic::{AtomicU16, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU16, AtomicU64, Ordering::Relaxed},
     },
 };
 
@@ -28,6 +28,9 @@ use crate::{
 };
 
 const EXTENSION: &str = "volume";
+/// A search reads several pages of text for each leaf, so the kernel is asked for the text around
+/// each: once, which bounds the waste by the size of the text.
+const READ_AHEAD_BYTES: u64 = 256 << 10;
 const KIND_BITS: u32 = 3;
 const KINDS: [PageKind; 1 << KIND_BITS] = {
     use PageKind::*;
@@ -95,6 +98,8 @@ pub(super) struct Volume {
     /// Of the pages that have an owner.
     pub live_bytes: AtomicU64,
     file: RwLock<Option<Box<dyn DiskFile>>>,
+    /// For each stretch of the file, whether it has been read ahead.
+    read_ahead: Box<[AtomicBool]>,
 }
 
 pub(super) fn volume_name(id: u64) -> String {
@@ -108,7 +113,26 @@ pub(super) fn is_volume_name(name: &str) -> bool {
 impl Volume {
     fn new(id: u64, pages: Vec<PageEntry>) -> Self {
         let bytes = pages.iter().map(|page| u64::from(page.length)).sum();
-        Self { id, pages, bytes, live_bytes: AtomicU64::new(0), file: RwLock::new(None) }
+        let last_place = pages.iter().map(|page| u64::from(page.place)).max().unwrap_or(0);
+        let read_ahead = (0..=last_place / READ_AHEAD_BYTES).map(|_| false.into()).collect();
+        Self {
+            id,
+            pages,
+            bytes,
+            live_bytes: AtomicU64::new(0),
+            file: RwLock::new(None),
+            read_ahead,
+        }
+    }
+
+    fn read(&self, file: &dyn DiskFile, page: &PageEntry) -> std::io::Result<Box<[u8]>> {
+        let mut bytes = vec![0; page.length.into()].into_boxed_slice();
+        file.read(page.place.into(), &mut bytes)?;
+        let stretch = u64::from(page.place) / READ_AHEAD_BYTES;
+        if page.kind() == PageKind::Text && !self.read_ahead[stretch as usize].swap(true, Relaxed) {
+            file.read_ahead(stretch * READ_AHEAD_BYTES, READ_AHEAD_BYTES);
+        }
+        Ok(bytes)
     }
 
     /// Gives each page the owners that `owners` names. Nothing else may count meanwhile.
@@ -183,8 +207,7 @@ impl VolumeFolder {
         let mut file = volume.file.read();
         loop {
             if let Some(file) = &*file {
-                let mut bytes = vec![0; page.length.into()].into_boxed_slice();
-                return file.read(page.place.into(), &mut bytes).map(|()| bytes).map_err(failure);
+                return volume.read(&**file, page).map_err(failure);
             }
             drop(file);
             let mut open = self.open.lock();
