@@ -38,6 +38,9 @@ pub(crate) enum IndexRecord {
 /// Keys, each with its encoded record, or none if it has been dropped.
 type Group = Vec<(ByteBuf, Option<ByteBuf>)>;
 
+/// A key, its record, and the bytes that they take.
+type KeyedRecord = (ByteBuf, TextRecord, u64);
+
 pub(crate) struct Catalog {
     pub home: Home,
     groups: Vec<Lease>,
@@ -52,11 +55,7 @@ impl Catalog {
         Self { home, groups: Vec::new(), committed: 0, gathered: Vec::new(), gathered_bytes: 0 }
     }
 
-    /// Also returns each key's record, with what that takes.
-    pub fn open(
-        home: Home,
-        places: &[RecordPlace],
-    ) -> Result<(Self, Vec<(ByteBuf, TextRecord, u64)>)> {
+    pub fn open(home: Home, places: &[RecordPlace]) -> Result<(Self, Vec<KeyedRecord>)> {
         let (mut catalog, mut records) = (Self::new(home), HashMap::new());
         for &place in places {
             let (lease, bytes) = Lease::open(&catalog.home.shelf, place)?;
