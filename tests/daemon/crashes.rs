@@ -9,6 +9,8 @@ use crate::{
     model::{self, Edit, Model},
 };
 
+const BULK_TEXT_BYTES: usize = 60_000;
+
 /// A client's text, and the edits that were on their way when the daemon died.
 struct Writer {
     key: String,
@@ -24,7 +26,13 @@ impl Writer {
         loop {
             let (mut after, mut pipeline) = (self.model.clone(), redis::pipe());
             for _ in 0..[1, 1, 1, 4][self.random.usize(..4)] {
-                let edit = after.random_edit(&mut self.random);
+                let mut edit = after.random_edit(&mut self.random);
+                // Enough words to be applied in bulk.
+                if after.0.len() > BULK_TEXT_BYTES / 2 && self.random.u8(..4) == 0 {
+                    let bytes = model::random_text(self.random.u64(..), 5000, b"ACGT");
+                    edit =
+                        Edit { offset: edit.offset.min(after.0.len() - 5000), length: 5000, bytes };
+                }
                 pipeline.cmd("SA.SPLICE").arg(&self.key).arg(edit.offset).arg(edit.length);
                 pipeline.arg(&edit.bytes);
                 after.apply(&edit);
@@ -64,7 +72,8 @@ fn kills_at_random_moments_lose_nothing_that_was_acknowledged() {
     let mut site = Site::serving("checkpoint_edits = 40\nlog_rewrite_size = 20000");
     let (mut random, mut client) = (Rng::with_seed(1), site.client());
     let mut writers = [0, 1, 2].map(|seed| {
-        let (key, model) = (format!("t{seed}"), Model(model::random_text(seed, 6000, b"ACGT")));
+        let length = if seed == 0 { BULK_TEXT_BYTES } else { 6000 };
+        let (key, model) = (format!("t{seed}"), Model(model::random_text(seed, length, b"ACGT")));
         let () = call!(client, "SET", &key, &model.0).unwrap();
         let version = call!(client, "SA.VERSION", &key).unwrap();
         Writer { key, random: Rng::with_seed(seed), model, version, unacknowledged: Vec::new() }
