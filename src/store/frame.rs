@@ -214,3 +214,26 @@ impl FrameFile {
         error!(Corrupt, "{} is damaged at byte {}: {how}", self.path.display(), self.offset)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::test_disk::{Fault, TestDisk};
+
+    #[test]
+    fn a_file_outlives_every_failure_to_replace_it() {
+        for calls in 0.. {
+            let disk = TestDisk::default();
+            let write = |bytes| FrameFile::write_whole(&disk, "file", |file| file.append(bytes));
+            write(b"old").unwrap();
+            disk.fail_after(calls, Fault::Once);
+            let outcome = write(b"new");
+            disk.heal();
+            let found = FrameFile::open(&disk, "file", 0).unwrap().next_sound().unwrap().unwrap();
+            assert!(found == b"new" || found == b"old" && outcome.is_err());
+            if outcome.is_ok() {
+                return assert!(calls > 3);
+            }
+        }
+    }
+}

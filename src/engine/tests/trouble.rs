@@ -4,7 +4,7 @@
 use fastrand::Rng;
 use tempfile::TempDir;
 
-use super::rig::{Rig, Step, Texts, copy_of, files_in, key, open_engine};
+use super::rig::{Rig, Step, Texts, copy_of, edit, files_in, key, open_engine};
 use crate::{
     ErrorKind, Rank,
     engine::Engine,
@@ -118,4 +118,19 @@ fn a_checkpoint_that_fails_at_any_call_is_made_up_for_without_a_sort() {
             break;
         }
     }
+}
+
+#[test]
+fn a_panic_in_a_transaction_discards_it_and_the_worker_goes_on() {
+    let (rig, mut texts) = (Rig::new(), Texts::new());
+    let step = Step::Put("t", b"banana".into());
+    step.take(&rig.engine).unwrap();
+    step.mirror(&mut texts);
+    let outcome = rig.engine.transact(|draft| -> Result<()> {
+        draft.edit(edit("t", &Edit { offset: 0, length: 3, bytes: Vec::new() }))?;
+        panic!("on purpose")
+    });
+    assert!(outcome.wait().unwrap_err().message().ends_with("on purpose"));
+    rig.take_steps(3, &mut texts, &mut Rng::with_seed(1));
+    assert!(rig.holds(&texts));
 }
