@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// Sorting and placing a word takes longer than looking up this many handles.
-const LOOKUPS_PER_WORD: u64 = if cfg!(test) { 8 } else { 48 };
+const LOOKUPS_PER_WORD: u64 = if cfg!(test) { 8 } else { 32 };
 
 struct Doomed(Vec<u64>);
 
@@ -76,17 +76,20 @@ impl WordTree {
 
     fn cull_node(&self, node: u32, path: &[Step], doomed: &Doomed) -> Result<Routed> {
         interrupt::check_now()?;
-        let (guard, mut deltas, mut leaves, mut places) =
-            (&pin(), Vec::new(), Vec::new(), Vec::new());
+        let (guard, mut deltas, mut leaves) = (&pin(), Vec::new(), Vec::new());
         for (child, leaf) in (0..).zip(self.nodes[node as usize].leaves()) {
-            let (page, first, mut count) = (leaf.packed(guard)?, deltas.len() as u32, 0);
-            places.resize(page.length + 1, 0);
-            // Without a branch, so that the misses in the bitmap overlap.
-            for place in 0..page.length {
-                places[count] = place;
-                count += usize::from(doomed.has(page.get(place)));
+            let (page, first) = (leaf.packed(guard)?, deltas.len() as u32);
+            for start in (0..page.length).step_by(64) {
+                // No branch or store depends on a lookup, so the misses in the bitmap overlap.
+                let places = (start..page.length.min(start + 64)).rev();
+                let mut hits =
+                    places.fold(0, |all, it| all << 1 | u64::from(doomed.has(page.get(it))));
+                while hits != 0 {
+                    let place = start + hits.trailing_zeros() as usize;
+                    deltas.push(Delta::new(page.get(place), false).at(place));
+                    hits &= hits - 1;
+                }
             }
-            deltas.extend(places[..count].iter().map(|&it| Delta::new(page.get(it), false).at(it)));
             // These cancel their additions, so they need no place.
             let added = leaf.deltas.iter().filter(|it| it.is_added() && doomed.has(it.handle()));
             deltas.extend(added.map(|it| Delta::new(it.handle(), false)));
