@@ -179,7 +179,17 @@ impl Engine {
 
     /// Returns once a checkpoint holds every change made so far.
     pub fn checkpoint(&self) -> Result<()> {
-        self.ask(Request::Checkpoint).wait()
+        self.despite_damage(|| self.ask(Request::Checkpoint).wait())
+    }
+
+    /// If `work` is the first to find an index damaged, it runs again once that is mended.
+    fn despite_damage<T>(&self, work: impl Fn() -> Result<T>) -> Result<T> {
+        match work() {
+            Err(cause) if cause.kind() == crate::ErrorKind::Corrupt => {
+                self.mend().and_then(|()| work())
+            }
+            outcome => outcome,
+        }
     }
 
     pub fn counters(&self) -> &Counters {

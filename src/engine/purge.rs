@@ -16,6 +16,10 @@ pub(super) fn purged() -> Error {
 impl Engine {
     /// Purges what was removed from `key`, and whatever dropped and replaced texts have left.
     pub fn purge(&self, key: Option<&Key>) -> Result<()> {
+        self.despite_damage(|| self.purge_once(key))
+    }
+
+    fn purge_once(&self, key: Option<&Key>) -> Result<()> {
         let target = key.map(|key| self.entry(key)?.ok_or_else(|| key.missing())).transpose()?;
         let storage = &self.shared.storage;
         // Only the homes of other large texts are above suspicion.

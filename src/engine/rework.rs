@@ -160,7 +160,7 @@ impl Engine {
 
     /// Returns once the text is indexed with that choice of k, and the choice is in the log.
     pub fn reindex(&self, key: &Key, k: KChoice) -> Result<()> {
-        self.rebuild(key, Some(k))
+        self.despite_damage(|| self.rebuild(key, Some(k)))
     }
 
     /// Returns once the text has a new index. Without `k` it keeps its own choice.
@@ -191,7 +191,7 @@ impl Engine {
             let _grant = storage.sorts.take(Sorted::bytes_for((range.end - range.start) as usize));
             index.extend_blocks(range).map(|()| index)
         };
-        self.rework(key, make, None).map(drop)
+        self.despite_damage(|| self.rework(key, make, None)).map(drop)
     }
 
     fn abandon_rework(&self, id: u64, hint: Key) {

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::rig::{Rig, Texts, files_in, scratch};
+use super::rig::{Rig, Step, Texts, files_in, scratch};
 use crate::{ErrorKind, model};
 
 fn used_rig(texts: &mut Texts, random: &mut Rng) -> Rig {
@@ -42,7 +42,7 @@ fn damage_in_the_middle_of_the_log_is_refused_when_sled_cannot_mend_it() {
     let (random, mut texts) = (&mut Rng::with_seed(1), Texts::new());
     let rig = Rig::new();
     for name in ["a", "b", "c"] {
-        let step = super::rig::Step::Put(name, b"xyz".to_vec());
+        let step = Step::Put(name, b"xyz".to_vec());
         step.take(&rig.engine).unwrap();
         step.mirror(&mut texts);
     }
@@ -88,7 +88,16 @@ fn any_damage_to_sled_is_mended_from_the_log() {
         }
         let rig = Rig::open(disk, sled).unwrap();
         assert!(rig.holds(&texts));
-        rig.take_steps(10, &mut texts, random);
+        for _ in 0..10 {
+            let step = Step::random(&texts, random);
+            if let Err(cause) = step.take(&rig.engine) {
+                // A transaction cannot be run again for its client.
+                assert!(matches!(step, Step::Transaction(_)), "{cause}");
+                assert!(cause.kind() == ErrorKind::Corrupt && rig.holds(&texts), "{cause}");
+                step.take(&rig.engine).unwrap();
+            }
+            step.mirror(&mut texts);
+        }
         assert!(rig.holds(&texts));
     }
 }
