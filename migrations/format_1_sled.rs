@@ -32,7 +32,7 @@ type Tree = (Table, u64);
 /// Its parent, whether it is a leaf, and each entry's length, target and fingerprint.
 type PieceNode = (Option<u64>, bool, Vec<(u64, u64, [u64; 2])>);
 /// The next page, and spans of garbage.
-type Shelf = (u64, Vec<(u32, u64, u64)>);
+type Pager = (u64, Vec<(u32, u64, u64)>);
 
 #[derive(Deserialize)]
 struct Block {
@@ -48,7 +48,7 @@ pub(super) struct StoredText {
     pub lineage: Lineage,
     pub version: u64,
     pub k: KChoice,
-    home: u64,
+    tablespace: u64,
     _k_and_shape: ([u64; 4], u8, [u64; 8]),
     _built_length_and_fingerprint: [u64; 3],
     heap: Bytes,
@@ -181,7 +181,7 @@ impl Database {
 }
 
 pub(super) fn read_catalog(sled_folder: &Path) -> Result<Catalog> {
-    type Checkpoint = (LogPosition, u64, Vec<(u64, Shelf)>, Option<u64>, u64);
+    type Checkpoint = (LogPosition, u64, Vec<(u64, Pager)>, Option<u64>, u64);
     let database = Database::open(sled_folder.join("catalog"))?;
     let all = || database.sled.open_tree("texts")?.iter().collect::<sled::Result<Vec<_>>>();
     let (mut checkpoint, mut texts, mut digest) = (None, Vec::new(), 0);
@@ -206,18 +206,23 @@ pub(super) fn read_catalog(sled_folder: &Path) -> Result<Catalog> {
 }
 
 /// Each is opened once: sled's threads hold a database's lock for a while after it is closed.
-pub(super) struct Homes {
+pub(super) struct Tablespaces {
     folder: PathBuf,
     open: BTreeMap<u64, Result<Database>>,
 }
 
-impl Homes {
+impl Tablespaces {
     pub fn new(sled_folder: &Path) -> Self {
         Self { folder: sled_folder.into(), open: BTreeMap::new() }
     }
 
     pub fn source(&mut self, text: &StoredText) -> Result<Source> {
-        let open = || Database::open(self.folder.join(format!("{:016x}", text.home)));
-        self.open.entry(text.home).or_insert_with(open).as_ref().map_err(Clone::clone)?.source(text)
+        let open = || Database::open(self.folder.join(format!("{:016x}", text.tablespace)));
+        self.open
+            .entry(text.tablespace)
+            .or_insert_with(open)
+            .as_ref()
+            .map_err(Clone::clone)?
+            .source(text)
     }
 }

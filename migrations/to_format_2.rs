@@ -102,12 +102,12 @@ fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts
     )?;
     let mut writer = LogWriter::resume(log, end)?;
     writer.start_segment()?;
-    let mut homes = format_1_sled::Homes::new(folders.sled.folder());
+    let mut tablespaces = format_1_sled::Tablespaces::new(folders.sled.folder());
     let puts = texts.by_key.iter().map(|(key, text)| {
         // One text may be damaged in sled, and another in the log.
-        let source = text.source(log, &mut homes).or_else(|cause| {
+        let source = text.source(log, &mut tablespaces).or_else(|cause| {
             let other = logged.as_ref().and_then(|logged| logged.by_key.get(key));
-            other.ok_or(cause)?.source(log, &mut homes)
+            other.ok_or(cause)?.source(log, &mut tablespaces)
         })?;
         let Text { version, k, lineage, .. } = *text;
         let length = source.bytes.len() as u64;
@@ -125,11 +125,11 @@ fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts
 }
 
 impl Text<'_> {
-    fn source(&self, log: &Log, homes: &mut format_1_sled::Homes) -> Result<Source> {
+    fn source(&self, log: &Log, tablespaces: &mut format_1_sled::Tablespaces) -> Result<Source> {
         let source = match &self.start {
             Start::Log(_, Content::Inline(source)) => source.clone(),
             Start::Log(lineage, Content::Image { length }) => log.read_image(*lineage, *length)?,
-            Start::Sled(stored) => homes.source(stored)?,
+            Start::Sled(stored) => tablespaces.source(stored)?,
         };
         spliced(source, &self.edits)
     }

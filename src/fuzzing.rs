@@ -7,7 +7,7 @@ use crate::{
     documents::{Label, Listing, Role, Rules, Source},
     engine::Plans,
     index::{KChoice, Splice, spliced},
-    pages::{Cache, MemoryStore, Shelf},
+    pages::{Cache, MemoryStore, Pager},
     server::Parser,
     settings::{Settings, Size},
     shape::Shape,
@@ -97,9 +97,9 @@ pub fn log(input: &[u8]) {
 /// Spoiled pages fail to open, or fail `verify`, or else give the right suffix array.
 pub fn pages(input: &[u8]) {
     let (store, (source, edits)) = (Arc::new(MemoryStore::default()), sample());
-    let shelf = || Shelf::new(store.clone(), Cache::new(1 << 20));
+    let pager = || Pager::new(store.clone(), Cache::new(1 << 20));
     let mut index = Index::build(
-        &shelf(),
+        &pager(),
         Shape::TINY,
         &source.bytes,
         source.listing.as_ref(),
@@ -122,7 +122,7 @@ pub fn pages(input: &[u8]) {
         )
     });
 
-    let opened = codec::decode(&root).and_then(|stored| Index::open(&stored, &shelf()));
+    let opened = codec::decode(&root).and_then(|stored| Index::open(&stored, &pager()));
     let Ok(mut index) = opened.and_then(|(index, _)| index.verify().map(|()| index)) else {
         return assert!(!input.is_empty());
     };

@@ -80,7 +80,7 @@ impl Backend {
                         Session::new(&Server::new(engine.clone(), settings.clone(), None))?;
                     return Ok(Self::Local { session: session.into(), owned: Some(engine) });
                 }
-                Opened::HeldBy(Holder::Daemon { socket: other, .. })
+                Opened::LockedBy(Holder::Daemon { socket: other, .. })
                     if other != absolute && connect(&other).is_ok() && !socket.exists() =>
                 {
                     let (data, other) = (settings.data.display(), other.display());
@@ -89,7 +89,7 @@ impl Backend {
                         "a daemon serves {data} on {other}; name that with --socket"
                     ))?;
                 }
-                Opened::HeldBy(holder) => wait.bear_with(holder)?,
+                Opened::LockedBy(holder) => wait.bear_with(holder)?,
             }
         }
     }

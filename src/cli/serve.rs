@@ -35,15 +35,15 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
     let directory = loop {
         match DataDirectory::open(&settings.data, &starting)? {
             Opened::Ours(directory) => break directory,
-            Opened::HeldBy(Holder::Daemon { socket, .. }) => {
+            Opened::LockedBy(Holder::Daemon { socket, .. }) => {
                 let (data, socket) = (settings.data.display(), socket.display());
                 Err(error!(
                     Conflict,
                     "a daemon already has {data} open, with the socket {socket}"
                 ))?;
             }
-            Opened::HeldBy(_) if stop.wait(Duration::ZERO) => return Ok(()),
-            Opened::HeldBy(holder) => wait.bear_with(holder)?,
+            Opened::LockedBy(_) if stop.wait(Duration::ZERO) => return Ok(()),
+            Opened::LockedBy(holder) => wait.bear_with(holder)?,
         }
     };
     let engine = Engine::open(directory.folders(), settings.engine_options())?;

@@ -14,7 +14,7 @@ use sums::{BYTES, COUNT, Sums, Totals, plus};
 
 use crate::{
     error::{Result, error, quoted},
-    pages::{PageKind, Persist, Shelf, StoredTable, Table},
+    pages::{PageKind, Pager, Persist, StoredTable, Table},
     position::Offset,
 };
 
@@ -73,11 +73,11 @@ impl Document<'_> {
 impl Persist for Group {
     type Stored = Self;
 
-    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+    fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<Self> {
         Ok(self.clone())
     }
 
-    fn open(stored: Self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+    fn open(stored: Self, _: &Arc<Pager>, _: PageKind) -> Result<Self> {
         Ok(stored)
     }
 }
@@ -245,13 +245,13 @@ impl Documents {
         Ok(())
     }
 
-    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredDocuments> {
-        let groups = self.groups.save(shelf, PageKind::Documents)?;
+    pub fn save(&self, pager: &Arc<Pager>) -> Result<StoredDocuments> {
+        let groups = self.groups.save(pager, PageKind::Documents)?;
         Ok(StoredDocuments { rules: self.rules.clone(), groups })
     }
 
-    pub fn open(stored: &StoredDocuments, shelf: &Arc<Shelf>) -> Result<Self> {
-        let groups = Table::open(&stored.groups, shelf, PageKind::Documents)?;
+    pub fn open(stored: &StoredDocuments, pager: &Arc<Pager>) -> Result<Self> {
+        let groups = Table::open(&stored.groups, pager, PageKind::Documents)?;
         Self::with_groups(stored.rules.clone(), groups)
     }
 }
@@ -267,7 +267,7 @@ mod tests {
         let mut model: Vec<(Label, u64)> = (0..300).map(|number| (label(number), 1)).collect();
         let listing = Listing { rules, labels: model.iter().map(|it| it.0.clone()).collect() };
         let mut documents = Documents::new(&listing, &b"x\0".repeat(300)).unwrap();
-        let (mut random, shelf) = (fastrand::Rng::with_seed(1), Shelf::in_memory(0));
+        let (mut random, pager) = (fastrand::Rng::with_seed(1), Pager::in_memory(0));
         for step in 0..3000 {
             let (label, inserted) = (label(random.usize(..600)), random.u64(..4));
             let place = model.iter().position(|it| it.0 == label);
@@ -295,7 +295,7 @@ mod tests {
             .unwrap();
             assert_eq!(documents.count(), model.len() as u64);
             if step % 700 == 0 {
-                documents = Documents::open(&documents.save(&shelf).unwrap(), &shelf).unwrap();
+                documents = Documents::open(&documents.save(&pager).unwrap(), &pager).unwrap();
             }
         }
     }

@@ -16,7 +16,7 @@ use crate::{
     error::{Result, error},
     heartbeat,
     pages::PageSpan,
-    store::{Catalog, Checkpoint, Home, IndexRecord, LogPosition, TextRecord},
+    store::{Catalog, Checkpoint, IndexRecord, LogPosition, Tablespace, TextRecord},
     words::Baseline,
 };
 
@@ -24,7 +24,7 @@ use crate::{
 const SLACK_BYTES: u64 = 128 << 10;
 /// With less free, the reserve is not set aside again.
 const PLENTY_BYTES: u64 = 4 << 20;
-/// Replaced volumes are removed after this many merges in a home, which bounds the extra disk.
+/// Replaced volumes are removed after this many merges in a tablespace, which bounds the extra disk.
 const MERGES_PER_ROUND: usize = 8;
 
 /// The state at one place in the log.
@@ -34,8 +34,8 @@ pub(super) struct Snapshot {
     pub last_version: u64,
     /// The keys whose values have changed since the snapshot before.
     pub touched: HashSet<Key>,
-    /// Each home, with pages that were released before the snapshot and so are no part of it.
-    pub garbage: Vec<(Home, Vec<PageSpan>)>,
+    /// Each tablespace, with pages that were released before the snapshot and so are no part of it.
+    pub garbage: Vec<(Tablespace, Vec<PageSpan>)>,
     /// The families of texts that have been dropped.
     pub dropped: Vec<u64>,
     /// Whether to write a base too. The position is then the start of a segment.
@@ -84,10 +84,10 @@ impl Checkpointer {
         let checked = if snapshot.checks_records { self.check_records() } else { Ok(()) };
         let committed =
             checked.and_then(|()| self.make_room(&snapshot)).and_then(|()| self.commit(&snapshot));
-        for (home, garbage) in std::mem::take(&mut snapshot.garbage) {
+        for (tablespace, garbage) in std::mem::take(&mut snapshot.garbage) {
             match committed {
-                Ok(()) => home.shelf.forget(&garbage),
-                Err(_) => garbage.into_iter().for_each(|span| home.shelf.release(span)),
+                Ok(()) => tablespace.pager.forget(&garbage),
+                Err(_) => garbage.into_iter().for_each(|span| tablespace.pager.release(span)),
             }
         }
         committed?;
@@ -114,12 +114,13 @@ impl Checkpointer {
     /// A checkpoint that cannot fit is not tried, since it would fill the disk under the log.
     ///
     /// Without room, what the log makes needless goes before the checkpoint that would let it: the
-    /// homes of dropped texts, and strays, whose texts have all been read from the log.
+    /// tablespaces of dropped texts, and strays, whose texts have all been read from the log.
     fn make_room(&mut self, snapshot: &Snapshot) -> Result<()> {
         let storage = self.storage.clone();
-        let needed =
-            storage.cache.usage().unsaved_bytes + storage.homes.memory().buffer_bytes + SLACK_BYTES;
-        let lacking = || storage.homes.free_bytes().filter(|&free| free < needed);
+        let needed = storage.cache.usage().unsaved_bytes
+            + storage.tablespaces.memory().buffer_bytes
+            + SLACK_BYTES;
+        let lacking = || storage.tablespaces.free_bytes().filter(|&free| free < needed);
         if lacking().is_none() {
             return Ok(());
         }
@@ -138,13 +139,13 @@ impl Checkpointer {
         })
     }
 
-    /// Removes the homes whose last reader has finished, and tells the cache what cannot leave it.
+    /// Removes the tablespaces whose last reader has finished, and tells the cache what cannot leave it.
     pub fn tidy(&self) {
-        let homes = &self.storage.homes;
-        if let Err(cause) = homes.remove_unused(|id| self.saved.uses_home(id)) {
+        let tablespaces = &self.storage.tablespaces;
+        if let Err(cause) = tablespaces.remove_unused(|id| self.saved.uses_tablespace(id)) {
             tracing::warn!("{}", cause.message());
         }
-        self.storage.cache.set_node_bytes(self.saved.memory() + homes.memory().table_bytes);
+        self.storage.cache.set_node_bytes(self.saved.memory() + tablespaces.memory().table_bytes);
     }
 
     fn commit(&mut self, snapshot: &Snapshot) -> Result<()> {
@@ -154,13 +155,13 @@ impl Checkpointer {
             Some(catalog) if !self.renews_catalog => (catalog, None),
             old => {
                 self.touched.extend(snapshot.keyspace.keys().cloned());
-                (Catalog::new(self.storage.homes.create()), old)
+                (Catalog::new(self.storage.tablespaces.create()), old)
             }
         };
         let written = self.save_texts(&snapshot.keyspace, &mut catalog).and_then(|texts| {
-            let homes = texts.iter().filter_map(|(_, saved, _)| saved.home).collect();
+            let tablespaces = texts.iter().filter_map(|(_, saved, _)| saved.tablespace).collect();
             let Snapshot { position, last_version, .. } = *snapshot;
-            self.write_file(&catalog, &homes, position, last_version).map(|()| texts)
+            self.write_file(&catalog, &tablespaces, position, last_version).map(|()| texts)
         });
         let texts = match written {
             Ok(texts) => texts,
@@ -185,17 +186,18 @@ impl Checkpointer {
         keyspace: &Keyspace,
         catalog: &mut Catalog,
     ) -> Result<Vec<NewlySaved>> {
-        let homes = self.storage.homes.all();
-        let homes: HashMap<_, _> = homes.iter().map(|it| (Arc::as_ptr(&it.shelf), it)).collect();
+        let tablespaces = self.storage.tablespaces.all();
+        let tablespaces: HashMap<_, _> =
+            tablespaces.iter().map(|it| (Arc::as_ptr(&it.pager), it)).collect();
         let (mut texts, mut open) = (Vec::with_capacity(self.touched.len()), Vec::new());
         for key in &self.touched {
             match keyspace.get(key) {
                 None if self.renews_catalog => {}
                 None => drop(catalog.set(key.bytes(), None)?),
                 Some(Value::Open(entry)) => {
-                    let home = homes.get(&Arc::as_ptr(entry.index.shelf()));
+                    let tablespace = tablespaces.get(&Arc::as_ptr(entry.index.pager()));
                     open.push((
-                        *home.ok_or_else(|| error!(Corrupt, "{key} has no home"))?,
+                        *tablespace.ok_or_else(|| error!(Corrupt, "{key} has no tablespace"))?,
                         key,
                         entry,
                     ));
@@ -213,10 +215,10 @@ impl Checkpointer {
                 }
             }
         }
-        // Home by home, so that only one has pages on their way at a time.
-        open.sort_unstable_by_key(|(home, ..)| home.id);
+        // Tablespace by tablespace, so that only one has pages on their way at a time.
+        open.sort_unstable_by_key(|(tablespace, ..)| tablespace.id);
         for tenants in open.chunk_by(|a, b| a.0.id == b.0.id) {
-            for &(home, key, entry) in tenants {
+            for &(tablespace, key, entry) in tenants {
                 heartbeat::beat();
                 entry.check_sound()?;
                 let mut baseline = self.saved.take_baseline(entry.generation);
@@ -226,39 +228,44 @@ impl Checkpointer {
                     lineage,
                     version,
                     k,
-                    index: IndexRecord::InHome { home: home.id, index },
+                    index: IndexRecord::InTablespace { tablespace: tablespace.id, index },
                 };
                 let bytes = catalog.set(key.bytes(), Some(&record))?;
-                texts.push((key.clone(), Saved::open(entry, home.id, bytes), Some(baseline)));
+                texts.push((key.clone(), Saved::open(entry, tablespace.id, bytes), Some(baseline)));
             }
             tenants[0].0.flush()?;
         }
         catalog.flush().map(|()| texts)
     }
 
-    /// It lists the homes of the texts that are saved, and `new_homes`.
+    /// It lists the tablespaces of the texts that are saved, and `new_tablespaces`.
     fn write_file(
         &self,
         catalog: &Catalog,
-        new_homes: &HashSet<u64>,
+        new_tablespaces: &HashSet<u64>,
         position: LogPosition,
         last_version: u64,
     ) -> Result<()> {
-        let leaving = self.saved.homes_of_only(&self.touched);
+        let leaving = self.saved.tablespaces_of_only(&self.touched);
         let is_used = |id: u64| {
-            id == catalog.home.id
-                || new_homes.contains(&id)
-                || self.saved.uses_home(id) && !leaving.contains(&id)
+            id == catalog.tablespace.id
+                || new_tablespaces.contains(&id)
+                || self.saved.uses_tablespace(id) && !leaving.contains(&id)
         };
-        let mut homes = self.storage.homes.all();
-        homes.retain(|home| is_used(home.id));
-        let shared = homes.iter().find(|home| self.storage.homes.is_shared(&home.shelf));
+        let mut tablespaces = self.storage.tablespaces.all();
+        tablespaces.retain(|tablespace| is_used(tablespace.id));
+        let shared = tablespaces
+            .iter()
+            .find(|tablespace| self.storage.tablespaces.is_shared(&tablespace.pager));
         self.storage.sled.write_checkpoint(&Checkpoint {
             position,
             last_version,
-            homes: homes.iter().map(|home| (home.id, home.stored())).collect(),
-            shared_home: shared.map(|home| home.id),
-            catalog_home: catalog.home.id,
+            tablespaces: tablespaces
+                .iter()
+                .map(|tablespace| (tablespace.id, tablespace.stored()))
+                .collect(),
+            shared_tablespace: shared.map(|tablespace| tablespace.id),
+            catalog_tablespace: catalog.tablespace.id,
             catalog: catalog.places(),
         })
     }
@@ -266,14 +273,14 @@ impl Checkpointer {
     fn collect_garbage(&mut self, position: LogPosition, last_version: u64) -> Result<()> {
         let (storage, Some(catalog)) = (&self.storage, &self.catalog) else { return Ok(()) };
         storage.sled.remove(&mut self.strays)?;
-        let (homes, mut outcome) = (storage.homes.all(), Ok(()));
+        let (tablespaces, mut outcome) = (storage.tablespaces.all(), Ok(()));
         loop {
-            homes.iter().try_for_each(Home::remove_retired)?;
+            tablespaces.iter().try_for_each(Tablespace::remove_retired)?;
             outcome.clone()?;
             let mut has_merged = false;
-            for home in &homes {
+            for tablespace in &tablespaces {
                 for _ in 0..MERGES_PER_ROUND {
-                    match home.compact().map_err(|cause| outcome = Err(cause)) {
+                    match tablespace.compact().map_err(|cause| outcome = Err(cause)) {
                         Ok(true) => has_merged = true,
                         _ => break,
                     }
@@ -284,7 +291,7 @@ impl Checkpointer {
             }
             self.write_file(catalog, &HashSet::new(), position, last_version)?;
         }
-        let has_plenty = storage.homes.free_bytes().is_none_or(|free| free >= PLENTY_BYTES);
+        let has_plenty = storage.tablespaces.free_bytes().is_none_or(|free| free >= PLENTY_BYTES);
         outcome.and_then(|()| if has_plenty { storage.sled.keep_reserve() } else { Ok(()) })
     }
 }

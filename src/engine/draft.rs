@@ -200,7 +200,7 @@ impl<'a> Draft<'a> {
             return Ok(false);
         }
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
-        let (shelf, version) = (entry.index.shelf().clone(), edits.state().version);
+        let (pager, version) = (entry.index.pager().clone(), edits.state().version);
         if entry.index.prefers_rebuild(edits.size()) {
             let source = spliced(entry.index.source()?, &edits.splices)?;
             let text = interrupt::uncounted(|| self.storage.prepare(source, entry.k))?;
@@ -212,7 +212,7 @@ impl<'a> Draft<'a> {
         drop(self.keyspace.lend(key));
         let mut entry = Arc::unwrap_or_clone(entry);
         let patched = entry.index.patch_all(&edits.splices, Folding::Prompt, grant.bytes);
-        patched.map_err(|cause| shelf.note_failure(cause))?;
+        patched.map_err(|cause| pager.note_failure(cause))?;
         entry.note_edits(edits.splices.iter(), version);
         self.keyspace.insert(key, entry.into());
         Ok(true)

@@ -126,7 +126,7 @@ impl Group {
         {
             entry.check_sound()?;
             let prepared = entry.index.prepare(&edits.splices);
-            let prepared = prepared.map_err(|cause| entry.index.shelf().note_failure(cause))?;
+            let prepared = prepared.map_err(|cause| entry.index.pager().note_failure(cause))?;
             return Ok(Prepared::InPlace(Box::new(prepared)));
         }
         let is_to_be_logged = draft.apply(key, edits)?;

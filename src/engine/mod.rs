@@ -10,11 +10,11 @@ mod edit;
 mod group;
 mod keyspace;
 mod log_rewrite;
+mod online_build;
 mod purge;
 mod recovery;
 mod replace;
 mod replay;
-mod rework;
 mod saved;
 mod schedule;
 mod shared;
@@ -45,7 +45,7 @@ pub(crate) use replace::Replacement;
 pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;
 use shared::Shared;
-pub(crate) use snapshots::HeldVersion;
+pub(crate) use snapshots::PinnedVersion;
 pub(crate) use storage::{NewText, Options, Prepared};
 pub(crate) use value::Entry;
 use value::Value;
@@ -58,7 +58,7 @@ use crate::{
     index::KChoice,
     interrupt,
     pages::Usage,
-    store::{Folders, HomesMemory},
+    store::{Folders, TablespaceMemory},
 };
 
 /// A handle on the open data directory. Clones are handles on the same.
@@ -205,8 +205,8 @@ impl Engine {
         self.shared.storage.cache.usage()
     }
 
-    pub fn homes_memory(&self) -> HomesMemory {
-        self.shared.storage.homes.memory()
+    pub fn tablespace_memory(&self) -> TablespaceMemory {
+        self.shared.storage.tablespaces.memory()
     }
 
     /// What the sorts that are running may take.

@@ -1,4 +1,4 @@
-//! Making removed bytes leave every file. No volume ever changes, so each home that may
+//! Making removed bytes leave every file. No volume ever changes, so each tablespace that may
 //! hold them is replaced by a new one, and the log is rewritten.
 
 use std::{
@@ -22,7 +22,7 @@ impl Engine {
     fn purge_once(&self, key: Option<&Key>) -> Result<()> {
         let target = key.map(|key| self.entry(key)?.ok_or_else(|| key.missing())).transpose()?;
         let storage = &self.shared.storage;
-        // Only the homes of other large texts are above suspicion.
+        // Only the tablespaces of other large texts are above suspicion.
         let family = target.map(|entry| entry.lineage.family);
         let keyspace = self.moment()?.keyspace;
         let clean = keyspace
@@ -31,13 +31,13 @@ impl Engine {
             .filter(|entry| {
                 Some(entry.lineage.family) != family && storage.is_large(entry.index.built_length())
             })
-            .map(|entry| Arc::as_ptr(entry.index.shelf()))
+            .map(|entry| Arc::as_ptr(entry.index.pager()))
             .collect::<HashSet<_>>();
         drop(keyspace);
-        let mut doomed = storage.homes.all_and_stop_sharing();
-        doomed.retain(|home| !clean.contains(&Arc::as_ptr(&home.shelf)));
+        let mut doomed = storage.tablespaces.all_and_stop_sharing();
+        doomed.retain(|tablespace| !clean.contains(&Arc::as_ptr(&tablespace.pager)));
         let is_doomed = |entry: &Arc<Entry>| {
-            doomed.iter().any(|home| Arc::ptr_eq(entry.index.shelf(), &home.shelf))
+            doomed.iter().any(|tablespace| Arc::ptr_eq(entry.index.pager(), &tablespace.pager))
         };
 
         // Texts may be renamed or copied meanwhile, so it goes on until none is left.
@@ -58,6 +58,6 @@ impl Engine {
         self.ask(Request::Renew).wait()?;
         self.shared.purges.fetch_add(1, Relaxed);
         // A client's snapshot would keep them for as long as it likes.
-        doomed.iter().try_for_each(|home| home.destroy(&purged()))
+        doomed.iter().try_for_each(|tablespace| tablespace.destroy(&purged()))
     }
 }

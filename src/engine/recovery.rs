@@ -16,7 +16,7 @@ use super::{
 use crate::{
     error::{ErrorKind, Result, error},
     index::Index,
-    store::{Catalog, Checkpoint, Home, IndexRecord, LogPosition, LogWriter, TextRecord},
+    store::{Catalog, Checkpoint, IndexRecord, LogPosition, LogWriter, Tablespace, TextRecord},
 };
 
 pub(super) struct Recovered {
@@ -99,7 +99,7 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Lo
             Err(cause) => {
                 unusable(cause);
                 checkpointer.strays = storage.sled.strays(None)?;
-                storage.homes.abandon_all();
+                storage.tablespaces.abandon_all();
             }
         }
     }
@@ -112,22 +112,25 @@ fn open_checkpoint(
     checkpoint: &Checkpoint,
     checkpointer: &mut Checkpointer,
 ) -> Result<Plans> {
-    let homes = checkpoint.homes.iter().map(|(id, it)| Ok((*id, storage.homes.open(*id, it)?)));
-    let homes: HashMap<u64, Home> = homes.collect::<Result<_>>()?;
-    let home = |id: u64| {
-        let home = homes.get(&id).ok_or_else(|| error!(Corrupt, "it lacks the home {id:016x}"))?;
-        home.shelf.damage().map_or(Ok(home), |damage| Err(damage.clone()))
+    let tablespaces =
+        checkpoint.tablespaces.iter().map(|(id, it)| Ok((*id, storage.tablespaces.open(*id, it)?)));
+    let tablespaces: HashMap<u64, Tablespace> = tablespaces.collect::<Result<_>>()?;
+    let tablespace = |id: u64| {
+        let tablespace = tablespaces
+            .get(&id)
+            .ok_or_else(|| error!(Corrupt, "it lacks the tablespace {id:016x}"))?;
+        tablespace.pager.damage().map_or(Ok(tablespace), |damage| Err(damage.clone()))
     };
     let (catalog, texts) =
-        Catalog::open(home(checkpoint.catalog_home)?.clone(), &checkpoint.catalog)?;
-    if let Some(shared) = checkpoint.shared_home.and_then(|id| homes.get(&id)) {
-        storage.homes.share(&shared.shelf);
+        Catalog::open(tablespace(checkpoint.catalog_tablespace)?.clone(), &checkpoint.catalog)?;
+    if let Some(shared) = checkpoint.shared_tablespace.and_then(|id| tablespaces.get(&id)) {
+        storage.tablespaces.share(&shared.pager);
     }
     for (_, TextRecord { lineage, index, .. }, _) in &texts {
-        if let IndexRecord::InHome { home, .. } = index
+        if let IndexRecord::InTablespace { tablespace, .. } = index
             && lineage.id != lineage.family
         {
-            homes.get(home).inspect(|home| home.shelf.set_sharing(true));
+            tablespaces.get(tablespace).inspect(|tablespace| tablespace.pager.set_sharing(true));
         }
     }
     let mut plans = Plans { last_version: checkpoint.last_version, ..Plans::default() };
@@ -139,11 +142,11 @@ fn open_checkpoint(
                 let saved = Saved::packed(&key, &entry, bytes);
                 (Ok(Value::Packed(entry.into())), saved, None)
             }
-            IndexRecord::InHome { home: id, index } => {
-                let open = |Home { shelf, .. }: &Home| {
-                    Index::open(&index, shelf).map_err(|it| shelf.note_failure(it))
+            IndexRecord::InTablespace { tablespace: id, index } => {
+                let open = |Tablespace { pager, .. }: &Tablespace| {
+                    Index::open(&index, pager).map_err(|it| pager.note_failure(it))
                 };
-                match or_damage(home(id).and_then(open))? {
+                match or_damage(tablespace(id).and_then(open))? {
                     Ok((index, baseline)) => {
                         let entry = Entry::new(index, version, k, lineage);
                         let saved = Saved::open(&entry, id, bytes);
@@ -156,7 +159,7 @@ fn open_checkpoint(
         checkpointer.saved.insert(key.clone(), saved, baseline);
         plans.texts.insert(key, Plan::new(Origin::Checkpoint(value), lineage, version, k));
     }
-    homes.values().for_each(|home| home.shelf.set_sharing(false));
+    tablespaces.values().for_each(|tablespace| tablespace.pager.set_sharing(false));
     checkpointer.catalog = Some(catalog);
     Ok(plans)
 }

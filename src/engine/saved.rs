@@ -13,7 +13,7 @@ pub(super) struct Saved {
     /// The id of its lineage.
     pub text: u64,
     /// None for a packed text.
-    pub home: Option<u64>,
+    pub tablespace: Option<u64>,
     generation: u64,
     record_bytes: u64,
     /// What the cache cannot evict.
@@ -21,19 +21,31 @@ pub(super) struct Saved {
 }
 
 impl Saved {
-    pub fn open(entry: &Entry, home: u64, record_bytes: u64) -> Self {
+    pub fn open(entry: &Entry, tablespace: u64, record_bytes: u64) -> Self {
         let (text, memory) = (entry.lineage.id, KEY_BYTES + entry.index.node_bytes());
-        Self { text, home: Some(home), generation: entry.generation, record_bytes, memory }
+        Self {
+            text,
+            tablespace: Some(tablespace),
+            generation: entry.generation,
+            record_bytes,
+            memory,
+        }
     }
 
     pub fn packed(key: &Key, entry: &PackedEntry, record_bytes: u64) -> Self {
         let memory = KEY_BYTES + key.bytes().len() as u64 + entry.index.memory();
-        Self { text: entry.lineage.id, home: None, generation: 0, record_bytes, memory }
+        Self { text: entry.lineage.id, tablespace: None, generation: 0, record_bytes, memory }
     }
 
-    /// A text whose index could not be opened. Its home stays until another has taken its place.
-    pub fn damaged(text: u64, home: u64) -> Self {
-        Self { text, home: Some(home), generation: u64::MAX, record_bytes: 0, memory: 0 }
+    /// A text whose index could not be opened. Its tablespace stays until another has taken its place.
+    pub fn damaged(text: u64, tablespace: u64) -> Self {
+        Self {
+            text,
+            tablespace: Some(tablespace),
+            generation: u64::MAX,
+            record_bytes: 0,
+            memory: 0,
+        }
     }
 }
 
@@ -42,7 +54,7 @@ pub(super) struct SavedTexts {
     by_key: HashMap<Key, Saved>,
     /// By generation, so that they outlast a rename.
     baselines: HashMap<u64, Baseline>,
-    /// How many texts each home has.
+    /// How many texts each tablespace has.
     tenants: HashMap<u64, usize>,
     record_bytes: u64,
     memory: u64,
@@ -55,7 +67,7 @@ impl SavedTexts {
 
     /// The key must be new.
     pub fn insert(&mut self, key: Key, saved: Saved, baseline: Option<Baseline>) {
-        saved.home.inspect(|&home| *self.tenants.entry(home).or_default() += 1);
+        saved.tablespace.inspect(|&tablespace| *self.tenants.entry(tablespace).or_default() += 1);
         self.baselines.extend(baseline.map(|baseline| (saved.generation, baseline)));
         self.record_bytes += saved.record_bytes;
         self.memory += saved.memory;
@@ -66,10 +78,11 @@ impl SavedTexts {
         let Some(saved) = self.by_key.remove(key) else { return };
         self.record_bytes -= saved.record_bytes;
         self.memory -= saved.memory;
-        let Some(home) = saved.home else { return };
+        let Some(tablespace) = saved.tablespace else { return };
         self.baselines.remove(&saved.generation);
-        let others = self.tenants.remove(&home).map(|count| count - 1).filter(|&count| count > 0);
-        self.tenants.extend(others.map(|count| (home, count)));
+        let others =
+            self.tenants.remove(&tablespace).map(|count| count - 1).filter(|&count| count > 0);
+        self.tenants.extend(others.map(|count| (tablespace, count)));
     }
 
     /// An empty one if there is none, which only makes the next save a whole one.
@@ -81,19 +94,19 @@ impl SavedTexts {
         self.baselines.values()
     }
 
-    pub fn uses_home(&self, home: u64) -> bool {
-        self.tenants.contains_key(&home)
+    pub fn uses_tablespace(&self, tablespace: u64) -> bool {
+        self.tenants.contains_key(&tablespace)
     }
 
-    /// The homes that have no texts but those of `keys`.
-    pub fn homes_of_only(&self, keys: &HashSet<Key>) -> HashSet<u64> {
+    /// The tablespaces that have no texts but those of `keys`.
+    pub fn tablespaces_of_only(&self, keys: &HashSet<Key>) -> HashSet<u64> {
         let mut counts = HashMap::<u64, usize>::new();
-        for home in keys.iter().filter_map(|key| self.by_key.get(key)?.home) {
-            *counts.entry(home).or_default() += 1;
+        for tablespace in keys.iter().filter_map(|key| self.by_key.get(key)?.tablespace) {
+            *counts.entry(tablespace).or_default() += 1;
         }
         counts
             .into_iter()
-            .filter(|(home, count)| self.tenants[home] == *count)
+            .filter(|(tablespace, count)| self.tenants[tablespace] == *count)
             .map(|it| it.0)
             .collect()
     }

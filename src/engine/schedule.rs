@@ -17,7 +17,7 @@ use super::{
 use crate::{
     error::Result,
     heartbeat::{Work, watched},
-    store::{Action, Content, Home, LogWriter},
+    store::{Action, Content, LogWriter, Tablespace},
 };
 
 /// The words that a one-byte edit replaces with k = 32: the unit of the tail's length.
@@ -146,7 +146,7 @@ impl Schedule {
         self.last_change.elapsed() >= FIRST_RETRY
             && self.last_start.elapsed() >= FIRST_RETRY * (1 << self.idle_checkpoints.min(5)) / 2
             && (self.is_log_outweighed(shared)
-                || shared.storage.homes.all().iter().any(Home::has_garbage))
+                || shared.storage.tablespaces.all().iter().any(Tablespace::has_garbage))
     }
 
     fn is_log_outweighed(&self, shared: &Shared) -> bool {
@@ -194,9 +194,9 @@ impl Schedule {
     /// Hands a snapshot to the checkpointer. Every logged change must have been applied.
     pub fn begin(&mut self, shared: &Shared, writer: &mut LogWriter, last_version: u64) {
         let storage = &shared.storage;
-        let garbage = storage.homes.all().into_iter().map(|home| {
-            let released = home.shelf.take_released();
-            (home, released)
+        let garbage = storage.tablespaces.all().into_iter().map(|tablespace| {
+            let released = tablespace.pager.take_released();
+            (tablespace, released)
         });
         let (garbage, keyspace) = (garbage.collect(), shared.keyspace());
         let rewrites_log = (self.is_log_outweighed(shared) || self.distrusts_log)

@@ -11,7 +11,7 @@ use std::{
 use crossbeam_channel::Sender;
 use parking_lot::{Condvar, Mutex, RwLock};
 
-use super::{Key, Keyspace, Value, rework::Turns, storage::Storage, watch::Watches};
+use super::{Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches};
 
 #[derive(Default)]
 pub(crate) struct Counters {

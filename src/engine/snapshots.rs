@@ -1,45 +1,47 @@
-//! Versions of texts that a client holds on to.
+//! Versions of texts that a client has pinned, so that it can go on reading them.
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use super::{Engine, Entry, Key, Value, purge::purged};
 use crate::error::Result;
 
-pub(crate) struct HeldVersion {
+pub(crate) struct PinnedVersion {
     value: Value,
-    /// How many purges had ended when it was taken. A packed text has no home for one to destroy.
+    /// How many purges had ended when it was taken. A packed text has no tablespace for one to destroy.
     purges: u64,
 }
 
-impl HeldVersion {
+impl PinnedVersion {
     pub fn version(&self) -> u64 {
         self.value.version()
     }
 }
 
 impl Engine {
-    pub fn hold(&self, key: &Key) -> Result<HeldVersion> {
+    pub fn pin(&self, key: &Key) -> Result<PinnedVersion> {
         let purges = self.shared.purges.load(Relaxed);
         let value = Value::Open(self.entry(key)?.ok_or_else(|| key.missing())?);
-        Ok(HeldVersion { value, purges })
+        Ok(PinnedVersion { value, purges })
     }
 
     /// Every text at one moment, and the last version that had been given out.
-    pub fn hold_all(&self) -> Result<(Vec<(Key, HeldVersion)>, u64)> {
+    pub fn pin_all(&self) -> Result<(Vec<(Key, PinnedVersion)>, u64)> {
         let (purges, moment) = (self.shared.purges.load(Relaxed), self.moment()?);
-        let held = |(key, value): (&Key, &Value)| {
-            (key.clone(), HeldVersion { value: value.clone(), purges })
+        let pinned = |(key, value): (&Key, &Value)| {
+            (key.clone(), PinnedVersion { value: value.clone(), purges })
         };
-        Ok((moment.keyspace.iter().map(held).collect(), moment.last_version))
+        Ok((moment.keyspace.iter().map(pinned).collect(), moment.last_version))
     }
 
     /// If that version has been damaged or purged, the live text stands in, unless it has changed.
-    pub fn held_entry(&self, key: &Key, held: &HeldVersion) -> Result<Arc<Entry>> {
-        let entry = match &held.value {
+    pub fn pinned_entry(&self, key: &Key, pinned: &PinnedVersion) -> Result<Arc<Entry>> {
+        let entry = match &pinned.value {
             Value::Open(entry) => entry.check_sound().map(|()| entry.clone()),
-            Value::Packed(_) if held.purges != self.shared.purges.load(Relaxed) => Err(purged()),
+            Value::Packed(_) if pinned.purges != self.shared.purges.load(Relaxed) => Err(purged()),
             packed => packed.clone().open(&self.shared.storage),
         };
-        entry.or_else(|loss| self.entry(key)?.filter(|it| it.version == held.version()).ok_or(loss))
+        entry.or_else(|loss| {
+            self.entry(key)?.filter(|it| it.version == pinned.version()).ok_or(loss)
+        })
     }
 }

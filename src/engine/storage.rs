@@ -11,8 +11,8 @@ use crate::{
     index::{Index, KChoice},
     pages::Cache,
     shape::Shape,
-    store::{Content, Folders, Homes, Lineage, Log, SledFolder},
-    words::{Room, Sorted},
+    store::{Content, Folders, Lineage, Log, SledFolder, Tablespaces},
+    words::{BuildBudget, Sorted},
 };
 
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ pub(crate) struct Options {
 pub(super) struct Storage {
     pub options: Options,
     pub cache: Arc<Cache>,
-    pub homes: Homes,
+    pub tablespaces: Tablespaces,
     pub log: Log,
     pub sled: SledFolder,
     pub sorts: SortBudget,
@@ -99,7 +99,11 @@ impl Storage {
         let cache = Cache::new(options.cache_bytes);
         Self {
             options,
-            homes: Homes::new(folders.sled.clone(), cache.clone(), options.open_volumes),
+            tablespaces: Tablespaces::new(
+                folders.sled.clone(),
+                cache.clone(),
+                options.open_volumes,
+            ),
             cache,
             log: Log::new(folders.log),
             sled: SledFolder(folders.sled),
@@ -128,7 +132,7 @@ impl Storage {
     /// The log has the text once more.
     fn check_disk_holds(&self, length: u64) -> Result<()> {
         let needed = page_bytes(length) + length;
-        self.homes.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
+        self.tablespaces.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
             Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
         })
     }
@@ -141,13 +145,15 @@ impl Storage {
     /// A text that is in the log must be served, so on a full disk its pages stay in memory.
     fn build_within(&self, sort_bytes: u64, source: &Source, k: KChoice) -> Result<Index> {
         let length = source.bytes.len() as u64;
-        let home = self.is_large(length).then(|| self.homes.create());
-        let shelf = home.as_ref().map_or_else(|| self.homes.shared(), |home| home.shelf.clone());
+        let tablespace = self.is_large(length).then(|| self.tablespaces.create());
+        let pager = tablespace
+            .as_ref()
+            .map_or_else(|| self.tablespaces.shared(), |tablespace| tablespace.pager.clone());
         let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
-        let (room, shape) = (Room { sort_bytes, saves_pages }, self.options.shape);
+        let (budget, shape) = (BuildBudget { sort_bytes, saves_pages }, self.options.shape);
         let index =
-            Index::build_within(room, &shelf, shape, &source.bytes, source.listing.as_ref(), k)?;
-        home.map_or(Ok(()), |home| home.flush()).map(|()| index)
+            Index::build_within(budget, &pager, shape, &source.bytes, source.listing.as_ref(), k)?;
+        tablespace.map_or(Ok(()), |tablespace| tablespace.flush()).map(|()| index)
     }
 
     pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {

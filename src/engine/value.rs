@@ -62,9 +62,9 @@ impl Entry {
         }
     }
 
-    /// An index on a damaged shelf is not asked at all.
+    /// An index behind a damaged pager is not asked at all.
     pub fn check_sound(&self) -> Result<()> {
-        self.index.shelf().damage().map_or(Ok(()), |damage| Err(damage.clone()))
+        self.index.pager().damage().map_or(Ok(()), |damage| Err(damage.clone()))
     }
 
     pub fn is_being_rebuilt(&self) -> bool {
@@ -153,7 +153,7 @@ impl Value {
             Self::Open(entry) => return Ok(entry),
             Self::Packed(entry) => entry,
         };
-        let index = entry.index.open(&storage.homes.shared(), storage.options.shape)?;
+        let index = entry.index.open(&storage.tablespaces.shared(), storage.options.shape)?;
         Ok(Arc::new(Entry::new(index, entry.version, entry.k, entry.lineage)))
     }
 

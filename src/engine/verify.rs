@@ -27,7 +27,7 @@ fn note_damage(
     checked: Result<()>,
     lines: &mut Vec<String>,
 ) -> Result<()> {
-    match checked.map_err(|cause| entry.index.shelf().note_failure(cause)) {
+    match checked.map_err(|cause| entry.index.pager().note_failure(cause)) {
         Err(cause) if cause.kind() == ErrorKind::Corrupt => {
             lines.push(format!("the index of {key} is damaged: {}", cause.message()));
             Ok(())

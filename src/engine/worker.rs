@@ -172,7 +172,7 @@ impl Worker {
             self.commit();
         }
         // Most transactions could do nothing with a damaged index. One that drops it still can.
-        if self.shared.storage.homes.has_new_damage() {
+        if self.shared.storage.tablespaces.has_new_damage() {
             self.commit();
             drop(self.mend());
         }
@@ -224,9 +224,9 @@ impl Worker {
         })
     }
 
-    /// Rebuilds from the log every index whose shelf is damaged. Nothing may be logged meanwhile.
+    /// Rebuilds from the log every index whose pager is damaged. Nothing may be logged meanwhile.
     fn mend(&mut self) -> Result<()> {
-        if !self.shared.storage.homes.has_damage() {
+        if !self.shared.storage.tablespaces.has_damage() {
             return Ok(());
         }
         let mut keyspace = self.shared.keyspace();

@@ -1,38 +1,38 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
 
-mod census;
+mod auto_k;
 mod editing;
 mod packed;
 mod queries;
 mod searches;
 mod splice;
 mod substrings;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod tree;
 mod verify;
 mod whole_arrays;
+mod word_samples;
 
 use std::{fmt, sync::Arc};
 
+use auto_k::{Clusters, Estimate};
 pub(crate) use editing::PreparedEdits;
 pub(crate) use packed::PackedIndex;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
-use survey::{Clusters, Survey};
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
     documents::{Documents, Listing, Role, Source, StoredDocuments},
     error::{Result, error},
-    pages::Shelf,
+    pages::Pager,
     position::Offset,
     shape::Shape,
     substring::{Block, StoredBlock},
     suffix::SuffixArray,
     text::{StoredText, Text},
-    words::{Baseline, Room, StoredWords, WordTree},
+    words::{Baseline, BuildBudget, StoredWords, WordTree},
 };
 
 /// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
@@ -65,7 +65,7 @@ pub struct Index {
     blocks: Arc<Block>,
     clusters: Clusters,
     documents: Option<Documents>,
-    shelf: Arc<Shelf>,
+    pager: Arc<Pager>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -128,27 +128,27 @@ pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Re
 impl Index {
     /// Indexes `text` by its words of `k` bytes, which is from 1 to 2^24.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
-        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
+        Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
     }
 
     /// Indexes `text` with the k for which one edit and two lookups cost least together.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
-        Self::build(&Shelf::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
+        Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
     }
 
     pub(crate) fn build(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
         listing: Option<&Listing>,
         k: KChoice,
     ) -> Result<Self> {
-        Self::build_within(Room::default(), shelf, shape, bytes, listing, k)
+        Self::build_within(BuildBudget::default(), pager, shape, bytes, listing, k)
     }
 
     pub(crate) fn build_within(
-        room: Room,
-        shelf: &Arc<Shelf>,
+        budget: BuildBudget,
+        pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
         listing: Option<&Listing>,
@@ -158,14 +158,21 @@ impl Index {
             check_k(k)?;
         }
         let documents = listing.map(|listing| Documents::new(listing, bytes)).transpose()?;
-        let survey = match k {
-            KChoice::Auto => Survey::of_best_k(bytes),
-            KChoice::Fixed(k) => Survey::new(bytes, k),
+        let estimate = match k {
+            KChoice::Auto => Estimate::of_best_k(bytes),
+            KChoice::Fixed(k) => Estimate::new(bytes, k),
         };
-        let text = Text::new(shelf, shape, survey.k, bytes, room.saves_pages)?;
-        let words = WordTree::of_text(shelf, text.heap(), bytes, room)?;
+        let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_pages)?;
+        let words = WordTree::of_text(pager, text.heap(), bytes, budget)?;
         let blocks = Arc::new(Block::new(text.len()));
-        Ok(Self { text, words, blocks, clusters: survey.clusters, documents, shelf: shelf.clone() })
+        Ok(Self {
+            text,
+            words,
+            blocks,
+            clusters: estimate.clusters,
+            documents,
+            pager: pager.clone(),
+        })
     }
 
     /// The text's length in bytes.
@@ -191,7 +198,7 @@ impl Index {
         let splice = Splice { offset: offset.0, length, bytes: bytes.into(), role: Role::Edits };
         if self.prefers_rebuild(splice.size()) {
             let text = spliced(self.source()?, [&splice])?.bytes;
-            *self = Self::build(&self.shelf, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
+            *self = Self::build(&self.pager, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
         self.patch(&splice)
@@ -230,8 +237,8 @@ impl Index {
         self.text.heap().built_length()
     }
 
-    pub(crate) fn shelf(&self) -> &Arc<Shelf> {
-        &self.shelf
+    pub(crate) fn pager(&self) -> &Arc<Pager> {
+        &self.pager
     }
 
     pub(crate) fn piece_count(&self) -> u64 {
@@ -261,32 +268,32 @@ impl Index {
         SuffixArray { text: &self.text, words: &self.words }
     }
 
-    /// Writes what is not on the shelf yet, and returns the record that leads to all of it.
+    /// Writes what is not saved yet, and returns the record that leads to all of it.
     /// `baseline` is what the last call left for this index, or for the one that it was edited from.
     pub(crate) fn save(&self, baseline: &mut Baseline) -> Result<StoredIndex> {
         Ok(StoredIndex {
-            text: self.text.save(&self.shelf)?,
+            text: self.text.save(&self.pager)?,
             words: self.words.save(baseline)?,
             blocks: self.blocks.save()?,
             clusters: self.clusters,
-            documents: self.documents().map(|it| it.save(&self.shelf)).transpose()?,
+            documents: self.documents().map(|it| it.save(&self.pager)).transpose()?,
         })
     }
 
     /// Reads the inner nodes. Pages follow on demand.
-    pub(crate) fn open(stored: &StoredIndex, shelf: &Arc<Shelf>) -> Result<(Self, Baseline)> {
-        let (words, baseline) = WordTree::open(&stored.words, shelf)?;
+    pub(crate) fn open(stored: &StoredIndex, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
+        let (words, baseline) = WordTree::open(&stored.words, pager)?;
         let index = Self {
-            text: Text::open(&stored.text, shelf)?,
+            text: Text::open(&stored.text, pager)?,
             words,
-            blocks: Arc::new(Block::open(&stored.blocks, shelf)?),
+            blocks: Arc::new(Block::open(&stored.blocks, pager)?),
             clusters: stored.clusters,
             documents: stored
                 .documents
                 .as_ref()
-                .map(|it| Documents::open(it, shelf))
+                .map(|it| Documents::open(it, pager))
                 .transpose()?,
-            shelf: shelf.clone(),
+            pager: pager.clone(),
         };
         Ok((index, baseline))
     }

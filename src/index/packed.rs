@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Index, survey::Clusters};
+use super::{Index, auto_k::Clusters};
 use crate::{
     codec,
     documents::{Documents, Source},
     error::{Result, ensure},
-    pages::Shelf,
+    pages::Pager,
     position::Handle,
     shape::Shape,
     substring::Block,
@@ -59,19 +59,19 @@ impl Index {
 }
 
 impl PackedIndex {
-    pub fn open(&self, shelf: &Arc<Shelf>, shape: Shape) -> Result<Index> {
+    pub fn open(&self, pager: &Arc<Pager>, shape: Shape) -> Result<Index> {
         let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
         ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
         let documents = source.listing.as_ref().map(|it| Documents::new(it, &source.bytes));
-        let text = Text::new(shelf, shape, k, &source.bytes, false)?;
+        let text = Text::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {
-            words: WordTree::build(shelf, text.heap(), words.len(), entry)?,
+            words: WordTree::build(pager, text.heap(), words.len(), entry)?,
             blocks: Arc::new(Block::new(text.len())),
             text,
             clusters,
             documents: documents.transpose()?,
-            shelf: shelf.clone(),
+            pager: pager.clone(),
         })
     }
 

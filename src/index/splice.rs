@@ -8,7 +8,7 @@ use super::check_stretch;
 use crate::{
     documents::{Documents, Role, Source},
     error::{Result, error},
-    pages::Shelf,
+    pages::Pager,
     position::Offset,
     shape::Shape,
     text::{Text, common_prefix, common_suffix},
@@ -96,7 +96,7 @@ pub(crate) fn spliced<'a>(
     if let [Stretch { offset, length, bytes: new }] = &edits[..] {
         bytes.splice(offset.0 as usize..(offset.0 + length) as usize, new.iter().copied());
     } else {
-        let mut text = Text::new(&Shelf::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
+        let mut text = Text::new(&Pager::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
         for edit in edits {
             text.splice(edit.offset, edit.length, &edit.bytes)?;
         }

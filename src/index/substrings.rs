@@ -25,7 +25,7 @@ impl Index {
         if self.serves(&range) {
             return Ok(());
         }
-        Arc::make_mut(&mut self.blocks).extend_to(&self.text, &range, &self.shelf)
+        Arc::make_mut(&mut self.blocks).extend_to(&self.text, &range, &self.pager)
     }
 
     pub(crate) fn served_substring(&self, range: Range<Offset>) -> Result<Substring<'_>> {

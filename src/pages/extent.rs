@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::{
-    Guard, PageKind, PageSpan, Shelf,
+    Guard, PageKind, PageSpan, Pager,
     cache::count_hit,
     pin, prefetch,
     recipe::{Assemble, Part, Parts, Recipe},
@@ -49,7 +49,7 @@ fn collect_now_and_then(guard: &Guard) {
 pub(crate) struct Extent {
     slots: SmallVec<[Slot; 1]>,
     first_id: AtomicU64,
-    shelf: Arc<Shelf>,
+    pager: Arc<Pager>,
     kind: PageKind,
     /// If its one page is stored as a patch. The id and the checksum are then the patch's.
     recipe: Option<Box<Recipe>>,
@@ -92,15 +92,15 @@ impl Slot {
 impl Extent {
     /// New pages, which stay in memory until they are saved.
     pub fn new(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         pages: impl IntoIterator<Item = Box<[u8]>>,
     ) -> Arc<Self> {
-        Self::unsaved(shelf, kind, pages, None)
+        Self::unsaved(pager, kind, pages, None)
     }
 
     fn unsaved(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         pages: impl IntoIterator<Item = Box<[u8]>>,
         recipe: Option<Recipe>,
@@ -109,21 +109,21 @@ impl Extent {
             let length = u16::try_from(page.len()).expect("no shape has pages of 64 KiB");
             Slot::new(Box::into_raw(page).cast(), length, 0)
         });
-        let extent = Self::with_slots(shelf, kind, slots.collect(), UNSAVED, recipe);
-        shelf.cache.add_unsaved(extent.resident_bytes());
+        let extent = Self::with_slots(pager, kind, slots.collect(), UNSAVED, recipe);
+        pager.cache.add_unsaved(extent.resident_bytes());
         extent
     }
 
     fn with_slots(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         slots: SmallVec<[Slot; 1]>,
         first_id: u64,
         recipe: Option<Recipe>,
     ) -> Arc<Self> {
-        recipe.iter().flat_map(|it| &it.earlier).for_each(|part| shelf.claim(part.span()));
+        recipe.iter().flat_map(|it| &it.earlier).for_each(|part| pager.claim(part.span()));
         let (first_id, recipe) = (AtomicU64::new(first_id), recipe.map(Box::new));
-        Arc::new(Self { slots, first_id, shelf: shelf.clone(), kind, recipe })
+        Arc::new(Self { slots, first_id, pager: pager.clone(), kind, recipe })
     }
 
     /// The next version of its one page, which will be saved as a patch if that pays. `make_patch`
@@ -141,42 +141,42 @@ impl Extent {
         }
         let make_patch = || make_patch(&unsaved.unwrap_or_default(), &page);
         let recipe = Recipe::new(earlier, make_patch, page.len(), assemble);
-        Self::unsaved(&self.shelf, self.kind, [page], recipe)
+        Self::unsaved(&self.pager, self.kind, [page], recipe)
     }
 
     /// New pages that go straight to the store, and take no memory until they are read.
     pub fn written(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         pages: ChunksExact<u8>,
     ) -> Result<Arc<Self>> {
         let unread = |page: &[u8]| Slot::new(ptr::null_mut(), page.len() as u16, checksum(page));
         let slots = pages.clone().map(unread).collect();
-        Ok(Self::with_slots(shelf, kind, slots, shelf.write(kind, pages)?, None))
+        Ok(Self::with_slots(pager, kind, slots, pager.write(kind, pages)?, None))
     }
 
     /// Pages of zeros that the store is taken to have.
     #[cfg(test)]
-    pub fn of_zeros(shelf: &Arc<Shelf>, kind: PageKind, length: u16, count: usize) -> Arc<Self> {
+    pub fn of_zeros(pager: &Arc<Pager>, kind: PageKind, length: u16, count: usize) -> Arc<Self> {
         let checksum = checksum(&vec![0; length.into()]);
         let slots = (0..count).map(|_| Slot::new(ptr::null_mut(), length, checksum));
-        Self::with_slots(shelf, kind, slots.collect(), 0, None)
+        Self::with_slots(pager, kind, slots.collect(), 0, None)
     }
 
-    pub fn open(shelf: &Arc<Shelf>, kind: PageKind, stored: StoredExtent) -> Result<Arc<Self>> {
-        Self::open_revised(shelf, kind, stored, |_| Err(error!(Corrupt, "a page has a patch")))
+    pub fn open(pager: &Arc<Pager>, kind: PageKind, stored: StoredExtent) -> Result<Arc<Self>> {
+        Self::open_revised(pager, kind, stored, |_| Err(error!(Corrupt, "a page has a patch")))
     }
 
     /// The same for one that `revised` may have made.
     pub fn open_revised(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         stored: StoredExtent,
         assemble: Assemble,
     ) -> Result<Arc<Self>> {
         let StoredExtent { first_id, lengths_and_checksums, recipe } = stored;
         ensure!(first_id != UNSAVED, "an extent has no id");
-        shelf.open_once(first_id, || {
+        pager.open_once(first_id, || {
             let slots = lengths_and_checksums.iter();
             let slots = slots.map(|&(length, sum)| Slot::new(ptr::null_mut(), length, sum));
             let recipe = recipe.map(|(patch_length, earlier)| Recipe {
@@ -185,8 +185,8 @@ impl Extent {
                 patch: Default::default(),
                 assemble,
             });
-            shelf.claim(PageSpan { first: first_id, count: slots.len() as u64 });
-            Ok(Self::with_slots(shelf, kind, slots.collect(), first_id, recipe))
+            pager.claim(PageSpan { first: first_id, count: slots.len() as u64 });
+            Ok(Self::with_slots(pager, kind, slots.collect(), first_id, recipe))
         })
     }
 
@@ -247,11 +247,11 @@ impl Extent {
 
     fn read_stored(&self, index: usize) -> Result<Box<[u8]>> {
         let own = self.part(index);
-        let Some(recipe) = &self.recipe else { return own.read(&self.shelf) };
-        let page = recipe.read(own, &self.shelf)?;
+        let Some(recipe) = &self.recipe else { return own.read(&self.pager) };
+        let page = recipe.read(own, &self.pager)?;
         if page.len() != usize::from(self.slots[index].length) {
             let cause = error!(Corrupt, "patch {} gives a page of the wrong length", own.id);
-            return Err(self.shelf.report_damage(&cause));
+            return Err(self.pager.report_damage(&cause));
         }
         Ok(page)
     }
@@ -270,13 +270,13 @@ impl Extent {
     fn fetch<'g>(self: &'g Arc<Self>, index: usize, guard: &'g Guard) -> Result<&'g [u8]> {
         interrupt::check_now()?;
         collect_now_and_then(guard);
-        self.shelf.cache.count_miss();
+        self.pager.cache.count_miss();
         let (slot, page) = (&self.slots[index], self.read_stored(index)?);
         let length = page.len();
         let ours = Box::into_raw(page).cast::<u8>();
         let bytes = match slot.bytes.compare_exchange(ptr::null_mut(), ours, AcqRel, Acquire) {
             Ok(_) => {
-                self.shelf.cache.admit(self, index, length as u64);
+                self.pager.cache.admit(self, index, length as u64);
                 ours
             }
             Err(theirs) => {
@@ -303,7 +303,7 @@ impl Extent {
     }
 
     fn write(self: &Arc<Self>) -> Result<()> {
-        let _saving = heartbeat::lock(&self.shelf.saving);
+        let _saving = heartbeat::lock(&self.pager.saving);
         if self.is_saved() {
             return Ok(());
         }
@@ -317,11 +317,11 @@ impl Extent {
             slot.checksum.store(checksum(page), Relaxed);
             page
         });
-        self.first_id.store(self.shelf.write(self.kind, pages)?, Release);
+        self.first_id.store(self.pager.write(self.kind, pages)?, Release);
         self.recipe.iter().for_each(|recipe| *recipe.patch.lock() = None);
-        self.shelf.cache.remove_unsaved(self.resident_bytes());
+        self.pager.cache.remove_unsaved(self.resident_bytes());
         for (index, slot) in self.slots.iter().enumerate() {
-            self.shelf.cache.admit(self, index, slot.length.into());
+            self.pager.cache.admit(self, index, slot.length.into());
         }
         Ok(())
     }
@@ -360,13 +360,13 @@ impl Drop for Extent {
     fn drop(&mut self) {
         let first = *self.first_id.get_mut();
         if first == UNSAVED {
-            self.shelf.cache.remove_unsaved(self.resident_bytes());
+            self.pager.cache.remove_unsaved(self.resident_bytes());
         } else {
-            self.shelf.cache.forget(self.resident_slots().count(), self.resident_bytes());
-            self.shelf.release(PageSpan { first, count: self.slots.len() as u64 });
+            self.pager.cache.forget(self.resident_slots().count(), self.resident_bytes());
+            self.pager.release(PageSpan { first, count: self.slots.len() as u64 });
         }
         for part in self.recipe.iter().flat_map(|recipe| &recipe.earlier) {
-            self.shelf.release(part.span());
+            self.pager.release(part.span());
         }
         for slot in self.resident_slots() {
             // SAFETY: readers borrow the extent, so there is none left.
@@ -386,8 +386,8 @@ mod tests {
 
     #[test]
     fn racing_readers_see_the_plain_bytes_while_pages_are_evicted() {
-        let (shelf, plain) = (Shelf::in_memory(1000), pages());
-        let extent = Extent::new(&shelf, PageKind::Text, plain.clone());
+        let (pager, plain) = (Pager::in_memory(1000), pages());
+        let extent = Extent::new(&pager, PageKind::Text, plain.clone());
         extent.save().unwrap();
         std::thread::scope(|scope| {
             for seed in 0..4 {
@@ -406,18 +406,18 @@ mod tests {
             }
         });
         assert!(extent.resident_bytes() <= 1000);
-        assert_eq!(shelf.cache.usage().saved_bytes, extent.resident_bytes());
+        assert_eq!(pager.cache.usage().saved_bytes, extent.resident_bytes());
         drop(extent);
-        assert_eq!(shelf.cache.usage().saved_bytes, 0);
+        assert_eq!(pager.cache.usage().saved_bytes, 0);
     }
 
     #[test]
     fn a_page_that_is_not_the_one_referred_to_is_refused() {
-        let shelf = Shelf::in_memory(0);
-        let extent = Extent::new(&shelf, PageKind::Text, pages());
+        let pager = Pager::in_memory(0);
+        let extent = Extent::new(&pager, PageKind::Text, pages());
         let mut stored = extent.save().unwrap();
         stored.first_id += 1;
-        let shifted = Extent::open(&shelf, PageKind::Text, stored).unwrap();
+        let shifted = Extent::open(&pager, PageKind::Text, stored).unwrap();
         for index in [0, 199] {
             assert_eq!(shifted.page(index, &pin()).unwrap_err().kind(), ErrorKind::Corrupt);
         }

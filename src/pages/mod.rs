@@ -9,9 +9,9 @@ mod cache;
 mod extent;
 mod memory_store;
 mod paged_bytes;
+mod pager;
 mod recipe;
 mod record;
-mod shelf;
 mod table;
 
 pub(crate) use cache::{Cache, Usage};
@@ -19,8 +19,8 @@ pub(crate) use crossbeam_epoch::{Guard, pin};
 pub(crate) use extent::{Extent, StoredExtent};
 pub(crate) use memory_store::MemoryStore;
 pub(crate) use paged_bytes::{PagedBytes, StoredBytes};
+pub(crate) use pager::{Ownership, PageKind, PageSpan, PageStore, Pager};
 pub(crate) use record::{Lease, RecordPlace};
-pub(crate) use shelf::{Ownership, PageKind, PageSpan, PageStore, Shelf};
 pub(crate) use table::{Persist, StoredTable, Table};
 
 /// Asks the processor to start fetching `value`, so that several cache misses overlap.

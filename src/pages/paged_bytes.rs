@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Extent, Guard, PageKind, RecordPlace, Shelf, StoredTable, Table, prefetch, table::Record,
+    Extent, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, prefetch, table::Record,
 };
 use crate::error::{Result, ensure, error};
 
@@ -22,7 +22,7 @@ pub(crate) struct PagedBytes {
     /// Less than a page.
     tail: Vec<u8>,
     page_bits: u32,
-    shelf: Arc<Shelf>,
+    pager: Arc<Pager>,
     kind: PageKind,
 }
 
@@ -36,7 +36,7 @@ pub(crate) struct StoredBytes {
 
 impl PagedBytes {
     pub fn new(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         page_bits: u32,
         bytes: &[u8],
@@ -45,20 +45,20 @@ impl PagedBytes {
         let pages = bytes.chunks_exact(1 << page_bits);
         let tail = pages.remainder().to_vec();
         let built = match saves_pages && pages.len() > 0 {
-            true => Extent::written(shelf, kind, pages)?,
-            false => Extent::new(shelf, kind, pages.map(Box::from)),
+            true => Extent::written(pager, kind, pages)?,
+            false => Extent::new(pager, kind, pages.map(Box::from)),
         };
         let built_record =
             (built.page_count() > 0).then(|| triomphe::Arc::new(Record::new(built.clone())));
-        let (appended, shelf) = (Table::default(), shelf.clone());
-        Ok(Self { built, built_record, appended, tail, page_bits, shelf, kind })
+        let (appended, pager) = (Table::default(), pager.clone());
+        Ok(Self { built, built_record, appended, tail, page_bits, pager, kind })
     }
 
     /// Puts whole pages of zeros before its bytes, which must be less than a page.
     #[cfg(test)]
     pub fn prepend_zeros(&mut self, length: u64) {
         let pages = (length >> self.page_bits) as usize;
-        self.built = Extent::of_zeros(&self.shelf, self.kind, 1 << self.page_bits, pages);
+        self.built = Extent::of_zeros(&self.pager, self.kind, 1 << self.page_bits, pages);
     }
 
     pub fn len(&self) -> u64 {
@@ -80,7 +80,7 @@ impl PagedBytes {
             if group == self.appended.count() {
                 self.appended.insert(Vec::new());
             }
-            self.appended.edit(group).push(Extent::new(&self.shelf, self.kind, [page]));
+            self.appended.edit(group).push(Extent::new(&self.pager, self.kind, [page]));
             self.tail.clear();
             bytes = rest;
         }
@@ -179,27 +179,27 @@ impl PagedBytes {
     }
 
     pub fn save(&self) -> Result<StoredBytes> {
-        let built = self.built_record.as_ref().map(|built| built.save(&self.shelf, self.kind));
+        let built = self.built_record.as_ref().map(|built| built.save(&self.pager, self.kind));
         Ok(StoredBytes {
             built: built.transpose()?,
-            appended: self.appended.save(&self.shelf, self.kind)?,
+            appended: self.appended.save(&self.pager, self.kind)?,
             tail: self.tail.clone(),
         })
     }
 
     pub fn open(
         stored: &StoredBytes,
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
         page_bits: u32,
     ) -> Result<Self> {
-        let mut bytes = Self::new(shelf, kind, page_bits, &[], false)?;
+        let mut bytes = Self::new(pager, kind, page_bits, &[], false)?;
         if let Some(place) = stored.built {
-            let record = Record::<Arc<Extent>>::open(place, shelf, kind)?;
+            let record = Record::<Arc<Extent>>::open(place, pager, kind)?;
             bytes.built = Arc::clone(&record);
             bytes.built_record = Some(record);
         }
-        bytes.appended = Table::open(&stored.appended, shelf, kind)?;
+        bytes.appended = Table::open(&stored.appended, pager, kind)?;
         bytes.tail.clone_from(&stored.tail);
         ensure!(bytes.is_whole(), "the pages of {kind:?} are of the wrong sizes");
         Ok(bytes)

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{PageSpan, Shelf};
+use super::{PageSpan, Pager};
 use crate::{
     codec::checksum,
     error::{Result, error},
@@ -46,11 +46,11 @@ impl Part {
         PageSpan { first: self.id, count: 1 }
     }
 
-    pub fn read(&self, shelf: &Shelf) -> Result<Box<[u8]>> {
-        let page = shelf.read(self.id)?;
+    pub fn read(&self, pager: &Pager) -> Result<Box<[u8]>> {
+        let page = pager.read(self.id)?;
         if page.len() != usize::from(self.length) || checksum(&page) != self.checksum {
             return Err(
-                shelf.report_damage(&error!(Corrupt, "page {} fails its checksum", self.id))
+                pager.report_damage(&error!(Corrupt, "page {} fails its checksum", self.id))
             );
         }
         Ok(page)
@@ -80,9 +80,9 @@ impl Recipe {
         })
     }
 
-    pub fn read(&self, own: Part, shelf: &Shelf) -> Result<Box<[u8]>> {
-        let parts = self.earlier.iter().chain([&own]).map(|part| part.read(shelf));
+    pub fn read(&self, own: Part, pager: &Pager) -> Result<Box<[u8]>> {
+        let parts = self.earlier.iter().chain([&own]).map(|part| part.read(pager));
         let parts: SmallVec<[_; MOST_EARLIER_PARTS + 1]> = parts.collect::<Result<_>>()?;
-        (self.assemble)(&parts).map_err(|cause| shelf.note_failure(cause))
+        (self.assemble)(&parts).map_err(|cause| pager.note_failure(cause))
     }
 }

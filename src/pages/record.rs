@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{PageKind, PageSpan, Shelf};
+use super::{PageKind, PageSpan, Pager};
 use crate::{
     codec,
     error::{Result, error},
@@ -27,50 +27,50 @@ impl RecordPlace {
 
 /// Holds a record's pages in the store, and releases them when dropped.
 pub(crate) struct Lease {
-    shelf: Arc<Shelf>,
+    pager: Arc<Pager>,
     pub place: RecordPlace,
     /// The record's length.
     pub bytes: u64,
 }
 
 impl Lease {
-    pub fn write(shelf: &Arc<Shelf>, kind: PageKind, bytes: &[u8]) -> Result<Self> {
+    pub fn write(pager: &Arc<Pager>, kind: PageKind, bytes: &[u8]) -> Result<Self> {
         let pages = bytes.chunks(PAGE_BYTES);
         let place = RecordPlace {
             pages: pages.len() as u64,
-            first_id: shelf.write(kind, pages)?,
+            first_id: pager.write(kind, pages)?,
             checksum: codec::checksum(bytes),
         };
-        Ok(Self { shelf: shelf.clone(), place, bytes: bytes.len() as u64 })
+        Ok(Self { pager: pager.clone(), place, bytes: bytes.len() as u64 })
     }
 
     /// Also returns the record.
-    pub fn open(shelf: &Arc<Shelf>, place: RecordPlace) -> Result<(Self, Vec<u8>)> {
-        let bytes = read(shelf, place)?;
-        shelf.claim(place.span());
-        Ok((Self { shelf: shelf.clone(), place, bytes: bytes.len() as u64 }, bytes))
+    pub fn open(pager: &Arc<Pager>, place: RecordPlace) -> Result<(Self, Vec<u8>)> {
+        let bytes = read(pager, place)?;
+        pager.claim(place.span());
+        Ok((Self { pager: pager.clone(), place, bytes: bytes.len() as u64 }, bytes))
     }
 
     pub fn verify(&self) -> Result<()> {
-        read(&self.shelf, self.place).map(drop)
+        read(&self.pager, self.place).map(drop)
     }
 }
 
-fn read(shelf: &Shelf, place: RecordPlace) -> Result<Vec<u8>> {
-    let mut pages = place.span().ids().map(|id| shelf.read(id));
+fn read(pager: &Pager, place: RecordPlace) -> Result<Vec<u8>> {
+    let mut pages = place.span().ids().map(|id| pager.read(id));
     let mut bytes = pages.next().transpose()?.unwrap_or_default().into_vec();
     for page in pages {
         bytes.extend_from_slice(&page?);
     }
     if codec::checksum(&bytes) != place.checksum {
         let cause = error!(Corrupt, "record {} fails its checksum", place.first_id);
-        return Err(shelf.report_damage(&cause));
+        return Err(pager.report_damage(&cause));
     }
     Ok(bytes)
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.shelf.release(self.place.span());
+        self.pager.release(self.place.span());
     }
 }

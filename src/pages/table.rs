@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 // makes some 600 of these tests.
 use triomphe::Arc as Shared;
 
-use super::{Extent, Lease, PageKind, RecordPlace, Shelf, StoredExtent};
+use super::{Extent, Lease, PageKind, Pager, RecordPlace, StoredExtent};
 use crate::{
     codec,
     error::{Result, error},
@@ -28,8 +28,8 @@ const WORK_PER_CHUNK: usize = 1 << 14;
 /// A value that is saved as one record, after whatever it refers to.
 pub(crate) trait Persist: Sized + Send + Sync + 'static {
     type Stored: Serialize + DeserializeOwned;
-    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored>;
-    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self>;
+    fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<Self::Stored>;
+    fn open(stored: Self::Stored, pager: &Arc<Pager>, kind: PageKind) -> Result<Self>;
 
     /// Checks the saved pages that it refers to.
     fn verify(&self) -> Result<()> {
@@ -40,12 +40,12 @@ pub(crate) trait Persist: Sized + Send + Sync + 'static {
 impl Persist for Arc<Extent> {
     type Stored = StoredExtent;
 
-    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<StoredExtent> {
+    fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<StoredExtent> {
         Extent::save(self)
     }
 
-    fn open(stored: StoredExtent, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        Extent::open(shelf, kind, stored)
+    fn open(stored: StoredExtent, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
+        Extent::open(pager, kind, stored)
     }
 
     fn verify(&self) -> Result<()> {
@@ -56,12 +56,12 @@ impl Persist for Arc<Extent> {
 impl<T: Persist> Persist for Vec<T> {
     type Stored = Vec<T::Stored>;
 
-    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored> {
-        self.iter().map(|item| item.save(shelf, kind)).collect()
+    fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<Self::Stored> {
+        self.iter().map(|item| item.save(pager, kind)).collect()
     }
 
-    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
-        stored.into_iter().map(|item| T::open(item, shelf, kind)).collect()
+    fn open(stored: Self::Stored, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
+        stored.into_iter().map(|item| T::open(item, pager, kind)).collect()
     }
 
     fn verify(&self) -> Result<()> {
@@ -103,11 +103,11 @@ fn edit<T: Clone>(record: &mut Shared<Record<T>>) -> &mut T {
 }
 
 impl<T: Persist> Record<T> {
-    pub(super) fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<RecordPlace> {
+    pub(super) fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<RecordPlace> {
         if let Some(lease) = self.lease.get() {
             return Ok(lease.place);
         }
-        let lease = Lease::write(shelf, kind, &codec::encode(&self.value.save(shelf, kind)?))?;
+        let lease = Lease::write(pager, kind, &codec::encode(&self.value.save(pager, kind)?))?;
         Ok(self.lease.get_or_init(|| Arc::new(lease)).place)
     }
 
@@ -118,12 +118,12 @@ impl<T: Persist> Record<T> {
 
     pub(super) fn open(
         place: RecordPlace,
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         kind: PageKind,
     ) -> Result<Shared<Self>> {
-        shelf.open_once(place.first_id, || {
-            let (lease, bytes) = Lease::open(shelf, place)?;
-            let value = T::open(codec::decode(&bytes)?, shelf, kind)?;
+        pager.open_once(place.first_id, || {
+            let (lease, bytes) = Lease::open(pager, place)?;
+            let value = T::open(codec::decode(&bytes)?, pager, kind)?;
             Ok(Shared::new(Self { value, lease: Arc::new(lease).into() }))
         })
     }
@@ -141,17 +141,17 @@ impl<T> Chunk<T> {
 impl<T: Persist> Persist for Chunk<T> {
     type Stored = Vec<(u8, RecordPlace)>;
 
-    fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self::Stored> {
+    fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<Self::Stored> {
         let nodes = (0..).zip(&self.0).filter_map(|(slot, node)| Some((slot, node.as_ref()?)));
-        nodes.map(|(slot, node)| Ok((slot, node.save(shelf, kind)?))).collect()
+        nodes.map(|(slot, node)| Ok((slot, node.save(pager, kind)?))).collect()
     }
 
-    fn open(stored: Self::Stored, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+    fn open(stored: Self::Stored, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
         let mut chunk = Self::empty();
         for (slot, place) in stored {
             let node = chunk.0.get_mut(usize::from(slot));
             let node = node.ok_or_else(|| error!(Corrupt, "a chunk has the slot {slot}"))?;
-            *node = Some(Record::open(place, shelf, kind)?);
+            *node = Some(Record::open(place, pager, kind)?);
         }
         Ok(chunk)
     }
@@ -252,16 +252,16 @@ impl<T: Persist> Table<T> {
         self.chunks.iter().try_for_each(|chunk| chunk.verify())
     }
 
-    pub fn save(&self, shelf: &Arc<Shelf>, kind: PageKind) -> Result<StoredTable> {
-        let places = self.chunks.iter().map(|chunk| chunk.save(shelf, kind));
+    pub fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<StoredTable> {
+        let places = self.chunks.iter().map(|chunk| chunk.save(pager, kind));
         Ok(StoredTable(places.collect::<Result<_>>()?))
     }
 
-    pub fn open(stored: &StoredTable, shelf: &Arc<Shelf>, kind: PageKind) -> Result<Self> {
+    pub fn open(stored: &StoredTable, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
         let mut table = Self::default();
         let share = share_of(stored.0.len() * WORK_PER_CHUNK).div_ceil(WORK_PER_CHUNK);
         let opened = on_threads(stored.0.chunks(share), |places| {
-            places.iter().map(|&place| Record::open(place, shelf, kind)).collect::<Result<Vec<_>>>()
+            places.iter().map(|&place| Record::open(place, pager, kind)).collect::<Result<Vec<_>>>()
         });
         for share in opened {
             table.chunks.extend(share?);

@@ -58,7 +58,7 @@ impl Arguments {
     }
 
     /// The next argument in upper case: the name of an option or a subcommand.
-    pub fn word(&mut self) -> Option<String> {
+    pub fn keyword(&mut self) -> Option<String> {
         self.next().map(|word| String::from_utf8_lossy(&word).to_ascii_uppercase())
     }
 
@@ -73,7 +73,7 @@ impl Arguments {
     /// Whether the one option that is left to read is given.
     pub fn flag(&mut self, name: &str) -> Result<bool> {
         let mut is_given = false;
-        while let Some(option) = self.word() {
+        while let Some(option) = self.keyword() {
             is_given = (option == name).then_some(true).ok_or_else(|| self.unknown(&option))?;
         }
         Ok(is_given)

@@ -19,7 +19,7 @@ use super::{
     upload::Upload,
 };
 use crate::{
-    engine::{Edit, HeldVersion, Key, Prepared, State, Ticket, Watch},
+    engine::{Edit, Key, PinnedVersion, Prepared, State, Ticket, Watch},
     error::{ErrorKind, Result, error, without_panic},
     interrupt::{self, Abandoned},
 };
@@ -31,7 +31,7 @@ pub(crate) struct Session {
     pub(super) transaction: Option<Transaction>,
     pub(super) watches: Vec<Watch>,
     /// Texts that this connection reads as they were.
-    pub(super) snapshots: HashMap<Key, HeldVersion>,
+    pub(super) snapshots: HashMap<Key, PinnedVersion>,
     pub(super) upload: Upload,
     /// The texts that wait for `SA.RESTORE`, each with its version.
     pub(super) staged: Vec<(Key, Prepared, u64)>,

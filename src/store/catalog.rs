@@ -1,4 +1,4 @@
-//! The catalog: a record for each key, in a home of its own.
+//! The catalog: a record for each key, in a tablespace of its own.
 //!
 //! A checkpoint adds only the records that have changed. It starts the catalog anew once more than
 //! half of it is out of date, so its cost follows what changed and not the number of keys.
@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Home, Lineage};
+use super::{Lineage, Tablespace};
 use crate::{
     codec,
     error::Result,
@@ -31,7 +31,7 @@ pub(crate) struct TextRecord {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum IndexRecord {
-    InHome { home: u64, index: Box<StoredIndex> },
+    InTablespace { tablespace: u64, index: Box<StoredIndex> },
     Packed(PackedIndex),
 }
 
@@ -42,7 +42,7 @@ type Group = Vec<(ByteBuf, Option<ByteBuf>)>;
 type KeyedRecord = (ByteBuf, TextRecord, u64);
 
 pub(crate) struct Catalog {
-    pub home: Home,
+    pub tablespace: Tablespace,
     groups: Vec<Lease>,
     /// How many of the groups a checkpoint has listed.
     committed: usize,
@@ -51,14 +51,23 @@ pub(crate) struct Catalog {
 }
 
 impl Catalog {
-    pub fn new(home: Home) -> Self {
-        Self { home, groups: Vec::new(), committed: 0, gathered: Vec::new(), gathered_bytes: 0 }
+    pub fn new(tablespace: Tablespace) -> Self {
+        Self {
+            tablespace,
+            groups: Vec::new(),
+            committed: 0,
+            gathered: Vec::new(),
+            gathered_bytes: 0,
+        }
     }
 
-    pub fn open(home: Home, places: &[RecordPlace]) -> Result<(Self, Vec<KeyedRecord>)> {
-        let (mut catalog, mut records) = (Self::new(home), HashMap::new());
+    pub fn open(
+        tablespace: Tablespace,
+        places: &[RecordPlace],
+    ) -> Result<(Self, Vec<KeyedRecord>)> {
+        let (mut catalog, mut records) = (Self::new(tablespace), HashMap::new());
         for &place in places {
-            let (lease, bytes) = Lease::open(&catalog.home.shelf, place)?;
+            let (lease, bytes) = Lease::open(&catalog.tablespace.pager, place)?;
             catalog.groups.push(lease);
             records.extend(codec::decode::<Group>(&bytes)?);
         }
@@ -87,13 +96,13 @@ impl Catalog {
         if !self.gathered.is_empty() {
             let bytes = codec::encode(&std::mem::take(&mut self.gathered));
             self.gathered_bytes = 0;
-            self.groups.push(Lease::write(&self.home.shelf, PageKind::Catalog, &bytes)?);
+            self.groups.push(Lease::write(&self.tablespace.pager, PageKind::Catalog, &bytes)?);
         }
         Ok(())
     }
 
     pub fn flush(&mut self) -> Result<()> {
-        self.write_group().and_then(|()| self.home.flush())
+        self.write_group().and_then(|()| self.tablespace.flush())
     }
 
     pub fn places(&self) -> Vec<RecordPlace> {
@@ -117,6 +126,6 @@ impl Catalog {
     /// Whether to start anew, given what its current records take.
     pub fn is_stale(&self, live_bytes: u64) -> bool {
         let bytes: u64 = self.groups.iter().map(|it| it.bytes.max(LEAST_GROUP_BYTES)).sum();
-        bytes > 2 * live_bytes + SLACK_BYTES || self.home.shelf.damage().is_some()
+        bytes > 2 * live_bytes + SLACK_BYTES || self.tablespace.pager.damage().is_some()
     }
 }

@@ -27,9 +27,9 @@ const RESERVE_BYTES: usize = if cfg!(test) { 16 } else { 1 << 20 };
 pub(crate) struct Checkpoint {
     pub position: LogPosition,
     pub last_version: u64,
-    pub homes: Vec<(u64, StoredVolumes)>,
-    pub shared_home: Option<u64>,
-    pub catalog_home: u64,
+    pub tablespaces: Vec<(u64, StoredVolumes)>,
+    pub shared_tablespace: Option<u64>,
+    pub catalog_tablespace: u64,
     /// The catalog's records, the oldest first.
     pub catalog: Vec<RecordPlace>,
 }
@@ -65,9 +65,11 @@ impl SledFolder {
 
     /// The names of all that is ours and no part of that checkpoint.
     pub fn strays(&self, checkpoint: Option<&Checkpoint>) -> Result<Vec<String>> {
-        let homes = checkpoint.iter().flat_map(|checkpoint| &checkpoint.homes);
-        let listed: HashSet<String> =
-            homes.flat_map(|(_, home)| &home.volumes).map(|&id| volume_name(id)).collect();
+        let tablespaces = checkpoint.iter().flat_map(|checkpoint| &checkpoint.tablespaces);
+        let listed: HashSet<String> = tablespaces
+            .flat_map(|(_, tablespace)| &tablespace.volumes)
+            .map(|&id| volume_name(id))
+            .collect();
         let mut names = self.names()?;
         names.retain(|name| is_of_format_1(name) || is_volume_name(name) && !listed.contains(name));
         Ok(names)

@@ -40,7 +40,7 @@ pub(crate) enum Holder {
 
 pub(crate) enum Opened {
     Ours(DataDirectory),
-    HeldBy(Holder),
+    LockedBy(Holder),
 }
 
 /// Locked for as long as this value or a clone of it lives.
@@ -124,11 +124,11 @@ impl DataDirectory {
         let file = options.open(&lock_path).cannot("open", &lock_path)?;
         if !take_lock(&file, &lock_path)? {
             let note = fs::read(&lock_path).cannot("read", &lock_path)?;
-            return Ok(Opened::HeldBy(Holder::of_note(&note)));
+            return Ok(Opened::LockedBy(Holder::of_note(&note)));
         }
         let directory = File::open(path).cannot("open", path)?;
         if !take_lock(&directory, path)? {
-            return Ok(Opened::HeldBy(Holder::Unknown));
+            return Ok(Opened::LockedBy(Holder::Unknown));
         }
         let ours = Self(Arc::new(Locks { path: path.into(), file, _directory: directory }));
         ours.announce(holder);

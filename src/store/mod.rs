@@ -14,7 +14,6 @@ mod disk;
 #[cfg(test)]
 pub(crate) mod flaky_disk;
 mod frame;
-mod homes;
 mod image;
 mod log;
 mod log_writer;
@@ -22,6 +21,7 @@ mod migrate;
 #[path = "../../migrations/mod.rs"]
 mod migrations;
 mod sled_writer;
+mod tablespaces;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code))]
 pub(crate) mod test_disk;
@@ -35,9 +35,9 @@ pub(crate) use checkpoint::{Checkpoint, SledFolder};
 pub(crate) use descriptors::Descriptors;
 pub(crate) use directory::{DataDirectory, Holder, Opened};
 pub(crate) use disk::{Disk, Folders, RealDisk};
-pub(crate) use homes::{Home, Homes, HomesMemory};
 pub(crate) use log::{Log, LogPosition};
 pub(crate) use log_writer::LogWriter;
 #[cfg(test)]
 pub(crate) use migrations::STEPS;
+pub(crate) use tablespaces::{Tablespace, TablespaceMemory, Tablespaces};
 pub(crate) use volumes::StoredVolumes;

@@ -1,4 +1,4 @@
-//! The pages of one home: volumes in the order of their pages' ids, and the newest in memory.
+//! The pages of one tablespace: volumes in the order of their pages' ids, and the newest in memory.
 //!
 //! No volume ever changes. Space comes back when the live pages of some neighbours are copied into
 //! a new volume, under the same ids, so nothing that refers to them need change either.
@@ -26,7 +26,7 @@ use crate::{
 const VOLUME_BYTES: u64 = if cfg!(test) { 20_000 } else { 32 << 20 };
 /// Garbage is left alone until it is more than this, and more than half of what is live.
 const LEAST_GARBAGE_BYTES: u64 = if cfg!(test) { 1000 } else { 256 << 10 };
-/// Each checkpoint adds a volume, however small. A home may have this many more than its size asks.
+/// Each checkpoint adds a volume, however small. A tablespace may have this many more than its size asks.
 const SPARE_VOLUMES: u64 = if cfg!(test) { 4 } else { 16 };
 const MERGED_AT_ONCE: usize = 4;
 

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     error::{Result, ensure},
-    pages::Shelf,
+    pages::Pager,
     position::{Handle, Offset},
     shape::Shape,
     text::{Heap, Patch, Span, Text},
@@ -111,7 +111,7 @@ impl Block {
         mut start: Offset,
         range: &Range<Offset>,
         text: &Text,
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
     ) -> Result<()> {
         let shape = text.heap().shape();
         if let Use::Unready { is_whole } = self.use_for(start, range, shape) {
@@ -120,12 +120,12 @@ impl Block {
                 let (sorted, handles) = sort(text, start, self.length)?;
                 let offsets: Vec<u32> =
                     (0..self.length as usize).map(|index| sorted.get(index) as u32).collect();
-                *self = Self::with_descendants(0, &offsets, &handles, text.heap(), shelf)?;
+                *self = Self::with_descendants(0, &offsets, &handles, text.heap(), pager)?;
             } else if is_whole {
                 let (sorted, handles) = sort(text, start, self.length)?;
                 let entry = |index| handles.at(sorted.get(index));
                 self.words =
-                    Some(WordTree::build(shelf, text.heap(), self.length as usize, entry)?);
+                    Some(WordTree::build(pager, text.heap(), self.length as usize, entry)?);
             } else {
                 self.children = divide(self.length, shape).map(Self::new).map(Arc::new).collect();
             }
@@ -133,7 +133,7 @@ impl Block {
         if let Use::Children = self.use_for(start, range, shape) {
             for child in &mut self.children {
                 if !child.cover(start, range, shape, &mut Parts::default()) {
-                    Arc::make_mut(child).prepare(start, range, text, shelf)?;
+                    Arc::make_mut(child).prepare(start, range, text, pager)?;
                 }
                 start += child.length;
             }
@@ -147,11 +147,11 @@ impl Block {
         sorted: &[u32],
         handles: &Handles,
         heap: &Heap,
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
     ) -> Result<Self> {
         let length = sorted.len() as u64;
         let entry = |index: usize| handles.at(sorted[index] as usize);
-        let words = Some(WordTree::build(shelf, heap, sorted.len(), entry)?);
+        let words = Some(WordTree::build(pager, heap, sorted.len(), entry)?);
         let (mut starts, mut lists, mut next) = (Vec::new(), Vec::new(), start);
         for length in divide(length, heap.shape()) {
             starts.push(next);
@@ -162,7 +162,7 @@ impl Block {
             lists[starts.partition_point(|&start| start <= offset) - 1].push(offset);
         }
         let children = starts.into_iter().zip(lists).map(|(start, list)| {
-            Self::with_descendants(start, &list, handles, heap, shelf).map(Arc::new)
+            Self::with_descendants(start, &list, handles, heap, pager).map(Arc::new)
         });
         Ok(Self { length, words, children: children.collect::<Result<_>>()? })
     }
@@ -222,14 +222,14 @@ impl Block {
         })
     }
 
-    pub fn open(stored: &StoredBlock, shelf: &Arc<Shelf>) -> Result<Self> {
-        let children = stored.children.iter().map(|child| Self::open(child, shelf).map(Arc::new));
+    pub fn open(stored: &StoredBlock, pager: &Arc<Pager>) -> Result<Self> {
+        let children = stored.children.iter().map(|child| Self::open(child, pager).map(Arc::new));
         Ok(Self {
             length: stored.length,
             words: stored
                 .words
                 .as_ref()
-                .map(|it| WordTree::open(it, shelf))
+                .map(|it| WordTree::open(it, pager))
                 .transpose()?
                 .map(|it| it.0),
             children: children.collect::<Result<_>>()?,

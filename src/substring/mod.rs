@@ -15,7 +15,7 @@ use cover::Cover;
 
 use crate::{
     error::{Result, error},
-    pages::Shelf,
+    pages::Pager,
     position::{Offset, Rank, check_position, ranks_from},
     suffix::SuffixArray,
     text::Text,
@@ -58,10 +58,10 @@ impl Block {
         &mut self,
         text: &Text,
         range: &Range<Offset>,
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
     ) -> Result<()> {
         whole_words(text, range)
-            .map_or(Ok(()), |words| self.prepare(Offset(0), &words, text, shelf))
+            .map_or(Ok(()), |words| self.prepare(Offset(0), &words, text, pager))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::{
     error::{Result, ensure},
     interrupt,
     ordering::partition_point,
-    pages::{Guard, PageKind, PagedBytes, Shelf, StoredBytes, pin},
+    pages::{Guard, PageKind, PagedBytes, Pager, StoredBytes, pin},
     position::Handle,
     shape::Shape,
 };
@@ -51,7 +51,7 @@ pub(crate) struct StoredHeap {
 impl Heap {
     /// A heap that holds `text` at address 0.
     pub fn new(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         shape: Shape,
         k: u64,
         text: &[u8],
@@ -60,7 +60,7 @@ impl Heap {
         let base = Base::random();
         let mut samples = 0u64.to_le_bytes().to_vec();
         let running = sample(&base, shape, 0, 0, text, |value| samples.extend(value.to_le_bytes()));
-        let paged = |kind, bytes| PagedBytes::new(shelf, kind, shape.page_bits, bytes, saves_pages);
+        let paged = |kind, bytes| PagedBytes::new(pager, kind, shape.page_bits, bytes, saves_pages);
         let mut heap = Self {
             bytes: paged(PageKind::Text, text)?,
             samples: paged(PageKind::Fingerprints, &samples)?,
@@ -310,9 +310,9 @@ impl Heap {
         })
     }
 
-    pub(super) fn open(stored: &StoredHeap, shelf: &Arc<Shelf>) -> Result<Self> {
+    pub(super) fn open(stored: &StoredHeap, pager: &Arc<Pager>) -> Result<Self> {
         ensure!(stored.shape.is_usable(), "an index has the shape {:?}", stored.shape);
-        let open = |bytes, kind| PagedBytes::open(bytes, shelf, kind, stored.shape.page_bits);
+        let open = |bytes, kind| PagedBytes::open(bytes, pager, kind, stored.shape.page_bits);
         Ok(Self {
             bytes: open(&stored.bytes, PageKind::Text)?,
             samples: open(&stored.samples, PageKind::Fingerprints)?,

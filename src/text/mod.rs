@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     error::{Result, ensure},
     interrupt, ordering,
-    pages::{Shelf, pin},
+    pages::{Pager, pin},
     position::{Handle, Offset},
     shape::Shape,
 };
@@ -54,22 +54,22 @@ impl Text {
     /// A text in which each handle equals its offset. With `saves_pages` its pages go straight to
     /// the store.
     pub fn new(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         shape: Shape,
         k: u64,
         bytes: &[u8],
         saves_pages: bool,
     ) -> Result<Self> {
         let (heap, mut pieces) =
-            (Heap::new(shelf, shape, k, bytes, saves_pages)?, pieces::Pieces::new());
+            (Heap::new(pager, shape, k, bytes, saves_pages)?, pieces::Pieces::new());
         let whole = Span { first: Handle(0), length: bytes.len() as u64 };
         pieces.replace(&heap, Offset(0)..Offset(0), whole)?;
         Ok(Self { heap, pieces })
     }
 
     #[cfg(test)]
-    pub fn of_zeros(shelf: &Arc<Shelf>, shape: Shape, k: u64, length: u64) -> Result<Self> {
-        let mut text = Self::new(shelf, shape, k, &[], false)?;
+    pub fn of_zeros(pager: &Arc<Pager>, shape: Shape, k: u64, length: u64) -> Result<Self> {
+        let mut text = Self::new(pager, shape, k, &[], false)?;
         text.heap.fill_with_zeros(length);
         text.pieces.replace(&text.heap, Offset(0)..Offset(0), Span { first: Handle(0), length })?;
         Ok(text)
@@ -242,12 +242,12 @@ impl Text {
         Ok(())
     }
 
-    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredText> {
-        Ok(StoredText { heap: self.heap.save()?, pieces: self.pieces.save(shelf)? })
+    pub fn save(&self, pager: &Arc<Pager>) -> Result<StoredText> {
+        Ok(StoredText { heap: self.heap.save()?, pieces: self.pieces.save(pager)? })
     }
 
-    pub fn open(stored: &StoredText, shelf: &Arc<Shelf>) -> Result<Self> {
-        let heap = Heap::open(&stored.heap, shelf)?;
-        Ok(Self { heap, pieces: pieces::Pieces::open(&stored.pieces, shelf)? })
+    pub fn open(stored: &StoredText, pager: &Arc<Pager>) -> Result<Self> {
+        let heap = Heap::open(&stored.heap, pager)?;
+        Ok(Self { heap, pieces: pieces::Pieces::open(&stored.pieces, pager)? })
     }
 }

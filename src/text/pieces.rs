@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::{Heap, fingerprint::Fingerprint, leaf_map::LeafMap};
 use crate::{
     error::{Result, ensure, error},
-    pages::{PageKind, Persist, Shelf, StoredTable, Table},
+    pages::{PageKind, Pager, Persist, StoredTable, Table},
     position::{Handle, Offset},
 };
 
@@ -67,11 +67,11 @@ struct Node {
 impl Persist for Node {
     type Stored = Self;
 
-    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+    fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<Self> {
         Ok(self.clone())
     }
 
-    fn open(stored: Self, _: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+    fn open(stored: Self, _: &Arc<Pager>, _: PageKind) -> Result<Self> {
         Ok(stored)
     }
 }
@@ -305,12 +305,12 @@ impl Pieces {
         Ok(())
     }
 
-    pub fn save(&self, shelf: &Arc<Shelf>) -> Result<StoredPieces> {
-        Ok(StoredPieces { nodes: self.nodes.save(shelf, PageKind::Pieces)?, root: self.root })
+    pub fn save(&self, pager: &Arc<Pager>) -> Result<StoredPieces> {
+        Ok(StoredPieces { nodes: self.nodes.save(pager, PageKind::Pieces)?, root: self.root })
     }
 
-    pub fn open(stored: &StoredPieces, shelf: &Arc<Shelf>) -> Result<Self> {
-        let nodes: Table<Node> = Table::open(&stored.nodes, shelf, PageKind::Pieces)?;
+    pub fn open(stored: &StoredPieces, pager: &Arc<Pager>) -> Result<Self> {
+        let nodes: Table<Node> = Table::open(&stored.nodes, pager, PageKind::Pieces)?;
         let (mut leaves, mut length) = (Vec::new(), 0);
         for (id, node) in nodes.iter().filter(|(_, node)| node.is_leaf) {
             leaves.extend(node.entries.iter().map(|entry| (Handle(entry.target), id)));

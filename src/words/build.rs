@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     error::Result,
-    pages::{Shelf, Table, pin},
+    pages::{Pager, Table, pin},
     position::Handle,
     shares::{on_threads, share_of},
     text::Heap,
@@ -22,13 +22,13 @@ use crate::{
 
 /// The memory that a build may take, besides the text that it is given.
 #[derive(Clone, Copy)]
-pub(crate) struct Room {
+pub(crate) struct BuildBudget {
     pub sort_bytes: u64,
     /// Whether pages go straight to the store, and not to the cache.
     pub saves_pages: bool,
 }
 
-impl Default for Room {
+impl Default for BuildBudget {
     fn default() -> Self {
         Self { sort_bytes: 1 << 30, saves_pages: false }
     }
@@ -42,40 +42,45 @@ fn cuts(count: usize, heap: &Heap) -> impl Iterator<Item = Range<usize>> + use<>
 
 impl WordTree {
     /// The tree of all words of `text`, which `heap` holds at address 0.
-    pub fn of_text(shelf: &Arc<Shelf>, heap: &Heap, text: &[u8], room: Room) -> Result<Self> {
+    pub fn of_text(
+        pager: &Arc<Pager>,
+        heap: &Heap,
+        text: &[u8],
+        budget: BuildBudget,
+    ) -> Result<Self> {
         if heap.k() > MOST_COMPARED_K
-            && !room.saves_pages
-            && Sorted::bytes_for(text.len()) <= room.sort_bytes
+            && !budget.saves_pages
+            && Sorted::bytes_for(text.len()) <= budget.sort_bytes
         {
             let handle = |offset: usize| Handle(offset as u64);
             let sorted = Sorted::words(text, heap.k(), heap.shape().direct_bytes, handle)?;
-            return Self::build(shelf, heap, text.len(), |at| handle(sorted.get(at)));
+            return Self::build(pager, heap, text.len(), |at| handle(sorted.get(at)));
         }
         let (words, fence_bits) = (Words { text, k: heap.k() as usize }, heap.shape().fence_bits);
         // The heap's pages may not be in memory.
         let key_at = |handle: Handle| words.key(handle.0 as usize);
-        let parts = sort_in_parts(words, room.sort_bytes, |sorted| {
+        let parts = sort_in_parts(words, budget.sort_bytes, |sorted| {
             let leaves = cuts(sorted.len(), heap).map(|cut| {
                 let handles = &sorted[cut];
                 let keys: Vec<Key> = page::fenced(handles, fence_bits).map(key_at).collect();
                 let page = page::pack(handles, &keys, fence_bits);
-                let leaf = if room.saves_pages {
-                    Leaf::written(shelf, &page)?
+                let leaf = if budget.saves_pages {
+                    Leaf::written(pager, &page)?
                 } else {
-                    Leaf::new(shelf, page)
+                    Leaf::new(pager, page)
                 };
                 let (handle, count) = (handles[0], handles.len() as u64);
                 Ok((Summary { key: key_at(handle), handle, count }, leaf))
             });
-            shelf.make_room();
+            pager.make_room();
             leaves.collect::<Result<Vec<_>>>()
         })?;
-        Self::over(shelf, heap, parts)
+        Self::over(pager, heap, parts)
     }
 
     /// The tree of `count` entries, which `entry` gives in the order (word, handle).
     pub fn build(
-        shelf: &Arc<Shelf>,
+        pager: &Arc<Pager>,
         heap: &Heap,
         count: usize,
         entry: impl Fn(usize) -> Handle + Sync,
@@ -85,17 +90,17 @@ impl WordTree {
             let leaves = cuts(share.min(count - start), heap).map(|cut| {
                 let handles: Vec<Handle> = cut.map(|index| entry(start + index)).collect();
                 let (guard, count) = (&pin(), handles.len() as u64);
-                let leaf = Leaf::new(shelf, page_of(&handles, heap, guard)?);
+                let leaf = Leaf::new(pager, page_of(&handles, heap, guard)?);
                 Ok((Summary { count, ..separator(heap, handles[0], guard)? }, leaf))
             });
             leaves.collect::<Result<Vec<_>>>()
         });
-        Self::over(shelf, heap, parts.into_iter().collect::<Result<_>>()?)
+        Self::over(pager, heap, parts.into_iter().collect::<Result<_>>()?)
     }
 
-    fn over(shelf: &Arc<Shelf>, heap: &Heap, mut parts: Vec<Vec<(Summary, Leaf)>>) -> Result<Self> {
+    fn over(pager: &Arc<Pager>, heap: &Heap, mut parts: Vec<Vec<(Summary, Leaf)>>) -> Result<Self> {
         if parts.iter().all(Vec::is_empty) {
-            parts.push(vec![(Summary::default(), Leaf::new(shelf, page_of(&[], heap, &pin())?))]);
+            parts.push(vec![(Summary::default(), Leaf::new(pager, page_of(&[], heap, &pin())?))]);
         }
         let (mut nodes, shape, leaves) =
             (Table::default(), heap.shape(), parts.into_iter().flatten());
@@ -103,7 +108,7 @@ impl WordTree {
         while level.len() > 1 {
             level = add_level(&mut nodes, level.into_iter(), shape.node_fanout, Children::Nodes);
         }
-        Ok(Self { nodes, root: level[0].1 as usize, shelf: shelf.clone() })
+        Ok(Self { nodes, root: level[0].1 as usize, pager: pager.clone() })
     }
 }
 

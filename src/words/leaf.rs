@@ -24,7 +24,7 @@ use super::{
 use crate::{
     error::{Result, ensure},
     interrupt, ordering,
-    pages::{Extent, Guard, PageKind, Shelf, StoredExtent, prefetch_all},
+    pages::{Extent, Guard, PageKind, Pager, StoredExtent, prefetch_all},
     position::Handle,
     text::Heap,
 };
@@ -66,14 +66,14 @@ impl Leaf {
         Self { page, last_seen: last_seen.into(), deltas: Vec::new(), revision: 0 }
     }
 
-    pub fn new(shelf: &Arc<Shelf>, mut page: Box<[u8]>) -> Self {
+    pub fn new(pager: &Arc<Pager>, mut page: Box<[u8]>) -> Self {
         let last_seen = page.as_mut_ptr();
-        Self::over(Extent::new(shelf, PageKind::Occurrences, [page]), last_seen)
+        Self::over(Extent::new(pager, PageKind::Occurrences, [page]), last_seen)
     }
 
     /// A leaf whose page goes straight to the store.
-    pub fn written(shelf: &Arc<Shelf>, page: &[u8]) -> Result<Self> {
-        let page = Extent::written(shelf, PageKind::Occurrences, page.chunks_exact(page.len()))?;
+    pub fn written(pager: &Arc<Pager>, page: &[u8]) -> Result<Self> {
+        let page = Extent::written(pager, PageKind::Occurrences, page.chunks_exact(page.len()))?;
         Ok(Self::over(page, null_mut()))
     }
 
@@ -259,8 +259,8 @@ impl Leaf {
     }
 
     /// A leaf of that page, without deltas.
-    pub fn open(page: StoredExtent, shelf: &Arc<Shelf>) -> Result<Self> {
-        let page = Extent::open_revised(shelf, PageKind::Occurrences, page, patch::assemble)?;
+    pub fn open(page: StoredExtent, pager: &Arc<Pager>) -> Result<Self> {
+        let page = Extent::open_revised(pager, PageKind::Occurrences, page, patch::assemble)?;
         Ok(Self::over(page, null_mut()))
     }
 }

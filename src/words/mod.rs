@@ -34,7 +34,7 @@ mod verify;
 
 use std::sync::Arc;
 
-pub(crate) use build::Room;
+pub(crate) use build::BuildBudget;
 pub(crate) use cursor::Cursor;
 use node::{Children, Node, Summary};
 pub(crate) use plan::Plan;
@@ -45,7 +45,7 @@ pub(crate) use update::{BYTES_PER_SORTED_WORD, Folding};
 
 use crate::{
     error::Result,
-    pages::{Guard, Shelf, Table},
+    pages::{Guard, Pager, Table},
     position::Handle,
     text::Heap,
 };
@@ -57,7 +57,7 @@ const MOST_COMPARED_K: u64 = 128;
 pub(crate) struct WordTree {
     nodes: Table<Node>,
     root: usize,
-    shelf: Arc<Shelf>,
+    pager: Arc<Pager>,
 }
 
 impl WordTree {

@@ -15,7 +15,7 @@ use super::{
 use crate::{
     error::{Result, ensure, error},
     ordering::partition_point,
-    pages::{PageKind, Persist, Shelf, StoredExtent, prefetch, prefetch_all},
+    pages::{PageKind, Pager, Persist, StoredExtent, prefetch, prefetch_all},
     position::Handle,
     text::Heap,
 };
@@ -297,7 +297,7 @@ impl Node {
 impl Persist for Node {
     type Stored = StoredNode;
 
-    fn save(&self, _: &Arc<Shelf>, _: PageKind) -> Result<StoredNode> {
+    fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<StoredNode> {
         let children = match &self.children {
             Children::Nodes(ids) => Children::Nodes(ids.clone()),
             Children::Leaves(leaves) => {
@@ -313,7 +313,7 @@ impl Persist for Node {
         })
     }
 
-    fn open(stored: StoredNode, shelf: &Arc<Shelf>, _: PageKind) -> Result<Self> {
+    fn open(stored: StoredNode, pager: &Arc<Pager>, _: PageKind) -> Result<Self> {
         let summaries: Vec<_> =
             stored.summaries.as_chunks().0.iter().map(Summary::from_bytes).collect();
         let (count, children) = match stored.children {
@@ -321,7 +321,7 @@ impl Persist for Node {
             Children::Leaves(stored) => {
                 let mut leaves = Vec::with_capacity(stored.len());
                 for leaf in stored {
-                    leaves.push(Leaf::open(leaf, shelf)?);
+                    leaves.push(Leaf::open(leaf, pager)?);
                 }
                 (leaves.len(), Children::Leaves(leaves))
             }

@@ -187,9 +187,9 @@ impl Planner<'_> {
             let page = page_of(handles, heap, guard)?;
             let leaf = match (old.len(), parts) {
                 (1, 1) => leaves[child].revised(page, &deltas),
-                _ => Leaf::new(&self.tree.shelf, page),
+                _ => Leaf::new(&self.tree.pager, page),
             };
-            if self.may_save_pages && self.tree.shelf.is_crowded() {
+            if self.may_save_pages && self.tree.pager.is_crowded() {
                 leaf.save_page()?;
             }
             new.push(leaf);

@@ -19,7 +19,7 @@ use super::{
 use crate::{
     codec,
     error::{Result, ensure, error},
-    pages::{Lease, PageKind, Persist, RecordPlace, Shelf, StoredExtent, StoredTable, Table},
+    pages::{Lease, PageKind, Pager, Persist, RecordPlace, StoredExtent, StoredTable, Table},
     shares::{on_threads, share_of},
 };
 
@@ -91,9 +91,9 @@ impl SavedNode {
     }
 
     /// None if nothing has changed but counts that follow from others.
-    fn change_to(&self, node: &Node, shelf: &Arc<Shelf>) -> Result<Option<NodeChange>> {
+    fn change_to(&self, node: &Node, pager: &Arc<Pager>) -> Result<Option<NodeChange>> {
         if !Shared::ptr_eq(&self.separators, &node.prefixes) {
-            return whole(node, shelf).map(Some);
+            return whole(node, pager).map(Some);
         }
         if self.revision == node.revision {
             return Ok(None);
@@ -119,17 +119,17 @@ impl SavedNode {
     }
 }
 
-fn whole(node: &Node, shelf: &Arc<Shelf>) -> Result<NodeChange> {
-    node.save(shelf, PageKind::Counts).map(NodeChange::Whole)
+fn whole(node: &Node, pager: &Arc<Pager>) -> Result<NodeChange> {
+    node.save(pager, PageKind::Counts).map(NodeChange::Whole)
 }
 
 impl NodeChange {
-    fn apply(self, node: &mut Node, shelf: &Arc<Shelf>) -> Result<()> {
+    fn apply(self, node: &mut Node, pager: &Arc<Pager>) -> Result<()> {
         match self {
-            Self::Whole(stored) => *node = Node::open(stored, shelf, PageKind::Counts)?,
+            Self::Whole(stored) => *node = Node::open(stored, pager, PageKind::Counts)?,
             Self::Leaves { restarted, deltas } => {
                 for (child, page, count) in restarted {
-                    *node.leaf_mut(child)? = Leaf::open(page, shelf)?;
+                    *node.leaf_mut(child)? = Leaf::open(page, pager)?;
                     node.counts[child] = count;
                 }
                 for (child, delta) in node.take_in(deltas)? {
@@ -171,7 +171,7 @@ impl WordTree {
                 base
             }
             None => {
-                let base = self.nodes.save(&self.shelf, PageKind::Counts)?;
+                let base = self.nodes.save(&self.pager, PageKind::Counts)?;
                 *baseline = self.baseline(base.clone(), self.nodes.leases(), Vec::new());
                 base
             }
@@ -193,8 +193,8 @@ impl WordTree {
         // No node is ever removed, so the ids have no gaps.
         for (id, node) in self.nodes.iter() {
             let change = match baseline.nodes.get(id) {
-                Some(saved) => saved.change_to(node, &self.shelf)?,
-                None => Some(whole(node, &self.shelf)?),
+                Some(saved) => saved.change_to(node, &self.pager)?,
+                None => Some(whole(node, &self.pager)?),
             };
             if let Some(change) = change {
                 run.push((id, codec::encode(&change).into()));
@@ -202,19 +202,19 @@ impl WordTree {
             }
         }
         if !run.is_empty() {
-            baseline.runs.push(Lease::write(&self.shelf, PageKind::Deltas, &codec::encode(&run))?);
+            baseline.runs.push(Lease::write(&self.pager, PageKind::Deltas, &codec::encode(&run))?);
         }
         Ok(())
     }
 
-    pub fn open(stored: &StoredWords, shelf: &Arc<Shelf>) -> Result<(Self, Baseline)> {
-        let nodes = Table::open(&stored.base, shelf, PageKind::Counts)?;
+    pub fn open(stored: &StoredWords, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
+        let nodes = Table::open(&stored.base, pager, PageKind::Counts)?;
         ensure!(nodes.iter().map(|(id, _)| id).eq(0..nodes.count()), "a k-words tree lacks a node");
         let (leases, mut runs) = (nodes.leases(), Vec::new());
-        let mut tree = Self { nodes, root: stored.root, shelf: shelf.clone() };
+        let mut tree = Self { nodes, root: stored.root, pager: pager.clone() };
         let (mut waiting, mut bytes) = (Vec::<Vec<ByteBuf>>::new(), 0);
         for (number, &place) in (1..).zip(&stored.runs) {
-            let (lease, run) = Lease::open(shelf, place)?;
+            let (lease, run) = Lease::open(pager, place)?;
             runs.push(lease);
             bytes += run.len();
             for (id, change) in codec::decode::<Run>(&run)? {
@@ -238,13 +238,13 @@ impl WordTree {
 
     /// Applies each node's changes, which take that many bytes together.
     fn catch_up(&mut self, changes: &[Vec<ByteBuf>], bytes: usize) -> Result<()> {
-        let shelf = &self.shelf;
+        let pager = &self.pager;
         let mut nodes = self.nodes.edit_each(|id| changes.get(id).is_some_and(|it| !it.is_empty()));
         let share = nodes.len().div_ceil(bytes.div_ceil(share_of(bytes)).max(1)).max(1);
         let outcomes = on_threads(nodes.chunks_mut(share), |nodes| {
             for (id, node) in nodes {
                 for change in &changes[*id] {
-                    codec::decode::<NodeChange>(change)?.apply(node, shelf)?;
+                    codec::decode::<NodeChange>(change)?.apply(node, pager)?;
                 }
             }
             Ok(())

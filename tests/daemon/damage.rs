@@ -9,7 +9,7 @@ use crate::{
     model::{self, Model},
 };
 
-/// A stopped daemon with a text that has an image and a home of its own.
+/// A stopped daemon with a text that has an image and a tablespace of its own.
 fn site_with_a_large_text() -> (Site, Model) {
     let (site, text) = (Site::new(""), Model(model::random_text(1, 4_300_000, b"ACGT")));
     site.write("file", &text.0);
@@ -82,8 +82,9 @@ fn a_damaged_image_is_rewritten_from_sled_and_sled_from_the_log() {
 fn damage_to_sled_that_only_a_query_finds_is_mended_on_the_way() {
     let (mut site, text) = site_with_a_large_text();
     let spoil = |site: &Site| {
-        let home = site.files().into_iter().max_by_key(|path| fs::metadata(path).unwrap().len());
-        tamper(&home.unwrap(), |bytes| {
+        let tablespace =
+            site.files().into_iter().max_by_key(|path| fs::metadata(path).unwrap().len());
+        tamper(&tablespace.unwrap(), |bytes| {
             let places: Vec<usize> =
                 memchr::memmem::find_iter(bytes, &text.0[2_000_000..][..30]).collect();
             assert!(!places.is_empty());

@@ -94,7 +94,7 @@ fn a_verb_pages_through_more_than_one_reply_holds() {
 #[test]
 fn after_a_purge_no_file_holds_the_removed_bytes() {
     const SECRET: &str = "hunter2-hunter2";
-    // Replaced by edits or by a new sort; in the home of small texts, or in one of its own.
+    // Replaced by edits or by a new sort; in the tablespace of small texts, or in one of its own.
     for (length, occurrences) in [(300, 2), (300, 900), (4_300_000, 2)] {
         let mut site = Site::serving("");
         let holders = |site: &Site| {

@@ -98,7 +98,11 @@ fn a_copy_shares_its_pages_through_restarts_and_outlives_its_source() {
         assert!(rig.holds(&texts));
         assert_eq!(rig.engine.counters().sorted_texts.load(Relaxed) == 0, keeps_sled);
         rig.engine.checkpoint().unwrap();
-        assert_eq!(rig.engine.shared.storage.homes.all().len(), 2, "its own and the catalog's");
+        assert_eq!(
+            rig.engine.shared.storage.tablespaces.all().len(),
+            2,
+            "its own and the catalog's"
+        );
     }
 }
 

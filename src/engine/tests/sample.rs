@@ -10,7 +10,7 @@ use crate::{
     store::{DataDirectory, Holder, Opened},
 };
 
-/// With tiny pages a few hundred bytes need an image, a home of their own, and blocks.
+/// With tiny pages a few hundred bytes need an image, a tablespace of their own, and blocks.
 #[test]
 #[ignore = "writes a new sample for tests/formats"]
 fn write_sample() {

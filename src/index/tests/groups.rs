@@ -28,10 +28,10 @@ fn groups_of_edits_match_the_model_through_saves_and_restarts() {
     {
         for (k, cache_bytes) in [(1, 2048), (3, u64::MAX), (8, 2048), (33, u64::MAX), (140, 2048)] {
             println!("seed {seed}, {name}, k = {k}");
-            let (random, shelf) =
-                (&mut Rng::with_seed(seed * 1000 + k), Shelf::in_memory(cache_bytes));
+            let (random, pager) =
+                (&mut Rng::with_seed(seed * 1000 + k), Pager::in_memory(cache_bytes));
             let mut index =
-                Index::build(&shelf, Shape::TINY, &text, None, KChoice::Fixed(k)).unwrap();
+                Index::build(&pager, Shape::TINY, &text, None, KChoice::Fixed(k)).unwrap();
             let (mut model, mut baseline) = (Model(text.clone()), Baseline::default());
             for _ in 0..16 {
                 let group = random_group(&mut model, random);
@@ -55,21 +55,21 @@ fn groups_of_edits_match_the_model_through_saves_and_restarts() {
 
 #[test]
 fn a_dense_change_to_standard_pages_is_saved_in_a_fraction_of_their_size() {
-    let (random, shelf) = (&mut Rng::with_seed(3), Shelf::in_memory(u64::MAX));
+    let (random, pager) = (&mut Rng::with_seed(3), Pager::in_memory(u64::MAX));
     let mut model = Model(model::random_text(1, 300_000, b"ACGT"));
     let mut index =
-        Index::build(&shelf, Shape::STANDARD, &model.0, None, KChoice::Fixed(32)).unwrap();
+        Index::build(&pager, Shape::STANDARD, &model.0, None, KChoice::Fixed(32)).unwrap();
     let mut baseline = Baseline::default();
     index.save(&mut baseline).unwrap();
-    let whole = shelf.stored_bytes();
+    let whole = pager.stored_bytes();
     for (offset, length, bytes) in
         [(300_000, 0, model::random_text(2, 24_000, b"ACGT")), (5000, 24_000, Vec::new())]
     {
-        let before = shelf.stored_bytes();
+        let before = pager.stored_bytes();
         index.splice(Offset(offset as u64), length as u64, &bytes).unwrap();
         model.apply(&model::Edit { offset, length, bytes });
         index.save(&mut baseline).unwrap();
-        assert!(shelf.stored_bytes() - before < whole / 3);
+        assert!(pager.stored_bytes() - before < whole / 3);
     }
     let index = reopen_from(index, &mut baseline);
     index.verify().unwrap();

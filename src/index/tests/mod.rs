@@ -20,7 +20,7 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Shelf::in_memory(2048), Shape::TINY, text, None, KChoice::Fixed(k)).unwrap()
+    Index::build(&Pager::in_memory(2048), Shape::TINY, text, None, KChoice::Fixed(k)).unwrap()
 }
 
 fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
@@ -85,8 +85,8 @@ fn reopen(index: Index) -> Index {
 
 fn reopen_from(index: Index, baseline: &mut Baseline) -> Index {
     let stored = crate::codec::encode(&index.save(baseline).unwrap());
-    index.shelf.forget(&index.shelf.take_released());
-    let opened = Index::open(&crate::codec::decode(&stored).unwrap(), &index.shelf.reopened());
+    index.pager.forget(&index.pager.take_released());
+    let opened = Index::open(&crate::codec::decode(&stored).unwrap(), &index.pager.reopened());
     let (index, opened_baseline) = opened.unwrap();
     *baseline = opened_baseline;
     index
@@ -170,12 +170,13 @@ fn pages_of_the_standard_size_match_the_model() {
 
 #[test]
 fn a_build_that_saves_its_pages_keeps_none_in_memory() {
-    let (random, room) = (&mut Rng::with_seed(8), Room { sort_bytes: 2000, saves_pages: true });
+    let (random, budget) =
+        (&mut Rng::with_seed(8), BuildBudget { sort_bytes: 2000, saves_pages: true });
     for k in [3, 200] {
-        let (shelf, model) = (Shelf::in_memory(2048), Model(model::fibonacci(1500)));
+        let (pager, model) = (Pager::in_memory(2048), Model(model::fibonacci(1500)));
         let index =
-            Index::build_within(room, &shelf, Shape::TINY, &model.0, None, KChoice::Fixed(k));
-        let usage = shelf.cache().usage();
+            Index::build_within(budget, &pager, Shape::TINY, &model.0, None, KChoice::Fixed(k));
+        let usage = pager.cache().usage();
         assert!(usage.made_bytes < 1000 && usage.saved_bytes <= 2048, "{}", usage.made_bytes);
         check(&reopen(index.unwrap()), &model, random);
     }
@@ -231,9 +232,9 @@ fn fingerprints_tell_the_thue_morse_word_from_its_complement() {
 /// How many pages `action` reads from a cold start.
 pub(super) fn pages_read(index: &Index, action: impl FnOnce(&mut Index)) -> u64 {
     let mut cold = reopen(index.clone());
-    let before = cold.shelf.cache().usage().misses;
+    let before = cold.pager.cache().usage().misses;
     action(&mut cold);
-    cold.shelf.cache().usage().misses - before
+    cold.pager.cache().usage().misses - before
 }
 
 #[test]

@@ -189,9 +189,9 @@ fn every_search_matches_its_definition() {
                 let rules = Rules { separator: SEPARATOR, is_upper_case: false, format: "".into() };
                 Listing { rules, labels: labels.collect() }
             });
-            let shelf = Shelf::in_memory(2048);
+            let pager = Pager::in_memory(2048);
             let mut index =
-                Index::build(&shelf, Shape::TINY, &model.0, listing.as_ref(), KChoice::Fixed(k))
+                Index::build(&pager, Shape::TINY, &model.0, listing.as_ref(), KChoice::Fixed(k))
                     .unwrap();
             for _ in 0..3 {
                 check(&index, &model, random);

@@ -26,15 +26,15 @@ impl PageStore for Zeros {
 #[test]
 fn offsets_and_handles_past_32_bits_match_the_model() {
     let (k, random) = (8, &mut Rng::with_seed(5));
-    let shelf = Shelf::new(Arc::new(Zeros), Cache::new(1 << 20));
+    let pager = Pager::new(Arc::new(Zeros), Cache::new(1 << 20));
     let shape = Shape { leaf_handles: 16, leaf_deltas: 5, fence_bits: 2, ..Shape::STANDARD };
-    let mut text = Text::of_zeros(&shelf, shape, k, ZEROS).unwrap();
-    let mut words = WordTree::build(&shelf, text.heap(), 0, |_| unreachable!()).unwrap();
+    let mut text = Text::of_zeros(&pager, shape, k, ZEROS).unwrap();
+    let mut words = WordTree::build(&pager, text.heap(), 0, |_| unreachable!()).unwrap();
     let (start, fence) = (ZEROS - (k - 1), b"0123456789abcdefghij");
     let patch = Patch { removed: Vec::new(), ..text.splice(Offset(ZEROS), 0, fence).unwrap() };
     words.apply(text.heap(), &[patch], Folding::Prompt, 0).unwrap();
     let (blocks, clusters) = (Arc::new(Block::new(text.len())), Clusters::default());
-    let mut index = Index { text, words, blocks, clusters, documents: None, shelf };
+    let mut index = Index { text, words, blocks, clusters, documents: None, pager };
 
     let (kept, mut model) = (ZEROS + fence.len() as u64, Model::default());
     let mut edit = model::Edit { offset: 0, length: 0, bytes: model::fibonacci(500) };

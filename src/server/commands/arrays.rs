@@ -22,7 +22,7 @@ impl Lookup {
     fn parse(arguments: &mut Arguments, position: &str, options: &[&str]) -> Result<Self> {
         let (key, position) = (arguments.key()?, arguments.number(position)?);
         let mut lookup = Self { key, position, count: None, range: None, with_documents: false };
-        while let Some(option) = arguments.word() {
+        while let Some(option) = arguments.keyword() {
             match option.as_str() {
                 other if !options.contains(&other) => return Err(arguments.unknown(other)),
                 "COUNT" => lookup.count = Some(arguments.number("count")?),

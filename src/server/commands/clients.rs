@@ -33,7 +33,7 @@ fn describe(address: &str, id: u64, client: &Client) -> String {
 
 pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let address = address(session);
-    let reply = match arguments.word().unwrap_or_default().as_str() {
+    let reply = match arguments.keyword().unwrap_or_default().as_str() {
         "ID" => Reply::Integer(session.id),
         "SETNAME" => {
             let name = arguments.bytes()?;
@@ -67,7 +67,7 @@ fn kill(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let clients = session.server.clients.lock();
     let mut doomed: Vec<u64> = clients.keys().copied().collect();
     let mut spares_self = true;
-    while let Some(filter) = arguments.word() {
+    while let Some(filter) = arguments.keyword() {
         match filter.as_str() {
             "ID" => {
                 let wanted = arguments.number("client's number")?;
@@ -81,7 +81,7 @@ fn kill(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
             "TYPE" if arguments.bytes()?.eq_ignore_ascii_case(b"normal") => {}
             "USER" if arguments.bytes()? == b"default" => {}
             "ADDR" | "LADDR" | "TYPE" | "USER" => doomed.clear(),
-            "SKIPME" => match arguments.word().as_deref() {
+            "SKIPME" => match arguments.keyword().as_deref() {
                 Some(answer @ ("YES" | "NO")) => spares_self = answer == "YES",
                 _ => return Err(redis_syntax_error()),
             },

@@ -43,7 +43,7 @@ pub(super) fn quit(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn hello(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let protocol = match arguments.word().map(|version| version.parse::<i64>()) {
+    let protocol = match arguments.keyword().map(|version| version.parse::<i64>()) {
         None => session.protocol,
         Some(Ok(2)) => Protocol::Resp2,
         Some(Ok(3)) => Protocol::Resp3,
@@ -53,7 +53,7 @@ pub(super) fn hello(session: &mut Session, arguments: &mut Arguments) -> Result<
         }
     };
     let mut name = None;
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             // The socket's file mode is the only guard; as in Redis without a password, any will do.
             "AUTH" => drop((arguments.bytes()?, arguments.bytes()?)),
@@ -75,7 +75,7 @@ pub(super) fn hello(session: &mut Session, arguments: &mut Arguments) -> Result<
 }
 
 pub(super) fn shut_down(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         if !["NOSAVE", "SAVE", "NOW", "FORCE"].contains(&option.as_str()) {
             return Err(redis_syntax_error());
         }

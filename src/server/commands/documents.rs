@@ -85,7 +85,7 @@ pub(super) fn at(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, mut limit, mut with_descriptions) = (arguments.key()?, (0, u64::MAX), false);
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "LIMIT" => limit = arguments.limit()?,
             "WITHDESCRIPTIONS" => with_descriptions = true,

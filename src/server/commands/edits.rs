@@ -10,7 +10,7 @@ use crate::{
 
 /// Reads the options that follow an edit.
 fn with_options(mut edit: Edit, rest: &mut Arguments) -> Result<Edit> {
-    while let Some(option) = rest.word() {
+    while let Some(option) = rest.keyword() {
         match option.as_str() {
             "IFVERSION" => edit.if_version = Some(rest.number("version")?),
             "DOC" if edit.document.is_none() => edit.document = Some(rest.bytes()?),

@@ -23,7 +23,7 @@ const SECTIONS: [(&str, Section); 8] = [
 ];
 
 pub(super) fn info(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let wanted: Vec<String> = std::iter::from_fn(|| arguments.word()).collect();
+    let wanted: Vec<String> = std::iter::from_fn(|| arguments.keyword()).collect();
     let _turn = session.server.info_turn.lock();
     let mut sections = Vec::new();
     for (title, section) in SECTIONS {
@@ -73,7 +73,7 @@ fn memory(server: &Server) -> Result<Vec<String>> {
     numbers([
         ("used_memory", usage.node_bytes + usage.saved_bytes + usage.unsaved_bytes),
         ("used_memory_rss", resident_bytes().unwrap_or(0)),
-        ("sled_buffer_bytes", server.engine.homes_memory().buffer_bytes),
+        ("sled_buffer_bytes", server.engine.tablespace_memory().buffer_bytes),
         ("sort_bytes", server.engine.sort_bytes()),
         ("upload_bytes", server.upload_bytes.load(Relaxed)),
         ("cache_budget", usage.budget),

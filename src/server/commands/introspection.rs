@@ -52,7 +52,7 @@ fn document(command: &Command) -> (Reply, Reply) {
 }
 
 pub(super) fn command(_: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let subcommand = arguments.word().unwrap_or_else(|| "INFO".into());
+    let subcommand = arguments.keyword().unwrap_or_else(|| "INFO".into());
     let mut named: Vec<_> =
         arguments.map(|name| place_of(&name).map(|place| &COMMANDS[place])).collect();
     if named.is_empty() {
@@ -70,7 +70,7 @@ pub(super) fn command(_: &mut Session, arguments: &mut Arguments) -> Result<Repl
 }
 
 pub(super) fn config(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    match arguments.word().unwrap_or_default().as_str() {
+    match arguments.keyword().unwrap_or_default().as_str() {
         "GET" => {}
         "SET" | "REWRITE" | "RESETSTAT" => {
             return Err(error!(Syntax, "CONFIG only reads; change the settings file and restart"));

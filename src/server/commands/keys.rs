@@ -54,11 +54,13 @@ pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let cursor = String::from_utf8_lossy(&arguments.bytes()?).parse();
     let cursor = cursor.map_err(|_| error!(Syntax, "invalid cursor"))?;
     let (mut pattern, mut count, mut wants_strings) = (b"*".to_vec(), SCAN_COUNT, true);
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "MATCH" => pattern = arguments.next().ok_or_else(redis_syntax_error)?,
             "COUNT" => count = arguments.redis_integer()?.try_into().unwrap_or(0),
-            "TYPE" => wants_strings = arguments.word().ok_or_else(redis_syntax_error)? == "STRING",
+            "TYPE" => {
+                wants_strings = arguments.keyword().ok_or_else(redis_syntax_error)? == "STRING"
+            }
             _ => return Err(redis_syntax_error()),
         }
     }
@@ -72,7 +74,7 @@ pub(super) fn scan(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn copy(_: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let (from, to, mut replaces) = (arguments.key()?, arguments.key()?, false);
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "REPLACE" => replaces = true,
             "DB" if arguments.redis_integer()? == 0 => {}

@@ -46,7 +46,7 @@ impl Options {
     fn parse(rest: &mut Arguments, settings: &Settings, length: u64) -> Result<Self> {
         let (mut options, mut separator, mut is_upper_case, mut format) =
             (Self::default(), None, false, Vec::new());
-        while let Some(option) = rest.word() {
+        while let Some(option) = rest.keyword() {
             match option.as_str() {
                 "SEPARATOR" => separator = Some(rest.byte("separator")?),
                 "UPPERCASE" => is_upper_case = true,
@@ -195,7 +195,7 @@ pub(super) fn restore(session: &mut Session, arguments: &mut Arguments) -> Resul
 pub(super) fn reindex(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let (key, server) = (arguments.key()?, &session.server);
     let length = server.engine.entry(&key)?.ok_or_else(|| key.missing())?.index.len();
-    let option = arguments.word().unwrap_or_default();
+    let option = arguments.keyword().unwrap_or_default();
     let k = choice_of_k(&option, arguments, &server.settings, length)?;
     arguments.finish()?;
     server.engine.reindex(&key, k).map(|()| Reply::ok())

@@ -20,7 +20,7 @@ pub(super) fn count_each(view: &View, arguments: &mut Arguments) -> Result<Reply
 pub(super) fn locate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, pattern, mut limit) = (arguments.key()?, arguments.bytes()?, None);
     let mut with_documents = false;
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "LIMIT" => limit = Some(arguments.limit()?),
             "WITHDOCS" => with_documents = true,

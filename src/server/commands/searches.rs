@@ -25,7 +25,7 @@ impl Listed {
     fn parse(arguments: &mut Arguments, flag: Option<&str>) -> Result<Self> {
         let mut listed =
             Self { skip: 0, count: usize::MAX, with_documents: false, has_flag: false };
-        while let Some(option) = arguments.word() {
+        while let Some(option) = arguments.keyword() {
             match option.as_str() {
                 "LIMIT" => {
                     [listed.skip, listed.count] =
@@ -142,7 +142,7 @@ pub(super) fn regex(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 pub(super) fn replace(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let (key, pattern, bytes, mut if_version) =
         (arguments.key()?, arguments.bytes()?, arguments.bytes()?, None);
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "IFVERSION" => if_version = Some(arguments.number("version")?),
             _ => return Err(arguments.unknown(&option)),

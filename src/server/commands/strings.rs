@@ -15,7 +15,7 @@ use crate::{
 pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let (key, bytes) = (arguments.key()?, arguments.bytes()?);
     let (mut must_exist, mut wants_old) = (None, false);
-    while let Some(option) = arguments.word() {
+    while let Some(option) = arguments.keyword() {
         match option.as_str() {
             "NX" if must_exist != Some(true) => must_exist = Some(false),
             "XX" if must_exist != Some(false) => must_exist = Some(true),

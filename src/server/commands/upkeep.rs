@@ -11,9 +11,9 @@ fn count_snapshots(session: &Session) {
 
 pub(super) fn snapshot(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let key = arguments.key()?;
-    let held = session.server.engine.hold(&key)?;
-    let version = held.version();
-    session.snapshots.insert(key, held);
+    let pinned = session.server.engine.pin(&key)?;
+    let version = pinned.version();
+    session.snapshots.insert(key, pinned);
     count_snapshots(session);
     Ok(Reply::Integer(version))
 }
@@ -29,9 +29,9 @@ pub(super) fn checkpoint(session: &mut Session, _: &mut Arguments) -> Result<Rep
 }
 
 pub(super) fn snapshot_all(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
-    let (held, last_version) = session.server.engine.hold_all()?;
-    let keys = held.iter().map(|(key, _)| Reply::text(key.bytes())).collect();
-    session.snapshots = held.into_iter().collect();
+    let (pinned, last_version) = session.server.engine.pin_all()?;
+    let keys = pinned.iter().map(|(key, _)| Reply::text(key.bytes())).collect();
+    session.snapshots = pinned.into_iter().collect();
     count_snapshots(session);
     Ok(Reply::Array(vec![Reply::Integer(last_version), Reply::Array(keys)]))
 }

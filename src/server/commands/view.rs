@@ -4,7 +4,7 @@ use std::{cell::Cell, collections::HashMap, sync::Arc};
 
 use super::KnownRepeats;
 use crate::{
-    engine::{Draft, Engine, Entry, HeldVersion, Key, Keyspace},
+    engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
     error::Result,
     index::check_stretch,
     interrupt,
@@ -17,7 +17,7 @@ use crate::{
 pub(in crate::server) enum Source<'a> {
     Live {
         engine: &'a Engine,
-        snapshots: &'a HashMap<Key, HeldVersion>,
+        snapshots: &'a HashMap<Key, PinnedVersion>,
         repeats: &'a Cell<Option<KnownRepeats>>,
     },
     /// It must be settled.
@@ -45,7 +45,7 @@ impl<'a> View<'a> {
     pub fn find(&self, key: &Key) -> Result<Option<Arc<Entry>>> {
         match self.source {
             Source::Live { engine, snapshots, .. } => match snapshots.get(key) {
-                Some(held) => engine.held_entry(key, held).map(Some),
+                Some(pinned) => engine.pinned_entry(key, pinned).map(Some),
                 None => engine.entry(key),
             },
             Source::Draft(draft) => draft.entry(key),

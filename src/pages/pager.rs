@@ -1,4 +1,4 @@
-//! A shelf stands before one store of pages, and remembers which have lost an owner.
+//! A pager reads and writes the pages of one store, and remembers which have lost an owner.
 
 use std::{
     any::Any,
@@ -56,7 +56,7 @@ impl PageSpan {
     }
 }
 
-pub(crate) struct Shelf {
+pub(crate) struct Pager {
     store: Arc<dyn PageStore>,
     pub(super) cache: Arc<Cache>,
     released: Mutex<Vec<PageSpan>>,
@@ -68,7 +68,7 @@ pub(crate) struct Shelf {
     is_sharing: AtomicBool,
 }
 
-impl Shelf {
+impl Pager {
     pub fn new(store: Arc<dyn PageStore>, cache: Arc<Cache>) -> Arc<Self> {
         Arc::new(Self {
             store,
@@ -81,7 +81,7 @@ impl Shelf {
         })
     }
 
-    /// A shelf whose store is a map in memory.
+    /// A pager whose store is a map in memory.
     pub fn in_memory(cache_bytes: u64) -> Arc<Self> {
         Self::new(Arc::new(MemoryStore::default()), Cache::new(cache_bytes))
     }
@@ -107,7 +107,7 @@ impl Shelf {
         &self.cache
     }
 
-    /// Why nothing on this shelf can be relied on any more, if that is so.
+    /// Why nothing behind this pager can be relied on any more, if that is so.
     pub fn damage(&self) -> Option<&Error> {
         self.damage.get()
     }

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::census::{Occurrence, occurrences};
+use super::word_samples::{Occurrence, occurrences};
 use crate::text::common_prefix;
 
 /// A smaller k would save edits little, and send everyday patterns the slower way.
@@ -36,7 +36,7 @@ pub(crate) struct Clusters {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Survey {
+pub(super) struct Estimate {
     pub k: u64,
     pub clusters: Clusters,
     /// Of one edit and its lookups.
@@ -56,22 +56,22 @@ fn edit_cost(k: u64) -> f64 {
     2.0 * k as f64 * WORD_COST
 }
 
-impl Survey {
+impl Estimate {
     pub fn of_best_k(text: &[u8]) -> Self {
         let (mut sampler, mut k) = (Sampler::new(text, LEAST_K), LEAST_K);
-        let mut best = sampler.survey(k);
+        let mut best = sampler.estimate(k);
         loop {
             k += 1 << (k.ilog2() - 2);
             if k > MOST_K || edit_cost(k) >= best.cost {
                 return best;
             }
-            let next = sampler.survey(k);
+            let next = sampler.estimate(k);
             best = if next.cost < best.cost { next } else { best };
         }
     }
 
     pub fn new(text: &[u8], k: u64) -> Self {
-        Sampler::new(text, k).survey(k)
+        Sampler::new(text, k).estimate(k)
     }
 }
 
@@ -86,7 +86,7 @@ impl<'a> Sampler<'a> {
         Self { text, buckets: occurrences(text, &offsets, k), offsets, k }
     }
 
-    fn survey(&mut self, k: u64) -> Survey {
+    fn estimate(&mut self, k: u64) -> Estimate {
         let (text, known) = (self.text, std::mem::replace(&mut self.k, k as usize));
         let further = |offset: usize| text.get(offset + known..offset + k as usize);
         for (&offset, bucket) in self.offsets.iter().zip(&mut self.buckets) {
@@ -110,7 +110,7 @@ impl<'a> Sampler<'a> {
             mean: met.iter().sum::<u64>().div_ceil(samples.max(1) as u64),
             worst: met.last().copied().unwrap_or(0),
         };
-        Survey { k, clusters, cost: edit_cost(k) + cost / samples.max(1) as f64 }
+        Estimate { k, clusters, cost: edit_cost(k) + cost / samples.max(1) as f64 }
     }
 
     fn clusters(&self, offset: usize, bucket: &[Occurrence]) -> u64 {
@@ -151,23 +151,23 @@ mod tests {
     use super::*;
     use crate::model;
 
-    fn survey(text: &[u8], k: Option<u64>) -> Survey {
-        k.map_or_else(|| Survey::of_best_k(text), |k| Survey::new(text, k))
+    fn estimate(text: &[u8], k: Option<u64>) -> Estimate {
+        k.map_or_else(|| Estimate::of_best_k(text), |k| Estimate::new(text, k))
     }
 
     #[test]
     fn k_grows_only_for_repeats_that_are_not_runs() {
         let bases = model::random_text(1, 300_000, b"ACGT");
-        assert_eq!(survey(&bases, None).k, 32);
-        assert_eq!(survey(&[&bases, &b"NNA".repeat(300_000)[..]].concat(), None).k, 32);
-        let k = survey(&model::fibonacci(1_000_000), None).k;
+        assert_eq!(estimate(&bases, None).k, 32);
+        assert_eq!(estimate(&[&bases, &b"NNA".repeat(300_000)[..]].concat(), None).k, 32);
+        let k = estimate(&model::fibonacci(1_000_000), None).k;
         assert!((100..2000).contains(&k), "{k}");
     }
 
     #[test]
     fn copies_of_a_text_meet_one_cluster_each() {
         let text = model::random_text(2, 5000, b"ACGT").repeat(37);
-        let Clusters { median, mean, worst } = survey(&text, Some(32)).clusters;
+        let Clusters { median, mean, worst } = estimate(&text, Some(32)).clusters;
         assert_eq!((median, mean, worst), (37, 37, 37));
     }
 }

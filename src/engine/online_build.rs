@@ -26,7 +26,7 @@ const LEFT_TO_WORKER: usize = 64;
 const MOST_ROUNDS: usize = 8;
 const MOST_ATTEMPTS: usize = 2;
 
-/// The ids of the texts that are being reworked. A text has one journal, so they take turns.
+/// The ids of the texts that are being built anew. A text has one journal, so they take turns.
 #[derive(Default)]
 pub(super) struct Turns {
     taken: Mutex<HashSet<u64>>,
@@ -53,12 +53,12 @@ impl Drop for Turn<'_> {
 }
 
 /// A new index, and how much of the journal it has.
-struct Reworked {
+struct ShadowIndex {
     index: Index,
     replayed: usize,
 }
 
-impl Reworked {
+impl ShadowIndex {
     /// Returns how many edits it replayed; none if the journal was lost to a repair.
     fn catch_up(&mut self, storage: &Storage, live: &Entry) -> Result<Option<usize>> {
         let Some(journal) = &live.journal else { return Ok(None) };
@@ -113,7 +113,7 @@ impl Entry {
 impl Engine {
     /// Swaps the text's index for what `make` makes of it, and logs `new_k` within the same
     /// change. Returns false if the text was dropped or replaced first.
-    fn rework(
+    fn build_online(
         &self,
         key: &Key,
         make: impl FnOnce(&Storage, &Entry) -> Result<Index>,
@@ -132,30 +132,30 @@ impl Engine {
         let made = make(&self.shared.storage, &snapshot);
         drop(snapshot);
         let made = made.and_then(|index| {
-            let mut reworked = Reworked { index, replayed: 0 };
+            let mut shadow = ShadowIndex { index, replayed: 0 };
             for _ in 0..MOST_ROUNDS {
                 let live = self.shared.value(key).filter(|value| value.lineage().id == id);
                 let Some(Value::Open(live)) = live else { break };
-                if reworked.catch_up(&self.shared.storage, &live)? <= Some(LEFT_TO_WORKER) {
+                if shadow.catch_up(&self.shared.storage, &live)? <= Some(LEFT_TO_WORKER) {
                     break;
                 }
             }
-            Ok(reworked)
+            Ok(shadow)
         });
         let hint = key.clone();
-        let swapped = made.and_then(|mut reworked| {
+        let swapped = made.and_then(|mut shadow| {
             let swap = self.transact(move |draft| {
                 let storage = draft.storage;
                 let swapped = draft.with_entry(id, &hint, |entry| {
-                    let caught_up = reworked.catch_up(storage, entry)?;
-                    Ok(caught_up.map(|_| entry.swap_index(reworked.index)))
+                    let caught_up = shadow.catch_up(storage, entry)?;
+                    Ok(caught_up.map(|_| entry.swap_index(shadow.index)))
                 })?;
                 let Some((key, Some(()))) = swapped else { return Ok(false) };
                 draft.note_rebuild(&key, new_k).map(|()| true)
             });
             swap.wait()
         });
-        swapped.inspect_err(|_| self.abandon_rework(id, key.clone()))
+        swapped.inspect_err(|_| self.abandon_build(id, key.clone()))
     }
 
     /// Returns once the text is indexed with that choice of k, and the choice is in the log.
@@ -168,7 +168,7 @@ impl Engine {
         let make =
             move |storage: &Storage, old: &Entry| storage.rebuild(&old.index, k.unwrap_or(old.k));
         for _ in 0..MOST_ATTEMPTS {
-            if self.rework(key, make, k)? {
+            if self.build_online(key, make, k)? {
                 return Ok(());
             }
         }
@@ -191,10 +191,10 @@ impl Engine {
             let _grant = storage.sorts.take(Sorted::bytes_for((range.end - range.start) as usize));
             index.extend_blocks(range).map(|()| index)
         };
-        self.despite_damage(|| self.rework(key, make, None)).map(drop)
+        self.despite_damage(|| self.build_online(key, make, None)).map(drop)
     }
 
-    fn abandon_rework(&self, id: u64, hint: Key) {
+    fn abandon_build(&self, id: u64, hint: Key) {
         let abandoned = self
             .transact(move |draft| draft.with_entry(id, &hint, |entry| Ok(entry.journal.take())));
         drop(abandoned.wait());
@@ -207,7 +207,7 @@ impl Engine {
             if is_due {
                 let make =
                     |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, entry.k);
-                match self.rework(&key, make, None) {
+                match self.build_online(&key, make, None) {
                     Ok(done) => drop(self.shared.counters.rebuilds.fetch_add(done.into(), Relaxed)),
                     Err(cause) => tracing::debug!("{key} was not rebuilt: {cause}"),
                 }
