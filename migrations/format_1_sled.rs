@@ -11,10 +11,10 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    codec::{checksum, decode},
     documents::{Label, Listing, Rules, Source},
     error::{Result, ensure, error},
     index::KChoice,
+    pages::codec::{checksum, decode},
     store::{Lineage, LogPosition},
 };
 

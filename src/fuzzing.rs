@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use crate::{
-    Index, Offset, Rank, codec,
+    Index, Offset, Rank,
     documents::{Label, Listing, Role, Rules, Source},
     engine::Plans,
     index::{KChoice, Splice, spliced},
-    pages::{Cache, MemoryStore, Pager},
-    server::Parser,
-    settings::{Settings, Size},
-    shape::Shape,
+    pages::{Cache, MemoryStore, Pager, codec},
+    server::{
+        Parser,
+        settings::{Settings, Size},
+    },
     store::{Action, Change, Content, Disk, Lineage, Log, LogWriter, test_disk::TestDisk},
+    text::Shape,
     words::Baseline,
 };
 

@@ -6,7 +6,6 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod cli;
-mod codec;
 mod documents;
 mod engine;
 mod error;
@@ -14,26 +13,20 @@ mod formats;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
-mod heartbeat;
 mod index;
-mod interrupt;
 #[cfg(test)]
 #[path = "../tests/support/model.rs"]
 mod model;
-mod ordering;
 mod pages;
 mod position;
 mod search;
 mod server;
-mod settings;
-mod shape;
-mod shares;
 mod store;
 mod substring;
 mod suffix;
 mod text;
-mod user_text;
 mod words;
+mod work;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

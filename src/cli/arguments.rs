@@ -8,8 +8,7 @@ use encoding_rs::Encoding;
 use super::search_arguments::SearchVerb;
 use crate::{
     formats::{Alleles, Format, JsonFields},
-    server::command_help,
-    settings::Size,
+    server::{command_help, settings::Size},
 };
 
 /// A full-text index that can be edited.

@@ -11,8 +11,7 @@ use super::{Failure, Outcome, waiting::Wait, watchdog};
 use crate::{
     engine::Engine,
     error::{IoContext, error},
-    server::{Protocol, Reply, Server, Session, connect},
-    settings::Settings,
+    server::{Protocol, Reply, Server, Session, connect, settings::Settings},
     store::{DataDirectory, Holder, Opened},
 };
 

@@ -18,9 +18,8 @@ use super::{
 use crate::{
     documents::Rules,
     error::{IoContext, error, quoted},
-    formats::{Folder, Format, Input, Records},
+    formats::{Folder, Format, Input, Records, user_text},
     index::KChoice,
-    user_text,
 };
 
 pub(super) struct Loaded {

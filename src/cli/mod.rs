@@ -31,7 +31,7 @@ use output::Output;
 use tracing::level_filters::LevelFilter;
 
 use crate::{
-    settings::{LogLevel, Settings},
+    server::settings::{LogLevel, Settings},
     store::Descriptors,
 };
 

@@ -19,8 +19,7 @@ use super::{
 use crate::{
     engine::Engine,
     error::{IoContext, error, printable, quoted},
-    server::{Listener, Server, StopSignal},
-    settings::Settings,
+    server::{Listener, Server, StopSignal, settings::Settings},
     store::{DataDirectory, Holder, Opened},
 };
 

@@ -14,8 +14,10 @@ use super::{
 };
 use crate::{
     engine::Key,
-    server::Reply::{self, Bytes, Integer},
-    settings::Settings,
+    server::{
+        Reply::{self, Bytes, Integer},
+        settings::Settings,
+    },
 };
 
 pub(super) fn run(

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::output::notice;
 use crate::{
     error::{Result, error},
-    settings::Settings,
+    server::settings::Settings,
     store::Holder,
 };
 

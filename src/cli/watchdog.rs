@@ -10,9 +10,8 @@ use std::{
 
 use crate::{
     error::{Result, error},
-    heartbeat,
-    server::StopSignal,
-    settings::Settings,
+    server::{StopSignal, settings::Settings},
+    work::heartbeat,
 };
 
 const TICK: Duration = Duration::from_millis(250);

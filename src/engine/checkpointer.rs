@@ -14,10 +14,10 @@ use super::{
 };
 use crate::{
     error::{Result, error},
-    heartbeat,
     pages::PageSpan,
     store::{Catalog, Checkpoint, IndexRecord, LogPosition, Tablespace, TextRecord},
     words::Baseline,
+    work::heartbeat,
 };
 
 /// For the catalog and the checkpoint file.

@@ -13,9 +13,9 @@ use super::{
 use crate::{
     error::{Result, error},
     index::{KChoice, spliced},
-    interrupt,
     store::{Action, Change},
     words::{BYTES_PER_SORTED_WORD, Folding},
+    work::interrupt,
 };
 
 /// What changes have done besides changing the keyspace.

@@ -6,9 +6,9 @@ use super::{Key, Keyspace, Value, checkpointer::Snapshot, storage::Storage};
 use crate::{
     documents::Documents,
     error::{ErrorKind, Result},
-    heartbeat,
     position::Offset,
     store::{Action, Change, Content, Lineage},
+    work::heartbeat,
 };
 
 /// The history goes only once the base and its new images are durable and have been read back.

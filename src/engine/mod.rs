@@ -56,9 +56,9 @@ use crate::{
     documents::Source,
     error::{Error, ErrorKind, Result, error},
     index::KChoice,
-    interrupt,
     pages::Usage,
     store::{Folders, TablespaceMemory},
+    work::interrupt,
 };
 
 /// A handle on the open data directory. Clones are handles on the same.

@@ -4,8 +4,8 @@ use super::{Draft, Edit, Key, Place};
 use crate::{
     documents::Source,
     error::{Result, error},
-    interrupt,
     position::Offset,
+    work::interrupt,
 };
 
 pub(crate) struct Replacement {

@@ -16,8 +16,8 @@ use super::{
 };
 use crate::{
     error::Result,
-    heartbeat::{Work, watched},
     store::{Action, Content, LogWriter, Tablespace},
+    work::heartbeat::{Work, watched},
 };
 
 /// The words that a one-byte edit replaces with k = 32: the unit of the tail's length.

@@ -10,8 +10,8 @@ use crate::{
     error::{Result, error},
     index::{Index, KChoice},
     pages::Cache,
-    shape::Shape,
     store::{Content, Folders, Lineage, Log, SledFolder, Tablespaces},
+    text::Shape,
     words::{BuildBudget, Sorted},
 };
 

@@ -5,8 +5,7 @@ use std::{io::Cursor, path::Path};
 use clap::ValueEnum;
 use encoding_rs::Encoding;
 
-use super::{Input, sequences::is_residue};
-use crate::user_text::Lines;
+use super::{Input, sequences::is_residue, user_text::Lines};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
 pub(crate) enum Format {

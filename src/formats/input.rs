@@ -8,10 +8,8 @@ use std::{
 
 use encoding_rs::Encoding;
 
-use crate::{
-    error::{IoContext, Result},
-    user_text::{Lines, Reader, peek},
-};
+use super::user_text::{Lines, Reader, peek};
+use crate::error::{IoContext, Result};
 
 pub(crate) struct Input {
     pub reader: Reader,

@@ -4,11 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-use super::Record;
-use crate::{
-    error::{Result, printable, quoted},
-    user_text::Lines,
-};
+use super::{Record, user_text::Lines};
+use crate::error::{Result, printable, quoted};
 
 #[derive(clap::Args)]
 pub(crate) struct JsonFields {

@@ -10,6 +10,7 @@ mod folder;
 mod input;
 mod json_lines;
 mod sequences;
+pub(crate) mod user_text;
 mod vcf;
 
 pub(crate) use consensus::Consensus;
@@ -18,9 +19,10 @@ pub(crate) use dna::reverse_complement;
 pub(crate) use folder::{Folder, FolderFile};
 pub(crate) use input::Input;
 pub(crate) use json_lines::JsonFields;
+use user_text::Lines;
 pub(crate) use vcf::{Alleles, Variant, read_variants};
 
-use crate::{error::Result, user_text::Lines};
+use crate::error::Result;
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Record {

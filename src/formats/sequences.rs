@@ -1,10 +1,7 @@
 //! FASTA and FASTQ. Lines may be of any length, and blank ones and spaces mean nothing.
 
-use super::Record;
-use crate::{
-    error::{Result, quoted},
-    user_text::Lines,
-};
+use super::{Record, user_text::Lines};
+use crate::error::{Result, quoted};
 
 /// A base or an amino acid, a stop, a gap, or an unknown.
 pub(super) fn is_residue(byte: u8) -> bool {

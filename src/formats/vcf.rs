@@ -1,9 +1,7 @@
 //! VCF: each record's place, its reference bases, and the one allele that is to be applied.
 
-use crate::{
-    error::{Result, quoted},
-    user_text::Lines,
-};
+use super::user_text::Lines;
+use crate::error::{Result, quoted};
 
 const FIRST_SAMPLE_COLUMN: usize = 9;
 

@@ -8,10 +8,10 @@ use super::{Index, Splice, splice::joined};
 use crate::{
     documents::Documents,
     error::Result,
-    interrupt,
     substring::Block,
     text::{Patch, Text},
     words::{Folding, Plan},
+    work::interrupt,
 };
 
 /// Edits whose work is done, but for putting it in place.

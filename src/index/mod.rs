@@ -28,10 +28,9 @@ use crate::{
     error::{Result, error},
     pages::Pager,
     position::Offset,
-    shape::Shape,
     substring::{Block, StoredBlock},
     suffix::SuffixArray,
-    text::{StoredText, Text},
+    text::{Shape, StoredText, Text},
     words::{Baseline, BuildBudget, StoredWords, WordTree},
 };
 

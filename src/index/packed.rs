@@ -8,14 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{Index, auto_k::Clusters};
 use crate::{
-    codec,
     documents::{Documents, Source},
     error::{Result, ensure},
-    pages::Pager,
+    pages::{Pager, codec},
     position::Handle,
-    shape::Shape,
     substring::Block,
-    text::Text,
+    text::{Shape, Text},
     words::WordTree,
 };
 

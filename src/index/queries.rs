@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::{Index, check_stretch};
 use crate::{
     error::{Result, error},
-    interrupt,
     position::{Offset, Rank, check_position, ranks_from},
     search::{Matches, Searcher},
+    work::interrupt,
 };
 
 const COUNT_BATCH: usize = 48;

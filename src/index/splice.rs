@@ -10,8 +10,7 @@ use crate::{
     error::{Result, error},
     pages::Pager,
     position::Offset,
-    shape::Shape,
-    text::{Text, common_prefix, common_suffix},
+    text::{Shape, Text, common_prefix, common_suffix},
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use crate::{
     error::Result,
-    shares::{on_threads, share_of},
     words::Sorted,
+    work::parallel::{on_threads, per_thread},
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,7 +43,7 @@ impl<'a> WholeArray<'a> {
 
     /// Some entries in parts: numbers as eight little-endian bytes each, and the BWT's as they are.
     pub fn entries(&self, ranks: Range<usize>) -> Vec<Vec<u8>> {
-        let share = share_of(ranks.len());
+        let share = per_thread(ranks.len());
         on_threads(ranks.clone().step_by(share), |start| {
             let offsets = (start..ranks.end.min(start + share)).map(|rank| self.suffixes.get(rank));
             if self.array == Array::Bwt {

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::shares::{on_threads, share_of};
+use crate::work::parallel::{on_threads, per_thread};
 
 /// Of each word, in each core's share of the text.
 const MOST_KEPT: usize = 64;
@@ -27,7 +27,7 @@ pub(super) fn occurrences(text: &[u8], offsets: &[usize], length: usize) -> Vec<
         Some(*numbers.entry(word).or_insert(next))
     });
     let words: Vec<Option<usize>> = words.collect();
-    let share = share_of(text.len());
+    let share = per_thread(text.len());
     let shares = on_threads((0..text.len()).step_by(share), |start| {
         let mut found = vec![(0, Vec::new()); numbers.len()];
         let mut random = fastrand::Rng::with_seed(start as u64);

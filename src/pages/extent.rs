@@ -22,13 +22,13 @@ use smallvec::SmallVec;
 use super::{
     Guard, PageKind, PageSpan, Pager,
     cache::count_hit,
+    codec::checksum,
     pin, prefetch,
     recipe::{Assemble, Part, Parts, Recipe},
 };
 use crate::{
-    codec::checksum,
     error::{Result, ensure, error},
-    heartbeat, interrupt,
+    work::{heartbeat, interrupt},
 };
 
 const UNSAVED: u64 = u64::MAX;

@@ -6,6 +6,7 @@
 //! checksum, so a stale or damaged page is never believed.
 
 mod cache;
+pub(crate) mod codec;
 mod extent;
 mod memory_store;
 mod paged_bytes;

@@ -7,11 +7,8 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{PageSpan, Pager};
-use crate::{
-    codec::checksum,
-    error::{Result, error},
-};
+use super::{PageSpan, Pager, codec::checksum};
+use crate::error::{Result, error};
 
 /// A page has at most this many parts before its own patch, each of which is one more read.
 const MOST_EARLIER_PARTS: usize = 3;

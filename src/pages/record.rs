@@ -4,11 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{PageKind, PageSpan, Pager};
-use crate::{
-    codec,
-    error::{Result, error},
-};
+use super::{PageKind, PageSpan, Pager, codec};
+use crate::error::{Result, error};
 
 const PAGE_BYTES: usize = if cfg!(test) { 500 } else { 16 << 10 };
 

@@ -14,11 +14,10 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 // makes some 600 of these tests.
 use triomphe::Arc as Shared;
 
-use super::{Extent, Lease, PageKind, Pager, RecordPlace, StoredExtent};
+use super::{Extent, Lease, PageKind, Pager, RecordPlace, StoredExtent, codec};
 use crate::{
-    codec,
     error::{Result, error},
-    shares::{on_threads, share_of},
+    work::parallel::{on_threads, per_thread},
 };
 
 const CHUNK_NODES: usize = 64;
@@ -259,7 +258,7 @@ impl<T: Persist> Table<T> {
 
     pub fn open(stored: &StoredTable, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
         let mut table = Self::default();
-        let share = share_of(stored.0.len() * WORK_PER_CHUNK).div_ceil(WORK_PER_CHUNK);
+        let share = per_thread(stored.0.len() * WORK_PER_CHUNK).div_ceil(WORK_PER_CHUNK);
         let opened = on_threads(stored.0.chunks(share), |places| {
             places.iter().map(|&place| Record::open(place, pager, kind)).collect::<Result<Vec<_>>>()
         });

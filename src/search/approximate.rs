@@ -4,7 +4,12 @@
 use std::ops::Range;
 
 use super::{Matches, Searcher};
-use crate::{error::Result, interrupt, ordering::sort_by_key, pages::pin, position::Offset};
+use crate::{
+    error::Result,
+    pages::pin,
+    position::Offset,
+    work::{interrupt, ordering::sort_by_key},
+};
 
 /// The most starts that one reading of the text checks.
 const WINDOW_STARTS: u64 = if cfg!(test) { 9 } else { 1 << 16 };

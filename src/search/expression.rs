@@ -4,7 +4,11 @@
 use std::ops::Range;
 
 use super::{Searcher, finder::Finder, literals::mark_bytes, merged};
-use crate::{error::Result, interrupt, ordering::sort_by_key, position::Offset};
+use crate::{
+    error::Result,
+    position::Offset,
+    work::{interrupt, ordering::sort_by_key},
+};
 
 /// Reading around one occurrence costs about as much as scanning this many bytes.
 const BYTES_PER_OCCURRENCE: u64 = if cfg!(test) { 1 } else { 128 };

@@ -20,7 +20,7 @@ use regex_syntax::hir::{Hir, HirKind};
 use super::pike;
 use crate::{
     error::{Error, Result, error, printable, quoted},
-    interrupt,
+    work::interrupt,
 };
 
 /// Bytes times the expression's size, for one search that cannot be stopped: a tenth of a second.

@@ -4,7 +4,7 @@
 use regex_syntax::hir::{Class, Hir, HirKind, literal::Extractor};
 
 use super::Searcher;
-use crate::{error::Result, interrupt};
+use crate::{error::Result, work::interrupt};
 
 /// Each start within a concatenation costs a copy of what follows it.
 const MOST_STARTS: usize = 64;

@@ -6,8 +6,10 @@
 use super::{Matches, Searcher};
 use crate::{
     error::Result,
-    interrupt,
-    ordering::{gallop, partition_point},
+    work::{
+        interrupt,
+        ordering::{gallop, partition_point},
+    },
 };
 
 /// So few occurrences are compared with the query sooner than its prefixes are counted.

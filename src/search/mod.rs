@@ -20,12 +20,11 @@ pub use maximal::MaximalMatch;
 use crate::{
     documents::Documents,
     error::Result,
-    interrupt,
-    ordering::sort_by_key,
     pages::pin,
     position::{Offset, Rank},
     suffix::{Bucket, Node, SuffixArray},
     words::Probe,
+    work::{interrupt, ordering::sort_by_key},
 };
 
 /// A text as searches see it: no match holds a separator. Patterns are in the text's case.

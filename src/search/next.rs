@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::Range};
 
 use super::{Matches, Searcher};
-use crate::{error::Result, ordering::gallop, pages::pin, position::Rank, words::Probe};
+use crate::{error::Result, pages::pin, position::Rank, words::Probe, work::ordering::gallop};
 
 impl Searcher<'_> {
     /// The length of the context's longest suffix that some byte follows.

@@ -8,7 +8,7 @@ use regex_automata::{
     util::primitives::StateID,
 };
 
-use crate::{error::Result, interrupt};
+use crate::{error::Result, work::interrupt};
 
 /// The states that are active at one place, the preferred first, each with the start of its match.
 struct Paths<'a> {

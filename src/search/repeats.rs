@@ -14,14 +14,16 @@ use std::{
 use super::Searcher;
 use crate::{
     error::Result,
-    interrupt,
-    ordering::sort_by_key,
     pages::{pin, prefetch},
     position::{Offset, Rank},
-    shares::{on_threads, share_of},
     suffix::SuffixArray,
     text::{OffsetTable, common_prefix},
     words::Probe,
+    work::{
+        interrupt,
+        ordering::sort_by_key,
+        parallel::{on_threads, per_thread},
+    },
 };
 
 const BATCH: u64 = if cfg!(test) { 5 } else { 1 << 14 };
@@ -153,7 +155,7 @@ impl Searcher<'_> {
             bytes,
         };
         let starts = (0..text.len())
-            .step_by(share_of(text.len() as usize))
+            .step_by(per_thread(text.len() as usize))
             .map(|it| marker.bucket_start(Rank(it)));
         let mut bounds: Vec<Rank> = starts.chain([Ok(Rank(text.len()))]).collect::<Result<_>>()?;
         bounds.sort_unstable();

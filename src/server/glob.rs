@@ -1,6 +1,6 @@
 //! Redis's patterns for keys: `*`, `?`, `[a-z]`, `[^a]` and `\`. At worst O(pattern × text).
 
-use crate::{error::Result, interrupt};
+use crate::{error::Result, work::interrupt};
 
 fn matches(mut pattern: &[u8], mut text: &[u8]) -> Result<bool> {
     // Only the latest star ever needs to take more.

@@ -8,6 +8,7 @@ mod listener;
 mod reply;
 mod request;
 mod session;
+pub(crate) mod settings;
 mod socket_path;
 mod statistics;
 mod upload;
@@ -26,9 +27,10 @@ pub(crate) use reply::{Protocol, Reply};
 #[cfg(fuzzing)]
 pub(crate) use request::Parser;
 pub(crate) use session::Session;
+use settings::Settings;
 pub(crate) use socket_path::connect;
 
-use crate::{engine::Engine, settings::Settings, store::Descriptors};
+use crate::{engine::Engine, store::Descriptors};
 
 /// What all sessions share.
 pub(crate) struct Server {

@@ -3,10 +3,8 @@
 //! It takes bytes as they come, and holds only what has arrived, never what a length claims.
 //! After an error the stream cannot be followed any further.
 
-use crate::{
-    error::{Result, error, quoted},
-    settings::Settings,
-};
+use super::settings::Settings;
+use crate::error::{Result, error, quoted};
 
 /// No number has more digits than fit in this.
 const HEADER_BYTES: usize = 32;

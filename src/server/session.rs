@@ -21,7 +21,7 @@ use super::{
 use crate::{
     engine::{Edit, Key, PinnedVersion, Prepared, State, Ticket, Watch},
     error::{ErrorKind, Result, error, without_panic},
-    interrupt::{self, Abandoned},
+    work::interrupt::{self, Abandoned},
 };
 
 pub(crate) struct Session {

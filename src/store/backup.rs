@@ -13,10 +13,10 @@ use super::{
     frame::{FrameFile, Next},
 };
 use crate::{
-    codec,
     documents::{Label, Rules},
     error::{IoContext, Result, error},
     index::KChoice,
+    pages::codec,
 };
 
 /// The first frame.

@@ -10,10 +10,9 @@ use serde_bytes::ByteBuf;
 
 use super::{Lineage, Tablespace};
 use crate::{
-    codec,
     error::Result,
     index::{KChoice, PackedIndex, StoredIndex},
-    pages::{Lease, PageKind, RecordPlace},
+    pages::{Lease, PageKind, RecordPlace, codec},
 };
 
 const GROUP_BYTES: usize = if cfg!(test) { 300 } else { 1 << 20 };

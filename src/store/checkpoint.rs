@@ -13,9 +13,8 @@ use super::{
     volume::{is_volume_name, volume_name},
 };
 use crate::{
-    codec,
     error::{IoContext, Result},
-    pages::RecordPlace,
+    pages::{RecordPlace, codec},
 };
 
 const CHECKPOINT: &str = "checkpoint";

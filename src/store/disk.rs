@@ -10,7 +10,7 @@ use std::{
 
 use crate::{
     error::{Error, IoContext, Result, error},
-    heartbeat::{Work, watched},
+    work::heartbeat::{Work, watched},
 };
 
 fn call<T>(action: impl FnOnce() -> T) -> T {

@@ -8,8 +8,8 @@ use std::path::PathBuf;
 
 use super::disk::{Disk, DiskFile, failed_read};
 use crate::{
-    codec,
     error::{Error, IoContext, Result, error},
+    pages::codec,
 };
 
 const HEADER_BYTES: usize = 16;

@@ -4,9 +4,9 @@
 
 use super::{Lineage, Log, disk::remove, frame::FrameFile};
 use crate::{
-    codec,
     documents::{Listing, Source},
     error::Result,
+    pages::codec,
 };
 
 const FRAME_BYTES: u64 = 1 << 20;

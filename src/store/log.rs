@@ -12,8 +12,8 @@ use super::{
     frame::{FrameFile, Next},
 };
 use crate::{
-    codec,
     error::{IoContext, Result, ensure, error},
+    pages::codec,
 };
 
 pub(super) const FIRST_SEGMENT: u64 = 1;

@@ -6,8 +6,8 @@ use super::{
     log::{FIRST_SEGMENT, segment_name},
 };
 use crate::{
-    codec,
     error::{IoContext, Result},
+    pages::codec,
 };
 
 /// A sync is a quarter faster if the file's length stays the same, so small frames go into room

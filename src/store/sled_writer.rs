@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     error::{IoContext, Result, error},
-    heartbeat::{self, Work},
+    work::heartbeat::{self, Work},
 };
 
 /// In the order of `PageKind`.

@@ -21,10 +21,9 @@ use super::{
     sled_writer,
 };
 use crate::{
-    codec,
     error::{IoContext, Result, ensure},
-    heartbeat,
-    pages::{Ownership, PageKind},
+    pages::{Ownership, PageKind, codec},
+    work::heartbeat,
 };
 
 const EXTENSION: &str = "volume";

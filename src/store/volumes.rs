@@ -18,8 +18,8 @@ use super::{
 };
 use crate::{
     error::{Result, error},
-    heartbeat,
     pages::{Ownership, PageKind, PageSpan, PageStore},
+    work::heartbeat,
 };
 
 /// A volume is held in memory while it is written, by us and by sled.

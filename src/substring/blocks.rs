@@ -13,8 +13,7 @@ use crate::{
     error::{Result, ensure},
     pages::Pager,
     position::{Handle, Offset},
-    shape::Shape,
-    text::{Heap, Patch, Span, Text},
+    text::{Heap, Patch, Shape, Span, Text},
     words::{Baseline, Folding, Sorted, StoredWords, WordTree},
 };
 

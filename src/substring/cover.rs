@@ -9,12 +9,14 @@ use std::{cmp::Ordering, ops::Range};
 use super::blocks::Parts;
 use crate::{
     error::Result,
-    interrupt,
-    ordering::{sort, sort_by_key},
     pages::pin,
     position::{Handle, Offset, Rank},
     suffix::{Bucket, SuffixArray, select_suffix},
     words::{Probe, WordTree},
+    work::{
+        interrupt,
+        ordering::{sort, sort_by_key},
+    },
 };
 
 pub(super) struct Cover<'a> {

@@ -11,12 +11,14 @@ use super::{
 };
 use crate::{
     error::Result,
-    interrupt,
-    ordering::{sort, sort_by_key},
     pages::pin,
     position::{Handle, Offset, Rank},
     text::{Piece, Text},
     words::Cursor,
+    work::{
+        interrupt,
+        ordering::{sort, sort_by_key},
+    },
 };
 
 #[derive(Clone)]

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::cluster::{Cluster, Run};
-use crate::{error::Result, interrupt, position::Offset};
+use crate::{error::Result, position::Offset, work::interrupt};
 
 /// Of an offset or a count. That is four times the longest text.
 const FIELD_BITS: u32 = 42;

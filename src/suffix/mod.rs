@@ -19,11 +19,11 @@ pub use tree::Node;
 
 use crate::{
     error::Result,
-    interrupt,
     pages::pin,
     position::{Offset, Rank},
     text::Text,
     words::{Cursor, Probe, WordTree},
+    work::interrupt,
 };
 
 /// A text with its k-words tree. Callers keep offsets and ranks below the text's length.

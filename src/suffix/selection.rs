@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use crate::{error::Result, interrupt, position::Offset, text::Text};
+use crate::{error::Result, position::Offset, text::Text, work::interrupt};
 
 const LEAST_REACH: u64 = if cfg!(test) { 3 } else { 4096 };
 const AS_THE_PIVOT: u64 = u64::MAX / 2;

@@ -9,16 +9,15 @@ use std::{cmp::Ordering, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 use super::{
+    Shape,
     fingerprint::{Base, Fingerprint, extension},
     mismatch::{common_prefix, common_suffix},
 };
 use crate::{
     error::{Result, ensure},
-    interrupt,
-    ordering::partition_point,
     pages::{Guard, PageKind, PagedBytes, Pager, StoredBytes, pin},
     position::Handle,
-    shape::Shape,
+    work::{interrupt, ordering::partition_point},
 };
 
 #[derive(Clone)]

@@ -8,7 +8,7 @@ use super::{
     Text, common_prefix,
     fingerprint::{Fingerprint, extension},
 };
-use crate::{error::Result, interrupt, pages::pin, position::Offset};
+use crate::{error::Result, pages::pin, position::Offset, work::interrupt};
 
 impl Text {
     /// How many bytes agree from `a` and `b` on.

@@ -11,6 +11,7 @@ mod leaf_map;
 mod mismatch;
 mod offset_table;
 mod pieces;
+mod shape;
 
 use std::{ops::Range, sync::Arc};
 
@@ -19,13 +20,13 @@ pub(crate) use mismatch::{common_prefix, common_suffix};
 pub(crate) use offset_table::OffsetTable;
 pub(crate) use pieces::{Piece, Span};
 use serde::{Deserialize, Serialize};
+pub(crate) use shape::Shape;
 
 use crate::{
     error::{Result, ensure},
-    interrupt, ordering,
     pages::{Pager, pin},
     position::{Handle, Offset},
-    shape::Shape,
+    work::{interrupt, ordering},
 };
 
 /// Callers keep offsets within the text.

@@ -16,8 +16,8 @@ use crate::{
     error::Result,
     pages::{Pager, Table, pin},
     position::Handle,
-    shares::{on_threads, share_of},
     text::Heap,
+    work::parallel::{on_threads, per_thread},
 };
 
 /// The memory that a build may take, besides the text that it is given.
@@ -85,7 +85,7 @@ impl WordTree {
         count: usize,
         entry: impl Fn(usize) -> Handle + Sync,
     ) -> Result<Self> {
-        let share = share_of(count);
+        let share = per_thread(count);
         let parts = on_threads((0..count).step_by(share), |start| {
             let leaves = cuts(share.min(count - start), heap).map(|cut| {
                 let handles: Vec<Handle> = cut.map(|index| entry(start + index)).collect();

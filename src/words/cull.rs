@@ -9,11 +9,10 @@ use super::{
 };
 use crate::{
     error::{Result, ensure},
-    interrupt,
     pages::pin,
     position::Handle,
-    shares::each_on_threads,
     text::{Heap, Span},
+    work::{interrupt, parallel::each_on_threads},
 };
 
 /// Sorting and placing a word takes longer than looking up this many handles.

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::{Children, Probe, WordTree, leaf::Leaf};
 use crate::{
     error::Result,
-    interrupt,
     pages::{Guard, pin},
     position::{Handle, Rank},
     text::Heap,
+    work::interrupt,
 };
 
 /// How many entries to each side are looked at before a word's run is found by descent instead.

@@ -23,10 +23,10 @@ use super::{
 };
 use crate::{
     error::{Result, ensure},
-    interrupt, ordering,
     pages::{Extent, Guard, PageKind, Pager, StoredExtent, prefetch_all},
     position::Handle,
     text::Heap,
+    work::{interrupt, ordering},
 };
 
 /// How many places to each side of an index a window of a page takes in.

@@ -14,10 +14,10 @@ use super::{
 };
 use crate::{
     error::{Result, ensure, error},
-    ordering::partition_point,
     pages::{PageKind, Pager, Persist, StoredExtent, prefetch, prefetch_all},
     position::Handle,
     text::Heap,
+    work::ordering::partition_point,
 };
 
 /// A separator's two halves, its handle and its count, in a record.

@@ -11,10 +11,12 @@ use super::{
 };
 use crate::{
     error::Result,
-    interrupt,
     position::Handle,
-    shares::{each_on_threads, on_threads, share_of},
     text::common_prefix,
+    work::{
+        interrupt,
+        parallel::{each_on_threads, on_threads, per_thread},
+    },
 };
 
 /// A part of this size is sorted within the processor's cache, and still fills many leaves.
@@ -53,7 +55,7 @@ pub(super) fn sort_in_parts<T: Send>(
     let partition =
         Partition::new(words, pass_words.div_ceil(MOST_PARTS_PER_PASS).max(LEAST_PART_WORDS));
     let (count, stretch) =
-        (partition.splitters.len() + 1, share_of(length).min(MOST_STRETCH_BYTES));
+        (partition.splitters.len() + 1, per_thread(length).min(MOST_STRETCH_BYTES));
     let parts_per_pass = pass_words.div_ceil(partition.part_words).max(1);
     let mut finished = Vec::with_capacity(count);
     for first in (0..count).step_by(parts_per_pass) {

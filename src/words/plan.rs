@@ -14,10 +14,9 @@ use super::{
 };
 use crate::{
     error::Result,
-    interrupt,
     pages::{Guard, pin},
-    shares::each_on_threads,
     text::Heap,
+    work::{interrupt, parallel::each_on_threads},
 };
 
 /// A change of this many words for each leaf of the tree is dense.

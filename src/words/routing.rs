@@ -9,9 +9,9 @@ use super::{
 };
 use crate::{
     error::Result,
-    interrupt,
     pages::{Guard, pin, prefetch, prefetch_all},
     text::Heap,
+    work::interrupt,
 };
 
 /// How many words descend in step.

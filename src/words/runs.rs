@@ -17,10 +17,11 @@ use super::{
     node::StoredNode,
 };
 use crate::{
-    codec,
     error::{Result, ensure, error},
-    pages::{Lease, PageKind, Pager, Persist, RecordPlace, StoredExtent, StoredTable, Table},
-    shares::{on_threads, share_of},
+    pages::{
+        Lease, PageKind, Pager, Persist, RecordPlace, StoredExtent, StoredTable, Table, codec,
+    },
+    work::parallel::{on_threads, per_thread},
 };
 
 /// About what a base takes.
@@ -240,7 +241,7 @@ impl WordTree {
     fn catch_up(&mut self, changes: &[Vec<ByteBuf>], bytes: usize) -> Result<()> {
         let pager = &self.pager;
         let mut nodes = self.nodes.edit_each(|id| changes.get(id).is_some_and(|it| !it.is_empty()));
-        let share = nodes.len().div_ceil(bytes.div_ceil(share_of(bytes)).max(1)).max(1);
+        let share = nodes.len().div_ceil(bytes.div_ceil(per_thread(bytes)).max(1)).max(1);
         let outcomes = on_threads(nodes.chunks_mut(share), |nodes| {
             for (id, node) in nodes {
                 for change in &changes[*id] {

@@ -9,8 +9,8 @@ use crate::{
     error::{Result, error},
     pages::prefetch,
     position::Handle,
-    shares::{on_threads, share_of},
     text::common_prefix,
+    work::parallel::{on_threads, per_thread},
 };
 
 /// How far ahead of the comparison a word is prefetched.
@@ -136,7 +136,7 @@ fn sort_buckets<E: Entry>(
     fetch: impl Fn(E) + Sync,
     handle: impl Fn(&E) -> Handle + Sync,
 ) {
-    let (mut shares, share) = (Vec::new(), share_of(entries.len()));
+    let (mut shares, share) = (Vec::new(), per_thread(entries.len()));
     while !entries.is_empty() {
         let mut end = share.min(entries.len());
         while end < entries.len() && repeats(entries[end - 1], entries[end]) {

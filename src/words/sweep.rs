@@ -10,10 +10,10 @@ use super::{
 };
 use crate::{
     error::Result,
-    ordering::partition_point,
     pages::{Guard, pin, prefetch},
     position::Handle,
     text::{Heap, Span},
+    work::ordering::partition_point,
 };
 
 const STRIDE_BITS: u32 = if cfg!(test) { 2 } else { 8 };

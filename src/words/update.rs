@@ -18,9 +18,8 @@ use super::{
 };
 use crate::{
     error::Result,
-    shape::Shape,
-    shares::each_on_threads,
-    text::{Heap, Patch, Span},
+    text::{Heap, Patch, Shape, Span},
+    work::parallel::each_on_threads,
 };
 
 /// What a change takes while it is sorted and planned.

@@ -16,8 +16,8 @@ use crate::{
     error::Result,
     index::KChoice,
     model::{self, Model},
-    shape::Shape,
     store::{Folders, flaky_disk::FlakyDisk, test_disk::TestDisk},
+    text::Shape,
 };
 
 pub const OPTIONS: Options = Options {

@@ -84,9 +84,10 @@ fn reopen(index: Index) -> Index {
 }
 
 fn reopen_from(index: Index, baseline: &mut Baseline) -> Index {
-    let stored = crate::codec::encode(&index.save(baseline).unwrap());
+    let stored = crate::pages::codec::encode(&index.save(baseline).unwrap());
     index.pager.forget(&index.pager.take_released());
-    let opened = Index::open(&crate::codec::decode(&stored).unwrap(), &index.pager.reopened());
+    let opened =
+        Index::open(&crate::pages::codec::decode(&stored).unwrap(), &index.pager.reopened());
     let (index, opened_baseline) = opened.unwrap();
     *baseline = opened_baseline;
     index

@@ -1,7 +1,7 @@
 //! Substrings against the model of their own bytes. Tiny blocks make all but the shortest long.
 
 use super::*;
-use crate::interrupt::steps;
+use crate::work::interrupt::steps;
 
 pub(super) fn check(index: &mut Index, model: &Model, random: &mut Rng) {
     let length = model.0.len();

@@ -82,7 +82,7 @@ fn ranks_that_are_no_node_are_refused() {
 #[test]
 fn moves_within_a_long_run_take_a_few_steps() {
     let index = Index::new(&[&b"TTAGG".repeat(200_000), &b"C"[..]].concat(), 32).unwrap();
-    let steps = crate::interrupt::steps(|| {
+    let steps = crate::work::interrupt::steps(|| {
         let node = index.node_at(Offset(0), 500_000).unwrap();
         assert_eq!((node.ranks.end - node.ranks.start, node.depth), (100_001, 500_000));
         let children = index.children(node.ranks.clone()).unwrap();

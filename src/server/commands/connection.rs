@@ -3,11 +3,11 @@
 use super::clients::set_name;
 use crate::{
     error::{Error, Result, error, quoted},
-    heartbeat,
     server::{
         Protocol, Reply, Session,
         arguments::{Arguments, redis_syntax_error},
     },
+    work::heartbeat,
 };
 
 /// The release of Redis whose replies these follow. Clients choose their features by it.

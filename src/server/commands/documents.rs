@@ -5,9 +5,9 @@ use crate::{
     documents::{Document, Documents},
     engine::{Entry, Key},
     error::{Result, error},
-    interrupt,
     position::{Offset, check_position},
     server::{Reply, arguments::Arguments},
+    work::interrupt,
 };
 
 fn documents_of<'a>(key: &Key, entry: &'a Entry) -> Result<&'a Documents> {

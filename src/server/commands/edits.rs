@@ -4,8 +4,7 @@ use crate::{
     engine::{Edit, Key, Place},
     error::Result,
     position::Offset,
-    server::arguments::Arguments,
-    settings::Settings,
+    server::{arguments::Arguments, settings::Settings},
 };
 
 /// Reads the options that follow an edit.

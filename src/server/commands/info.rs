@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{COMMANDS, connection::REDIS_VERSION};
 use crate::{
     error::Result,
-    heartbeat::{self, Work},
     server::{Reply, Server, Session, arguments::Arguments, statistics::CommandStatistics},
+    work::heartbeat::{self, Work},
 };
 
 type Section = fn(&Server) -> Result<Vec<String>>;

@@ -8,8 +8,7 @@ use crate::{
     engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
     error::{Result, error},
     index::{KChoice, check_k, k_for_epsilon},
-    server::{Reply, Session, arguments::Arguments},
-    settings::Settings,
+    server::{Reply, Session, arguments::Arguments, settings::Settings},
 };
 
 #[derive(Default)]

@@ -31,7 +31,7 @@ use super::{
 use crate::{
     engine::{Draft, Edit, State},
     error::{Result, error, quoted},
-    settings::Settings,
+    server::settings::Settings,
 };
 
 type OnSession = fn(&mut Session, &mut Arguments) -> Result<Reply>;

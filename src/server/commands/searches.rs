@@ -6,9 +6,9 @@ use super::{Source, View, Work, documents::Places};
 use crate::{
     engine::{Key, Replacement},
     error::{Result, error, quoted},
-    interrupt,
     position::Offset,
     server::{Reply, Session, arguments::Arguments},
+    work::interrupt,
 };
 
 const PAGE_IT: &str = "page it with LIMIT, or narrow the search";

@@ -8,8 +8,8 @@ use crate::{
     server::{
         Reply, Session,
         arguments::{Arguments, redis_syntax_error},
+        settings::Settings,
     },
-    settings::Settings,
 };
 
 pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {

@@ -4,8 +4,8 @@ use super::{COMMANDS, Handler, View, Work};
 use crate::{
     engine::{Draft, Key},
     error::{Error, Result, error},
-    interrupt,
     server::{Reply, Session, arguments::Arguments, session::Transaction},
+    work::interrupt,
 };
 
 pub(super) fn begin(session: &mut Session, _: &mut Arguments) -> Result<Reply> {

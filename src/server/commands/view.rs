@@ -7,11 +7,10 @@ use crate::{
     engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
     error::Result,
     index::check_stretch,
-    interrupt,
     position::Offset,
-    server::Reply,
-    settings::Settings,
+    server::{Reply, settings::Settings},
     substring::Substring,
+    work::interrupt,
 };
 
 pub(in crate::server) enum Source<'a> {

@@ -2,7 +2,8 @@
 
 use std::{cmp::Ordering, ops::Range};
 
-use crate::{error::Result, interrupt};
+use super::interrupt;
+use crate::error::Result;
 
 /// The standard library sorts so many numbers in some tens of milliseconds.
 const SORTED_AT_ONCE: usize = if cfg!(test) { 16 } else { 1 << 20 };

@@ -9,7 +9,8 @@ use std::{
     thread,
 };
 
-use crate::{error::Result, interrupt};
+use super::interrupt;
+use crate::error::Result;
 
 static CORES: LazyLock<usize> =
     LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
@@ -17,7 +18,8 @@ static CORES: LazyLock<usize> =
 /// Less work than this is not worth a thread.
 const ENTRIES_PER_THREAD: usize = if cfg!(test) { 64 } else { 1 << 16 };
 
-pub(crate) fn share_of(entries: usize) -> usize {
+/// How many of `entries` each thread is to take.
+pub(crate) fn per_thread(entries: usize) -> usize {
     if entries <= ENTRIES_PER_THREAD {
         return ENTRIES_PER_THREAD;
     }
@@ -50,7 +52,7 @@ pub(crate) fn each_on_threads<I: Sync, T: Send>(
     entries: usize,
     work: impl Fn(&I) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let threads = entries.div_ceil(share_of(entries)).min(items.len());
+    let threads = entries.div_ceil(per_thread(entries)).min(items.len());
     if threads <= 1 {
         return items.iter().map(work).collect();
     }

@@ -13,9 +13,9 @@ use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use crate::{
     engine::Options,
     error::{Result, error},
-    shape::Shape,
+    formats::user_text::Lines,
     store::Descriptors,
-    user_text::Lines,
+    text::Shape,
 };
 
 const MIB: u64 = 1 << 20;
@@ -235,7 +235,7 @@ impl<'de> Deserialize<'de> for Size {
 mod tests {
     use super::*;
 
-    const SHIPPED: &str = include_str!("../config/suffixd.toml");
+    const SHIPPED: &str = include_str!("../../config/suffixd.toml");
 
     fn read(text: &str) -> Result<Settings> {
         let file = tempfile::NamedTempFile::new().unwrap();
