@@ -11,7 +11,7 @@ use super::{Failure, Outcome, waiting::Wait, watchdog};
 use crate::{
     engine::Engine,
     error::{IoContext, error},
-    server::{Protocol, Reply, Server, Session, connect, settings::Settings},
+    server::{Dispatcher, Protocol, Reply, Server, connect, settings::Settings},
     store::{DataDirectory, Holder, Opened},
 };
 
@@ -19,7 +19,7 @@ const REQUESTS_PER_BATCH: usize = 4096;
 
 pub(super) enum Backend {
     Daemon { stream: BufReader<UnixStream>, socket: PathBuf },
-    Local { session: Box<Session>, owned: Option<Engine> },
+    Local { session: Box<Dispatcher>, owned: Option<Engine> },
 }
 
 /// Anything that can be an argument of a command.
@@ -76,7 +76,7 @@ impl Backend {
                     watchdog::start(settings, None)?;
                     let engine = Engine::open(directory.folders(), settings.engine_options())?;
                     let session =
-                        Session::new(&Server::new(engine.clone(), settings.clone(), None))?;
+                        Dispatcher::new(&Server::new(engine.clone(), settings.clone(), None))?;
                     return Ok(Self::Local { session: session.into(), owned: Some(engine) });
                 }
                 Opened::LockedBy(Holder::Daemon { socket: other, .. })
@@ -95,7 +95,7 @@ impl Backend {
 
     /// A client within the daemon's own process.
     pub fn within(server: &Arc<Server>) -> Outcome<Self> {
-        Ok(Self::Local { session: Session::new(server)?.into(), owned: None })
+        Ok(Self::Local { session: Dispatcher::new(server)?.into(), owned: None })
     }
 
     pub fn close(self) {

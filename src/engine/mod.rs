@@ -183,10 +183,10 @@ impl Engine {
     }
 
     /// If `work` is the first to find an index damaged, it runs again once that is mended.
-    fn despite_damage<T>(&self, work: impl Fn() -> Result<T>) -> Result<T> {
+    pub fn despite_damage<T>(&self, work: impl Fn() -> Result<T>) -> Result<T> {
         match work() {
-            Err(cause) if cause.kind() == crate::ErrorKind::Corrupt => {
-                self.mend().and_then(|()| work())
+            Err(cause) if cause.kind() == ErrorKind::Corrupt => {
+                interrupt::uncounted(|| self.mend()).and_then(|()| work())
             }
             outcome => outcome,
         }

@@ -1,17 +1,11 @@
 //! Looking for damage before it matters, and mending each side from the other.
 
-use super::{Engine, Entry, Key, Keyspace, replay::Plans, worker::Request};
-use crate::{
-    error::{Error, ErrorKind, Result},
-    store::LogPosition,
+use super::{
+    Engine, Entry, Key,
+    replay::Plans,
+    worker::{Moment, Request},
 };
-
-/// The texts, and the place in the log as of which they hold.
-pub(super) struct Moment {
-    pub keyspace: Keyspace,
-    pub last_version: u64,
-    pub position: LogPosition,
-}
+use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Depth {

@@ -1,5 +1,8 @@
-//! The one thread that changes things. It gathers requests into a group, does their work, logs them
-//! with one sync, and only then publishes them and replies. So readers never see what is not durable.
+//! The one thread that changes things. It gathers requests into a group, does their work, and logs
+//! them with one sync. Only then does it reply and publish, so nobody sees what is not durable.
+//!
+//! A small edit is answered just before it is put in place. Readers of its text wait for that step,
+//! so whoever has the reply also sees the edit.
 
 use std::{
     collections::hash_map,
@@ -10,17 +13,16 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, select};
 
 use super::{
-    Edit, Shared, State,
+    Edit, Keyspace, Shared, State,
     group::{Group, Transaction, transaction},
     recovery,
     schedule::Schedule,
     staged::Staged,
     storage::UnclaimedImage,
-    verify::Moment,
 };
 use crate::{
     error::Result,
-    store::{Action, Change, LogWriter},
+    store::{Action, Change, LogPosition, LogWriter},
 };
 
 const TICK: Duration = Duration::from_millis(500);
@@ -44,6 +46,13 @@ pub(super) enum Request {
     CheckRecords(Sender<Result<()>>),
     Moment(Sender<Result<Moment>>),
     Stop(Sender<Result<()>>),
+}
+
+/// The texts, and the place in the log as of which they hold.
+pub(super) struct Moment {
+    pub keyspace: Keyspace,
+    pub last_version: u64,
+    pub position: LogPosition,
 }
 
 pub(super) struct Worker {

@@ -10,7 +10,7 @@ use std::{
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{Reply, Session, request::Parser};
+use super::{Dispatcher, Reply, request::Parser};
 
 const READ_BYTES: usize = 32 << 10;
 /// Edits are gathered for as long as they keep coming, up to this much memory and this long.
@@ -25,7 +25,7 @@ const MOST_UNSENT_BYTES: usize = 256 << 20;
 
 struct Connection {
     stream: Arc<UnixStream>,
-    session: Session,
+    dispatcher: Dispatcher,
     parser: Parser,
     input: Vec<u8>,
     /// The part of `input` that has been read and not parsed.
@@ -34,18 +34,26 @@ struct Connection {
     sent: usize,
 }
 
-pub(super) fn serve(stream: UnixStream, mut session: Session) {
+pub(super) fn serve(stream: UnixStream, mut dispatcher: Dispatcher) {
     let stream = Arc::new(stream);
+    let session = &mut dispatcher.session;
     session.as_client(|client| client.stream = Some(stream.clone()));
     let watched = stream.clone();
     session.is_abandoned = Some(Arc::new(move || has_hung_up(&watched)));
     let (parser, input) = (Parser::new(&session.server.settings), vec![0; READ_BYTES]);
-    let mut connection =
-        Connection { stream, session, parser, input, unparsed: 0..0, output: Vec::new(), sent: 0 };
+    let mut connection = Connection {
+        stream,
+        dispatcher,
+        parser,
+        input,
+        unparsed: 0..0,
+        output: Vec::new(),
+        sent: 0,
+    };
     if let Err(cause) = connection.run() {
-        tracing::debug!("client {} is gone: {cause}", connection.session.id);
+        tracing::debug!("client {} is gone: {cause}", connection.dispatcher.session.id);
     }
-    if connection.session.awaits_shutdown {
+    if connection.dispatcher.session.awaits_shutdown {
         // The end of the process closes the socket.
         std::mem::forget(connection.stream);
     }
@@ -74,7 +82,7 @@ impl Connection {
         loop {
             self.answer();
             self.send()?;
-            let takes_requests = !self.session.is_closing && self.has_room();
+            let takes_requests = !self.dispatcher.session.is_closing && self.has_room();
             let mut wanted = PollFlags::empty();
             wanted.set(PollFlags::IN, takes_requests);
             wanted.set(PollFlags::OUT, !self.output.is_empty());
@@ -88,7 +96,7 @@ impl Connection {
             if takes_requests && let Some(length) = or_later((&*self.stream).read(&mut self.input))?
             {
                 self.unparsed = 0..length;
-                self.session.is_closing = length == 0;
+                self.dispatcher.session.is_closing = length == 0;
             }
         }
     }
@@ -99,7 +107,7 @@ impl Connection {
 
     /// Reads on if more edits are on their way. Returns whether any bytes came.
     fn read_on(&mut self, start: Instant) -> bool {
-        let batch_bytes = self.session.batch_bytes();
+        let batch_bytes = self.dispatcher.batch_bytes();
         if !(1..MOST_BATCH_BYTES).contains(&batch_bytes) || start.elapsed() > MOST_BATCH_TIME {
             return false;
         }
@@ -116,7 +124,7 @@ impl Connection {
     /// Carries out the requests that have arrived whole.
     fn answer(&mut self) {
         let (mut failure, start) = (None, Instant::now());
-        while !self.session.is_closing
+        while !self.dispatcher.session.is_closing
             && self.has_room()
             && (!self.unparsed.is_empty() || self.read_on(start))
         {
@@ -124,16 +132,16 @@ impl Connection {
             let request = self.parser.next(&mut input);
             self.unparsed.start = self.unparsed.end - input.len();
             match request {
-                Ok(Some(request)) => self.session.submit(request),
+                Ok(Some(request)) => self.dispatcher.submit(request),
                 Ok(None) => {}
-                Err(cause) => (failure, self.session.is_closing) = (Some(cause), true),
+                Err(cause) => (failure, self.dispatcher.session.is_closing) = (Some(cause), true),
             }
-            self.session.write_replies(&mut self.output);
+            self.dispatcher.write_replies(&mut self.output);
         }
-        self.session.settle();
-        self.session.write_replies(&mut self.output);
+        self.dispatcher.settle();
+        self.dispatcher.write_replies(&mut self.output);
         if let Some(cause) = failure {
-            Reply::from(cause).write(self.session.protocol, &mut self.output);
+            Reply::from(cause).write(self.dispatcher.session.protocol, &mut self.output);
         }
     }
 

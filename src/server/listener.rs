@@ -18,7 +18,7 @@ use rustix::{
 };
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::{Protocol, Reply, Server, Session, connect, connection};
+use super::{Dispatcher, Protocol, Reply, Server, connect, connection};
 use crate::error::{IoContext, Result, error};
 
 const BACKLOG: i32 = 4096;
@@ -121,10 +121,10 @@ impl Listener {
 }
 
 fn welcome(mut stream: UnixStream, server: &Arc<Server>) {
-    match Session::new(server) {
-        Ok(session) => {
+    match Dispatcher::new(server) {
+        Ok(dispatcher) => {
             let thread = std::thread::Builder::new().name("client".into());
-            if let Err(cause) = thread.spawn(move || connection::serve(stream, session)) {
+            if let Err(cause) = thread.spawn(move || connection::serve(stream, dispatcher)) {
                 tracing::warn!("cannot start a thread for a client: {cause}");
             }
         }

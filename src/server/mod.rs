@@ -3,6 +3,7 @@
 mod arguments;
 mod commands;
 mod connection;
+mod dispatch;
 mod glob;
 mod listener;
 mod reply;
@@ -21,12 +22,13 @@ use std::{
 };
 
 pub(crate) use commands::help as command_help;
+pub(crate) use dispatch::Dispatcher;
 pub(crate) use listener::{Listener, StopSignal};
 use parking_lot::Mutex;
 pub(crate) use reply::{Protocol, Reply};
 #[cfg(fuzzing)]
 pub(crate) use request::Parser;
-pub(crate) use session::Session;
+use session::Session;
 use settings::Settings;
 pub(crate) use socket_path::connect;
 
@@ -73,7 +75,7 @@ impl Server {
             settings,
             stop,
             started: Instant::now(),
-            statistics: Default::default(),
+            statistics: statistics::Statistics::new(commands::COMMANDS.len()),
             last_client_id: Default::default(),
             clients: Default::default(),
             upload_bytes: Default::default(),

@@ -5,8 +5,6 @@ use std::{
     time::Duration,
 };
 
-use super::commands::COMMANDS;
-
 /// Bucket i counts the calls that took less than 2^i microseconds, and no less than half of that.
 const BUCKETS: usize = 32;
 
@@ -20,9 +18,9 @@ pub(super) struct CommandStatistics {
 /// In the order of the table of commands.
 pub(super) struct Statistics(pub Vec<CommandStatistics>);
 
-impl Default for Statistics {
-    fn default() -> Self {
-        Self(COMMANDS.iter().map(|_| CommandStatistics::default()).collect())
+impl Statistics {
+    pub fn new(commands: usize) -> Self {
+        Self((0..commands).map(|_| CommandStatistics::default()).collect())
     }
 }
 

@@ -19,7 +19,6 @@ mod view;
 
 use std::fmt::Write;
 
-pub(super) use searches::KnownRepeats;
 pub(super) use view::{Source, View};
 
 use self::Handler::{Alone, Change, Control, Query as Read};

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::{Source, View, Work, documents::Places};
 use crate::{
-    engine::{Key, Replacement},
+    engine::Replacement,
     error::{Result, error, quoted},
     position::Offset,
-    server::{Reply, Session, arguments::Arguments},
+    server::{Reply, Session, arguments::Arguments, session::KnownRepeats},
     work::interrupt,
 };
 
@@ -81,12 +81,6 @@ pub(super) fn maximal_matches(view: &View, arguments: &mut Arguments) -> Result<
     let matches = view.entry(&key)?.index.maximal_matches(&query, least)?.into_iter();
     let page = matches.skip(listed.skip).take(listed.count);
     view.array(page.map(|it| Ok(Reply::Integers(vec![it.start, it.length, it.count]))))
-}
-
-/// The result of a connection's last `SA.REPEATS`, while pages of it are left.
-pub(in crate::server) struct KnownRepeats {
-    question: (Key, u64, u64, bool),
-    stretches: Vec<Range<Offset>>,
 }
 
 pub(super) fn repeats(view: &View, arguments: &mut Arguments) -> Result<Reply> {

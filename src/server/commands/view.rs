@@ -2,13 +2,12 @@
 
 use std::{cell::Cell, collections::HashMap, sync::Arc};
 
-use super::KnownRepeats;
 use crate::{
     engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
     error::Result,
     index::check_stretch,
     position::Offset,
-    server::{Reply, settings::Settings},
+    server::{Reply, session::KnownRepeats, settings::Settings},
     substring::Substring,
     work::interrupt,
 };
