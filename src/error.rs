@@ -2,8 +2,9 @@
 
 use std::{
     fmt, io,
-    panic::{AssertUnwindSafe, catch_unwind},
+    panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind},
     path::Path,
+    sync::Arc,
 };
 
 /// What kind of failure an [`Error`] is. On the socket it is the first word of the reply.
@@ -28,12 +29,14 @@ pub enum ErrorKind {
     Io,
     /// A transaction was discarded whole.
     ExecAbort,
+    /// The options of a call contradict each other, or cannot apply to what they were given.
+    Usage,
 }
 
 impl ErrorKind {
     pub(crate) fn code(self) -> &'static str {
         match self {
-            Self::Syntax => "ERR",
+            Self::Syntax | Self::Usage => "ERR",
             Self::NoKey => "NOKEY",
             Self::Range => "RANGE",
             Self::Conflict => "CONFLICT",
@@ -46,28 +49,71 @@ impl ErrorKind {
     }
 }
 
-/// A failure, with a sentence that names its cause and the values involved.
+/// A failure: its [kind](Error::kind), a [sentence](Error::message) that names the cause and the
+/// values involved, and as its [source](std::error::Error::source) the error behind it, if any.
+///
+/// It is displayed as the socket sends it, with the kind's code before the sentence. Two errors
+/// are equal if their kinds and sentences are.
 // Boxed so that the `Result`s of the inner loops fit in registers.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Error(Box<(ErrorKind, String)>);
+#[derive(Clone, Debug)]
+pub struct Error(Box<Parts>);
 
-pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+#[derive(Clone, Debug)]
+struct Parts {
+    kind: ErrorKind,
+    message: String,
+    source: Option<Arc<dyn std::error::Error + Send + Sync>>,
+}
+
+/// A result whose error is an [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new((kind, message.into())))
+        Self(Box::new(Parts { kind, message: message.into(), source: None }))
+    }
+
+    pub(crate) fn caused_by(
+        mut self,
+        source: impl std::error::Error + Send + Sync + 'static,
+    ) -> Self {
+        self.0.source = Some(Arc::new(source));
+        self
+    }
+
+    /// The error that was displayed as `line`.
+    pub(crate) fn from_line(line: &str) -> Self {
+        use ErrorKind::{Conflict, Corrupt, ExecAbort, Io, Limit, NoKey, Range, Syntax, Timeout};
+        let kinds = [Syntax, NoKey, Range, Conflict, Limit, Timeout, Corrupt, Io, ExecAbort];
+        let known = kinds.into_iter().find_map(|kind| {
+            Some(Self::new(kind, line.strip_prefix(kind.code())?.strip_prefix(' ')?))
+        });
+        known.unwrap_or_else(|| Self::new(Syntax, line))
     }
 
     /// The kind of failure.
     pub fn kind(&self) -> ErrorKind {
-        self.0.0
+        self.0.kind
     }
 
-    pub(crate) fn message(&self) -> &str {
-        &self.0.1
+    /// The sentence for people, without the kind's code.
+    pub fn message(&self) -> &str {
+        &self.0.message
     }
 }
+
+impl PartialEq for Error {
+    fn eq(&self, other: &Self) -> bool {
+        (self.kind(), self.message()) == (other.kind(), other.message())
+    }
+}
+
+impl Eq for Error {}
+
+// The source is only ever read.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -75,7 +121,11 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}
 
 /// `error!(Range, "offset {offset} is …")` makes an [`Error`] of that kind.
 macro_rules! error {
@@ -102,7 +152,9 @@ pub(crate) trait IoContext<T> {
 
 impl<T> IoContext<T> for io::Result<T> {
     fn cannot(self, action: &str, path: &Path) -> Result<T> {
-        self.map_err(|cause| error!(Io, "cannot {action} {}: {cause}", path.display()))
+        self.map_err(|cause| {
+            error!(Io, "cannot {action} {}: {cause}", path.display()).caused_by(cause)
+        })
     }
 }
 
