@@ -30,8 +30,8 @@ mod work;
 
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use error::{Error, ErrorKind};
-pub use index::Index;
+pub use error::{Error, ErrorKind, Result};
+pub use index::{Index, Offsets};
 pub use position::{Offset, Rank};
 pub use search::MaximalMatch;
 pub use substring::Substring;

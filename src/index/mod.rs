@@ -2,6 +2,7 @@
 
 mod auto_k;
 mod editing;
+mod offsets;
 mod packed;
 mod queries;
 mod searches;
@@ -18,6 +19,7 @@ use std::{fmt, sync::Arc};
 
 use auto_k::{Clusters, Estimate};
 pub(crate) use editing::PreparedEdits;
+pub use offsets::Offsets;
 pub(crate) use packed::PackedIndex;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
@@ -191,11 +193,13 @@ impl Index {
 
     /// Replaces `length` bytes at `offset` by `bytes`: an insertion, a deletion or both.
     ///
-    /// What an edit replaces stays in memory; [`Index::new`] on the current text frees it.
+    /// Costs O((k + `length` + `bytes.len()`) log n), amortised: once what edits have left behind
+    /// outweighs the text, one edit sorts the text anew and frees that. So memory stays within a few
+    /// times that of a fresh index. Fails with `Range` if the stretch reaches past the text's end.
     pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<()> {
         check_stretch(offset, length, self.len())?;
         let splice = Splice { offset: offset.0, length, bytes: bytes.into(), role: Role::Edits };
-        if self.prefers_rebuild(splice.size()) {
+        if self.prefers_rebuild(splice.size()) || self.is_due_for_rebuild() {
             let text = spliced(self.source()?, [&splice])?.bytes;
             *self = Self::build(&self.pager, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
             return Ok(());

@@ -3,17 +3,53 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{Index, check_stretch};
-use crate::{error::Result, position::Offset, substring::Substring};
+use crate::{error::Result, position::Offset, substring::Substring, work::interrupt};
 
 impl Index {
     /// The `length` bytes at `offset`, as if they were the whole text.
     ///
-    /// The first long range in a part of the text sorts that part, and from then on each edit
-    /// there costs a few times more. Later queries are sublinear in the length.
+    /// The first range of over 64 KiB in a part of the text builds blocks for that part, which takes
+    /// a few sorts of it. From then on each edit there costs two to four times as much, and a query
+    /// O(k + length / k). Fails with `Range` if the stretch reaches past the text's end.
+    ///
+    /// ```
+    /// use suffixd::{Index, Offset, Rank};
+    ///
+    /// let mut index = Index::new(b"mississippi", 32)?;
+    /// let ssi = index.substring(Offset(2), 3)?;
+    /// assert_eq!(ssi.suffixes(Rank(0), 3)?, [Offset(2), Offset(1), Offset(0)]);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
     pub fn substring(&mut self, offset: Offset, length: u64) -> Result<Substring<'_>> {
         check_stretch(offset, length, self.len())?;
         self.extend_blocks(offset..offset + length)?;
         self.served_substring(offset..offset + length)
+    }
+
+    /// The same on a shared index. It builds nothing, so it gives `None` for a long stretch whose
+    /// blocks [`Index::substring`] has not built.
+    ///
+    /// Costs O(k log n). Fails with `Range` if the stretch reaches past the text's end.
+    pub fn shared_substring(&self, offset: Offset, length: u64) -> Result<Option<Substring<'_>>> {
+        check_stretch(offset, length, self.len())?;
+        let range = offset..offset + length;
+        self.serves(&range).then(|| self.served_substring(range)).transpose()
+    }
+
+    /// Shows `query` a stretch. Blocks that are missing are made for this one query, and making
+    /// them does not count against its time.
+    pub(crate) fn with_substring<T>(
+        &self,
+        offset: Offset,
+        length: u64,
+        query: impl FnOnce(&Substring) -> Result<T>,
+    ) -> Result<T> {
+        if let Some(part) = self.shared_substring(offset, length)? {
+            return query(&part);
+        }
+        let mut index = self.clone();
+        interrupt::uncounted(|| index.extend_blocks(offset..offset + length))?;
+        query(&index.served_substring(offset..offset + length)?)
     }
 
     /// The range must lie within the text, as for the two methods below.

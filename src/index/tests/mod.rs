@@ -1,6 +1,7 @@
 //! Every answer against the naive model, with pages so small that short texts fill many.
 
 mod groups;
+mod library;
 mod searches;
 mod substrings;
 mod tree;
