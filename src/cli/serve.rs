@@ -45,7 +45,11 @@ pub(super) fn serve(settings: &Settings, files: &[PathBuf]) -> Outcome {
             Opened::LockedBy(holder) => wait.bear_with(holder)?,
         }
     };
-    let engine = Engine::open(directory.folders(), settings.engine_options())?;
+    let options = crate::engine::Options {
+        on_failure: || std::process::abort(),
+        ..settings.engine_options()
+    };
+    let engine = Engine::open(directory.folders(), options)?;
     let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
     let (scrubber, is_stopping) = (engine.clone(), stop.clone());
     std::thread::spawn(move || match scrubber.scrub_log() {

@@ -74,7 +74,9 @@ pub(crate) struct Ticket<T>(Receiver<Result<T>>);
 impl<T> Ticket<T> {
     /// For several edits, each call gives the outcome of the next.
     pub fn wait(&self) -> Result<T> {
-        self.0.recv().unwrap_or_else(|_| Err(error!(Io, "the daemon is shutting down")))
+        self.0
+            .recv()
+            .unwrap_or_else(|_| Err(error!(Io, "the database is shutting down, or has failed")))
     }
 }
 
@@ -106,14 +108,18 @@ impl Engine {
         let worker =
             worker::Worker::new(shared.clone(), found.writer, schedule, found.last_version);
         let (requests, queue) = bounded(options.queued_changes);
-        threads::spawn_vital("worker", move || {
-            worker.run(&queue);
+        let for_worker = Arc::downgrade(&shared);
+        threads::spawn("worker", move || {
+            threads::vital(&for_worker, || worker.run(&queue));
             // A channel keeps what is in it, so a request that raced the stop would wait for ever.
             queue.into_iter().for_each(drop);
         })?;
         let engine = Self { shared, requests };
         let rebuilder = engine.clone();
-        threads::spawn_vital("rebuilder", move || rebuilder.rebuild_worn_texts(&to_rebuild))?;
+        threads::spawn("rebuilder", move || {
+            let shared = Arc::downgrade(&rebuilder.shared);
+            threads::vital(&shared, || rebuilder.rebuild_worn_texts(&to_rebuild));
+        })?;
         Ok(engine)
     }
 
@@ -130,6 +136,21 @@ impl Engine {
         Ticket(outcome)
     }
 
+    /// Fails for good once a thread that the engine cannot do without has panicked.
+    #[inline]
+    pub fn check_alive(&self) -> Result<()> {
+        self.shared.check_alive()
+    }
+
+    #[cfg(test)]
+    pub fn break_worker(&self) {
+        let work = Box::new(|_: &mut Draft| -> (bool, group::Answer) { panic!("on purpose") });
+        drop(self.requests.send(Request::Transaction(work)));
+        while self.check_alive().is_ok() {
+            std::thread::yield_now();
+        }
+    }
+
     /// A snapshot of the keys.
     pub fn keyspace(&self) -> Keyspace {
         self.shared.keyspace()
@@ -142,6 +163,7 @@ impl Engine {
             interrupt::uncounted(|| self.mend())?;
             value = self.shared.value(key);
         }
+        self.check_alive()?;
         let Some(value) = value else { return Ok(None) };
         let entry = value.open(&self.shared.storage)?;
         entry.check_sound().map(|()| Some(entry))

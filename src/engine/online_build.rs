@@ -7,6 +7,7 @@ use std::{
     collections::HashSet,
     ops::Range,
     sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
 };
 
 use crossbeam_channel::Receiver;
@@ -15,10 +16,11 @@ use parking_lot::{Condvar, Mutex};
 use super::{Draft, Engine, Entry, Key, Value, storage::Storage, value::new_generation};
 use crate::{
     error::Result,
-    index::{Index, KChoice},
+    index::{Index, KChoice, check_stretch},
     position::Offset,
     store::Action,
     words::{BYTES_PER_SORTED_WORD, Folding, Sorted},
+    work::interrupt::{self, Abandoned},
 };
 
 /// The worker is left at most this many edits to replay, unless they come faster than that.
@@ -184,7 +186,7 @@ impl Engine {
     }
 
     /// Gives the text the blocks that serve `range`, as far as that lies within it.
-    pub fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
+    pub(super) fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
         let make = |storage: &Storage, entry: &Entry| {
             let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
             let range = range.start.min(end)..range.end.min(end);
@@ -192,6 +194,20 @@ impl Engine {
             index.extend_blocks(range).map(|()| index)
         };
         self.despite_damage(|| self.build_online(key, make, None)).map(drop)
+    }
+
+    /// The live text, with the blocks that serve a stretch of it. Making them does not count
+    /// against a query's time, or a long stretch might never get them.
+    pub fn entry_serving(&self, key: &Key, offset: Offset, length: u64) -> Result<Arc<Entry>> {
+        let live = || self.entry(key)?.ok_or_else(|| key.missing());
+        let entry = live()?;
+        check_stretch(offset, length, entry.index.len())?;
+        if entry.index.serves(&(offset..offset + length)) {
+            return Ok(entry);
+        }
+        drop(entry);
+        interrupt::uncounted(|| self.extend_blocks(key, offset..offset + length))?;
+        live()
     }
 
     fn abandon_build(&self, id: u64, hint: Key) {
@@ -205,8 +221,13 @@ impl Engine {
         while let Ok(Some(key)) = keys.recv() {
             let is_due = self.shared.value(&key).is_some_and(|it| it.is_due_for_rebuild());
             if is_due {
-                let make =
-                    |storage: &Storage, entry: &Entry| storage.rebuild(&entry.index, entry.k);
+                // The data directory stays locked until this ends, so closing ends it early.
+                let shared = self.shared.clone();
+                let is_closing: Abandoned = Arc::new(move || shared.is_closing.load(Relaxed));
+                let make = |storage: &Storage, entry: &Entry| {
+                    let rebuild = || storage.rebuild(&entry.index, entry.k);
+                    interrupt::within(Duration::MAX, Some(is_closing), rebuild)
+                };
                 match self.build_online(&key, make, None) {
                     Ok(done) => drop(self.shared.counters.rebuilds.fetch_add(done.into(), Relaxed)),
                     Err(cause) => tracing::debug!("{key} was not rebuilt: {cause}"),

@@ -2,7 +2,7 @@
 
 use std::{
     collections::HashSet,
-    sync::atomic::Ordering::Relaxed,
+    sync::{Arc, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
 
@@ -71,11 +71,11 @@ struct Running {
 impl Schedule {
     pub fn start(
         mut checkpointer: Checkpointer,
-        shared: &Shared,
+        shared: &Arc<Shared>,
         tail_changes: u64,
     ) -> Result<Self> {
         let ((snapshots, work), (report, finished)) = (bounded(1), bounded(1));
-        let thread = threads::spawn_vital("checkpointer", move || {
+        let serve = move || {
             loop {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
@@ -88,7 +88,9 @@ impl Schedule {
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }
-        })?;
+        };
+        let for_thread = Arc::downgrade(shared);
+        let thread = threads::spawn("checkpointer", move || threads::vital(&for_thread, serve))?;
         let log_size = shared.storage.log.size()?;
         shared.counters.checkpoint_lag.store(tail_changes, Relaxed);
         Ok(Self {
@@ -226,7 +228,7 @@ impl Schedule {
             rewrites_log,
             mends_log,
         };
-        // The checkpointer outlives this sender, or the process has been aborted.
+        // The checkpointer outlives this sender, or the engine has failed.
         drop(self.snapshots.send(snapshot));
     }
 

@@ -3,8 +3,8 @@
 use std::{
     collections::HashSet,
     sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU64},
+        Arc, OnceLock,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
@@ -12,6 +12,7 @@ use crossbeam_channel::Sender;
 use parking_lot::{Condvar, Mutex, RwLock};
 
 use super::{Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches};
+use crate::error::{Error, Result};
 
 #[derive(Default)]
 pub(crate) struct Counters {
@@ -44,20 +45,45 @@ pub(super) struct Shared {
     pub worn: Mutex<HashSet<Key>>,
     /// `None` ends the rebuilder.
     worn_keys: Sender<Option<Key>>,
+    /// Ends a rebuild that is running.
+    pub is_closing: AtomicBool,
+    failure: OnceLock<Error>,
 }
 
 impl Shared {
     pub fn new(storage: Arc<Storage>, keyspace: Keyspace, worn_keys: Sender<Option<Key>>) -> Self {
-        let (returned, purges, watches, counters, turns, worn) = Default::default();
-        let keyspace = RwLock::new(keyspace);
-        Self { storage, keyspace, returned, purges, watches, counters, turns, worn, worn_keys }
+        Self {
+            storage,
+            keyspace: RwLock::new(keyspace),
+            returned: Default::default(),
+            purges: AtomicU64::default(),
+            watches: Watches::default(),
+            counters: Counters::default(),
+            turns: Turns::default(),
+            worn: Mutex::default(),
+            worn_keys,
+            is_closing: AtomicBool::default(),
+            failure: OnceLock::new(),
+        }
+    }
+
+    pub fn fail(&self, cause: Error) {
+        self.failure.get_or_init(|| cause);
+        (self.storage.options.on_failure)();
+        drop(self.returned.0.lock());
+        self.returned.1.notify_all();
+    }
+
+    #[inline]
+    pub fn check_alive(&self) -> Result<()> {
+        self.failure.get().map_or(Ok(()), |cause| Err(cause.clone()))
     }
 
     pub fn keyspace(&self) -> Keyspace {
         self.keyspace.read().clone()
     }
 
-    /// Waits while the worker has this very text on loan.
+    /// Waits while the worker has this very text on loan, unless the engine fails.
     pub fn value(&self, key: &Key) -> Option<Value> {
         let look = || {
             let keyspace = self.keyspace.read();
@@ -71,6 +97,7 @@ impl Shared {
             loop {
                 match look() {
                     Some(value) => return value,
+                    None if self.failure.get().is_some() => return None,
                     None => self.returned.1.wait(&mut guard),
                 }
             }
@@ -101,6 +128,7 @@ impl Shared {
     }
 
     pub fn stop_rebuilding(&self) {
+        self.is_closing.store(true, Relaxed);
         drop(self.worn_keys.send(None));
     }
 }

@@ -29,6 +29,8 @@ pub(crate) struct Options {
     pub packed_text_bytes: u16,
     pub open_volumes: usize,
     pub shape: Shape,
+    /// Called once a thread that the engine cannot do without has failed.
+    pub on_failure: fn(),
 }
 
 pub(super) struct Storage {

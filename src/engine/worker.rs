@@ -76,6 +76,9 @@ impl Worker {
 
     pub fn run(mut self, requests: &Receiver<Request>) {
         let stopper = loop {
+            if self.shared.check_alive().is_err() {
+                return self.schedule.stop();
+            }
             self.checkpoint_if_due();
             let first = select! {
                 recv(requests) -> request => request,

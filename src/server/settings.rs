@@ -122,6 +122,7 @@ impl Settings {
             packed_text_bytes: 1024,
             open_volumes: Descriptors::of_process().volumes,
             shape: Shape::STANDARD,
+            on_failure: || (),
         }
     }
 

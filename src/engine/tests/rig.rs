@@ -31,6 +31,7 @@ pub const OPTIONS: Options = Options {
     packed_text_bytes: 30,
     open_volumes: 2,
     shape: Shape::TINY,
+    on_failure: || (),
 };
 
 pub type Texts = BTreeMap<&'static str, Model>;

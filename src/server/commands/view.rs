@@ -5,7 +5,6 @@ use std::{cell::Cell, collections::HashMap, sync::Arc};
 use crate::{
     engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
     error::Result,
-    index::check_stretch,
     position::Offset,
     server::{Reply, session::KnownRepeats, settings::Settings},
     substring::Substring,
@@ -54,32 +53,20 @@ impl<'a> View<'a> {
         self.find(key)?.ok_or_else(|| key.missing())
     }
 
-    /// Shows `query` a stretch of the text, once the blocks that serve it exist. Making them does
-    /// not count against the query's time, or a long range might never get them.
+    /// Shows `query` a stretch of the text. Only the live text keeps the blocks that this takes.
     pub fn substring<T>(
         &self,
         key: &Key,
         (offset, length): (Offset, u64),
         query: impl FnOnce(&Entry, &Substring) -> Result<T>,
     ) -> Result<T> {
-        let within =
-            |entry: Arc<Entry>| check_stretch(offset, length, entry.index.len()).map(|()| entry);
-        let (mut entry, range) = (within(self.entry(key)?)?, offset..offset + length);
-        if let Source::Live { engine, snapshots, .. } = self.source
-            && !snapshots.contains_key(key)
-            && !entry.index.serves(&range)
-        {
-            drop(entry);
-            interrupt::uncounted(|| engine.extend_blocks(key, range.clone()))?;
-            entry = within(self.entry(key)?)?;
-        }
-        if entry.index.serves(&range) {
-            return query(&entry, &entry.index.served_substring(range)?);
-        }
-        // Only the live text can keep blocks, so these serve this one query.
-        let mut index = entry.index.clone();
-        interrupt::uncounted(|| index.extend_blocks(range.clone()))?;
-        query(&entry, &index.served_substring(range)?)
+        let entry = match self.source {
+            Source::Live { engine, snapshots, .. } if !snapshots.contains_key(key) => {
+                engine.entry_serving(key, offset, length)?
+            }
+            _ => self.entry(key)?,
+        };
+        entry.index.with_substring(offset, length, |part| query(&entry, part))
     }
 
     pub fn check_reply_size(&self, bytes: u64, advice: &str) -> Result<()> {
