@@ -46,8 +46,9 @@ const REBUILD_RATIO: u64 = 2;
 
 /// A text and its suffix array, in memory, kept current under edits.
 ///
-/// An edit costs O(k + its length) and a lookup O(n / k) at worst, each times a logarithm. A clone
-/// shares the pages of its source, and is edited apart from it.
+/// The crate's page explains the [costs](crate#costs) that the methods give, and which answers rest
+/// on [fingerprints](crate#fingerprints). A clone costs O(1): it shares the pages of its source, and
+/// is edited apart from it. Any number of threads may query one index at once.
 ///
 /// ```
 /// use suffixd::{Index, Offset, Rank};
@@ -128,11 +129,16 @@ pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Re
 
 impl Index {
     /// Indexes `text` by its words of `k` bytes, which is from 1 to 2^24.
+    ///
+    /// Costs a sort on every core, and about 6 bytes of memory for each byte. Fails with `Syntax` if
+    /// `k` is 0, and with `Limit` if it is too large.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
         Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
     }
 
     /// Indexes `text` with the k for which one edit and two lookups cost least together.
+    ///
+    /// Costs one pass over the text more than [`Index::new`]. It picks at least 32.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
         Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
     }

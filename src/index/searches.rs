@@ -30,27 +30,63 @@ fn check_distance(pattern: &[u8], distance: u64) -> Result<()> {
 
 impl Index {
     /// The bytes that follow `context`, ascending, each with its count. The context may be empty.
+    ///
+    /// Costs a count for each distinct byte.
+    ///
+    /// ```
+    /// # use suffixd::{Index, Offset, Rank};
+    /// let index = Index::new(b"banana", 32)?;
+    /// assert_eq!(index.next_bytes(b"an")?, [(b'a', 2)]);
+    /// assert_eq!(index.backoff(b"plan")?, 2);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
     pub fn next_bytes(&self, context: &[u8]) -> Result<Vec<(u8, u64)>> {
         self.searcher().next_bytes(&self.in_own_case(context))
     }
 
     /// The length of the longest suffix of `context` that some byte follows.
+    ///
+    /// Costs O(log of the context's length) counts.
     pub fn backoff(&self, context: &[u8]) -> Result<u64> {
         self.searcher().backoff(&self.in_own_case(context))
     }
 
     /// The pieces of `query`, of `least` bytes or more, that occur and lie in no longer such piece.
+    ///
+    /// Costs a few counts for each piece, and for each `least` bytes between them. Fails with
+    /// `Syntax` if the query is empty or `least` is 0.
+    ///
+    /// ```
+    /// # use suffixd::{Index, Offset, Rank};
+    /// let index = Index::new(b"banana", 32)?;
+    /// let found = index.maximal_matches(b"ananas", 3)?;
+    /// assert_eq!((found[0].start, found[0].length, found[0].count), (0, 5, 1));
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
     pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
         self.searcher().maximal_matches(&self.as_stored(query)?, check_least(least)?)
     }
 
     /// The maximal stretches that are covered by windows of `least` bytes which occur twice or
     /// more. With `keeps_first`, each window's first occurrence is left out.
+    ///
+    /// It passes over the whole index, with a copy of the text in memory. Beyond k bytes it [rests on
+    /// fingerprints](crate#fingerprints). Fails with `Syntax` if `least` is 0.
     pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
         self.searcher().repeats(check_least(least)?, keeps_first)
     }
 
     /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
+    ///
+    /// It cuts the pattern into one part more than the distance, and costs a comparison for each
+    /// occurrence of a part. Fails with `Range` unless the distance is below the pattern's length.
+    ///
+    /// ```
+    /// # use suffixd::{Index, Offset, Rank};
+    /// let index = Index::new(b"banana", 32)?;
+    /// assert_eq!(index.locate_with_mismatches(b"ban", 1)?, [(Offset(0), 0), (Offset(2), 1)]);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
     pub fn locate_with_mismatches(
         &self,
         pattern: &[u8],
@@ -62,6 +98,8 @@ impl Index {
     }
 
     /// The same for the places at which a substring within `distance` edits starts.
+    ///
+    /// Each comparison costs O(`distance` times the pattern's length). Fails as that does.
     pub fn locate_with_edits(&self, pattern: &[u8], distance: u64) -> Result<Vec<(Offset, u64)>> {
         let pattern = self.as_stored(pattern)?;
         check_distance(&pattern, distance)?;
@@ -69,6 +107,9 @@ impl Index {
     }
 
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.
+    ///
+    /// It reads only around the literals that a match must hold, and scans the text if none is rare.
+    /// Fails with `Syntax` if the expression is empty, malformed or too large.
     pub fn locate_regex(&self, expression: &str, most: usize) -> Result<Vec<Range<Offset>>> {
         self.as_stored(expression.as_bytes())?;
         self.searcher().regex(expression, most)

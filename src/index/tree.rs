@@ -12,6 +12,17 @@ use crate::{
 
 impl Index {
     /// The node at or below the end of `pattern`, if that occurs.
+    ///
+    /// Costs a count and two lookups. Fails with `Syntax` if the pattern is empty.
+    ///
+    /// ```
+    /// # use suffixd::{Index, Offset, Rank};
+    /// let index = Index::new(b"banana", 32)?;
+    /// let ana = index.node(b"an")?.unwrap();
+    /// assert_eq!((ana.ranks.clone(), ana.depth), (Rank(1)..Rank(3), 3));
+    /// assert_eq!(index.parent(ana.ranks)?.unwrap().depth, 1);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
     pub fn node(&self, pattern: &[u8]) -> Result<Option<Node>> {
         // The tree is that of the whole text, so here a pattern may hold separators.
         let (suffixes, pattern) = (self.suffix_array(), self.as_stored(pattern)?);
@@ -19,27 +30,37 @@ impl Index {
     }
 
     /// The node at or below the end of the `length` bytes at `offset`.
+    ///
+    /// Costs a few lookups. Fails with `Range` if the stretch reaches past the text's end.
     pub fn node_at(&self, offset: Offset, length: u64) -> Result<Node> {
         check_stretch(offset, length, self.len())?;
         self.suffix_array().node_at(offset, length)
     }
 
     /// The child along `byte` of the node with these ranks.
+    ///
+    /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn child(&self, ranks: Range<Rank>, byte: u8) -> Result<Option<Node>> {
         self.suffix_array().visit(ranks)?.child(byte)
     }
 
     /// The children in order. A suffix that ends at the node is the first, of the same depth.
+    ///
+    /// Costs a few lookups for each. Fails with `Range` unless the ranks are a node's.
     pub fn children(&self, ranks: Range<Rank>) -> Result<Vec<Node>> {
         self.suffix_array().visit(ranks)?.children()
     }
 
     /// The smallest node that strictly contains this one; none for the root.
+    ///
+    /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn parent(&self, ranks: Range<Rank>) -> Result<Option<Node>> {
         self.suffix_array().visit(ranks)?.parent()
     }
 
     /// The suffix link: the node of this one's label less its first byte.
+    ///
+    /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn link(&self, ranks: Range<Rank>) -> Result<Node> {
         self.suffix_array().visit(ranks)?.link()
     }

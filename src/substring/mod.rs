@@ -27,6 +27,10 @@ const LISTING_COST: u64 = if cfg!(test) { 1 } else { 16 };
 
 /// A stretch of an [`Index`](crate::Index), as if it were the whole text. Ranks and offsets count
 /// from its start.
+///
+/// A stretch of up to about 64 KiB is sorted for each query. A longer one is answered from blocks,
+/// in O(k + length / k) times logarithms. Each method fails with `Range` if its rank or offset is
+/// not within the stretch, or the stretch is empty.
 pub struct Substring<'a> {
     text: &'a Text,
     range: Range<Offset>,
