@@ -2,14 +2,13 @@
 
 use std::{ffi::OsString, path::PathBuf};
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
-use encoding_rs::Encoding;
+use clap::{Args, Parser, Subcommand};
 
-use super::search_arguments::SearchVerb;
-use crate::{
-    formats::{Alleles, Format, JsonFields},
-    server::{command_help, settings::Size},
+use super::{
+    file_arguments::{Apply, ExportKind, Load},
+    search_arguments::SearchVerb,
 };
+use crate::server::{command_help, settings::Size};
 
 /// A full-text index that can be edited.
 ///
@@ -96,7 +95,7 @@ pub(super) enum ClientVerb {
     Export {
         key: OsString,
         #[arg(long = "as", value_enum, value_name = "WHAT", default_value_t)]
-        what: Export,
+        what: ExportKind,
     },
     /// Insert bytes before an offset, and print the new version
     #[command(after_help = "Example: suffixd insert book 0 'Once upon a time, '")]
@@ -195,77 +194,6 @@ pub(super) struct Locate {
     /// Print at most this many matches, which need not be the first
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
-}
-
-#[derive(Args)]
-pub(super) struct Apply {
-    pub key: OsString,
-    /// A VCF, plain or compressed; - is standard input
-    pub file: PathBuf,
-    #[command(flatten)]
-    pub alleles: Alleles,
-    /// Check and report, but change nothing
-    #[arg(long)]
-    pub dry_run: bool,
-}
-
-#[derive(Args, Default)]
-pub(super) struct Load {
-    pub key: OsString,
-    /// Files, plain or as gzip, zstd or xz, or folders; - is standard input
-    #[arg(value_name = "PATH", required = true)]
-    pub paths: Vec<PathBuf>,
-    /// How to read the files
-    #[arg(long, value_enum, default_value_t)]
-    pub format: Format,
-    /// The length of the indexed words. A larger k makes edits slower, and lookups in repeats faster
-    /// [default: chosen from the text]
-    #[arg(long, value_parser = clap::value_parser!(u64).range(1..))]
-    pub k: Option<u64>,
-    /// Set k to the text's length to this power, from 0 to 1
-    #[arg(long, value_name = "E", conflicts_with = "k", value_parser = epsilon)]
-    pub epsilon: Option<f64>,
-    /// Replace the key's text if it has one
-    #[arg(long)]
-    pub replace: bool,
-    /// Bring the key's collection in line with the folder, by editing what differs
-    #[arg(long, conflicts_with_all = ["replace", "k", "epsilon"])]
-    pub update: bool,
-    /// Add the files' documents to the key's collection, or their bytes to the end of its text
-    #[arg(long, conflicts_with_all = ["replace", "update"])]
-    pub append: bool,
-    /// In FASTA and FASTQ, keep lower case, and match it exactly
-    #[arg(long)]
-    pub keep_case: bool,
-    #[command(flatten)]
-    pub fields: JsonFields,
-    /// Convert the files to UTF-8 from this encoding, such as utf-16le or windows-1252
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    pub encoding: Option<&'static Encoding>,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-pub(super) enum Export {
-    /// The bytes
-    #[default]
-    Text,
-    /// A record for each document, 60 bases to a line
-    Fasta,
-    /// The suffix array, as little-endian 64-bit numbers
-    Sa,
-    /// The LCP array, as little-endian 64-bit numbers
-    Lcp,
-    /// The Burrows-Wheeler transform
-    Bwt,
-}
-
-fn epsilon(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("it must be from 0 to 1")
-}
-
-fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    let known = Encoding::for_label_no_replacement(label.as_bytes());
-    known.ok_or("it is not an encoding such as utf-16le or windows-1252")
 }
 
 #[cfg(test)]

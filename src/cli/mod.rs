@@ -1,38 +1,29 @@
-//! The command line. Results go to standard output and all else to standard error.
+//! The command line. It only parses, calls the library and prints.
+//!
+//! Results go to standard output and all else to standard error.
 
-mod apply;
 mod arguments;
-mod backend;
-mod export;
 mod failure;
-mod get;
-mod held;
-mod load;
-mod locate;
+mod file_arguments;
 mod output;
 mod progress;
 mod search_arguments;
 mod searches;
 mod serve;
-mod update;
-mod upkeep;
-mod upload;
 mod verbs;
-mod waiting;
-mod watchdog;
 
-use std::{process::ExitCode, sync::Arc};
+use std::process::ExitCode;
 
 use arguments::{Cli, Places, Verb};
-use backend::Backend;
 use clap::{CommandFactory, Parser};
 use failure::{Failure, Outcome};
 use output::Output;
 use tracing::level_filters::LevelFilter;
 
 use crate::{
+    daemon,
+    database::{Event, OpenOptions},
     server::settings::{LogLevel, Settings},
-    store::Descriptors,
 };
 
 /// The whole of the `suffixd` binary. It is no part of the library's interface.
@@ -51,22 +42,27 @@ fn report(message: &str, status: u8) -> ExitCode {
 
 fn run(Cli { places, json, verb }: Cli) -> Outcome {
     let settings = settings(places)?;
-    // A write past the limit on file sizes must fail like one to a full disk, not end the process.
-    drop(signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
-    Descriptors::raise_limit();
+    daemon::prepare_process();
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
         Verb::Completions { shell } => {
             let (mut script, mut output) = (Vec::new(), Output::new(false));
             clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
-            output.raw(&script).and_then(|()| output.flush())
+            output.raw(&script).and_then(|()| output.finish())
         }
         Verb::Client(verb) => {
-            let (mut backend, mut output) = (Backend::open(&settings)?, Output::new(json));
-            let outcome = verbs::run(verb, &settings, &mut backend, &mut output)
-                .and_then(|()| output.flush());
-            backend.close();
+            daemon::watchdog::start(&settings, None)?;
+            let print_notes = |event: Event| {
+                if let Event::Note(sentence) = event {
+                    output::notice(sentence);
+                }
+            };
+            let database = OpenOptions::new().on_event(print_notes).open_with(settings)?;
+            let mut output = Output::new(json);
+            let outcome = verbs::run(verb, &database, &mut output).and_then(|()| output.finish());
+            // The engine has logged why; the verb's own changes are safe in the log all the same.
+            drop(database.close());
             outcome
         }
     }

@@ -4,17 +4,17 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use serde_json::Value;
 
-use super::{Failure, Outcome};
+use super::{Failure, Outcome, failure::ClosedOutput};
 use crate::{error::printable, server::Reply};
 
 pub(super) struct Output {
     out: BufWriter<Stdout>,
     pub is_json: bool,
-    is_terminal: bool,
+    pub is_terminal: bool,
 }
 
 /// A line on standard error, which may be closed without harm.
-pub(super) fn notice(message: std::fmt::Arguments) {
+pub(super) fn notice(message: impl std::fmt::Display) {
     drop(writeln!(io::stderr(), "{message}"));
 }
 
@@ -121,13 +121,32 @@ impl Output {
 
     /// Bytes as they are, except to a terminal, which would obey some of them.
     pub fn raw(&mut self, bytes: &[u8]) -> Outcome {
-        if self.is_terminal {
-            return checked(self.out.write_all(for_terminal(bytes).as_bytes()));
-        }
-        checked(self.out.write_all(bytes))
+        checked(self.write_all(bytes))
     }
 
-    pub fn flush(&mut self) -> Outcome {
+    pub fn finish(&mut self) -> Outcome {
         checked(self.out.flush())
+    }
+}
+
+/// As `raw`, for the library to write to.
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = match self.is_terminal {
+            true => self.out.write_all(for_terminal(bytes).as_bytes()),
+            false => self.out.write_all(bytes),
+        };
+        written.map(|()| bytes.len()).map_err(marked)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush().map_err(marked)
+    }
+}
+
+fn marked(cause: io::Error) -> io::Error {
+    match cause.kind() {
+        kind @ io::ErrorKind::BrokenPipe => io::Error::new(kind, ClosedOutput),
+        _ => cause,
     }
 }

@@ -1,223 +1,190 @@
-//! `next`, `match`, `repeats`, `approx`, `grep`, `replace` and `copy`.
+//! The verbs that search, and how their hits are printed.
+
+use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use super::{
-    Backend, Outcome, Output,
-    backend::{Word, request, unexpected},
-    held::Held,
-    locate::{Locator, strand_field},
+    Outcome, Output,
+    arguments::{Count, Locate},
+    output::for_terminal,
     search_arguments::{Match, SearchVerb},
 };
 use crate::{
-    engine::Key,
-    error::{error, quoted},
-    formats::{Format, Input, JsonFields, Record, Records, reverse_complement},
-    server::Reply::{self, Bytes, Integer},
+    database::{
+        Backoff, Database, Distance, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand,
+        Stream, Text,
+    },
+    error::{Result, printable},
+    formats::{Spaces, read_patterns},
+    server::{
+        Reply::{self, Bytes, Integer},
+        expression_in,
+    },
 };
 
-const QUERIES_PER_BATCH: usize = 512;
+type Fields = Vec<(&'static str, Reply)>;
 
-fn rows<const N: usize>(reply: Reply) -> Outcome<Vec<[u64; N]>> {
-    reply
-        .into_items()
-        .into_iter()
-        .map(|row| row.numbers().ok_or_else(|| unexpected(&row)))
-        .collect()
+/// The offset; in a collection the name and the offset within that.
+fn place(hit: &Hit, is_collection: bool) -> Fields {
+    let name = is_collection.then(|| ("name", Reply::text(&hit.document.name)));
+    name.into_iter().chain([("offset", Integer(hit.offset_in_document()))]).collect()
 }
 
-pub(super) fn run(verb: SearchVerb, backend: &mut Backend, output: &mut Output) -> Outcome {
-    let flag = |is_set: bool, word: &str| Vec::from_iter(is_set.then(|| word.to_bytes()));
-    match verb {
-        SearchVerb::Next { key, context, backoff } => {
-            let words = [request(&[&"SA.NEXT", &key, &context]), flag(backoff, "BACKOFF")].concat();
-            let mut reply = backend.send(words)?.into_items();
-            let (Some(counts), Some(used)) = (reply.pop(), reply.pop()) else {
-                return Err(unexpected(&Reply::Nil));
-            };
-            rows(counts)?.into_iter().try_for_each(|[byte, count]| {
-                output.row(&[
-                    ("count", Integer(count)),
-                    ("byte", Bytes(vec![byte as u8])),
-                    ("used", used.clone()),
-                ])
-            })
-        }
-        SearchVerb::Match(arguments) => match_queries(backend, output, &arguments),
-        SearchVerb::Repeats { key, min_length, keep_first } => {
-            let words =
-                [request(&[&"SA.REPEATS", &key, &min_length]), flag(keep_first, "KEEPFIRST")]
-                    .concat();
-            list(backend, output, &words, |locator, backend, output, [offset, length]| {
-                output.row(
-                    &[locator.place(backend, offset)?, vec![("length", Integer(length))]].concat(),
-                )
-            })
-        }
-        SearchVerb::Approx { key, pattern, distance, edits } => {
-            let words = [request(&[&"SA.APPROX", &key, &pattern, &distance]), flag(edits, "EDITS")]
-                .concat();
-            list(backend, output, &words, |locator, backend, output, [offset, distance]| {
-                output.row(
-                    &[locator.place(backend, offset)?, vec![("distance", Integer(distance))]]
-                        .concat(),
-                )
-            })
-        }
-        SearchVerb::Grep { key, regex, lines } => list(
-            backend,
-            output,
-            &request(&[&"SA.REGEX", &key, &regex]),
-            |locator, backend, output, [offset, length]| {
-                if lines {
-                    return locator.print_line(backend, output, offset);
-                }
-                let found = vec![
-                    ("length", Integer(length)),
-                    ("match", locator.context(backend, offset..offset + length, 0)?),
-                ];
-                output.row(&[locator.place(backend, offset)?, found].concat())
-            },
-        ),
-        SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
-            let mut words = request(&[&"SA.REPLACE", &key, &pattern, &bytes]);
-            words.extend(if_version.iter().flat_map(|version| request(&[&"IFVERSION", version])));
-            let count = backend.send(words)?;
-            if purge {
-                backend.call(&[&"SA.PURGE", &key])?;
-            }
-            output.row(&[("replaced", count)])
-        }
-        SearchVerb::Copy { source, destination, replace } => {
-            let words =
-                [request(&[&"COPY", &source, &destination]), flag(replace, "REPLACE")].concat();
-            match (backend.send(words)?, backend.integer(&[&"EXISTS", &source])?) {
-                (Integer(1), _) => Ok(()),
-                (_, 0) => Err(Key::new(&source.to_bytes()).missing())?,
-                _ => {
-                    let key = quoted(&destination.to_bytes());
-                    Err(error!(
-                        Conflict,
-                        "the key {key} exists already; add --replace to replace its text"
-                    ))?
-                }
-            }
-        }
-    }
+fn strand_field(strand: Strand) -> (&'static str, Reply) {
+    ("strand", Reply::text(if strand == Strand::Reverse { "-" } else { "+" }))
 }
 
-/// Pages through a search of one version. The key is its second word.
-fn list(
-    backend: &mut Backend,
+/// A row for each hit of a snapshot: its place, and then what `more` gives.
+fn print_hits(
+    text: &Text,
     output: &mut Output,
-    words: &[Vec<u8>],
-    mut print: impl FnMut(&mut Locator, &mut Backend, &mut Output, [u64; 2]) -> Outcome,
+    hits: Stream<Hit>,
+    more: impl Fn(&Hit) -> Result<Fields>,
 ) -> Outcome {
-    let mut locator = Locator::new(Held::take(backend, &words[1])?);
-    let count = (locator.held.chunk_bytes / 16).max(1);
-    for skip in (0u64..).step_by(count as usize) {
-        let page = rows(backend.send([words, &request(&[&"LIMIT", &skip, &count])].concat())?)?;
-        page.iter().try_for_each(|&row| print(&mut locator, backend, output, row))?;
-        if (page.len() as u64) < count {
-            break;
+    let is_collection = text.info()?.collection.is_some();
+    for hit in hits {
+        let hit = hit?;
+        output.row(&[place(&hit, is_collection), more(&hit)?].concat())?;
+    }
+    Ok(())
+}
+
+/// As grep and compilers print them: `name:line:column:text`, counted from 1.
+fn print_lines(text: &Text, output: &mut Output, hits: Stream<Hit>) -> Outcome {
+    for line in text.lines_of(hits) {
+        let line = line?;
+        let (name, number, column) = (&line.document.name, line.number, line.column);
+        if output.is_json {
+            output.row(&[
+                ("name", Reply::text(name)),
+                ("line", Integer(number)),
+                ("column", Integer(column)),
+                ("text", Bytes(line.bytes)),
+            ])?;
+        } else {
+            let (name, bytes) = (printable(name), for_terminal(&line.bytes));
+            output.line(format_args!("{name}:{number}:{column}:{bytes}"))?;
         }
     }
     Ok(())
 }
 
-fn match_queries(backend: &mut Backend, output: &mut Output, arguments: &Match) -> Outcome {
-    let (input, fields) =
-        (Input::open(&arguments.queries, true, |file| file)?, JsonFields::default());
-    let format = Format::detect(&input, None);
-    let mut records = Records::new(input.lines(None)?, format, &fields);
-    let mut locator = Locator::new(Held::take(backend, &arguments.key)?);
-    loop {
-        let mut batch: Vec<(Record, Vec<Vec<u8>>)> = Vec::new();
-        while batch.len() < QUERIES_PER_BATCH
-            && let Some(mut record) = records.read()?
-        {
-            let mut strands = vec![std::mem::take(&mut record.bytes)];
-            if arguments.both_strands {
-                let not_dna = || {
-                    error!(
-                        Syntax,
-                        "the query at line {} is not DNA, so it has no other strand", record.line
-                    )
-                };
-                strands.push(reverse_complement(&strands[0]).ok_or_else(not_dna)?);
-            }
-            batch.extend((!strands[0].is_empty()).then_some((record, strands)));
+pub(super) fn count(text: &Text, output: &mut Output, count: &Count) -> Outcome {
+    let patterns = match &count.patterns {
+        Some(file) => {
+            read_patterns(file, if count.keep_spaces { Spaces::Keep } else { Spaces::Trim })?
         }
-        if batch.is_empty() {
-            return Ok(());
+        None => count.pattern.iter().map(|pattern| pattern.as_bytes().into()).collect(),
+    };
+    let options = FindOptions { both_strands: count.both_strands, ..FindOptions::default() };
+    let counts = text.count_with(&patterns, &options)?;
+    let mut rows = counts.into_iter().zip(patterns);
+    rows.try_for_each(|(count, it)| {
+        output.row(&[("count", Integer(count)), ("pattern", Bytes(it))])
+    })
+}
+
+pub(super) fn locate(text: &Text, output: &mut Output, locate: &Locate) -> Outcome {
+    let (text, pattern) = (&text.snapshot()?, locate.pattern.as_bytes());
+    let options = FindOptions { both_strands: locate.both_strands, limit: locate.limit };
+    let hits = text.find(pattern, &options)?;
+    let more = |hit: &Hit| {
+        let strand = (locate.bed || locate.both_strands).then(|| strand_field(hit.strand));
+        let context = locate.context.map(|reach| text.context(hit, reach)).transpose()?;
+        Ok(strand.into_iter().chain(context.map(|bytes| ("context", Bytes(bytes)))).collect())
+    };
+    if locate.lines {
+        return print_lines(text, output, hits);
+    } else if !locate.bed {
+        return print_hits(text, output, hits, more);
+    }
+    for hit in hits {
+        let hit = hit?;
+        let bed = vec![
+            ("name", Reply::text(&hit.document.name)),
+            ("start", Integer(hit.offset_in_document())),
+            ("end", Integer(hit.offset_in_document() + hit.length)),
+            ("pattern", Reply::text(pattern)),
+            ("score", Integer(0)),
+        ];
+        output.row(&[bed, more(&hit)?].concat())?;
+    }
+    Ok(())
+}
+
+pub(super) fn run(verb: SearchVerb, database: &Database, output: &mut Output) -> Outcome {
+    let snapshot = |key: &OsString| database.text(key.as_bytes()).snapshot();
+    match verb {
+        SearchVerb::Next { key, context, backoff } => {
+            let backoff = if backoff { Backoff::Longest } else { Backoff::None };
+            let next = database.text(key.as_bytes()).next_bytes(context.as_bytes(), backoff)?;
+            next.counts.into_iter().try_for_each(|(byte, count)| {
+                let used = Integer(next.used);
+                output.row(&[
+                    ("count", Integer(count)),
+                    ("byte", Bytes(vec![byte])),
+                    ("used", used),
+                ])
+            })
         }
-        let strands = batch.iter().flat_map(|(_, strands)| strands);
-        let requests = strands
-            .map(|strand| request(&[&"SA.MATCH", &arguments.key, strand, &arguments.min_length]));
-        let mut replies = backend.pipeline(requests)?.into_iter();
-        for (record, strands) in batch {
-            let name = ("query", Bytes(record.name.unwrap_or_else(|| record.line.to_bytes())));
-            for piece in pieces(&strands, &mut replies)? {
-                let numbers = [
-                    ("start", piece.start),
-                    ("length", piece.bytes.len() as u64),
-                    ("count", piece.count),
-                ];
-                let mut row = [
-                    std::slice::from_ref(&name),
-                    &numbers.map(|(field, number)| (field, Integer(number)))[..],
-                ]
-                .concat();
-                row.extend(arguments.both_strands.then(|| strand_field(piece.is_reverse)));
-                let Some(most) = arguments.locate else {
-                    output.row(&row)?;
-                    continue;
-                };
-                let words = request(&[
-                    &"SA.LOCATE",
-                    &arguments.key,
-                    &piece.bytes.to_vec(),
-                    &"LIMIT",
-                    &0,
-                    &most,
-                ]);
-                let mut offsets = backend.integers(words)?;
-                offsets.sort_unstable();
-                for offset in offsets {
-                    output.row(&[row.clone(), locator.place(backend, offset)?].concat())?;
-                }
+        SearchVerb::Match(arguments) => match_file(&snapshot(&arguments.key)?, output, &arguments),
+        SearchVerb::Repeats { key, min_length, keep_first } => {
+            let text = snapshot(&key)?;
+            let hits = text
+                .repeats(min_length, if keep_first { Repeats::KeepFirst } else { Repeats::All })?;
+            print_hits(&text, output, hits, |hit| Ok(vec![("length", Integer(hit.length))]))
+        }
+        SearchVerb::Approx { key, pattern, distance, edits } => {
+            let text = snapshot(&key)?;
+            let within =
+                if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
+            let hits = text.approximate(pattern.as_bytes(), within)?;
+            print_hits(&text, output, hits, |hit| Ok(vec![("distance", Integer(hit.distance))]))
+        }
+        SearchVerb::Grep { key, regex, lines } => {
+            let text = snapshot(&key)?;
+            let hits = text.regex(expression_in(regex.as_bytes())?)?;
+            if lines {
+                return print_lines(&text, output, hits);
             }
+            print_hits(&text, output, hits, |hit| {
+                Ok(vec![("length", Integer(hit.length)), ("match", Bytes(text.context(hit, 0)?))])
+            })
+        }
+        SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
+            let text = database.text(key.as_bytes());
+            let count = text.replace_if(pattern.as_bytes(), bytes.as_bytes(), if_version)?;
+            if purge {
+                text.purge()?;
+            }
+            output.row(&[("replaced", Integer(count))])
+        }
+        SearchVerb::Copy { source, destination, replace } => {
+            let if_exists = if replace { IfExists::Replace } else { IfExists::Fail };
+            database.copy(source.as_bytes(), destination.as_bytes(), if_exists)?;
+            Ok(())
         }
     }
 }
 
-struct Piece<'a> {
-    /// In the query as it was given.
-    start: u64,
-    /// As the text has them.
-    bytes: &'a [u8],
-    count: u64,
-    is_reverse: bool,
-}
-
-/// The matches of both strands in order, less those that lie within a longer one of the other.
-fn pieces<'a>(
-    strands: &'a [Vec<u8>],
-    replies: &mut impl Iterator<Item = Reply>,
-) -> Outcome<Vec<Piece<'a>>> {
-    let mut pieces = Vec::new();
-    for ((strand, is_reverse), reply) in strands.iter().zip([false, true]).zip(replies) {
-        pieces.extend(rows(reply)?.into_iter().map(|[start, length, count]| Piece {
-            start: if is_reverse { strand.len() as u64 - start - length } else { start },
-            bytes: &strand[start as usize..][..length as usize],
-            count,
-            is_reverse,
-        }));
+fn match_file(text: &Text, output: &mut Output, arguments: &Match) -> Outcome {
+    let Match { min_length, both_strands, locate, .. } = *arguments;
+    let options = MatchOptions { min_length, both_strands, places: locate.unwrap_or(0) };
+    let is_collection = text.info()?.collection.is_some();
+    for found in text.match_file(&arguments.queries, &options)? {
+        let found = found?;
+        let mut row = vec![
+            ("query", Bytes(found.query)),
+            ("start", Integer(found.start)),
+            ("length", Integer(found.length)),
+            ("count", Integer(found.count)),
+        ];
+        row.extend(both_strands.then(|| strand_field(found.strand)));
+        if locate.is_none() {
+            output.row(&row)?;
+        }
+        for hit in &found.places {
+            output.row(&[row.clone(), place(hit, is_collection)].concat())?;
+        }
     }
-    pieces.sort_by_key(|piece| (piece.start, std::cmp::Reverse(piece.bytes.len())));
-    let mut latest = (0, 0);
-    pieces.retain(|piece| {
-        let stretch = (piece.start, piece.start + piece.bytes.len() as u64);
-        latest = if stretch.1 > latest.1 { stretch } else { latest };
-        latest == stretch
-    });
-    Ok(pieces)
+    Ok(())
 }

@@ -1,94 +1,153 @@
-//! Which verb does what, and those that are only a command or two.
+//! Which call each verb makes, and how its result is printed.
 
-use std::collections::BTreeSet;
+use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use super::{
-    Backend, Failure, Outcome, Output,
-    apply::apply,
+    Failure, Outcome, Output,
     arguments::{ClientVerb, EditPlace},
-    backend::Word,
-    export::export,
-    get::get,
-    load::load,
-    locate, searches, upkeep,
+    file_arguments::{Apply, ExportKind, Load},
+    output::notice,
+    progress::Progress,
+    searches,
 };
 use crate::{
-    engine::Key,
-    server::{
-        Reply::{self, Bytes, Integer},
-        settings::Settings,
-    },
+    database::{Applied, Database, Edit, Text},
+    error::ErrorKind,
+    position::Offset,
+    server::Reply::{Bytes, Integer},
 };
 
-pub(super) fn run(
-    verb: ClientVerb,
-    settings: &Settings,
-    backend: &mut Backend,
-    output: &mut Output,
-) -> Outcome {
+pub(super) fn run(verb: ClientVerb, database: &Database, output: &mut Output) -> Outcome {
+    let text = |key: &OsString| database.text(key.as_bytes());
     match verb {
-        ClientVerb::Load(arguments) => {
-            let loaded = load(backend, &arguments, &settings.data)?;
-            output.row(&[
-                ("key", Bytes(arguments.key.to_bytes())),
-                ("length", Integer(loaded.length)),
-                ("version", Integer(loaded.version)),
-            ])
+        ClientVerb::Load(arguments) => load(database, output, &arguments),
+        ClientVerb::List => list(database, output),
+        ClientVerb::Info { key } => {
+            output.reply(&database.call(vec!["SA.INFO".into(), key.into_encoded_bytes()])?)
         }
-        ClientVerb::List => list(backend, output),
-        ClientVerb::Info { key } => output.reply(&backend.call(&[&"SA.INFO", &key])?),
-        ClientVerb::Drop { key } => match backend.integer(&[&"DEL", &key])? {
-            0 => Err(Key::new(&key.to_bytes()).missing().into()),
-            _ => Ok(()),
+        ClientVerb::Drop { key } => match database.remove(key.as_bytes())? {
+            true => Ok(()),
+            false => Err(text(&key).missing().into()),
         },
-        ClientVerb::Count(arguments) => locate::count(backend, output, &arguments),
-        ClientVerb::Locate(arguments) => locate::locate(backend, output, &arguments),
-        ClientVerb::Get { key, region } => get(backend, output, &key, region),
-        ClientVerb::Export { key, what } => {
-            export(backend, output, &key, what, settings.sort_memory.0)
+        ClientVerb::Count(arguments) => searches::count(&text(&arguments.key), output, &arguments),
+        ClientVerb::Locate(arguments) => {
+            searches::locate(&text(&arguments.key), output, &arguments)
         }
-        ClientVerb::Insert { place, bytes } => edit(backend, output, "SA.INSERT", &place, &bytes),
-        ClientVerb::Delete { place, length } => edit(backend, output, "SA.DELETE", &place, &length),
+        ClientVerb::Get { key, region } => get(&text(&key).snapshot()?, output, region),
+        ClientVerb::Export { key, what } => export(&text(&key), output, what),
+        ClientVerb::Insert { place, bytes } => {
+            edit(database, output, place, |offset| Edit::insert(offset, bytes.as_bytes()))
+        }
+        ClientVerb::Delete { place, length } => {
+            edit(database, output, place, |offset| Edit::delete(offset, length))
+        }
         ClientVerb::Substitute { place, bytes } => {
-            edit(backend, output, "SA.SUBSTITUTE", &place, &bytes)
+            edit(database, output, place, |offset| Edit::substitute(offset, bytes.as_bytes()))
         }
-        ClientVerb::Apply(arguments) => apply(backend, output, &arguments),
-        ClientVerb::Search(verb) => searches::run(verb, backend, output),
-        ClientVerb::Verify => upkeep::verify(backend, output),
-        ClientVerb::Backup { file } => upkeep::backup(backend, &file),
-        ClientVerb::Restore { file } => upkeep::restore(backend, &file),
+        ClientVerb::Apply(arguments) => apply(&text(&arguments.key), output, &arguments),
+        ClientVerb::Search(verb) => searches::run(verb, database, output),
+        ClientVerb::Verify => verify(database, output),
+        ClientVerb::Backup { file } => {
+            let texts = database.backup(&file)?;
+            notice(format_args!("{texts} texts were written to {}", file.display()));
+            Ok(())
+        }
+        ClientVerb::Restore { file } => {
+            notice(format_args!("{} texts were restored", database.restore(file)?));
+            Ok(())
+        }
         ClientVerb::Call { command, arguments } => {
-            let words = [&command].into_iter().chain(&arguments).map(Word::to_bytes);
-            output.reply(&backend.send(words.collect())?)
+            let request = [command].into_iter().chain(arguments).map(OsString::into_encoded_bytes);
+            output.reply(&database.call(request.collect())?)
         }
     }
 }
 
-fn list(backend: &mut Backend, output: &mut Output) -> Outcome {
-    let keys = backend.call(&[&"KEYS", &"*"])?.into_items().into_iter();
-    let keys = keys.filter_map(|key| if let Bytes(key) = key { Some(key) } else { None });
-    for key in keys.collect::<BTreeSet<_>>() {
-        let info = match backend.call(&[&"SA.INFO", &key]) {
-            Err(Failure::Failed(dropped_meanwhile)) if dropped_meanwhile.starts_with("NOKEY") => {
-                continue;
-            }
+fn load(database: &Database, output: &mut Output, load: &Load) -> Outcome {
+    let key = load.key.as_bytes();
+    let loaded = Progress::show(database, |it| it.load(key, &load.paths, &load.options()))?;
+    output.row(&[
+        ("key", Bytes(key.into())),
+        ("length", Integer(loaded.length)),
+        ("version", Integer(loaded.version)),
+    ])
+}
+
+fn list(database: &Database, output: &mut Output) -> Outcome {
+    for key in database.keys()? {
+        let info = match database.text(&key).info() {
+            Err(dropped_meanwhile) if dropped_meanwhile.kind() == ErrorKind::NoKey => continue,
             outcome => outcome?,
         };
-        let field = |name| (name, info.field(name).cloned().unwrap_or(Reply::Nil));
-        output.row(&[("key", Bytes(key)), field("length"), field("version"), field("k")])?;
+        output.row(&[
+            ("key", Bytes(key)),
+            ("length", Integer(info.length)),
+            ("version", Integer(info.version)),
+            ("k", Integer(info.k)),
+        ])?;
     }
     Ok(())
 }
 
+fn get(text: &Text, output: &mut Output, region: Option<OsString>) -> Outcome {
+    let stretch = match region {
+        Some(region) => text.region(region.as_bytes())?,
+        None => Offset(0)..Offset(text.info()?.length),
+    };
+    let (offset, length) = (stretch.start, stretch.end - stretch.start);
+    if output.is_json {
+        return output.row(&[("text", Bytes(text.read(offset, length)?))]);
+    }
+    text.chunks(offset, length)?.try_for_each(|chunk| output.raw(&chunk?))
+}
+
+fn export(text: &Text, output: &mut Output, what: ExportKind) -> Outcome {
+    if output.is_json {
+        return Err(Failure::WrongCall("export writes bytes, so it takes no --json".into()));
+    }
+    if matches!(what, ExportKind::Sa | ExportKind::Lcp) && output.is_terminal {
+        return Err(Failure::WrongCall("that is binary; send it to a file or a pipe".into()));
+    }
+    Ok(text.export(what.into(), output)?)
+}
+
 fn edit(
-    backend: &mut Backend,
+    database: &Database,
     output: &mut Output,
-    command: &str,
-    place: &EditPlace,
-    what: &dyn Word,
+    place: EditPlace,
+    edit_at: impl FnOnce(Offset) -> Edit,
 ) -> Outcome {
-    let mut words: Vec<&dyn Word> = vec![&command, &place.key, &place.offset, what];
-    words.extend(place.doc.iter().flat_map(|name| [&"DOC" as &dyn Word, name]));
-    words.extend(place.if_version.iter().flat_map(|version| [&"IFVERSION" as &dyn Word, version]));
-    output.row(&[("version", Integer(backend.integer(&words)?))])
+    let mut edit = edit_at(Offset(place.offset));
+    if let Some(name) = place.doc {
+        edit = edit.in_document(name.as_bytes());
+    }
+    if let Some(version) = place.if_version {
+        edit = edit.if_version(version);
+    }
+    output.row(&[("version", Integer(database.text(place.key.as_bytes()).edit(edit)?))])
+}
+
+fn apply(text: &Text, output: &mut Output, apply: &Apply) -> Outcome {
+    let Applied { applied, skipped, version } =
+        text.apply_variants(&apply.file, &apply.options())?;
+    let done = if apply.dry_run { "would be applied; nothing was changed" } else { "applied" };
+    notice(format_args!("{skipped} variants skipped, {applied} {done}"));
+    output.row(&[
+        ("applied", Integer(applied)),
+        ("skipped", Integer(skipped)),
+        ("version", Integer(version)),
+    ])
+}
+
+fn verify(database: &Database, output: &mut Output) -> Outcome {
+    let findings = database.verify()?;
+    if findings.is_empty() {
+        notice("no damage was found");
+        return Ok(());
+    }
+    // A reader that has gone must not turn damage into success.
+    let printed =
+        findings.into_iter().try_for_each(|it| output.row(&[("finding", Bytes(it.into()))]));
+    drop(printed.and_then(|()| output.finish()));
+    Err(Failure::Failed("CORRUPT damage was found".into()))
 }

@@ -21,7 +21,7 @@ pub(crate) struct Edit {
 pub(crate) enum Place {
     /// A stretch of a text that exists.
     Within { offset: Offset, length: u64 },
-    /// Makes the text if need be.
+    /// Of the document, or else of the text, which it makes if need be.
     End,
     /// Over whatever is there. Makes the text, and pads it with up to `most_padding` zeros.
     Over { offset: u64, most_padding: u64 },
@@ -81,7 +81,8 @@ impl Document<'_> {
 impl Edit {
     /// The splice to make to that text; none if nothing is to change.
     pub(super) fn resolve(mut self, text: Option<&Outline>) -> Result<Option<Splice>> {
-        if text.is_none() && !matches!(self.place, Place::End | Place::Over { .. }) {
+        let makes_text = matches!(self.place, Place::End | Place::Over { .. });
+        if text.is_none() && (!makes_text || self.document.is_some()) {
             return Err(self.key.missing());
         }
         let State { length: text_length, version } = text.map(|it| it.state).unwrap_or_default();
@@ -118,6 +119,7 @@ impl Edit {
                 role = Role::Removes;
                 (it.offset, it.length + 1)
             }
+            (Some(it), Place::End) => (it.end(), 0),
             (Some(it), _) => (it.offset, it.length),
             (None, Place::Document) => {
                 bytes.push(documents.rules().separator);
@@ -136,10 +138,10 @@ impl Edit {
                 check_stretch(offset, length, text_length)?;
                 (offset.0, length)
             }
-            Place::Within { .. } | Place::Document | Place::Removal => {
+            Place::End if self.document.is_none() => (text_length, 0),
+            Place::Within { .. } | Place::End | Place::Document | Place::Removal => {
                 return Err(self.key.not_a_collection());
             }
-            Place::End => (text_length, 0),
             Place::Over { .. } if bytes.is_empty() => return Ok(None),
             Place::Over { offset, .. } if offset <= text_length => {
                 (offset, (text_length - offset).min(bytes.len() as u64))

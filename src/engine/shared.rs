@@ -68,8 +68,8 @@ impl Shared {
     }
 
     pub fn fail(&self, cause: Error) {
-        self.failure.get_or_init(|| cause);
         (self.storage.options.on_failure)();
+        self.failure.get_or_init(|| cause);
         drop(self.returned.0.lock());
         self.returned.1.notify_all();
     }

@@ -37,6 +37,8 @@ pub(super) fn vital(shared: &Weak<Shared>, work: impl FnOnce()) {
 /// checkpoint have used.
 pub(super) fn return_free_memory() {
     (0..EPOCH_FLUSHES).for_each(|_| crossbeam_epoch::pin().flush());
+    // Only the binary allocates with mimalloc.
+    #[cfg(feature = "cli")]
     // SAFETY: it takes no pointer, and may be called from any thread at any time.
     unsafe {
         libmimalloc_sys::mi_collect(true);

@@ -1,36 +1,55 @@
 //! The formats, and telling them apart by a file's first lines and by its name.
 
-use std::{io::Cursor, path::Path};
+use std::{fmt, io::Cursor, path::Path, str::FromStr};
 
-use clap::ValueEnum;
 use encoding_rs::Encoding;
 
 use super::{Input, sequences::is_residue, user_text::Lines};
+use crate::error::{Error, Result, error, quoted};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
-pub(crate) enum Format {
-    /// Tell from the content and the name
+/// How a file is read. It is displayed and parsed as the flag `--format` names it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// It is told from the content and the name.
     #[default]
     Auto,
-    /// One text of every byte as it is
+    /// One text of every byte as it is.
     Raw,
-    /// A document for each record
+    /// A document for each record.
     Fasta,
-    /// A document for each read, without its qualities
+    /// A document for each read, without its qualities.
     Fastq,
-    /// A document for each JSON object
+    /// A document for each JSON object.
     Jsonl,
-    /// A document for each line
+    /// A document for each line.
     Lines,
 }
 
-impl Format {
-    pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
     }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let known = Self::ALL.into_iter().find(|format| format.to_string() == name);
+        known.ok_or_else(|| {
+            let all = Self::ALL.map(|format| format.to_string()).join(", ");
+            error!(Usage, "{} is not one of the formats {all}", quoted(name.as_bytes()))
+        })
+    }
+}
+
+impl Format {
+    const ALL: [Self; 6] =
+        [Self::Auto, Self::Raw, Self::Fasta, Self::Fastq, Self::Jsonl, Self::Lines];
 
     /// None for a plain text.
-    pub fn separator(self) -> Option<u8> {
+    pub(crate) fn separator(self) -> Option<u8> {
         match self {
             Self::Auto | Self::Raw => None,
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'),
@@ -40,7 +59,7 @@ impl Format {
     }
 
     /// The name decides only where the content does not, so that a broken file is not taken for raw.
-    pub fn detect(input: &Input, encoding: Option<&'static Encoding>) -> Self {
+    pub(crate) fn detect(input: &Input, encoding: Option<&'static Encoding>) -> Self {
         Self::of_content(input, encoding)
             .or_else(|| Self::of_name(&input.name))
             .unwrap_or(Self::Raw)

@@ -7,22 +7,10 @@ use serde_json::value::RawValue;
 use super::{Record, user_text::Lines};
 use crate::error::{Result, printable, quoted};
 
-#[derive(clap::Args)]
+#[derive(Default)]
 pub(crate) struct JsonFields {
-    /// In JSON lines, the field that holds the document
-    #[arg(long, value_name = "FIELD", default_value = TEXT)]
-    text_field: String,
-    /// In JSON lines, the field that names it [default: id, else the line's number]
-    #[arg(long, value_name = "FIELD")]
-    id_field: Option<String>,
-}
-
-const TEXT: &str = "text";
-
-impl Default for JsonFields {
-    fn default() -> Self {
-        Self { text_field: TEXT.into(), id_field: None }
-    }
+    pub text_field: Option<String>,
+    pub id_field: Option<String>,
 }
 
 impl JsonFields {
@@ -49,12 +37,13 @@ impl JsonFields {
                 lines.error(format!("the field {field} is not a valid string: {value}"))
             })
         };
-        let Some(text) = object.get(&self.text_field) else {
+        let text_field = self.text_field.as_deref().unwrap_or("text");
+        let Some(text) = object.get(text_field) else {
             let fields: Vec<String> =
                 object.keys().take(8).map(|it| quoted(it.as_bytes())).collect();
             return Err(lines.error(format!(
                 "there is no field {}, only [{}]; name one with --text-field, or give --format raw",
-                quoted(self.text_field.as_bytes()),
+                quoted(text_field.as_bytes()),
                 fields.join(", ")
             )));
         };
@@ -65,7 +54,7 @@ impl JsonFields {
             Some(id) => Some(string(id_field, id)?),
             None => None,
         };
-        let bytes = string(&self.text_field, text)?;
+        let bytes = string(text_field, text)?;
         Ok(Some(Record { name, description: Vec::new(), bytes, line: lines.number }))
     }
 }

@@ -9,16 +9,18 @@ mod dna;
 mod folder;
 mod input;
 mod json_lines;
+mod patterns;
 mod sequences;
 pub(crate) mod user_text;
 mod vcf;
 
 pub(crate) use consensus::Consensus;
-pub(crate) use detect::Format;
+pub use detect::Format;
 pub(crate) use dna::reverse_complement;
 pub(crate) use folder::{Folder, FolderFile};
 pub(crate) use input::Input;
 pub(crate) use json_lines::JsonFields;
+pub use patterns::{Spaces, read_patterns};
 use user_text::Lines;
 pub(crate) use vcf::{Alleles, Variant, read_variants};
 
@@ -35,14 +37,14 @@ pub(crate) struct Record {
 }
 
 /// The documents of one file, one at a time.
-pub(crate) struct Records<'a> {
+pub(crate) struct Records {
     lines: Lines,
     format: Format,
-    fields: &'a JsonFields,
+    fields: JsonFields,
 }
 
-impl<'a> Records<'a> {
-    pub fn new(lines: Lines, format: Format, fields: &'a JsonFields) -> Self {
+impl Records {
+    pub fn new(lines: Lines, format: Format, fields: JsonFields) -> Self {
         Self { lines, format, fields }
     }
 

@@ -9,9 +9,9 @@ use std::{
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::error::{Error, IoContext, Result, error};
+use crate::error::{Error, IoContext, Result, error, quoted};
 
-pub(crate) type Reader = Box<dyn Read>;
+pub(crate) type Reader = Box<dyn Read + Send>;
 
 const BUFFER_BYTES: usize = 1 << 16;
 const UTF_8_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -23,6 +23,16 @@ pub(crate) fn peek(reader: &mut Reader) -> io::Result<Vec<u8>> {
     let rest = std::mem::replace(reader, Box::new(io::empty()));
     *reader = Box::new(io::Cursor::new(opening.clone()).chain(rest));
     Ok(opening)
+}
+
+pub(crate) fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        error!(
+            Usage,
+            "{} is not an encoding such as utf-16le or windows-1252",
+            quoted(label.as_bytes())
+        )
+    })
 }
 
 /// Which kind of UTF-16 a file that starts like this is in, if either.

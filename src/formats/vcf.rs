@@ -6,14 +6,10 @@ use crate::error::{Result, quoted};
 const FIRST_SAMPLE_COLUMN: usize = 9;
 
 /// Which allele of each record to take. With neither option it is the first ALT.
-#[derive(clap::Args)]
 pub(crate) struct Alleles {
-    /// Follow this sample's genotypes
-    #[arg(long, short)]
-    sample: Option<String>,
-    /// Take the first or the second allele of each genotype
-    #[arg(long, short = 'H', value_parser = clap::value_parser!(u8).range(1..=2))]
-    haplotype: Option<u8>,
+    pub sample: Option<String>,
+    /// From 1.
+    pub haplotype: Option<u8>,
 }
 
 pub(crate) struct Variant {
@@ -117,7 +113,7 @@ impl Alleles {
             calls.map(|call| (call != b".").then(|| number(call, "the allele")).transpose());
         let calls: Vec<Option<u64>> = calls.collect::<Result<_, _>>()?;
         Ok(match self.haplotype {
-            Some(haplotype) => calls.get(usize::from(haplotype) - 1).copied().flatten(),
+            Some(haplotype) => calls.get(usize::from(haplotype).wrapping_sub(1)).copied().flatten(),
             None if calls.contains(&None) => None,
             None => calls.into_iter().flatten().find(|&call| call > 0),
         }

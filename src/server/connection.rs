@@ -60,7 +60,7 @@ pub(super) fn serve(stream: UnixStream, mut dispatcher: Dispatcher) {
 }
 
 /// A client that has closed only its sending side still waits for its replies.
-fn has_hung_up(stream: &UnixStream) -> bool {
+pub(crate) fn has_hung_up(stream: &UnixStream) -> bool {
     let mut watched = [PollFd::new(stream, PollFlags::empty())];
     poll(&mut watched, Some(&Timespec::default())).is_ok()
         && watched[0].revents().contains(PollFlags::HUP)

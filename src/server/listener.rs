@@ -16,7 +16,6 @@ use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     net::{AddressFamily, SocketAddrUnix, SocketType},
 };
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{Dispatcher, Protocol, Reply, Server, connect, connection};
 use crate::error::{IoContext, Result, error};
@@ -28,7 +27,9 @@ const BACKLOG: i32 = 4096;
 pub(crate) struct StopSignal(Arc<(UnixStream, UnixStream)>);
 
 impl StopSignal {
+    #[cfg(feature = "cli")]
     pub fn install() -> Result<Self> {
+        use signal_hook::consts::{SIGINT, SIGTERM};
         let install = || -> io::Result<Self> {
             let (watched, raised) = UnixStream::pair()?;
             raised.set_nonblocking(true)?;

@@ -13,6 +13,7 @@ pub(crate) mod settings;
 mod socket_path;
 mod statistics;
 mod upload;
+mod waiting;
 
 use std::{
     collections::BTreeMap,
@@ -21,7 +22,8 @@ use std::{
     time::Instant,
 };
 
-pub(crate) use commands::help as command_help;
+pub(crate) use commands::{describe_text, expression_in, help as command_help};
+pub(crate) use connection::has_hung_up;
 pub(crate) use dispatch::Dispatcher;
 pub(crate) use listener::{Listener, StopSignal};
 use parking_lot::Mutex;
@@ -31,14 +33,15 @@ pub(crate) use request::Parser;
 use session::Session;
 use settings::Settings;
 pub(crate) use socket_path::connect;
+pub(crate) use waiting::{RETRY_INTERVAL, Wait};
 
 use crate::{engine::Engine, store::Descriptors};
 
 /// What all sessions share.
 pub(crate) struct Server {
-    engine: Engine,
-    settings: Settings,
-    /// None when a verb of the command line has opened the data directory for itself.
+    pub engine: Engine,
+    pub settings: Settings,
+    /// None when a program has opened the data directory for itself.
     stop: Option<StopSignal>,
     started: Instant,
     statistics: statistics::Statistics,
@@ -68,6 +71,10 @@ impl Client {
 }
 
 impl Server {
+    pub fn is_daemon(&self) -> bool {
+        self.stop.is_some()
+    }
+
     pub fn new(engine: Engine, settings: Settings, stop: Option<StopSignal>) -> Arc<Self> {
         Arc::new(Self {
             most_clients: settings.max_clients.get().min(Descriptors::of_process().clients),

@@ -1,4 +1,4 @@
-//! Replies, written as RESP2 or RESP3 by the daemon and read back by the command line.
+//! Replies, written as RESP2 or RESP3 by the daemon and read back by its clients.
 
 use std::io::{self, BufRead, Read};
 
@@ -59,27 +59,6 @@ impl Reply {
     pub fn field(&self, name: &str) -> Option<&Self> {
         let Self::Map(pairs) = self else { return None };
         pairs.iter().find(|pair| pair.0 == Self::text(name)).map(|pair| &pair.1)
-    }
-
-    /// An array of exactly that many integers, in either of its forms.
-    pub fn numbers<const N: usize>(&self) -> Option<[u64; N]> {
-        let number = |item| if let Self::Integer(number) = item { Some(number) } else { None };
-        self.clone()
-            .into_items()
-            .into_iter()
-            .map(number)
-            .collect::<Option<Vec<u64>>>()?
-            .try_into()
-            .ok()
-    }
-
-    /// An array's items, in either of its forms.
-    pub fn into_items(self) -> Vec<Self> {
-        match self {
-            Self::Array(items) => items,
-            Self::Integers(numbers) => numbers.into_iter().map(Self::Integer).collect(),
-            _ => Vec::new(),
-        }
     }
 
     /// What counts against the limit on a reply: its strings, and 8 bytes for each other value.

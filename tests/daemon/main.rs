@@ -17,6 +17,7 @@ mod damage;
 mod files;
 mod full_disk;
 mod guides;
+mod library;
 mod lifecycle;
 mod limits;
 mod ownership;

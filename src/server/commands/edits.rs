@@ -48,6 +48,14 @@ pub(super) fn splice(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
     edit(key, offset, arguments.number("length")?, arguments.bytes()?, arguments)
 }
 
+pub(super) fn append(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
+    let (key, bytes) = (arguments.key()?, arguments.bytes()?);
+    with_options(
+        Edit { key, document: None, place: Place::End, bytes, if_version: None },
+        arguments,
+    )
+}
+
 pub(super) fn set_document(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
     let (key, document, bytes) = (arguments.key()?, Some(arguments.bytes()?), arguments.bytes()?);
     with_options(Edit { key, document, place: Place::Document, bytes, if_version: None }, arguments)

@@ -19,6 +19,8 @@ mod view;
 
 use std::fmt::Write;
 
+pub(crate) use queries::describe_text;
+pub(crate) use searches::expression_in;
 pub(super) use view::{Source, View};
 
 use self::Handler::{Alone, Change, Control, Query as Read};
@@ -114,6 +116,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.DELETE", "key offset length [DOC name] [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
     command("SA.SUBSTITUTE", "key offset bytes [DOC name] [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
     command("SA.SPLICE", "key offset length bytes [DOC name] [IFVERSION version]", "Deletes and inserts as one change", Handler::Edit(edits::splice, VERSION)),
+    command("SA.APPEND", "key bytes [DOC name] [IFVERSION version]", "Adds bytes at the end of a text or of a document", Handler::Edit(edits::append, VERSION)),
 
     command("SA.DOCSET", "key name bytes [IFVERSION version]", "Replaces a document, or adds it at the end", Handler::Edit(edits::set_document, VERSION)),
     command("SA.DOCDEL", "key name [IFVERSION version]", "Removes a document", Handler::Edit(edits::delete_document, VERSION)),

@@ -2,6 +2,7 @@
 
 use super::{View, documents::Places};
 use crate::{
+    engine::Entry,
     error::Result,
     index::KChoice,
     server::{Reply, arguments::Arguments},
@@ -47,7 +48,10 @@ pub(super) fn version(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let entry = view.entry(&arguments.key()?)?;
+    Ok(describe_text(&*view.entry(&arguments.key()?)?))
+}
+
+pub(crate) fn describe_text(entry: &Entry) -> Reply {
     let numbers = [
         ("length", entry.index.len()),
         ("version", entry.version),
@@ -70,5 +74,5 @@ pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         ]
     });
     let numbers = numbers.map(|(name, number)| (name, Reply::Integer(number)));
-    Ok(Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten())))
+    Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten()))
 }

@@ -115,16 +115,15 @@ pub(super) fn approximate(view: &View, arguments: &mut Arguments) -> Result<Repl
     listed.reply(view, places, found?.into_iter())
 }
 
+pub(crate) fn expression_in(bytes: &[u8]) -> Result<&str> {
+    str::from_utf8(bytes).map_err(|_| {
+        error!(Syntax, "the expression {} is not UTF-8; write a byte as (?-u:\\xff)", quoted(bytes))
+    })
+}
+
 pub(super) fn regex(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, bytes) = (arguments.key()?, arguments.bytes()?);
-    let not_text = |_| {
-        error!(
-            Syntax,
-            "the expression {} is not UTF-8; write a byte as (?-u:\\xff)",
-            quoted(&bytes)
-        )
-    };
-    let expression = str::from_utf8(&bytes).map_err(not_text)?;
+    let expression = expression_in(&bytes)?;
     let (listed, entry) = (Listed::parse(arguments, None)?, view.entry(&key)?);
     let places = Places::new(&key, &entry, listed.with_documents)?;
     // One more than a reply can hold is enough to refuse it.

@@ -39,8 +39,7 @@ pub(super) fn snapshot_all(session: &mut Session, _: &mut Arguments) -> Result<R
 pub(super) fn verify(session: &mut Session, _: &mut Arguments) -> Result<Reply> {
     let server = &session.server;
     // A verb that has opened the directory for itself has mended some damage by doing so.
-    let mut lines =
-        if server.stop.is_none() { server.engine.damage_at_start() } else { Vec::new() };
+    let mut lines = if !server.is_daemon() { server.engine.damage_at_start() } else { Vec::new() };
     if !lines.is_empty() {
         lines.push("mended: that was put right when the directory was opened".into());
         server.engine.checkpoint()?;

@@ -18,7 +18,7 @@ const TICK: Duration = Duration::from_millis(250);
 /// How many times `stall_seconds` a stall may last.
 const STALLS_BORNE: u32 = 5;
 
-pub(super) fn start(settings: &Settings, stop: Option<StopSignal>) -> Result<()> {
+pub(crate) fn start(settings: &Settings, stop: Option<StopSignal>) -> Result<()> {
     let (stall_time, stop_time) = (settings.stall_seconds.0, settings.stop_seconds.0);
     let watch = move || {
         let (mut stopping_since, mut was_stalled) = (None, false);

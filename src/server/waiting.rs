@@ -1,34 +1,38 @@
 //! Waiting, for a bounded time, for another suffixd that has the data directory.
 
-use std::time::{Duration, Instant};
+use std::{
+    path::PathBuf,
+    time::{Duration, Instant},
+};
 
-use super::output::notice;
+use super::settings::Settings;
 use crate::{
     error::{Result, error},
-    server::settings::Settings,
     store::Holder,
 };
 
-pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
+pub(crate) const RETRY_INTERVAL: Duration = Duration::from_millis(20);
 /// A process that starts or stops passes through every state within this time.
 const PASSING: Duration = Duration::from_secs(2);
 
-pub(super) struct Wait<'a> {
-    settings: &'a Settings,
+pub(crate) struct Wait {
+    data: PathBuf,
+    most: Duration,
     start: Instant,
     /// The latest holder, and since when it has been seen.
     seen: Option<(Holder, Instant)>,
     has_said_so: bool,
 }
 
-impl<'a> Wait<'a> {
-    pub fn new(settings: &'a Settings) -> Self {
-        Self { settings, start: Instant::now(), seen: None, has_said_so: false }
+impl Wait {
+    pub fn new(settings: &Settings) -> Self {
+        let (data, most) = (settings.data.clone(), settings.max_wait_seconds.0);
+        Self { data, most, start: Instant::now(), seen: None, has_said_so: false }
     }
 
     /// Sleeps a little, or fails if there is no use in waiting for this holder.
-    pub fn bear_with(&mut self, holder: Holder) -> Result<()> {
-        let data = self.settings.data.display();
+    pub fn bear_with(&mut self, holder: Holder, note: impl FnOnce(&str)) -> Result<()> {
+        let data = self.data.display();
         self.seen.take_if(|(seen, _)| *seen != holder);
         match self.seen.get_or_insert((holder, Instant::now())) {
             (_, since) if since.elapsed() < PASSING => {}
@@ -47,7 +51,7 @@ impl<'a> Wait<'a> {
             }
             _ => {}
         }
-        let most = self.settings.max_wait_seconds.0;
+        let most = self.most;
         if self.start.elapsed() > most {
             return Err(error!(
                 Timeout,
@@ -55,7 +59,7 @@ impl<'a> Wait<'a> {
             ));
         }
         if self.start.elapsed() > PASSING && !std::mem::replace(&mut self.has_said_so, true) {
-            notice(format_args!("waiting for the suffixd that has {data} open"));
+            note(&format!("waiting for the suffixd that has {data} open"));
         }
         std::thread::sleep(RETRY_INTERVAL);
         Ok(())

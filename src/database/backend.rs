@@ -1,0 +1,137 @@
+//! Where calls go: to the engine in this process, or to a daemon. It lends out connections to either.
+
+use std::{
+    ops::{Deref, DerefMut},
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::connection::Connection;
+use crate::{
+    engine::Engine,
+    error::{Error, IoContext, Result, error},
+    server::{Server, connect, settings::Settings},
+};
+
+const MOST_IDLE_CONNECTIONS: usize = 16;
+
+pub(super) struct Backend {
+    pub settings: Settings,
+    kind: Kind,
+    idle: Mutex<Vec<Connection>>,
+    is_closed: AtomicBool,
+}
+
+pub(super) enum Kind {
+    /// Closing takes the server away, so that handles which are left do not keep the directory.
+    Embedded(RwLock<Option<Arc<Server>>>),
+    Remote,
+}
+
+/// A connection that goes back to its backend when dropped.
+pub(super) struct Lease {
+    connection: Option<Connection>,
+    backend: Arc<Backend>,
+}
+
+fn closed() -> Error {
+    error!(Io, "the database has been closed")
+}
+
+impl Backend {
+    pub fn embedded(server: Arc<Server>) -> Arc<Self> {
+        Self::new(server.settings.clone(), Kind::Embedded(Some(server).into()), Vec::new())
+    }
+
+    pub fn remote(settings: Settings, first: Connection) -> Arc<Self> {
+        Self::new(settings, Kind::Remote, vec![first])
+    }
+
+    fn new(settings: Settings, kind: Kind, idle: Vec<Connection>) -> Arc<Self> {
+        Arc::new(Self { settings, kind, idle: idle.into(), is_closed: false.into() })
+    }
+
+    pub fn is_embedded(&self) -> bool {
+        matches!(self.kind, Kind::Embedded(_))
+    }
+
+    pub fn data(&self) -> &Path {
+        &self.settings.data
+    }
+
+    pub fn socket(&self) -> &Path {
+        &self.settings.socket
+    }
+
+    /// None if the engine is a daemon's.
+    #[inline]
+    pub fn on_engine<T>(&self, work: impl FnOnce(&Engine) -> Result<T>) -> Option<Result<T>> {
+        let Kind::Embedded(server) = &self.kind else { return None };
+        Some(server.read_recursive().as_ref().ok_or_else(closed).and_then(|it| work(&it.engine)))
+    }
+
+    pub fn check_open(&self) -> Result<()> {
+        if self.is_closed.load(Relaxed) { Err(closed()) } else { Ok(()) }
+    }
+
+    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+        self.on_engine(Engine::check_alive).unwrap_or_else(|| self.check_open())?;
+        let idle = std::iter::from_fn(|| self.idle.lock().pop()).find(|it| !it.has_ended());
+        let connection = idle.map_or_else(|| self.connect(), Ok)?;
+        Ok(Lease { connection: Some(connection), backend: self.clone() })
+    }
+
+    fn connect(&self) -> Result<Connection> {
+        let Kind::Embedded(server) = &self.kind else {
+            let stream = connect(self.socket()).cannot("connect to", self.socket())?;
+            return Connection::over(stream, self.socket());
+        };
+        Connection::local(server.read_recursive().as_ref().ok_or_else(closed)?)
+    }
+
+    pub fn close(&self) -> Result<()> {
+        self.is_closed.store(true, Relaxed);
+        self.idle.lock().clear();
+        let Kind::Embedded(server) = &self.kind else { return Ok(()) };
+        let server = server.write().take();
+        // A daemon closes its own engine.
+        server.filter(|server| !server.is_daemon()).map_or(Ok(()), |server| server.engine.close())
+    }
+}
+
+impl Drop for Backend {
+    fn drop(&mut self) {
+        // The engine has logged why, and every change is safe in the log all the same.
+        drop(self.close());
+    }
+}
+
+impl Deref for Lease {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection.as_ref().expect("only `drop` takes it")
+    }
+}
+
+impl DerefMut for Lease {
+    fn deref_mut(&mut self) -> &mut Connection {
+        self.connection.as_mut().expect("only `drop` takes it")
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let mut idle = self.backend.idle.lock();
+        // After a panic it may be in the middle of an exchange.
+        let is_wanted = idle.len() < MOST_IDLE_CONNECTIONS && !std::thread::panicking();
+        if is_wanted && self.backend.check_open().is_ok() {
+            idle.extend(self.connection.take_if(|connection| !connection.is_stateful));
+        }
+    }
+}

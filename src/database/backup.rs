@@ -1,0 +1,108 @@
+//! Writing every text to a file, and filling a data directory from one.
+
+use std::{path::Path, sync::Arc};
+
+use parking_lot::Mutex;
+
+use super::{
+    Database, Text, WordLength,
+    connection::request,
+    text::Pinned,
+    upload::{Upload, load_options},
+};
+use crate::{
+    documents::Label,
+    engine::{Engine, Key},
+    error::{Result, error},
+    position::Offset,
+    store::{BackupPart, BackupReader, BackupWriter},
+};
+
+const LABELS_PER_PART: usize = 4096;
+
+impl Database {
+    /// Writes every text, as of one moment, to a file, and returns how many there were. The file
+    /// appears whole or not at all, and holds nothing of the indexes. Changes go on meanwhile.
+    ///
+    /// It reads each text once. Fails with `Conflict` if the file exists and is no backup.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<u64> {
+        let mut file = BackupWriter::create(path.as_ref())?;
+        let (texts, last_version) = self.snapshot_all()?;
+        let count = texts.len() as u64;
+        for text in texts {
+            let info = text.info()?;
+            for chunk in text.chunks(Offset(0), info.length)? {
+                file.write(&BackupPart::Bytes(chunk?))?;
+            }
+            if info.collection.is_some() {
+                let mut documents = text.documents()?.peekable();
+                while documents.peek().is_some() {
+                    let labels = documents.by_ref().take(LABELS_PER_PART).map(|document| {
+                        document.map(|document| Label::new(&document.name, &document.description))
+                    });
+                    file.write(&BackupPart::Labels(labels.collect::<Result<_>>()?))?;
+                }
+            }
+            let (key, version) = (text.key().into(), info.version);
+            file.write(&BackupPart::Text {
+                key,
+                version,
+                k: info.k_choice(),
+                rules: info.rules(),
+            })?;
+        }
+        file.finish(last_version).map(|()| count)
+    }
+
+    /// Snapshots of every text at one moment, and the last version that had been given out.
+    fn snapshot_all(&self) -> Result<(Vec<Text>, u64)> {
+        if let Some(pinned) = self.backend.on_engine(Engine::pin_all) {
+            let (versions, last_version) = pinned?;
+            let text = |(key, it): (Key, _)| self.text(key.bytes()).pinned(Pinned::Embedded(it));
+            return Ok((versions.into_iter().map(text).collect(), last_version));
+        }
+        let mut lease = self.backend.lease()?;
+        let (last_version, keys): (u64, Vec<Vec<u8>>) = lease.call(request!["SA.SNAPSHOTALL"])?;
+        let connection = Arc::new(Mutex::new(lease));
+        let texts = keys.iter().map(|key| {
+            self.text(key)
+                .pinned(Pinned::Remote { connection: connection.clone(), key: Key::new(key) })
+        });
+        Ok((texts.collect(), last_version))
+    }
+
+    /// Fills a directory that holds no texts from a backup, as one change, and returns how many
+    /// texts there were. Each keeps its version and its choice of k.
+    ///
+    /// Costs a sort of each text. Fails with `Conflict` if the directory holds a text, and with
+    /// `Corrupt` if the file is damaged or no backup.
+    pub fn restore(&self, path: impl AsRef<Path>) -> Result<u64> {
+        // Both would fail later too, but only after the wait.
+        let texts: u64 = self.send(request!["DBSIZE"])?;
+        if texts > 0 {
+            let advice = "restore into a new one with --data";
+            return Err(error!(Conflict, "the data directory holds {texts} texts; {advice}"));
+        }
+        let mut file = BackupReader::open(path.as_ref())?;
+        while !matches!(file.read()?, BackupPart::End { .. }) {}
+
+        let (mut file, mut upload) = (BackupReader::open(path.as_ref())?, Upload::new(self)?);
+        loop {
+            match file.read()? {
+                BackupPart::Bytes(bytes) => upload.add_bytes(&bytes)?,
+                BackupPart::Labels(labels) => {
+                    for label in labels {
+                        upload.add_name(label.name.to_vec(), label.description().into())?;
+                    }
+                }
+                BackupPart::Text { key, version, k, rules } => {
+                    let options = load_options(Some(WordLength::of_choice(k)), rules.as_ref());
+                    upload.send([request!["SA.STAGE", key, version], options].concat())?;
+                }
+                BackupPart::End { last_version } => {
+                    return upload.finish(request!["SA.RESTORE", last_version]);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! A collection's documents, and regions as samtools reads them.
+
+use std::ops::Range;
+
+use super::{Stream, Text, connection::request, replies::FromReply};
+use crate::{
+    documents,
+    engine::Entry,
+    error::{Result, error, quoted},
+    position::{Offset, check_position},
+    server::Reply,
+};
+
+const DOCUMENTS_PER_PAGE: u64 = 4096;
+
+/// Where a document lies in one version of its collection. A plain text counts as one document,
+/// whose name is its key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Document {
+    /// No other document of the collection has it.
+    pub name: Vec<u8>,
+    /// The rest of a FASTA or FASTQ header. It is often empty.
+    pub description: Vec<u8>,
+    /// Where it starts in the whole text.
+    pub offset: Offset,
+    /// Without the separator that follows it.
+    pub length: u64,
+}
+
+impl Document {
+    /// The offset just after its last byte.
+    pub fn end(&self) -> Offset {
+        self.offset + self.length
+    }
+
+    fn of(stored: documents::Document) -> Self {
+        let documents::Document { label, offset, length, .. } = stored;
+        Self { name: label.name.to_vec(), description: label.description().into(), offset, length }
+    }
+}
+
+impl FromReply for Document {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let [name, offset, length, description] = <[Reply; 4]>::from_reply(reply)?;
+        Ok(Self {
+            name: Vec::from_reply(name)?,
+            description: Vec::from_reply(description)?,
+            offset: Offset::from_reply(offset)?,
+            length: u64::from_reply(length)?,
+        })
+    }
+}
+
+impl Text {
+    /// Its documents in order. Costs O(1) for each.
+    pub fn documents(&self) -> Result<Stream<Document>> {
+        let text = self.snapshot()?;
+        if let Some(whole) = text.as_one_document()? {
+            return Ok(Stream::of_all(vec![whole]));
+        }
+        let count = (text.chunk_bytes()? / 1024).clamp(1, DOCUMENTS_PER_PAGE);
+        let mut skip = 0;
+        Ok(Stream::of_pages(move || {
+            let list = |entry: &Entry| {
+                let listed = entry.index.documents().into_iter().flat_map(|all| all.after(skip));
+                Ok(listed.take(count as usize).map(Document::of).collect())
+            };
+            let request = request!["SA.DOCS", text.key, "LIMIT", skip, count, "WITHDESCRIPTIONS"];
+            let page: Vec<Document> = text.ask(list, |connection| connection.call(request))?;
+            skip += page.len() as u64;
+            Ok(Some(page).filter(|page| !page.is_empty()))
+        }))
+    }
+
+    /// The document of that name, if there is one. Costs O(log documents).
+    pub fn document(&self, name: impl AsRef<[u8]>) -> Result<Option<Document>> {
+        let (text, name) = (self.snapshot()?, name.as_ref());
+        if let Some(whole) = text.as_one_document()? {
+            return Ok(Some(whole).filter(|whole| whole.name == name));
+        }
+        text.query(
+            |index| Ok(index.documents().and_then(|all| all.named(name)).map(Document::of)),
+            |key| request!["SA.DOCINFO", key, name],
+        )
+    }
+
+    /// The document that has the byte or the separator at `offset`.
+    ///
+    /// Costs O(log documents). Fails with `Range` unless the offset is below the text's length.
+    pub fn document_at(&self, offset: Offset) -> Result<Document> {
+        let text = self.snapshot()?;
+        check_position("offset", offset.0, text.info()?.length)?;
+        if let Some(whole) = text.as_one_document()? {
+            return Ok(whole);
+        }
+        let found = text.query(
+            |index| Ok(index.documents().and_then(|all| all.at(offset)).map(Document::of)),
+            |key| request!["SA.DOCAT", key, offset],
+        )?;
+        found.ok_or_else(|| error!(Corrupt, "{offset:?} is in no document"))
+    }
+
+    /// A document's bytes. Costs O(log n + its length). Fails with `NoKey` if none has that name.
+    pub fn read_document(&self, name: impl AsRef<[u8]>) -> Result<Vec<u8>> {
+        let text = self.snapshot()?;
+        let document = text.document(&name)?.ok_or_else(|| self.key.lacks(name.as_ref()))?;
+        text.read(document.offset, document.length)
+    }
+
+    /// The offsets in the whole text of `NAME`, `NAME:FROM` or `NAME:FROM-TO`, which count from 1
+    /// and include both ends. A name may hold colons, and braces around it settle which is meant.
+    ///
+    /// Costs O(log documents). Fails with `NoKey` for an unknown name, with `Range` if the region
+    /// starts past the document's end, and with `Usage` if it is malformed or ambiguous.
+    pub fn region(&self, region: impl AsRef<[u8]>) -> Result<Range<Offset>> {
+        let (text, region) = (self.snapshot()?, region.as_ref());
+        let shown = quoted(region);
+        let named = |name: &[u8]| match (text.document(name)?, name) {
+            (None, [b'{', inner @ .., b'}']) => text.document(inner),
+            (found, _) => Ok(found),
+        };
+        let colon = region.iter().rposition(|&byte| byte == b':');
+        let before_colon = colon.map(|colon| named(&region[..colon])).transpose()?.flatten();
+        let span = colon.and_then(|colon| parse_span(&region[colon + 1..]));
+        match (named(region)?, before_colon, span) {
+            (Some(_), Some(document), Some(_)) => Err(error!(
+                Usage,
+                "the region {shown} is both a name and a part of {}; put the name in braces",
+                quoted(&document.name)
+            )),
+            (Some(document), ..) => Ok(document.offset..document.end()),
+            (None, Some(Document { offset, length, .. }), Some((from, to))) => {
+                if from > length.max(1) {
+                    let cause = format!("starts past the end of {length} bytes");
+                    return Err(error!(Range, "the region {shown} {cause}"));
+                }
+                Ok(offset + (from - 1)..offset + to.min(length))
+            }
+            (None, Some(_), None) => {
+                Err(error!(Usage, "the region {shown} is not NAME:FROM-TO with 1 <= FROM <= TO"))
+            }
+            (None, None, _) => {
+                let first = text.documents()?.next().transpose()?;
+                let example = first.map(|it| format!(", such as {}", quoted(&it.name)));
+                let (key, example) = (&self.key, example.unwrap_or_default());
+                Err(error!(NoKey, "the region {shown} starts with no name in {key}{example}"))
+            }
+        }
+    }
+
+    /// None for a collection.
+    fn as_one_document(&self) -> Result<Option<Document>> {
+        let info = self.info()?;
+        Ok(info.collection.is_none().then(|| Document {
+            name: self.key().into(),
+            description: Vec::new(),
+            offset: Offset(0),
+            length: info.length,
+        }))
+    }
+}
+
+fn parse_span(span: &[u8]) -> Option<(u64, u64)> {
+    let span = str::from_utf8(span).ok()?.replace(',', "");
+    let (from, to) = span.split_once('-').unwrap_or((&span, ""));
+    let number =
+        |digits: &str, absent| if digits.is_empty() { Some(absent) } else { digits.parse().ok() };
+    Some((number(from, 1)?, number(to, u64::MAX)?)).filter(|&(from, to)| 1 <= from && from <= to)
+}
+
+/// Reads stretches of a snapshot in ascending order, such as its documents, a chunk at a time.
+pub(super) struct Scanner {
+    chunks: Stream<Vec<u8>>,
+    chunk: Vec<u8>,
+    chunk_offset: Offset,
+}
+
+impl Scanner {
+    pub fn new(text: &Text) -> Result<Self> {
+        let chunks = text.chunks(Offset(0), text.info()?.length)?;
+        Ok(Self { chunks, chunk: Vec::new(), chunk_offset: Offset(0) })
+    }
+
+    /// Shows `visit` the document's bytes in parts.
+    pub fn scan(
+        &mut self,
+        document: &Document,
+        mut visit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut offset = document.offset;
+        while offset < document.end() {
+            while offset - self.chunk_offset >= self.chunk.len() as u64 {
+                self.chunk_offset += self.chunk.len() as u64;
+                let ended = || error!(Corrupt, "a document reaches past its text's end");
+                self.chunk = self.chunks.next().ok_or_else(ended)??;
+            }
+            let rest = &self.chunk[(offset - self.chunk_offset) as usize..];
+            let taken = &rest[..rest.len().min((document.end() - offset) as usize)];
+            offset += taken.len() as u64;
+            visit(taken)?;
+        }
+        Ok(())
+    }
+
+    pub fn read(&mut self, document: &Document) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(document.length as usize);
+        self.scan(document, |part| {
+            bytes.extend_from_slice(part);
+            Ok(())
+        })?;
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,166 @@
+//! Whole texts under their keys: making, listing, moving and removing them.
+
+use super::{
+    Database, Text, WordLength,
+    connection::request,
+    upload::{Upload, load_options},
+};
+use crate::{
+    documents::Rules,
+    engine::Key,
+    error::{Result, error},
+};
+
+/// What to do about a text that has the key already.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IfExists {
+    /// Fail with `Conflict`, and change nothing.
+    #[default]
+    Fail,
+    /// Replace it.
+    Replace,
+}
+
+/// How [`Database::create`] and [`Database::create_collection`] make a text.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CreateOptions {
+    /// By default it fails.
+    pub if_exists: IfExists,
+    /// By default a text keeps the choice of the one that it replaces, and a new one gets `Auto`.
+    pub k: Option<WordLength>,
+    /// In a collection, the byte that follows each document and that none may hold. By default it
+    /// is 0xFF, which no UTF-8 has.
+    pub separator: u8,
+    /// In a collection, whether documents and patterns are put in upper case.
+    pub is_upper_case: bool,
+}
+
+impl Default for CreateOptions {
+    fn default() -> Self {
+        Self { if_exists: IfExists::Fail, k: None, separator: 0xff, is_upper_case: false }
+    }
+}
+
+impl Database {
+    /// A handle on the text of `key`, which need not exist yet. This does no work.
+    pub fn text(&self, key: impl AsRef<[u8]>) -> Text {
+        Text { database: self.clone(), key: Key::new(key.as_ref()), pin: None }
+    }
+
+    /// Whether a text has that key. Costs O(log texts).
+    pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.send(request!["EXISTS", key.as_ref()])
+    }
+
+    /// Every key, in order. Costs a sort of them.
+    pub fn keys(&self) -> Result<Vec<Vec<u8>>> {
+        self.keys_matching("*")
+    }
+
+    /// The keys that match a glob with `*`, `?` and `[…]`, in order. It looks at every key.
+    pub fn keys_matching(&self, glob: impl AsRef<[u8]>) -> Result<Vec<Vec<u8>>> {
+        let mut keys: Vec<Vec<u8>> = self.send(request!["KEYS", glob.as_ref()])?;
+        keys.sort_unstable();
+        Ok(keys)
+    }
+
+    /// Stores a plain text under `key`, in the place of any other. Costs a sort of it.
+    pub fn set(&self, key: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<Text> {
+        let options = CreateOptions { if_exists: IfExists::Replace, ..CreateOptions::default() };
+        self.create(key, bytes, &options)
+    }
+
+    /// The same with options. By default it fails with `Conflict` if the key exists.
+    pub fn create(
+        &self,
+        key: impl AsRef<[u8]>,
+        bytes: impl AsRef<[u8]>,
+        options: &CreateOptions,
+    ) -> Result<Text> {
+        let mut upload = Upload::new(self)?;
+        upload.add_bytes(bytes.as_ref())?;
+        self.store(key.as_ref(), upload, None, options)
+    }
+
+    /// Stores a collection of documents, each given as a name and bytes. There may be none.
+    ///
+    /// Costs a sort of them. Fails with `Conflict` if the key exists or two have one name, and with
+    /// `Syntax` if one holds the separator.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let database = suffixd::Database::open(folder.path())?;
+    /// let documents = [("a", "the cat"), ("b", "the hat")];
+    /// let notes = database.create_collection("notes", documents, &Default::default())?;
+    /// notes.remove_document("a")?;
+    /// assert_eq!(notes.count("the")?, 1);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
+    pub fn create_collection(
+        &self,
+        key: impl AsRef<[u8]>,
+        documents: impl IntoIterator<Item = (impl Into<Vec<u8>>, impl AsRef<[u8]>)>,
+        options: &CreateOptions,
+    ) -> Result<Text> {
+        let CreateOptions { separator, is_upper_case, .. } = *options;
+        let mut upload = Upload::new(self)?;
+        for (name, bytes) in documents {
+            upload.add_name(name.into(), Vec::new())?;
+            upload.add_bytes(bytes.as_ref())?;
+            upload.add_bytes(&[separator])?;
+        }
+        let rules = Rules { separator, is_upper_case, format: "".into() };
+        self.store(key.as_ref(), upload, Some(&rules), options)
+    }
+
+    fn store(
+        &self,
+        key: &[u8],
+        upload: Upload,
+        rules: Option<&Rules>,
+        options: &CreateOptions,
+    ) -> Result<Text> {
+        let mut command = [request!["SA.LOAD", key], load_options(options.k, rules)].concat();
+        command.extend((options.if_exists == IfExists::Replace).then(|| "REPLACE".into()));
+        upload.finish(command).map(|_| self.text(key))
+    }
+
+    /// Removes a text, and returns whether there was one. Its disk space comes back soon after.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.send(request!["DEL", key.as_ref()])
+    }
+
+    /// Moves a text to the place of any other. Costs O(log texts). Fails with `NoKey` if `from` has
+    /// no text.
+    pub fn rename(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<Text> {
+        let renamed = self.send::<()>(request!["RENAME", from.as_ref(), to.as_ref()]);
+        if renamed.is_err() && !self.contains(&from)? {
+            return Err(Key::new(from.as_ref()).missing());
+        }
+        renamed.map(|()| self.text(to))
+    }
+
+    /// Makes a copy that shares its source's pages, and is edited apart from it. Costs O(log texts).
+    ///
+    /// Fails with `NoKey` if `from` has no text, and with `Syntax` if the two keys are the same.
+    pub fn copy(
+        &self,
+        from: impl AsRef<[u8]>,
+        to: impl AsRef<[u8]>,
+        if_exists: IfExists,
+    ) -> Result<Text> {
+        let mut request = request!["COPY", from.as_ref(), to.as_ref()];
+        request.extend((if_exists == IfExists::Replace).then(|| "REPLACE".into()));
+        let copy = self.text(to);
+        if self.send(request)? {
+            Ok(copy)
+        } else if self.contains(&from)? {
+            let key = copy.key;
+            Err(error!(Conflict, "the key {key} exists already; add --replace to replace its text"))
+        } else {
+            Err(Key::new(from.as_ref()).missing())
+        }
+    }
+}

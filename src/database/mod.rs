@@ -1,0 +1,149 @@
+//! What can a program ask of a data directory? All that the verbs and the socket can, with types.
+//!
+//! Each query has two halves: a call on the index, for a directory that is open in this process,
+//! and a request, for a daemon's. A change is a request either way, so it has only one path.
+
+mod arrays;
+mod backend;
+mod backup;
+mod connection;
+mod documents;
+mod edits;
+mod events;
+mod export;
+mod hits;
+mod keys;
+mod lines;
+mod load;
+mod opening;
+mod reads;
+mod replies;
+mod searches;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod text;
+mod text_info;
+mod transaction;
+mod tree;
+mod upkeep;
+mod upload;
+mod variants;
+
+use std::{fmt, path::Path, sync::Arc};
+
+pub use arrays::Subtext;
+use backend::Backend;
+pub use documents::Document;
+pub use edits::Edit;
+pub use events::Event;
+use events::Observer;
+pub use export::Export;
+pub use hits::{Hit, Strand};
+pub use keys::{CreateOptions, IfExists};
+pub use lines::Line;
+pub use load::{LoadMode, LoadOptions, Loaded};
+pub use opening::OpenOptions;
+pub use reads::{MatchOptions, QueryMatch};
+pub use searches::{Backoff, Distance, FindOptions, NextBytes, Repeats};
+pub use stream::Stream;
+pub use text::Text;
+pub use text_info::{CollectionInfo, TextInfo, WordLength};
+pub use transaction::Transaction;
+pub use upkeep::ClientInfo;
+pub use variants::{Applied, ApplyOptions};
+
+use crate::{error::Result, server::Reply};
+
+/// A data directory of texts, open in this process or served by a daemon.
+///
+/// Both kinds have the same methods. A change returns once it would survive a power cut, and one
+/// that fails has changed nothing. Clones are cheap, and are handles on the same directory; any
+/// number of threads may use them at once. The directory closes with [`Database::close`], or when
+/// the last handle on it or on its texts is dropped.
+///
+/// It prints nothing, and installs no allocator or signal handler. Notes and progress go to the
+/// callback of [`OpenOptions::on_event`], and its log to the `tracing` crate.
+///
+/// # Errors
+///
+/// Besides the errors that each method names, any may fail with `Io` if the disk or the daemon's
+/// socket does, with `Corrupt` for damage that could not be mended, and with `Limit` or `Timeout`
+/// beyond the settings. Should one of the engine's threads panic, every later call fails with `Io`
+/// until the directory is opened again. A change whose call fails because the daemon or the engine
+/// was lost may have been made all the same.
+///
+/// ```
+/// use suffixd::{Database, Offset};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let database = Database::open(folder.path().join("data"))?;
+/// let fruit = database.set("fruit", "banana")?;
+/// fruit.insert(Offset(3), "d")?;
+/// assert_eq!(fruit.locate("an")?, [Offset(1), Offset(4)]);
+/// database.close()?;
+/// # Ok::<(), suffixd::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Database {
+    backend: Arc<Backend>,
+    observer: Observer,
+}
+
+impl Database {
+    /// Opens a data directory with the default settings, and creates it if it is missing. If a
+    /// daemon has the directory, this becomes its client.
+    ///
+    /// It reads the indexes' inner nodes, and replays the changes since the last checkpoint. While
+    /// another process that is no daemon has the directory, it waits, and after `max_wait_seconds`
+    /// fails with `Timeout`. Fails with `Conflict` if a newer suffixd wrote the directory.
+    pub fn open(directory: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().open(directory)
+    }
+
+    /// Becomes a client of the daemon on `socket`. Fails with `Io` if none listens there.
+    ///
+    /// It keeps a connection for each thread that is using it, and makes new ones after the daemon
+    /// has restarted. No request is ever sent twice.
+    pub fn connect(socket: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().connect(socket)
+    }
+
+    /// Another handle on the same directory, whose calls report to `observer`.
+    #[must_use]
+    pub fn on_event(&self, observer: impl Fn(Event) + Send + Sync + 'static) -> Self {
+        Self { backend: self.backend.clone(), observer: Observer::new(observer) }
+    }
+
+    /// Whether the directory is open in this process, and not in a daemon.
+    pub fn is_embedded(&self) -> bool {
+        self.backend.is_embedded()
+    }
+
+    /// Ends the use of every handle on this directory. In process it waits for running queries,
+    /// and writes a checkpoint so that the next start has nothing to replay. Others can open the
+    /// directory once its snapshots and streams have been dropped too.
+    ///
+    /// If the checkpoint fails, that error is returned, and every change is safe all the same.
+    pub fn close(&self) -> Result<()> {
+        self.backend.close()
+    }
+
+    /// Any command of the socket, on a connection of its own.
+    pub(crate) fn call(&self, request: Vec<Vec<u8>>) -> Result<Reply> {
+        let mut connection = self.backend.lease()?;
+        connection.is_stateful = true;
+        connection.call(request)
+    }
+
+    fn send<T: replies::FromReply>(&self, request: connection::Request) -> Result<T> {
+        self.backend.lease()?.call(request)
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = if self.is_embedded() { self.backend.data() } else { self.backend.socket() };
+        f.debug_tuple("Database").field(&place).finish()
+    }
+}

@@ -1,0 +1,158 @@
+//! Maximal matches for a file of queries, such as sequencing reads.
+
+use std::{cmp::Reverse, path::Path};
+
+use super::{
+    Hit, Strand, Stream, Text,
+    connection::request,
+    hits::{Found, Locator},
+};
+use crate::{
+    error::{Result, error},
+    formats::{Format, Input, JsonFields, Records, reverse_complement},
+    search::MaximalMatch,
+};
+
+const QUERIES_PER_BATCH: usize = 512;
+
+/// How [`Text::match_file`] matches.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MatchOptions {
+    /// The length of the shortest match that is wanted; by default 19.
+    pub min_length: u64,
+    /// Whether to match each query's reverse complement too.
+    pub both_strands: bool,
+    /// How many places to list for each match; by default none.
+    pub places: u64,
+}
+
+impl Default for MatchOptions {
+    fn default() -> Self {
+        Self { min_length: 19, both_strands: false, places: 0 }
+    }
+}
+
+/// A piece of a query that occurs, and lies in no longer one that does.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct QueryMatch {
+    /// The query's name, or else its line's number.
+    pub query: Vec<u8>,
+    /// Where it starts in the query as that was given.
+    pub start: u64,
+    /// Its length.
+    pub length: u64,
+    /// How often it occurs.
+    pub count: u64,
+    /// Whether the text has the piece or its reverse complement.
+    pub strand: Strand,
+    /// Some of its places, in order.
+    pub places: Vec<Hit>,
+}
+
+struct Query {
+    name: Vec<u8>,
+    strands: Vec<Vec<u8>>,
+}
+
+impl Text {
+    /// The [maximal matches](Text::maximal_matches) of each query in a file of FASTA, of FASTQ, or
+    /// with a query on each line. The file may be compressed, and `-` is standard input.
+    ///
+    /// The stream fails with `Syntax` at a broken record, or at one that has no other strand.
+    pub fn match_file(
+        &self,
+        path: impl AsRef<Path>,
+        options: &MatchOptions,
+    ) -> Result<Stream<QueryMatch>> {
+        let input = Input::open(path.as_ref(), true, |file| file)?;
+        let format = Format::detect(&input, None);
+        let mut records = Records::new(input.lines(None)?, format, JsonFields::default());
+        let (text, options) = (self.snapshot()?, options.clone());
+        Ok(Stream::of_pages(move || {
+            let batch = read_batch(&mut records, &options)?;
+            (!batch.is_empty()).then(|| text.match_batch(&batch, &options)).transpose()
+        }))
+    }
+
+    fn match_batch(&self, batch: &[Query], options: &MatchOptions) -> Result<Vec<QueryMatch>> {
+        let (strands, least) = (|| batch.iter().flat_map(|it| &it.strands), options.min_length);
+        let found: Vec<Vec<MaximalMatch>> = self.ask(
+            |entry| strands().map(|strand| entry.index.maximal_matches(strand, least)).collect(),
+            |to| to.pipeline(strands().map(|strand| request!["SA.MATCH", self.key, strand, least])),
+        )?;
+        let (mut found, mut matches) = (found.into_iter(), Vec::new());
+        let mut locator = Locator::new(self);
+        for query in batch {
+            for Piece { start, bytes, count, strand } in pieces(&query.strands, &mut found) {
+                let length = bytes.len() as u64;
+                let mut offsets = match options.places {
+                    0 => Vec::new(),
+                    most => self.locate_page(bytes, 0, most)?,
+                };
+                offsets.sort_unstable();
+                let hit = |offset| locator.hit(Found { offset, strand, length, distance: 0 });
+                let places = offsets.into_iter().map(hit).collect::<Result<_>>()?;
+                let query = query.name.clone();
+                matches.push(QueryMatch { query, start, length, count, strand, places });
+            }
+        }
+        Ok(matches)
+    }
+}
+
+fn read_batch(records: &mut Records, options: &MatchOptions) -> Result<Vec<Query>> {
+    let mut batch = Vec::new();
+    while batch.len() < QUERIES_PER_BATCH
+        && let Some(record) = records.read()?
+    {
+        let (line, mut strands) = (record.line, vec![record.bytes]);
+        if options.both_strands {
+            let not_dna =
+                || error!(Syntax, "the query at line {line} is not DNA, so it has no other strand");
+            strands.push(reverse_complement(&strands[0]).ok_or_else(not_dna)?);
+        }
+        let name = record.name.unwrap_or_else(|| line.to_string().into());
+        batch.extend((!strands[0].is_empty()).then_some(Query { name, strands }));
+    }
+    Ok(batch)
+}
+
+struct Piece<'a> {
+    /// In the query as it was given.
+    start: u64,
+    /// As the text has them.
+    bytes: &'a [u8],
+    count: u64,
+    strand: Strand,
+}
+
+/// The matches of both strands in order, less those that lie within a longer one of the other.
+fn pieces<'a>(
+    strands: &'a [Vec<u8>],
+    found: &mut impl Iterator<Item = Vec<MaximalMatch>>,
+) -> Vec<Piece<'a>> {
+    let mut pieces = Vec::new();
+    for ((bytes, strand), own) in strands.iter().zip([Strand::Forward, Strand::Reverse]).zip(found)
+    {
+        pieces.extend(own.into_iter().map(|MaximalMatch { start, length, count }| Piece {
+            start: if strand == Strand::Reverse {
+                bytes.len() as u64 - start - length
+            } else {
+                start
+            },
+            bytes: &bytes[start as usize..][..length as usize],
+            count,
+            strand,
+        }));
+    }
+    pieces.sort_by_key(|piece| (piece.start, Reverse(piece.bytes.len())));
+    let mut latest = (0, 0);
+    pieces.retain(|piece| {
+        let stretch = (piece.start, piece.start + piece.bytes.len() as u64);
+        latest = if stretch.1 > latest.1 { stretch } else { latest };
+        latest == stretch
+    });
+    pieces
+}

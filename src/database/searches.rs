@@ -1,0 +1,307 @@
+//! Counting and finding patterns, exactly or not. In a collection no match holds a separator.
+
+use std::ops::Range;
+
+use super::{
+    Hit, Strand, Stream, Text,
+    connection::{Request, request},
+    hits::{Found, Locator},
+};
+use crate::{
+    engine::Engine,
+    error::{ErrorKind, Result, error, quoted},
+    formats::reverse_complement,
+    index::Index,
+    position::Offset,
+    search::MaximalMatch,
+};
+
+const PATTERNS_PER_REQUEST: usize = 2048;
+
+/// How [`Text::count_with`] and [`Text::find`] take a pattern.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FindOptions {
+    /// Whether to look for the reverse complement too. A palindrome counts once.
+    pub both_strands: bool,
+    /// The most hits that `find` gives. They need not be the first in the text.
+    pub limit: Option<u64>,
+}
+
+/// Whether to shorten a context that nothing follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backoff {
+    /// The context is used whole.
+    None,
+    /// It is cut to its longest suffix that some byte follows.
+    Longest,
+}
+
+/// What follows a context.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NextBytes {
+    /// How many bytes of the context's end were used.
+    pub used: u64,
+    /// Each byte that follows those, ascending, with its count. A separator is a document's end.
+    pub counts: Vec<(u8, u64)>,
+}
+
+/// Which occurrences of a repeat to list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Repeats {
+    /// Every one.
+    All,
+    /// All but the first, so that what is listed is what to delete.
+    KeepFirst,
+}
+
+/// How far an approximate match may be from its pattern.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Distance {
+    /// Up to so many bytes differ.
+    Mismatches(u64),
+    /// Up to so many bytes are changed, inserted or deleted.
+    Edits(u64),
+}
+
+impl Text {
+    /// How often `pattern` occurs. Occurrences may overlap.
+    ///
+    /// Costs O(log n) comparisons for up to k bytes. A longer pattern also costs a comparison for
+    /// each cluster of its rarest k bytes. Fails with `Syntax` if the pattern is empty.
+    #[inline]
+    pub fn count(&self, pattern: impl AsRef<[u8]>) -> Result<u64> {
+        let pattern = pattern.as_ref();
+        let local = |engine: &Engine| {
+            let index = &self.entry(engine)?.index;
+            // Reading the clock would be a good part of a short count.
+            if pattern.len() as u64 <= index.k() {
+                return index.count(pattern);
+            }
+            self.timed(|| index.count(pattern))
+        };
+        self.ask_untimed(local, |connection| {
+            connection.call(request!["SA.COUNT", self.key, pattern])
+        })
+    }
+
+    /// How often each pattern occurs, in one version. For many patterns it takes half the time of
+    /// [`Text::count`], and few round trips. Fails as that does.
+    pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
+        let most = (self.chunk_bytes()? as usize / 8).min(PATTERNS_PER_REQUEST);
+        let text = if patterns.len() > most { &self.snapshot()? } else { self };
+        let mut counts = Vec::with_capacity(patterns.len());
+        for batch in patterns.chunks(most) {
+            let patterns = batch.iter().map(|pattern| pattern.as_ref().to_vec());
+            let request =
+                |_: &_| request!["SA.MCOUNT", self.key].into_iter().chain(patterns).collect();
+            counts.extend(text.query(|index| index.count_each(batch), request)?);
+        }
+        Ok(counts)
+    }
+
+    /// The same with options. Fails with `Usage` if a pattern has no other strand.
+    pub fn count_with(
+        &self,
+        patterns: &[impl AsRef<[u8]>],
+        options: &FindOptions,
+    ) -> Result<Vec<u64>> {
+        let text = self.snapshot()?;
+        let strands = patterns.iter().map(|pattern| text.strands(pattern.as_ref(), options));
+        let strands = strands.collect::<Result<Vec<_>>>()?;
+        let mut counts = text.count_each(&strands.concat())?.into_iter();
+        Ok(strands.iter().map(|own| counts.by_ref().take(own.len()).sum()).collect())
+    }
+
+    /// Every offset at which `pattern` occurs, ascending.
+    ///
+    /// Costs a count, and O(log n) for each offset. Fails with `Syntax` if the pattern is empty.
+    pub fn locate(&self, pattern: impl AsRef<[u8]>) -> Result<Vec<Offset>> {
+        let pattern = pattern.as_ref();
+        match self.query(|index| index.locate(pattern), |key| request!["SA.LOCATE", key, pattern]) {
+            Err(cause) if cause.kind() == ErrorKind::Limit && !self.database.is_embedded() => {}
+            outcome => return outcome,
+        }
+        let (text, mut offsets) = (self.snapshot()?, Vec::new());
+        let (total, count) = (text.count(pattern)?, text.chunk_bytes()? / 8);
+        for skip in (0..total).step_by(count as usize) {
+            offsets.extend(text.locate_page(pattern, skip, count)?);
+        }
+        offsets.sort_unstable();
+        Ok(offsets)
+    }
+
+    /// Up to `count` of those offsets after the first `skip`, in the order of their suffixes.
+    ///
+    /// Costs a count, a lookup and O(log n) for each offset, however many it skips.
+    pub fn locate_page(
+        &self,
+        pattern: impl AsRef<[u8]>,
+        skip: u64,
+        count: u64,
+    ) -> Result<Vec<Offset>> {
+        let pattern = pattern.as_ref();
+        self.query(
+            |index| index.find(pattern)?.page(skip, count),
+            |key| request!["SA.LOCATE", key, pattern, "LIMIT", skip, count],
+        )
+    }
+
+    /// The occurrences of `pattern` in order, each with its document.
+    ///
+    /// Costs and fails as [`Text::locate`] and [`Text::count_with`] do.
+    ///
+    /// ```
+    /// use suffixd::{FindOptions, Strand};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let database = suffixd::Database::open(folder.path())?;
+    /// let mut options = FindOptions::default();
+    /// options.both_strands = true;
+    /// let hit = database.set("dna", "TTAACC")?.find("GGT", &options)?.next().unwrap()?;
+    /// assert_eq!((hit.offset_in_document(), hit.strand), (3, Strand::Reverse));
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
+    pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
+        let (text, mut places) = (self.snapshot()?, Vec::new());
+        let strands = text.strands(pattern.as_ref(), options)?;
+        for (bytes, strand) in strands.iter().zip([Strand::Forward, Strand::Reverse]) {
+            let offsets = match options.limit {
+                Some(limit) => text.locate_page(bytes, 0, limit - places.len() as u64)?,
+                None => text.locate(bytes)?,
+            };
+            places.extend(offsets.into_iter().map(|offset| (offset, strand)));
+        }
+        places.sort();
+        let length = pattern.as_ref().len() as u64;
+        let found = move |(offset, strand)| Ok(Found { offset, strand, length, distance: 0 });
+        Ok(Locator::new(&text).hits(Stream::of_all(places).try_map(found)))
+    }
+
+    /// The pattern, and its reverse complement if that is asked for and differs.
+    fn strands(&self, pattern: &[u8], options: &FindOptions) -> Result<Vec<Vec<u8>>> {
+        if !options.both_strands {
+            return Ok(vec![pattern.into()]);
+        }
+        let is_folded = self.info()?.is_upper_case();
+        let forward = if is_folded { pattern.to_ascii_uppercase() } else { pattern.into() };
+        let not_dna = || error!(Usage, "{} is not DNA, so it has no other strand", quoted(pattern));
+        let reverse = reverse_complement(&forward).ok_or_else(not_dna)?;
+        Ok(if reverse == forward { vec![forward] } else { vec![forward, reverse] })
+    }
+
+    /// The bytes that follow `context`, with their counts. The context may be empty.
+    ///
+    /// Costs a count for each distinct byte, and O(log of the context's length) more to back off.
+    pub fn next_bytes(&self, context: impl AsRef<[u8]>, backoff: Backoff) -> Result<NextBytes> {
+        let (context, backs_off) = (context.as_ref(), backoff == Backoff::Longest);
+        let (used, counts) = self.ask(
+            |entry| {
+                let index = &entry.index;
+                let used = if backs_off { index.backoff(context)? } else { context.len() as u64 };
+                Ok((used, index.next_bytes(&context[context.len() - used as usize..])?))
+            },
+            |connection| {
+                let mut request = request!["SA.NEXT", self.key, context];
+                request.extend(backs_off.then(|| "BACKOFF".into()));
+                let (used, counts): (u64, Vec<(u64, u64)>) = connection.call(request)?;
+                Ok((used, counts.into_iter().map(|(byte, count)| (byte as u8, count)).collect()))
+            },
+        )?;
+        Ok(NextBytes { used, counts })
+    }
+
+    /// The pieces of `query`, of `least` bytes or more, that occur and lie in no longer such piece.
+    ///
+    /// Costs a few counts for each piece, and for each `least` bytes between them. Fails with
+    /// `Syntax` if the query is empty or `least` is 0.
+    pub fn maximal_matches(
+        &self,
+        query: impl AsRef<[u8]>,
+        least: u64,
+    ) -> Result<Vec<MaximalMatch>> {
+        let query = query.as_ref();
+        self.query(
+            |it| it.maximal_matches(query, least),
+            |key| request!["SA.MATCH", key, query, least],
+        )
+    }
+
+    /// The maximal stretches that are covered by windows of `least` bytes which occur twice or
+    /// more, in order. Beyond k bytes this [rests on fingerprints](crate#fingerprints).
+    ///
+    /// It passes over the whole index, with a copy of the text in memory. Fails with `Syntax` if
+    /// `least` is 0.
+    pub fn repeats(&self, least: u64, which: Repeats) -> Result<Stream<Hit>> {
+        let keeps_first = which == Repeats::KeepFirst;
+        let mut request = request!["SA.REPEATS", self.key, least];
+        request.extend(keeps_first.then(|| "KEEPFIRST".into()));
+        self.listed(|index| index.repeats(least, keeps_first).map(with_lengths), request, stretch)
+    }
+
+    /// The places within some distance of `pattern`, in order, each with its own distance.
+    ///
+    /// It cuts the pattern into one part more than the distance, and costs a comparison for each
+    /// occurrence of a part. Fails with `Range` unless the distance is below the pattern's length.
+    pub fn approximate(&self, pattern: impl AsRef<[u8]>, within: Distance) -> Result<Stream<Hit>> {
+        let pattern = pattern.as_ref();
+        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
+        let mut request = request!["SA.APPROX", self.key, pattern, most];
+        request.extend(matches!(within, Distance::Edits(_)).then(|| "EDITS".into()));
+        let local = |index: &Index| match within {
+            Distance::Mismatches(most) => index.locate_with_mismatches(pattern, most),
+            Distance::Edits(most) => index.locate_with_edits(pattern, most),
+        };
+        let length = pattern.len() as u64;
+        let found =
+            move |(offset, distance)| Found { offset, length, distance, ..Found::default() };
+        self.listed(local, request, found)
+    }
+
+    /// The non-empty matches that the `regex` crate's byte matcher finds in each document, in order.
+    ///
+    /// It reads only around the literals that a match must hold, and scans the text if none is
+    /// rare. Fails with `Syntax` if the expression is malformed or too large.
+    pub fn regex(&self, expression: &str) -> Result<Stream<Hit>> {
+        let local = |index: &Index| index.locate_regex(expression, usize::MAX).map(with_lengths);
+        self.listed(local, request!["SA.REGEX", self.key, expression], stretch)
+    }
+
+    /// A search whose rows are a place and a number. A daemon's come a page at a time.
+    fn listed(
+        &self,
+        local: impl Fn(&Index) -> Result<Vec<(Offset, u64)>>,
+        request: Request,
+        found: impl Fn((Offset, u64)) -> Found + Send + 'static,
+    ) -> Result<Stream<Hit>> {
+        let text = self.snapshot()?;
+        let locator = Locator::new(&text);
+        let count = if text.database.is_embedded() { u64::MAX } else { text.chunk_bytes()? / 16 };
+        let count = count.max(1);
+        let page_after =
+            move |skip: u64| [request.clone(), request!["LIMIT", skip, count]].concat();
+        let mut next = Some(text.query(local, |_| page_after(0))?);
+        let mut seen = 0;
+        let rows = Stream::of_pages(move || {
+            let Some(page) = next.take() else { return Ok(None) };
+            seen += page.len() as u64;
+            if page.len() as u64 == count {
+                next = Some(text.query(|_| Ok(Vec::new()), |_| page_after(seen))?);
+            }
+            Ok(Some(page))
+        });
+        Ok(locator.hits(rows.try_map(move |row| Ok(found(row)))))
+    }
+}
+
+fn with_lengths(stretches: Vec<Range<Offset>>) -> Vec<(Offset, u64)> {
+    stretches.into_iter().map(|stretch| (stretch.start, stretch.end - stretch.start)).collect()
+}
+
+fn stretch((offset, length): (Offset, u64)) -> Found {
+    Found { offset, length, ..Found::default() }
+}

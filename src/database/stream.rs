@@ -1,0 +1,69 @@
+//! Results that may be too many to hold at once.
+
+use std::{fmt, iter::FusedIterator, vec};
+
+use crate::error::Result;
+
+type NextPage<T> = Box<dyn FnMut() -> Result<Option<Vec<T>>> + Send>;
+
+/// An iterator over the results of one call, all from one version of the text.
+///
+/// It owns a snapshot of that version, so it may outlive the [`Text`](crate::Text) that it came
+/// from, and move to another thread. It ends after the first error.
+pub struct Stream<T> {
+    page: vec::IntoIter<T>,
+    /// Dropped at the end, and the snapshot with it.
+    next_page: Option<NextPage<T>>,
+}
+
+impl<T> Stream<T> {
+    /// A page may be empty. `None` is the end.
+    pub(super) fn of_pages(
+        next_page: impl FnMut() -> Result<Option<Vec<T>>> + Send + 'static,
+    ) -> Self {
+        Self { page: Vec::new().into_iter(), next_page: Some(Box::new(next_page)) }
+    }
+
+    pub(super) fn of_all(items: Vec<T>) -> Self {
+        Self { page: items.into_iter(), next_page: None }
+    }
+
+    /// Converts a few items at a time, so that few of the larger kind exist at once.
+    pub(super) fn try_map<U>(
+        mut self,
+        mut convert: impl FnMut(T) -> Result<U> + Send + 'static,
+    ) -> Stream<U>
+    where
+        T: Send + 'static,
+    {
+        Stream::of_pages(move || {
+            let page = self.by_ref().take(64).map(|item| convert(item?));
+            Ok(Some(page.collect::<Result<Vec<U>>>()?).filter(|page| !page.is_empty()))
+        })
+    }
+}
+
+impl<T> Iterator for Stream<T> {
+    type Item = Result<T>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.page.len() == 0 {
+            match self.next_page.as_mut()?() {
+                Ok(Some(page)) => self.page = page.into_iter(),
+                end => {
+                    self.next_page = None;
+                    return end.err().map(Err);
+                }
+            }
+        }
+        self.page.next().map(Ok)
+    }
+}
+
+impl<T> FusedIterator for Stream<T> {}
+
+impl<T> fmt::Debug for Stream<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}
