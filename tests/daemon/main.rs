@@ -24,6 +24,7 @@ mod ownership;
 mod paper;
 mod peers;
 mod protocol;
+mod released;
 mod resources;
 mod searches;
 mod slow_disk;
