@@ -17,6 +17,7 @@ mod damage;
 mod files;
 mod full_disk;
 mod guides;
+mod layout;
 mod library;
 mod lifecycle;
 mod limits;
