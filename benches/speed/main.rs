@@ -13,6 +13,7 @@ mod cold;
 mod files;
 mod headline;
 mod huge;
+mod library;
 mod peer;
 mod plot;
 mod restarts;
@@ -46,6 +47,7 @@ const PARTS: &[Part] = &[
     ("export", &["english", "genomes", "linux100"], bulk::measure_export),
     ("cold", &["english", "genomes", "linux100", "linux1g"], cold::measure),
     ("tree", &["linux.tree"], files::measure_tree),
+    ("library", &["english", "genomes", "linux100"], library::measure),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
