@@ -223,6 +223,12 @@ impl Extent {
         prefetch(start.wrapping_add(1).wrapping_byte_sub(1));
     }
 
+    /// Starts fetching what leads to a page, which need not exist.
+    #[inline(always)]
+    pub fn prefetch_slot(&self, index: usize) {
+        prefetch(self.slots.as_ptr().wrapping_add(index));
+    }
+
     pub fn is_resident(&self, index: usize) -> bool {
         !self.slots[index].bytes.load(Relaxed).is_null()
     }

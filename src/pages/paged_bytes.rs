@@ -129,6 +129,11 @@ impl PagedBytes {
         error!(Corrupt, "address {address} lies past the end of {:?}", self.kind)
     }
 
+    #[inline(always)]
+    pub fn prefetch_slot(&self, address: u64) {
+        self.built.prefetch_slot((address >> self.page_bits) as usize);
+    }
+
     /// The `N` bytes at `address`, if they are in memory and in one page. Starts fetching them.
     #[inline(always)]
     pub fn glimpse<'g, const N: usize>(

@@ -137,6 +137,12 @@ impl Heap {
         self.glimpse::<32>(handle, guard);
     }
 
+    /// Starts fetching what leads to the bytes at `handle`.
+    #[inline(always)]
+    pub fn prefetch_slot(&self, handle: Handle) {
+        self.bytes.prefetch_slot(handle.0);
+    }
+
     /// The `N` bytes at `handle`, if they are in memory and in one page. Starts fetching them.
     #[inline(always)]
     pub fn glimpse<'g, const N: usize>(

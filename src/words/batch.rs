@@ -1,8 +1,6 @@
 //! Many counts in step. Each stage starts the fetches of all before any waits for its own, so
 //! their cache misses overlap.
 
-use std::cmp::Ordering;
-
 use super::{
     Children, Node, Probe, WordTree,
     leaf::Leaf,
@@ -32,7 +30,7 @@ impl WordTree {
             let probe = &probes[*probe];
             searches.push(Narrowing::new(Page::new(leaf.bytes(probe.guard)?), probe, *ends));
         }
-        Narrowing::in_step(&mut searches, |_, _| Ordering::Equal)?;
+        Narrowing::in_step(&mut searches)?;
         for (Descent { probe, ends, at }, search) in descents.iter().zip(&searches) {
             let run = at.run_of(&probes[*probe], search.run())?;
             let start = if *ends == Ends::End { 0 } else { run.start };

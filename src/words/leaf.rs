@@ -17,9 +17,9 @@ use super::{
     Probe,
     delta::{Delta, UNPLACED},
     key::Key,
-    narrowing::place_all,
     page::{self, Packed, Page},
     patch,
+    placing::place_all,
 };
 use crate::{
     error::{Result, ensure},

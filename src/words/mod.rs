@@ -20,6 +20,7 @@ mod node;
 mod page;
 mod partition;
 mod patch;
+mod placing;
 mod plan;
 mod probe;
 mod refine;

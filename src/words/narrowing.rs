@@ -4,14 +4,10 @@ use std::{cmp::Ordering, hint::select_unpredictable, ops::Range};
 
 use super::{
     Probe,
-    delta::Delta,
     key::KEY_BYTES,
     page::{Packed, Page},
 };
 use crate::{error::Result, position::Handle};
-
-/// Among this many candidates a handle is found sooner by looking at each than by its word.
-const MOST_SCANNED: usize = if cfg!(test) { 2 } else { 160 };
 
 /// Which ends of a probe's run of entries a search is after.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,9 +81,9 @@ impl<'a> Narrowing<'a> {
         }
     }
 
-    /// Finishes all. `break_tie` orders an entry whose word equals the probe.
+    /// Finishes all.
     #[inline(always)]
-    pub fn in_step(all: &mut [Self], break_tie: impl Fn(&Probe, Handle) -> Ordering) -> Result<()> {
+    pub fn in_step(all: &mut [Self]) -> Result<()> {
         let mut open = Vec::with_capacity(all.len());
         for search in all {
             let first = search.place;
@@ -99,8 +95,7 @@ impl<'a> Narrowing<'a> {
             let mut index = 0;
             while let Some(search) = open.get_mut(index) {
                 let order = search.probe.order_of_glimpsed(search.entry, search.word)?;
-                let tie = break_tie(search.probe, search.entry);
-                search.learn(search.place, select_unpredictable(order.is_eq(), tie, order));
+                search.learn(search.place, order);
                 if search.aim(|open| (open.start + open.end) / 2) {
                     index += 1;
                 } else {
@@ -143,37 +138,4 @@ impl<'a> Narrowing<'a> {
             }
         }
     }
-}
-
-/// Each delta, placed. Each comes with its word and its page.
-pub(super) fn place_all<'a>(
-    all: impl ExactSizeIterator<Item = (Delta, &'a Probe<'a>, Page<'a>)>,
-) -> Result<Vec<Delta>> {
-    let (mut deltas, mut searches) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
-    for (delta, probe, page) in all {
-        deltas.push(delta);
-        searches.push(Narrowing::new(page, probe, Ends::Start));
-    }
-    let mut twin: Option<(Packed, usize)> = None;
-    for (delta, search) in deltas.iter().zip(&mut searches) {
-        let (page, mut places) = (search.page, search.bounds[0].clone());
-        if delta.is_added() {
-            // The word just removed is in the cache, and this one most likely belongs beside it.
-            if let Some((_, place)) =
-                twin.take().filter(|it| it.0.is(&page) && places.contains(&it.1))
-            {
-                search.learn(place, search.probe.place_of(page.get(place))?);
-                search.place = place;
-            }
-        } else if places.len() <= MOST_SCANNED
-            && let Some(place) = places.find(|&it| page.get(it) == delta.handle())
-        {
-            (search.bounds[0], twin) = (place..place, Some((page, place)));
-        }
-    }
-    Narrowing::in_step(&mut searches, |probe, entry| probe.order_by_handle(entry))?;
-    for (delta, search) in deltas.iter_mut().zip(searches) {
-        *delta = delta.at(search.run().start);
-    }
-    Ok(deltas)
 }

@@ -105,6 +105,18 @@ impl<'a> Probe<'a> {
         if !self.is_all_in_key && order.is_eq() { self.order_by_reading(entry) } else { Ok(order) }
     }
 
+    /// Whether this probe's own entry sorts after `entry`, given what the heap has shown of that.
+    #[inline(always)]
+    pub(super) fn follows(&self, entry: Handle, bytes: Option<&[u8; KEY_BYTES]>) -> Result<bool> {
+        let Some(key) = bytes.map(Key::of) else { return Ok(self.place_of(entry)?.is_lt()) };
+        let is_below = key.is_below(&self.key);
+        let is_tie = !is_below & !self.last_key.is_below(&key);
+        if is_tie & !self.is_all_in_key {
+            return Ok(self.order_by_reading(entry)?.then(self.order_by_handle(entry)).is_lt());
+        }
+        Ok(is_below | is_tie & self.order_by_handle(entry).is_lt())
+    }
+
     /// How `entry` sorts against this probe's own entry in the tree's order.
     #[inline]
     pub(super) fn place_of(&self, entry: Handle) -> Result<Ordering> {

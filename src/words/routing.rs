@@ -4,9 +4,7 @@
 
 use std::ops::Range;
 
-use super::{
-    Children, Probe, WordTree, delta::Delta, leaf::Leaf, narrowing::place_all, page::Page,
-};
+use super::{Children, Probe, WordTree, delta::Delta, leaf::Leaf, page::Page, placing::place_all};
 use crate::{
     error::Result,
     pages::{Guard, pin, prefetch, prefetch_all},

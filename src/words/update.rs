@@ -72,7 +72,9 @@ impl WordTree {
                     self.commit(heap, self.plan_for(heap, self.cull(heap, &removed)?, folding)?);
                     spans.retain(|&(_, is_added)| is_added);
                 }
-                self.commit(heap, self.plan_for(heap, self.sweep(heap, &spans)?, folding)?);
+                if !spans.is_empty() {
+                    self.commit(heap, self.plan_for(heap, self.sweep(heap, &spans)?, folding)?);
+                }
             }
             return Ok(());
         }
