@@ -15,7 +15,7 @@ use crate::{
     text::common_prefix,
     work::{
         interrupt,
-        parallel::{each_on_threads, on_threads, per_thread},
+        parallel::{each_on_threads, per_thread},
     },
 };
 
@@ -29,6 +29,8 @@ const SAMPLES_PER_PART: usize = if cfg!(test) { 4 } else { 32 };
 const BYTES_PER_WORD: u64 = 8;
 /// Offsets are gathered as distances from the start of a stretch.
 const MOST_STRETCH_BYTES: usize = if cfg!(test) { 5000 } else { u32::MAX as usize };
+/// Words that tie with a splitter are slow to sift, and may all lie in one part of the text.
+const STRETCHES_PER_THREAD: usize = 4;
 const BLOCK: usize = 512;
 
 struct Partition<'a> {
@@ -54,15 +56,17 @@ pub(super) fn sort_in_parts<T: Send>(
     let pass_words = (budget / BYTES_PER_WORD).min((length / USUAL_PASSES) as u64) as usize;
     let partition =
         Partition::new(words, pass_words.div_ceil(MOST_PARTS_PER_PASS).max(LEAST_PART_WORDS));
-    let (count, stretch) =
-        (partition.splitters.len() + 1, per_thread(length).min(MOST_STRETCH_BYTES));
+    let count = partition.splitters.len() + 1;
+    let stretch = (per_thread(length) / STRETCHES_PER_THREAD).min(MOST_STRETCH_BYTES);
+    let starts: Vec<usize> = (0..length).step_by(stretch).collect();
     let parts_per_pass = pass_words.div_ceil(partition.part_words).max(1);
     let mut finished = Vec::with_capacity(count);
     for first in (0..count).step_by(parts_per_pass) {
         let parts = first..count.min(first + parts_per_pass);
-        let gathered = on_threads((0..length).step_by(stretch), |start| {
-            partition.gather(start..length.min(start + stretch), &parts)
-        });
+        let gathered = each_on_threads(&starts, length, |&start| {
+            interrupt::check_now()?;
+            Ok(partition.gather(start..length.min(start + stretch), &parts))
+        })?;
         let numbers: Vec<usize> = parts.collect();
         finished.extend(each_on_threads(&numbers, length, |&part| {
             interrupt::check_now()?;

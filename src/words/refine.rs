@@ -6,7 +6,11 @@
 use std::{cmp::Ordering, ops::Range};
 
 use super::key::{KEY_BYTES, Key, bits_after};
-use crate::{pages::prefetch, position::Handle, text::common_prefix};
+use crate::{
+    pages::{prefetch, prefetch_all},
+    position::Handle,
+    text::common_prefix,
+};
 
 const ROUND_BYTES: usize = 11;
 /// The rest of a number. It bounds a text at 1 TiB.
@@ -15,6 +19,9 @@ const ROUNDS_BY_BYTES: usize = 4;
 /// So few words are compared outright.
 const MOST_COMPARED: usize = 3;
 const LOOK_AHEAD: usize = 32;
+/// A smaller text is in the processor's cache anyway.
+const LEAST_COPIED_TEXT: usize = if cfg!(test) { 200 } else { 16 << 20 };
+const MOST_COPIED_BYTES: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(super) struct Words<'a> {
@@ -73,7 +80,13 @@ impl<'a> Words<'a> {
     pub fn sorted(self, mut numbers: Vec<u128>, depth: usize) -> Vec<Handle> {
         let whole = numbers.partition_point(|&it| offset_in(it) + self.k <= self.text.len());
         let mut short: Vec<usize> = numbers.drain(whole..).map(offset_in).collect();
-        self.sort_whole_words(&mut numbers, depth);
+        if self.text.len() >= LEAST_COPIED_TEXT
+            && (depth + 1..=depth + MOST_COPIED_BYTES).contains(&self.k)
+        {
+            self.sort_copies(&mut numbers, depth);
+        } else {
+            self.sort_whole_words(&mut numbers, depth);
+        }
         short.sort_unstable_by(|&a, &b| self.order(a, b));
         let (mut sorted, mut rest) =
             (Vec::with_capacity(numbers.len() + short.len()), &numbers[..]);
@@ -85,6 +98,25 @@ impl<'a> Words<'a> {
         }
         sorted.extend(rest.iter().map(handle));
         sorted
+    }
+
+    /// Each round of a sort reads the words that still tie, in no order. In a large text each such
+    /// read misses the processor's caches, so the words are first copied side by side.
+    fn sort_copies(self, numbers: &mut [u128], depth: usize) {
+        let k = self.k - depth;
+        let offsets: Vec<usize> = numbers.iter().copied().map(offset_in).collect();
+        let mut copies = Vec::with_capacity(offsets.len() * k);
+        for (index, &offset) in offsets.iter().enumerate() {
+            if let Some(&coming) = offsets.get(index + LOOK_AHEAD) {
+                prefetch_all(&self.text[coming + depth..][..k]);
+            }
+            numbers[index] = copies.len() as u128;
+            copies.extend_from_slice(&self.text[offset + depth..][..k]);
+        }
+        Words { text: &copies, k }.sort_whole_words(numbers, 0);
+        for number in numbers {
+            *number = offsets[offset_in(*number) / k] as u128;
+        }
     }
 
     fn sort_whole_words(self, numbers: &mut [u128], depth: usize) {
