@@ -19,8 +19,8 @@ const ROUNDS_BY_BYTES: usize = 4;
 /// So few words are compared outright.
 const MOST_COMPARED: usize = 3;
 const LOOK_AHEAD: usize = 32;
-/// A smaller text is in the processor's cache anyway.
-const LEAST_COPIED_TEXT: usize = if cfg!(test) { 200 } else { 16 << 20 };
+/// In a smaller text a miss costs so little that copying gains nothing.
+const LEAST_COPIED_TEXT: usize = if cfg!(test) { 200 } else { 256 << 20 };
 const MOST_COPIED_BYTES: usize = 128;
 
 #[derive(Clone, Copy)]
