@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Shape,
     fingerprint::{Base, Fingerprint, extension},
+    line_feeds::{LineFeeds, StoredLineFeeds},
     mismatch::{common_prefix, common_suffix},
 };
 use crate::{
@@ -27,6 +28,7 @@ pub(crate) struct Heap {
     samples: PagedBytes,
     /// The fingerprint of all the bytes.
     running: u64,
+    line_feeds: LineFeeds,
     /// Ascending addresses at which the text has ended.
     ends: PagedBytes,
     base: Arc<Base>,
@@ -45,6 +47,7 @@ pub(crate) struct StoredHeap {
     bytes: StoredBytes,
     samples: StoredBytes,
     ends: StoredBytes,
+    line_feeds: StoredLineFeeds,
 }
 
 impl Heap {
@@ -64,6 +67,7 @@ impl Heap {
             bytes: paged(PageKind::Text, text)?,
             samples: paged(PageKind::Fingerprints, &samples)?,
             ends: paged(PageKind::Text, &[])?,
+            line_feeds: LineFeeds::new(pager, shape.page_bits, text, saves_pages)?,
             base: Arc::new(base),
             built_length: text.len() as u64,
             running,
@@ -81,6 +85,7 @@ impl Heap {
     pub fn fill_with_zeros(&mut self, length: u64) {
         self.bytes.prepend_zeros(length);
         self.samples.prepend_zeros(8 * (length >> self.shape.sample_bits));
+        self.line_feeds.prepend_zeros(length);
         self.built_length = length;
         self.mark_end(self.k - 1);
     }
@@ -107,7 +112,13 @@ impl Heap {
     pub(super) fn append(&mut self, bytes: &[u8]) {
         let (length, keep) = (self.bytes.len(), |value| self.samples.push_number(value));
         self.running = sample(&self.base, self.shape, self.running, length, bytes, keep);
+        self.line_feeds.append(length, bytes);
         self.bytes.append(bytes);
+    }
+
+    /// How many of `length` bytes from `handle` on are line feeds. It reads at most two pages.
+    pub(super) fn count_line_feeds(&self, handle: Handle, length: u64) -> Result<u64> {
+        self.line_feeds.count(&self.bytes, handle.0..handle.0 + length)
     }
 
     /// Notes that the text ends here, and pads its last words to full length.
@@ -295,11 +306,14 @@ impl Heap {
             "the heap's ends are out of order"
         );
         ensure!(self.built_length <= length, "the heap is shorter than it began");
-        Ok(())
+        self.line_feeds.verify(&self.bytes)
     }
 
     pub fn node_bytes(&self) -> u64 {
-        self.bytes.node_bytes() + self.samples.node_bytes() + self.ends.node_bytes()
+        self.bytes.node_bytes()
+            + self.samples.node_bytes()
+            + self.ends.node_bytes()
+            + self.line_feeds.node_bytes()
     }
 
     pub(super) fn save(&self) -> Result<StoredHeap> {
@@ -312,6 +326,7 @@ impl Heap {
             bytes: self.bytes.save()?,
             samples: self.samples.save()?,
             ends: self.ends.save()?,
+            line_feeds: self.line_feeds.save()?,
         })
     }
 
@@ -322,6 +337,7 @@ impl Heap {
             bytes: open(&stored.bytes, PageKind::Text)?,
             samples: open(&stored.samples, PageKind::Fingerprints)?,
             ends: open(&stored.ends, PageKind::Text)?,
+            line_feeds: LineFeeds::open(&stored.line_feeds, pager, stored.shape.page_bits)?,
             running: stored.running,
             base: Arc::new(Base::new(stored.base)),
             k: stored.k,

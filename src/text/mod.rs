@@ -8,6 +8,7 @@ mod fingerprint;
 mod heap;
 mod lce;
 mod leaf_map;
+mod line_feeds;
 mod mismatch;
 mod offset_table;
 mod pieces;
@@ -168,6 +169,16 @@ impl Text {
     pub fn read(&self, offset: Offset, length: u64, out: &mut Vec<u8>) -> Result<()> {
         out.reserve(length as usize);
         self.spans(offset, length).try_for_each(|span| self.heap.read(span.first, span.length, out))
+    }
+
+    /// How many line feeds a stretch has. It reads at most two pages for each piece.
+    pub fn count_line_feeds(&self, stretch: Range<Offset>) -> Result<u64> {
+        let spans = self.spans(stretch.start, stretch.end - stretch.start);
+        spans
+            .map(|it| {
+                interrupt::check().and_then(|()| self.heap.count_line_feeds(it.first, it.length))
+            })
+            .sum()
     }
 
     /// Replaces `length` bytes at `offset` by `bytes`. After an error the text must be discarded.
