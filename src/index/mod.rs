@@ -21,6 +21,7 @@ use auto_k::{Clusters, Estimate};
 pub(crate) use editing::PreparedEdits;
 pub use offsets::Offsets;
 pub(crate) use packed::PackedIndex;
+pub use searches::Distance;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
 pub(crate) use whole_arrays::{Array, WholeArray};

@@ -5,9 +5,21 @@ use std::ops::Range;
 use super::Index;
 use crate::{
     error::{Result, error},
-    position::Offset,
-    search::MaximalMatch,
+    position::{Offset, check_position},
+    search::{
+        DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Wanted,
+    },
 };
+
+/// How far an approximate match may be from its pattern.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Distance {
+    /// Up to so many bytes differ.
+    Mismatches(u64),
+    /// Up to so many bytes are changed, inserted or deleted.
+    Edits(u64),
+}
 
 fn check_least(length: u64) -> Result<u64> {
     if length == 0 {
@@ -92,18 +104,70 @@ impl Index {
         pattern: &[u8],
         distance: u64,
     ) -> Result<Vec<(Offset, u64)>> {
-        let pattern = self.as_stored(pattern)?;
-        check_distance(&pattern, distance)?;
-        self.searcher().with_mismatches(&pattern, distance)
+        self.locate_near(pattern, Distance::Mismatches(distance), Letters::Themselves)
     }
 
     /// The same for the places at which a substring within `distance` edits starts.
     ///
     /// Each comparison costs O(`distance` times the pattern's length). Fails as that does.
     pub fn locate_with_edits(&self, pattern: &[u8], distance: u64) -> Result<Vec<(Offset, u64)>> {
+        self.locate_near(pattern, Distance::Edits(distance), Letters::Themselves)
+    }
+
+    pub(crate) fn locate_near(
+        &self,
+        pattern: &[u8],
+        within: Distance,
+        letters: Letters,
+    ) -> Result<Vec<(Offset, u64)>> {
         let pattern = self.as_stored(pattern)?;
-        check_distance(&pattern, distance)?;
-        self.searcher().with_edits(&pattern, distance)
+        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
+        check_distance(&pattern, most)?;
+        letters.check(&pattern)?;
+        match within {
+            Distance::Mismatches(_) => self.searcher().with_mismatches(&pattern, most, letters),
+            Distance::Edits(_) => self.searcher().with_edits(&pattern, most, letters),
+        }
+    }
+
+    pub(crate) fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
+        motif.letters.check(pattern)?;
+        self.searcher().count_motif(&self.as_stored(pattern)?, motif)
+    }
+
+    pub(crate) fn locate_motif(&self, pattern: &[u8], motif: Motif) -> Result<Vec<Offset>> {
+        motif.letters.check(pattern)?;
+        self.searcher().locate_motif(&self.as_stored(pattern)?, motif)
+    }
+
+    pub(crate) fn search_lines(
+        &self,
+        patterns: &[&str],
+        options: &LineOptions,
+        takes_name: NameFilter,
+        wanted: Wanted,
+    ) -> Result<LineSearch> {
+        self.searcher().search_lines(patterns, options, takes_name, wanted)
+    }
+
+    pub(crate) fn next_lines(
+        &self,
+        search: &mut LineSearch,
+        most_bytes: u64,
+    ) -> Result<Vec<DocumentLines>> {
+        search.next_page(self.searcher(), most_bytes)
+    }
+
+    /// For each offset: the number of its line from 1, its place in that from 0, and the line.
+    pub(crate) fn lines_at(&self, offsets: &[Offset]) -> Result<Vec<(u64, u64, Vec<u8>)>> {
+        offsets.iter().try_for_each(|offset| check_position("offset", offset.0, self.len()))?;
+        self.searcher().lines_at(offsets)
+    }
+
+    /// What to delete so that each repeat is left once. In a document that is UTF-8, each stretch
+    /// is shrunk to whole characters.
+    pub(crate) fn duplicates(&self, least: u64) -> Result<Vec<Range<Offset>>> {
+        self.searcher().in_whole_characters(self.repeats(least, true)?)
     }
 
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.

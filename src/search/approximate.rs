@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Matches, Searcher};
+use super::{Letters, Matches, Searcher};
 use crate::{
     error::Result,
     pages::pin,
@@ -20,19 +20,26 @@ fn seeds(length: usize, distance: u64) -> impl Iterator<Item = Range<usize>> {
     (0..parts).map(move |part| length * part / parts..length * (part + 1) / parts)
 }
 
-fn mismatches(a: &[u8], b: &[u8]) -> u64 {
-    a.iter().zip(b).filter(|(a, b)| a != b).count() as u64
-}
-
 impl Searcher<'_> {
     /// Each place with its distance, ascending.
-    pub fn with_mismatches(&self, pattern: &[u8], distance: u64) -> Result<Vec<(Offset, u64)>> {
+    pub fn with_mismatches(
+        &self,
+        pattern: &[u8],
+        distance: u64,
+        letters: Letters,
+    ) -> Result<Vec<(Offset, u64)>> {
         let (text, length) = (self.suffixes.text, pattern.len() as u64);
         let (mut found, mut bytes) = (Vec::new(), Vec::new());
         for (earlier, seed) in seeds(pattern.len(), distance).enumerate() {
             // A place belongs to its first intact seed, so each earlier one has used a mismatch.
             let rest = &pattern[seed.start..];
-            for offset in self.promising(&pattern[seed.clone()], rest, distance - earlier as u64)? {
+            let offsets = match letters {
+                Letters::Themselves => {
+                    self.promising(&pattern[seed.clone()], rest, distance - earlier as u64)
+                }
+                Letters::Codes => self.places_of(&pattern[seed.clone()], letters),
+            };
+            for offset in offsets? {
                 interrupt::check_pass(pattern.len())?;
                 let extent = self.extent(offset);
                 if offset - extent.start < seed.start as u64
@@ -42,9 +49,11 @@ impl Searcher<'_> {
                 }
                 bytes.clear();
                 text.read(offset - seed.start as u64, length, &mut bytes)?;
-                let differing = mismatches(pattern, &bytes);
+                let differing = letters.mismatches(pattern, &bytes);
                 let mut before = seeds(pattern.len(), distance).take(earlier);
-                if differing <= distance && before.all(|it| pattern[it.clone()] != bytes[it]) {
+                if differing <= distance
+                    && before.all(|it| letters.mismatches(&pattern[it.clone()], &bytes[it]) > 0)
+                {
                     found.push((offset - seed.start as u64, differing));
                 }
             }
@@ -64,7 +73,8 @@ impl Searcher<'_> {
             let guard = &pin();
             batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
             for &handle in batch {
-                if mismatches(rest, heap.bytes_from(handle, guard)?) <= allowed {
+                if Letters::Themselves.mismatches(rest, heap.bytes_from(handle, guard)?) <= allowed
+                {
                     kept.push(handle);
                 }
             }
@@ -73,10 +83,15 @@ impl Searcher<'_> {
     }
 
     /// Each offset at which a match starts, with its least distance, ascending.
-    pub fn with_edits(&self, pattern: &[u8], distance: u64) -> Result<Vec<(Offset, u64)>> {
+    pub fn with_edits(
+        &self,
+        pattern: &[u8],
+        distance: u64,
+        letters: Letters,
+    ) -> Result<Vec<(Offset, u64)>> {
         let mut starts: Vec<Range<Offset>> = Vec::new();
         for seed in seeds(pattern.len(), distance) {
-            for offset in self.find(&pattern[seed.clone()])?.ascending()? {
+            for offset in self.places_of(&pattern[seed.clone()], letters)? {
                 interrupt::check()?;
                 let earliest = Offset(offset.0.saturating_sub(seed.start as u64 + distance));
                 let latest =
@@ -99,7 +114,7 @@ impl Searcher<'_> {
                     (count + reach).min(self.extent(first).end - first),
                     &mut bytes,
                 )?;
-                let near = least_distances(pattern, &bytes, distance)?.into_iter().rev();
+                let near = least_distances(pattern, &bytes, distance, letters)?.into_iter().rev();
                 found.extend(
                     near.filter(|it| it.0 < count).map(|(start, edits)| (first + start, edits)),
                 );
@@ -111,7 +126,12 @@ impl Searcher<'_> {
 
 /// The starts in `text` of substrings within `most` edits, descending. It is the usual table, run
 /// backwards, of which only the cells within `most` are kept up.
-fn least_distances(pattern: &[u8], text: &[u8], most: u64) -> Result<Vec<(u64, u64)>> {
+fn least_distances(
+    pattern: &[u8],
+    text: &[u8],
+    most: u64,
+    letters: Letters,
+) -> Result<Vec<(u64, u64)>> {
     // Entry i is for the pattern's last i bytes.
     let mut column: Vec<u64> = (0..=pattern.len() as u64).collect();
     let (mut active, mut found) = (most as usize, Vec::new());
@@ -120,7 +140,7 @@ fn least_distances(pattern: &[u8], text: &[u8], most: u64) -> Result<Vec<(u64, u
         let (mut diagonal, mut above) = (0, 0);
         active = pattern.len().min(active + 1);
         for (cell, wanted) in column[1..=active].iter_mut().zip(pattern.iter().rev()) {
-            above = (diagonal + u64::from(wanted != byte)).min(above.min(*cell) + 1);
+            above = (diagonal + u64::from(!letters.fit(*wanted, *byte))).min(above.min(*cell) + 1);
             diagonal = std::mem::replace(cell, above);
         }
         while column[active] > most {

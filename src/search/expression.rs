@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use regex_syntax::hir::Hir;
+
 use super::{Searcher, finder::Finder, literals::mark_bytes, merged};
 use crate::{
     error::Result,
@@ -25,6 +27,17 @@ struct Matcher<'a> {
     most: usize,
     found: Vec<Range<Offset>>,
     bytes: Vec<u8>,
+}
+
+/// Whether it has a `^` or a `$` that holds only at a document's ends.
+pub(crate) fn has_outer_anchors(pattern: &str) -> bool {
+    let has_anchors =
+        |expression: Hir| expression.properties().look_set().contains_anchor_haystack();
+    let parser = || regex_syntax::ParserBuilder::new().utf8(false).clone();
+    // `\A` and `\z` stay what they are in either mode, and say what they mean.
+    pattern.contains(['^', '$'])
+        && parser().build().parse(pattern).is_ok_and(has_anchors)
+        && !parser().multi_line(true).build().parse(pattern).is_ok_and(has_anchors)
 }
 
 impl Searcher<'_> {

@@ -62,16 +62,49 @@ fn size(expression: &Hir) -> usize {
     }
 }
 
+/// The parser's message draws the expression first, and ends with the cause.
+pub(super) fn refusal(pattern: &str, cause: &dyn std::fmt::Display) -> Error {
+    let (cause, pattern) = (cause.to_string(), quoted(pattern.as_bytes()));
+    let cause = cause.rsplit("error: ").next().unwrap_or_default();
+    error!(Syntax, "the expression {pattern} is refused: {}", printable(cause.as_bytes()))
+}
+
+/// A clone shares what is compiled, and has caches of its own.
+impl Clone for Finder {
+    fn clone(&self) -> Self {
+        let Self { expression, regex, quick_bytes, .. } = self;
+        Self {
+            expression: expression.clone(),
+            regex: regex.clone(),
+            quick_bytes: *quick_bytes,
+            automata: None,
+        }
+    }
+}
+
 impl Finder {
     pub fn new(pattern: &str, ignores_case: bool) -> Result<Self> {
+        Self::of(pattern, move |pattern| {
+            let mut parser = regex_syntax::ParserBuilder::new();
+            let parsed = parser.utf8(false).case_insensitive(ignores_case).build().parse(pattern);
+            parsed.map_err(|cause| refusal(pattern, &cause))
+        })
+    }
+
+    /// For the expression that `parse` makes of `pattern`.
+    pub fn of(
+        pattern: &str,
+        parse: impl FnOnce(&str) -> Result<Hir> + Send + 'static,
+    ) -> Result<Self> {
         if pattern.len() <= QUICKLY_COMPILED_BYTES {
-            return Self::compile(pattern, ignores_case);
+            return Self::compile(pattern, parse(pattern)?);
         }
         // After a timeout the thread is left to finish alone.
         let (report, compiled) = std::sync::mpsc::channel();
         let pattern = pattern.to_owned();
+        let compile = move || parse(&pattern).and_then(|it| Self::compile(&pattern, it));
         std::thread::Builder::new()
-            .spawn(move || drop(report.send(Self::compile(&pattern, ignores_case))))
+            .spawn(move || drop(report.send(compile())))
             .map_err(|cause| error!(Io, "cannot start a thread: {cause}"))?;
         loop {
             match compiled.recv_timeout(POLLING_INTERVAL) {
@@ -82,20 +115,13 @@ impl Finder {
         }
     }
 
-    fn compile(pattern: &str, ignores_case: bool) -> Result<Self> {
-        let refusal = |cause: &dyn std::fmt::Display| {
-            // The parser's message draws the expression first, and ends with the cause.
-            let (cause, pattern) = (cause.to_string(), quoted(pattern.as_bytes()));
-            let cause = cause.rsplit("error: ").next().unwrap_or_default();
-            error!(Syntax, "the expression {pattern} is refused: {}", printable(cause.as_bytes()))
-        };
-        let mut parser =
-            regex_syntax::ParserBuilder::new().utf8(false).case_insensitive(ignores_case).build();
-        let expression = parser.parse(pattern).map_err(|cause| refusal(&cause))?;
+    fn compile(pattern: &str, expression: Hir) -> Result<Self> {
         let regex = Regex::builder()
             .configure(Regex::config().utf8_empty(false))
             .build_from_hir(&expression)
-            .map_err(|_| refusal(&"it is too large; repeat less, or start it with (?-u)"))?;
+            .map_err(|_| {
+                refusal(pattern, &"it is too large; repeat less, or start it with (?-u)")
+            })?;
         let quick_bytes = (MOST_UNCHECKED_WORK / size(&expression).max(1)).max(1);
         Ok(Self { expression, regex, quick_bytes, automata: None })
     }

@@ -4,18 +4,25 @@
 //! occurrences of its rarest k-word, a whole cluster at a time.
 
 mod approximate;
+mod characters;
 mod expression;
 mod finder;
+mod lines;
 mod literals;
 mod long_pattern;
 mod maximal;
+mod motif;
 mod next;
 mod pike;
 mod repeats;
 
 use std::ops::Range;
 
+pub(crate) use expression::has_outer_anchors;
+pub use lines::{Case, LineOptions};
+pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
+pub(crate) use motif::{Letters, Motif, bases_of, code_of};
 
 use crate::{
     documents::Documents,

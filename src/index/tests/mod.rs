@@ -2,6 +2,8 @@
 
 mod groups;
 mod library;
+mod lines;
+mod motifs;
 mod searches;
 mod substrings;
 mod tree;
