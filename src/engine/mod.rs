@@ -5,6 +5,7 @@
 
 mod append;
 mod checkpointer;
+mod dedup;
 mod draft;
 mod edit;
 mod group;

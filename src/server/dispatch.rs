@@ -134,6 +134,7 @@ impl Dispatcher {
             engine: &self.session.server.engine,
             snapshots: &self.session.snapshots,
             repeats: &self.session.repeats,
+            lines: &self.session.lines,
         };
         let view = View { source, settings: &self.session.server.settings };
         let ask =

@@ -22,7 +22,9 @@ use std::{
     time::Instant,
 };
 
-pub(crate) use commands::{describe_text, expression_in, help as command_help};
+pub(crate) use commands::{
+    describe_text, expression_in, help as command_help, lines_reply, start_line_search,
+};
 pub(crate) use connection::has_hung_up;
 pub(crate) use dispatch::Dispatcher;
 pub(crate) use listener::{Listener, StopSignal};

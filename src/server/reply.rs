@@ -155,7 +155,7 @@ impl Reply {
     fn read_array(input: &mut impl BufRead, length: u64) -> io::Result<Self> {
         let (mut numbers, mut rest) = (Vec::new(), Vec::new());
         for _ in 0..length {
-            match Self::read(input)? {
+            match buffered_integer(input)?.map_or_else(|| Self::read(input), Ok)? {
                 Self::Integer(number) if rest.is_empty() => numbers.push(number),
                 other => rest.push(other),
             }
@@ -165,4 +165,16 @@ impl Reply {
         }
         Ok(Self::Array(numbers.into_iter().map(Self::Integer).chain(rest).collect()))
     }
+}
+
+/// The next reply, if that is a number and has arrived whole. Long arrays are mostly these.
+fn buffered_integer(input: &mut impl BufRead) -> io::Result<Option<Reply>> {
+    let [b':', rest @ ..] = input.fill_buf()? else { return Ok(None) };
+    let digits = rest.iter().take(19).take_while(|byte| byte.is_ascii_digit()).count();
+    if digits == 0 || !rest[digits..].starts_with(b"\r\n") {
+        return Ok(None);
+    }
+    let number = rest[..digits].iter().fold(0, |all, digit| 10 * all + u64::from(digit - b'0'));
+    input.consume(digits + 3);
+    Ok(Some(Reply::Integer(number)))
 }

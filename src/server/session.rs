@@ -1,7 +1,7 @@
 //! What the commands of one client have in common: its transaction, snapshots and upload.
 
 use std::{
-    cell::Cell,
+    cell::{Cell, RefCell},
     collections::HashMap,
     net::Shutdown,
     ops::Range,
@@ -13,6 +13,7 @@ use crate::{
     engine::{Key, PinnedVersion, Prepared, Watch},
     error::{Result, error},
     position::Offset,
+    search::LineSearch,
     work::interrupt::Abandoned,
 };
 
@@ -35,6 +36,7 @@ pub(super) struct Session {
     /// `SHUTDOWN` is answered by the end of the connection, once the daemon has stopped.
     pub awaits_shutdown: bool,
     pub repeats: Cell<Option<KnownRepeats>>,
+    pub lines: RefCell<Vec<RunningLines>>,
 }
 
 /// What has been queued since `MULTI`.
@@ -50,6 +52,14 @@ pub(super) struct Transaction {
 pub(super) struct KnownRepeats {
     pub question: (Key, u64, u64, bool),
     pub stretches: Vec<Range<Offset>>,
+}
+
+/// An `SA.LINES` of which pages are left.
+pub(super) struct RunningLines {
+    pub cursor: u64,
+    pub key: Key,
+    pub version: u64,
+    pub search: LineSearch,
 }
 
 impl Session {
@@ -79,6 +89,7 @@ impl Session {
             is_closing: false,
             awaits_shutdown: false,
             repeats: Cell::new(None),
+            lines: RefCell::default(),
         })
     }
 

@@ -52,7 +52,7 @@ impl<'a> Places<'a> {
     }
 }
 
-fn describe(document: Document, with_description: bool) -> Reply {
+pub(super) fn describe(document: Document, with_description: bool) -> Reply {
     let Document { label, offset, length, .. } = document;
     let fields = [Reply::text(&label.name), Reply::Integer(offset.0), Reply::Integer(length)];
     let description = with_description.then(|| Reply::text(label.description()));

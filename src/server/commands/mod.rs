@@ -8,6 +8,7 @@ mod edits;
 mod info;
 mod introspection;
 mod keys;
+mod lines;
 mod loading;
 mod queries;
 mod searches;
@@ -19,6 +20,7 @@ mod view;
 
 use std::fmt::Write;
 
+pub(crate) use lines::{lines_reply, start_line_search};
 pub(crate) use queries::describe_text;
 pub(crate) use searches::expression_in;
 pub(super) use view::{Source, View};
@@ -100,8 +102,14 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.NEXT", "key context [BACKOFF]", "Counts the bytes that follow a context", Read(searches::next)),
     command("SA.MATCH", "key query minlen [LIMIT skip count]", "Finds a query's super-maximal exact matches", Read(searches::maximal_matches)),
     command("SA.REPEATS", "key minlen [KEEPFIRST] [LIMIT skip count] [WITHDOCS]", "Lists the stretches that occur twice or more", Read(searches::repeats)),
-    command("SA.APPROX", "key pattern distance [EDITS] [LIMIT skip count] [WITHDOCS]", "Lists matches with mismatches or edits", Read(searches::approximate)),
+    command("SA.APPROX", "key pattern distance [EDITS] [DEGENERATE] [LIMIT skip count] [WITHDOCS]", "Lists matches with mismatches or edits", Read(searches::approximate)),
     command("SA.REGEX", "key regex [LIMIT skip count] [WITHDOCS]", "Lists a regular expression's matches", Read(searches::regex)),
+    command("SA.MOTIF", "key pattern [DEGENERATE] [CIRCULAR] [LIMIT skip count] [WITHDOCS]", "Lists where a pattern of IUPAC codes, or one on circular records, occurs", Read(searches::motif)),
+    command("SA.MOTIFCOUNT", "key pattern [DEGENERATE] [CIRCULAR]", "Counts the same", Read(searches::count_motif)),
+    command("SA.LINES", "key regex [option...]", "Lists the lines that match, as ripgrep does", Read(lines::first_page)),
+    command("SA.MORELINES", "key cursor", "Gives the next page of those lines", Read(lines::next_page)),
+    command("SA.LINEAT", "key offset...", "Gives the line at each offset, with its number", Read(lines::at)),
+    command("SA.DEDUP", "key minlen [DRYRUN] [IFVERSION version]", "Deletes each repeat but its first occurrence, as one change", Alone(searches::dedup)),
     command("SA.REPLACE", "key pattern bytes [IFVERSION version]", "Replaces every occurrence, as one change", Change(searches::replace)),
 
     command("SA.NODE", "key pattern", "Finds a pattern's node in the suffix tree", Read(tree::node)),

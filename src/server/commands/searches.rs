@@ -1,12 +1,14 @@
 //! The searches beyond count and locate, and replacing what is found.
 
-use std::ops::Range;
+use std::{ops::Range, time::Duration};
 
 use super::{Source, View, Work, documents::Places};
 use crate::{
     engine::Replacement,
     error::{Result, error, quoted},
+    index::Distance,
     position::Offset,
+    search::{Letters, Motif},
     server::{Reply, Session, arguments::Arguments, session::KnownRepeats},
     work::interrupt,
 };
@@ -18,13 +20,13 @@ struct Listed {
     skip: usize,
     count: usize,
     with_documents: bool,
-    has_flag: bool,
+    flags: Vec<String>,
 }
 
 impl Listed {
-    fn parse(arguments: &mut Arguments, flag: Option<&str>) -> Result<Self> {
+    fn parse(arguments: &mut Arguments, flags: &[&str]) -> Result<Self> {
         let mut listed =
-            Self { skip: 0, count: usize::MAX, with_documents: false, has_flag: false };
+            Self { skip: 0, count: usize::MAX, with_documents: false, flags: Vec::new() };
         while let Some(option) = arguments.keyword() {
             match option.as_str() {
                 "LIMIT" => {
@@ -32,11 +34,20 @@ impl Listed {
                         <[u64; 2]>::from(arguments.limit()?).map(|it| it as usize)
                 }
                 "WITHDOCS" => listed.with_documents = true,
-                other if Some(other) == flag => listed.has_flag = true,
+                other if flags.contains(&other) => listed.flags.push(option),
                 other => return Err(arguments.unknown(other)),
             }
         }
         Ok(listed)
+    }
+
+    fn has(&self, flag: &str) -> bool {
+        self.flags.iter().any(|given| given == flag)
+    }
+
+    fn motif(&self) -> Motif {
+        let letters = if self.has("DEGENERATE") { Letters::Codes } else { Letters::Themselves };
+        Motif { letters, is_circular: self.has("CIRCULAR") }
     }
 
     /// A page of places, each with a number.
@@ -74,7 +85,7 @@ pub(super) fn next(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 pub(super) fn maximal_matches(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, query, least) =
         (arguments.key()?, arguments.bytes()?, arguments.number("least length")?);
-    let listed = Listed::parse(arguments, None)?;
+    let listed = Listed::parse(arguments, &[])?;
     if listed.with_documents {
         return Err(arguments.unknown("WITHDOCS"));
     }
@@ -85,14 +96,14 @@ pub(super) fn maximal_matches(view: &View, arguments: &mut Arguments) -> Result<
 
 pub(super) fn repeats(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, least) = (arguments.key()?, arguments.number("least length")?);
-    let (listed, entry) = (Listed::parse(arguments, Some("KEEPFIRST"))?, view.entry(&key)?);
+    let (listed, entry) = (Listed::parse(arguments, &["KEEPFIRST"])?, view.entry(&key)?);
     let places = Places::new(&key, &entry, listed.with_documents)?;
-    let question = (key, entry.version, least, listed.has_flag);
+    let question = (key, entry.version, least, listed.has("KEEPFIRST"));
     let memory = if let Source::Live { repeats, .. } = view.source { Some(repeats) } else { None };
     let stretches = match memory.and_then(|it| it.take()).filter(|known| known.question == question)
     {
         Some(known) => known.stretches,
-        None => entry.index.repeats(least, listed.has_flag)?,
+        None => entry.index.repeats(least, listed.has("KEEPFIRST"))?,
     };
     let reply = listed.reply(view, places, stretches.iter().map(with_length));
     if let Some(memory) =
@@ -106,13 +117,55 @@ pub(super) fn repeats(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 pub(super) fn approximate(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, pattern, distance) =
         (arguments.key()?, arguments.bytes()?, arguments.number("distance")?);
-    let (listed, entry) = (Listed::parse(arguments, Some("EDITS"))?, view.entry(&key)?);
+    let (listed, entry) = (Listed::parse(arguments, &["EDITS", "DEGENERATE"])?, view.entry(&key)?);
     let places = Places::new(&key, &entry, listed.with_documents)?;
-    let found = match listed.has_flag {
-        true => entry.index.locate_with_edits(&pattern, distance),
-        false => entry.index.locate_with_mismatches(&pattern, distance),
+    let within = if listed.has("EDITS") {
+        Distance::Edits(distance)
+    } else {
+        Distance::Mismatches(distance)
     };
-    listed.reply(view, places, found?.into_iter())
+    listed.reply(
+        view,
+        places,
+        entry.index.locate_near(&pattern, within, listed.motif().letters)?.into_iter(),
+    )
+}
+
+pub(super) fn motif(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, pattern) = (arguments.key()?, arguments.bytes()?);
+    let (listed, entry) =
+        (Listed::parse(arguments, &["DEGENERATE", "CIRCULAR"])?, view.entry(&key)?);
+    let places = Places::new(&key, &entry, listed.with_documents)?;
+    let found = entry.index.locate_motif(&pattern, listed.motif())?;
+    listed.reply(view, places, found.into_iter().map(|offset| (offset, pattern.len() as u64)))
+}
+
+pub(super) fn count_motif(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, pattern, mut motif) = (arguments.key()?, arguments.bytes()?, Motif::default());
+    while let Some(option) = arguments.keyword() {
+        match option.as_str() {
+            "DEGENERATE" => motif.letters = Letters::Codes,
+            "CIRCULAR" => motif.is_circular = true,
+            other => return Err(arguments.unknown(other)),
+        }
+    }
+    view.entry(&key)?.index.count_motif(&pattern, motif).map(Reply::Integer)
+}
+
+/// Like a load it may take any time, but it ends if its client hangs up while it searches.
+pub(super) fn dedup(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, least) = (arguments.key()?, arguments.number("least length")?);
+    let (mut is_dry_run, mut if_version) = (false, None);
+    while let Some(option) = arguments.keyword() {
+        match option.as_str() {
+            "DRYRUN" => is_dry_run = true,
+            "IFVERSION" => if_version = Some(arguments.number("version")?),
+            other => return Err(arguments.unknown(other)),
+        }
+    }
+    let dedup = || session.server.engine.dedup(&key, least, is_dry_run, if_version);
+    let done = interrupt::within(Duration::MAX, session.is_abandoned.clone(), dedup)?;
+    Ok(Reply::Integers(vec![done.stretches, done.bytes, done.version]))
 }
 
 pub(crate) fn expression_in(bytes: &[u8]) -> Result<&str> {
@@ -124,7 +177,7 @@ pub(crate) fn expression_in(bytes: &[u8]) -> Result<&str> {
 pub(super) fn regex(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, bytes) = (arguments.key()?, arguments.bytes()?);
     let expression = expression_in(&bytes)?;
-    let (listed, entry) = (Listed::parse(arguments, None)?, view.entry(&key)?);
+    let (listed, entry) = (Listed::parse(arguments, &[])?, view.entry(&key)?);
     let places = Places::new(&key, &entry, listed.with_documents)?;
     // One more than a reply can hold is enough to refuse it.
     let most =

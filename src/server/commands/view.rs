@@ -1,12 +1,20 @@
 //! What a query sees: the live texts, or inside a transaction the draft.
 
-use std::{cell::Cell, collections::HashMap, sync::Arc};
+use std::{
+    cell::{Cell, RefCell},
+    collections::HashMap,
+    sync::Arc,
+};
 
 use crate::{
     engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
     error::Result,
     position::Offset,
-    server::{Reply, session::KnownRepeats, settings::Settings},
+    server::{
+        Reply,
+        session::{KnownRepeats, RunningLines},
+        settings::Settings,
+    },
     substring::Substring,
     work::interrupt,
 };
@@ -16,6 +24,7 @@ pub(in crate::server) enum Source<'a> {
         engine: &'a Engine,
         snapshots: &'a HashMap<Key, PinnedVersion>,
         repeats: &'a Cell<Option<KnownRepeats>>,
+        lines: &'a RefCell<Vec<RunningLines>>,
     },
     /// It must be settled.
     Draft(&'a Draft<'a>),

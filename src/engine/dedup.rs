@@ -1,0 +1,57 @@
+//! Deleting every repeat but its first occurrence, as one change of any size.
+
+use super::{Engine, Key};
+use crate::{
+    documents::Role,
+    error::{Result, error},
+    index::Splice,
+};
+
+/// What has been deleted, or would be.
+pub(crate) struct Deletions {
+    pub stretches: u64,
+    pub bytes: u64,
+    pub version: u64,
+}
+
+impl Engine {
+    /// The repeats are found on this thread, so that other changes wait only for the deletions.
+    pub fn dedup(
+        &self,
+        key: &Key,
+        least: u64,
+        is_dry_run: bool,
+        if_version: Option<u64>,
+    ) -> Result<Deletions> {
+        let (stretches, version) = self.despite_damage(|| {
+            let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
+            key.check_version(entry.version, if_version)?;
+            Ok((entry.index.duplicates(least)?, entry.version))
+        })?;
+        let bytes = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
+        let found = Deletions { stretches: stretches.len() as u64, bytes, version };
+        if is_dry_run || stretches.is_empty() {
+            return Ok(found);
+        }
+        let key = key.clone();
+        let deleted = self.transact(move |draft| {
+            let (staged, last_version) = draft.staged(&key)?;
+            if staged.state().version != version {
+                return Err(error!(
+                    Conflict,
+                    "{key} was changed meanwhile, so nothing was done; try again"
+                ));
+            }
+            // From the end, so that each offset still means what it did.
+            for stretch in stretches.into_iter().rev() {
+                let (offset, length) = (stretch.start.0, stretch.end - stretch.start);
+                staged.add_splice(
+                    Splice { offset, length, bytes: Vec::new(), role: Role::Edits },
+                    last_version,
+                )?;
+            }
+            Ok(staged.state().version)
+        });
+        Ok(Deletions { version: deleted.wait()?, ..found })
+    }
+}
