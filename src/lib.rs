@@ -92,9 +92,14 @@ pub use cli::main as command_line;
 pub use database::*;
 pub use error::{Error, ErrorKind, Result};
 #[cfg(feature = "database")]
-pub use formats::{Format, Spaces, read_patterns};
+pub use formats::{Chain, Format, Haplotype, Lifted, Pattern, Spaces, read_patterns};
 pub use index::{Index, Offsets};
 pub use position::{Offset, Rank};
 pub use search::MaximalMatch;
 pub use substring::Substring;
 pub use suffix::Node;
+#[cfg(feature = "database")]
+pub use {
+    index::Distance,
+    search::{Case, LineOptions},
+};

@@ -5,8 +5,8 @@ use std::{ffi::OsString, path::PathBuf};
 use clap::{Args, Parser, Subcommand};
 
 use super::{
-    file_arguments::{Apply, ExportKind, Load},
-    search_arguments::SearchVerb,
+    file_arguments::{Apply, ExportKind, Load, Watch},
+    search_arguments::{SearchVerb, SequenceFlags},
 };
 use crate::server::{command_help, settings::Size};
 
@@ -54,6 +54,10 @@ pub(super) enum Verb {
         #[arg(value_name = "FILE")]
         files: Vec<PathBuf>,
     },
+    /// Load a folder or update from it, print a line once that is done, and keep the collection so.
+    /// If no daemon runs, this is the daemon too
+    #[command(after_help = "Example: suffixd watch code src")]
+    Watch(Watch),
     #[command(flatten)]
     Client(ClientVerb),
     /// Print a script that completes verbs and flags in a shell
@@ -90,7 +94,7 @@ pub(super) enum ClientVerb {
         /// NAME or NAME:FROM-TO, counted from 1 with both ends included. A plain text's name is its key
         region: Option<OsString>,
     },
-    /// Stream a text, as it is or as FASTA, or its suffix array, its LCP array or its Burrows-Wheeler transform
+    /// Stream a text, as it is, as FASTA or as JSON lines, or its suffix array, its LCP array or its Burrows-Wheeler transform
     #[command(after_help = "Example: suffixd export book --as sa > book.sa")]
     Export {
         key: OsString,
@@ -118,7 +122,7 @@ pub(super) enum ClientVerb {
         place: EditPlace,
         bytes: OsString,
     },
-    /// Apply the variants of a VCF as one change; print how many were applied and skipped, and the version
+    /// Apply the variants of a VCF or a BCF as one change; print how many were applied and skipped, and the version
     #[command(
         after_help = "Example: suffixd apply genome calls.vcf.gz --sample HG002 --haplotype 1"
     )]
@@ -164,15 +168,17 @@ pub(super) struct Count {
     pub key: OsString,
     #[arg(required_unless_present = "patterns")]
     pub pattern: Vec<OsString>,
-    /// A file with a pattern on each line, or - for standard input
+    /// A file with a pattern on each line or in each FASTA record, or - for standard input
     #[arg(long, value_name = "FILE", conflicts_with = "pattern")]
     pub patterns: Option<PathBuf>,
     /// Take the spaces at the ends of those lines as part of the patterns
     #[arg(long, requires = "patterns")]
     pub keep_spaces: bool,
-    /// Count the reverse complement too. A palindrome counts once
+    #[command(flatten)]
+    pub sequence: SequenceFlags,
+    /// Let a match run over a record's end into its start
     #[arg(long)]
-    pub both_strands: bool,
+    pub circular: bool,
 }
 
 #[derive(Args)]
@@ -182,9 +188,14 @@ pub(super) struct Locate {
     /// Show each match with this many bytes on either side
     #[arg(long, value_name = "N")]
     pub context: Option<u64>,
-    /// Find the reverse complement too, and print each match's strand
+    #[command(flatten)]
+    pub sequence: SequenceFlags,
+    /// Let a match run over a record's end into its start
     #[arg(long)]
-    pub both_strands: bool,
+    pub circular: bool,
+    /// Print places in the old coordinates of this chain, and mark those inside an insertion
+    #[arg(long, value_name = "FILE", conflicts_with = "lines")]
+    pub chain: Option<PathBuf>,
     /// Print BED: name, start, end, pattern, 0 and strand
     #[arg(long)]
     pub bed: bool,

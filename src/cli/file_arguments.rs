@@ -9,20 +9,33 @@ use clap::{
 
 use crate::{
     database::{ApplyOptions, Export, LoadMode, LoadOptions, WordLength},
-    formats::{Format, user_text::encoding_named},
+    formats::{Format, Haplotype, user_text::encoding_named},
 };
 
 #[derive(Args)]
 pub(super) struct Apply {
     pub key: OsString,
-    /// A VCF, plain or compressed; - is standard input
+    /// A VCF or a BCF, plain or compressed; - is standard input
     pub file: PathBuf,
     /// Follow this sample's genotypes
     #[arg(long, short)]
     sample: Option<String>,
-    /// Take the first or the second allele of each genotype
-    #[arg(long, short = 'H', value_parser = clap::value_parser!(u8).range(1..=2))]
-    haplotype: Option<u8>,
+    /// Which allele of each genotype: 1, 2 and so on; R (REF), A (ALT), LR, LA, SR, SA (the longer or
+    /// shorter, and REF or ALT on a tie), or I (IUPAC codes)
+    #[arg(long, short = 'H', value_name = "WHICH", value_parser = haplotype)]
+    haplotype: Option<Haplotype>,
+    /// Write this over the first base of a record whose genotype is missing
+    #[arg(long, short = 'M', value_name = "CHAR", value_parser = one_byte)]
+    missing: Option<u8>,
+    /// Replace these stretches by N, and leave out the variants that touch them
+    #[arg(long, short, value_name = "BED")]
+    mask: Option<PathBuf>,
+    /// Pass over records on sequences that the key lacks
+    #[arg(long)]
+    skip_absent: bool,
+    /// Write the UCSC chain from the old coordinates to the new
+    #[arg(long, short, value_name = "FILE")]
+    chain: Option<PathBuf>,
     /// Check and report, but change nothing
     #[arg(long)]
     pub dry_run: bool,
@@ -31,10 +44,10 @@ pub(super) struct Apply {
 #[derive(Args)]
 pub(super) struct Load {
     pub key: OsString,
-    /// Files, plain or as gzip, zstd or xz, or folders; - is standard input
+    /// Files, plain or as gzip, zstd, xz or bzip2, or folders; - is standard input
     #[arg(value_name = "PATH", required = true)]
     pub paths: Vec<PathBuf>,
-    /// How to read the files
+    /// How to read the files. With a folder, every file in it is read so
     #[arg(long, value_parser = formats(), default_value_t)]
     format: Format,
     /// The length of the indexed words. A larger k makes edits slower, and lookups in repeats faster
@@ -56,15 +69,45 @@ pub(super) struct Load {
     /// In FASTA and FASTQ, keep lower case, and match it exactly
     #[arg(long)]
     keep_case: bool,
-    /// In JSON lines, the field that holds the document [default: text]
+    /// In JSON and Parquet, the field that holds the document, or a path such as messages[].content
+    /// [default: text]
     #[arg(long, value_name = "FIELD")]
     text_field: Option<String>,
-    /// In JSON lines, the field that names it [default: id, else the line's number]
+    /// The field that names it [default: id, else the record's number]
     #[arg(long, value_name = "FIELD")]
     id_field: Option<String>,
     /// Convert the files to UTF-8 from this encoding, such as utf-16le or windows-1252
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<String>,
+    /// Skip and report broken records, instead of ending the load
+    #[arg(long)]
+    skip_bad: bool,
+    #[command(flatten)]
+    folder: FolderFlags,
+}
+
+#[derive(Args)]
+pub(super) struct FolderFlags {
+    /// In a folder, load what .gitignore names too
+    #[arg(long)]
+    no_ignore: bool,
+    /// In a folder, unpack compressed files, under their own names
+    #[arg(long)]
+    unpack: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Watch {
+    pub key: OsString,
+    pub folder: PathBuf,
+    #[command(flatten)]
+    pub flags: FolderFlags,
+}
+
+impl FolderFlags {
+    pub fn options(&self) -> LoadOptions {
+        LoadOptions { no_ignore: self.no_ignore, unpack: self.unpack, ..LoadOptions::default() }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
@@ -74,6 +117,8 @@ pub(super) enum ExportKind {
     Text,
     /// A record for each document, 60 bases to a line
     Fasta,
+    /// A JSON object for each document, with its id and its text
+    Jsonl,
     /// The suffix array, as little-endian 64-bit numbers
     Sa,
     /// The LCP array, as little-endian 64-bit numbers
@@ -90,6 +135,17 @@ fn encoding(label: &str) -> Result<String, String> {
     encoding_named(label).map(|_| label.into()).map_err(|cause| cause.message().into())
 }
 
+fn haplotype(name: &str) -> Result<Haplotype, String> {
+    name.parse().map_err(|cause: crate::Error| cause.message().into())
+}
+
+fn one_byte(text: &str) -> Result<u8, &'static str> {
+    text.bytes()
+        .next()
+        .filter(|byte| text.len() == 1 && byte.is_ascii_graphic())
+        .ok_or("it must be one character")
+}
+
 fn formats() -> impl TypedValueParser<Value = Format> {
     let formats = [
         ("auto", "Tell from the content and the name"),
@@ -97,6 +153,8 @@ fn formats() -> impl TypedValueParser<Value = Format> {
         ("fasta", "A document for each record"),
         ("fastq", "A document for each read, without its qualities"),
         ("jsonl", "A document for each JSON object"),
+        ("json", "A document for each element of a JSON array"),
+        ("parquet", "A document for each row"),
         ("lines", "A document for each line"),
     ];
     let formats = formats.map(|(name, help)| PossibleValue::new(name).help(help));
@@ -121,6 +179,8 @@ impl Load {
             text_field: self.text_field.clone(),
             id_field: self.id_field.clone(),
             encoding: self.encoding.clone(),
+            skip_bad: self.skip_bad,
+            ..self.folder.options()
         }
     }
 }
@@ -130,6 +190,10 @@ impl Apply {
         ApplyOptions {
             sample: self.sample.clone(),
             haplotype: self.haplotype,
+            missing: self.missing,
+            mask: self.mask.clone(),
+            skip_absent: self.skip_absent,
+            chain: self.chain.clone(),
             dry_run: self.dry_run,
         }
     }
@@ -140,6 +204,7 @@ impl From<ExportKind> for Export {
         match kind {
             ExportKind::Text => Self::Text,
             ExportKind::Fasta => Self::Fasta,
+            ExportKind::Jsonl => Self::Jsonl,
             ExportKind::Sa => Self::SuffixArray,
             ExportKind::Lcp => Self::Lcp,
             ExportKind::Bwt => Self::Bwt,

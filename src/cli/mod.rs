@@ -5,12 +5,15 @@
 mod arguments;
 mod failure;
 mod file_arguments;
+mod grep;
+mod lines;
 mod output;
 mod progress;
 mod search_arguments;
 mod searches;
 mod serve;
 mod verbs;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -22,7 +25,7 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     daemon,
-    database::{Event, OpenOptions},
+    database::{Database, Event, OpenOptions},
     server::settings::{LogLevel, Settings},
 };
 
@@ -46,19 +49,14 @@ fn run(Cli { places, json, verb }: Cli) -> Outcome {
     daemon::prepare_process();
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
+        Verb::Watch(arguments) => watch::watch(settings, arguments, json),
         Verb::Completions { shell } => {
             let (mut script, mut output) = (Vec::new(), Output::new(false));
             clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
             output.raw(&script).and_then(|()| output.finish())
         }
         Verb::Client(verb) => {
-            daemon::watchdog::start(&settings, None)?;
-            let print_notes = |event: Event| {
-                if let Event::Note(sentence) = event {
-                    output::notice(sentence);
-                }
-            };
-            let database = OpenOptions::new().on_event(print_notes).open_with(settings)?;
+            let database = open(settings)?;
             let mut output = Output::new(json);
             let outcome = verbs::run(verb, &database, &mut output).and_then(|()| output.finish());
             // The engine has logged why; the verb's own changes are safe in the log all the same.
@@ -66,6 +64,16 @@ fn run(Cli { places, json, verb }: Cli) -> Outcome {
             outcome
         }
     }
+}
+
+fn open(settings: Settings) -> Outcome<Database> {
+    daemon::watchdog::start(&settings, None)?;
+    let print_notes = |event: Event| {
+        if let Event::Note(sentence) = event {
+            output::notice(sentence);
+        }
+    };
+    Ok(OpenOptions::new().on_event(print_notes).open_with(settings)?)
 }
 
 fn settings(Places { data, socket, config, cache }: Places) -> Outcome<Settings> {

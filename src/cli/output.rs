@@ -124,6 +124,11 @@ impl Output {
         checked(self.write_all(bytes))
     }
 
+    /// Bytes that the caller has made safe for a terminal.
+    pub fn escaped(&mut self, bytes: &[u8]) -> Outcome {
+        checked(self.out.write_all(bytes))
+    }
+
     pub fn finish(&mut self) -> Outcome {
         checked(self.out.flush())
     }

@@ -4,6 +4,9 @@ use std::{ffi::OsString, path::PathBuf};
 
 use clap::{Args, Subcommand};
 
+use super::grep::Grep;
+use crate::database::FindOptions;
+
 #[derive(Subcommand)]
 pub(super) enum SearchVerb {
     /// Count the bytes that follow a context: the count, the byte, and how much of the context was used
@@ -39,15 +42,22 @@ pub(super) enum SearchVerb {
         /// Allow insertions and deletions too
         #[arg(long)]
         edits: bool,
+        #[command(flatten)]
+        sequence: SequenceFlags,
     },
-    /// List a regular expression's matches: the place, the length and the bytes
+    /// List a regular expression's matches: the place, the length and the bytes. With --lines or any
+    /// other flag of ripgrep's, search line by line and print what rg --vimgrep prints
     #[command(after_help = "Example: suffixd grep code 'mutex_(un)?lock' --lines")]
-    Grep {
+    Grep(Grep),
+    /// Delete every repeat but its first occurrence, as one change; print the stretches, the bytes and the version
+    #[command(after_help = "Example: suffixd dedup corpus 100")]
+    Dedup {
         key: OsString,
-        regex: OsString,
-        /// Print path:line:column: and the line, counted from 1
+        #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+        min_length: u64,
+        /// Report, but change nothing
         #[arg(long)]
-        lines: bool,
+        dry_run: bool,
     },
     /// Replace every occurrence as one change, and print how many there were
     #[command(after_help = "Example: suffixd replace corpus SECRET-123 '[removed]' --purge")]
@@ -86,4 +96,24 @@ pub(super) struct Match {
     /// Print a row for each place at which a match lies, up to this many
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
     pub locate: Option<u64>,
+}
+
+#[derive(Args)]
+pub(super) struct SequenceFlags {
+    /// Take the reverse complement too, in DNA or RNA, and print each place's strand. A palindrome counts once
+    #[arg(long)]
+    pub both_strands: bool,
+    /// Let IUPAC codes in the pattern stand for their bases
+    #[arg(long, short)]
+    degenerate: bool,
+}
+
+impl SequenceFlags {
+    pub fn options(&self) -> FindOptions {
+        FindOptions {
+            both_strands: self.both_strands,
+            degenerate: self.degenerate,
+            ..FindOptions::default()
+        }
+    }
 }

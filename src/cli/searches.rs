@@ -5,20 +5,18 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 use super::{
     Outcome, Output,
     arguments::{Count, Locate},
-    output::for_terminal,
+    lines::LinePrinter,
+    output::notice,
     search_arguments::{Match, SearchVerb},
 };
 use crate::{
+    Distance,
     database::{
-        Backoff, Database, Distance, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand,
-        Stream, Text,
+        Backoff, Database, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text,
     },
-    error::{Result, printable},
-    formats::{Spaces, read_patterns},
-    server::{
-        Reply::{self, Bytes, Integer},
-        expression_in,
-    },
+    error::Result,
+    formats::{Chain, Pattern, Spaces, read_patterns},
+    server::Reply::{self, Bytes, Integer},
 };
 
 type Fields = Vec<(&'static str, Reply)>;
@@ -48,65 +46,84 @@ fn print_hits(
     Ok(())
 }
 
-/// As grep and compilers print them: `name:line:column:text`, counted from 1.
-fn print_lines(text: &Text, output: &mut Output, hits: Stream<Hit>) -> Outcome {
-    for line in text.lines_of(hits) {
-        let line = line?;
-        let (name, number, column) = (&line.document.name, line.number, line.column);
-        if output.is_json {
-            output.row(&[
-                ("name", Reply::text(name)),
-                ("line", Integer(number)),
-                ("column", Integer(column)),
-                ("text", Bytes(line.bytes)),
-            ])?;
-        } else {
-            let (name, bytes) = (printable(name), for_terminal(&line.bytes));
-            output.line(format_args!("{name}:{number}:{column}:{bytes}"))?;
-        }
+pub(super) fn count(text: &Text, output: &mut Output, count: &Count) -> Outcome {
+    let spaces = if count.keep_spaces { Spaces::Keep } else { Spaces::Trim };
+    let patterns = match &count.patterns {
+        Some(file) => read_patterns(file, spaces)?,
+        None => count
+            .pattern
+            .iter()
+            .map(|it| Pattern { name: None, bytes: it.as_bytes().into() })
+            .collect(),
+    };
+    if patterns.first().is_some_and(|pattern| pattern.name.is_some()) {
+        notice("each record of the file is a pattern; with --keep-spaces each line is one");
+    }
+    let options = FindOptions { circular: count.circular, ..count.sequence.options() };
+    for (count, Pattern { name, bytes }) in
+        text.count_with(&patterns, &options)?.into_iter().zip(patterns)
+    {
+        let mut row = vec![("count", Integer(count)), ("pattern", Bytes(bytes))];
+        row.extend(name.map(|name| ("name", Bytes(name))));
+        output.row(&row)?;
     }
     Ok(())
 }
 
-pub(super) fn count(text: &Text, output: &mut Output, count: &Count) -> Outcome {
-    let patterns = match &count.patterns {
-        Some(file) => {
-            read_patterns(file, if count.keep_spaces { Spaces::Keep } else { Spaces::Trim })?
-        }
-        None => count.pattern.iter().map(|pattern| pattern.as_bytes().into()).collect(),
-    };
-    let options = FindOptions { both_strands: count.both_strands, ..FindOptions::default() };
-    let counts = text.count_with(&patterns, &options)?;
-    let mut rows = counts.into_iter().zip(patterns);
-    rows.try_for_each(|(count, it)| {
-        output.row(&[("count", Integer(count)), ("pattern", Bytes(it))])
-    })
+/// Where a hit lies in its document, or in the old coordinates of a chain.
+struct Place {
+    name: Vec<u8>,
+    start: u64,
+    end: u64,
+    is_inserted: bool,
+}
+
+impl Place {
+    fn of(hit: &Hit, chain: Option<&Chain>) -> Result<Self> {
+        let (name, start) = (&hit.document.name, hit.offset_in_document());
+        let Some(chain) = chain else {
+            return Ok(Self {
+                name: name.clone(),
+                start,
+                end: start + hit.length,
+                is_inserted: false,
+            });
+        };
+        // What a circular match has past the record's end stays past it.
+        let within = hit.length.min(hit.document.length - start);
+        let (first, last) = (chain.to_old(name, start)?, chain.to_old(name, start + within - 1)?);
+        let end = last.offset + u64::from(!last.is_in_gap) + (hit.length - within);
+        Ok(Self { name: first.name, start: first.offset, end, is_inserted: first.is_in_gap })
+    }
 }
 
 pub(super) fn locate(text: &Text, output: &mut Output, locate: &Locate) -> Outcome {
+    let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
     let (text, pattern) = (&text.snapshot()?, locate.pattern.as_bytes());
-    let options = FindOptions { both_strands: locate.both_strands, limit: locate.limit };
-    let hits = text.find(pattern, &options)?;
-    let more = |hit: &Hit| {
-        let strand = (locate.bed || locate.both_strands).then(|| strand_field(hit.strand));
-        let context = locate.context.map(|reach| text.context(hit, reach)).transpose()?;
-        Ok(strand.into_iter().chain(context.map(|bytes| ("context", Bytes(bytes)))).collect())
-    };
+    let options =
+        FindOptions { circular: locate.circular, limit: locate.limit, ..locate.sequence.options() };
+    let (hits, is_collection) = (text.find(pattern, &options)?, text.info()?.collection.is_some());
     if locate.lines {
-        return print_lines(text, output, hits);
-    } else if !locate.bed {
-        return print_hits(text, output, hits, more);
+        let mut printer = LinePrinter::new(output);
+        return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
     }
     for hit in hits {
         let hit = hit?;
-        let bed = vec![
-            ("name", Reply::text(&hit.document.name)),
-            ("start", Integer(hit.offset_in_document())),
-            ("end", Integer(hit.offset_in_document() + hit.length)),
-            ("pattern", Reply::text(pattern)),
-            ("score", Integer(0)),
-        ];
-        output.row(&[bed, more(&hit)?].concat())?;
+        let Place { name, start, end, is_inserted } = Place::of(&hit, chain.as_ref())?;
+        let mut row =
+            Vec::from_iter((is_collection || locate.bed).then_some(("name", Bytes(name))));
+        if locate.bed {
+            row.extend([("start", Integer(start)), ("end", Integer(end))]);
+            row.extend([("pattern", Reply::text(pattern)), ("score", Integer(0))]);
+        } else {
+            row.push(("offset", Integer(start)));
+        }
+        row.extend((locate.bed || options.both_strands).then(|| strand_field(hit.strand)));
+        if let Some(reach) = locate.context {
+            row.push(("context", Bytes(text.context(&hit, reach)?)));
+        }
+        row.extend(is_inserted.then(|| ("mark", Reply::text("insertion"))));
+        output.row(&row)?;
     }
     Ok(())
 }
@@ -133,22 +150,34 @@ pub(super) fn run(verb: SearchVerb, database: &Database, output: &mut Output) ->
                 .repeats(min_length, if keep_first { Repeats::KeepFirst } else { Repeats::All })?;
             print_hits(&text, output, hits, |hit| Ok(vec![("length", Integer(hit.length))]))
         }
-        SearchVerb::Approx { key, pattern, distance, edits } => {
+        SearchVerb::Approx { key, pattern, distance, edits, sequence } => {
             let text = snapshot(&key)?;
             let within =
                 if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
-            let hits = text.approximate(pattern.as_bytes(), within)?;
-            print_hits(&text, output, hits, |hit| Ok(vec![("distance", Integer(hit.distance))]))
-        }
-        SearchVerb::Grep { key, regex, lines } => {
-            let text = snapshot(&key)?;
-            let hits = text.regex(expression_in(regex.as_bytes())?)?;
-            if lines {
-                return print_lines(&text, output, hits);
-            }
+            let hits = text.approximate(pattern.as_bytes(), within, &sequence.options())?;
             print_hits(&text, output, hits, |hit| {
+                let strand = sequence.both_strands.then(|| strand_field(hit.strand));
+                Ok([("distance", Integer(hit.distance))].into_iter().chain(strand).collect())
+            })
+        }
+        SearchVerb::Grep(grep) => {
+            let text = snapshot(&grep.key)?;
+            let Some(expression) = grep.bare_expression() else {
+                return grep.print_lines(&text, output);
+            };
+            print_hits(&text, output, text.regex(expression?)?, |hit| {
                 Ok(vec![("length", Integer(hit.length)), ("match", Bytes(text.context(hit, 0)?))])
             })
+        }
+        SearchVerb::Dedup { key, min_length, dry_run } => {
+            let text = database.text(key.as_bytes());
+            let done =
+                if dry_run { text.dedup_dry_run(min_length) } else { text.dedup(min_length) }?;
+            output.row(&[
+                ("stretches", Integer(done.stretches)),
+                ("bytes", Integer(done.bytes)),
+                ("version", Integer(done.version)),
+            ])
         }
         SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
             let text = database.text(key.as_bytes());

@@ -21,6 +21,11 @@ pub(crate) fn prepare_process() {
     Descriptors::raise_limit();
 }
 
+/// Tells the daemon of this process to stop.
+pub(crate) fn stop() {
+    drop(signal_hook::low_level::raise(signal_hook::consts::SIGTERM));
+}
+
 /// Opens the data directory, runs `prepare` on it, and serves it until it is told to stop. Once it
 /// listens, `on_ready` is given what `prepare` has returned.
 pub(crate) fn serve<T: Send + 'static>(

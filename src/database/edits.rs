@@ -86,6 +86,18 @@ impl Edit {
     }
 }
 
+/// What [`Text::dedup`] has deleted, or would.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Deduplicated {
+    /// How many stretches.
+    pub stretches: u64,
+    /// Their bytes.
+    pub bytes: u64,
+    /// The text's version afterwards.
+    pub version: u64,
+}
+
 /// An edit of m bytes costs O((k + m) log n) and a sync of the log, and returns the new version.
 ///
 /// It fails with `Range` if it does not lie within the text or within one document, with `NoKey`
@@ -172,6 +184,28 @@ impl Text {
         let mut request = request!["SA.REPLACE", self.key, pattern.as_ref(), bytes.as_ref()];
         request.extend(version.iter().flat_map(|version| request!["IFVERSION", version]));
         self.database.send(request)
+    }
+
+    /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size. In a
+    /// document that is UTF-8, each stretch is first shrunk to whole characters.
+    ///
+    /// Costs that search, without a time limit, and the deletions in bulk. Fails with `Conflict` if
+    /// the text is changed meanwhile, and with `Syntax` if `least` is 0.
+    pub fn dedup(&self, least: u64) -> Result<Deduplicated> {
+        self.send_dedup(request!["SA.DEDUP", self.key, least])
+    }
+
+    /// What [`Text::dedup`] would delete. It changes nothing.
+    pub fn dedup_dry_run(&self, least: u64) -> Result<Deduplicated> {
+        self.send_dedup(request!["SA.DEDUP", self.key, least, "DRYRUN"])
+    }
+
+    fn send_dedup(&self, mut request: Request) -> Result<Deduplicated> {
+        request.extend(
+            self.pinned_version()?.iter().flat_map(|version| request!["IFVERSION", version]),
+        );
+        let [stretches, bytes, version] = self.database.send(request)?;
+        Ok(Deduplicated { stretches, bytes, version })
     }
 
     /// Sorts the live text anew with this choice of k, while others go on reading and editing it.

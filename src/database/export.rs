@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use serde_json::Value;
+
 use super::{Text, documents::Scanner};
 use crate::{
     error::{Result, error, quoted},
@@ -27,6 +29,9 @@ pub enum Export {
     Lcp,
     /// The Burrows-Wheeler transform.
     Bwt,
+    /// A JSON object for each document, with its `id` and `text`. One that is not UTF-8 also gets its
+    /// exact bytes, as numbers under `id_as_bytes` or `text_as_bytes`, which a load prefers.
+    Jsonl,
 }
 
 type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
@@ -45,6 +50,7 @@ impl Text {
             Export::Text => {
                 text.chunks(Offset(0), text.info()?.length)?.try_for_each(|chunk| write(&chunk?))
             }
+            Export::Jsonl => text.export_json_lines(write),
             Export::Fasta => text.export_fasta(write),
             Export::SuffixArray => text.export_array(Array::Suffixes, write),
             Export::Lcp => text.export_array(Array::Lcps, write),
@@ -71,6 +77,27 @@ impl Text {
                 Array::Lcps => packed(self.lcps(rank, count)?.into_iter()),
                 Array::Suffixes => packed(self.suffixes(rank, count)?.into_iter().map(|it| it.0)),
             })?;
+        }
+        Ok(())
+    }
+
+    fn export_json_lines(&self, write: Sink) -> Result<()> {
+        let (mut scanner, mut inexact) = (Scanner::new(self)?, 0);
+        for document in self.documents()? {
+            let document = document?;
+            let (text, mut fields) = (scanner.read(&document)?, Vec::new());
+            for (name, bytes) in [("id", &document.name), ("text", &text)] {
+                fields.push(format!("\"{name}\":{}", Value::from(String::from_utf8_lossy(bytes))));
+                if str::from_utf8(bytes).is_err() {
+                    fields.push(format!("\"{name}_as_bytes\":{}", Value::from(&bytes[..])));
+                }
+            }
+            inexact += u64::from(fields.len() > 2);
+            write(format!("{{{}}}\n", fields.join(",")).as_bytes())?;
+        }
+        if inexact > 0 {
+            let note = "documents are not UTF-8, so they have U+FFFD in their text, and their bytes beside it";
+            self.database.observer.note(format_args!("{inexact} {note}"));
         }
         Ok(())
     }

@@ -29,6 +29,8 @@ pub struct Hit {
     pub strand: Strand,
     /// Its mismatches or edits; 0 unless the search was approximate.
     pub distance: u64,
+    /// Whether it runs over its document's end into its start.
+    pub is_circular: bool,
 }
 
 impl Hit {
@@ -65,7 +67,9 @@ impl Locator {
             None => Arc::new(self.text.document_at(offset)?),
         };
         self.latest = Some(document.clone());
-        Ok(Hit { document, offset, length, strand, distance })
+        // A match with edits may be shorter than its pattern.
+        let is_circular = distance == 0 && offset + length > document.end();
+        Ok(Hit { document, offset, length, strand, distance, is_circular })
     }
 
     pub fn hits(mut self, found: Stream<Found>) -> Stream<Hit> {
@@ -74,13 +78,30 @@ impl Locator {
 }
 
 impl Text {
-    /// A hit's bytes, with up to `reach` more of its document on either side. Search and ask this
-    /// through one [snapshot](Text::snapshot), so that no edit comes between.
+    /// A hit's bytes, with up to `reach` more of its document on either side. In UTF-8 that is
+    /// shortened to whole characters. Search and ask this through one [snapshot](Text::snapshot), so
+    /// that no edit comes between.
     ///
     /// Costs O(log n + its length). Fails with `Range` if the text has become too short.
     pub fn context(&self, hit: &Hit, reach: u64) -> Result<Vec<u8>> {
-        let start = hit.offset - reach.min(hit.offset_in_document());
-        let end = Offset((hit.offset + hit.length).0.saturating_add(reach)).min(hit.document.end());
-        self.read(start, end - start)
+        let (document, before) = (&hit.document, reach.min(hit.offset_in_document()));
+        let wanted_end = Offset((hit.offset + hit.length).0.saturating_add(reach));
+        let mut bytes =
+            self.read(hit.offset - before, before + (wanted_end.min(document.end()) - hit.offset))?;
+        if hit.is_circular {
+            bytes.extend(self.read(
+                document.offset,
+                (wanted_end - document.end()).min(hit.offset_in_document()),
+            )?);
+        }
+        let skipped =
+            bytes.iter().take(3.min(before as usize)).take_while(|&&it| it & 0xc0 == 0x80).count();
+        let end = match str::from_utf8(&bytes[skipped..]) {
+            Ok(_) => bytes.len(),
+            Err(cut) if cut.error_len().is_none() => skipped + cut.valid_up_to(),
+            Err(_) => return Ok(bytes),
+        };
+        let cuts_hit = end < bytes.len().min((before + hit.length) as usize);
+        Ok(if cuts_hit { bytes } else { bytes[skipped..end].into() })
     }
 }

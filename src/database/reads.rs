@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     error::{Result, error},
-    formats::{Format, Input, JsonFields, Records, reverse_complement},
+    formats::{Alphabet, Fields, Format, Input, Records, reverse_complement},
     search::MaximalMatch,
 };
 
@@ -68,10 +68,11 @@ impl Text {
     ) -> Result<Stream<QueryMatch>> {
         let input = Input::open(path.as_ref(), true, |file| file)?;
         let format = Format::detect(&input, None);
-        let mut records = Records::new(input.lines(None)?, format, JsonFields::default());
+        let mut records = Records::new(input, format, None, Fields::default())?;
         let (text, options) = (self.snapshot()?, options.clone());
+        let alphabet = options.both_strands.then(|| text.alphabet()).transpose()?;
         Ok(Stream::of_pages(move || {
-            let batch = read_batch(&mut records, &options)?;
+            let batch = read_batch(&mut records, alphabet)?;
             (!batch.is_empty()).then(|| text.match_batch(&batch, &options)).transpose()
         }))
     }
@@ -102,16 +103,17 @@ impl Text {
     }
 }
 
-fn read_batch(records: &mut Records, options: &MatchOptions) -> Result<Vec<Query>> {
+/// With an alphabet, each query has both strands.
+fn read_batch(records: &mut Records, alphabet: Option<Alphabet>) -> Result<Vec<Query>> {
     let mut batch = Vec::new();
     while batch.len() < QUERIES_PER_BATCH
         && let Some(record) = records.read()?
     {
-        let (line, mut strands) = (record.line, vec![record.bytes]);
-        if options.both_strands {
+        let (line, mut strands) = (record.number, vec![record.bytes]);
+        if let Some(alphabet) = alphabet {
             let not_dna =
                 || error!(Syntax, "the query at line {line} is not DNA, so it has no other strand");
-            strands.push(reverse_complement(&strands[0]).ok_or_else(not_dna)?);
+            strands.push(reverse_complement(&strands[0], alphabet).ok_or_else(not_dna)?);
         }
         let name = record.name.unwrap_or_else(|| line.to_string().into());
         batch.extend((!strands[0].is_empty()).then_some(Query { name, strands }));

@@ -1,32 +1,21 @@
-//! Counting and finding patterns, exactly or not. In a collection no match holds a separator.
+//! The searches whose patterns are plain bytes, or expressions. In a collection no match holds a separator.
 
 use std::ops::Range;
 
 use super::{
-    Hit, Strand, Stream, Text,
+    Hit, Stream, Text,
     connection::{Request, request},
     hits::{Found, Locator},
 };
 use crate::{
     engine::Engine,
-    error::{ErrorKind, Result, error, quoted},
-    formats::reverse_complement,
+    error::{ErrorKind, Result},
     index::Index,
     position::Offset,
-    search::MaximalMatch,
+    search::{MaximalMatch, has_outer_anchors},
 };
 
 const PATTERNS_PER_REQUEST: usize = 2048;
-
-/// How [`Text::count_with`] and [`Text::find`] take a pattern.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct FindOptions {
-    /// Whether to look for the reverse complement too. A palindrome counts once.
-    pub both_strands: bool,
-    /// The most hits that `find` gives. They need not be the first in the text.
-    pub limit: Option<u64>,
-}
 
 /// Whether to shorten a context that nothing follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,16 +45,6 @@ pub enum Repeats {
     All,
     /// All but the first, so that what is listed is what to delete.
     KeepFirst,
-}
-
-/// How far an approximate match may be from its pattern.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Distance {
-    /// Up to so many bytes differ.
-    Mismatches(u64),
-    /// Up to so many bytes are changed, inserted or deleted.
-    Edits(u64),
 }
 
 impl Text {
@@ -104,19 +83,6 @@ impl Text {
         Ok(counts)
     }
 
-    /// The same with options. Fails with `Usage` if a pattern has no other strand.
-    pub fn count_with(
-        &self,
-        patterns: &[impl AsRef<[u8]>],
-        options: &FindOptions,
-    ) -> Result<Vec<u64>> {
-        let text = self.snapshot()?;
-        let strands = patterns.iter().map(|pattern| text.strands(pattern.as_ref(), options));
-        let strands = strands.collect::<Result<Vec<_>>>()?;
-        let mut counts = text.count_each(&strands.concat())?.into_iter();
-        Ok(strands.iter().map(|own| counts.by_ref().take(own.len()).sum()).collect())
-    }
-
     /// Every offset at which `pattern` occurs, ascending.
     ///
     /// Costs a count, and O(log n) for each offset. Fails with `Syntax` if the pattern is empty.
@@ -149,49 +115,6 @@ impl Text {
             |index| index.find(pattern)?.page(skip, count),
             |key| request!["SA.LOCATE", key, pattern, "LIMIT", skip, count],
         )
-    }
-
-    /// The occurrences of `pattern` in order, each with its document.
-    ///
-    /// Costs and fails as [`Text::locate`] and [`Text::count_with`] do.
-    ///
-    /// ```
-    /// use suffixd::{FindOptions, Strand};
-    ///
-    /// # let folder = tempfile::tempdir().unwrap();
-    /// # let database = suffixd::Database::open(folder.path())?;
-    /// let mut options = FindOptions::default();
-    /// options.both_strands = true;
-    /// let hit = database.set("dna", "TTAACC")?.find("GGT", &options)?.next().unwrap()?;
-    /// assert_eq!((hit.offset_in_document(), hit.strand), (3, Strand::Reverse));
-    /// # Ok::<(), suffixd::Error>(())
-    /// ```
-    pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
-        let (text, mut places) = (self.snapshot()?, Vec::new());
-        let strands = text.strands(pattern.as_ref(), options)?;
-        for (bytes, strand) in strands.iter().zip([Strand::Forward, Strand::Reverse]) {
-            let offsets = match options.limit {
-                Some(limit) => text.locate_page(bytes, 0, limit - places.len() as u64)?,
-                None => text.locate(bytes)?,
-            };
-            places.extend(offsets.into_iter().map(|offset| (offset, strand)));
-        }
-        places.sort();
-        let length = pattern.as_ref().len() as u64;
-        let found = move |(offset, strand)| Ok(Found { offset, strand, length, distance: 0 });
-        Ok(Locator::new(&text).hits(Stream::of_all(places).try_map(found)))
-    }
-
-    /// The pattern, and its reverse complement if that is asked for and differs.
-    fn strands(&self, pattern: &[u8], options: &FindOptions) -> Result<Vec<Vec<u8>>> {
-        if !options.both_strands {
-            return Ok(vec![pattern.into()]);
-        }
-        let is_folded = self.info()?.is_upper_case();
-        let forward = if is_folded { pattern.to_ascii_uppercase() } else { pattern.into() };
-        let not_dna = || error!(Usage, "{} is not DNA, so it has no other strand", quoted(pattern));
-        let reverse = reverse_complement(&forward).ok_or_else(not_dna)?;
-        Ok(if reverse == forward { vec![forward] } else { vec![forward, reverse] })
     }
 
     /// The bytes that follow `context`, with their counts. The context may be empty.
@@ -240,26 +163,7 @@ impl Text {
         let keeps_first = which == Repeats::KeepFirst;
         let mut request = request!["SA.REPEATS", self.key, least];
         request.extend(keeps_first.then(|| "KEEPFIRST".into()));
-        self.listed(|index| index.repeats(least, keeps_first).map(with_lengths), request, stretch)
-    }
-
-    /// The places within some distance of `pattern`, in order, each with its own distance.
-    ///
-    /// It cuts the pattern into one part more than the distance, and costs a comparison for each
-    /// occurrence of a part. Fails with `Range` unless the distance is below the pattern's length.
-    pub fn approximate(&self, pattern: impl AsRef<[u8]>, within: Distance) -> Result<Stream<Hit>> {
-        let pattern = pattern.as_ref();
-        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
-        let mut request = request!["SA.APPROX", self.key, pattern, most];
-        request.extend(matches!(within, Distance::Edits(_)).then(|| "EDITS".into()));
-        let local = |index: &Index| match within {
-            Distance::Mismatches(most) => index.locate_with_mismatches(pattern, most),
-            Distance::Edits(most) => index.locate_with_edits(pattern, most),
-        };
-        let length = pattern.len() as u64;
-        let found =
-            move |(offset, distance)| Found { offset, length, distance, ..Found::default() };
-        self.listed(local, request, found)
+        self.stretches(|index| index.repeats(least, keeps_first), request)
     }
 
     /// The non-empty matches that the `regex` crate's byte matcher finds in each document, in order.
@@ -267,19 +171,34 @@ impl Text {
     /// It reads only around the literals that a match must hold, and scans the text if none is
     /// rare. Fails with `Syntax` if the expression is malformed or too large.
     pub fn regex(&self, expression: &str) -> Result<Stream<Hit>> {
-        let local = |index: &Index| index.locate_regex(expression, usize::MAX).map(with_lengths);
-        self.listed(local, request!["SA.REGEX", self.key, expression], stretch)
+        if has_outer_anchors(expression) {
+            let note = "^ and $ hold only at the ends of a document here; --lines makes them hold at each line";
+            self.database.observer.note(note);
+        }
+        self.stretches(
+            |it| it.locate_regex(expression, usize::MAX),
+            request!["SA.REGEX", self.key, expression],
+        )
+    }
+
+    fn stretches(
+        &self,
+        local: impl Fn(&Index) -> Result<Vec<Range<Offset>>>,
+        request: Request,
+    ) -> Result<Stream<Hit>> {
+        let text = self.snapshot()?;
+        let found = text.listed(|index| local(index).map(with_lengths), request, stretch)?;
+        Ok(Locator::new(&text).hits(found))
     }
 
     /// A search whose rows are a place and a number. A daemon's come a page at a time.
-    fn listed(
+    pub(super) fn listed(
         &self,
         local: impl Fn(&Index) -> Result<Vec<(Offset, u64)>>,
         request: Request,
         found: impl Fn((Offset, u64)) -> Found + Send + 'static,
-    ) -> Result<Stream<Hit>> {
+    ) -> Result<Stream<Found>> {
         let text = self.snapshot()?;
-        let locator = Locator::new(&text);
         let count = if text.database.is_embedded() { u64::MAX } else { text.chunk_bytes()? / 16 };
         let count = count.max(1);
         let page_after =
@@ -294,7 +213,7 @@ impl Text {
             }
             Ok(Some(page))
         });
-        Ok(locator.hits(rows.try_map(move |row| Ok(found(row)))))
+        Ok(rows.try_map(move |row| Ok(found(row))))
     }
 }
 

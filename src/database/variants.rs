@@ -1,23 +1,41 @@
 //! A VCF's variants, checked against one version and applied to it as one transaction.
 
-use std::{collections::HashMap, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    ops::Range,
+    path::{Path, PathBuf},
+};
 
 use super::{Document, Edit, Text};
 use crate::{
-    error::{Error, Result, error, printable, quoted},
-    formats::{Alleles, Consensus, Input, Variant, read_variants},
+    error::{Error, IoContext, Result, error, printable, quoted},
+    formats::{
+        Alleles, Consensus, Gap, Haplotype, Input, Variant, Variants, read_bed, read_variants,
+        region_in_name, write_chain,
+    },
     position::Offset,
 };
 
-/// Which alleles [`Text::apply_variants`] takes. By default it is each record's first ALT.
+/// The most bases that one edit of a mask replaces.
+const MASK_STRIDE: u64 = 1 << 20;
+
+/// How [`Text::apply_variants`] applies a file. By default it takes each record's first ALT.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ApplyOptions {
     /// The sample whose genotypes to follow.
     pub sample: Option<String>,
-    /// Which allele of each genotype to take, from 1.
-    pub haplotype: Option<u8>,
-    /// Whether to check and report, but change nothing.
+    /// Which allele of each genotype to take; by default the first that is not REF.
+    pub haplotype: Option<Haplotype>,
+    /// What to write over the first base of a record whose genotype is missing; by default nothing.
+    pub missing: Option<u8>,
+    /// A BED file of stretches to replace by `N`. Variants that touch one are left out.
+    pub mask: Option<PathBuf>,
+    /// Whether to pass over records on sequences that the text lacks, instead of failing.
+    pub skip_absent: bool,
+    /// A file to write the [`Chain`](crate::Chain) from the old coordinates to the new to.
+    pub chain: Option<PathBuf>,
+    /// Whether to check and report, but leave the text as it is.
     pub dry_run: bool,
 }
 
@@ -27,15 +45,72 @@ pub struct ApplyOptions {
 pub struct Applied {
     /// How many variants were applied, or would have been.
     pub applied: u64,
-    /// How many were left out because they overlap an earlier one. Each gets a note.
+    /// How many were left out. Notes say why.
     pub skipped: u64,
     /// The text's version afterwards.
     pub version: u64,
 }
 
+/// All that is to be done to one document, in its own coordinates.
+struct Sequence {
+    document: Document,
+    variants: Vec<Variant>,
+    masked: Vec<Range<u64>>,
+}
+
+/// Documents by the name of their sequence, each with where in that it starts.
+type ByName = HashMap<Vec<u8>, Vec<(Document, u64)>>;
+
+/// Finds the documents that a CHROM means.
+struct Sequences<'a> {
+    text: &'a Text,
+    known: ByName,
+    /// Those that are named as regions, by their sequence. Listed when a CHROM names no document.
+    regions: Option<ByName>,
+}
+
+impl Sequences<'_> {
+    fn find(&mut self, name: &[u8]) -> Result<&[(Document, u64)]> {
+        if !self.known.contains_key(name) {
+            let found = match self.text.document(name)? {
+                Some(document) => vec![(document, 0)],
+                None => self.regions()?.remove(name).unwrap_or_default(),
+            };
+            self.known.insert(name.into(), found);
+        }
+        Ok(&self.known[name])
+    }
+
+    fn regions(&mut self) -> Result<&mut ByName> {
+        let is_listed = self.regions.is_some();
+        let regions = self.regions.get_or_insert_default();
+        for document in self.text.documents()?.take_while(|_| !is_listed) {
+            let document = document?;
+            if let Some((name, start)) = region_in_name(&document.name) {
+                regions.entry(name.into()).or_default().push((document.clone(), start));
+            }
+        }
+        Ok(regions)
+    }
+}
+
+/// One application of one file to a snapshot.
+struct Application<'a> {
+    text: &'a Text,
+    file: &'a str,
+    options: &'a ApplyOptions,
+    sequences: BTreeMap<Offset, Sequence>,
+    /// In the text's order.
+    edits: Vec<Edit>,
+    gaps: HashMap<Offset, Vec<Gap>>,
+    applied: u64,
+    skipped: u64,
+    notes: Vec<String>,
+}
+
 impl Text {
-    /// Applies a VCF as one change, with the result of `bcftools consensus`. Positions are those of
-    /// the sequences as they stood. The file may be compressed, and `-` is standard input.
+    /// Applies a VCF or a BCF as one change, with the result of `bcftools consensus`. Positions are
+    /// those of the sequences as they stood. The file may be compressed, and `-` is standard input.
     ///
     /// Costs an edit for each variant, in bulk. Fails with `Syntax` at a broken record, and with
     /// `Conflict` if a REF or a CHROM does not fit the text, or the text is changed meanwhile.
@@ -44,38 +119,21 @@ impl Text {
         path: impl AsRef<Path>,
         options: &ApplyOptions,
     ) -> Result<Applied> {
-        let mut lines = Input::open(path.as_ref(), true, |file| file)?.lines(None)?;
-        let alleles = Alleles { sample: options.sample.clone(), haplotype: options.haplotype };
-        let variants = read_variants(&mut lines, &alleles)?;
-        let (file, text) = (&lines.name, self.snapshot()?);
-        let mut placed = text.place(file, &variants)?;
-        placed.sort_by_key(|&(sequence, variant)| (sequence, variant.start));
-
-        let stretches = placed.iter().map(|&(sequence, Variant { start, reference, .. })| {
-            sequence + *start..sequence + *start + reference.len() as u64
-        });
-        let mut stored = text.read_each(&stretches.collect::<Vec<_>>())?.into_iter();
-        let (mut edits, mut skipped) = (Vec::new(), Vec::new());
-        for group in placed.chunk_by(|a, b| a.0 == b.0) {
-            let mut consensus = Consensus::default();
-            for ((_, variant), bases) in group.iter().zip(&mut stored) {
-                if !bases.eq_ignore_ascii_case(&variant.reference) {
-                    let (given, found) = (quoted(&variant.reference), quoted(&bases));
-                    let cause = format!("REF is {given}, but the sequence has {found}");
-                    return Err(refusal(file, variant, &cause));
-                }
-                if !consensus.add(variant, bases[0].is_ascii_lowercase()) {
-                    skipped.push(variant);
-                }
-            }
-            edits.extend(
-                consensus.edits.into_iter().map(|(old, new)| {
-                    Edit::splice(group[0].0 + old.start, old.end - old.start, new)
-                }),
-            );
-        }
-        let (applied, mut version) = (edits.len() as u64, text.info()?.version);
+        let ApplyOptions { haplotype, missing, .. } = *options;
+        let alleles = Alleles { sample: options.sample.clone(), haplotype, missing };
+        let mut variants = read_variants(Input::open(path.as_ref(), true, |file| file)?, &alleles)?;
+        let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
+        let mut application = Application::new(&text, &variants, options);
+        application.place(all)?;
+        application.make_edits()?;
+        let chain = options.chain.as_ref().map(|_| application.chain()).transpose()?;
+        let Application { edits, applied, skipped, notes, .. } = application;
+        let mut version = text.info()?.version;
         drop(text);
+        // Before the change, which would be hard to take back for want of its chain.
+        if let Some((path, chain)) = options.chain.as_ref().zip(chain) {
+            std::fs::write(path, chain).cannot("write", path)?;
+        }
         if !options.dry_run {
             let mut transaction = self.database.transaction();
             transaction.require_version(self.key(), version);
@@ -85,50 +143,211 @@ impl Text {
             }
             version = transaction.commit()?.pop().unwrap_or(version);
         }
-        for variant in &skipped {
-            let site = site(file, variant);
-            let observer = &self.database.observer;
-            observer.note(format_args!("{site}: skipped, since it overlaps an earlier variant"));
+        notes.into_iter().for_each(|note| self.database.observer.note(note));
+        Ok(Applied { applied, skipped, version })
+    }
+}
+
+impl<'a> Application<'a> {
+    fn new(text: &'a Text, variants: &'a Variants, options: &'a ApplyOptions) -> Self {
+        let (sequences, edits, gaps, mut notes): (_, _, _, Vec<String>) = Default::default();
+        if variants.has_unused_genotypes {
+            notes.push(
+                "each record's first ALT is taken, whatever the genotypes; --sample follows those"
+                    .into(),
+            );
         }
-        Ok(Applied { applied, skipped: skipped.len() as u64, version })
+        let file = &variants.file;
+        let mut application =
+            Self { text, file, options, sequences, edits, gaps, applied: 0, skipped: 0, notes };
+        application.skip(
+            variants.with_too_few_alleles,
+            "their genotypes have fewer alleles than --haplotype asks for",
+        );
+        application.skip(variants.before_start, "they stand at position 0, before the first base");
+        application
     }
 
-    /// Each variant with the offset at which its sequence starts.
-    fn place<'a>(&self, file: &str, variants: &'a [Variant]) -> Result<Vec<(Offset, &'a Variant)>> {
-        let mut known: HashMap<&[u8], Document> = HashMap::new();
-        let mut placed = Vec::with_capacity(variants.len());
+    fn skip(&mut self, count: u64, cause: &str) {
+        self.skipped += count;
+        self.notes
+            .extend((count > 0).then(|| format!("{count} records were skipped, since {cause}")));
+    }
+
+    fn site(&self, variant: &Variant, start: u64) -> String {
+        format!(
+            "{}, line {}, {}:{}",
+            self.file,
+            variant.line,
+            printable(&variant.sequence),
+            start + variant.start + 1
+        )
+    }
+
+    fn refusal(&self, variant: &Variant, start: u64, cause: &str) -> Error {
+        error!(Conflict, "{}: {cause}; nothing was changed", self.site(variant, start))
+    }
+
+    fn sequence(&mut self, document: &Document) -> &mut Sequence {
+        let new =
+            || Sequence { document: document.clone(), variants: Vec::new(), masked: Vec::new() };
+        self.sequences.entry(document.offset).or_insert_with(new)
+    }
+
+    /// Gives each variant, and each stretch of the mask, to its documents.
+    fn place(&mut self, variants: Vec<Variant>) -> Result<()> {
+        let mut sequences = Sequences { text: self.text, known: HashMap::new(), regions: None };
+        let (mut absent_names, mut absent, mut outside) = (BTreeSet::new(), 0, 0);
         for variant in variants {
-            let name = &variant.sequence[..];
-            if !known.contains_key(name) {
-                let Some(document) = self.document(name)? else {
-                    return Err(refusal(file, variant, &self.explain_absence(name)?));
-                };
-                known.insert(name, document);
+            match sequences.find(&variant.sequence)? {
+                [] if self.options.skip_absent => {
+                    absent += 1;
+                    absent_names.insert(variant.sequence);
+                }
+                [] => {
+                    return Err(self.refusal(
+                        &variant,
+                        0,
+                        &self.explain_absence(&variant.sequence)?,
+                    ));
+                }
+                [(whole, _)] if whole.name == variant.sequence => {
+                    if variant.start + variant.length > whole.length && variant.changes_bases() {
+                        let cause = format!(
+                            "it reaches past the end of a sequence of {} bases",
+                            whole.length
+                        );
+                        return Err(self.refusal(&variant, 0, &cause));
+                    }
+                    let is_within = variant.start < whole.length;
+                    self.sequence(whole)
+                        .variants
+                        .extend(is_within.then(|| variant.within_region(0, whole.length)));
+                }
+                regions => {
+                    let holds = |(region, start): &&(Document, u64)| {
+                        (*start..start + region.length).contains(&variant.start)
+                    };
+                    outside += u64::from(!regions.iter().any(|region| holds(&region)));
+                    for (region, start) in regions.iter().filter(holds) {
+                        self.sequence(region)
+                            .variants
+                            .push(variant.within_region(*start, region.length));
+                    }
+                }
             }
-            let Document { offset, length, .. } = known[name];
-            if variant.start + variant.length > length {
-                let cause = format!("it reaches past the end of a sequence of {length} bases");
-                return Err(refusal(file, variant, &cause));
-            }
-            placed.push((offset, variant));
         }
-        Ok(placed)
+        let names: Vec<String> = absent_names.iter().take(5).map(|name| quoted(name)).collect();
+        self.skip(absent, &format!("the text lacks their sequences, such as {}", names.join(", ")));
+        self.skip(outside, "they start outside the regions that the text has");
+        let mask = self.options.mask.as_deref().map(read_bed).transpose()?;
+        let mut lacking = Vec::new();
+        for (name, stretches) in mask.into_iter().flatten() {
+            let documents = sequences.find(&name)?;
+            lacking.extend(documents.is_empty().then(|| quoted(&name)));
+            for (document, start) in documents {
+                let own = |at: u64| at.saturating_sub(*start).min(document.length);
+                let stretches = stretches.iter().map(|it| own(it.start)..own(it.end));
+                self.sequence(document).masked = stretches.filter(|it| !it.is_empty()).collect();
+            }
+        }
+        if let Some(example) = lacking.iter().min() {
+            self.notes.push(format!(
+                "the text lacks {} sequences of the mask, such as {example}",
+                lacking.len()
+            ));
+        }
+        Ok(())
     }
 
     fn explain_absence(&self, name: &[u8]) -> Result<String> {
-        let names = self.documents()?.take(4096).map(|document| Ok(document?.name));
+        let names = self.text.documents()?.take(4096).map(|document| Ok(document?.name));
         let mut names = names.collect::<Result<Vec<_>>>()?;
         // Most often the two differ by a prefix such as "chr".
         names.sort_by_key(|other| !other.ends_with(name) && !name.ends_with(other));
         let names: Vec<String> = names.iter().take(5).map(|name| quoted(name)).collect();
-        Ok(format!("there is no sequence {}, but there is {}", quoted(name), names.join(", ")))
+        let advice = "--skip-absent passes over such records";
+        Ok(format!(
+            "there is no sequence {}, but there is {} ({advice})",
+            quoted(name),
+            names.join(", ")
+        ))
     }
-}
 
-fn site(file: &str, variant: &Variant) -> String {
-    format!("{file}, line {}, {}:{}", variant.line, printable(&variant.sequence), variant.start + 1)
-}
+    fn make_edits(&mut self) -> Result<()> {
+        let mut in_mask = 0;
+        for Sequence { document, mut variants, masked } in
+            std::mem::take(&mut self.sequences).into_values()
+        {
+            let count = variants.len();
+            variants.retain(|variant| {
+                let next = masked.get(masked.partition_point(|it| it.end <= variant.start));
+                next.is_none_or(|it| it.start >= variant.start + variant.length)
+            });
+            in_mask += (count - variants.len()) as u64;
+            variants.sort_by_key(|variant| variant.start);
+            let Consensus { mut edits, gaps, .. } = self.consensus(&document, &variants)?;
+            self.applied += edits.len() as u64;
+            for Range { start, end } in masked {
+                let parts = (start..end)
+                    .step_by(MASK_STRIDE as usize)
+                    .map(|it| it..end.min(it + MASK_STRIDE));
+                edits.extend(
+                    parts.map(|part| (part.clone(), vec![b'N'; (part.end - part.start) as usize])),
+                );
+            }
+            edits.sort_by_key(|(old, _)| old.start);
+            let splice = |(old, new): (Range<u64>, _)| {
+                Edit::splice(document.offset + old.start, old.end - old.start, new)
+            };
+            self.edits.extend(edits.into_iter().map(splice));
+            self.gaps.insert(document.offset, gaps);
+        }
+        self.skip(in_mask, "they touch the mask");
+        Ok(())
+    }
 
-fn refusal(file: &str, variant: &Variant, cause: &str) -> Error {
-    error!(Conflict, "{}: {cause}; nothing was changed", site(file, variant))
+    fn consensus(&mut self, document: &Document, variants: &[Variant]) -> Result<Consensus> {
+        let stretches = variants.iter().map(|Variant { start, reference, .. }| {
+            document.offset + *start..document.offset + *start + reference.len() as u64
+        });
+        let stored = self.text.read_each(&stretches.collect::<Vec<_>>())?;
+        let mut consensus = Consensus::default();
+        for (variant, bases) in variants.iter().zip(stored) {
+            let region =
+                region_in_name(&document.name).filter(|_| document.name != variant.sequence);
+            let start = region.map_or(0, |region| region.1);
+            if variant.changes_bases() && !bases.eq_ignore_ascii_case(&variant.reference) {
+                let (given, found) = (quoted(&variant.reference), quoted(&bases));
+                return Err(self.refusal(
+                    variant,
+                    start,
+                    &format!("REF is {given}, but the sequence has {found}"),
+                ));
+            }
+            if !consensus.add(variant, bases[0].is_ascii_lowercase()) {
+                self.skipped += 1;
+                self.notes.push(format!(
+                    "{}: skipped, since it overlaps an earlier variant",
+                    self.site(variant, start)
+                ));
+            }
+        }
+        Ok(consensus)
+    }
+
+    fn chain(&self) -> Result<Vec<u8>> {
+        let mut chain = Vec::new();
+        for (document, number) in self.text.documents()?.zip(1..) {
+            let Document { name, offset, length, .. } = document?;
+            write_chain(
+                &mut chain,
+                number,
+                &name,
+                length,
+                self.gaps.get(&offset).map_or(&[], Vec::as_slice),
+            );
+        }
+        Ok(chain)
+    }
 }

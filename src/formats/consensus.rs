@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::vcf::{Allele, Variant};
+use super::{
+    Gap,
+    vcf::{Allele, Variant},
+};
 use crate::text::{common_prefix, common_suffix};
 
 /// Takes a sequence's variants in the order of their positions.
@@ -13,6 +16,8 @@ pub(crate) struct Consensus {
     follows_insertion: bool,
     /// Stretches of the sequence as it stood, ascending and apart, each with its new bases.
     pub edits: Vec<(Range<u64>, Vec<u8>)>,
+    /// Where the length changes, for the chain. Those that touch are one.
+    pub gaps: Vec<Gap>,
 }
 
 /// Whether the one is the other with a stretch put in, and they start alike.
@@ -45,6 +50,22 @@ impl Consensus {
             let new = if is_lower_case { new.to_ascii_lowercase() } else { new.into() };
             self.edits.push((start + u64::from(is_anchored)..self.claimed, new));
         }
+        if !bases.is_empty() && bases.len() as u64 != length {
+            let kept = u64::from(bases[0] == reference[0]);
+            self.add_gap(Gap {
+                old: start + kept..self.claimed,
+                new_length: bases.len() as u64 - kept,
+            });
+        }
         true
+    }
+
+    fn add_gap(&mut self, gap: Gap) {
+        match self.gaps.last_mut().filter(|last| last.old.end >= gap.old.start) {
+            Some(last) => {
+                (last.old.end, last.new_length) = (gap.old.end, last.new_length + gap.new_length)
+            }
+            None => self.gaps.push(gap),
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::{fmt, io::Cursor, path::Path, str::FromStr};
 
 use encoding_rs::Encoding;
 
-use super::{Input, sequences::is_residue, user_text::Lines};
+use super::{Input, json::with_nulls, sequences::is_residue, user_text::Lines};
 use crate::error::{Error, Result, error, quoted};
 
 /// How a file is read. It is displayed and parsed as the flag `--format` names it.
@@ -24,6 +24,10 @@ pub enum Format {
     Jsonl,
     /// A document for each line.
     Lines,
+    /// A document for each element of a JSON array.
+    Json,
+    /// A document for each row.
+    Parquet,
 }
 
 impl fmt::Display for Format {
@@ -45,8 +49,16 @@ impl FromStr for Format {
 }
 
 impl Format {
-    const ALL: [Self; 6] =
-        [Self::Auto, Self::Raw, Self::Fasta, Self::Fastq, Self::Jsonl, Self::Lines];
+    const ALL: [Self; 8] = [
+        Self::Auto,
+        Self::Raw,
+        Self::Fasta,
+        Self::Fastq,
+        Self::Jsonl,
+        Self::Lines,
+        Self::Json,
+        Self::Parquet,
+    ];
 
     /// None for a plain text.
     pub(crate) fn separator(self) -> Option<u8> {
@@ -54,8 +66,12 @@ impl Format {
             Self::Auto | Self::Raw => None,
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'),
             // No UTF-8 has it.
-            Self::Jsonl => Some(0xff),
+            Self::Jsonl | Self::Json | Self::Parquet => Some(0xff),
         }
+    }
+
+    pub(crate) fn has_fields(self) -> bool {
+        matches!(self, Self::Jsonl | Self::Json | Self::Parquet)
     }
 
     /// The name decides only where the content does not, so that a broken file is not taken for raw.
@@ -66,6 +82,9 @@ impl Format {
     }
 
     fn of_content(input: &Input, encoding: Option<&'static Encoding>) -> Option<Self> {
+        if input.opening.starts_with(b"PAR1\x15") {
+            return Some(Self::Parquet);
+        }
         let mut reader =
             Lines::new(Box::new(Cursor::new(input.opening.clone())), "", encoding).ok()?;
         let mut lines = Vec::new();
@@ -88,24 +107,43 @@ impl Format {
                 }
             }
             .then_some(Self::Fastq),
-            b'{' => match serde_json::from_slice::<serde::de::IgnoredAny>(first) {
+            b'{' => match serde_json::from_slice::<serde::de::IgnoredAny>(&with_nulls(first)) {
                 Ok(_) => true,
                 // The first line may be longer than what has been read.
                 Err(cause) => cause.is_eof() && rest.is_empty() && first.len() > 10_000,
             }
             .then_some(Self::Jsonl),
+            // A log's lines may start with a bracket too, but not with an object's first name.
+            b'[' => {
+                let mut marks =
+                    lines.iter().flatten().filter(|byte| !byte.is_ascii_whitespace()).skip(1);
+                let is_named_json = extension(&input.name).is_some_and(|it| it == "json");
+                match (marks.next(), marks.next()) {
+                    (Some(b'{'), Some(b'"')) => true,
+                    (Some(b'"' | b'{' | b']'), _) => is_named_json,
+                    _ => false,
+                }
+                .then_some(Self::Json)
+            }
             _ => None,
         }
     }
 
-    fn of_name(name: &str) -> Option<Self> {
-        let name = name.to_lowercase();
-        let unpacked = [".gz", ".bgz", ".zst", ".xz"].iter().find_map(|end| name.strip_suffix(end));
-        match Path::new(unpacked.unwrap_or(&name)).extension()?.to_str()? {
+    pub(crate) fn of_name(name: &str) -> Option<Self> {
+        match extension(name)?.as_str() {
             "fa" | "fasta" | "fna" | "faa" | "ffn" | "fas" => Some(Self::Fasta),
             "fq" | "fastq" => Some(Self::Fastq),
             "jsonl" | "ndjson" => Some(Self::Jsonl),
+            "parquet" => Some(Self::Parquet),
             _ => None,
         }
     }
+}
+
+/// In lower case, and before that of any packing.
+pub(super) fn extension(name: &str) -> Option<String> {
+    let name = name.to_lowercase();
+    let packings = [".gz", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
+    let unpacked = packings.iter().find_map(|end| name.strip_suffix(end));
+    Some(Path::new(unpacked.unwrap_or(&name)).extension()?.to_str()?.into())
 }

@@ -1,85 +1,161 @@
 //! A folder's files, as git would see them: in order, with hidden files, without ignored ones.
 
 use std::{
-    fs::File,
-    io::Read,
+    collections::BTreeSet,
+    io,
+    ops::Bound,
     os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
 };
 
 use ignore::WalkBuilder;
 
+use super::{FolderFile, Format, detect::extension};
 use crate::error::{IoContext, Result, error};
 
-/// A binary file nearly always shows itself this early, and need not be read to its end.
-const OPENING_BYTES: u64 = 1 << 16;
+/// Which of the files under some roots to list.
+#[derive(Clone, Default)]
+pub(crate) struct Listing {
+    pub roots: Vec<PathBuf>,
+    /// Whatever lies here is left out.
+    pub own_data: PathBuf,
+    pub no_ignore: bool,
+    /// If given, only what lies at or under these paths.
+    pub within: Option<BTreeSet<PathBuf>>,
+}
 
 #[derive(Default)]
 pub(crate) struct Folder {
     pub files: Vec<FolderFile>,
     /// Links, sockets and the like.
     pub others: Vec<PathBuf>,
+    pub folders: Vec<PathBuf>,
+    /// Folders that could not be listed, each with the cause.
+    pub unreadable: Vec<(FolderFile, String)>,
 }
 
-pub(crate) struct FolderFile {
-    pub name: Vec<u8>,
-    pub path: PathBuf,
+/// Whether `path` lies under one of these, or one of them under it.
+fn is_on_the_way(paths: &BTreeSet<PathBuf>, path: &Path) -> bool {
+    let next = paths.range::<Path, _>((Bound::Included(path), Bound::Unbounded)).next();
+    next.is_some_and(|next| next.starts_with(path)) || path.ancestors().any(|it| paths.contains(it))
+}
+
+fn path_of(cause: &ignore::Error) -> Option<&Path> {
+    match cause {
+        ignore::Error::WithPath { path, .. } => Some(path),
+        ignore::Error::WithDepth { err, .. } => path_of(err),
+        _ => None,
+    }
+}
+
+impl Listing {
+    /// Names count from the folder; if there are several roots, they start with theirs.
+    pub fn file(&self, root: &Path, path: PathBuf) -> FolderFile {
+        let start = if self.roots.len() == 1 && path != root { root } else { Path::new(".") };
+        FolderFile {
+            name: path.strip_prefix(start).unwrap_or(&path).as_os_str().as_bytes().into(),
+            path,
+        }
+    }
+
+    pub fn list(&self) -> Result<Folder> {
+        let mut folder = Folder::default();
+        for root in &self.roots {
+            for entry in self.walk(root)? {
+                let entry = match entry {
+                    Ok(entry) => entry,
+                    Err(cause) => {
+                        match (cause.io_error(), path_of(&cause).filter(|path| path != root)) {
+                            (Some(gone), Some(_)) if gone.kind() == io::ErrorKind::NotFound => {
+                                continue;
+                            }
+                            (Some(refusal), Some(path)) => {
+                                folder.unreadable.push((
+                                    self.file(root, path.into()),
+                                    refusal.kind().to_string(),
+                                ));
+                                continue;
+                            }
+                            // A line of an ignore file that is no glob. git passes over it too.
+                            (None, _) => continue,
+                            (Some(_), None) => {
+                                return Err(error!(Io, "cannot list {}: {cause}", root.display()));
+                            }
+                        }
+                    }
+                };
+                match (entry.file_type(), entry.into_path()) {
+                    (Some(kind), path) if kind.is_file() => {
+                        folder.files.push(self.file(root, path))
+                    }
+                    (kind, path) if path == *root || kind.is_some_and(|it| it.is_dir()) => {
+                        folder.folders.push(path)
+                    }
+                    (_, path) => folder.others.push(path),
+                }
+            }
+        }
+        Ok(folder)
+    }
+
+    fn walk(&self, root: &Path) -> Result<ignore::Walk> {
+        let real = root.canonicalize().cannot("read", root)?;
+        let is_in_repository = real.ancestors().any(|above| above.join(".git").exists());
+        let own_data = self.own_data.canonicalize().ok();
+        let own_data = own_data.and_then(|data| Some(root.join(data.strip_prefix(&real).ok()?)));
+        let (mut walk, within) = (WalkBuilder::new(root), self.within.clone());
+        walk.hidden(false).ignore(false).git_global(false).sort_by_file_name(Ord::cmp);
+        walk.git_ignore(!self.no_ignore).git_exclude(!self.no_ignore);
+        walk.parents(is_in_repository).require_git(is_in_repository);
+        walk.filter_entry(move |entry| {
+            entry.file_name() != ".git"
+                && Some(entry.path()) != own_data.as_deref()
+                && within.as_ref().is_none_or(|paths| is_on_the_way(paths, entry.path()))
+        });
+        Ok(walk.build())
+    }
+
+    /// If ignore files leave out anything: how many files, and the nearest of them.
+    pub fn ignored(&self, listed: &Folder) -> Result<Option<(usize, PathBuf)>> {
+        let all = Self { no_ignore: true, ..self.clone() }.list()?;
+        let listed: BTreeSet<&Path> = listed.files.iter().map(|file| file.path.as_path()).collect();
+        let mut ignored = all.files.iter().filter(|file| !listed.contains(file.path.as_path()));
+        let Some(first) = ignored.next() else { return Ok(None) };
+        let real = first.path.canonicalize().cannot("read", &first.path)?;
+        let folders = first.path.ancestors().chain(real.ancestors());
+        let mut rules =
+            folders.flat_map(|it| [it.join(".gitignore"), it.join(".git/info/exclude")]);
+        Ok(Some((
+            1 + ignored.count(),
+            rules.find(|it| it.is_file()).unwrap_or(".gitignore".into()),
+        )))
+    }
 }
 
 impl Folder {
     pub const FORMAT: &str = "folder";
     pub const SEPARATOR: u8 = 0;
 
-    /// Names count from the folder; if there are several paths, they start with theirs. Whatever
-    /// lies in `own_data` is left out.
-    pub fn list(roots: &[PathBuf], own_data: &Path) -> Result<Self> {
-        let mut folder = Self::default();
-        for root in roots {
-            let real = root.canonicalize().cannot("read", root)?;
-            let is_in_repository = real.ancestors().any(|above| above.join(".git").exists());
-            let own_data = own_data.canonicalize().ok();
-            let own_data =
-                own_data.and_then(|data| Some(root.join(data.strip_prefix(&real).ok()?)));
-            let mut walk = WalkBuilder::new(root);
-            walk.hidden(false).ignore(false).git_global(false).sort_by_file_name(Ord::cmp);
-            walk.parents(is_in_repository).require_git(is_in_repository);
-            walk.filter_entry(move |it| {
-                it.file_name() != ".git" && Some(it.path()) != own_data.as_deref()
-            });
-            for entry in walk.build() {
-                let entry =
-                    entry.map_err(|cause| error!(Io, "cannot list {}: {cause}", root.display()))?;
-                let (kind, path) = (entry.file_type(), entry.into_path());
-                let name = path.strip_prefix(if roots.len() == 1 && path != *root {
-                    root
-                } else {
-                    Path::new(".")
-                });
-                let name = name.unwrap_or(&path).as_os_str().as_bytes().to_vec();
-                match kind {
-                    Some(kind) if kind.is_file() => folder.files.push(FolderFile { name, path }),
-                    _ if path == *root || kind.is_some_and(|kind| kind.is_dir()) => {}
-                    _ => folder.others.push(path),
-                }
-            }
-        }
-        Ok(folder)
+    /// The format of records that most of its files have by their names, and how many have it.
+    pub fn commonest_records(&self) -> Option<(Format, usize)> {
+        let formats: Vec<Format> =
+            self.files.iter().filter_map(FolderFile::format_by_name).collect();
+        let counts = [Format::Jsonl, Format::Parquet, Format::Fasta, Format::Fastq]
+            .map(|format| (format, formats.iter().filter(|&&it| it == format).count()));
+        counts.into_iter().filter(|it| it.1 > 0).max_by_key(|it| it.1)
     }
-}
 
-impl FolderFile {
-    /// None if it is binary: if it holds a NUL.
-    pub fn read(&self) -> Result<Option<Vec<u8>>> {
-        let read = || {
-            let (file, mut bytes) =
-                (File::open(&self.path)?, Vec::with_capacity(OPENING_BYTES as usize));
-            let is_text = |bytes: &[u8]| memchr::memchr(Folder::SEPARATOR, bytes).is_none();
-            let opening = (&file).take(OPENING_BYTES).read_to_end(&mut bytes)?;
-            if opening as u64 == OPENING_BYTES && is_text(&bytes) {
-                (&file).read_to_end(&mut bytes)?;
-            }
-            Ok(is_text(&bytes).then_some(bytes))
+    /// Whether it has only packed files of records, none of which could be a document itself.
+    pub fn has_only_shards(&self) -> bool {
+        let is_shard = |file: &FolderFile| {
+            let name = String::from_utf8_lossy(&file.name);
+            let (own, last) = (extension(&name), file.path.extension().and_then(|it| it.to_str()));
+            let has_records = file.format_by_name().is_some() || own.as_deref() == Some("json");
+            has_records
+                && (own.as_deref() != last.map(str::to_lowercase).as_deref()
+                    || last == Some("parquet"))
         };
-        read().cannot("read", &self.path)
+        let mut data = self.files.iter().filter(|file| !file.is_marker()).peekable();
+        data.peek().is_some() && data.all(is_shard)
     }
 }

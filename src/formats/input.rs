@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io::{self, Read},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use encoding_rs::Encoding;
@@ -15,6 +15,8 @@ pub(crate) struct Input {
     pub reader: Reader,
     /// For messages.
     pub name: String,
+    /// None for standard input.
+    pub path: Option<PathBuf>,
     /// What `reader` starts with.
     pub opening: Vec<u8>,
     /// How the file is packed, whether or not `reader` unpacks it.
@@ -35,12 +37,14 @@ impl Read for Unpacking {
     }
 }
 
-fn compression_of(opening: &[u8]) -> Option<&'static str> {
+pub(super) fn compression_of(opening: &[u8]) -> Option<&'static str> {
     match opening {
         [0x1f, 0x8b, 8, ..] => Some("gzip"),
         // Parallel writers start with a frame that is to be skipped.
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some("zstd"),
         [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some("xz"),
+        [b'B', b'Z', b'h', b'1'..=b'9', 0x31, 0x41, 0x59, ..]
+        | [b'B', b'Z', b'h', b'1'..=b'9', 0x17, 0x72, ..] => Some("bzip2"),
         _ => None,
     }
 }
@@ -48,6 +52,7 @@ fn compression_of(opening: &[u8]) -> Option<&'static str> {
 fn unpack(reader: Reader, compression: &'static str) -> io::Result<Reader> {
     let unpacked: Reader = match compression {
         "gzip" => Box::new(flate2::read::MultiGzDecoder::new(reader)),
+        "bzip2" => Box::new(bzip2::read::MultiBzDecoder::new(reader)),
         "xz" => Box::new(liblzma::read::XzDecoder::new_multi_decoder(reader)),
         _ => {
             let mut decoder = zstd::Decoder::new(reader)?;
@@ -97,7 +102,8 @@ impl Input {
                 reader = unpack(reader, compression)?;
                 opening = peek(&mut reader)?;
             }
-            Ok(Self { reader, name: shown.to_string_lossy().into(), opening, compression })
+            let path = (!is_stdin).then(|| path.into());
+            Ok(Self { reader, name: shown.to_string_lossy().into(), path, opening, compression })
         };
         open().cannot("read", shown)
     }

@@ -1,60 +1,120 @@
-//! JSON lines: an object on each line, of which one field is the document and another its name.
+//! One JSON value as a record. It also takes what Python writes and JSON forbids: `NaN`, `Infinity`,
+//! and half of a surrogate pair.
 
 use std::collections::BTreeMap;
 
 use serde_json::value::RawValue;
 
-use super::{Record, user_text::Lines};
-use crate::error::{Result, printable, quoted};
+use super::{
+    Fields, Oddities, Record,
+    fields::{Tree, Value},
+    user_text::Lines,
+};
+use crate::error::{Result, printable};
 
-#[derive(Default)]
-pub(crate) struct JsonFields {
-    pub text_field: Option<String>,
-    pub id_field: Option<String>,
+/// serde_json's message ends in its own line and column, and its line is nearly always 1.
+fn explain(cause: serde_json::Error) -> String {
+    printable(cause.to_string().replace(" at line 1 column ", " at column ").as_bytes())
 }
 
-impl JsonFields {
-    pub(super) fn read(&self, lines: &mut Lines) -> Result<Option<Record>> {
-        if !lines.advance_past_blanks()? {
-            return Ok(None);
-        }
-        if let Err(cause) = str::from_utf8(&lines.line) {
-            let column = cause.valid_up_to() + 1;
-            return Err(lines.error(format!(
-                "column {column} is not UTF-8; name the file's encoding with --encoding"
-            )));
-        }
-        // serde_json's message ends in its own line and column, and its line is always 1.
-        let invalid = |cause: serde_json::Error| {
-            let cause = cause.to_string().replace(" at line 1 column ", " at column ");
-            lines.error(format!("this is not a JSON object: {}", printable(cause.as_bytes())))
-        };
-        let object: BTreeMap<String, &RawValue> =
-            serde_json::from_slice(&lines.line).map_err(invalid)?;
-        let string = |field: &str, value: &RawValue| {
-            serde_json::from_str::<String>(value.get()).map(String::into_bytes).map_err(|_| {
-                let (field, value) = (quoted(field.as_bytes()), quoted(value.get().as_bytes()));
-                lines.error(format!("the field {field} is not a valid string: {value}"))
-            })
-        };
-        let text_field = self.text_field.as_deref().unwrap_or("text");
-        let Some(text) = object.get(text_field) else {
-            let fields: Vec<String> =
-                object.keys().take(8).map(|it| quoted(it.as_bytes())).collect();
-            return Err(lines.error(format!(
-                "there is no field {}, only [{}]; name one with --text-field, or give --format raw",
-                quoted(text_field.as_bytes()),
-                fields.join(", ")
-            )));
-        };
-        let id_field = self.id_field.as_deref().unwrap_or("id");
-        let name = match object.get(id_field).filter(|id| id.get() != "null") {
-            // A number keeps its digits, however many.
-            Some(id) if id.get().parse::<f64>().is_ok() => Some(id.get().into()),
-            Some(id) => Some(string(id_field, id)?),
-            None => None,
-        };
-        let bytes = string(text_field, text)?;
-        Ok(Some(Record { name, description: Vec::new(), bytes, line: lines.number }))
+/// serde_json gives half of a pair as three bytes that are not UTF-8.
+fn with_whole_characters(bytes: Vec<u8>) -> Value<&'static RawValue> {
+    if str::from_utf8(&bytes).is_ok() {
+        return Value::Text { bytes, had_half_characters: false };
     }
+    let mut whole = Vec::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        whole.extend_from_slice(chunk.valid().as_bytes());
+        if chunk.invalid().first() == Some(&0xed) {
+            whole.extend_from_slice("\u{fffd}".as_bytes());
+        }
+    }
+    Value::Text { bytes: whole, had_half_characters: true }
+}
+
+impl Tree for &RawValue {
+    fn open(self) -> Result<Value<Self>, String> {
+        let json = self.get();
+        Ok(match json.as_bytes()[0] {
+            b'n' => Value::Null,
+            b'"' => {
+                let bytes: serde_bytes::ByteBuf = serde_json::from_str(json).map_err(explain)?;
+                with_whole_characters(bytes.into_vec())
+            }
+            b'[' => Value::List(serde_json::from_str(json).map_err(explain)?),
+            b'{' => Value::Object(members(json).map_err(explain)?),
+            // A number keeps its digits, however many.
+            _ => Value::Scalar(json.into()),
+        })
+    }
+}
+
+fn members(json: &str) -> serde_json::Result<Vec<(String, &RawValue)>> {
+    let members: BTreeMap<serde_bytes::ByteBuf, &RawValue> = serde_json::from_str(json)?;
+    Ok(members
+        .into_iter()
+        .map(|(name, value)| (String::from_utf8_lossy(&name).into(), value))
+        .collect())
+}
+
+/// The same with a null for each number that JSON has no way to write.
+pub(super) fn with_nulls(json: &[u8]) -> Vec<u8> {
+    let (mut out, mut rest, mut is_in_string) = (Vec::with_capacity(json.len()), json, false);
+    while let Some(&byte) = rest.first() {
+        let words = [&b"NaN"[..], b"Infinity", b"-Infinity"];
+        if let Some(after) =
+            words.iter().find_map(|word| rest.strip_prefix(*word).filter(|_| !is_in_string))
+        {
+            out.extend_from_slice(b"null");
+            rest = after;
+            continue;
+        }
+        is_in_string ^= byte == b'"';
+        let (taken, after) = rest.split_at(if byte == b'\\' { rest.len().min(2) } else { 1 });
+        out.extend_from_slice(taken);
+        rest = after;
+    }
+    out
+}
+
+/// An error is the cause, without its place.
+pub(super) fn record(
+    json: &[u8],
+    number: u64,
+    fields: &Fields,
+    oddities: &mut Oddities,
+) -> Result<Record, String> {
+    let text = str::from_utf8(json).map_err(|cause| {
+        format!(
+            "column {} is not UTF-8; name the file's encoding with --encoding",
+            cause.valid_up_to() + 1
+        )
+    })?;
+    let cause = match members(text) {
+        Ok(members) => return fields.record(&members, number, oddities),
+        Err(cause) => cause,
+    };
+    // A string by itself is the document.
+    if let Ok(string) = serde_json::from_str::<&RawValue>(text)
+        && string.get().starts_with('"')
+    {
+        return fields.record(&[(fields.text().into(), string)], number, oddities);
+    }
+    let mended = String::from_utf8_lossy(&with_nulls(json)).into_owned();
+    let members =
+        members(&mended).map_err(|_| format!("this is not a JSON object: {}", explain(cause)))?;
+    fields.record(&members, number, oddities)
+}
+
+pub(super) fn read_line(
+    lines: &mut Lines,
+    fields: &Fields,
+    oddities: &mut Oddities,
+) -> Result<Option<Record>> {
+    if !lines.advance_past_blanks()? {
+        return Ok(None);
+    }
+    record(&lines.line, lines.number, fields, oddities)
+        .map(Some)
+        .map_err(|cause| lines.error(cause))
 }

@@ -1,7 +1,7 @@
 //! FASTA and FASTQ. Lines may be of any length, and blank ones and spaces mean nothing.
 
 use super::{Record, user_text::Lines};
-use crate::error::{Result, quoted};
+use crate::error::{ErrorKind, Result, quoted};
 
 /// A base or an amino acid, a stop, a gap, or an unknown.
 pub(super) fn is_residue(byte: u8) -> bool {
@@ -20,7 +20,7 @@ fn header(lines: &Lines, mark: char, format: &str) -> Result<Record> {
         return Err(lines.error("the record has no name"));
     }
     let (name, description) = (Some(name.into()), description.trim_ascii_start().into());
-    Ok(Record { name, description, bytes: Vec::new(), line: lines.number })
+    Ok(Record { name, description, bytes: Vec::new(), number: lines.number })
 }
 
 fn add_residues(lines: &Lines, sequence: &mut Vec<u8>) -> Result<()> {
@@ -51,16 +51,20 @@ fn advance_fasta(lines: &mut Lines) -> Result<bool> {
     Ok(!lines.line.is_empty())
 }
 
-/// Leaves `lines` at the next record's header.
 pub(super) fn fasta(lines: &mut Lines) -> Result<Option<Record>> {
-    if lines.line.is_empty() && !advance_fasta(lines)? {
+    if !advance_fasta(lines)? {
         return Ok(None);
     }
-    let mut record = header(lines, '>', "FASTA")?;
-    while advance_fasta(lines)? && !starts_with(lines, b'>') {
-        add_residues(lines, &mut record.bytes)?;
+    // A broken record is read to its end too, so that the next call starts at a header.
+    let mut record = header(lines, '>', "FASTA");
+    while advance_fasta(lines)? {
+        if starts_with(lines, b'>') {
+            lines.step_back();
+            break;
+        }
+        record = record.and_then(|mut it| add_residues(lines, &mut it.bytes).map(|()| it));
     }
-    Ok(Some(record))
+    record.map(Some)
 }
 
 /// Qualities are told from the next header by their number, since they may start with `@`.
@@ -68,23 +72,53 @@ pub(super) fn fastq(lines: &mut Lines) -> Result<Option<Record>> {
     if !lines.advance_past_blanks()? {
         return Ok(None);
     }
+    let start = lines.number;
+    let outcome = read(lines);
+    if outcome.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::Syntax) {
+        skip_to_header(lines, start)?;
+    }
+    outcome.map(Some)
+}
+
+/// The line after a `+` holds qualities, whatever it starts with.
+fn skip_to_header(lines: &mut Lines, broken: u64) -> Result<()> {
+    let mut follows_plus = false;
+    while lines.number == broken || follows_plus || !starts_with(lines, b'@') {
+        follows_plus = starts_with(lines, b'+') && !follows_plus;
+        if !lines.advance_past_blanks()? {
+            return Ok(());
+        }
+    }
+    lines.step_back();
+    Ok(())
+}
+
+fn read(lines: &mut Lines) -> Result<Record> {
     let (mut record, mut qualities) = (header(lines, '@', "FASTQ")?, 0);
     while lines.advance_past_blanks()? && !starts_with(lines, b'+') {
         add_residues(lines, &mut record.bytes)?;
     }
-    let (bases, start, mut last) = (record.bytes.len(), record.line, lines.number);
+    let (bases, start, mut last) = (record.bytes.len(), record.number, lines.number);
     if lines.line.is_empty() {
         lines.number = start;
         return Err(lines.error("the file ends before this read's '+' line"));
     }
+    // Lines of qualities have one width, but for the last, so a header shows by having another.
+    let mut width = 0;
     while qualities < bases && lines.advance_past_blanks()? {
-        (qualities, last) = (qualities + lines.line.trim_ascii_start().len(), lines.number);
+        let more = lines.line.trim_ascii_start().len();
+        if qualities > 0 && qualities + more != bases && starts_with(lines, b'@') && more != width {
+            break;
+        }
+        (qualities, last, width) = (qualities + more, lines.number, more);
     }
     if qualities != bases {
-        lines.number = last;
-        return Err(lines.error(format!(
-            "the read from line {start} has {bases} bases, but {qualities} qualities"
-        )));
+        let here = std::mem::replace(&mut lines.number, last);
+        let cause =
+            format!("the read from line {start} has {bases} bases, but {qualities} qualities");
+        let refusal = lines.error(cause);
+        lines.number = here;
+        return Err(refusal);
     }
-    Ok(Some(record))
+    Ok(record)
 }

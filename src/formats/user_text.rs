@@ -83,6 +83,19 @@ pub(crate) fn decoded(reader: Reader, encoding: &'static Encoding) -> Reader {
     Box::new(Decoding { inner, decoder, decoded: io::Cursor::default(), invalid: None })
 }
 
+/// Converts from `encoding`, or from UTF-16 if the bytes look like that.
+pub(super) fn as_utf_8(
+    mut reader: Reader,
+    name: &str,
+    encoding: Option<&'static Encoding>,
+) -> Result<BufReader<Reader>> {
+    let opening = peek(&mut reader).cannot("read", Path::new(name))?;
+    if let Some(encoding) = encoding.or_else(|| utf_16(&opening)) {
+        reader = decoded(reader, encoding);
+    }
+    Ok(BufReader::with_capacity(BUFFER_BYTES, reader))
+}
+
 /// Lines without their endings. UTF-16 becomes UTF-8; other bytes stay as they are.
 pub(crate) struct Lines {
     reader: BufReader<Reader>,
@@ -93,20 +106,18 @@ pub(crate) struct Lines {
     pub number: u64,
     /// Empty lines that a row of carriage returns has ended.
     owed: u64,
+    stays: bool,
 }
 
 impl Lines {
-    pub fn new(
-        mut reader: Reader,
-        name: &str,
-        encoding: Option<&'static Encoding>,
-    ) -> Result<Self> {
-        let opening = peek(&mut reader).cannot("read", Path::new(name))?;
-        if let Some(encoding) = encoding.or_else(|| utf_16(&opening)) {
-            reader = decoded(reader, encoding);
-        }
-        let reader = BufReader::with_capacity(BUFFER_BYTES, reader);
-        Ok(Self { reader, name: name.into(), line: Vec::new(), number: 0, owed: 0 })
+    pub fn new(reader: Reader, name: &str, encoding: Option<&'static Encoding>) -> Result<Self> {
+        let reader = as_utf_8(reader, name, encoding)?;
+        Ok(Self { reader, name: name.into(), line: Vec::new(), number: 0, owed: 0, stays: false })
+    }
+
+    /// Makes the next move give the same line again.
+    pub fn step_back(&mut self) {
+        self.stays = true;
     }
 
     pub fn open(path: &Path) -> Result<Self> {
@@ -116,6 +127,9 @@ impl Lines {
 
     /// Moves to the next line, if there is one.
     pub fn advance(&mut self) -> Result<bool> {
+        if std::mem::take(&mut self.stays) {
+            return Ok(true);
+        }
         self.line.clear();
         self.number += 1;
         let has_line = self.read_line().map_err(|cause| {

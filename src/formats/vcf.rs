@@ -1,17 +1,28 @@
 //! VCF: each record's place, its reference bases, and the one allele that is to be applied.
 
-use super::user_text::Lines;
+use super::{
+    Alleles, Input,
+    alleles::{Choice, choose},
+    bcf,
+};
 use crate::error::{Result, quoted};
 
 const FIRST_SAMPLE_COLUMN: usize = 9;
 
-/// Which allele of each record to take. With neither option it is the first ALT.
-pub(crate) struct Alleles {
-    pub sample: Option<String>,
-    /// From 1.
-    pub haplotype: Option<u8>,
+#[derive(Default)]
+pub(crate) struct Variants {
+    pub file: String,
+    /// Those that change or claim some bases, in the file's order.
+    pub all: Vec<Variant>,
+    /// Whether the file has genotypes that nothing was told to follow.
+    pub has_unused_genotypes: bool,
+    /// How many genotypes have fewer alleles than the haplotype's number.
+    pub with_too_few_alleles: u64,
+    /// How many records stand at position 0, which is before the first base.
+    pub before_start: u64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Variant {
     pub line: u64,
     pub sequence: Vec<u8>,
@@ -23,6 +34,7 @@ pub(crate) struct Variant {
     pub(super) allele: Allele,
 }
 
+#[derive(Clone)]
 pub(super) enum Allele {
     Bases(Vec<u8>),
     /// Of all but the first base.
@@ -31,9 +43,31 @@ pub(super) enum Allele {
     Reference,
 }
 
-/// The variants that change or claim some bases, in the file's order.
-pub(crate) fn read_variants(lines: &mut Lines, alleles: &Alleles) -> Result<Vec<Variant>> {
-    let (mut variants, mut columns, mut sample) = (Vec::new(), None, None);
+impl Variant {
+    /// A gVCF block says only that nothing differs, so its REF is not held against the sequence.
+    pub fn changes_bases(&self) -> bool {
+        !matches!(self.allele, Allele::Reference)
+    }
+
+    /// What is left of it within the `length` bases from `start`, where it starts, counted from there.
+    pub fn within_region(&self, start: u64, length: u64) -> Self {
+        let mut part = Self { start: self.start - start, ..self.clone() };
+        let room = length - part.start;
+        if part.length > room {
+            part.length = room;
+            part.reference.truncate(room as usize);
+            if let Allele::Bases(bases) = &mut part.allele {
+                bases.truncate(room as usize);
+            }
+        }
+        part
+    }
+}
+
+pub(crate) fn read_variants(input: Input, alleles: &Alleles) -> Result<Variants> {
+    let lines = &mut bcf::as_text(input)?.lines(None)?;
+    let mut variants = Variants { file: lines.name.clone(), ..Variants::default() };
+    let (mut columns, mut sample) = (None, None);
     while lines.advance_past_blanks()? {
         let line = lines.line.trim_ascii_start();
         let fields: Vec<&[u8]> = if line.contains(&b'\t') {
@@ -44,6 +78,7 @@ pub(crate) fn read_variants(lines: &mut Lines, alleles: &Alleles) -> Result<Vec<
         let at_line = |cause| lines.error(cause);
         if fields[0].eq_ignore_ascii_case(b"#CHROM") {
             (columns, sample) = (Some(fields.len()), alleles.column(&fields).map_err(at_line)?);
+            variants.has_unused_genotypes = sample.is_none() && fields.len() > FIRST_SAMPLE_COLUMN;
         } else if !line.starts_with(b"#") && !line.starts_with(b"\"#") {
             let columns = columns
                 .ok_or_else(|| at_line("this is no VCF: the #CHROM line is missing".into()))?;
@@ -53,7 +88,7 @@ pub(crate) fn read_variants(lines: &mut Lines, alleles: &Alleles) -> Result<Vec<
                     fields.len()
                 )));
             }
-            variants.extend(alleles.variant(&fields, sample, lines.number).map_err(at_line)?);
+            alleles.add(&fields, sample, lines.number, &mut variants).map_err(at_line)?;
         }
     }
     columns
@@ -104,53 +139,97 @@ impl Alleles {
         })
     }
 
-    /// 0 is the reference, which a missing genotype counts as.
-    fn allele_number(&self, format: &[u8], sample: &[u8]) -> Result<u64, String> {
-        let mut values = format.split(|&byte| byte == b':').zip(sample.split(|&byte| byte == b':'));
-        let Some((_, genotype)) = values.find(|(key, _)| *key == b"GT") else { return Ok(0) };
+    fn choice(
+        &self,
+        fields: &[&[u8]],
+        column: usize,
+        alleles: &[&[u8]],
+        span: u64,
+    ) -> Result<Choice, String> {
+        let mut values =
+            fields[8].split(|&byte| byte == b':').zip(fields[column].split(|&byte| byte == b':'));
+        let Some((_, genotype)) = values.find(|(key, _)| *key == b"GT") else {
+            return Ok(Choice::Allele(0));
+        };
+        // From VCF 4.4 on, the first allele may have its phasing before it too.
+        let genotype =
+            genotype.strip_prefix(b"|").or(genotype.strip_prefix(b"/")).unwrap_or(genotype);
+        let call = |digits: &[u8]| match number(digits, "the allele")? as usize {
+            call if call < alleles.len() => Ok(call),
+            call => Err(format!("there is no allele {call} in {}", quoted(fields[4]))),
+        };
         let calls = genotype.split(|byte| b"/|".contains(byte));
-        let calls =
-            calls.map(|call| (call != b".").then(|| number(call, "the allele")).transpose());
-        let calls: Vec<Option<u64>> = calls.collect::<Result<_, _>>()?;
-        Ok(match self.haplotype {
-            Some(haplotype) => calls.get(usize::from(haplotype).wrapping_sub(1)).copied().flatten(),
-            None if calls.contains(&None) => None,
-            None => calls.into_iter().flatten().find(|&call| call > 0),
-        }
-        .unwrap_or(0))
+        let calls = calls.map(|digits| (digits != b".").then(|| call(digits)).transpose());
+        Ok(choose(self.haplotype, &calls.collect::<Result<Vec<_>, _>>()?, alleles, span))
     }
 
-    fn variant(
+    fn add(
         &self,
         fields: &[&[u8]],
         sample: Option<usize>,
         line: u64,
-    ) -> Result<Option<Variant>, String> {
-        let start = number(fields[1], "POS")?.checked_sub(1).ok_or("POS counts from 1, not 0")?;
-        let reference = bases(fields[3], "REF")?;
-        let chosen =
-            sample.map_or(Ok(1), |column| self.allele_number(fields[8], fields[column]))?;
-        let Some(skipped) = chosen.checked_sub(1) else { return Ok(None) };
-        let alternative = fields[4].split(|&byte| byte == b',').nth(skipped as usize);
-        let alternative = alternative
-            .ok_or_else(|| format!("there is no allele {chosen} in {}", quoted(fields[4])))?;
-        let allele = match alternative.to_ascii_uppercase().as_slice() {
-            b"." | b"*" => return Ok(None),
-            b"<DEL>" => Allele::Deletion,
-            b"<*>" | b"<NON_REF>" => Allele::Reference,
-            _ => Allele::Bases(bases(alternative, "the allele")?),
+        variants: &mut Variants,
+    ) -> Result<(), String> {
+        let Some(start) = number(fields[1], "POS")?.checked_sub(1) else {
+            variants.before_start += 1;
+            return Ok(());
         };
-        let mut info = fields.get(7).into_iter().flat_map(|info| info.split(|&byte| byte == b';'));
-        let length = match (&allele, info.find_map(|pair| pair.strip_prefix(b"END="))) {
-            (Allele::Deletion, None) if reference.len() == 1 => {
-                return Err("<DEL> needs an END".into());
+        let mut reference = bases(fields[3], "REF")?;
+        let alleles: Vec<&[u8]> =
+            [fields[3]].into_iter().chain(fields[4].split(|&it| it == b',')).collect();
+        let end = || {
+            info(fields, b"END=")
+                .map(|end| Ok::<_, String>(number(end, "END")?.saturating_sub(start)))
+        };
+        let span = end().and_then(Result::ok).unwrap_or(reference.len() as u64);
+        let choice =
+            sample.map_or(Ok(Choice::Allele(1)), |it| self.choice(fields, it, &alleles, span))?;
+        let (allele, length) = match (choice, self.missing) {
+            (Choice::TooFew, _) => {
+                variants.with_too_few_alleles += 1;
+                return Ok(());
             }
-            (Allele::Bases(_), _) | (_, None) => reference.len() as u64,
-            (_, Some(end)) => number(end, "END")?.saturating_sub(start),
+            (Choice::Allele(0), _) | (Choice::Missing, None) => return Ok(()),
+            (Choice::Missing, Some(mark)) => {
+                reference.truncate(1);
+                (Allele::Bases(vec![mark]), None)
+            }
+            (Choice::Codes(codes), _) => (Allele::Bases(codes), None),
+            (Choice::Allele(chosen), _) => match alleles[chosen].to_ascii_uppercase().as_slice() {
+                b"." | b"*" => return Ok(()),
+                b"<*>" | b"<NON_REF>" => (Allele::Reference, end().transpose()?),
+                b"<DEL>" => match end().or_else(|| deleted_span(fields, chosen)).transpose()? {
+                    None if reference.len() == 1 => {
+                        return Err("<DEL> needs an END or an SVLEN".into());
+                    }
+                    length => (Allele::Deletion, length),
+                },
+                _ => (Allele::Bases(bases(alleles[chosen], "the allele")?), None),
+            },
         };
+        let length = length.unwrap_or(reference.len() as u64);
         if length < reference.len() as u64 {
             return Err("END lies before the end of REF".into());
         }
-        Ok(Some(Variant { line, sequence: fields[0].into(), start, reference, length, allele }))
+        variants.all.push(Variant {
+            line,
+            sequence: fields[0].into(),
+            start,
+            reference,
+            length,
+            allele,
+        });
+        Ok(())
     }
+}
+
+fn info<'a>(fields: &[&'a [u8]], key: &[u8]) -> Option<&'a [u8]> {
+    let mut pairs = fields.get(7)?.split(|&byte| byte == b';');
+    pairs.find_map(|pair| pair.strip_prefix(key)).filter(|value| *value != b".")
+}
+
+/// By SVLEN, which has a value for each ALT and either sign, with the base before the deletion.
+fn deleted_span(fields: &[&[u8]], allele: usize) -> Option<Result<u64, String>> {
+    let length = info(fields, b"SVLEN=")?.split(|&byte| byte == b',').nth(allele - 1)?;
+    Some(number(length.strip_prefix(b"-").unwrap_or(length), "SVLEN").map(|length| length + 1))
 }

@@ -26,11 +26,17 @@ pub fn savings(clean: &str) -> Vec<Vec<u8>> {
     savings.extend([[gzip(first), gzip(second)].concat(), gzip(&utf16(&marked, u16::to_le_bytes))]);
     savings.push([first, second].map(|part| zstd::encode_all(part, 1).unwrap()).concat());
     savings.push([first, second].map(|part| liblzma::encode_all(part, 1).unwrap()).concat());
+    savings.push([first, second].map(bzip2).concat());
     savings
 }
 
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).and_then(|()| encoder.finish()).unwrap()
+}
+
 /// Returns the documents as `name=bytes`, and what the load said.
-fn load(site: &Site, content: impl AsRef<[u8]>, flags: &str) -> (String, String) {
+pub fn load(site: &Site, content: impl AsRef<[u8]>, flags: &str) -> (String, String) {
     site.write("file", content);
     let output = site.run(&words(format!("load t file --replace {flags}").trim_end()));
     let (said, mut client) = (String::from_utf8(output.stderr).unwrap(), site.client());
@@ -52,6 +58,7 @@ fn each_format_is_told_by_its_content_and_read_however_it_was_saved() {
             "jsonl",
             "7=é\n x=😀",
         ),
+        ("[\n {\"id\": \"a\",\n  \"text\": \"]\"},\n {\"text\": \"é\"}\n]\n", "json", "a=] 2=é"),
     ] {
         for saved in savings(clean) {
             let (documents, said) = load(&site, &saved, "");
@@ -101,12 +108,7 @@ fn flags_choose_formats_fields_case_and_encodings() {
 fn a_broken_file_is_named_with_its_line_and_stores_nothing() {
     let (site, packed) = (Site::serving(""), gzip(">a\nACGT\n".repeat(9).as_bytes()));
     for (name, content, expected) in [
-        (
-            "f",
-            &b">dupe\nA\n>b\nC\n>dupe x\nG\n"[..],
-            "f, line 5: the name 'dupe' is taken by line 1",
-        ),
-        ("f", b">a\nAC\nGT>b\nA\n", "line 3: '>' in column 3 is no part of a sequence"),
+        ("f", &b">a\nAC\nGT>b\nA\n"[..], "line 3: '>' in column 3 is no part of a sequence"),
         ("f", b">a\nAC\n>\nA\n", "line 3: the record has no name"),
         ("f.fa", b"ACGT\n", "line 1: a FASTA record starts with '>'"),
         ("f", b"@a\nACG\n+\nII\n", "line 4: the read from line 1 has 3 bases, but 2 qualities"),
@@ -117,7 +119,6 @@ fn a_broken_file_is_named_with_its_line_and_stores_nothing() {
             b"{\"text\":\"a\"}\n\n{\"body\":\"b\"}\n",
             "line 3: there is no field 'text', only ['body']",
         ),
-        ("f", b"{\"text\":\"\\ud83d\"}\n", "line 1: the field 'text' is not a valid string"),
         ("f", b"{\"text\":\"a\"}\n{\"text\":\"\xff\"}\n", "line 2: column 10 is not UTF-8"),
         ("f", &packed[..packed.len() - 5], "the gzip data is damaged or cut short"),
         ("f", &zstd::encode_all(&packed[..], 1).unwrap()[..20], "the zstd data is damaged"),
@@ -128,7 +129,6 @@ fn a_broken_file_is_named_with_its_line_and_stores_nothing() {
         assert!(said.contains(expected), "{said}");
     }
     site.write("g", ">a\nA\n");
-    assert!(site.failure(1, &words("load t g g")).contains("taken by g, line 1"));
     assert!(site.failure(1, &words("load t g f.fa settings.toml")).contains("f.fa, line 1"));
     assert_eq!(site.text(&["list"]), "");
 }

@@ -1,13 +1,16 @@
-//! Updating a collection: one transaction that edits only what differs from the folder.
+//! Loading a folder, and updating a collection from it by editing only what differs.
 
-use std::{collections::HashMap, os::unix::ffi::OsStrExt, path::Path};
+use std::{collections::HashMap, os::unix::ffi::OsStrExt, path::PathBuf};
 
-use super::Loaded;
+use super::{
+    LoadMode, LoadOptions, Loaded, Updated, differences::Differences, progress::Progress,
+    reading::Loader,
+};
 use crate::{
-    database::{Edit, Text, documents::Scanner, events::Observer},
+    database::{Document, Text, documents::Scanner},
+    documents::Rules,
     error::{Result, error, quoted},
-    formats::{Folder, FolderFile},
-    index::Splice,
+    formats::{Content, Folder, FolderFile, Format, Listing, read_in_turn},
     position::Offset,
 };
 
@@ -16,71 +19,216 @@ const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
 /// does not have to fit in a transaction.
 const RELOADING_SHARE: u64 = 8;
 
-pub(super) fn report_skipped(observer: &Observer, folder: &Folder, binary: &[&FolderFile]) {
-    let shown = |path: &Path| quoted(path.as_os_str().as_bytes());
-    for file in binary {
-        observer.note(format_args!("skipped {}: it is binary", shown(&file.path)));
+/// A sentence for each thing that is left out.
+#[derive(Default)]
+pub(super) struct Skipped(Vec<String>);
+
+impl Skipped {
+    pub fn in_listing(folder: &Folder) -> Self {
+        let shown = |path: &PathBuf| quoted(path.as_os_str().as_bytes());
+        let others =
+            folder.others.iter().map(|path| format!("{}: it is not a plain file", shown(path)));
+        let unreadable = folder
+            .unreadable
+            .iter()
+            .map(|(it, cause)| format!("{}: it cannot be listed: {cause}", it.shown()));
+        Self(others.chain(unreadable).collect())
     }
-    for path in &folder.others {
-        observer.note(format_args!("skipped {}: it is not a plain file", shown(path)));
+
+    pub fn add(&mut self, file: &FolderFile, cause: &str) {
+        self.0.push(format!("{}: {cause}", file.shown()));
+    }
+
+    pub fn report(&self, text: &Text) {
+        self.0.iter().for_each(|line| text.database.observer.note(format_args!("skipped {line}")));
+    }
+
+    /// A folder that gives no documents, although it has files, is probably not what was meant.
+    fn refuse_nothing(&self, listing: &Listing, folder: &Folder) -> Result<()> {
+        if let Some((count, rules)) = listing.ignored(folder)? {
+            let cause =
+                format!("{count} files are left out by ignore files, such as {}", rules.display());
+            return Err(error!(
+                Conflict,
+                "there is nothing to load, since {cause}; --no-ignore loads them"
+            ));
+        }
+        self.0.first().map_or(Ok(()), |first| {
+            Err(error!(
+                Conflict,
+                "there is nothing to load, since all {} files were skipped, such as {first}",
+                self.0.len()
+            ))
+        })
+    }
+}
+
+/// Whether a document lies in a folder that could not be listed, so that its file may be there still.
+pub(super) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
+    folder.unreadable.iter().any(|(hidden, _)| {
+        name.strip_prefix(&hidden.name[..]).is_some_and(|it| it.starts_with(b"/"))
+    })
+}
+
+impl Loader<'_> {
+    pub fn read_folder(&mut self, listing: &Listing, folder: &Folder) -> Result<Rules> {
+        let (text, progress) = (self.text, Progress::new(&self.text.database.observer, None));
+        let is_update =
+            self.options.mode == LoadMode::Update && text.database.contains(text.key())?;
+        let mut skipped = Skipped::in_listing(folder);
+        let mut add = |name: &[u8], bytes: &[u8]| {
+            progress.add(bytes.len());
+            self.upload.add_name(name.into(), Vec::new())?;
+            self.upload.add_bytes(bytes)?;
+            self.upload.add_bytes(&[Folder::SEPARATOR])
+        };
+        read_in_turn(&folder.files, self.options.unpack, |file, content| {
+            match content {
+                Content::Text(bytes) => return add(&file.name, &bytes),
+                Content::Skipped(cause) => skipped.add(file, &cause),
+                Content::Unreadable(cause) => {
+                    skipped.add(file, &cause);
+                    if is_update && text.document(&file.name)?.is_some() {
+                        add(&file.name, &text.read_document(&file.name)?)?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        if is_update && !folder.unreadable.is_empty() {
+            for document in text.documents()? {
+                let name = document?.name;
+                if is_out_of_sight(folder, &name) {
+                    add(&name, &text.read_document(&name)?)?;
+                }
+            }
+        }
+        if self.upload.documents == 0 {
+            skipped.refuse_nothing(listing, folder)?;
+        }
+        skipped.report(text);
+        self.say(format_args!("read as a folder: {} documents", self.upload.documents));
+        // A source tree may have a few such files among its tests.
+        if let Some((format, count)) =
+            folder.commonest_records().filter(|it| 10 * it.1 >= folder.files.len())
+        {
+            self.say(format_args!(
+                "{count} files look like {format}; --format {format} would read their records"
+            ));
+        }
+        if self.options.id_field.is_some() {
+            self.say("each file is one document, so --id-field has no effect without --format");
+        }
+        Ok(Rules {
+            separator: Folder::SEPARATOR,
+            is_upper_case: false,
+            format: Folder::FORMAT.into(),
+        })
     }
 }
 
 impl Text {
-    /// Returns none, having changed nothing, if so much differs that a new load costs less.
-    pub(super) fn update(&self, folder: &Folder) -> Result<Option<Loaded>> {
-        let (stored, observer) = (self.snapshot()?, &self.database.observer);
-        let info = stored.info()?;
-        if info.format() != Some(Folder::FORMAT) {
-            let key = &self.key;
+    /// The files of a folder that are to be read for their records.
+    pub(super) fn files_of_records(
+        &self,
+        listing: &Listing,
+        folder: Folder,
+        options: &LoadOptions,
+    ) -> Result<Vec<PathBuf>> {
+        let (mut skipped, mut files) = (Skipped::in_listing(&folder), Vec::new());
+        let takes_any_file = matches!(options.format, Format::Raw | Format::Lines);
+        for file in &folder.files {
+            if !takes_any_file && file.accompanies_records() && !listing.roots.contains(&file.path)
+            {
+                skipped.add(file, "by its name it holds no records");
+            } else if let Err(cause) = std::fs::File::open(&file.path) {
+                skipped.add(file, &format!("it cannot be read: {cause}"));
+            } else {
+                files.push(file.path.clone());
+            }
+        }
+        if files.is_empty() {
+            skipped.refuse_nothing(listing, &folder)?;
             return Err(error!(
                 Conflict,
-                "{key} was not loaded from a folder; --replace replaces it"
+                "there is nothing to load, since the folder has no files"
             ));
         }
-        let mut unseen: HashMap<&[u8], &FolderFile> =
-            folder.files.iter().map(|file| (&file.name[..], file)).collect();
-        let (mut binary, mut length) = (Vec::new(), 0);
-        let mut read = |file| -> Result<Option<Vec<u8>>> {
-            let bytes = FolderFile::read(file)?;
-            binary.extend(bytes.is_none().then_some(file));
-            length += bytes.as_ref().map_or(0, |bytes| bytes.len() as u64 + 1);
-            Ok(bytes)
-        };
+        skipped.report(self);
+        if options.mode == LoadMode::Update {
+            self.database
+                .observer
+                .note("records are not compared one by one, so all of them are loaded anew");
+        }
+        Ok(files)
+    }
+
+    pub(super) fn check_is_of_folder(&self) -> Result<()> {
+        if self.info()?.format() == Some(Folder::FORMAT) {
+            return Ok(());
+        }
+        Err(error!(Conflict, "{} was not loaded from a folder; --replace replaces it", self.key))
+    }
+
+    /// Returns none, having changed nothing, if so much differs that a new load costs less.
+    pub(super) fn update(
+        &self,
+        listing: &Listing,
+        folder: &Folder,
+        options: &LoadOptions,
+    ) -> Result<Option<Loaded>> {
+        let stored = self.snapshot()?;
+        stored.check_is_of_folder()?;
+        let (info, observer) = (stored.info()?, &self.database.observer);
         let most = (info.length / RELOADING_SHARE).max(ALWAYS_WORTH_EDITING);
-        let mut transaction = self.database.transaction();
-        let [mut added, mut changed, mut removed, mut size] = [0; 4];
-        let mut scanner = Scanner::new(&stored)?;
-        for document in stored.documents()? {
-            let document = document?;
-            let file = unseen.remove(&document.name[..]);
-            let Some(new) = file.map(&mut read).transpose()?.flatten() else {
-                (removed, size) = (removed + 1, size + document.length);
-                transaction.edit(self.key(), Edit::remove_document(document.name));
-                continue;
-            };
-            let old = scanner.read(&document)?;
-            if old != new && size <= most {
-                let splice = Splice::between(Offset(0), &old, &new);
-                (changed, size) = (changed + 1, size + splice.size());
-                let edit = Edit::splice(Offset(splice.offset), splice.length, splice.bytes);
-                transaction.edit(self.key(), edit.in_document(document.name));
+        let documents =
+            stored.documents()?.map(|document| document.map(|it| (it.name.clone(), it)));
+        let mut unseen: HashMap<Vec<u8>, Document> = documents.collect::<Result<_>>()?;
+        let (mut differences, mut skipped) = (Differences::default(), Skipped::in_listing(folder));
+        let (mut scanner, mut scanned, mut length) = (Scanner::new(&stored)?, Offset(0), 0);
+        read_in_turn(&folder.files, options.unpack, |file, content| {
+            match content {
+                Content::Text(new) => {
+                    length += new.len() as u64 + 1;
+                    match unseen.remove(&file.name) {
+                        _ if differences.size > most => {}
+                        None => differences.add(&file.name, new),
+                        // Most documents lie in the order of their files. Those added later do not.
+                        Some(old) if (scanned..scanned + (1 << 20)).contains(&old.offset) => {
+                            scanned = old.end();
+                            differences.change(&old.name, 0, &scanner.read(&old)?, &new);
+                        }
+                        Some(old) => differences.change(
+                            &old.name,
+                            0,
+                            &stored.read(old.offset, old.length)?,
+                            &new,
+                        ),
+                    }
+                }
+                Content::Skipped(cause) => skipped.add(file, &cause),
+                Content::Unreadable(cause) => {
+                    length += unseen.remove(&file.name).map_or(0, |kept| kept.length + 1);
+                    skipped.add(file, &cause);
+                }
             }
-        }
-        for file in folder.files.iter().filter(|file| unseen.contains_key(&file.name[..])) {
-            if let Some(bytes) = read(file)?.filter(|_| size <= most) {
-                (added, size) = (added + 1, size + bytes.len() as u64);
-                transaction.edit(self.key(), Edit::set_document(file.name.clone(), bytes));
-            }
-        }
-        drop((stored, scanner));
-        if size > most {
+            Ok(())
+        })?;
+        let (kept, mut gone): (Vec<_>, Vec<_>) =
+            unseen.into_values().partition(|it| is_out_of_sight(folder, &it.name));
+        length += kept.iter().map(|document| document.length + 1).sum::<u64>();
+        gone.sort_unstable_by_key(|document| document.offset);
+        gone.iter().for_each(|document| differences.remove(document));
+        drop((scanner, stored));
+        if length == 0 {
+            skipped.refuse_nothing(listing, folder)?;
+        } else if differences.size > most {
             observer.note("so much has changed that the folder is loaded anew");
             return Ok(None);
         }
-        transaction.require_version(self.key(), info.version);
-        let version = transaction.commit()?.pop().unwrap_or(info.version);
-        report_skipped(observer, folder, &binary);
+        let Updated { added, changed, removed, version } =
+            differences.commit(self, info.version)?;
+        skipped.report(self);
         observer
             .note(format_args!("{added} documents added, {changed} changed, {removed} removed"));
         Ok(Some(Loaded { text: self.clone(), length, version }))

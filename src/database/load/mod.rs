@@ -1,18 +1,24 @@
 //! Loading files or folders: they are read in this process, and uploaded as one text.
 
+mod differences;
+mod folder;
+mod names;
+mod progress;
 mod reading;
-mod update;
+mod watch;
 
 use std::path::{Path, PathBuf};
 
+pub use differences::Updated;
 use reading::Loader;
+pub use watch::Watcher;
 
 use super::{
     Database, Event, Text, TextInfo, WordLength, connection::request, upload::load_options,
 };
 use crate::{
     error::{IoContext, Result, error},
-    formats::{Folder, Format},
+    formats::{Folder, Format, Listing},
 };
 
 /// What a load does if the key has a text. If it has none, each of these creates one.
@@ -42,10 +48,17 @@ pub struct LoadOptions {
     pub k: Option<WordLength>,
     /// In FASTA and FASTQ, whether to keep lower case, and match it exactly.
     pub keep_case: bool,
-    /// In JSON lines, the field that holds the document; by default `text`.
+    /// In JSON and Parquet, the field that holds the document; by default `text`. It may be a path,
+    /// such as `meta.body` or `messages[].content`, whose strings are joined by line feeds.
     pub text_field: Option<String>,
-    /// The field that names it; by default `id`, and else the line's number.
+    /// The field that names it; by default `id`, and else the record's number.
     pub id_field: Option<String>,
+    /// Whether a broken record is skipped and reported, instead of ending the load.
+    pub skip_bad: bool,
+    /// In a folder, whether ignore files have no effect.
+    pub no_ignore: bool,
+    /// In a folder, whether compressed files are unpacked, under their own names.
+    pub unpack: bool,
     /// The encoding from which to convert the files to UTF-8, such as `windows-1252`.
     pub encoding: Option<String>,
 }
@@ -62,9 +75,16 @@ pub struct Loaded {
     pub version: u64,
 }
 
+enum Source {
+    /// Each of its files is a document.
+    Folder(Listing, Folder),
+    /// They are one text, or hold records.
+    Files(Vec<PathBuf>),
+}
+
 impl Database {
-    /// Indexes files or folders, and stores them under `key` as one change. FASTA, FASTQ, JSON
-    /// lines and folders become collections, and anything else a plain text. Files may be
+    /// Indexes files or folders, and stores them under `key` as one change. FASTA, FASTQ, JSON,
+    /// Parquet and folders become collections, and anything else a plain text. Files may be
     /// compressed, and `-` is standard input. Its choices and its progress are [events](Event).
     ///
     /// Costs a sort of what is read, which must fit in memory. Fails with `Conflict` if the key
@@ -105,37 +125,23 @@ impl Text {
             let advice = "add --replace to replace its text, or --append to add to it";
             return Err(error!(Conflict, "the key {} exists already; {advice}", self.key));
         }
-        let files = paths.iter().filter(|path| path.as_os_str() != "-");
-        let files = files.map(|path| path.metadata().cannot("read", path));
-        let files = files.collect::<Result<Vec<_>>>()?;
         let stored = (exists && mode == LoadMode::Append).then(|| self.info()).transpose()?;
-        let adds_files = stored.as_ref().and_then(TextInfo::format) == Some(Folder::FORMAT)
-            && options.format == Format::Auto
-            && files.len() == paths.len();
-        let has_folder = adds_files || files.iter().any(|file| file.is_dir());
+        let source = self.source(paths, options, stored.as_ref())?;
         if let Some(stored) = &stored {
-            self.check_fit(stored, options, has_folder)?;
+            self.check_fit(stored, options, matches!(source, Source::Folder(..)))?;
         }
-        if has_folder && (options.format != Format::Auto || options.encoding.is_some()) {
-            let cause = "a folder's files are kept as they are";
-            return Err(error!(Usage, "{cause}, so it takes no --format or --encoding"));
-        } else if mode == LoadMode::Update && !has_folder {
-            return Err(error!(Usage, "--update needs a folder; --replace loads a file anew"));
-        }
-        let folder =
-            has_folder.then(|| Folder::list(paths, database.backend.data())).transpose()?;
-        if let Some(folder) = folder.as_ref().filter(|_| exists && mode == LoadMode::Update)
-            && let Some(loaded) = self.update(folder)?
+        if let Source::Folder(listing, folder) = &source
+            && exists
+            && mode == LoadMode::Update
+            && let Some(loaded) = self.update(listing, folder, options)?
         {
             return Ok(loaded);
         }
 
-        let is_sized = files.len() == paths.len() && files.iter().all(|file| file.is_file());
-        let total = is_sized.then(|| files.iter().map(|file| file.len()).sum());
-        let mut loader = Loader::new(&self, paths, options, stored.as_ref(), total)?;
-        let rules = match &folder {
-            Some(folder) => Some(loader.read_folder(folder)?),
-            None => loader.read_files()?,
+        let mut loader = Loader::new(&self, options, stored.as_ref())?;
+        let rules = match &source {
+            Source::Folder(listing, folder) => Some(loader.read_folder(listing, folder)?),
+            Source::Files(files) => loader.read_files(files)?,
         };
         let upload = loader.upload;
         let (mut length, documents) = (upload.length, upload.documents);
@@ -161,6 +167,46 @@ impl Text {
             }
         }
         Ok(Loaded { text: self, length, version })
+    }
+
+    fn listing(&self, roots: &[PathBuf], options: &LoadOptions) -> Listing {
+        let own_data = self.database.backend.data().into();
+        Listing { roots: roots.into(), own_data, no_ignore: options.no_ignore, within: None }
+    }
+
+    /// Whether the files are documents themselves, or hold them.
+    fn source(
+        &self,
+        paths: &[PathBuf],
+        options: &LoadOptions,
+        stored: Option<&TextInfo>,
+    ) -> Result<Source> {
+        let files = paths.iter().filter(|path| path.as_os_str() != "-");
+        let files =
+            files.map(|path| path.metadata().cannot("read", path)).collect::<Result<Vec<_>>>()?;
+        let wants_records = options.format != Format::Auto || options.text_field.is_some();
+        let adds_files = stored.and_then(TextInfo::format) == Some(Folder::FORMAT)
+            && !wants_records
+            && files.len() == paths.len();
+        if !adds_files && !files.iter().any(|file| file.is_dir()) {
+            return match options.mode {
+                LoadMode::Update => {
+                    Err(error!(Usage, "--update needs a folder; --replace loads a file anew"))
+                }
+                _ => Ok(Source::Files(paths.into())),
+            };
+        }
+        let listing = self.listing(paths, options);
+        let folder = listing.list()?;
+        if wants_records || folder.has_only_shards() && !options.unpack && !adds_files {
+            return self.files_of_records(&listing, folder, options).map(Source::Files);
+        } else if options.encoding.is_some() {
+            return Err(error!(
+                Usage,
+                "a folder's files are kept as they are, so it takes no --encoding without --format"
+            ));
+        }
+        Ok(Source::Folder(listing, folder))
     }
 
     /// Whether the options suit the text that is to be added to.

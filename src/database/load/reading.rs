@@ -1,147 +1,114 @@
-//! Reading the files of a load into its upload.
+//! Reading the files of a load into its upload, and saying what was odd about them.
 
 use std::{
-    collections::HashMap,
-    io::{self, Read},
+    io::Read,
     path::{Path, PathBuf},
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
 };
 
 use encoding_rs::Encoding;
 
-use super::{LoadMode, LoadOptions, update::report_skipped};
+use super::{LoadMode, LoadOptions, names::Names, progress::Progress};
 use crate::{
-    database::{Event, Text, TextInfo, events::Observer, upload::Upload},
+    database::{Text, TextInfo, upload::Upload},
     documents::Rules,
-    error::{IoContext, Result, error, quoted},
+    error::{Error, ErrorKind, IoContext, Result, error, quoted},
     formats::{
-        Folder, Format, Input, JsonFields, Records,
-        user_text::{self, Reader},
+        Fields, Format, Input, Oddities, Record, Records, check_is_no_container, is_flat_file,
+        user_text,
     },
 };
 
-/// Counts the bytes that have been read from all files.
-#[derive(Clone)]
-struct Progress {
-    observer: Observer,
-    bytes: Arc<AtomicU64>,
-    total: Option<u64>,
-}
-
-impl Progress {
-    fn add(&self, more: usize) {
-        let bytes = self.bytes.fetch_add(more as u64, Relaxed) + more as u64;
-        self.observer.tell(Event::Reading { bytes, total: self.total });
-    }
-}
-
-struct Counted(Reader, Progress);
-
-impl Read for Counted {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&length| self.1.add(length))
-    }
-}
+/// Beyond this many of a kind, files and broken records are only counted.
+const MOST_NOTES: u64 = 20;
 
 pub(super) struct Loader<'a> {
-    text: &'a Text,
-    paths: &'a [PathBuf],
-    options: &'a LoadOptions,
+    pub text: &'a Text,
+    pub options: &'a LoadOptions,
     encoding: Option<&'static Encoding>,
     /// The text that is added to.
     stored: Option<&'a TextInfo>,
     pub upload: Upload,
-    progress: Progress,
-    /// For each name, the file that gave it, by its place among the paths, and the line.
-    lines: HashMap<Vec<u8>, (usize, u64)>,
-    lower_case: usize,
+    names: Names,
+    oddities: Oddities,
+    lower_case: u64,
+    nameless: u64,
+    broken: u64,
 }
 
 impl<'a> Loader<'a> {
     pub fn new(
         text: &'a Text,
-        paths: &'a [PathBuf],
         options: &'a LoadOptions,
         stored: Option<&'a TextInfo>,
-        total: Option<u64>,
     ) -> Result<Self> {
-        let observer = text.database.observer.clone();
         Ok(Self {
             text,
-            paths,
             options,
             encoding: options.encoding.as_deref().map(user_text::encoding_named).transpose()?,
             stored,
             upload: Upload::new(&text.database)?,
-            progress: Progress { observer, bytes: Arc::default(), total },
-            lines: HashMap::new(),
+            names: Names::default(),
+            oddities: Oddities::default(),
             lower_case: 0,
+            nameless: 0,
+            broken: 0,
         })
     }
 
-    fn say(&self, sentence: std::fmt::Arguments) {
-        self.progress.observer.note(sentence);
+    pub fn say(&self, sentence: impl std::fmt::Display) {
+        self.text.database.observer.note(sentence);
     }
 
-    pub fn read_folder(&mut self, folder: &Folder) -> Result<Rules> {
-        let mut binary = Vec::new();
-        for file in &folder.files {
-            let Some(bytes) = file.read()? else {
-                binary.push(file);
-                continue;
-            };
-            self.progress.add(bytes.len());
-            self.upload.add_name(file.name.clone(), Vec::new())?;
-            self.upload.add_bytes(&bytes)?;
-            self.upload.add_bytes(&[Folder::SEPARATOR])?;
-        }
-        report_skipped(&self.progress.observer, folder, &binary);
-        self.say(format_args!("read as a folder: {} documents", self.upload.documents));
-        let format = Folder::FORMAT.into();
-        Ok(Rules { separator: Folder::SEPARATOR, is_upper_case: false, format })
-    }
-
-    pub fn read_files(&mut self) -> Result<Option<Rules>> {
-        let (given, mut chosen) = (self.options.format, None);
-        let keeps_case = self.stored.map_or(self.options.keep_case, |it| !it.is_upper_case());
-        let is_upper_case = |format| matches!(format, Format::Fasta | Format::Fastq) && !keeps_case;
-        for (place, path) in self.paths.iter().enumerate() {
-            let watch = |file| Box::new(Counted(file, self.progress.clone())) as Reader;
-            let input = Input::open(path, given != Format::Raw, watch)?;
+    pub fn read_files(&mut self, paths: &[PathBuf]) -> Result<Option<Rules>> {
+        let length =
+            |path: &PathBuf| path.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
+        let progress = Progress::new(&self.text.database.observer, paths.iter().map(length).sum());
+        let (given, mut chosen) = (self.options.format, None::<Format>);
+        for (path, count) in paths.iter().zip(1..) {
+            let input = Input::open(path, given != Format::Raw, |file| progress.watch(file))?;
             let format = match (given, chosen) {
+                (Format::Auto, _) if input.opening.is_empty() && count < paths.len() => continue,
                 (Format::Auto, Some(earlier)) if input.opening.is_empty() => earlier,
                 (Format::Auto, _) => self.format_of(&input)?,
                 (given, _) => given,
             };
-            if let Some(earlier) = chosen.replace(format).filter(|&earlier| earlier != format) {
+            if given != Format::Raw && format != Format::Parquet {
+                check_is_no_container(&input)?;
+            }
+            let earlier = *chosen.get_or_insert(format);
+            if earlier != format && !(earlier.has_fields() && format.has_fields()) {
                 let cause =
                     format!("{} is {format}, but the files before it are {earlier}", input.name);
                 return Err(error!(Syntax, "{cause}; choose with --format"));
             }
-            let packing = input.compression.filter(|_| given != Format::Raw);
-            let packing = packing.map(|packing| format!(", from {packing}")).unwrap_or_default();
-            self.say(format_args!("reading {} as {format}{packing}", input.name));
+            if count as u64 <= MOST_NOTES {
+                let packing = input
+                    .compression
+                    .filter(|_| given != Format::Raw)
+                    .map(|it| format!(", from {it}"));
+                self.say(format_args!(
+                    "reading {} as {format}{}",
+                    input.name,
+                    packing.unwrap_or_default()
+                ));
+            }
             match format.separator() {
-                Some(separator) => self.read_documents(input, place, format, separator)?,
+                Some(_) if input.opening.is_empty() => {}
+                Some(separator) => {
+                    self.read_documents(input, format, separator, paths.len() > 1)?
+                }
                 None => self.read_raw(input)?,
             }
         }
-        let format = chosen.unwrap_or(Format::Raw);
-        let Some(separator) = format.separator() else { return Ok(None) };
-        self.say(format_args!("{} documents", self.upload.documents));
-        let is_upper_case = is_upper_case(format);
-        if is_upper_case {
-            self.say(format_args!("{} bases were put in upper case", self.lower_case));
-        }
-        Ok(Some(Rules { separator, is_upper_case, format: format.to_string().into() }))
+        self.conclude(chosen.unwrap_or(Format::Raw))
     }
 
     /// A plain text takes any file as bytes, and a collection of lines any file as lines.
     fn format_of(&self, input: &Input) -> Result<Format> {
-        let found = Format::detect(input, self.encoding);
+        let found = match Format::detect(input, self.encoding) {
+            Format::Raw if self.options.text_field.is_some() => Format::Json,
+            found => found,
+        };
         let Some(stored) = self.stored else { return Ok(found) };
         let Some(own) = stored.format() else { return Ok(Format::Raw) };
         match (own.parse::<Format>().ok().filter(|it| it.separator().is_some()), found) {
@@ -155,7 +122,7 @@ impl<'a> Loader<'a> {
     }
 
     fn read_raw(&mut self, input: Input) -> Result<()> {
-        let Input { mut reader, name, opening, compression } = input;
+        let Input { mut reader, name, opening, compression, .. } = input;
         let kept = |kind: &str, advice: &str| {
             self.say(format_args!("{name} looks like {kind}, and its bytes are kept; {advice}"));
         };
@@ -167,6 +134,12 @@ impl<'a> Loader<'a> {
         }
         if let Some(packing) = compression.filter(|_| self.options.format == Format::Raw) {
             kept(packing, "without --format raw it is unpacked");
+        }
+        if let Some(kind) = is_flat_file(&opening).filter(|_| self.options.format != Format::Raw) {
+            kept(
+                kind,
+                "a motif that crosses its spaces or lines will be missed, so convert it to FASTA",
+            );
         }
         let mut chunk = Vec::new();
         while (&mut reader)
@@ -184,34 +157,121 @@ impl<'a> Loader<'a> {
     fn read_documents(
         &mut self,
         input: Input,
-        place: usize,
         format: Format,
         separator: u8,
+        names_files: bool,
     ) -> Result<()> {
-        let (file, appends) = (input.name.clone(), self.options.mode == LoadMode::Append);
-        let LoadOptions { text_field, id_field, .. } = self.options.clone();
-        let fields = JsonFields { text_field, id_field };
-        let mut records = Records::new(input.lines(self.encoding)?, format, fields);
-        while let Some(record) = records.read()? {
-            let name = record.name.unwrap_or_else(|| match self.paths.len() {
+        let file = input.name.clone();
+        let fields =
+            Fields { text: self.options.text_field.clone(), id: self.options.id_field.clone() };
+        let mut records = Records::new(input, format, self.encoding, fields)?;
+        records.oddities = std::mem::take(&mut self.oddities);
+        while let Some(record) = records.read().transpose() {
+            let Record { name, description, bytes, number } =
+                match record.and_then(|it| fit(it, &file, separator)) {
+                    Ok(record) => record,
+                    Err(cause) if cause.kind() == ErrorKind::Syntax => {
+                        self.skip(cause)?;
+                        continue;
+                    }
+                    Err(cause) => return Err(cause),
+                };
+            self.nameless += u64::from(name.is_none());
+            let name = match name {
                 // The daemon numbers it on from the stored ones.
-                _ if appends => Vec::new(),
-                1 => record.line.to_string().into(),
-                _ => format!("{file}:{}", record.line).into(),
-            });
-            if !(appends && name.is_empty())
-                && let Some((other, line)) = self.lines.insert(name.clone(), (place, record.line))
-            {
-                let other = (other != place).then(|| format!("{}, ", self.paths[other].display()));
-                let cause = format!("the name {} is taken by", quoted(&name));
-                let (here, other) = (record.line, other.unwrap_or_default());
-                return Err(error!(Syntax, "{file}, line {here}: {cause} {other}line {line}"));
+                None if self.options.mode == LoadMode::Append => Vec::new(),
+                Some(name) => self.names.unique(name),
+                None if names_files => self.names.unique(format!("{file}:{number}").into()),
+                None => self.names.unique(number.to_string().into()),
+            };
+            if !format.has_fields() {
+                self.lower_case +=
+                    bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
             }
-            self.lower_case += record.bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count();
-            self.upload.add_name(name, record.description)?;
-            self.upload.add_bytes(&record.bytes)?;
+            self.upload.add_name(name, description)?;
+            self.upload.add_bytes(&bytes)?;
             self.upload.add_bytes(&[separator])?;
+        }
+        self.oddities = records.oddities;
+        Ok(())
+    }
+
+    fn skip(&mut self, cause: Error) -> Result<()> {
+        if !self.options.skip_bad {
+            return Err(error!(
+                Syntax,
+                "{}. --skip-bad passes over broken records",
+                cause.message()
+            ));
+        }
+        self.broken += 1;
+        if self.broken <= MOST_NOTES {
+            self.say(format_args!("skipped {}", cause.message()));
         }
         Ok(())
     }
+
+    /// Says what was read, and gives the rules of the collection if it is one.
+    fn conclude(&self, format: Format) -> Result<Option<Rules>> {
+        let LoadOptions { text_field, id_field, keep_case, .. } = self.options;
+        if !format.has_fields() && (text_field.is_some() || id_field.is_some()) {
+            self.say(format_args!(
+                "{format} has no fields, so --text-field and --id-field have no effect"
+            ));
+        }
+        let Some(separator) = format.separator() else { return Ok(None) };
+        if self.upload.documents == 0 && self.broken > 0 {
+            return Err(error!(
+                Syntax,
+                "all {} records are broken, so nothing was stored", self.broken
+            ));
+        }
+        self.say(format_args!("{} documents", self.upload.documents));
+        let keeps_case = self.stored.map_or(*keep_case, |stored| !stored.is_upper_case());
+        let is_upper_case = matches!(format, Format::Fasta | Format::Fastq) && !keeps_case;
+        if is_upper_case {
+            self.say(format_args!("{} bases were put in upper case", self.lower_case));
+        }
+        let example = quoted(self.names.first_renamed.as_deref().unwrap_or_default());
+        let id_field =
+            id_field.as_ref().filter(|_| format.has_fields()).map(|it| quoted(it.as_bytes()));
+        let nameless = if id_field.is_some() { self.nameless } else { 0 };
+        let Oddities { half_characters, null_texts, other_values } = self.oddities;
+        for (count, what) in [
+            (self.broken, "were broken, and were skipped".into()),
+            (
+                self.names.renamed,
+                format!("had the name of an earlier one, and were renamed, as {example}"),
+            ),
+            (
+                nameless,
+                format!(
+                    "have no field {}, and are named by their numbers",
+                    id_field.unwrap_or_default()
+                ),
+            ),
+            (half_characters, "have half of a surrogate pair, which became U+FFFD".into()),
+            (
+                null_texts,
+                "have a null or an empty list for their text, and are empty documents".into(),
+            ),
+            (
+                other_values,
+                "have a text that is no string, which was taken as it is written".into(),
+            ),
+        ] {
+            if count > 0 {
+                self.say(format_args!("{count} records {what}"));
+            }
+        }
+        Ok(Some(Rules { separator, is_upper_case, format: format.to_string().into() }))
+    }
+}
+
+fn fit(record: Record, file: &str, separator: u8) -> Result<Record> {
+    memchr::memchr(separator, &record.bytes).map_or(Ok(()), |place| {
+        let (number, separator) = (record.number, quoted(&[separator]));
+        Err(error!(Syntax, "{file}, record {number}: byte {place} is the separator {separator}"))
+    })?;
+    Ok(record)
 }

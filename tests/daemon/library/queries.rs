@@ -65,7 +65,8 @@ fn a_text_answers_as_its_model_does() {
             );
             assert_eq!(text.maximal_matches(&context, 1), index.maximal_matches(&context, 1));
         }
-        let near = |within| all(text.approximate("abbab", within)).into_iter();
+        let near =
+            |within| all(text.approximate("abbab", within, &FindOptions::default())).into_iter();
         let near = |within| Ok(near(within).map(|hit| (hit.offset, hit.distance)).collect());
         assert_eq!(near(Distance::Mismatches(1)), index.locate_with_mismatches(b"abbab", 1));
         assert_eq!(near(Distance::Edits(1)), index.locate_with_edits(b"abbab", 1));

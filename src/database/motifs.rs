@@ -1,0 +1,225 @@
+//! Searches that know of DNA and RNA: both strands, IUPAC codes and circular records.
+
+use super::{
+    Hit, Strand, Stream, Text,
+    connection::{Request, request},
+    hits::{Found, Locator},
+};
+use crate::{
+    error::{Result, error, quoted},
+    formats::{Alphabet, reverse_complement},
+    index::Distance,
+    position::Offset,
+    search::{Letters, Motif, bases_of},
+};
+
+/// How [`Text::count_with`], [`Text::find`] and [`Text::approximate`] take a pattern.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FindOptions {
+    /// Whether to look for the reverse complement too, in DNA or in RNA. A palindrome counts once.
+    pub both_strands: bool,
+    /// Whether IUPAC codes stand for their bases. T and U are then one base.
+    pub degenerate: bool,
+    /// Whether an exact match may run over a document's end into its start.
+    pub circular: bool,
+    /// The most hits to give. They need not be the first in the text.
+    pub limit: Option<u64>,
+}
+
+impl FindOptions {
+    fn motif(&self) -> Motif {
+        let letters = if self.degenerate { Letters::Codes } else { Letters::Themselves };
+        Motif { letters, is_circular: self.circular }
+    }
+
+    fn is_plain(&self) -> bool {
+        !self.degenerate && !self.circular
+    }
+
+    fn with_flags(&self, mut request: Request) -> Request {
+        request.extend(self.degenerate.then(|| "DEGENERATE".into()));
+        request.extend(self.circular.then(|| "CIRCULAR".into()));
+        request
+    }
+}
+
+/// Makes the strands of patterns as one text would hold them.
+struct Strands {
+    /// None if only the pattern itself is wanted.
+    alphabet: Option<Alphabet>,
+    is_folded: bool,
+}
+
+impl Strands {
+    fn new(text: &Text, options: &FindOptions) -> Result<Self> {
+        let alphabet = options.both_strands.then(|| text.alphabet()).transpose()?;
+        Ok(Self { alphabet, is_folded: options.both_strands && text.info()?.is_upper_case() })
+    }
+
+    fn of(&self, pattern: &[u8]) -> Result<Vec<(Vec<u8>, Strand)>> {
+        let forward = if self.is_folded { pattern.to_ascii_uppercase() } else { pattern.into() };
+        let not_dna =
+            || error!(Usage, "{} is not DNA or RNA, so it has no other strand", quoted(pattern));
+        let reverse = self
+            .alphabet
+            .map(|it| reverse_complement(&forward, it).ok_or_else(not_dna))
+            .transpose()?;
+        let reverse = reverse.filter(|reverse| *reverse != forward).map(|it| (it, Strand::Reverse));
+        Ok([(forward, Strand::Forward)].into_iter().chain(reverse).collect())
+    }
+}
+
+impl Text {
+    /// As [`Text::count_each`], with options.
+    ///
+    /// A degenerate pattern costs a count for each way to spell it. If those are over 256, it costs
+    /// a comparison for each occurrence of its most telling part. Circular records add a count for
+    /// each base of the pattern. Fails with `Usage` if a pattern has no other strand, and with
+    /// `Syntax` if a degenerate one has a letter that is no code.
+    pub fn count_with(
+        &self,
+        patterns: &[impl AsRef<[u8]>],
+        options: &FindOptions,
+    ) -> Result<Vec<u64>> {
+        let text = self.snapshot()?;
+        let strands = Strands::new(&text, options)?;
+        let strands =
+            patterns.iter().map(|it| strands.of(it.as_ref())).collect::<Result<Vec<_>>>()?;
+        let all: Vec<&[u8]> = strands.iter().flatten().map(|(bytes, _)| &bytes[..]).collect();
+        let count_motif = |pattern: &&[u8]| {
+            let request = |_: &_| options.with_flags(request!["SA.MOTIFCOUNT", self.key, pattern]);
+            text.query(|index| index.count_motif(pattern, options.motif()), request)
+        };
+        let counts = if options.is_plain() {
+            text.count_each(&all)
+        } else {
+            all.iter().map(count_motif).collect()
+        };
+        let mut counts = counts?.into_iter();
+        let counts: Vec<u64> =
+            strands.iter().map(|own| counts.by_ref().take(own.len()).sum()).collect();
+        let absent = patterns.iter().zip(&counts).filter(|it| *it.1 == 0).map(|it| it.0.as_ref());
+        text.explain_absence_of(absent, options).map(|()| counts)
+    }
+
+    /// The occurrences of `pattern` in order, each with its document.
+    ///
+    /// Costs and fails as [`Text::locate`] and [`Text::count_with`] do.
+    ///
+    /// ```
+    /// use suffixd::{FindOptions, Strand};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let database = suffixd::Database::open(folder.path())?;
+    /// let mut options = FindOptions::default();
+    /// options.both_strands = true;
+    /// let hit = database.set("dna", "TTAACC")?.find("GGT", &options)?.next().unwrap()?;
+    /// assert_eq!((hit.offset_in_document(), hit.strand), (3, Strand::Reverse));
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
+    pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
+        let (text, length) = (self.snapshot()?, pattern.as_ref().len() as u64);
+        let at = move |offset| Found { offset, length, ..Found::default() };
+        text.on_each_strand(pattern.as_ref(), options, |bytes| {
+            if options.is_plain() {
+                let offsets = options
+                    .limit
+                    .map_or_else(|| text.locate(bytes), |it| text.locate_page(bytes, 0, it))?;
+                return Ok(Stream::of_all(offsets).try_map(move |offset| Ok(at(offset))));
+            }
+            let with_lengths =
+                |all: Vec<Offset>| all.into_iter().map(|offset| (offset, length)).collect();
+            let request = options.with_flags(request!["SA.MOTIF", self.key, bytes]);
+            text.listed(
+                |it| it.locate_motif(bytes, options.motif()).map(with_lengths),
+                request,
+                move |it| at(it.0),
+            )
+        })
+    }
+
+    /// The places within some distance of `pattern`, in order, each with its own distance.
+    ///
+    /// It cuts the pattern into one part more than the distance, and costs a comparison for each
+    /// occurrence of a part. Fails with `Range` unless the distance is below the pattern's length,
+    /// with `Usage` for circular records, and as [`Text::count_with`] does.
+    pub fn approximate(
+        &self,
+        pattern: impl AsRef<[u8]>,
+        within: Distance,
+        options: &FindOptions,
+    ) -> Result<Stream<Hit>> {
+        if options.circular {
+            return Err(error!(Usage, "only an exact match can run over a circular record's end"));
+        }
+        let (text, length) = (self.snapshot()?, pattern.as_ref().len() as u64);
+        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
+        text.on_each_strand(pattern.as_ref(), options, |bytes| {
+            let mut request = options.with_flags(request!["SA.APPROX", self.key, bytes, most]);
+            request.extend(matches!(within, Distance::Edits(_)).then(|| "EDITS".into()));
+            let found =
+                move |(offset, distance)| Found { offset, length, distance, ..Found::default() };
+            text.listed(
+                |index| index.locate_near(bytes, within, options.motif().letters),
+                request,
+                found,
+            )
+        })
+    }
+
+    /// What `search` finds in this snapshot for each strand, merged in order.
+    fn on_each_strand(
+        &self,
+        pattern: &[u8],
+        options: &FindOptions,
+        search: impl Fn(&[u8]) -> Result<Stream<Found>>,
+    ) -> Result<Stream<Hit>> {
+        let (mut all, most) = (Vec::new(), options.limit.map_or(usize::MAX, |most| most as usize));
+        for (bytes, strand) in Strands::new(self, options)?.of(pattern)? {
+            for found in search(&bytes)?.take(most - all.len()) {
+                all.push(Found { strand, ..found? });
+            }
+        }
+        all.sort();
+        self.explain_absence_of(all.is_empty().then_some(pattern).into_iter(), options)?;
+        Ok(Locator::new(self).hits(Stream::of_all(all)))
+    }
+
+    pub(super) fn alphabet(&self) -> Result<Alphabet> {
+        let counts = self.count_each(&["T", "t", "U", "u"])?;
+        Ok(if counts[2] + counts[3] > counts[0] + counts[1] {
+            Alphabet::Rna
+        } else {
+            Alphabet::Dna
+        })
+    }
+
+    /// Leaves a note if one of these looks like a degenerate primer, and the text like bases.
+    fn explain_absence_of<'a>(
+        &self,
+        mut absent: impl Iterator<Item = &'a [u8]>,
+        options: &FindOptions,
+    ) -> Result<()> {
+        let looks_degenerate = |pattern: &&[u8]| {
+            let plain =
+                pattern.iter().filter(|&&letter| bases_of(letter).is_power_of_two()).count();
+            pattern.iter().all(|&letter| bases_of(letter) > 0)
+                && (pattern.len().div_ceil(2)..pattern.len()).contains(&plain)
+        };
+        let Some(primer) = absent.find(looks_degenerate).filter(|_| !options.degenerate) else {
+            return Ok(());
+        };
+        let info = self.info()?;
+        let letters = if info.is_upper_case() { &b"ACGTUN"[..] } else { b"ACGTUNacgtun" };
+        let bases: u64 = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?.into_iter().sum();
+        if 4 * bases >= 3 * info.length {
+            let advice = "-d (--degenerate) makes them stand for their bases";
+            self.database.observer.note(format_args!(
+                "{} has IUPAC codes, which were taken as they are; {advice}",
+                quoted(primer)
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,63 @@
+//! Files whose bytes are not the text that they hold, and that suffixd cannot read.
+
+use super::Input;
+use crate::error::{Result, error};
+
+const UNPACK: &str = "unpack it, and load the folder";
+const TO_PARQUET: &str = "save it as Parquet or as JSON lines";
+
+/// What it is, and what to do about it.
+fn container(input: &Input) -> Option<(&'static str, &'static str)> {
+    let opening = &input.opening[..];
+    let starts = |marks: &[&[u8]]| marks.iter().any(|mark| opening.starts_with(mark));
+    let is_arrow_stream =
+        starts(&[&[0xff; 4]]) && opening.get(6..12) == Some(&[0, 0, 0x10, 0, 0, 0]);
+    Some(match () {
+        () if starts(&[b"PK\x03\x04", b"PK\x05\x06"]) => ("a zip archive", UNPACK),
+        () if matches!(opening.get(257..263), Some(b"ustar\0" | b"ustar "))
+            && opening[..257].contains(&0) =>
+        {
+            ("a tar archive", UNPACK)
+        }
+        () if starts(&[b"7z\xbc\xaf\x27\x1c"]) => ("a 7z archive", UNPACK),
+        () if starts(&[b"Rar!\x1a\x07"]) => ("a RAR archive", UNPACK),
+        () if starts(&[b"\x04\x22\x4d\x18"]) => ("packed with lz4", "pipe it through `lz4 -dc`"),
+        () if starts(&[b"BAM\x01"]) => ("a BAM file", "pipe it through `samtools fastq`"),
+        () if starts(&[b"CRAM\x02", b"CRAM\x03"]) => {
+            ("a CRAM file", "pipe it through `samtools fastq`")
+        }
+        () if starts(&[b"BCF\x02"]) => ("a BCF file", "`suffixd apply` applies its variants"),
+        () if starts(&[b"\x43\x27\x41\x1a", b"\x1a\x41\x27\x43"]) => {
+            ("a 2bit file", "convert it with twoBitToFa")
+        }
+        () if starts(&[b"ARROW1\0\0"]) || is_arrow_stream => ("an Arrow file", TO_PARQUET),
+        () if starts(&[b"Obj\x01"]) => ("an Avro file", TO_PARQUET),
+        () if starts(&[b"\x89HDF\r\n"]) => ("an HDF5 file", TO_PARQUET),
+        () if starts(&[b"SQLite format 3\0"]) => ("an SQLite database", TO_PARQUET),
+        () if starts(&[b"PAR1\x15", b"PARE\x15"]) => {
+            ("a Parquet file", "load it with --format parquet")
+        }
+        () => return None,
+    })
+}
+
+pub(crate) fn check_is_no_container(input: &Input) -> Result<()> {
+    container(input).map_or(Ok(()), |(kind, advice)| {
+        Err(error!(
+            Syntax,
+            "{} is {kind}; {advice}. Only --format raw indexes its bytes as they are", input.name
+        ))
+    })
+}
+
+/// The name of the format, if it holds a sequence in numbered lines with spaces.
+pub(crate) fn is_flat_file(opening: &[u8]) -> Option<&'static str> {
+    let has = |line: &[u8]| memchr::memmem::find(opening, line).is_some();
+    match opening.trim_ascii_start() {
+        text if text.starts_with(b"LOCUS  ") => Some("GenBank"),
+        text if text.starts_with(b"ID   ") && (has(b"\nXX") || has(b"\nAC   ")) => {
+            Some("EMBL or UniProt")
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,174 @@
+//! Which fields of a record, in JSON or in Parquet, are its document and its name.
+
+use super::{Oddities, Record};
+use crate::error::quoted;
+
+#[derive(Clone, Default)]
+pub(crate) struct Fields {
+    pub text: Option<String>,
+    pub id: Option<String>,
+}
+
+/// One level of a record. An error is the cause, without its place.
+pub(super) enum Value<T> {
+    Null,
+    Text {
+        bytes: Vec<u8>,
+        had_half_characters: bool,
+    },
+    /// A number, a truth value or a date, as it is written.
+    Scalar(String),
+    List(Vec<T>),
+    Object(Vec<(String, T)>),
+}
+
+pub(super) trait Tree: Sized + Copy {
+    fn open(self) -> Result<Value<Self>, String>;
+}
+
+/// What a path has led to.
+#[derive(Default)]
+struct Found {
+    texts: Vec<Vec<u8>>,
+    /// Whether it has led anywhere, if only to a null or to an empty list.
+    exists: bool,
+    had_half_characters: bool,
+    had_scalars: bool,
+}
+
+fn member<T: Copy>(members: &[(String, T)], name: &str) -> Option<T> {
+    members.iter().rev().find(|member| member.0 == name).map(|member| member.1)
+}
+
+/// The name with which a path such as `messages[].content` starts, and the rest of it.
+pub(super) fn first_step(path: &str) -> (&str, &str) {
+    let (name, rest) = path.split_once('.').unwrap_or((path, ""));
+    (name.trim_end_matches("[]"), rest)
+}
+
+impl Found {
+    /// A field that has the very name of the path comes before any that the path leads into.
+    fn enter<T: Tree>(
+        &mut self,
+        members: &[(String, T)],
+        path: &str,
+        depth: usize,
+    ) -> Result<(), String> {
+        let (name, rest) = first_step(path);
+        match (member(members, path), member(members, name)) {
+            (Some(value), _) => self.follow(value, "", depth + 1),
+            (None, Some(value)) => self.follow(value, rest, depth + 1),
+            (None, None) => Ok(()),
+        }
+    }
+
+    /// A list stands for each of its elements, and a string for whatever was sought within it: a
+    /// chat's content is a string in one message, and a list of parts in the next.
+    fn follow<T: Tree>(&mut self, value: T, path: &str, depth: usize) -> Result<(), String> {
+        if depth > super::record::MOST_NESTING {
+            return Err(format!("is nested more than {} deep", super::record::MOST_NESTING));
+        }
+        match value.open()? {
+            Value::Object(members) if path.is_empty() => {
+                let example =
+                    members.first().map(|it| format!(", such as {}", quoted(it.0.as_bytes())));
+                return Err(format!(
+                    "is not a string; name a field within it{}",
+                    example.unwrap_or_default()
+                ));
+            }
+            Value::Object(members) => return self.enter(&members, path, depth),
+            Value::List(items) if !items.is_empty() => {
+                for item in items {
+                    if matches!(item.open()?, Value::Scalar(_)) {
+                        return Err("is a list of numbers, not a string".into());
+                    }
+                    self.follow(item, path, depth + 1)?;
+                }
+                return Ok(());
+            }
+            Value::Text { .. } if !path.is_empty() && depth < 2 => return Ok(()),
+            Value::Text { bytes, had_half_characters } => {
+                self.texts.push(bytes);
+                self.had_half_characters |= had_half_characters;
+            }
+            Value::Scalar(_) if !path.is_empty() => return Ok(()),
+            Value::Scalar(written) => {
+                self.texts.push(written.into());
+                self.had_scalars = true;
+            }
+            Value::Null | Value::List(_) => {}
+        }
+        self.exists = true;
+        Ok(())
+    }
+
+    fn at<T: Tree>(members: &[(String, T)], path: &str) -> Result<Self, String> {
+        let mut found = Self::default();
+        let named = |cause| format!("the field {} {cause}", quoted(path.as_bytes()));
+        found.enter(members, path, 0).map_err(named).map(|()| found)
+    }
+}
+
+/// `export` writes bytes that are not UTF-8 as a list of numbers, beside their nearest text.
+fn exact_bytes<T: Tree>(members: &[(String, T)], field: &str) -> Option<Vec<u8>> {
+    let list = members.iter().find(|it| it.0.strip_suffix("_as_bytes") == Some(field))?.1;
+    let Ok(Value::List(items)) = list.open() else { return None };
+    let byte =
+        |item: T| if let Ok(Value::Scalar(it)) = item.open() { it.parse().ok() } else { None };
+    items.into_iter().map(byte).collect()
+}
+
+impl Fields {
+    pub(super) fn text(&self) -> &str {
+        self.text.as_deref().unwrap_or("text")
+    }
+
+    pub(super) fn id(&self) -> &str {
+        self.id.as_deref().unwrap_or("id")
+    }
+
+    pub(super) fn lacking<'a>(&self, names: impl Iterator<Item = &'a str>) -> String {
+        let names: Vec<String> = names.take(8).map(|name| quoted(name.as_bytes())).collect();
+        format!(
+            "there is no field {}, only [{}]; name one with --text-field, or give --format raw",
+            quoted(self.text().as_bytes()),
+            names.join(", ")
+        )
+    }
+
+    /// Several strings are joined by line feeds.
+    pub(super) fn record<T: Tree>(
+        &self,
+        members: &[(String, T)],
+        number: u64,
+        oddities: &mut Oddities,
+    ) -> Result<Record, String> {
+        let mut text = Found::at(members, self.text())?;
+        if !text.exists {
+            return Err(self.lacking(members.iter().map(|member| member.0.as_str())));
+        }
+        let id = match Found::at(members, self.id()) {
+            Ok(id) if id.texts.len() <= 1 => id,
+            _ if self.id.is_none() => Found::default(),
+            Ok(_) => {
+                return Err(format!(
+                    "the field {} has several values",
+                    quoted(self.id().as_bytes())
+                ));
+            }
+            Err(cause) => return Err(cause),
+        };
+        oddities.half_characters += u64::from(text.had_half_characters || id.had_half_characters);
+        oddities.null_texts += u64::from(text.texts.is_empty());
+        oddities.other_values += u64::from(text.had_scalars);
+        let bytes =
+            if text.texts.len() == 1 { text.texts.remove(0) } else { text.texts.join(&b'\n') };
+        Ok(Record {
+            name: exact_bytes(members, self.id()).or(id.texts.into_iter().next()),
+            description: Vec::new(),
+            bytes: exact_bytes(members, self.text()).unwrap_or(bytes),
+            number,
+        })
+    }
+}

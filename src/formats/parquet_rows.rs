@@ -1,0 +1,155 @@
+//! Parquet, a row at a time. Only the columns of the document and its name are read, page by page.
+
+use std::{
+    fs::File,
+    io::{self, Seek},
+    os::unix::fs::FileExt,
+    path::Path,
+    sync::Arc,
+};
+
+use parquet::{
+    file::reader::{FileReader, SerializedFileReader},
+    record::{Field, reader::RowIter},
+    schema::types::Type,
+};
+
+use super::{
+    Fields, Input, Oddities, Record,
+    fields::{Tree, Value, first_step},
+    record::{MOST_NESTING, MOST_RECORD_BYTES},
+};
+use crate::error::{Error, IoContext, Result, error, without_panic};
+
+const ROWS_PER_BATCH: usize = 256;
+const MOST_FOOTER_BYTES: usize = 256 << 20;
+/// The crate builds a schema by recursion, and a few bytes of the footer make one level.
+const STACK_PER_FOOTER_BYTE: usize = 256;
+const STACK_BYTES: std::ops::Range<usize> = 8 << 20..4 << 30;
+
+pub(super) struct ParquetRows {
+    rows: RowIter<'static>,
+    name: String,
+    count: u64,
+}
+
+impl Tree for &Field {
+    fn open(self) -> Result<Value<Self>, String> {
+        let text = |bytes: &[u8]| Value::Text { bytes: bytes.into(), had_half_characters: false };
+        Ok(match self {
+            Field::Null => Value::Null,
+            Field::Str(string) => text(string.as_bytes()),
+            Field::Bytes(bytes) => text(bytes.data()),
+            Field::Group(row) => {
+                Value::Object(row.get_column_iter().map(|it| (it.0.clone(), it.1)).collect())
+            }
+            Field::ListInternal(list) => Value::List(list.elements().iter().collect()),
+            Field::MapInternal(map) => {
+                let name = |key: &Field| {
+                    if let Field::Str(name) = key { name.clone() } else { key.to_string() }
+                };
+                Value::Object(map.entries().iter().map(|(key, value)| (name(key), value)).collect())
+            }
+            other => Value::Scalar(other.to_string()),
+        })
+    }
+}
+
+fn unreadable(name: &str, cause: impl std::fmt::Display) -> Error {
+    error!(Io, "cannot read {name} as Parquet: {cause}")
+}
+
+/// The crate panics at some kinds of damage, and at types that it does not know.
+fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let outcome = without_panic(|| Ok(work()));
+    outcome.map_err(|panic| {
+        unreadable(name, panic.message().rsplit("nothing: ").next().unwrap_or_default())
+    })?
+}
+
+/// Parquet is read from its end, so what is no plain file is first put into one.
+fn seekable(mut input: Input) -> io::Result<File> {
+    if let Some(path) = input.path.filter(|path| input.compression.is_none() && path.is_file()) {
+        return File::open(path);
+    }
+    let mut file = tempfile::tempfile()?;
+    io::copy(&mut input.reader, &mut file)?;
+    file.rewind().map(|()| file)
+}
+
+fn footer_bytes(file: &File) -> io::Result<usize> {
+    let mut tail = [0; 8];
+    let start = file.metadata()?.len().saturating_sub(8);
+    file.read_at(&mut tail, start)?;
+    Ok(if tail.ends_with(b"PAR1") { u32::from_le_bytes(tail.as_chunks().0[0]) as usize } else { 0 })
+}
+
+fn nests_beyond(schema: &Type, levels: usize) -> bool {
+    schema.is_group()
+        && (levels == 0 || schema.get_fields().iter().any(|it| nests_beyond(it, levels - 1)))
+}
+
+fn open(file: File, name: &str, fields: &Fields) -> Result<RowIter<'static>> {
+    let reader = SerializedFileReader::new(file).map_err(|cause| unreadable(name, cause))?;
+    let schema = reader.metadata().file_metadata().schema();
+    if nests_beyond(schema, MOST_NESTING) {
+        return Err(error!(Limit, "the schema of {name} nests more than {MOST_NESTING} deep"));
+    }
+    let columns = schema.get_fields();
+    let column_of = |path: &str| {
+        let named = |name: &str| columns.iter().find(|column| column.name() == name);
+        named(path).or_else(|| named(first_step(path).0))
+    };
+    let Some(text) = column_of(fields.text()) else {
+        return Err(error!(
+            Syntax,
+            "{name}: {}",
+            fields.lacking(columns.iter().map(|it| it.name()))
+        ));
+    };
+    let id = column_of(fields.id()).filter(|id| !Arc::ptr_eq(id, text));
+    let wanted = Type::group_type_builder(schema.name())
+        .with_fields(id.into_iter().chain([text]).cloned().collect());
+    let wanted = wanted.build().map_err(|cause| unreadable(name, cause))?;
+    let rows = RowIter::from_file_into(Box::new(reader)).project(Some(wanted));
+    Ok(rows.map_err(|cause| unreadable(name, cause))?.with_batch_size(ROWS_PER_BATCH))
+}
+
+impl ParquetRows {
+    pub fn new(input: Input, fields: &Fields) -> Result<Self> {
+        let name = input.name.clone();
+        let file = seekable(input).cannot("read", Path::new(&name))?;
+        let footer = footer_bytes(&file).cannot("read", Path::new(&name))?;
+        if footer > MOST_FOOTER_BYTES {
+            return Err(error!(
+                Limit,
+                "the footer of {name} claims over {MOST_FOOTER_BYTES} bytes"
+            ));
+        }
+        let stack = (footer * STACK_PER_FOOTER_BYTE).clamp(STACK_BYTES.start, STACK_BYTES.end);
+        let rows = std::thread::scope(|scope| {
+            let work = || guarded(&name, || open(file, &name, fields));
+            let thread = std::thread::Builder::new().stack_size(stack).spawn_scoped(scope, work);
+            let joined = thread.cannot("read", Path::new(&name))?.join();
+            joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })?;
+        Ok(Self { rows, name, count: 0 })
+    }
+
+    pub fn read(&mut self, fields: &Fields, oddities: &mut Oddities) -> Result<Option<Record>> {
+        let Self { rows, name, count } = self;
+        let row =
+            guarded(name, || rows.next().transpose().map_err(|cause| unreadable(name, cause)))?;
+        let Some(row) = row else { return Ok(None) };
+        *count += 1;
+        let members: Vec<_> = row.get_column_iter().map(|(name, it)| (name.clone(), it)).collect();
+        match fields.record(&members, *count, oddities) {
+            Ok(record) if record.bytes.len() > MOST_RECORD_BYTES => {
+                Err(error!(Limit, "{name}, row {count}: it has over {MOST_RECORD_BYTES} bytes"))
+            }
+            record => {
+                record.map(Some).map_err(|cause| error!(Syntax, "{name}, row {count}: {cause}"))
+            }
+        }
+    }
+}
