@@ -78,6 +78,11 @@ fn apply_gives_what_bcftools_consensus_gives() {
         let differing = (1..).zip(found.lines().zip(expected.lines())).find(|(_, (a, b))| a != b);
         assert!(found == expected, "{flags}: {differing:?}");
     }
+    site.shell("bcftools view -Ob -o calls.bcf calls.vcf; bcftools index calls.bcf");
+    site.shell("bcftools view -Ou calls.vcf | suffixd apply $(suffixd load u ref.fa | cut -f1) - -s T -H 2");
+    assert!(site.shell("suffixd export u --as fasta") == site.shell("suffixd export t --as fasta"));
+    site.shell("bcftools view -Ou calls.vcf | head -c -3 > cut.bcf");
+    assert!(site.failure(1, &["apply", "t", "cut.bcf"]).contains("cut short"));
     site.shell("head -c -28 calls.vcf.gz > cut.vcf.gz");
     assert!(site.failure(1, &["apply", "t", "cut.vcf.gz"]).contains("last block is missing"));
 }
@@ -183,4 +188,38 @@ fn stock_clients_work_with_their_default_settings() {
     );
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/clients/check_node.js");
     assert_eq!(site.shell(&format!("node '{script}' \"$PWD/data/suffixd.sock\"")), "done\n");
+}
+
+/// Apart, and diploid: releases of bcftools differ in what overlaps and short genotypes do to these.
+#[test]
+#[ignore = "needs bcftools"]
+fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
+    let (site, random) = (Site::serving(""), &mut Rng::with_seed(4));
+    let (sequence, mut records) = (bases(random, 20_000), String::new());
+    random_records("a", &sequence, random, &mut records);
+    let mut free_from = 0;
+    let records = records.lines().filter(|line| {
+        let fields: Vec<&str> = line.split('\t').collect();
+        let start: usize = fields[1].parse().unwrap();
+        let is_kept = start >= free_from && fields[10].len() == 3 && fields[7] == ".";
+        free_from = if is_kept { start + fields[3].len() } else { free_from };
+        is_kept
+    });
+    let declared = "\n##contig=<ID=a>\n##FORMAT=<ID=GT,Number=1,Type=String,Description=\"\">\n";
+    site.write(
+        "calls.vcf",
+        HEADER.replacen('\n', declared, 1) + &records.collect::<Vec<_>>().join("\n") + "\n",
+    );
+    site.write("ref.fa", format!(">a\n{sequence}\n>untouched\nACGT\n"));
+    site.write("mask.bed", "a\t100\t900\na\t5000\t5001\nuntouched\t1\t3\n");
+    site.shell("bcftools view -Ob -o calls.bcf calls.vcf; bcftools index calls.bcf");
+    for flags in ["1", "2 -M N", "R", "A -M N", "LR", "LA", "SR", "SA", "I", "1 -m mask.bed"] {
+        let flags = format!("calls.bcf -s T -H {flags}");
+        let expected = site.shell(&format!("bcftools consensus -f ref.fa {flags} -c theirs"));
+        site.shell(&format!("suffixd load t ref.fa --replace; suffixd apply t {flags} -c ours"));
+        let found = site.shell("suffixd export t --as fasta");
+        let differing = (1..).zip(found.lines().zip(expected.lines())).find(|(_, (a, b))| a != b);
+        assert!(found == expected, "{flags}: {differing:?}");
+        site.shell("diff ours theirs >&2");
+    }
 }

@@ -46,6 +46,15 @@ fn known_answers() {
         ("ACGT", "1 A G . 0|1, 2 C T,A . 1|2", "--sample S --haplotype 1", "ATGT", ""),
         ("ACGT", "2 C T", "--sample T", "ACGT", ""),
         ("ACGT", "2 C T", "--dry-run", "ACGT", "1 would be applied"),
+        ("ACGT", "2 C T . 0/0", "", "ATGT", "--sample follows"),
+        ("ACGT", "2 C T . 0|0|1|0", "-s S -H 3", "ATGT", ""),
+        ("ACGT", "2 C T . |1|0", "-s S -H 1", "ATGT", ""),
+        ("ACGT", "2 C T . 1", "-s S -H 2", "ACGT", "fewer alleles"),
+        ("ACGTACGTAC", "2 C <DEL> SVLEN=-3", "", "ACCGTAC", ""),
+        ("ACGT", "0 N A, 3 G T", "", "ACTT", "position 0"),
+        ("ACGTAC", "2 T <*> END=4, 3 G T, 5 A G", "", "ACGTGC", ""),
+        ("ACGT", "1 A C,G . 1/2, 2 C A,T . 2/1, 3 G T . 1|0", "-s S", "CTTT", ""),
+        ("ACGT", "1 A C . 0/1, 2 CG C . ./.", "-s S -H I -M ?", "M?GT", ""),
         ("ACGT", "1 A T, 2 C <DUP>", "", "ACGT", "line 4: the allele '<DUP>'"),
         ("ARGT", "1 A T, 2 N G", "", "ARGT", "REF is 'N', but the sequence has 'R'"),
         ("ACGT", "4 TA T", "", "ACGT", "past the end of a sequence of 4 bases"),
@@ -59,6 +68,23 @@ fn known_answers() {
     }
     let (sequence, said) = apply(&site, "ACGT", vcf("2 C T").replace("chr1", "1"), "");
     assert!(sequence == "ACGT" && said.contains("no sequence '1', but there is 'chr1'"), "{said}");
+    let (sequence, said) =
+        apply(&site, "ACGT", vcf("2 C T, 3 G A").replacen("chr1", "1", 1), "--skip-absent");
+    assert!(sequence == "ACAT" && said.contains("1 records were skipped"), "{said}");
+}
+
+#[test]
+fn a_record_that_is_named_as_a_region_takes_the_variants_within_it() {
+    let site = Site::new("");
+    site.write("ref.fa", ">chr1:3-8\nGTACGT\n>chr1:4-5\nTA\n");
+    site.write("calls", vcf("1 A T, 4 T A, 8 TAC T"));
+    site.outputs("load t ref.fa");
+    assert!(
+        site.outputs("apply t calls")
+            .1
+            .contains("1 records were skipped, since they start outside")
+    );
+    assert_eq!(site.outputs("export t --as fasta").0, ">chr1:3-8\nGAACGT\n>chr1:4-5\nAA\n");
 }
 
 #[test]

@@ -108,6 +108,14 @@ impl Site {
         String::from_utf8(self.output(arguments)).unwrap()
     }
 
+    /// The standard output and the standard error of a verb that must succeed.
+    pub fn outputs(&self, line: &str) -> (String, String) {
+        let output = self.run(&words(line));
+        let said = String::from_utf8_lossy(&output.stderr).into_owned();
+        assert!(output.status.success(), "{line}: {said}");
+        (String::from_utf8(output.stdout).unwrap(), said)
+    }
+
     /// The standard error of a verb that must end with `status` and print no result.
     pub fn failure(&self, status: i32, arguments: &[&str]) -> String {
         let output = self.run(arguments);
