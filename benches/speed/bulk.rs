@@ -278,3 +278,20 @@ pub fn measure_export(text: &[u8], table: &mut Table) -> Outcome {
     }
     Ok(())
 }
+
+pub fn measure_dedup(text: &[u8], table: &mut Table) -> Outcome {
+    let (site, build) = (Site::serving(""), build_seconds(text));
+    load_documents(&site, text)?;
+    let (listed, length) = (
+        site.text(&["repeats", "t", "100", "--keep-first"]),
+        site.client().text_info("t", "length"),
+    );
+    let listed: u64 =
+        listed.lines().filter_map(|line| line.rsplit('\t').next()?.parse::<u64>().ok()).sum();
+    let cost = cost(&site, || drop(site.output(&["dedup", "t", "100"])));
+    let deleted = length - site.client().text_info("t", "length");
+    assert!((listed - listed / 1000..=listed).contains(&deleted));
+    table.put("bytes deleted", deleted.to_string());
+    table.put_ratio("`dedup 100`", cost.seconds, build, "B");
+    Ok(())
+}

@@ -11,6 +11,7 @@ mod basics;
 mod bulk;
 mod cold;
 mod files;
+mod grep;
 mod headline;
 mod huge;
 mod library;
@@ -48,6 +49,9 @@ const PARTS: &[Part] = &[
     ("cold", &["english", "genomes", "linux100", "linux1g"], cold::measure),
     ("tree", &["linux.tree"], files::measure_tree),
     ("library", &["english", "genomes", "linux100"], library::measure),
+    ("grep", &["linux.tree"], grep::measure),
+    ("dedup", &["linux100"], bulk::measure_dedup),
+    ("primers", &["genomes"], library::measure_primers),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
