@@ -241,6 +241,9 @@ impl<'a> Application<'a> {
         self.skip(absent, &format!("the text lacks their sequences, such as {}", names.join(", ")));
         self.skip(outside, "they start outside the regions that the text has");
         let mask = self.options.mask.as_deref().map(read_bed).transpose()?;
+        if mask.as_ref().is_some_and(HashMap::is_empty) {
+            self.notes.push("the mask has no stretches".into());
+        }
         let mut lacking = Vec::new();
         for (name, stretches) in mask.into_iter().flatten() {
             let documents = sequences.find(&name)?;

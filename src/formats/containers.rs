@@ -31,6 +31,10 @@ fn container(input: &Input) -> Option<(&'static str, &'static str)> {
             ("a 2bit file", "convert it with twoBitToFa")
         }
         () if starts(&[b"ARROW1\0\0"]) || is_arrow_stream => ("an Arrow file", TO_PARQUET),
+        () if starts(&[b"ORC"]) && opening.contains(&0) => ("an ORC file", TO_PARQUET),
+        () if starts(&[b"%PDF-1.", b"%PDF-2."]) && opening.contains(&0) => {
+            ("a PDF", "convert it with pdftotext")
+        }
         () if starts(&[b"Obj\x01"]) => ("an Avro file", TO_PARQUET),
         () if starts(&[b"\x89HDF\r\n"]) => ("an HDF5 file", TO_PARQUET),
         () if starts(&[b"SQLite format 3\0"]) => ("an SQLite database", TO_PARQUET),

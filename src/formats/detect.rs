@@ -117,16 +117,19 @@ impl Format {
             b'[' => {
                 let mut marks =
                     lines.iter().flatten().filter(|byte| !byte.is_ascii_whitespace()).skip(1);
-                let is_named_json = extension(&input.name).is_some_and(|it| it == "json");
                 match (marks.next(), marks.next()) {
                     (Some(b'{'), Some(b'"')) => true,
-                    (Some(b'"' | b'{' | b']'), _) => is_named_json,
+                    (Some(b'"' | b'{' | b']'), _) => Self::is_named_json(&input.name),
                     _ => false,
                 }
                 .then_some(Self::Json)
             }
             _ => None,
         }
+    }
+
+    pub(crate) fn is_named_json(name: &str) -> bool {
+        extension(name).is_some_and(|own| own == "json")
     }
 
     pub(crate) fn of_name(name: &str) -> Option<Self> {

@@ -71,6 +71,7 @@ fn a_container_is_never_indexed_as_noise() {
         (b"PK\x03\x04\x14\0", "a zip archive"),
         (&gzip(b"BAM\x01\0\0"), "a BAM file"),
         (b"\x43\x27\x41\x1a\0\0\0\0", "a 2bit file"),
+        (b"ORC\x11\0", "an ORC file"),
         (b"ARROW1\0\0\xff", "an Arrow file"),
         (b"PAR1\x15\0 and cut short", "as Parquet"),
         (b"PAR1\x15\0\xff\xff\xff\x7fPAR1", "the footer of file claims over"),
@@ -83,6 +84,10 @@ fn a_container_is_never_indexed_as_noise() {
     }
     site.write("file", "LOCUS       X 8 bp\nORIGIN\n        1 acgt acgt\n//\n");
     assert!(site.outputs("load t file --replace").1.contains("looks like GenBank"));
+    site.write("one.json", "{\n \"text\": \"a\"\n}");
+    assert!(site.outputs("load t one.json --replace").1.contains("--format json"));
+    site.write("empty.jsonl", "");
+    assert!(site.outputs("load t empty.jsonl --replace").1.contains("empty.jsonl is empty"));
     site.write("file", "[{main}] started\n[\"x\"] done\n");
     assert!(site.outputs("load t file --replace").1.contains("as raw"));
 }

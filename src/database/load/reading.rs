@@ -66,6 +66,9 @@ impl<'a> Loader<'a> {
         let (given, mut chosen) = (self.options.format, None::<Format>);
         for (path, count) in paths.iter().zip(1..) {
             let input = Input::open(path, given != Format::Raw, |file| progress.watch(file))?;
+            if input.opening.is_empty() {
+                self.say(format_args!("{} is empty", input.name));
+            }
             let format = match (given, chosen) {
                 (Format::Auto, _) if input.opening.is_empty() && count < paths.len() => continue,
                 (Format::Auto, Some(earlier)) if input.opening.is_empty() => earlier,
@@ -139,6 +142,15 @@ impl<'a> Loader<'a> {
             kept(
                 kind,
                 "a motif that crosses its spaces or lines will be missed, so convert it to FASTA",
+            );
+        }
+        if Format::is_named_json(&name)
+            && self.options.format != Format::Raw
+            && self.stored.is_none()
+        {
+            kept(
+                "JSON, but not like a list of records",
+                "--format json or --text-field reads it as records",
             );
         }
         let mut chunk = Vec::new();

@@ -118,7 +118,7 @@ fn lines_with_their_numbers_and_context_are_those_of_the_model() {
         let lines = document.split(|&byte| byte == b'\n');
         assert_eq!(
             (number, place),
-            (lines.clone().count() as u64, lines.last().unwrap().len() as u64)
+            (lines.clone().count() as u64, lines.clone().next_back().unwrap().len() as u64)
         );
     }
 }
