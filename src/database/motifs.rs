@@ -175,15 +175,27 @@ impl Text {
         options: &FindOptions,
         search: impl Fn(&[u8]) -> Result<Stream<Found>>,
     ) -> Result<Stream<Hit>> {
-        let (mut all, most) = (Vec::new(), options.limit.map_or(usize::MAX, |most| most as usize));
+        let (mut each, mut left) = (Vec::new(), options.limit);
         for (bytes, strand) in Strands::new(self, options)?.of(pattern)? {
-            for found in search(&bytes)?.take(most - all.len()) {
-                all.push(Found { strand, ..found? });
+            let mut found = search(&bytes)?.try_map(move |found| Ok(Found { strand, ..found }));
+            // A page of places is in the order of their suffixes.
+            if let Some(left) = &mut left {
+                let mut some = found.take(*left as usize).collect::<Result<Vec<_>>>()?;
+                some.sort();
+                *left -= some.len() as u64;
+                found = Stream::of_all(some);
             }
+            each.push(found.peekable());
         }
-        all.sort();
-        self.explain_absence_of(all.is_empty().then_some(pattern).into_iter(), options)?;
-        Ok(Locator::new(self).hits(Stream::of_all(all)))
+        let is_absent = each.iter_mut().all(|found| found.peek().is_none());
+        self.explain_absence_of(is_absent.then_some(pattern).into_iter(), options)?;
+        let merged = std::iter::from_fn(move || {
+            // An error has no place, and so comes first.
+            let next =
+                each.iter_mut().filter_map(|it| Some((it.peek()?.as_ref().ok().copied(), it)));
+            next.min_by_key(|(place, _)| *place)?.1.next()
+        });
+        Ok(Locator::new(self).hits(Stream::of_iterator(merged)))
     }
 
     pub(super) fn alphabet(&self) -> Result<Alphabet> {

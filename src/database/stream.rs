@@ -28,18 +28,22 @@ impl<T> Stream<T> {
         Self { page: items.into_iter(), next_page: None }
     }
 
-    /// Converts a few items at a time, so that few of the larger kind exist at once.
+    /// Takes a few items at a time, so that few exist at once.
+    pub(super) fn of_iterator(mut items: impl Iterator<Item = Result<T>> + Send + 'static) -> Self {
+        Self::of_pages(move || {
+            let page = items.by_ref().take(64).collect::<Result<Vec<T>>>()?;
+            Ok(Some(page).filter(|page| !page.is_empty()))
+        })
+    }
+
     pub(super) fn try_map<U>(
-        mut self,
+        self,
         mut convert: impl FnMut(T) -> Result<U> + Send + 'static,
     ) -> Stream<U>
     where
         T: Send + 'static,
     {
-        Stream::of_pages(move || {
-            let page = self.by_ref().take(64).map(|item| convert(item?));
-            Ok(Some(page.collect::<Result<Vec<U>>>()?).filter(|page| !page.is_empty()))
-        })
+        Stream::of_iterator(self.map(move |item| convert(item?)))
     }
 }
 
