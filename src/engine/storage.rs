@@ -152,7 +152,11 @@ impl Storage {
             .as_ref()
             .map_or_else(|| self.tablespaces.shared(), |tablespace| tablespace.pager.clone());
         let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
-        let (budget, shape) = (BuildBudget { sort_bytes, saves_pages }, self.options.shape);
+        // Beyond a quarter of the cache, unsaved pages would hold other changes up.
+        let saves_text =
+            saves_pages && length + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
+        let (budget, shape) =
+            (BuildBudget { sort_bytes, saves_pages, saves_text }, self.options.shape);
         let index =
             Index::build_within(budget, &pager, shape, &source.bytes, source.listing.as_ref(), k)?;
         tablespace.map_or(Ok(()), |tablespace| tablespace.flush()).map(|()| index)

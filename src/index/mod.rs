@@ -170,7 +170,7 @@ impl Index {
             KChoice::Auto => Estimate::of_best_k(bytes),
             KChoice::Fixed(k) => Estimate::new(bytes, k),
         };
-        let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_pages)?;
+        let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_text)?;
         let words = WordTree::of_text(pager, text.heap(), bytes, budget)?;
         let blocks = Arc::new(Block::new(text.len()));
         Ok(Self {

@@ -24,13 +24,15 @@ use crate::{
 #[derive(Clone, Copy)]
 pub(crate) struct BuildBudget {
     pub sort_bytes: u64,
-    /// Whether pages go straight to the store, and not to the cache.
+    /// Whether the tree's pages go straight to the store, and not to the cache.
     pub saves_pages: bool,
+    /// The same for the text's own pages. Every query reads those, so they stay if they can.
+    pub saves_text: bool,
 }
 
 impl Default for BuildBudget {
     fn default() -> Self {
-        Self { sort_bytes: 1 << 30, saves_pages: false }
+        Self { sort_bytes: 1 << 30, saves_pages: false, saves_text: false }
     }
 }
 

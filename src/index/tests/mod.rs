@@ -174,8 +174,10 @@ fn pages_of_the_standard_size_match_the_model() {
 
 #[test]
 fn a_build_that_saves_its_pages_keeps_none_in_memory() {
-    let (random, budget) =
-        (&mut Rng::with_seed(8), BuildBudget { sort_bytes: 2000, saves_pages: true });
+    let (random, budget) = (
+        &mut Rng::with_seed(8),
+        BuildBudget { sort_bytes: 2000, saves_pages: true, saves_text: true },
+    );
     for k in [3, 200] {
         let (pager, model) = (Pager::in_memory(2048), Model(model::fibonacci(1500)));
         let index =
