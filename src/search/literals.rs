@@ -11,6 +11,8 @@ const MOST_STARTS: usize = 64;
 const PARTS_PER_START: usize = 32;
 /// Reading around so few occurrences costs less than looking for a rarer literal.
 const RARE_ENOUGH: u64 = if cfg!(test) { 1 } else { 256 };
+/// The same goes for so many for each literal that has been counted. Ignoring case takes hundreds.
+const OCCURRENCES_PER_COUNT: u64 = if cfg!(test) { 0 } else { 16 };
 
 /// Ordered by how often they occur.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,25 +24,33 @@ pub(super) struct Required {
 impl Searcher<'_> {
     /// The rarest such set that it finds.
     pub(super) fn required(&self, expression: &Hir) -> Result<Option<Required>> {
+        self.rarest(expression, &mut 0)
+    }
+
+    fn rarest(&self, expression: &Hir, counted: &mut u64) -> Result<Option<Required>> {
         interrupt::check_now()?;
-        let mut choices = vec![self.prefixes(expression)?];
+        let mut choices = vec![self.prefixes(expression, counted)?];
         match expression.kind() {
-            HirKind::Capture(group) => choices.push(self.required(&group.sub)?),
+            HirKind::Capture(group) => choices.push(self.rarest(&group.sub, counted)?),
             HirKind::Repetition(repeated) if repeated.min > 0 => {
-                choices.push(self.required(&repeated.sub)?)
+                choices.push(self.rarest(&repeated.sub, counted)?)
             }
             HirKind::Concat(parts) => {
                 for (start, part) in parts.iter().enumerate().take(MOST_STARTS) {
-                    if choices.iter().flatten().any(|choice| choice.occurrences <= RARE_ENOUGH) {
+                    let enough = RARE_ENOUGH.max(OCCURRENCES_PER_COUNT * *counted);
+                    if choices.iter().flatten().any(|choice| choice.occurrences <= enough) {
                         break;
                     }
                     let rest = parts[start..].iter().take(PARTS_PER_START).cloned().collect();
-                    choices.extend([self.required(part)?, self.prefixes(&Hir::concat(rest))?]);
+                    choices.extend([
+                        self.rarest(part, counted)?,
+                        self.prefixes(&Hir::concat(rest), counted)?,
+                    ]);
                 }
             }
             HirKind::Alternation(branches) => {
                 let each: Vec<_> =
-                    branches.iter().map(|it| self.required(it)).collect::<Result<_>>()?;
+                    branches.iter().map(|it| self.rarest(it, counted)).collect::<Result<_>>()?;
                 choices.push(each.into_iter().try_fold(Required::default(), |mut all, branch| {
                     let Required { occurrences, literals } = branch?;
                     all.occurrences += occurrences;
@@ -53,7 +63,7 @@ impl Searcher<'_> {
         Ok(choices.into_iter().flatten().min())
     }
 
-    fn prefixes(&self, expression: &Hir) -> Result<Option<Required>> {
+    fn prefixes(&self, expression: &Hir, counted: &mut u64) -> Result<Option<Required>> {
         let (prefixes, mut required) = (Extractor::new().extract(expression), Required::default());
         let Some(literals) = prefixes.literals().filter(|all| all.iter().all(|it| !it.is_empty()))
         else {
@@ -61,8 +71,10 @@ impl Searcher<'_> {
         };
         for literal in literals {
             interrupt::check()?;
-            required.occurrences += self.find(literal.as_bytes())?.count();
-            required.literals.push(literal.as_bytes().into());
+            let occurrences = self.count(literal.as_bytes())?;
+            *counted += 1;
+            required.occurrences += occurrences;
+            required.literals.extend((occurrences > 0).then(|| literal.as_bytes().into()));
         }
         Ok(Some(required))
     }
