@@ -157,15 +157,19 @@ impl Text {
             text.ask(local, |connection| connection.call(request))
         };
         let ((mut cursor, page), key) = (fetch(first)?, self.key.clone());
+        if cursor == 0 {
+            return Ok(Stream::of_all(page));
+        }
         let mut first_page = Some(page);
-        Ok(Stream::of_pages(move || {
+        let pages = Stream::of_pages(move || {
             if first_page.is_some() || cursor == 0 {
                 return Ok(first_page.take());
             }
             let page;
             (cursor, page) = fetch(request!["SA.MORELINES", key, cursor])?;
             Ok(Some(page))
-        }))
+        });
+        Ok(pages.read_ahead())
     }
 
     /// The line in which each hit starts, with the hit as its match. The hits must be those of this

@@ -1,8 +1,10 @@
 //! Results that may be too many to hold at once.
 
-use std::{fmt, iter::FusedIterator, vec};
+use std::{fmt, iter::FusedIterator, sync::mpsc, thread, vec};
 
-use crate::error::Result;
+use crate::error::{Result, error, without_panic};
+
+const PAGES_AHEAD: usize = 8;
 
 type NextPage<T> = Box<dyn FnMut() -> Result<Option<Vec<T>>> + Send>;
 
@@ -22,6 +24,32 @@ impl<T> Stream<T> {
         next_page: impl FnMut() -> Result<Option<Vec<T>>> + Send + 'static,
     ) -> Self {
         Self { page: Vec::new().into_iter(), next_page: Some(Box::new(next_page)) }
+    }
+
+    /// Has later pages fetched by a thread of its own, so that fetching and using them overlap.
+    pub(super) fn read_ahead(mut self) -> Self
+    where
+        T: Send + 'static,
+    {
+        let Some(mut next_page) = self.next_page.take() else { return self };
+        let (sender, pages) = mpsc::sync_channel(PAGES_AHEAD);
+        let fetch_all = move || loop {
+            let page = without_panic(&mut next_page);
+            let is_last = !matches!(page, Ok(Some(_)));
+            // The snapshot goes first, so that it is gone when the stream has ended.
+            if is_last {
+                drop(next_page);
+                return drop(sender.send(page));
+            } else if sender.send(page).is_err() {
+                return;
+            }
+        };
+        let mut refusal = thread::Builder::new().spawn(fetch_all).err();
+        self.next_page = Some(Box::new(move || match refusal.take() {
+            Some(cause) => Err(error!(Io, "cannot start a thread: {cause}").caused_by(cause)),
+            None => pages.recv().unwrap_or(Ok(None)),
+        }));
+        self
     }
 
     pub(super) fn of_all(items: Vec<T>) -> Self {

@@ -25,6 +25,8 @@ use crate::{
 
 /// Bytes times the expression's size, for one search that cannot be stopped: a tenth of a second.
 const MOST_UNCHECKED_WORK: usize = if cfg!(test) { 40 } else { 1 << 23 };
+/// A search of this small a share of that is not worth a look at the clock.
+const SMALL_SHARE: usize = 1024;
 /// A longer expression may take long to compile, which cannot be stopped either.
 const QUICKLY_COMPILED_BYTES: usize = 256;
 const POLLING_INTERVAL: Duration = Duration::from_millis(10);
@@ -137,7 +139,11 @@ impl Finder {
 
     /// The leftmost match within `span`. The bytes around that are its context.
     pub fn find(&mut self, bytes: &[u8], span: Range<usize>) -> Result<Option<Range<usize>>> {
-        interrupt::check_now()?;
+        if span.len() < self.quick_bytes / SMALL_SHARE {
+            interrupt::check()
+        } else {
+            interrupt::check_now()
+        }?;
         let input = Input::new(bytes).span(span.clone());
         if span.len() <= self.quick_bytes {
             return Ok(self.regex.find(input).map(|found| found.range()));
