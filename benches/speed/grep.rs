@@ -32,43 +32,63 @@ fn time(site: &Site, mut command: Command, name: &str) -> Outcome<f64> {
     Ok(timing::once(|| command.status())?)
 }
 
+fn ours(site: &Site, search: &[&str]) -> Outcome<f64> {
+    time(site, site.command(&[&["grep", "t", "--lines"], search].concat()), "ours")
+}
+
+fn theirs(site: &Site, folder: &str, search: &[&str]) -> Outcome<f64> {
+    let mut command = site.program("rg");
+    command
+        .current_dir(folder)
+        .args(["--vimgrep", "--hidden", "--no-ignore"])
+        .args(search)
+        .arg(".");
+    time(site, command, "theirs")
+}
+
+fn shown(search: &[&str]) -> String {
+    format!("`{}`", search.join(" ").replace('|', "\\|"))
+}
+
 pub fn measure(folder: &[u8], table: &mut Table) -> Outcome {
-    let (site, folder) = (Site::serving(""), str::from_utf8(folder)?);
+    let (mut site, folder) = (Site::serving(""), str::from_utf8(folder)?);
     let load = timing::mean(&[()], |()| {
         site.output(&["load", "t", folder, "--no-ignore"]);
         site.client().expect("SA.CHECKPOINT => OK");
     });
     table.put("the load", format!("{load:.0} s"));
+    let mut ripgrep = Vec::new();
     for search in SEARCHES {
-        let theirs = || {
-            let mut command = site.program("rg");
-            command
-                .current_dir(folder)
-                .args(["--vimgrep", "--hidden", "--no-ignore"])
-                .args(search)
-                .arg(".");
-            time(&site, command, "theirs")
-        };
-        let ours =
-            || time(&site, site.command(&[&["grep", "t", "--lines"], search].concat()), "ours");
-        theirs()?;
-        let first = ours()?;
-        let rounds = (0..3).map(|_| Ok([ours()?, theirs()?])).collect::<Outcome<Vec<_>>>()?;
-        let [later, ripgrep] = [0, 1]
+        theirs(&site, folder, search)?;
+        let first = ours(&site, search)?;
+        let rounds = (0..3).map(|_| Ok([ours(&site, search)?, theirs(&site, folder, search)?]));
+        let rounds = rounds.collect::<Outcome<Vec<_>>>()?;
+        let [later, peer] = [0, 1]
             .map(|side| timing::median(&mut Vec::from_iter(rounds.iter().map(|it| it[side]))));
         let places =
             |file| site.shell(&format!("cut -d: -f1-3 {file} | sed 's,^[.]/,,' | sort | md5sum"));
         assert_eq!(places("ours"), places("theirs"), "{search:?}");
         let hits = site.shell("wc -l < ours");
         let cell = format!(
-            "{} hits: {:.1}, {:.1} times as fast (rg: {ripgrep:.2} s)",
+            "{} hits, rg {peer:.2} s: {:.1}, {:.1}",
             hits.trim(),
-            ripgrep / first,
-            ripgrep / later
+            peer / first,
+            peer / later
         );
-        table.put(&format!("`{}`: first run, later", search.join(" ").replace('|', "\\|")), cell);
+        table.put(&format!("{}: times as fast as rg, first and later", shown(search)), cell);
+        ripgrep.push(peer);
     }
-    measure_watch(&site, folder, table)
+    measure_watch(&site, folder, table)?;
+    site.stop();
+    site.start(&[]);
+    site.shell("find data -type f -exec cat {} + > /dev/null");
+    for (search, peer) in SEARCHES.iter().zip(ripgrep) {
+        table.put(
+            &format!("{}: the first after a restart", shown(search)),
+            format!("{:.1}", peer / ours(&site, search)?),
+        );
+    }
+    Ok(())
 }
 
 /// It saves a file of its own into the folder, and removes that again.
