@@ -10,12 +10,12 @@ use std::{
 
 use ignore::WalkBuilder;
 
-use super::{FolderFile, Format, detect::extension};
+use super::{FolderFile, Format, detect::extension, folder_file::NUL};
 use crate::error::{IoContext, Result, error};
 
 /// Which of the files under some roots to list.
 #[derive(Clone, Default)]
-pub(crate) struct Listing {
+pub(crate) struct Scope {
     pub roots: Vec<PathBuf>,
     /// Whatever lies here is left out.
     pub own_data: PathBuf,
@@ -48,7 +48,7 @@ fn path_of(cause: &ignore::Error) -> Option<&Path> {
     }
 }
 
-impl Listing {
+impl Scope {
     /// Names count from the folder; if there are several roots, they start with theirs.
     pub fn file(&self, root: &Path, path: PathBuf) -> FolderFile {
         let start = if self.roots.len() == 1 && path != root { root } else { Path::new(".") };
@@ -134,7 +134,7 @@ impl Listing {
 
 impl Folder {
     pub const FORMAT: &str = "folder";
-    pub const SEPARATOR: u8 = 0;
+    pub const SEPARATOR: u8 = NUL;
 
     /// The format of records that most of its files have by their names, and how many have it.
     pub fn commonest_records(&self) -> Option<(Format, usize)> {

@@ -9,12 +9,14 @@ use std::{
 
 use encoding_rs::{Encoding, UTF_8};
 
-use super::{Folder, Format, Input, detect::extension, input::compression_of};
+use super::{Format, Input, detect::extension, input::compression_of};
 use crate::{
     error::{Result, quoted},
     work::parallel::on_threads,
 };
 
+/// A file that holds it is binary, so it can separate the others.
+pub(super) const NUL: u8 = 0;
 /// A binary file nearly always shows itself this early, and need not be read to its end.
 const OPENING_BYTES: u64 = 1 << 16;
 const MOST_UNPACKED_BYTES: u64 = 4 << 30;
@@ -36,7 +38,7 @@ pub(crate) enum Content {
 }
 
 fn has_nul(bytes: &[u8]) -> bool {
-    memchr::memchr(Folder::SEPARATOR, bytes).is_some()
+    memchr::memchr(NUL, bytes).is_some()
 }
 
 /// The kind of UTF-16 that a byte-order mark tells.

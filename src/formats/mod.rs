@@ -36,7 +36,7 @@ pub(crate) use containers::{check_is_no_container, is_flat_file};
 pub use detect::Format;
 pub(crate) use dna::{Alphabet, region_in_name, reverse_complement};
 pub(crate) use fields::Fields;
-pub(crate) use folder::{Folder, Listing};
+pub(crate) use folder::{Folder, Scope};
 pub(crate) use folder_file::{Content, FolderFile, read_in_turn};
 pub(crate) use input::Input;
 pub(crate) use name_filter::name_filter;

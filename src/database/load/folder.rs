@@ -10,7 +10,7 @@ use crate::{
     database::{Document, Text, documents::Scanner},
     documents::Rules,
     error::{Result, error, quoted},
-    formats::{Content, Folder, FolderFile, Format, Listing, read_in_turn},
+    formats::{Content, Folder, FolderFile, Format, Scope, read_in_turn},
     position::Offset,
 };
 
@@ -44,8 +44,8 @@ impl Skipped {
     }
 
     /// A folder that gives no documents, although it has files, is probably not what was meant.
-    fn refuse_nothing(&self, listing: &Listing, folder: &Folder) -> Result<()> {
-        if let Some((count, rules)) = listing.ignored(folder)? {
+    fn refuse_nothing(&self, scope: &Scope, folder: &Folder) -> Result<()> {
+        if let Some((count, rules)) = scope.ignored(folder)? {
             let cause =
                 format!("{count} files are left out by ignore files, such as {}", rules.display());
             return Err(error!(
@@ -71,7 +71,7 @@ pub(super) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
 }
 
 impl Loader<'_> {
-    pub fn read_folder(&mut self, listing: &Listing, folder: &Folder) -> Result<Rules> {
+    pub fn read_folder(&mut self, scope: &Scope, folder: &Folder) -> Result<Rules> {
         let (text, progress) = (self.text, Progress::new(&self.text.database.observer, None));
         let is_update =
             self.options.mode == LoadMode::Update && text.database.contains(text.key())?;
@@ -104,7 +104,7 @@ impl Loader<'_> {
             }
         }
         if self.upload.documents == 0 {
-            skipped.refuse_nothing(listing, folder)?;
+            skipped.refuse_nothing(scope, folder)?;
         }
         skipped.report(text);
         self.say(format_args!("read as a folder: {} documents", self.upload.documents));
@@ -131,15 +131,14 @@ impl Text {
     /// The files of a folder that are to be read for their records.
     pub(super) fn files_of_records(
         &self,
-        listing: &Listing,
+        scope: &Scope,
         folder: Folder,
         options: &LoadOptions,
     ) -> Result<Vec<PathBuf>> {
         let (mut skipped, mut files) = (Skipped::in_listing(&folder), Vec::new());
         let takes_any_file = matches!(options.format, Format::Raw | Format::Lines);
         for file in &folder.files {
-            if !takes_any_file && file.accompanies_records() && !listing.roots.contains(&file.path)
-            {
+            if !takes_any_file && file.accompanies_records() && !scope.roots.contains(&file.path) {
                 skipped.add(file, "by its name it holds no records");
             } else if let Err(cause) = std::fs::File::open(&file.path) {
                 skipped.add(file, &format!("it cannot be read: {cause}"));
@@ -148,7 +147,7 @@ impl Text {
             }
         }
         if files.is_empty() {
-            skipped.refuse_nothing(listing, &folder)?;
+            skipped.refuse_nothing(scope, &folder)?;
             return Err(error!(
                 Conflict,
                 "there is nothing to load, since the folder has no files"
@@ -173,7 +172,7 @@ impl Text {
     /// Returns none, having changed nothing, if so much differs that a new load costs less.
     pub(super) fn update(
         &self,
-        listing: &Listing,
+        scope: &Scope,
         folder: &Folder,
         options: &LoadOptions,
     ) -> Result<Option<Loaded>> {
@@ -221,7 +220,7 @@ impl Text {
         gone.iter().for_each(|document| differences.remove(document));
         drop((scanner, stored));
         if length == 0 {
-            skipped.refuse_nothing(listing, folder)?;
+            skipped.refuse_nothing(scope, folder)?;
         } else if differences.size > most {
             observer.note("so much has changed that the folder is loaded anew");
             return Ok(None);

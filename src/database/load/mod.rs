@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     error::{IoContext, Result, error},
-    formats::{Folder, Format, Listing},
+    formats::{Folder, Format, Scope},
 };
 
 /// What a load does if the key has a text. If it has none, each of these creates one.
@@ -77,7 +77,7 @@ pub struct Loaded {
 
 enum Source {
     /// Each of its files is a document.
-    Folder(Listing, Folder),
+    Folder(Scope, Folder),
     /// They are one text, or hold records.
     Files(Vec<PathBuf>),
 }
@@ -130,17 +130,17 @@ impl Text {
         if let Some(stored) = &stored {
             self.check_fit(stored, options, matches!(source, Source::Folder(..)))?;
         }
-        if let Source::Folder(listing, folder) = &source
+        if let Source::Folder(scope, folder) = &source
             && exists
             && mode == LoadMode::Update
-            && let Some(loaded) = self.update(listing, folder, options)?
+            && let Some(loaded) = self.update(scope, folder, options)?
         {
             return Ok(loaded);
         }
 
         let mut loader = Loader::new(&self, options, stored.as_ref())?;
         let rules = match &source {
-            Source::Folder(listing, folder) => Some(loader.read_folder(listing, folder)?),
+            Source::Folder(scope, folder) => Some(loader.read_folder(scope, folder)?),
             Source::Files(files) => loader.read_files(files)?,
         };
         let upload = loader.upload;
@@ -169,9 +169,9 @@ impl Text {
         Ok(Loaded { text: self, length, version })
     }
 
-    fn listing(&self, roots: &[PathBuf], options: &LoadOptions) -> Listing {
+    fn scope(&self, roots: &[PathBuf], options: &LoadOptions) -> Scope {
         let own_data = self.database.backend.data().into();
-        Listing { roots: roots.into(), own_data, no_ignore: options.no_ignore, within: None }
+        Scope { roots: roots.into(), own_data, no_ignore: options.no_ignore, within: None }
     }
 
     /// Whether the files are documents themselves, or hold them.
@@ -196,17 +196,17 @@ impl Text {
                 _ => Ok(Source::Files(paths.into())),
             };
         }
-        let listing = self.listing(paths, options);
-        let folder = listing.list()?;
+        let scope = self.scope(paths, options);
+        let folder = scope.list()?;
         if wants_records || folder.has_only_shards() && !options.unpack && !adds_files {
-            return self.files_of_records(&listing, folder, options).map(Source::Files);
+            return self.files_of_records(&scope, folder, options).map(Source::Files);
         } else if options.encoding.is_some() {
             return Err(error!(
                 Usage,
                 "a folder's files are kept as they are, so it takes no --encoding without --format"
             ));
         }
-        Ok(Source::Folder(listing, folder))
+        Ok(Source::Folder(scope, folder))
     }
 
     /// Whether the options suit the text that is to be added to.

@@ -24,7 +24,7 @@ use super::{
 use crate::{
     database::{Database, Document, Text},
     error::{ErrorKind, IoContext, Result, error},
-    formats::{Content, Folder, FolderFile, Format, Listing},
+    formats::{Content, Folder, FolderFile, Format, Scope},
 };
 
 /// A save is several events. They are gathered until this long a pause, but for no longer than that.
@@ -52,7 +52,7 @@ struct Stamp {
 /// Watches a folder, and keeps a collection in line with it whenever [`Watcher::update`] is called.
 pub struct Watcher {
     text: Text,
-    listing: Listing,
+    scope: Scope,
     options: LoadOptions,
     notifier: RecommendedWatcher,
     events: Receiver<notify::Result<notify::Event>>,
@@ -117,7 +117,7 @@ impl Database {
         });
         let text = self.text(key);
         let mut watcher = Watcher {
-            listing: text.listing(std::slice::from_ref(&root), options),
+            scope: text.scope(std::slice::from_ref(&root), options),
             options: LoadOptions { mode: LoadMode::Update, ..options.clone() },
             notifier: notifier.map_err(|cause| unwatchable(&root, cause))?,
             text,
@@ -194,7 +194,7 @@ impl Watcher {
     }
 
     fn root(&self) -> &Path {
-        &self.listing.roots[0]
+        &self.scope.roots[0]
     }
 
     fn note(&mut self, event: notify::Result<notify::Event>) {
@@ -219,10 +219,10 @@ impl Watcher {
     /// Lists what lies at some paths. A folder is watched before the listing that counts, so that
     /// nothing falls between the two.
     fn list(&mut self, paths: BTreeSet<PathBuf>) -> Result<Folder> {
-        let listing = Listing { within: Some(paths.clone()), ..self.listing.clone() };
+        let scope = Scope { within: Some(paths.clone()), ..self.scope.clone() };
         let mut watched = BTreeSet::new();
         loop {
-            let folder = listing.list()?;
+            let folder = scope.list()?;
             let is_new = |it: &&PathBuf| {
                 it.ancestors().any(|above| paths.contains(above)) && !watched.contains(*it)
             };
@@ -267,7 +267,7 @@ impl Watcher {
             |file: FolderFile| (file.path.metadata().ok().map(|it| Stamp::of(&it)), file.path);
         let files =
             folder.files.into_iter().map(stamp).map(|(stamp, path)| (path, stamp)).collect();
-        let version = self.text.clone().load(&self.listing.roots, &self.options)?.version;
+        let version = self.text.clone().load(&self.scope.roots, &self.options)?.version;
         self.files = files;
         self.unchecked.clear();
         Ok(Updated { version, ..Updated::default() })
@@ -311,7 +311,7 @@ impl Watcher {
             .filter(|it| !seen.contains_key(*it))
             .cloned()
             .collect();
-        let gone = gone.into_iter().map(|path| self.listing.file(self.root(), path));
+        let gone = gone.into_iter().map(|path| self.scope.file(self.root(), path));
         let gone: Vec<FolderFile> =
             gone.filter(|file| !is_out_of_sight(&folder, &file.name)).collect();
         for file in &gone {

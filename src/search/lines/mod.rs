@@ -13,7 +13,7 @@ use std::{collections::VecDeque, ops::Range};
 use matching::{Matched, Matcher, Part, Task};
 pub use options::{Case, LineOptions};
 pub(crate) use page::DocumentLines;
-use page::{Listing, Page};
+use page::{Page, Position};
 use parking_lot::Mutex;
 
 use super::{Searcher, finder::Finder, literals::mark_bytes};
@@ -56,7 +56,7 @@ pub(crate) struct LineSearch {
     next_candidate: usize,
     /// Each with how many of its rows have been listed.
     unlisted: VecDeque<(Task, Matched, usize)>,
-    listing: Listing,
+    position: Position,
     is_done: bool,
     failure: Option<Error>,
 }
@@ -94,7 +94,7 @@ impl Searcher<'_> {
             next: Offset(0),
             next_candidate: 0,
             unlisted: VecDeque::new(),
-            listing: Listing::new(Offset(0)..Offset(0)),
+            position: Position::new(Offset(0)..Offset(0)),
             is_done: false,
             failure: None,
         })
@@ -120,16 +120,16 @@ impl LineSearch {
         if self.unlisted.is_empty() {
             self.run_round(searcher)?;
         }
-        let Self { options, wanted, finder, unlisted, listing, .. } = self;
+        let Self { options, wanted, finder, unlisted, position, .. } = self;
         let mut matcher =
             Matcher { text: searcher.suffixes.text, finder, options, wanted: *wanted };
         while let Some((task, found, listed)) = unlisted.front_mut() {
-            if listing.document != task.document {
-                listing.give_context_after(u64::MAX, &mut matcher, page)?;
-                *listing = Listing::new(task.document.clone());
+            if position.document != task.document {
+                position.give_context_after(u64::MAX, &mut matcher, page)?;
+                *position = Position::new(task.document.clone());
             }
             if !std::mem::replace(&mut task.is_first, true) && *wanted == Wanted::Lines {
-                let first = listing.number_of(found.rows[0].offset, &matcher)?;
+                let first = position.number_of(found.rows[0].offset, &matcher)?;
                 found.rows.iter_mut().for_each(|row| row.number += first);
             }
             while let Some(row) = found.rows.get(*listed) {
@@ -137,14 +137,14 @@ impl LineSearch {
                     return Ok(());
                 }
                 interrupt::check()?;
-                listing.add(row, found, &mut matcher, page)?;
+                position.add(row, found, &mut matcher, page)?;
                 *listed += 1;
             }
             unlisted.pop_front();
         }
         self.is_done = self.next >= searcher.suffixes.text.end();
         if self.is_done {
-            listing.give_context_after(u64::MAX, &mut matcher, page)?;
+            position.give_context_after(u64::MAX, &mut matcher, page)?;
         }
         Ok(())
     }
@@ -186,8 +186,8 @@ impl LineSearch {
         }
         let stored = searcher.documents.and_then(|documents| documents.at(start));
         let document = stored.map_or(Offset(0)..text_end, |it| it.offset..it.end());
-        let is_full = self.listing.document == document
-            && self.options.max_count.is_some_and(|most| self.listing.matching_lines >= most);
+        let is_full = self.position.document == document
+            && self.options.max_count.is_some_and(|most| self.position.matching_lines >= most);
         let is_wanted = !is_full && stored.is_none_or(|it| (self.takes_name)(&it.label.name));
         let (is_first, first) = (self.next <= document.start, self.next_candidate);
         let own = left.map(|left| left.partition_point(|&offset| offset <= document.end));

@@ -31,7 +31,7 @@ pub(super) struct Page {
 }
 
 /// How far the listing of one document has come.
-pub(super) struct Listing {
+pub(super) struct Position {
     pub document: Range<Offset>,
     pub matching_lines: u64,
     /// The start and the number of the first line that has not been given.
@@ -51,7 +51,7 @@ impl Page {
     }
 }
 
-impl Listing {
+impl Position {
     pub fn new(document: Range<Offset>) -> Self {
         Self { next: document.start, document, matching_lines: 0, next_number: 1, context_owed: 0 }
     }
