@@ -7,7 +7,13 @@ use super::{
     matching::{Matched, Matcher, Row},
     reading::LineReader,
 };
-use crate::{error::Result, position::Offset};
+use crate::{
+    error::{Result, error},
+    position::Offset,
+};
+
+/// A page ends only at a line that matches, so context needs a bound of its own.
+const MOST_BYTES_WITH_CONTEXT: u64 = 1 << 30;
 
 /// What one page has of one document.
 #[derive(Default)]
@@ -121,6 +127,12 @@ impl Position {
     }
 
     fn give_next(&mut self, matcher: &mut Matcher, page: &mut Page) -> Result<()> {
+        if page.bytes > MOST_BYTES_WITH_CONTEXT {
+            return Err(error!(
+                Limit,
+                "one match has over {MOST_BYTES_WITH_CONTEXT} bytes of context; ask for fewer lines"
+            ));
+        }
         let mut reader = LineReader::new(matcher.text, self.document.clone());
         let (offset, mut matches) = (reader.read_line(self.next)?, Vec::new());
         // Past the most that are wanted, a line of context may match.
