@@ -53,6 +53,14 @@ fn random_records(name: &str, sequence: &str, random: &mut Rng, out: &mut String
     }
 }
 
+/// Names the first line that differs, since a whole genome is too long to print.
+#[track_caller]
+fn assert_exports(site: &Site, expected: &str, flags: &str) {
+    let found = site.shell("suffixd export t --as fasta");
+    let differing = (1..).zip(found.lines().zip(expected.lines())).find(|(_, (a, b))| a != b);
+    assert!(found == expected, "{flags}: {differing:?}");
+}
+
 #[test]
 #[ignore = "needs bcftools"]
 fn apply_gives_what_bcftools_consensus_gives() {
@@ -74,9 +82,7 @@ fn apply_gives_what_bcftools_consensus_gives() {
     for flags in ["sites.vcf.gz", "calls.vcf.gz -s T -H 1", "calls.vcf.gz -s T -H 2"] {
         let expected = site.shell(&format!("bcftools consensus -f ref.fa {flags}"));
         site.shell(&format!("suffixd load t ref.fa --replace; suffixd apply t {flags}"));
-        let found = site.shell("suffixd export t --as fasta");
-        let differing = (1..).zip(found.lines().zip(expected.lines())).find(|(_, (a, b))| a != b);
-        assert!(found == expected, "{flags}: {differing:?}");
+        assert_exports(&site, &expected, flags);
     }
     site.shell("bcftools view -Ob -o calls.bcf calls.vcf; bcftools index calls.bcf");
     site.shell("bcftools view -Ou calls.vcf | suffixd apply $(suffixd load u ref.fa | cut -f1) - -s T -H 2");
@@ -217,9 +223,7 @@ fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
         let flags = format!("calls.bcf -s T -H {flags}");
         let expected = site.shell(&format!("bcftools consensus -f ref.fa {flags} -c theirs"));
         site.shell(&format!("suffixd load t ref.fa --replace; suffixd apply t {flags} -c ours"));
-        let found = site.shell("suffixd export t --as fasta");
-        let differing = (1..).zip(found.lines().zip(expected.lines())).find(|(_, (a, b))| a != b);
-        assert!(found == expected, "{flags}: {differing:?}");
+        assert_exports(&site, &expected, &flags);
         site.shell("diff ours theirs >&2");
     }
 }
