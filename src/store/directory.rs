@@ -47,13 +47,19 @@ pub(crate) enum Opened {
 #[derive(Clone)]
 pub(crate) struct DataDirectory(Arc<Locks>);
 
-/// They are released in this order.
 struct Locks {
     path: PathBuf,
     /// It says who holds it, and it is the only lock that suffixd of format 1 knows.
     file: File,
     /// Nobody can remove this one.
-    _directory: File,
+    directory: File,
+}
+
+/// A child that has been forked shares these files, so closing them would not free the locks.
+impl Drop for Locks {
+    fn drop(&mut self) {
+        drop((self.file.unlock(), self.directory.unlock()));
+    }
 }
 
 impl Holder {
@@ -130,7 +136,7 @@ impl DataDirectory {
         if !take_lock(&directory, path)? {
             return Ok(Opened::LockedBy(Holder::Unknown));
         }
-        let ours = Self(Arc::new(Locks { path: path.into(), file, _directory: directory }));
+        let ours = Self(Arc::new(Locks { path: path.into(), file, directory }));
         ours.announce(holder);
         let format = read_format(path, CURRENT_FORMAT)?;
         if format.is_none() {
