@@ -11,7 +11,7 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    documents::{Label, Listing, Rules, Source},
+    documents::{ByteRules, Label, Layout, Listing, Source},
     error::{Result, ensure, error},
     index::KChoice,
     pages::codec::{checksum, decode},
@@ -57,7 +57,7 @@ pub(super) struct StoredText {
     _words: Tree,
     blocks: Block,
     _clusters: [u64; 3],
-    documents: Option<(Rules, Table)>,
+    documents: Option<(ByteRules, Table)>,
 }
 
 impl StoredText {
@@ -174,9 +174,9 @@ impl Database {
             let slots =
                 self.table::<Vec<(u64, Label)>>("documents", groups)?.into_values().flatten();
             let labels = slots.filter(|(size, _)| *size > 0).map(|(_, label)| label).collect();
-            Ok(Listing { rules: rules.clone(), labels })
+            Ok(Listing { rules: rules.clone().into(), labels })
         });
-        Ok(Source { bytes, listing: listing.transpose()? })
+        Ok(Source { bytes, layout: Layout { listing: listing.transpose()?, ..Layout::default() } })
     }
 }
 

@@ -114,7 +114,7 @@ fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts
         let content = if length >= LARGE_BYTES {
             let read =
                 |offset: u64, length: u64| Ok(&source.bytes[offset as usize..][..length as usize]);
-            log.write_image(lineage, length, read, source.listing.as_ref())?;
+            log.write_image(lineage, length, read, &source.layout)?;
             Content::Image { length }
         } else {
             Content::Inline(source)

@@ -37,7 +37,7 @@ pub fn requests(input: &[u8]) {
 }
 
 fn sample() -> (Source, [Splice; 3]) {
-    let rules = Rules { separator: b'|', is_upper_case: false, format: "".into() };
+    let rules = Rules { separator: b'|'.into(), is_upper_case: false, format: "".into() };
     let labels = vec![Label::new(b"a", b"x"), Label::new(b"b", b"")];
     let bytes = b"abracadabra aaaaaaaaaaaaaaa|bandana banana|".to_vec();
     let splice =
@@ -47,7 +47,7 @@ fn sample() -> (Source, [Splice; 3]) {
         splice(5, 1, b"xy", Role::Edits),
         splice(20, 2, b"", Role::Edits),
     ];
-    (Source { bytes, listing: Some(Listing { rules, labels }) }, edits)
+    (Source { bytes, layout: Listing { rules, labels }.into() }, edits)
 }
 
 /// Each four bytes of `input` name a place, what to do there, and a byte.
@@ -70,7 +70,7 @@ pub fn log(input: &[u8]) {
     let change = |action| Change { key: b"t".into(), version: 1, action };
     let lineage = Lineage { family: 1, id: 1, edits: 0 };
     let put = |content| change(Action::Put { lineage, k: KChoice::Auto, content });
-    let (length, listing) = (source.bytes.len() as u64, source.listing.as_ref());
+    let (length, listing) = (source.bytes.len() as u64, &source.layout);
     log.write_image(lineage, length, |_, _| Ok(&source.bytes), listing).unwrap();
     log.write_base(2, 1, [Ok(put(Content::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
@@ -100,14 +100,9 @@ pub fn log(input: &[u8]) {
 pub fn pages(input: &[u8]) {
     let (store, (source, edits)) = (Arc::new(MemoryStore::default()), sample());
     let pager = || Pager::new(store.clone(), Cache::new(1 << 20));
-    let mut index = Index::build(
-        &pager(),
-        Shape::TINY,
-        &source.bytes,
-        source.listing.as_ref(),
-        KChoice::Fixed(4),
-    )
-    .unwrap();
+    let mut index =
+        Index::build(&pager(), Shape::TINY, &source.bytes, &source.layout, KChoice::Fixed(4))
+            .unwrap();
     index.substring(Offset(3), 30).unwrap();
     // Each save after the first adds a run of deltas, and patches for the leaves that have folded.
     let mut baseline = Baseline::default();

@@ -81,18 +81,19 @@ mod server;
 mod store;
 mod substring;
 mod suffix;
+mod symbols;
 mod text;
 mod words;
 mod work;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as command_line;
+pub use cli::{main as command_line, main_with as command_line_with};
 #[cfg(feature = "database")]
 pub use database::*;
 pub use error::{Error, ErrorKind, Result};
 #[cfg(feature = "database")]
-pub use formats::{Chain, Format, Haplotype, Lifted, Pattern, Spaces, read_patterns};
+pub use formats::{Chain, Format, Haplotype, Lifted, Pattern, Spaces, Tokenizer, read_patterns};
 pub use index::{Index, Offsets};
 pub use position::{Offset, Rank};
 pub use search::MaximalMatch;
@@ -101,5 +102,6 @@ pub use suffix::Node;
 #[cfg(feature = "database")]
 pub use {
     index::Distance,
-    search::{Case, LineOptions},
+    search::{Case, LineOptions, Score},
+    symbols::Width,
 };

@@ -4,7 +4,10 @@ use std::ops::{Add, AddAssign, Range, Sub};
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, error};
+use crate::{
+    error::{Result, error},
+    symbols::Width,
+};
 
 macro_rules! position {
     ($(#[$attribute:meta])* $visibility:vis $name:ident) => {
@@ -42,7 +45,7 @@ macro_rules! position {
 }
 
 position! {
-    /// A place in a text, counted in bytes from 0.
+    /// A place in a text, counted from 0 in bytes, or in symbols if those are wider.
     pub Offset
 }
 
@@ -57,16 +60,16 @@ position! {
     pub(crate) Handle
 }
 
-/// Whether a text of `length` bytes has a suffix with that rank or offset.
-pub(crate) fn check_position(what: &str, position: u64, length: u64) -> Result<()> {
+/// Whether a text of `length` symbols has a suffix with that rank or offset.
+pub(crate) fn check_position(what: &str, position: u64, length: u64, width: Width) -> Result<()> {
     if position < length {
         return Ok(());
     }
-    Err(error!(Range, "{what} {position} is outside a text of {length} bytes"))
+    Err(error!(Range, "{what} {position} is outside a text of {length} {}", width.unit()))
 }
 
-/// `count` ranks from one that must exist; fewer at the end of a text of `length` bytes.
-pub(crate) fn ranks_from(rank: Rank, count: u64, length: u64) -> Result<Range<Rank>> {
-    check_position("rank", rank.0, length)?;
+/// `count` ranks from one that must exist; fewer at the end of a text of `length` symbols.
+pub(crate) fn ranks_from(rank: Rank, count: u64, length: u64, width: Width) -> Result<Range<Rank>> {
+    check_position("rank", rank.0, length, width)?;
     Ok(rank..rank + count.min(length - rank.0))
 }

@@ -6,6 +6,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::{
     file_arguments::{Apply, ExportKind, Load, Watch},
+    ngrams::NgramVerb,
     search_arguments::{SearchVerb, SequenceFlags},
 };
 use crate::server::{command_help, settings::Size};
@@ -13,7 +14,7 @@ use crate::server::{command_help, settings::Size};
 /// A full-text index that can be edited.
 ///
 /// With a daemon on the socket a verb is its client; with none, the verb opens the data directory
-/// itself. Offsets count bytes from 0.
+/// itself. Offsets count bytes from 0, or tokens in a text of those.
 #[derive(Parser)]
 #[command(name = "suffixd", version)]
 pub(super) struct Cli {
@@ -22,6 +23,9 @@ pub(super) struct Cli {
     /// Print results as JSON lines
     #[arg(long, global = true, help_heading = COMMON)]
     pub json: bool,
+    /// Take and print tokens as numbers, although the text has a tokenizer
+    #[arg(long, global = true, help_heading = COMMON)]
+    pub ids: bool,
     #[command(subcommand)]
     pub verb: Verb,
 }
@@ -87,6 +91,8 @@ pub(super) enum ClientVerb {
     Locate(Locate),
     #[command(flatten)]
     Search(SearchVerb),
+    #[command(flatten)]
+    Ngram(NgramVerb),
     /// Print a text, or a part of it
     #[command(after_help = "Example: suffixd get book book:1-100")]
     Get {

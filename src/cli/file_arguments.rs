@@ -9,7 +9,8 @@ use clap::{
 
 use crate::{
     database::{ApplyOptions, Export, LoadMode, LoadOptions, WordLength},
-    formats::{Format, Haplotype, user_text::encoding_named},
+    formats::{Format, Haplotype, Tokenizer, user_text::encoding_named},
+    symbols::Width,
 };
 
 #[derive(Args)]
@@ -82,6 +83,15 @@ pub(super) struct Load {
     /// Skip and report broken records, instead of ending the load
     #[arg(long)]
     skip_bad: bool,
+    /// Tokenize the text with this tokenizer.json, and store it, so that the verbs take and print text
+    #[arg(long, value_name = "FILE")]
+    tokenizer: Option<PathBuf>,
+    /// The bytes of each id, 2 or 4 [default: what the tokenizer or the file calls for]
+    #[arg(long, value_name = "BYTES", value_parser = width)]
+    width: Option<Width>,
+    /// The id that ends each document. Files of ids are cut into documents at it
+    #[arg(long, value_name = "ID")]
+    separator: Option<u32>,
     #[command(flatten)]
     folder: FolderFlags,
 }
@@ -135,6 +145,10 @@ fn encoding(label: &str) -> Result<String, String> {
     encoding_named(label).map(|_| label.into()).map_err(|cause| cause.message().into())
 }
 
+fn width(text: &str) -> Result<Width, &'static str> {
+    text.parse().ok().and_then(|bytes| Width::of_bytes(bytes).ok()).ok_or("it must be 1, 2 or 4")
+}
+
 fn haplotype(name: &str) -> Result<Haplotype, String> {
     name.parse().map_err(|cause: crate::Error| cause.message().into())
 }
@@ -156,19 +170,25 @@ fn formats() -> impl TypedValueParser<Value = Format> {
         ("json", "A document for each element of a JSON array"),
         ("parquet", "A document for each row"),
         ("lines", "A document for each line"),
+        ("u16", "Token ids of two bytes each, little-endian"),
+        ("u32", "Token ids of four bytes each, little-endian"),
+        ("npy", "Token ids as numpy saves them"),
     ];
     let formats = formats.map(|(name, help)| PossibleValue::new(name).help(help));
     PossibleValuesParser::new(formats).try_map(|name| name.parse::<Format>())
 }
 
 impl Load {
-    pub fn options(&self) -> LoadOptions {
+    pub fn options(&self) -> crate::Result<LoadOptions> {
         let modes = [
             (self.replace, LoadMode::Replace),
             (self.update, LoadMode::Update),
             (self.append, LoadMode::Append),
         ];
-        LoadOptions {
+        Ok(LoadOptions {
+            tokenizer: self.tokenizer.as_ref().map(Tokenizer::from_file).transpose()?,
+            width: self.width,
+            separator: self.separator,
             mode: modes
                 .into_iter()
                 .find_map(|(is_set, mode)| is_set.then_some(mode))
@@ -181,7 +201,7 @@ impl Load {
             encoding: self.encoding.clone(),
             skip_bad: self.skip_bad,
             ..self.folder.options()
-        }
+        })
     }
 }
 

@@ -7,15 +7,17 @@ mod failure;
 mod file_arguments;
 mod grep;
 mod lines;
+mod ngrams;
 mod output;
 mod progress;
 mod search_arguments;
 mod searches;
 mod serve;
+mod spelling;
 mod verbs;
 mod watch;
 
-use std::process::ExitCode;
+use std::{ffi::OsString, process::ExitCode};
 
 use arguments::{Cli, Places, Verb};
 use clap::{CommandFactory, Parser};
@@ -31,19 +33,25 @@ use crate::{
 
 /// The whole of the `suffixd` binary. It is no part of the library's interface.
 pub fn main() -> ExitCode {
-    match run(Cli::parse()) {
-        Ok(()) | Err(Failure::OutputClosed) => ExitCode::SUCCESS,
+    ExitCode::from(main_with(std::env::args_os().collect()))
+}
+
+/// The same for the command that the Python package brings. It returns the exit status.
+pub fn main_with(arguments: Vec<OsString>) -> u8 {
+    serve::PROGRAM.get_or_init(|| arguments.first().cloned().unwrap_or_else(|| "suffixd".into()));
+    match run(Cli::parse_from(arguments)) {
+        Ok(()) | Err(Failure::OutputClosed) => 0,
         Err(Failure::Failed(message)) => report(&message, 1),
         Err(Failure::WrongCall(message)) => report(&message, 2),
     }
 }
 
-fn report(message: &str, status: u8) -> ExitCode {
+fn report(message: &str, status: u8) -> u8 {
     output::notice(format_args!("suffixd: {message}"));
-    ExitCode::from(status)
+    status
 }
 
-fn run(Cli { places, json, verb }: Cli) -> Outcome {
+fn run(Cli { places, json, ids, verb }: Cli) -> Outcome {
     let settings = settings(places)?;
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
     daemon::prepare_process();
@@ -58,7 +66,8 @@ fn run(Cli { places, json, verb }: Cli) -> Outcome {
         Verb::Client(verb) => {
             let database = open(settings)?;
             let mut output = Output::new(json);
-            let outcome = verbs::run(verb, &database, &mut output).and_then(|()| output.finish());
+            let speller = spelling::Speller { database: &database, wants_ids: ids };
+            let outcome = verbs::run(verb, speller, &mut output).and_then(|()| output.finish());
             // The engine has logged why; the verb's own changes are safe in the log all the same.
             drop(database.close());
             outcome

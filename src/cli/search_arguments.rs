@@ -9,15 +9,6 @@ use crate::database::FindOptions;
 
 #[derive(Subcommand)]
 pub(super) enum SearchVerb {
-    /// Count the bytes that follow a context: the count, the byte, and how much of the context was used
-    #[command(after_help = "Example: suffixd next book 'the white wh' --backoff")]
-    Next {
-        key: OsString,
-        context: OsString,
-        /// Cut the context to its longest suffix that some byte follows
-        #[arg(long)]
-        backoff: bool,
-    },
     /// Find super-maximal exact matches: the query's name, the start in it, the length and the count
     #[command(
         after_help = "Example: suffixd match genome reads.fastq.gz 19 --both-strands --locate 5"

@@ -8,12 +8,11 @@ use super::{
     lines::LinePrinter,
     output::notice,
     search_arguments::{Match, SearchVerb},
+    spelling::{Speller, explain_leading_space},
 };
 use crate::{
     Distance,
-    database::{
-        Backoff, Database, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text,
-    },
+    database::{FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text},
     error::Result,
     formats::{Chain, Pattern, Spaces, read_patterns},
     server::Reply::{self, Bytes, Integer},
@@ -46,7 +45,7 @@ fn print_hits(
     Ok(())
 }
 
-pub(super) fn count(text: &Text, output: &mut Output, count: &Count) -> Outcome {
+pub(super) fn count(speller: Speller, output: &mut Output, count: &Count) -> Outcome {
     let spaces = if count.keep_spaces { Spaces::Keep } else { Spaces::Trim };
     let patterns = match &count.patterns {
         Some(file) => read_patterns(file, spaces)?,
@@ -60,8 +59,11 @@ pub(super) fn count(text: &Text, output: &mut Output, count: &Count) -> Outcome 
         notice("each record of the file is a pattern; with --keep-spaces each line is one");
     }
     let options = FindOptions { circular: count.circular, ..count.sequence.options() };
+    let (text, codec) = speller.snapshot(&count.key)?;
+    count.pattern.iter().try_for_each(|it| explain_leading_space(&text, &codec, it.as_bytes()))?;
+    let packed = patterns.iter().map(|it| codec.encode(it)).collect::<Result<Vec<_>>>()?;
     for (count, Pattern { name, bytes }) in
-        text.count_with(&patterns, &options)?.into_iter().zip(patterns)
+        text.count_with(&packed, &options)?.into_iter().zip(patterns)
     {
         let mut row = vec![("count", Integer(count)), ("pattern", Bytes(bytes))];
         row.extend(name.map(|name| ("name", Bytes(name))));
@@ -97,12 +99,14 @@ impl Place {
     }
 }
 
-pub(super) fn locate(text: &Text, output: &mut Output, locate: &Locate) -> Outcome {
+pub(super) fn locate(speller: Speller, output: &mut Output, locate: &Locate) -> Outcome {
     let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
-    let (text, pattern) = (&text.snapshot()?, locate.pattern.as_bytes());
+    let ((text, codec), pattern) = (speller.snapshot(&locate.key)?, locate.pattern.as_bytes());
+    explain_leading_space(&text, &codec, pattern)?;
     let options =
         FindOptions { circular: locate.circular, limit: locate.limit, ..locate.sequence.options() };
-    let (hits, is_collection) = (text.find(pattern, &options)?, text.info()?.collection.is_some());
+    let (hits, is_collection) =
+        (text.find(codec.encode(pattern)?, &options)?, text.info()?.collection.is_some());
     if locate.lines {
         let mut printer = LinePrinter::new(output);
         return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
@@ -120,7 +124,7 @@ pub(super) fn locate(text: &Text, output: &mut Output, locate: &Locate) -> Outco
         }
         row.extend((locate.bed || options.both_strands).then(|| strand_field(hit.strand)));
         if let Some(reach) = locate.context {
-            row.push(("context", Bytes(text.context(&hit, reach)?)));
+            row.push(("context", Bytes(codec.decode(text.context(&hit, reach)?)?)));
         }
         row.extend(is_inserted.then(|| ("mark", Reply::text("insertion"))));
         output.row(&row)?;
@@ -128,21 +132,10 @@ pub(super) fn locate(text: &Text, output: &mut Output, locate: &Locate) -> Outco
     Ok(())
 }
 
-pub(super) fn run(verb: SearchVerb, database: &Database, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Outcome {
+    let database = speller.database;
     let snapshot = |key: &OsString| database.text(key.as_bytes()).snapshot();
     match verb {
-        SearchVerb::Next { key, context, backoff } => {
-            let backoff = if backoff { Backoff::Longest } else { Backoff::None };
-            let next = database.text(key.as_bytes()).next_bytes(context.as_bytes(), backoff)?;
-            next.counts.into_iter().try_for_each(|(byte, count)| {
-                let used = Integer(next.used);
-                output.row(&[
-                    ("count", Integer(count)),
-                    ("byte", Bytes(vec![byte])),
-                    ("used", used),
-                ])
-            })
-        }
         SearchVerb::Match(arguments) => match_file(&snapshot(&arguments.key)?, output, &arguments),
         SearchVerb::Repeats { key, min_length, keep_first } => {
             let text = snapshot(&key)?;
@@ -151,10 +144,11 @@ pub(super) fn run(verb: SearchVerb, database: &Database, output: &mut Output) ->
             print_hits(&text, output, hits, |hit| Ok(vec![("length", Integer(hit.length))]))
         }
         SearchVerb::Approx { key, pattern, distance, edits, sequence } => {
-            let text = snapshot(&key)?;
+            let (text, codec) = speller.snapshot(&key)?;
             let within =
                 if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
-            let hits = text.approximate(pattern.as_bytes(), within, &sequence.options())?;
+            let hits =
+                text.approximate(codec.encode(pattern.as_bytes())?, within, &sequence.options())?;
             print_hits(&text, output, hits, |hit| {
                 let strand = sequence.both_strands.then(|| strand_field(hit.strand));
                 Ok([("distance", Integer(hit.distance))].into_iter().chain(strand).collect())
@@ -175,13 +169,19 @@ pub(super) fn run(verb: SearchVerb, database: &Database, output: &mut Output) ->
                 if dry_run { text.dedup_dry_run(min_length) } else { text.dedup(min_length) }?;
             output.row(&[
                 ("stretches", Integer(done.stretches)),
-                ("bytes", Integer(done.bytes)),
+                ("bytes", Integer(done.length)),
                 ("version", Integer(done.version)),
             ])
         }
         SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
             let text = database.text(key.as_bytes());
-            let count = text.replace_if(pattern.as_bytes(), bytes.as_bytes(), if_version)?;
+            let codec = speller.codec(&text)?;
+            explain_leading_space(&text, &codec, pattern.as_bytes())?;
+            let count = text.replace_if(
+                codec.encode(pattern.as_bytes())?,
+                codec.encode(bytes.as_bytes())?,
+                if_version,
+            )?;
             if purge {
                 text.purge()?;
             }

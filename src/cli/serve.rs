@@ -1,6 +1,6 @@
 //! `serve`: the files to load first, and the query to try once the daemon listens.
 
-use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf, time::Instant};
+use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf, sync::OnceLock, time::Instant};
 
 use super::{Failure, Outcome, output::notice, progress::Progress};
 use crate::{
@@ -10,6 +10,9 @@ use crate::{
     position::Offset,
     server::settings::Settings,
 };
+
+/// How this program was called.
+pub(super) static PROGRAM: OnceLock<OsString> = OnceLock::new();
 
 /// A key, and a word to look for in its text.
 struct Example {
@@ -55,7 +58,7 @@ fn load_files(database: &Database, files: Vec<(OsString, PathBuf)>) -> Result<Op
     }
     let Some((key, _)) = files.first() else { return Ok(None) };
     let text = database.text(key.as_bytes());
-    let opening = text.read(Offset(0), text.info()?.length.min(4096))?;
+    let opening = text.codec()?.decode(text.read(Offset(0), text.info()?.length.min(4096))?)?;
     let words =
         opening.split(|byte| !byte.is_ascii_alphanumeric()).map(|word| &word[..word.len().min(12)]);
     let word = words.rev().max_by_key(|word| word.len().min(6)).filter(|word| !word.is_empty());
@@ -65,7 +68,7 @@ fn load_files(database: &Database, files: Vec<(OsString, PathBuf)>) -> Result<Op
 impl Example {
     fn print(&self, settings: &Settings) {
         let Self { key, pattern } = self;
-        let program = std::env::args_os().next().unwrap_or_else(|| "suffixd".into());
+        let program = PROGRAM.get_or_init(|| "suffixd".into());
         let socket = std::path::absolute(&settings.socket).unwrap_or(settings.socket.clone());
         let dashes = if key.starts_with(b"-") { "-- " } else { "" };
         let [program, socket, key] =

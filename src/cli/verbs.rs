@@ -6,18 +6,21 @@ use super::{
     Failure, Outcome, Output,
     arguments::{ClientVerb, EditPlace},
     file_arguments::{Apply, ExportKind, Load},
+    ngrams,
     output::notice,
     progress::Progress,
     searches,
+    spelling::Speller,
 };
 use crate::{
-    database::{Applied, Database, Edit, Text},
+    database::{Applied, Codec, Database, Edit, Text},
     error::ErrorKind,
     position::Offset,
     server::Reply::{Bytes, Integer},
 };
 
-pub(super) fn run(verb: ClientVerb, database: &Database, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Outcome {
+    let database = speller.database;
     let text = |key: &OsString| database.text(key.as_bytes());
     match verb {
         ClientVerb::Load(arguments) => load(database, output, &arguments),
@@ -29,23 +32,24 @@ pub(super) fn run(verb: ClientVerb, database: &Database, output: &mut Output) ->
             true => Ok(()),
             false => Err(text(&key).missing().into()),
         },
-        ClientVerb::Count(arguments) => searches::count(&text(&arguments.key), output, &arguments),
-        ClientVerb::Locate(arguments) => {
-            searches::locate(&text(&arguments.key), output, &arguments)
-        }
-        ClientVerb::Get { key, region } => get(&text(&key).snapshot()?, output, region),
+        ClientVerb::Count(arguments) => searches::count(speller, output, &arguments),
+        ClientVerb::Locate(arguments) => searches::locate(speller, output, &arguments),
+        ClientVerb::Get { key, region } => get(speller.snapshot(&key)?, output, region),
         ClientVerb::Export { key, what } => export(&text(&key), output, what),
         ClientVerb::Insert { place, bytes } => {
-            edit(database, output, place, |offset| Edit::insert(offset, bytes.as_bytes()))
+            let bytes = speller.codec(&text(&place.key))?.encode(bytes.as_bytes())?;
+            edit(database, output, place, |offset| Edit::insert(offset, bytes))
         }
         ClientVerb::Delete { place, length } => {
             edit(database, output, place, |offset| Edit::delete(offset, length))
         }
         ClientVerb::Substitute { place, bytes } => {
-            edit(database, output, place, |offset| Edit::substitute(offset, bytes.as_bytes()))
+            let bytes = speller.codec(&text(&place.key))?.encode(bytes.as_bytes())?;
+            edit(database, output, place, |offset| Edit::substitute(offset, bytes))
         }
         ClientVerb::Apply(arguments) => apply(&text(&arguments.key), output, &arguments),
-        ClientVerb::Search(verb) => searches::run(verb, database, output),
+        ClientVerb::Search(verb) => searches::run(verb, speller, output),
+        ClientVerb::Ngram(verb) => ngrams::run(verb, speller, output),
         ClientVerb::Verify => verify(database, output),
         ClientVerb::Backup { file } => {
             let texts = database.backup(&file)?;
@@ -64,8 +68,8 @@ pub(super) fn run(verb: ClientVerb, database: &Database, output: &mut Output) ->
 }
 
 fn load(database: &Database, output: &mut Output, load: &Load) -> Outcome {
-    let key = load.key.as_bytes();
-    let loaded = Progress::show(database, |it| it.load(key, &load.paths, &load.options()))?;
+    let (key, options) = (load.key.as_bytes(), load.options()?);
+    let loaded = Progress::show(database, |it| it.load(key, &load.paths, &options))?;
     output.row(&[
         ("key", Bytes(key.into())),
         ("length", Integer(loaded.length)),
@@ -89,14 +93,17 @@ fn list(database: &Database, output: &mut Output) -> Outcome {
     Ok(())
 }
 
-fn get(text: &Text, output: &mut Output, region: Option<OsString>) -> Outcome {
+fn get((text, codec): (Text, Codec), output: &mut Output, region: Option<OsString>) -> Outcome {
     let stretch = match region {
         Some(region) => text.region(region.as_bytes())?,
         None => Offset(0)..Offset(text.info()?.length),
     };
     let (offset, length) = (stretch.start, stretch.end - stretch.start);
     if output.is_json {
-        return output.row(&[("text", Bytes(text.read(offset, length)?))]);
+        return output.row(&[("text", Bytes(codec.decode(text.read(offset, length)?)?))]);
+    }
+    if codec.width.is_wide() {
+        return output.raw(&codec.decode(text.read(offset, length)?)?);
     }
     text.chunks(offset, length)?.try_for_each(|chunk| output.raw(&chunk?))
 }

@@ -1,6 +1,7 @@
 //! Where calls go: to the engine in this process, or to a daemon. It lends out connections to either.
 
 use std::{
+    collections::HashMap,
     ops::{Deref, DerefMut},
     path::Path,
     sync::{
@@ -15,6 +16,7 @@ use super::connection::Connection;
 use crate::{
     engine::Engine,
     error::{Error, IoContext, Result, error},
+    formats::Tokenizer,
     server::{Server, connect, settings::Settings},
 };
 
@@ -22,6 +24,8 @@ const MOST_IDLE_CONNECTIONS: usize = 16;
 
 pub(super) struct Backend {
     pub settings: Settings,
+    /// By their ids.
+    pub tokenizers: Mutex<HashMap<u64, Tokenizer>>,
     kind: Kind,
     idle: Mutex<Vec<Connection>>,
     is_closed: AtomicBool,
@@ -53,7 +57,13 @@ impl Backend {
     }
 
     fn new(settings: Settings, kind: Kind, idle: Vec<Connection>) -> Arc<Self> {
-        Arc::new(Self { settings, kind, idle: idle.into(), is_closed: false.into() })
+        Arc::new(Self {
+            settings,
+            tokenizers: Mutex::default(),
+            kind,
+            idle: idle.into(),
+            is_closed: false.into(),
+        })
     }
 
     pub fn is_embedded(&self) -> bool {

@@ -6,16 +6,18 @@ use parking_lot::Mutex;
 
 use super::{
     Database, Text, WordLength,
-    connection::request,
+    connection::{Request, request},
     text::Pinned,
     upload::{Upload, load_options},
 };
 use crate::{
-    documents::Label,
+    documents::{Label, Rules},
     engine::{Engine, Key},
     error::{Result, error},
+    index::KChoice,
     position::Offset,
     store::{BackupPart, BackupReader, BackupWriter},
+    symbols::Symbols,
 };
 
 const LABELS_PER_PART: usize = 4096;
@@ -26,8 +28,9 @@ impl Database {
     ///
     /// It reads each text once. Fails with `Conflict` if the file exists and is no backup.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<u64> {
-        let mut file = BackupWriter::create(path.as_ref())?;
         let (texts, last_version) = self.snapshot_all()?;
+        let widths = texts.iter().map(Text::width).collect::<Result<Vec<_>>>()?;
+        let mut file = BackupWriter::create(path.as_ref(), widths.iter().any(|it| it.is_wide()))?;
         let count = texts.len() as u64;
         for text in texts {
             let info = text.info()?;
@@ -44,11 +47,13 @@ impl Database {
                 }
             }
             let (key, version) = (text.key().into(), info.version);
-            file.write(&BackupPart::Text {
-                key,
-                version,
-                k: info.k_choice(),
-                rules: info.rules(),
+            let (k, rules) = (info.k_choice(), info.rules());
+            file.write(&if info.width.is_wide() {
+                let symbols =
+                    Symbols { width: info.width, tokenizer: text.tokenizer_json()?.map(Arc::from) };
+                BackupPart::WideText { key, version, k, symbols, rules }
+            } else {
+                BackupPart::Text { key, version, k, rules: rules.map(Into::into) }
             })?;
         }
         file.finish(last_version).map(|()| count)
@@ -96,8 +101,16 @@ impl Database {
                     }
                 }
                 BackupPart::Text { key, version, k, rules } => {
-                    let options = load_options(Some(WordLength::of_choice(k)), rules.as_ref());
-                    upload.send([request!["SA.STAGE", key, version], options].concat())?;
+                    upload.send(stage(
+                        &key,
+                        version,
+                        k,
+                        &Symbols::default(),
+                        rules.map(Into::into),
+                    ))?;
+                }
+                BackupPart::WideText { key, version, k, symbols, rules } => {
+                    upload.send(stage(&key, version, k, &symbols, rules))?;
                 }
                 BackupPart::End { last_version } => {
                     return upload.finish(request!["SA.RESTORE", last_version]);
@@ -105,4 +118,9 @@ impl Database {
             }
         }
     }
+}
+
+fn stage(key: &[u8], version: u64, k: KChoice, symbols: &Symbols, rules: Option<Rules>) -> Request {
+    let options = load_options(Some(WordLength::of_choice(k)), symbols, rules.as_ref());
+    [request!["SA.STAGE", key, version], options].concat()
 }

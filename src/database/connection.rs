@@ -7,7 +7,10 @@ use std::{
     sync::Arc,
 };
 
-use rustix::net::SendFlags;
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    net::SendFlags,
+};
 
 use super::replies::{FromReply, unexpected};
 use crate::{
@@ -15,6 +18,7 @@ use crate::{
     error::{Error, IoContext, Result},
     position::{Offset, Rank},
     server::{Dispatcher, Protocol, Reply, Server, has_hung_up},
+    work::interrupt,
 };
 
 const REQUESTS_PER_BATCH: usize = 1 << 14;
@@ -125,6 +129,7 @@ impl Connection {
             if batch.is_empty() {
                 return Ok(replies);
             }
+            interrupt::check_now()?;
             for reply in self.exchange(batch)? {
                 match reply {
                     Reply::Error(line) => return Err(Error::from_line(&line)),
@@ -149,11 +154,11 @@ impl Connection {
         let sent = send_all(stream.get_ref(), &bytes);
         let mut replies = Vec::with_capacity(count);
         while replies.len() < count {
+            await_reply(stream).inspect_err(|_| hang_up(stream))?;
             match Reply::read(stream) {
                 Ok(reply) => replies.push(reply),
                 Err(cause) => {
-                    // Its replies are out of step now, so nothing more may be asked on it.
-                    drop(stream.get_ref().shutdown(std::net::Shutdown::Both));
+                    hang_up(stream);
                     return match replies.last() {
                         Some(Reply::Error(_)) => Ok(replies),
                         _ if is_shutdown && sent.is_ok() => Ok(vec![Reply::ok()]),
@@ -164,6 +169,26 @@ impl Connection {
         }
         Ok(replies)
     }
+}
+
+/// Its replies are out of step, so nothing more may be asked on it.
+fn hang_up(stream: &BufReader<UnixStream>) {
+    drop(stream.get_ref().shutdown(std::net::Shutdown::Both));
+}
+
+/// Returns once there is something to read, or at once if nothing could end the wait.
+fn await_reply(stream: &BufReader<UnixStream>) -> Result<()> {
+    let (mut watched, patience) = (
+        [PollFd::new(stream.get_ref(), PollFlags::IN)],
+        Timespec { tv_sec: 0, tv_nsec: 25_000_000 },
+    );
+    while stream.buffer().is_empty()
+        && interrupt::is_possible()
+        && matches!(poll(&mut watched, Some(&patience)), Ok(0) | Err(rustix::io::Errno::INTR))
+    {
+        interrupt::check_now()?;
+    }
+    Ok(())
 }
 
 /// Without SIGPIPE, which the host may not be ignoring.

@@ -9,6 +9,7 @@ use crate::{
     error::{Result, error, quoted},
     position::{Offset, check_position},
     server::Reply,
+    symbols::Width,
 };
 
 const DOCUMENTS_PER_PAGE: u64 = 4096;
@@ -90,7 +91,8 @@ impl Text {
     /// Costs O(log documents). Fails with `Range` unless the offset is below the text's length.
     pub fn document_at(&self, offset: Offset) -> Result<Document> {
         let text = self.snapshot()?;
-        check_position("offset", offset.0, text.info()?.length)?;
+        let info = text.info()?;
+        check_position("offset", offset.0, info.length, info.width)?;
         if let Some(whole) = text.as_one_document()? {
             return Ok(whole);
         }
@@ -132,7 +134,8 @@ impl Text {
             (Some(document), ..) => Ok(document.offset..document.end()),
             (None, Some(Document { offset, length, .. }), Some((from, to))) => {
                 if from > length.max(1) {
-                    let cause = format!("starts past the end of {length} bytes");
+                    let cause =
+                        format!("starts past the end of {length} {}", text.info()?.width.unit());
                     return Err(error!(Range, "the region {shown} {cause}"));
                 }
                 Ok(offset + (from - 1)..offset + to.min(length))
@@ -173,13 +176,15 @@ fn parse_span(span: &[u8]) -> Option<(u64, u64)> {
 pub(super) struct Scanner {
     chunks: Stream<Vec<u8>>,
     chunk: Vec<u8>,
-    chunk_offset: Offset,
+    /// In bytes.
+    chunk_start: u64,
+    width: Width,
 }
 
 impl Scanner {
     pub fn new(text: &Text) -> Result<Self> {
         let chunks = text.chunks(Offset(0), text.info()?.length)?;
-        Ok(Self { chunks, chunk: Vec::new(), chunk_offset: Offset(0) })
+        Ok(Self { chunks, chunk: Vec::new(), chunk_start: 0, width: text.info()?.width })
     }
 
     /// Shows `visit` the document's bytes in parts.
@@ -188,15 +193,16 @@ impl Scanner {
         document: &Document,
         mut visit: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let mut offset = document.offset;
-        while offset < document.end() {
-            while offset - self.chunk_offset >= self.chunk.len() as u64 {
-                self.chunk_offset += self.chunk.len() as u64;
+        let Range { start: mut offset, end } =
+            self.width.span(document.offset.0)..self.width.span(document.end().0);
+        while offset < end {
+            while offset - self.chunk_start >= self.chunk.len() as u64 {
+                self.chunk_start += self.chunk.len() as u64;
                 let ended = || error!(Corrupt, "a document reaches past its text's end");
                 self.chunk = self.chunks.next().ok_or_else(ended)??;
             }
-            let rest = &self.chunk[(offset - self.chunk_offset) as usize..];
-            let taken = &rest[..rest.len().min((document.end() - offset) as usize)];
+            let rest = &self.chunk[(offset - self.chunk_start) as usize..];
+            let taken = &rest[..rest.len().min((end - offset) as usize)];
             offset += taken.len() as u64;
             visit(taken)?;
         }

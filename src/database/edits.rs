@@ -92,8 +92,8 @@ impl Edit {
 pub struct Deduplicated {
     /// How many stretches.
     pub stretches: u64,
-    /// Their bytes.
-    pub bytes: u64,
+    /// Their lengths together.
+    pub length: u64,
     /// The text's version afterwards.
     pub version: u64,
 }
@@ -204,8 +204,8 @@ impl Text {
         request.extend(
             self.pinned_version()?.iter().flat_map(|version| request!["IFVERSION", version]),
         );
-        let [stretches, bytes, version] = self.database.send(request)?;
-        Ok(Deduplicated { stretches, bytes, version })
+        let [stretches, length, version] = self.database.send(request)?;
+        Ok(Deduplicated { stretches, length, version })
     }
 
     /// Sorts the live text anew with this choice of k, while others go on reading and editing it.

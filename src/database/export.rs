@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::Value;
 
-use super::{Text, documents::Scanner};
+use super::{Text, TextInfo, documents::Scanner};
 use crate::{
     error::{Result, error, quoted},
     index::{Array, WholeArray},
@@ -18,7 +18,7 @@ const FASTA_COLUMNS: usize = 60;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Export {
-    /// The bytes, with a collection's separators.
+    /// The bytes or the packed symbols, with a collection's separators.
     #[default]
     Text,
     /// A record for each document, with 60 bases to a line.
@@ -31,6 +31,7 @@ pub enum Export {
     Bwt,
     /// A JSON object for each document, with its `id` and `text`. One that is not UTF-8 also gets its
     /// exact bytes, as numbers under `id_as_bytes` or `text_as_bytes`, which a load prefers.
+    /// Wider symbols are numbers under `ids`, and have a `text` only with a tokenizer.
     Jsonl,
 }
 
@@ -39,7 +40,7 @@ type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 impl Text {
     /// Streams one version of the text to `out`, which should be buffered.
     ///
-    /// For an array it sorts the text anew in this process if that fits in the setting
+    /// For an array it sorts a text of bytes anew in this process if that fits in the setting
     /// `sort_memory`, and otherwise walks the index, which is several times slower. Fails with `Io`
     /// if `out` does, and with `Conflict` at a document that FASTA cannot hold.
     pub fn export(&self, what: Export, mut out: impl Write) -> Result<()> {
@@ -60,8 +61,11 @@ impl Text {
     }
 
     fn export_array(&self, array: Array, write: Sink) -> Result<()> {
-        let length = self.info()?.length;
-        if length > 0 && array.sort_bytes(length) <= self.database.backend.settings.sort_memory.0 {
+        let TextInfo { length, width, .. } = self.info()?;
+        if length > 0
+            && !width.is_wide()
+            && array.sort_bytes(length) <= self.database.backend.settings.sort_memory.0
+        {
             let bytes = self.read(Offset(0), length)?;
             let whole = WholeArray::new(array, &bytes)?;
             for start in (0..bytes.len()).step_by(ENTRIES_PER_WRITE) {
@@ -82,17 +86,23 @@ impl Text {
     }
 
     fn export_json_lines(&self, write: Sink) -> Result<()> {
-        let (mut scanner, mut inexact) = (Scanner::new(self)?, 0);
+        let (mut scanner, codec, mut inexact) = (Scanner::new(self)?, self.codec()?, 0);
         for document in self.documents()? {
             let document = document?;
-            let (text, mut fields) = (scanner.read(&document)?, Vec::new());
-            for (name, bytes) in [("id", &document.name), ("text", &text)] {
+            let (packed, mut fields) = (scanner.read(&document)?, Vec::new());
+            let has_text = !codec.width.is_wide() || codec.tokenizer.is_some();
+            let text = has_text.then(|| codec.decode(&packed)).transpose()?;
+            for (name, bytes) in [("id", Some(&document.name)), ("text", text.as_ref())] {
+                let Some(bytes) = bytes else { continue };
                 fields.push(format!("\"{name}\":{}", Value::from(String::from_utf8_lossy(bytes))));
                 if str::from_utf8(bytes).is_err() {
                     fields.push(format!("\"{name}_as_bytes\":{}", Value::from(&bytes[..])));
                 }
             }
-            inexact += u64::from(fields.len() > 2);
+            inexact += u64::from(fields.len() > 1 + usize::from(has_text));
+            if codec.width.is_wide() {
+                fields.push(format!("\"ids\":{}", Value::from(codec.width.unpack(&packed)?)));
+            }
             write(format!("{{{}}}\n", fields.join(",")).as_bytes())?;
         }
         if inexact > 0 {
@@ -103,6 +113,7 @@ impl Text {
     }
 
     fn export_fasta(&self, write: Sink) -> Result<()> {
+        self.width()?.check_is_bytes("FASTA records")?;
         let mut scanner = Scanner::new(self)?;
         for document in self.documents()? {
             let document = document?;

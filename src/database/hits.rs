@@ -72,6 +72,14 @@ impl Locator {
         Ok(Hit { document, offset, length, strand, distance, is_circular })
     }
 
+    /// Up to `most` places of a pattern, in order, each like `found`.
+    pub fn some_hits(&mut self, pattern: &[u8], found: Found, most: u64) -> Result<Vec<Hit>> {
+        let mut offsets =
+            if most > 0 { self.text.locate_page(pattern, 0, most)? } else { Vec::new() };
+        offsets.sort_unstable();
+        offsets.into_iter().map(|offset| self.hit(Found { offset, ..found })).collect()
+    }
+
     pub fn hits(mut self, found: Stream<Found>) -> Stream<Hit> {
         found.try_map(move |found| self.hit(found))
     }
@@ -93,6 +101,9 @@ impl Text {
                 document.offset,
                 (wanted_end - document.end()).min(hit.offset_in_document()),
             )?);
+        }
+        if self.info()?.width.is_wide() {
+            return Ok(bytes);
         }
         let skipped =
             bytes.iter().take(3.min(before as usize)).take_while(|&&it| it & 0xc0 == 0x80).count();

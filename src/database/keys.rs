@@ -3,12 +3,14 @@
 use super::{
     Database, Text, WordLength,
     connection::request,
-    upload::{Upload, load_options},
+    upload::{Upload, check_document, load_options},
 };
 use crate::{
     documents::Rules,
     engine::Key,
     error::{Result, error},
+    formats::Tokenizer,
+    symbols::{Symbols, Width},
 };
 
 /// What to do about a text that has the key already.
@@ -23,24 +25,22 @@ pub enum IfExists {
 }
 
 /// How [`Database::create`] and [`Database::create_collection`] make a text.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CreateOptions {
     /// By default it fails.
     pub if_exists: IfExists,
     /// By default a text keeps the choice of the one that it replaces, and a new one gets `Auto`.
     pub k: Option<WordLength>,
-    /// In a collection, the byte that follows each document and that none may hold. By default it
-    /// is 0xFF, which no UTF-8 has.
-    pub separator: u8,
+    /// The width of the symbols that are given, packed. By default they are bytes.
+    pub width: Width,
+    /// The tokenizer that wider symbols come from. It is only stored with them.
+    pub tokenizer: Option<Tokenizer>,
+    /// In a collection, the symbol that follows each document and that none may hold. By default it
+    /// is the greatest. For bytes that is 0xFF, which no UTF-8 has.
+    pub separator: Option<u32>,
     /// In a collection, whether documents and patterns are put in upper case.
     pub is_upper_case: bool,
-}
-
-impl Default for CreateOptions {
-    fn default() -> Self {
-        Self { if_exists: IfExists::Fail, k: None, separator: 0xff, is_upper_case: false }
-    }
 }
 
 impl Database {
@@ -66,7 +66,7 @@ impl Database {
         Ok(keys)
     }
 
-    /// Stores a plain text under `key`, in the place of any other. Costs a sort of it.
+    /// Stores a plain text of bytes under `key`, in the place of any other. Costs a sort of it.
     pub fn set(&self, key: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<Text> {
         let options = CreateOptions { if_exists: IfExists::Replace, ..CreateOptions::default() };
         self.create(key, bytes, &options)
@@ -104,12 +104,16 @@ impl Database {
         documents: impl IntoIterator<Item = (impl Into<Vec<u8>>, impl AsRef<[u8]>)>,
         options: &CreateOptions,
     ) -> Result<Text> {
-        let CreateOptions { separator, is_upper_case, .. } = *options;
+        let CreateOptions { width, is_upper_case, .. } = *options;
+        let separator = options.separator.unwrap_or(width.greatest());
+        let packed_separator = width.pack([separator])?;
         let mut upload = Upload::new(self)?;
         for (name, bytes) in documents {
-            upload.add_name(name.into(), Vec::new())?;
+            let name = name.into();
+            check_document(&name, bytes.as_ref(), separator, width)?;
+            upload.add_name(name, Vec::new())?;
             upload.add_bytes(bytes.as_ref())?;
-            upload.add_bytes(&[separator])?;
+            upload.add_bytes(&packed_separator)?;
         }
         let rules = Rules { separator, is_upper_case, format: "".into() };
         self.store(key.as_ref(), upload, Some(&rules), options)
@@ -122,7 +126,10 @@ impl Database {
         rules: Option<&Rules>,
         options: &CreateOptions,
     ) -> Result<Text> {
-        let mut command = [request!["SA.LOAD", key], load_options(options.k, rules)].concat();
+        let tokenizer = options.tokenizer.as_ref().map(|it| it.json().into());
+        let symbols = Symbols { width: options.width, tokenizer };
+        let mut command =
+            [request!["SA.LOAD", key], load_options(options.k, &symbols, rules)].concat();
         command.extend((options.if_exists == IfExists::Replace).then(|| "REPLACE".into()));
         upload.finish(command).map(|_| self.text(key))
     }

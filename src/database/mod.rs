@@ -6,6 +6,7 @@
 mod arrays;
 mod backend;
 mod backup;
+mod codec;
 mod connection;
 mod documents;
 mod edits;
@@ -16,25 +17,30 @@ mod keys;
 mod lines;
 mod load;
 mod motifs;
+mod ngrams;
 mod opening;
 mod reads;
 mod replies;
 mod searches;
+mod stopping;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
 mod text_info;
+mod trace;
 mod transaction;
 mod tree;
 mod upkeep;
 mod upload;
 mod variants;
+mod which;
 
 use std::{fmt, path::Path, sync::Arc};
 
 pub use arrays::Subtext;
 use backend::Backend;
+pub use codec::Codec;
 pub use documents::Document;
 pub use edits::{Deduplicated, Edit};
 pub use events::Event;
@@ -43,17 +49,23 @@ pub use export::Export;
 pub use hits::{Hit, Strand};
 pub use keys::{CreateOptions, IfExists};
 pub use lines::{Line, LineCount};
-pub use load::{LoadMode, LoadOptions, Loaded, Updated, Watcher};
+pub use load::{
+    Content, LoadMode, LoadOptions, Loaded, Loading, Updated, Watcher, list_inputs, read_documents,
+};
 pub use motifs::FindOptions;
+pub use ngrams::{Backoff, Drafted, NextSymbols};
 pub use opening::OpenOptions;
 pub use reads::{MatchOptions, QueryMatch};
-pub use searches::{Backoff, NextBytes, Repeats};
+pub use searches::Repeats;
+pub use stopping::interruptible;
 pub use stream::Stream;
 pub use text::Text;
 pub use text_info::{CollectionInfo, TextInfo, WordLength};
+pub use trace::{TraceOptions, Traced};
 pub use transaction::Transaction;
 pub use upkeep::ClientInfo;
 pub use variants::{Applied, ApplyOptions};
+pub use which::{Which, WhichOptions};
 
 use crate::{error::Result, server::Reply};
 

@@ -119,7 +119,8 @@ impl Text {
     /// # Ok::<(), suffixd::Error>(())
     /// ```
     pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
-        let (text, length) = (self.snapshot()?, pattern.as_ref().len() as u64);
+        let text = self.snapshot()?;
+        let length = text.info()?.width.count(pattern.as_ref().len() as u64);
         let at = move |offset| Found { offset, length, ..Found::default() };
         text.on_each_strand(pattern.as_ref(), options, |bytes| {
             if options.is_plain() {
@@ -153,7 +154,8 @@ impl Text {
         if options.circular {
             return Err(error!(Usage, "only an exact match can run over a circular record's end"));
         }
-        let (text, length) = (self.snapshot()?, pattern.as_ref().len() as u64);
+        let text = self.snapshot()?;
+        let length = text.info()?.width.count(pattern.as_ref().len() as u64);
         let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
         text.on_each_strand(pattern.as_ref(), options, |bytes| {
             let mut request = options.with_flags(request!["SA.APPROX", self.key, bytes, most]);
@@ -199,6 +201,7 @@ impl Text {
     }
 
     pub(super) fn alphabet(&self) -> Result<Alphabet> {
+        self.width()?.check_is_bytes("strands")?;
         let counts = self.count_each(&["T", "t", "U", "u"])?;
         Ok(if counts[2] + counts[3] > counts[0] + counts[1] {
             Alphabet::Rna
@@ -223,6 +226,9 @@ impl Text {
             return Ok(());
         };
         let info = self.info()?;
+        if info.width.is_wide() {
+            return Ok(());
+        }
         let letters = if info.is_upper_case() { &b"ACGTUN"[..] } else { b"ACGTUNacgtun" };
         let bases: u64 = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?.into_iter().sum();
         if 4 * bases >= 3 * info.length {

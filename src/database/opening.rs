@@ -4,6 +4,7 @@ use std::{
     io::ErrorKind,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Duration,
 };
 
 use super::{
@@ -20,6 +21,7 @@ use crate::{
         settings::{Settings, Size},
     },
     store::{DataDirectory, Holder, Opened},
+    work::interrupt,
 };
 
 /// How to open a [`Database`], where the defaults will not do.
@@ -41,6 +43,7 @@ pub struct OpenOptions {
     config: Option<PathBuf>,
     socket: Option<PathBuf>,
     cache_bytes: Option<u64>,
+    max_wait: Option<Duration>,
     observer: Observer,
 }
 
@@ -64,6 +67,11 @@ impl OpenOptions {
     /// The memory for hot pages. By default it is a quarter of the machine's.
     pub fn cache_bytes(self, bytes: u64) -> Self {
         Self { cache_bytes: Some(bytes), ..self }
+    }
+
+    /// How long to wait while another process has the directory. By default that is an hour.
+    pub fn max_wait(self, time: Duration) -> Self {
+        Self { max_wait: Some(time), ..self }
     }
 
     /// Has notes and progress reported to `observer`. By default they are dropped.
@@ -119,6 +127,7 @@ impl OpenOptions {
             settings.socket = std::path::absolute(socket).cannot("find", socket)?;
         }
         settings.cache = self.cache_bytes.map_or(settings.cache, Size);
+        settings.max_wait_seconds.0 = self.max_wait.unwrap_or(settings.max_wait_seconds.0);
         Ok(settings)
     }
 
@@ -138,9 +147,11 @@ impl OpenOptions {
                 Err(_) => {}
             }
             let absolute = std::path::absolute(socket).cannot("find", socket)?;
-            match DataDirectory::open(&settings.data, &Holder::Verb)? {
+            interrupt::check_now()?;
+            match interrupt::uncounted(|| DataDirectory::open(&settings.data, &Holder::Verb))? {
                 Opened::Ours(directory) => {
-                    let engine = Engine::open(directory.folders(), settings.engine_options())?;
+                    let open = || Engine::open(directory.folders(), settings.engine_options());
+                    let engine = interrupt::uncounted(open)?;
                     return Ok(self.within(Server::new(engine, settings, None)));
                 }
                 Opened::LockedBy(Holder::Daemon { socket: other, .. })

@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, path::Path};
 
 use super::{
-    Hit, Strand, Stream, Text,
+    Codec, Hit, Strand, Stream, Text,
     connection::request,
     hits::{Found, Locator},
 };
@@ -11,6 +11,7 @@ use crate::{
     error::{Result, error},
     formats::{Alphabet, Fields, Format, Input, Records, reverse_complement},
     search::MaximalMatch,
+    symbols::Width,
 };
 
 const QUERIES_PER_BATCH: usize = 512;
@@ -58,7 +59,8 @@ struct Query {
 
 impl Text {
     /// The [maximal matches](Text::maximal_matches) of each query in a file of FASTA, of FASTQ, or
-    /// with a query on each line. The file may be compressed, and `-` is standard input.
+    /// with a query on each line. The file may be compressed, and `-` is standard input. For a text of wider
+    /// symbols, each query is read by its [`Codec`].
     ///
     /// The stream fails with `Syntax` at a broken record, or at one that has no other strand.
     pub fn match_file(
@@ -70,9 +72,10 @@ impl Text {
         let format = Format::detect(&input, None);
         let mut records = Records::new(input, format, None, Fields::default())?;
         let (text, options) = (self.snapshot()?, options.clone());
+        let codec = text.codec()?;
         let alphabet = options.both_strands.then(|| text.alphabet()).transpose()?;
         Ok(Stream::of_pages(move || {
-            let batch = read_batch(&mut records, alphabet)?;
+            let batch = read_batch(&mut records, alphabet, &codec)?;
             (!batch.is_empty()).then(|| text.match_batch(&batch, &options)).transpose()
         }))
     }
@@ -84,17 +87,12 @@ impl Text {
             |to| to.pipeline(strands().map(|strand| request!["SA.MATCH", self.key, strand, least])),
         )?;
         let (mut found, mut matches) = (found.into_iter(), Vec::new());
-        let mut locator = Locator::new(self);
+        let (mut locator, width) = (Locator::new(self), self.info()?.width);
         for query in batch {
-            for Piece { start, bytes, count, strand } in pieces(&query.strands, &mut found) {
-                let length = bytes.len() as u64;
-                let mut offsets = match options.places {
-                    0 => Vec::new(),
-                    most => self.locate_page(bytes, 0, most)?,
-                };
-                offsets.sort_unstable();
-                let hit = |offset| locator.hit(Found { offset, strand, length, distance: 0 });
-                let places = offsets.into_iter().map(hit).collect::<Result<_>>()?;
+            for Piece { start, bytes, count, strand } in pieces(&query.strands, &mut found, width) {
+                let length = width.count(bytes.len() as u64);
+                let found = Found { strand, length, ..Found::default() };
+                let places = locator.some_hits(bytes, found, options.places)?;
                 let query = query.name.clone();
                 matches.push(QueryMatch { query, start, length, count, strand, places });
             }
@@ -104,12 +102,16 @@ impl Text {
 }
 
 /// With an alphabet, each query has both strands.
-fn read_batch(records: &mut Records, alphabet: Option<Alphabet>) -> Result<Vec<Query>> {
+fn read_batch(
+    records: &mut Records,
+    alphabet: Option<Alphabet>,
+    codec: &Codec,
+) -> Result<Vec<Query>> {
     let mut batch = Vec::new();
     while batch.len() < QUERIES_PER_BATCH
         && let Some(record) = records.read()?
     {
-        let (line, mut strands) = (record.number, vec![record.bytes]);
+        let (line, mut strands) = (record.number, vec![codec.encode(&record.bytes)?]);
         if let Some(alphabet) = alphabet {
             let not_dna =
                 || error!(Syntax, "the query at line {line} is not DNA, so it has no other strand");
@@ -134,6 +136,7 @@ struct Piece<'a> {
 fn pieces<'a>(
     strands: &'a [Vec<u8>],
     found: &mut impl Iterator<Item = Vec<MaximalMatch>>,
+    width: Width,
 ) -> Vec<Piece<'a>> {
     let mut pieces = Vec::new();
     for ((bytes, strand), own) in strands.iter().zip([Strand::Forward, Strand::Reverse]).zip(found)
@@ -144,7 +147,7 @@ fn pieces<'a>(
             } else {
                 start
             },
-            bytes: &bytes[start as usize..][..length as usize],
+            bytes: &bytes[width.span(start) as usize..][..width.span(length) as usize],
             count,
             strand,
         }));
@@ -152,7 +155,7 @@ fn pieces<'a>(
     pieces.sort_by_key(|piece| (piece.start, Reverse(piece.bytes.len())));
     let mut latest = (0, 0);
     pieces.retain(|piece| {
-        let stretch = (piece.start, piece.start + piece.bytes.len() as u64);
+        let stretch = (piece.start, piece.start + width.count(piece.bytes.len() as u64));
         latest = if stretch.1 > latest.1 { stretch } else { latest };
         latest == stretch
     });

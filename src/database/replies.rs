@@ -3,7 +3,7 @@
 use crate::{
     error::{Error, Result, error},
     position::{Offset, Rank},
-    search::MaximalMatch,
+    search::{MaximalMatch, Score},
     server::Reply,
     suffix::Node,
 };
@@ -31,6 +31,13 @@ impl FromReply for () {
 impl FromReply for u64 {
     fn from_reply(reply: Reply) -> Result<Self> {
         if let Reply::Integer(number) = reply { Ok(number) } else { Err(unexpected(&reply)) }
+    }
+}
+
+impl FromReply for u32 {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let number = u64::from_reply(reply)?;
+        number.try_into().map_err(|_| unexpected(&Reply::Integer(number)))
     }
 }
 
@@ -114,5 +121,12 @@ impl FromReply for MaximalMatch {
     fn from_reply(reply: Reply) -> Result<Self> {
         let [start, length, count] = <[u64; 3]>::from_reply(reply)?;
         Ok(Self { start, length, count })
+    }
+}
+
+impl FromReply for Score {
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let [used, total, count] = <[u64; 3]>::from_reply(reply)?;
+        Ok(Self { used, total, count })
     }
 }

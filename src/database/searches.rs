@@ -17,26 +17,6 @@ use crate::{
 
 const PATTERNS_PER_REQUEST: usize = 2048;
 
-/// Whether to shorten a context that nothing follows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Backoff {
-    /// The context is used whole.
-    None,
-    /// It is cut to its longest suffix that some byte follows.
-    Longest,
-}
-
-/// What follows a context.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct NextBytes {
-    /// How many bytes of the context's end were used.
-    pub used: u64,
-    /// Each byte that follows those, ascending, with its count. A separator is a document's end.
-    pub counts: Vec<(u8, u64)>,
-}
-
 /// Which occurrences of a repeat to list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -58,7 +38,7 @@ impl Text {
         let local = |engine: &Engine| {
             let index = &self.entry(engine)?.index;
             // Reading the clock would be a good part of a short count.
-            if pattern.len() as u64 <= index.k() {
+            if pattern.len() as u64 <= index.width().span(index.k()) {
                 return index.count(pattern);
             }
             self.timed(|| index.count(pattern))
@@ -115,27 +95,6 @@ impl Text {
             |index| index.find(pattern)?.page(skip, count),
             |key| request!["SA.LOCATE", key, pattern, "LIMIT", skip, count],
         )
-    }
-
-    /// The bytes that follow `context`, with their counts. The context may be empty.
-    ///
-    /// Costs a count for each distinct byte, and O(log of the context's length) more to back off.
-    pub fn next_bytes(&self, context: impl AsRef<[u8]>, backoff: Backoff) -> Result<NextBytes> {
-        let (context, backs_off) = (context.as_ref(), backoff == Backoff::Longest);
-        let (used, counts) = self.ask(
-            |entry| {
-                let index = &entry.index;
-                let used = if backs_off { index.backoff(context)? } else { context.len() as u64 };
-                Ok((used, index.next_bytes(&context[context.len() - used as usize..])?))
-            },
-            |connection| {
-                let mut request = request!["SA.NEXT", self.key, context];
-                request.extend(backs_off.then(|| "BACKOFF".into()));
-                let (used, counts): (u64, Vec<(u64, u64)>) = connection.call(request)?;
-                Ok((used, counts.into_iter().map(|(byte, count)| (byte as u8, count)).collect()))
-            },
-        )?;
-        Ok(NextBytes { used, counts })
     }
 
     /// The pieces of `query`, of `least` bytes or more, that occur and lie in no longer such piece.

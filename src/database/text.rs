@@ -20,6 +20,7 @@ use crate::{
     index::{Index, check_stretch},
     position::Offset,
     server::describe_text,
+    symbols::Width,
     work::interrupt,
 };
 
@@ -29,6 +30,9 @@ use crate::{
 /// Clones are cheap. In the costs that the methods give, n is the text's length and k that of its
 /// indexed words, and a *lookup* takes O(log n) for most ranks and O(n / k) times that at worst.
 /// Through a daemon, each call also costs a round trip.
+///
+/// In a text of a greater [`Width`], strings are packed symbols, and offsets and lengths count symbols.
+/// A stray byte fails with `Syntax`, and so does what only bytes have, such as lines.
 ///
 /// # Errors
 ///
@@ -122,12 +126,8 @@ impl Text {
         let read_at_once = self.ask(
             |entry| entry.index.read(offset, length).map(Some),
             |connection| {
-                if !(1..=connection.reply_bytes).contains(&length) {
-                    return Ok(None);
-                }
-                // This command gives fewer bytes where it should fail.
-                let bytes: Vec<u8> = connection.call(self.get_range(offset, length))?;
-                Ok((bytes.len() as u64 == length).then_some(bytes))
+                let fits = Width::Four.span(length) <= connection.reply_bytes;
+                fits.then(|| connection.call(self.read_request(offset, length))).transpose()
             },
         )?;
         if let Some(bytes) = read_at_once {
@@ -142,10 +142,11 @@ impl Text {
     /// The same bytes, a few mebibytes at a time.
     pub fn chunks(&self, mut offset: Offset, length: u64) -> Result<Stream<Vec<u8>>> {
         let text = self.snapshot()?;
-        check_stretch(offset, length, text.info()?.length)?;
-        let (end, chunk_bytes) = (offset + length, text.chunk_bytes()?);
+        let info = text.info()?;
+        check_stretch(offset, length, info.length, info.width)?;
+        let (end, most) = (offset + length, info.width.count(text.chunk_bytes()?));
         Ok(Stream::of_pages(move || {
-            let length = chunk_bytes.min(end - offset);
+            let length = most.min(end - offset);
             offset += length;
             let chunk = (length > 0).then(|| text.read_each(&[offset - length..offset]));
             chunk.transpose()
@@ -158,13 +159,13 @@ impl Text {
         self.ask(
             |entry| stretches().map(|(offset, length)| entry.index.read(offset, length)).collect(),
             |connection| {
-                connection.pipeline(stretches().map(|(at, length)| self.get_range(at, length)))
+                connection.pipeline(stretches().map(|(at, length)| self.read_request(at, length)))
             },
         )
     }
 
-    fn get_range(&self, offset: Offset, length: u64) -> Request {
-        request!["GETRANGE", self.key, offset, offset.0.saturating_add(length - 1)]
+    fn read_request(&self, offset: Offset, length: u64) -> Request {
+        request!["SA.READ", self.key, offset, length]
     }
 
     /// How much one reply should carry.

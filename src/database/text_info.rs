@@ -4,16 +4,16 @@ use super::{
     connection::{Request, request},
     replies::{FromReply, unexpected},
 };
-use crate::{documents::Rules, error::Result, index::KChoice, server::Reply};
+use crate::{documents::Rules, error::Result, index::KChoice, server::Reply, symbols::Width};
 
 /// The choice of k, the length of the indexed words. A larger k makes edits slower, and lookups in
 /// repetitive text faster.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum WordLength {
-    /// Picked from the text, at least 32, and picked again whenever the index is rebuilt.
+    /// Picked from the text, at least 32 bytes, and picked again whenever the index is rebuilt.
     Auto,
-    /// This many bytes, from 1 to the setting `max_k`.
+    /// This many symbols, from 1 to the setting `max_k`.
     Fixed(u64),
     /// The text's length to this power, which is from 0 to 1.
     Epsilon(f64),
@@ -37,8 +37,12 @@ impl WordLength {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TextInfo {
-    /// In bytes, with a collection's separators.
+    /// In symbols, with a collection's separators.
     pub length: u64,
+    /// How many bytes each symbol has.
+    pub width: Width,
+    /// 0 if it has no tokenizer.
+    pub(super) tokenizer_id: u64,
     /// Each change gives a higher one, and none is used twice.
     pub version: u64,
     /// The length of the indexed words.
@@ -69,8 +73,8 @@ pub struct TextInfo {
 pub struct CollectionInfo {
     /// How many documents it has.
     pub documents: u64,
-    /// The byte that follows each document, and is in none.
-    pub separator: u8,
+    /// The symbol that follows each document, and is in none.
+    pub separator: u32,
     /// Whether patterns and edits are put in upper case, as the text was.
     pub is_upper_case: bool,
     /// What it was loaded from, such as `fasta` or `folder`. It may be empty.
@@ -78,6 +82,11 @@ pub struct CollectionInfo {
 }
 
 impl TextInfo {
+    /// Whether it was loaded with a tokenizer, which [`Text::codec`](crate::Text::codec) gives.
+    pub fn has_tokenizer(&self) -> bool {
+        self.tokenizer_id != 0
+    }
+
     pub(super) fn k_choice(&self) -> KChoice {
         if self.k_is_fixed { KChoice::Fixed(self.k) } else { KChoice::Auto }
     }
@@ -108,7 +117,7 @@ impl FromReply for TextInfo {
         let collection = match reply.field("format") {
             Some(format) => Some(CollectionInfo {
                 documents: number("documents")?,
-                separator: number("separator")? as u8,
+                separator: number("separator")? as u32,
                 is_upper_case: number("upper_case")? == 1,
                 format: String::from_reply(format.clone())?,
             }),
@@ -116,6 +125,8 @@ impl FromReply for TextInfo {
         };
         Ok(Self {
             length: number("length")?,
+            width: Width::of_bytes(number("width")?)?,
+            tokenizer_id: number("tokenizer")?,
             version: number("version")?,
             k: number("k")?,
             k_is_fixed: number("k_is_fixed")? == 1,

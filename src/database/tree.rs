@@ -28,10 +28,12 @@ impl Text {
         self.query(|index| index.node_at(offset, length), request)
     }
 
-    /// The child along `byte` of the node with these ranks.
-    pub fn child(&self, ranks: Range<Rank>, byte: u8) -> Result<Option<Node>> {
-        let request = |_: &_| [self.at_node("SA.CHILD", &ranks), vec![vec![byte]]].concat();
-        self.query(|index| index.child(ranks.clone(), byte), request)
+    /// The child along `symbol` of the node with these ranks.
+    pub fn child(&self, ranks: Range<Rank>, symbol: impl Into<u32>) -> Result<Option<Node>> {
+        let symbol = symbol.into();
+        let packed = self.width()?.pack([symbol])?;
+        let request = |_: &_| [self.at_node("SA.CHILD", &ranks), vec![packed]].concat();
+        self.query(|index| index.child_along(ranks.clone(), symbol), request)
     }
 
     /// The children in order, for a few lookups each. A suffix that ends at the node is the first,

@@ -7,7 +7,11 @@ use super::{
     backend::Lease,
     connection::{Request, request},
 };
-use crate::{documents::Rules, error::Result};
+use crate::{
+    documents::{Rules, check_lacks_separator},
+    error::{Result, error, quoted},
+    symbols::{Symbols, Width},
+};
 
 const NAMES_PER_REQUEST: usize = 8192;
 
@@ -16,25 +20,43 @@ pub(super) struct Upload {
     bytes: Vec<u8>,
     /// Names and descriptions in turn.
     labels: Vec<Vec<u8>>,
+    /// In bytes.
     pub length: u64,
-    pub documents: u64,
 }
 
 /// The options of `SA.LOAD` that make a text of this kind.
-pub(super) fn load_options(k: Option<WordLength>, rules: Option<&Rules>) -> Request {
+pub(super) fn load_options(
+    k: Option<WordLength>,
+    symbols: &Symbols,
+    rules: Option<&Rules>,
+) -> Request {
     let mut options = k.map(WordLength::arguments).unwrap_or_default();
+    options.extend(request!["WIDTH", symbols.width.bytes()]);
+    options.extend(symbols.tokenizer.iter().flat_map(|json| request!["TOKENIZER", json]));
     if let Some(Rules { separator, is_upper_case, format }) = rules {
-        options.extend(request!["SEPARATOR", [*separator], "FORMAT", format]);
+        options.extend(request!["SEPARATOR", symbols.width.packed(*separator), "FORMAT", format]);
         options.extend(is_upper_case.then(|| "UPPERCASE".into()));
     }
     options
+}
+
+pub(super) fn check_document(
+    name: &[u8],
+    packed: &[u8],
+    separator: u32,
+    width: Width,
+) -> Result<()> {
+    let checked = width
+        .count_whole(packed.len() as u64)
+        .and_then(|_| check_lacks_separator(packed, separator, width));
+    checked.map_err(|cause| error!(Syntax, "in {}, {}", quoted(name), cause.message()))
 }
 
 impl Upload {
     pub fn new(database: &Database) -> Result<Self> {
         let mut connection = database.backend.lease()?;
         connection.is_stateful = true;
-        Ok(Self { connection, bytes: Vec::new(), labels: Vec::new(), length: 0, documents: 0 })
+        Ok(Self { connection, bytes: Vec::new(), labels: Vec::new(), length: 0 })
     }
 
     pub fn add_bytes(&mut self, mut bytes: &[u8]) -> Result<()> {
@@ -50,7 +72,6 @@ impl Upload {
     }
 
     pub fn add_name(&mut self, name: Vec<u8>, description: Vec<u8>) -> Result<()> {
-        self.documents += 1;
         self.labels.extend([name, description]);
         if self.labels.len() >= 2 * NAMES_PER_REQUEST { self.flush() } else { Ok(()) }
     }

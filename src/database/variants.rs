@@ -123,6 +123,7 @@ impl Text {
         let alleles = Alleles { sample: options.sample.clone(), haplotype, missing };
         let mut variants = read_variants(Input::open(path.as_ref(), true, |file| file)?, &alleles)?;
         let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
+        text.width()?.check_is_bytes("variants")?;
         let mut application = Application::new(&text, &variants, options);
         application.place(all)?;
         application.make_edits()?;

@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, error, quoted};
+use crate::{
+    error::{Result, error, quoted},
+    symbols::Width,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Rules {
     /// Follows each document, and is in none.
-    pub separator: u8,
+    pub separator: u32,
     /// Whether patterns and edits are put in upper case, as the text was.
     pub is_upper_case: bool,
     /// What it was loaded from. Only clients look at it.
@@ -26,14 +29,6 @@ pub(crate) struct Label {
 pub(crate) struct Listing {
     pub rules: Rules,
     pub labels: Vec<Label>,
-}
-
-/// All that an index is built from. The separators tell the documents' lengths.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Source {
-    #[serde(with = "serde_bytes")]
-    pub bytes: Vec<u8>,
-    pub listing: Option<Listing>,
 }
 
 /// What a splice does to the list of documents.
@@ -60,23 +55,20 @@ impl Label {
 }
 
 impl Rules {
-    /// Makes bytes fit to go into a document.
-    pub fn admit(&self, bytes: &mut [u8]) -> Result<()> {
+    /// Makes packed symbols fit to go into a document.
+    pub fn admit(&self, bytes: &mut [u8], width: Width) -> Result<()> {
         if self.is_upper_case {
             bytes.make_ascii_uppercase();
         }
-        memchr::memchr(self.separator, bytes).map_or(Ok(()), |place| {
-            let separator = quoted(&[self.separator]);
-            Err(error!(
-                Syntax,
-                "byte {place} is the separator {separator}, which no document may hold"
-            ))
-        })
+        check_lacks_separator(bytes, self.separator, width)
     }
 }
 
-impl From<Vec<u8>> for Source {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self { bytes, listing: None }
-    }
+pub(crate) fn check_lacks_separator(packed: &[u8], separator: u32, width: Width) -> Result<()> {
+    let Some(place) = width.places_of(separator, packed).into_iter().next() else { return Ok(()) };
+    let (unit, separator) = match width {
+        Width::One => ("byte", quoted(&[separator as u8])),
+        _ => ("symbol", separator.to_string()),
+    };
+    Err(error!(Syntax, "{unit} {place} is the separator {separator}, which no document may hold"))
 }

@@ -1,21 +1,24 @@
 //! Which document is here, and where is the one of this name? Each costs O(log documents).
 //!
 //! Documents are only ever added at the end, so each keeps one slot, and slots are in the text's
-//! order. A removed document leaves its slot empty until the next rebuild.
+//! order. A removed document leaves its slot empty until the next rebuild. All counts in symbols.
 
 mod listing;
+mod source;
 mod sums;
 
 use std::sync::Arc;
 
-pub(crate) use listing::{Label, Listing, Role, Rules, Source};
+pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
 use serde::{Deserialize, Serialize};
-use sums::{BYTES, COUNT, Sums, Totals, plus};
+pub(crate) use source::{ByteRules, Layout, Source};
+use sums::{COUNT, SYMBOLS, Sums, Totals, plus};
 
 use crate::{
     error::{Result, error, quoted},
     pages::{PageKind, Pager, Persist, StoredTable, Table},
     position::Offset,
+    symbols::Width,
 };
 
 const GROUP_SLOTS: usize = 64;
@@ -84,10 +87,12 @@ impl Persist for Group {
 
 impl Documents {
     /// Fails unless the text is one document and a separator for each name, and the names differ.
-    pub fn new(listing: &Listing, text: &[u8]) -> Result<Self> {
+    pub fn new(listing: &Listing, packed: &[u8], width: Width) -> Result<Self> {
         let (labels, mut start) = (&listing.labels, 0);
-        let ends: Vec<usize> = memchr::memchr_iter(listing.rules.separator, text).collect();
-        if ends.len() != labels.len() || ends.last().map_or(0, |last| last + 1) != text.len() {
+        let ends = width.places_of(listing.rules.separator, packed);
+        if ends.len() != labels.len()
+            || ends.last().map_or(0, |last| last + 1) != packed.len() / width.size()
+        {
             return Err(error!(
                 Syntax,
                 "{} names need as many documents, each followed by the separator; it occurs {} times",
@@ -104,6 +109,11 @@ impl Documents {
             groups.insert(Group(slots.collect()));
         }
         Self::with_groups(listing.rules.clone(), groups)
+    }
+
+    /// None for a plain text.
+    pub fn of(packed: &[u8], layout: &Layout) -> Result<Option<Self>> {
+        layout.listing.as_ref().map(|it| Self::new(it, packed, layout.symbols.width)).transpose()
     }
 
     fn with_groups(rules: Rules, groups: Table<Group>) -> Result<Self> {
@@ -138,7 +148,7 @@ impl Documents {
     }
 
     pub fn text_length(&self) -> u64 {
-        self.sums.total()[BYTES]
+        self.sums.total()[SYMBOLS]
     }
 
     fn slot(&self, slot: usize) -> &Slot {
@@ -153,7 +163,7 @@ impl Documents {
         candidates.find(|&slot| self.slot(slot).size > 0 && *self.slot(slot).label.name == *name)
     }
 
-    /// The documents from a group on, given the bytes before it.
+    /// The documents from a group on, given the symbols before it.
     fn iter_from(&self, group: usize, mut next: u64) -> impl Iterator<Item = Document<'_>> {
         let slots = (group..self.groups.count()).flat_map(|group| &self.groups[group].0);
         let live = slots.zip(group * GROUP_SLOTS..).filter(|(slot, _)| slot.size > 0);
@@ -166,22 +176,22 @@ impl Documents {
     pub fn named(&self, name: &[u8]) -> Option<Document<'_>> {
         let slot = self.slot_named(name)?;
         let group = slot / GROUP_SLOTS;
-        self.iter_from(group, self.sums.before(group)[BYTES]).find(|it| it.slot == slot)
+        self.iter_from(group, self.sums.before(group)[SYMBOLS]).find(|it| it.slot == slot)
     }
 
-    /// The document that has this byte or this separator.
+    /// The document that has this symbol or this separator.
     pub fn at(&self, offset: Offset) -> Option<Document<'_>> {
-        let (group, before) = self.sums.find(BYTES, offset.0);
-        self.iter_from(group, before[BYTES]).find(|document| offset <= document.end())
+        let (group, before) = self.sums.find(SYMBOLS, offset.0);
+        self.iter_from(group, before[SYMBOLS]).find(|document| offset <= document.end())
     }
 
     /// All after the first `skip`, in order.
     pub fn after(&self, skip: u64) -> impl Iterator<Item = Document<'_>> {
         let (group, before) = self.sums.find(COUNT, skip);
-        self.iter_from(group, before[BYTES]).skip((skip - before[COUNT]) as usize)
+        self.iter_from(group, before[SYMBOLS]).skip((skip - before[COUNT]) as usize)
     }
 
-    /// Follows a splice that replaces `length` bytes at `offset` by `inserted` bytes.
+    /// Follows a splice that replaces `length` symbols at `offset` by `inserted` others.
     pub fn apply(&mut self, offset: Offset, length: u64, inserted: u64, role: &Role) -> Result<()> {
         let unfit = || error!(Corrupt, "an edit at {offset:?} does not fit the documents");
         if let Role::Adds(label) = role {
@@ -266,7 +276,7 @@ mod tests {
         let label = |number: usize| Label::new(number.to_string().as_bytes(), b"");
         let mut model: Vec<(Label, u64)> = (0..300).map(|number| (label(number), 1)).collect();
         let listing = Listing { rules, labels: model.iter().map(|it| it.0.clone()).collect() };
-        let mut documents = Documents::new(&listing, &b"x\0".repeat(300)).unwrap();
+        let mut documents = Documents::new(&listing, &b"x\0".repeat(300), Width::One).unwrap();
         let (mut random, pager) = (fastrand::Rng::with_seed(1), Pager::in_memory(0));
         for step in 0..3000 {
             let (label, inserted) = (label(random.usize(..600)), random.u64(..4));

@@ -1,9 +1,9 @@
-//! Running totals of bytes and of documents, over a row that grows at its end: a Fenwick tree.
+//! Running totals of symbols and of documents, over a row that grows at its end: a Fenwick tree.
 
-/// Bytes, and documents.
+/// Symbols, and documents.
 pub(super) type Totals = [u64; 2];
 
-pub(super) const BYTES: usize = 0;
+pub(super) const SYMBOLS: usize = 0;
 pub(super) const COUNT: usize = 1;
 
 /// Counting from 1, entry i sums as many items up to i as the lowest bit of i is worth.

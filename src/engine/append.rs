@@ -6,7 +6,8 @@ use super::{Draft, Edit, Key, Place};
 use crate::{
     documents::{Document, Documents, Label, Listing, Role, Source},
     error::{Result, error, quoted},
-    index::{Index, Splice},
+    index::{Index, Splice, tokenizer_id},
+    symbols::{Symbols, Width},
 };
 
 /// Gives each document without a name the next number that no other has, stored or new.
@@ -27,12 +28,26 @@ pub(crate) fn number_documents(labels: &mut [Label], stored: Option<&Documents>)
     }
 }
 
+/// An upload without a tokenizer is taken to have the text's.
+fn check_same_symbols(key: &Key, index: &Index, new: &Symbols) -> Result<()> {
+    if index.width() != new.width {
+        let [own, new] = [index.width(), new.width].map(Width::bytes);
+        return Err(error!(Conflict, "{key} has a width of {own}, and what is added of {new}"));
+    }
+    let own = index.tokenizer().map(|file| file.id());
+    if new.tokenizer.as_ref().is_some_and(|json| Some(tokenizer_id(json)) != own) {
+        return Err(error!(Conflict, "{key} was not loaded with this tokenizer"));
+    }
+    Ok(())
+}
+
 impl Draft<'_> {
     /// Returns the text's version.
-    pub fn append(&mut self, key: &Key, Source { bytes, listing }: Source) -> Result<u64> {
+    pub fn append(&mut self, key: &Key, Source { bytes, layout }: Source) -> Result<u64> {
         self.settle()?;
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
-        match (listing, entry.index.documents()) {
+        check_same_symbols(key, &entry.index, &layout.symbols)?;
+        match (layout.listing, entry.index.documents()) {
             (Some(listing), Some(stored)) => {
                 self.append_documents(key, &entry.index, stored, &bytes, listing)?
             }
@@ -66,11 +81,13 @@ impl Draft<'_> {
         mut listing: Listing,
     ) -> Result<()> {
         number_documents(&mut listing.labels, Some(stored));
-        let new = Documents::new(&listing, bytes)?;
+        let width = index.width();
+        let new = Documents::new(&listing, bytes, width)?;
         let (mut replacements, mut additions) = (Vec::new(), Vec::new());
         for document in new.after(0) {
-            let mut bytes = bytes[document.offset.0 as usize..document.end().0 as usize].to_vec();
-            stored.rules().admit(&mut bytes).map_err(|cause| {
+            let start = width.span(document.offset.0) as usize;
+            let mut bytes = bytes[start..][..width.span(document.length) as usize].to_vec();
+            stored.rules().admit(&mut bytes, width).map_err(|cause| {
                 error!(Syntax, "in {}, {}", quoted(&document.label.name), cause.message())
             })?;
             let old = stored.named(&document.label.name);
@@ -79,18 +96,16 @@ impl Draft<'_> {
                     old.offset,
                     &index.read(old.offset, old.length)?,
                     &bytes,
+                    width,
                 ));
                 continue;
             }
             // No edit changes a description, so such a document is removed and added.
-            let removal = |old: Document| Splice {
-                offset: old.offset.0,
-                length: old.length + 1,
-                bytes: Vec::new(),
-                role: Role::Removes,
+            let removal = |old: Document| {
+                Splice::of_symbols(old.offset, old.length + 1, Vec::new(), Role::Removes, width)
             };
             replacements.extend(old.map(removal));
-            bytes.push(stored.rules().separator);
+            bytes.extend(width.packed(stored.rules().separator));
             additions.push((document.label.clone(), bytes));
         }
         // From the end, so that each offset still means what it did.

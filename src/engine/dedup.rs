@@ -10,7 +10,7 @@ use crate::{
 /// What has been deleted, or would be.
 pub(crate) struct Deletions {
     pub stretches: u64,
-    pub bytes: u64,
+    pub symbols: u64,
     pub version: u64,
 }
 
@@ -23,13 +23,13 @@ impl Engine {
         is_dry_run: bool,
         if_version: Option<u64>,
     ) -> Result<Deletions> {
-        let (stretches, version) = self.despite_damage(|| {
+        let (stretches, width, version) = self.despite_damage(|| {
             let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
             key.check_version(entry.version, if_version)?;
-            Ok((entry.index.duplicates(least)?, entry.version))
+            Ok((entry.index.duplicates(least)?, entry.index.width(), entry.version))
         })?;
-        let bytes = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
-        let found = Deletions { stretches: stretches.len() as u64, bytes, version };
+        let symbols = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
+        let found = Deletions { stretches: stretches.len() as u64, symbols, version };
         if is_dry_run || stretches.is_empty() {
             return Ok(found);
         }
@@ -44,9 +44,9 @@ impl Engine {
             }
             // From the end, so that each offset still means what it did.
             for stretch in stretches.into_iter().rev() {
-                let (offset, length) = (stretch.start.0, stretch.end - stretch.start);
+                let length = stretch.end - stretch.start;
                 staged.add_splice(
-                    Splice { offset, length, bytes: Vec::new(), role: Role::Edits },
+                    Splice::of_symbols(stretch.start, length, Vec::new(), Role::Edits, width),
                     last_version,
                 )?;
             }

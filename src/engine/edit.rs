@@ -6,6 +6,7 @@ use crate::{
     error::{Error, Result, error, quoted},
     index::{Splice, check_stretch},
     position::Offset,
+    symbols::Width,
 };
 
 pub(crate) struct Edit {
@@ -21,9 +22,11 @@ pub(crate) struct Edit {
 pub(crate) enum Place {
     /// A stretch of a text that exists.
     Within { offset: Offset, length: u64 },
+    /// As long a stretch as the new symbols cover.
+    Covered { offset: Offset },
     /// Of the document, or else of the text, which it makes if need be.
     End,
-    /// Over whatever is there. Makes the text, and pads it with up to `most_padding` zeros.
+    /// Over whatever is there, at an offset in bytes. Makes the text, and pads it with up to `most_padding` zeros.
     Over { offset: u64, most_padding: u64 },
     /// All of the document. Adds it if need be.
     Document,
@@ -31,7 +34,7 @@ pub(crate) enum Place {
     Removal,
 }
 
-/// A text's length and version.
+/// A text's length in bytes, and its version.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct State {
     pub length: u64,
@@ -42,16 +45,21 @@ pub(crate) struct State {
 #[derive(Default)]
 pub(super) struct Outline {
     pub state: State,
+    pub width: Width,
     documents: Option<Documents>,
 }
 
 impl Outline {
     pub fn of(entry: &Entry) -> Self {
-        Self { state: entry.state(), documents: entry.index.documents().cloned() }
+        Self {
+            state: entry.state(),
+            width: entry.index.width(),
+            documents: entry.index.documents().cloned(),
+        }
     }
 
     pub fn apply(&mut self, splice: &Splice, version: u64) -> Result<State> {
-        splice.begin(self.state.length, self.documents.as_mut())?;
+        splice.begin(self.state.length, self.width, self.documents.as_mut())?;
         let length = self.state.length - splice.length + splice.bytes.len() as u64;
         self.state = State { length, version };
         Ok(self.state)
@@ -70,8 +78,8 @@ impl Key {
 
 impl Document<'_> {
     /// The offset in the whole text of a stretch of this document.
-    pub fn locate(&self, offset: Offset, length: u64) -> Result<Offset> {
-        check_stretch(offset, length, self.length).map_err(|cause| {
+    pub fn locate(&self, offset: Offset, length: u64, width: Width) -> Result<Offset> {
+        check_stretch(offset, length, self.length, width).map_err(|cause| {
             error!(Range, "in {}, {}", quoted(&self.label.name), cause.message())
         })?;
         Ok(self.offset + offset.0)
@@ -85,22 +93,27 @@ impl Edit {
         if text.is_none() && (!makes_text || self.document.is_some()) {
             return Err(self.key.missing());
         }
-        let State { length: text_length, version } = text.map(|it| it.state).unwrap_or_default();
-        self.key.check_version(version, self.if_version)?;
-        let Some(documents) = text.and_then(|text| text.documents.as_ref()) else {
-            return self.resolve_plain(text_length);
-        };
-        documents.rules().admit(&mut self.bytes)?;
-        if let Some(name) = self.document.take() {
-            return self.resolve_in(documents, &name).map(Some);
+        let (state, width) = text.map(|it| (it.state, it.width)).unwrap_or_default();
+        self.key.check_version(state.version, self.if_version)?;
+        let length = width.count_whole(self.bytes.len() as u64)?;
+        if let Place::Covered { offset } = self.place {
+            self.place = Place::Within { offset, length };
         }
-        let Some(splice) = self.resolve_plain(text_length)? else { return Ok(None) };
-        let (offset, length) = (Offset(splice.offset), splice.length);
+        let Some(documents) = text.and_then(|text| text.documents.as_ref()) else {
+            return self.resolve_plain(state.length, width);
+        };
+        documents.rules().admit(&mut self.bytes, width)?;
+        if let Some(name) = self.document.take() {
+            return self.resolve_in(documents, &name, width).map(Some);
+        }
+        let Some(splice) = self.resolve_plain(state.length, width)? else { return Ok(None) };
+        let (offset, length) = (Offset(width.count(splice.offset)), width.count(splice.length));
         match documents.at(offset) {
             Some(document) if offset + length <= document.end() => Ok(Some(splice)),
             Some(document) => Err(error!(
                 Range,
-                "{length} bytes at offset {} take in the separator of {}; only SA.DOCDEL removes one",
+                "{length} {} at offset {} take in the separator of {}; only SA.DOCDEL removes one",
+                width.unit(),
                 offset.0,
                 quoted(&document.label.name)
             )),
@@ -111,10 +124,12 @@ impl Edit {
         }
     }
 
-    fn resolve_in(self, documents: &Documents, name: &[u8]) -> Result<Splice> {
+    fn resolve_in(self, documents: &Documents, name: &[u8], width: Width) -> Result<Splice> {
         let (mut bytes, mut role) = (self.bytes, Role::Edits);
         let (offset, length) = match (documents.named(name), self.place) {
-            (Some(it), Place::Within { offset, length }) => (it.locate(offset, length)?, length),
+            (Some(it), Place::Within { offset, length }) => {
+                (it.locate(offset, length, width)?, length)
+            }
             (Some(it), Place::Removal) => {
                 role = Role::Removes;
                 (it.offset, it.length + 1)
@@ -122,27 +137,36 @@ impl Edit {
             (Some(it), Place::End) => (it.end(), 0),
             (Some(it), _) => (it.offset, it.length),
             (None, Place::Document) => {
-                bytes.push(documents.rules().separator);
+                bytes.extend(width.packed(documents.rules().separator));
                 role = Role::Adds(Label::new(name, b""));
                 (Offset(documents.text_length()), 0)
             }
             (None, _) => return Err(self.key.lacks(name)),
         };
-        Ok(Splice { offset: offset.0, length, bytes, role })
+        Ok(Splice::of_symbols(offset, length, bytes, role, width))
     }
 
-    fn resolve_plain(self, text_length: u64) -> Result<Option<Splice>> {
+    /// `text_length` is in bytes.
+    fn resolve_plain(self, text_length: u64, width: Width) -> Result<Option<Splice>> {
         let mut bytes = self.bytes;
         let (offset, length) = match self.place {
             Place::Within { offset, length } if self.document.is_none() => {
-                check_stretch(offset, length, text_length)?;
-                (offset.0, length)
+                check_stretch(offset, length, width.count(text_length), width)?;
+                (width.span(offset.0), width.span(length))
             }
             Place::End if self.document.is_none() => (text_length, 0),
-            Place::Within { .. } | Place::End | Place::Document | Place::Removal => {
+            Place::Within { .. }
+            | Place::Covered { .. }
+            | Place::End
+            | Place::Document
+            | Place::Removal => {
                 return Err(self.key.not_a_collection());
             }
             Place::Over { .. } if bytes.is_empty() => return Ok(None),
+            Place::Over { offset, .. } if width.floor(offset) != offset => {
+                let width = width.bytes();
+                return Err(error!(Range, "byte {offset} lies inside a symbol of {width} bytes"));
+            }
             Place::Over { offset, .. } if offset <= text_length => {
                 (offset, (text_length - offset).min(bytes.len() as u64))
             }

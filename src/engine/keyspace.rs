@@ -47,6 +47,11 @@ pub(crate) struct Keyspace {
 }
 
 impl Keyspace {
+    /// Whether the key has a text of wider symbols than bytes. No such text is ever packed.
+    pub fn is_wide(&self, key: &Key) -> bool {
+        self.get(key).and_then(Value::as_open).is_some_and(|entry| entry.index.width().is_wide())
+    }
+
     pub fn contains(&self, key: &Key) -> bool {
         self.values.contains_key(key)
     }

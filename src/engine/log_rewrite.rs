@@ -4,9 +4,7 @@ use std::collections::HashSet;
 
 use super::{Key, Keyspace, Value, checkpointer::Snapshot, storage::Storage};
 use crate::{
-    documents::Documents,
     error::{ErrorKind, Result},
-    position::Offset,
     store::{Action, Change, Content, Lineage},
     work::heartbeat,
 };
@@ -47,9 +45,8 @@ fn as_put(
     let content = match value.as_open().filter(|_| storage.is_large(length)) {
         Some(entry) => {
             if !images.contains(&lineage) {
-                let read = |offset, length| entry.index.read(Offset(offset), length);
-                let listing = entry.index.documents().map(Documents::listing);
-                storage.log.write_image(lineage, length, read, listing.as_ref())?;
+                let read = |offset, length| entry.index.read_bytes(offset, length);
+                storage.log.write_image(lineage, length, read, &entry.index.layout()?)?;
             }
             Content::Image { length }
         }

@@ -16,7 +16,7 @@ use parking_lot::{Condvar, Mutex};
 use super::{Draft, Engine, Entry, Key, Value, storage::Storage, value::new_generation};
 use crate::{
     error::Result,
-    index::{Index, KChoice, check_stretch},
+    index::{Index, KChoice},
     position::Offset,
     store::Action,
     words::{BYTES_PER_SORTED_WORD, Folding, Sorted},
@@ -190,7 +190,9 @@ impl Engine {
         let make = |storage: &Storage, entry: &Entry| {
             let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
             let range = range.start.min(end)..range.end.min(end);
-            let _grant = storage.sorts.take(Sorted::bytes_for((range.end - range.start) as usize));
+            let _grant = storage
+                .sorts
+                .take(Sorted::bytes_for(index.width().span(range.end - range.start) as usize));
             index.extend_blocks(range).map(|()| index)
         };
         self.despite_damage(|| self.build_online(key, make, None)).map(drop)
@@ -201,7 +203,7 @@ impl Engine {
     pub fn entry_serving(&self, key: &Key, offset: Offset, length: u64) -> Result<Arc<Entry>> {
         let live = || self.entry(key)?.ok_or_else(|| key.missing());
         let entry = live()?;
-        check_stretch(offset, length, entry.index.len())?;
+        entry.index.bytes_of(offset, length)?;
         if entry.index.serves(&(offset..offset + length)) {
             return Ok(entry);
         }

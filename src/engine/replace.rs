@@ -23,19 +23,26 @@ impl Draft<'_> {
         self.settle()?;
         let entry = self.entry(&key)?.ok_or_else(|| key.missing())?;
         key.check_version(entry.version, if_version)?;
-        let (index, length) = (&entry.index, pattern.len() as u64);
-        index.documents().map(|documents| documents.rules().admit(&mut bytes)).transpose()?;
+        let (index, width) = (&entry.index, entry.index.width());
+        let length = width.count_whole(pattern.len() as u64)?;
+        let new_length = width.count_whole(bytes.len() as u64)?;
+        index
+            .documents()
+            .map(|documents| documents.rules().admit(&mut bytes, width))
+            .transpose()?;
         let mut offsets = index.locate(&pattern)?;
         offsets.dedup_by(|next, kept| *next < *kept + length);
-        let (count, new_length) = (offsets.len() as u64, bytes.len() as u64);
-        let growth = count.saturating_mul(new_length.saturating_sub(length));
+        let count = offsets.len() as u64;
+        let growth = count.saturating_mul(width.span(new_length.saturating_sub(length)));
         if growth > most_growth {
             return Err(error!(
                 Limit,
                 "{count} replacements would add {growth} bytes, and max_value is {most_growth}"
             ));
         }
-        if !index.prefers_rebuild(count.saturating_mul(length + new_length + 2 * index.k())) {
+        if !index
+            .prefers_rebuild(count.saturating_mul(width.span(length + new_length + 2 * index.k())))
+        {
             drop(entry);
             for offset in offsets.into_iter().rev() {
                 interrupt::check()?;
@@ -46,16 +53,16 @@ impl Draft<'_> {
             // A draft that fails is dropped whole, so the time limit may end this anywhere.
             return self.settle_in_time().map(|()| count);
         }
-        let (Source { bytes: old, listing }, mut kept) = (index.source()?, 0);
+        let (Source { bytes: old, layout }, mut kept) = (index.source()?, 0);
         let mut new = Vec::with_capacity(old.len() + growth as usize);
         for Offset(offset) in offsets {
-            new.extend_from_slice(&old[kept..offset as usize]);
+            new.extend_from_slice(&old[kept..width.span(offset) as usize]);
             new.extend_from_slice(&bytes);
-            kept = (offset + length) as usize;
+            kept = width.span(offset + length) as usize;
         }
         new.extend_from_slice(&old[kept..]);
         drop(old);
-        let text = self.storage.prepare(Source { bytes: new, listing }, entry.k)?;
+        let text = self.storage.prepare(Source { bytes: new, layout }, entry.k)?;
         interrupt::check_now()?;
         self.put(&key, text, None).map(|_| count)
     }

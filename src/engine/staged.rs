@@ -34,7 +34,7 @@ impl Staged {
         *last_version = state.version;
         let goes_on = |last: &Splice| last.offset + last.bytes.len() as u64 == splice.offset;
         let around = if self.splices.last().is_some_and(goes_on) { 0 } else { 2 * self.k };
-        self.words += splice.size() + around;
+        self.words += self.outline.width.count(splice.size()) + around;
         self.splices.push(splice);
         self.versions.push(state.version);
         Ok(state)

@@ -91,9 +91,10 @@ impl Drop for UnclaimedImage {
     }
 }
 
-/// About what the pages of a text's index take: the text, and a handle for each of its bytes.
-fn page_bytes(length: u64) -> u64 {
-    length * 21 / 4
+/// About what the pages of a text's index take: the text, and a handle for each of its symbols.
+fn page_bytes(source: &Source) -> u64 {
+    let length = source.bytes.len() as u64;
+    length + source.width().count(length) * 17 / 4
 }
 
 impl Storage {
@@ -126,14 +127,14 @@ impl Storage {
 
     /// Whether the index of such a text is too large to wait in the cache for a checkpoint, beside
     /// the pages that wait there already.
-    fn outgrows_cache(&self, length: u64) -> bool {
-        self.is_large(length)
-            && page_bytes(length) + self.cache.usage().unsaved_bytes > self.options.cache_bytes
+    fn outgrows_cache(&self, source: &Source) -> bool {
+        self.is_large(source.bytes.len() as u64)
+            && page_bytes(source) + self.cache.usage().unsaved_bytes > self.options.cache_bytes
     }
 
     /// The log has the text once more.
-    fn check_disk_holds(&self, length: u64) -> Result<()> {
-        let needed = page_bytes(length) + length;
+    fn check_disk_holds(&self, source: &Source) -> Result<()> {
+        let needed = page_bytes(source) + source.bytes.len() as u64;
         self.tablespaces.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
             Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
         })
@@ -151,14 +152,13 @@ impl Storage {
         let pager = tablespace
             .as_ref()
             .map_or_else(|| self.tablespaces.shared(), |tablespace| tablespace.pager.clone());
-        let saves_pages = self.outgrows_cache(length) && self.check_disk_holds(length).is_ok();
+        let saves_pages = self.outgrows_cache(source) && self.check_disk_holds(source).is_ok();
         // Beyond a quarter of the cache, unsaved pages would hold other changes up.
         let saves_text =
             saves_pages && length + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
         let (budget, shape) =
             (BuildBudget { sort_bytes, saves_pages, saves_text }, self.options.shape);
-        let index =
-            Index::build_within(budget, &pager, shape, &source.bytes, source.listing.as_ref(), k)?;
+        let index = Index::build_within(budget, &pager, shape, &source.bytes, &source.layout, k)?;
         tablespace.map_or(Ok(()), |tablespace| tablespace.flush()).map(|()| index)
     }
 
@@ -167,21 +167,20 @@ impl Storage {
     }
 
     pub fn prepare(&self, source: Source, k: KChoice) -> Result<Prepared> {
-        let Source { bytes, listing } = &source;
+        let Source { bytes, layout } = &source;
         let (lineage, length) = (Lineage::new(), bytes.len() as u64);
         if !self.is_large(length) {
             let (index, image) = (self.build(&source, k)?, UnclaimedImage(None));
             return Ok(Prepared { index, k, lineage, content: Content::Inline(source), image });
         }
-        if self.outgrows_cache(length) {
-            self.check_disk_holds(length)?;
+        if self.outgrows_cache(&source) {
+            self.check_disk_holds(&source)?;
         }
         let grant = self.sorts.take(Sorted::bytes_for(bytes.len()));
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
-            let writer =
-                scope.spawn(|| self.log.write_image(lineage, length, read, listing.as_ref()));
+            let writer = scope.spawn(|| self.log.write_image(lineage, length, read, layout));
             (self.build_within(grant.bytes, &source, k), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;

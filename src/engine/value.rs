@@ -72,7 +72,7 @@ impl Entry {
     }
 
     pub(super) fn state(&self) -> State {
-        State { length: self.index.len(), version: self.version }
+        State { length: self.index.byte_length(), version: self.version }
     }
 }
 
@@ -104,9 +104,10 @@ impl Value {
         }
     }
 
+    /// In bytes.
     pub fn len(&self) -> u64 {
         match self {
-            Self::Open(entry) => entry.index.len(),
+            Self::Open(entry) => entry.index.byte_length(),
             Self::Packed(entry) => entry.index.length.into(),
         }
     }
@@ -132,7 +133,12 @@ impl Value {
 
     pub fn logged_bytes(&self, key: &Key) -> u64 {
         let documents = self.as_open().and_then(|entry| entry.index.documents());
-        self.len() + documents.map_or(0, |all| 16 * all.count()) + key.bytes().len() as u64 + 40
+        let tokenizer = self.as_open().and_then(|entry| entry.index.tokenizer());
+        self.len()
+            + tokenizer.map_or(0, |file| file.length())
+            + documents.map_or(0, |all| 16 * all.count())
+            + key.bytes().len() as u64
+            + 40
     }
 
     /// The same text under another version, or a copy of it if the lineage has another id.

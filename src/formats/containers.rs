@@ -35,6 +35,7 @@ fn container(input: &Input) -> Option<(&'static str, &'static str)> {
         () if starts(&[b"%PDF-1.", b"%PDF-2."]) && opening.contains(&0) => {
             ("a PDF", "convert it with pdftotext")
         }
+        () if starts(&[super::ids::NPY_MARK]) => ("a numpy array", "load it with --format npy"),
         () if starts(&[b"Obj\x01"]) => ("an Avro file", TO_PARQUET),
         () if starts(&[b"\x89HDF\r\n"]) => ("an HDF5 file", TO_PARQUET),
         () if starts(&[b"SQLite format 3\0"]) => ("an SQLite database", TO_PARQUET),

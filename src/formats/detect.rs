@@ -7,6 +7,8 @@ use encoding_rs::Encoding;
 use super::{Input, json::with_nulls, sequences::is_residue, user_text::Lines};
 use crate::error::{Error, Result, error, quoted};
 
+const PACKINGS: [&str; 6] = [".gz", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
+
 /// How a file is read. It is displayed and parsed as the flag `--format` names it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,6 +30,12 @@ pub enum Format {
     Json,
     /// A document for each row.
     Parquet,
+    /// Token ids of two bytes each, little-endian.
+    U16,
+    /// Token ids of four bytes each, little-endian.
+    U32,
+    /// Token ids as numpy saves them. Each row of a two-dimensional array is a document.
+    Npy,
 }
 
 impl fmt::Display for Format {
@@ -49,7 +57,7 @@ impl FromStr for Format {
 }
 
 impl Format {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 11] = [
         Self::Auto,
         Self::Raw,
         Self::Fasta,
@@ -58,16 +66,23 @@ impl Format {
         Self::Lines,
         Self::Json,
         Self::Parquet,
+        Self::U16,
+        Self::U32,
+        Self::Npy,
     ];
 
-    /// None for a plain text.
+    /// None unless it holds documents of bytes.
     pub(crate) fn separator(self) -> Option<u8> {
         match self {
-            Self::Auto | Self::Raw => None,
+            Self::Auto | Self::Raw | Self::U16 | Self::U32 | Self::Npy => None,
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'),
             // No UTF-8 has it.
             Self::Jsonl | Self::Json | Self::Parquet => Some(0xff),
         }
+    }
+
+    pub(crate) fn has_ids(self) -> bool {
+        matches!(self, Self::U16 | Self::U32 | Self::Npy)
     }
 
     pub(crate) fn has_fields(self) -> bool {
@@ -84,6 +99,9 @@ impl Format {
     fn of_content(input: &Input, encoding: Option<&'static Encoding>) -> Option<Self> {
         if input.opening.starts_with(b"PAR1\x15") {
             return Some(Self::Parquet);
+        }
+        if input.opening.starts_with(super::ids::NPY_MARK) {
+            return Some(Self::Npy);
         }
         let mut reader =
             Lines::new(Box::new(Cursor::new(input.opening.clone())), "", encoding).ok()?;
@@ -128,6 +146,10 @@ impl Format {
         }
     }
 
+    pub(crate) fn is_named_packed(path: &Path) -> bool {
+        PACKINGS.iter().any(|end| path.to_string_lossy().to_lowercase().ends_with(end))
+    }
+
     pub(crate) fn is_named_json(name: &str) -> bool {
         extension(name).is_some_and(|own| own == "json")
     }
@@ -137,6 +159,7 @@ impl Format {
             "fa" | "fasta" | "fna" | "faa" | "ffn" | "fas" => Some(Self::Fasta),
             "fq" | "fastq" => Some(Self::Fastq),
             "jsonl" | "ndjson" => Some(Self::Jsonl),
+            "npy" => Some(Self::Npy),
             "parquet" => Some(Self::Parquet),
             _ => None,
         }
@@ -146,7 +169,6 @@ impl Format {
 /// In lower case, and before that of any packing.
 pub(super) fn extension(name: &str) -> Option<String> {
     let name = name.to_lowercase();
-    let packings = [".gz", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
-    let unpacked = packings.iter().find_map(|end| name.strip_suffix(end));
+    let unpacked = PACKINGS.iter().find_map(|end| name.strip_suffix(end));
     Some(Path::new(unpacked.unwrap_or(&name)).extension()?.to_str()?.into())
 }

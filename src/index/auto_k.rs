@@ -1,12 +1,12 @@
 //! Choosing k from the text's own buckets, by sampling them.
 //!
 //! An edit moves 2k words, and a lookup compares the clusters of one bucket. `auto` takes the k
-//! for which an edit and two lookups cost least.
+//! for which an edit and two lookups cost least. Here k counts bytes, whatever the width.
 
 use serde::{Deserialize, Serialize};
 
 use super::word_samples::{Occurrence, occurrences};
-use crate::text::common_prefix;
+use crate::{symbols::Width, text::common_prefix};
 
 /// A smaller k would save edits little, and send everyday patterns the slower way.
 const LEAST_K: u64 = 32;
@@ -46,23 +46,24 @@ pub(super) struct Estimate {
 /// Suffixes drawn at random, each with a sample of its bucket.
 struct Sampler<'a> {
     text: &'a [u8],
+    width: Width,
     offsets: Vec<usize>,
     buckets: Vec<Vec<Occurrence>>,
     /// The length of the buckets' words. It only grows.
     k: usize,
 }
 
-fn edit_cost(k: u64) -> f64 {
-    2.0 * k as f64 * WORD_COST
+fn edit_cost(k: u64, width: Width) -> f64 {
+    2.0 * width.count(k) as f64 * WORD_COST
 }
 
 impl Estimate {
-    pub fn of_best_k(text: &[u8]) -> Self {
-        let (mut sampler, mut k) = (Sampler::new(text, LEAST_K), LEAST_K);
+    pub fn of_best_k(text: &[u8], width: Width) -> Self {
+        let (mut sampler, mut k) = (Sampler::new(text, LEAST_K, width), LEAST_K);
         let mut best = sampler.estimate(k);
         loop {
             k += 1 << (k.ilog2() - 2);
-            if k > MOST_K || edit_cost(k) >= best.cost {
+            if k > MOST_K || edit_cost(k, width) >= best.cost {
                 return best;
             }
             let next = sampler.estimate(k);
@@ -70,20 +71,20 @@ impl Estimate {
         }
     }
 
-    pub fn new(text: &[u8], k: u64) -> Self {
-        Sampler::new(text, k).estimate(k)
+    pub fn new(text: &[u8], k: u64, width: Width) -> Self {
+        Sampler::new(text, k, width).estimate(k)
     }
 }
 
 impl<'a> Sampler<'a> {
-    fn new(text: &'a [u8], k: u64) -> Self {
+    fn new(text: &'a [u8], k: u64, width: Width) -> Self {
         // A sample reads k bytes some dozens of times, and all together must cost less than the sort.
         let samples = text.len().div_ceil(k.max(64) as usize).min(MOST_SAMPLES);
         let (mut random, k) = (fastrand::Rng::with_seed(0), k.min(LEAST_K) as usize);
         let stratum = |sample: usize| sample * text.len() / samples;
         let offsets = (0..samples).map(|sample| random.usize(stratum(sample)..stratum(sample + 1)));
-        let offsets: Vec<usize> = offsets.collect();
-        Self { text, buckets: occurrences(text, &offsets, k), offsets, k }
+        let offsets: Vec<usize> = offsets.map(|offset| offset - offset % width.size()).collect();
+        Self { text, width, buckets: occurrences(text, &offsets, k, width), offsets, k }
     }
 
     fn estimate(&mut self, k: u64) -> Estimate {
@@ -100,7 +101,7 @@ impl<'a> Sampler<'a> {
                 let comparison = self.comparison_cost(offset, other.offset);
                 cost += LOOKUPS_PER_EDIT * (clusters - 1) as f64 * comparison;
                 let steps = bucket.iter().map(|it| it.weight).sum::<f64>().log2().max(1.0);
-                cost += 2.0 * (k * k) as f64 * steps * REPEATED_BYTE_COST;
+                cost += 2.0 * (self.width.count(k) * k) as f64 * steps * REPEATED_BYTE_COST;
             }
             met.push(clusters);
         }
@@ -110,12 +111,14 @@ impl<'a> Sampler<'a> {
             mean: met.iter().sum::<u64>().div_ceil(samples.max(1) as u64),
             worst: met.last().copied().unwrap_or(0),
         };
-        Estimate { k, clusters, cost: edit_cost(k) + cost / samples.max(1) as f64 }
+        Estimate { k, clusters, cost: edit_cost(k, self.width) + cost / samples.max(1) as f64 }
     }
 
     fn clusters(&self, offset: usize, bucket: &[Occurrence]) -> u64 {
         let word = &self.text[offset..][..self.k];
-        let period = &word[..shortest_period(word)];
+        let shortest = shortest_period(word);
+        let whole = (1..=4).map(|times| times * shortest).find(|it| it % self.width.size() == 0);
+        let period = &word[..whole.unwrap_or(self.k).min(self.k)];
         let begins_cluster = |it: &&Occurrence| {
             period.len() > self.k / 2 || !self.text[..it.offset].ends_with(period)
         };
@@ -152,7 +155,10 @@ mod tests {
     use crate::model;
 
     fn estimate(text: &[u8], k: Option<u64>) -> Estimate {
-        k.map_or_else(|| Estimate::of_best_k(text), |k| Estimate::new(text, k))
+        k.map_or_else(
+            || Estimate::of_best_k(text, Width::One),
+            |k| Estimate::new(text, k, Width::One),
+        )
     }
 
     #[test]

@@ -30,11 +30,11 @@ fn edit_text<'a>(
     splices: impl IntoIterator<Item = &'a Splice>,
     folding: Folding,
 ) -> Result<Vec<Patch>> {
-    let edits = joined(text.len(), documents, splices)?;
+    let edits = joined(text.len(), text.width(), documents, splices)?;
     let mut patches = Vec::with_capacity(edits.len());
     for edit in edits {
         interrupt::check()?;
-        let patch = text.splice(edit.offset, edit.length, &edit.bytes)?;
+        let patch = text.splice(edit.offset, edit.length, &text.width().stored(&edit.bytes)?)?;
         Arc::make_mut(blocks).apply(text.heap(), &patch, folding)?;
         patches.push(patch);
     }

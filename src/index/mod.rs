@@ -1,7 +1,11 @@
 //! One text with its k-words tree: the checked entrance to the algorithms.
+//!
+//! Its queries count symbols and take them packed, while the layers below count bytes of the heap.
+//! This is the only place that converts. A [`Splice`] counts bytes, as the log does.
 
 mod auto_k;
 mod editing;
+mod ngrams;
 mod offsets;
 mod packed;
 mod queries;
@@ -10,12 +14,13 @@ mod splice;
 mod substrings;
 #[cfg(test)]
 mod tests;
+mod tokenizer;
 mod tree;
 mod verify;
 mod whole_arrays;
 mod word_samples;
 
-use std::{fmt, sync::Arc};
+use std::{fmt, ops::Range, sync::Arc};
 
 use auto_k::{Clusters, Estimate};
 pub(crate) use editing::PreparedEdits;
@@ -24,15 +29,18 @@ pub(crate) use packed::PackedIndex;
 pub use searches::Distance;
 use serde::{Deserialize, Serialize};
 pub(crate) use splice::{Splice, spliced};
+pub(crate) use tokenizer::tokenizer_id;
+use tokenizer::{StoredTokenizer, TokenizerFile};
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
-    documents::{Documents, Listing, Role, Source, StoredDocuments},
+    documents::{Documents, Layout, Role, Source, StoredDocuments},
     error::{Result, error},
     pages::Pager,
     position::Offset,
     substring::{Block, StoredBlock},
     suffix::SuffixArray,
+    symbols::{Symbols, Width},
     text::{Shape, StoredText, Text},
     words::{Baseline, BuildBudget, StoredWords, WordTree},
 };
@@ -68,6 +76,7 @@ pub struct Index {
     blocks: Arc<Block>,
     clusters: Clusters,
     documents: Option<Documents>,
+    tokenizer: Option<Arc<TokenizerFile>>,
     pager: Arc<Pager>,
 }
 
@@ -78,6 +87,7 @@ pub(crate) struct StoredIndex {
     blocks: StoredBlock,
     clusters: Clusters,
     documents: Option<StoredDocuments>,
+    tokenizer: Option<StoredTokenizer>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -110,19 +120,24 @@ pub(crate) fn k_for_epsilon(epsilon: f64, text_length: u64) -> Result<u64> {
     check_k((power.ceil() as u64).max(1))
 }
 
-/// Whether `length` bytes at `offset` lie within a text of `text_length` bytes.
-pub(crate) fn check_stretch(offset: Offset, length: u64, text_length: u64) -> Result<()> {
-    let Offset(offset) = offset;
+/// Whether `length` symbols at `offset` lie within a text of `text_length` symbols.
+pub(crate) fn check_stretch(
+    offset: Offset,
+    length: u64,
+    text_length: u64,
+    width: Width,
+) -> Result<()> {
+    let (Offset(offset), unit) = (offset, width.unit());
     if offset > text_length {
         return Err(error!(
             Range,
-            "offset {offset} is past the end of a text of {text_length} bytes"
+            "offset {offset} is past the end of a text of {text_length} {unit}"
         ));
     }
     if length > text_length - offset {
         return Err(error!(
             Range,
-            "{length} bytes at offset {offset} reach past the end of a text of {text_length} bytes"
+            "{length} {unit} at offset {offset} reach past the end of a text of {text_length} {unit}"
         ));
     }
     Ok(())
@@ -134,24 +149,36 @@ impl Index {
     /// Costs a sort on every core, and about 6 bytes of memory for each byte. Fails with `Syntax` if
     /// `k` is 0, and with `Limit` if it is too large.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
-        Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Fixed(k))
+        Self::build(
+            &Pager::in_memory(u64::MAX),
+            Shape::STANDARD,
+            text,
+            &Layout::default(),
+            KChoice::Fixed(k),
+        )
     }
 
     /// Indexes `text` with the k for which one edit and two lookups cost least together.
     ///
     /// Costs one pass over the text more than [`Index::new`]. It picks at least 32.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
-        Self::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, text, None, KChoice::Auto)
+        Self::build(
+            &Pager::in_memory(u64::MAX),
+            Shape::STANDARD,
+            text,
+            &Layout::default(),
+            KChoice::Auto,
+        )
     }
 
     pub(crate) fn build(
         pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
-        listing: Option<&Listing>,
+        layout: &Layout,
         k: KChoice,
     ) -> Result<Self> {
-        Self::build_within(BuildBudget::default(), pager, shape, bytes, listing, k)
+        Self::build_within(BuildBudget::default(), pager, shape, bytes, layout, k)
     }
 
     pub(crate) fn build_within(
@@ -159,16 +186,19 @@ impl Index {
         pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
-        listing: Option<&Listing>,
+        layout: &Layout,
         k: KChoice,
     ) -> Result<Self> {
         if let KChoice::Fixed(k) = k {
             check_k(k)?;
         }
-        let documents = listing.map(|listing| Documents::new(listing, bytes)).transpose()?;
+        let Symbols { width, tokenizer } = &layout.symbols;
+        let (stored, shape) = (width.stored(bytes)?, Shape { width: *width, ..shape });
+        let documents = Documents::of(bytes, layout)?;
+        let bytes = &stored[..];
         let estimate = match k {
-            KChoice::Auto => Estimate::of_best_k(bytes),
-            KChoice::Fixed(k) => Estimate::new(bytes, k),
+            KChoice::Auto => Estimate::of_best_k(bytes, *width),
+            KChoice::Fixed(k) => Estimate::new(bytes, width.span(k), *width),
         };
         let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_text)?;
         let words = WordTree::of_text(pager, text.heap(), bytes, budget)?;
@@ -179,13 +209,45 @@ impl Index {
             blocks,
             clusters: estimate.clusters,
             documents,
+            tokenizer: tokenizer
+                .as_ref()
+                .map(|it| TokenizerFile::new(pager, shape, it))
+                .transpose()?,
             pager: pager.clone(),
         })
     }
 
     /// The text's length in bytes.
     pub fn len(&self) -> u64 {
+        self.text.symbols()
+    }
+
+    /// The length of its packed symbols.
+    pub(crate) fn byte_length(&self) -> u64 {
         self.text.len()
+    }
+
+    #[inline]
+    pub(crate) fn width(&self) -> Width {
+        self.text.width()
+    }
+
+    /// Checks a stretch, and gives it in bytes.
+    pub(crate) fn bytes_of(&self, offset: Offset, length: u64) -> Result<Range<Offset>> {
+        check_stretch(offset, length, self.len(), self.width())?;
+        Ok(self.in_bytes(offset)..self.in_bytes(offset + length))
+    }
+
+    fn in_bytes(&self, offset: Offset) -> Offset {
+        Offset(self.width().span(offset.0))
+    }
+
+    fn in_symbols(&self, offset: Offset) -> Offset {
+        Offset(self.width().count(offset.0))
+    }
+
+    fn all_in_symbols(&self, offsets: Vec<Offset>) -> Vec<Offset> {
+        offsets.into_iter().map(|offset| self.in_symbols(offset)).collect()
     }
 
     /// Whether the text is empty.
@@ -195,7 +257,7 @@ impl Index {
 
     /// The length of the words that are indexed.
     pub fn k(&self) -> u64 {
-        self.text.heap().k()
+        self.width().count(self.text.heap().k())
     }
 
     /// Replaces `length` bytes at `offset` by `bytes`: an insertion, a deletion or both.
@@ -204,11 +266,17 @@ impl Index {
     /// outweighs the text, one edit sorts the text anew and frees that. So memory stays within a few
     /// times that of a fresh index. Fails with `Range` if the stretch reaches past the text's end.
     pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<()> {
-        check_stretch(offset, length, self.len())?;
-        let splice = Splice { offset: offset.0, length, bytes: bytes.into(), role: Role::Edits };
+        let old = self.bytes_of(offset, length)?;
+        let splice = Splice {
+            offset: old.start.0,
+            length: old.end - old.start,
+            bytes: bytes.into(),
+            role: Role::Edits,
+        };
         if self.prefers_rebuild(splice.size()) || self.is_due_for_rebuild() {
-            let text = spliced(self.source()?, [&splice])?.bytes;
-            *self = Self::build(&self.pager, self.shape(), &text, None, KChoice::Fixed(self.k()))?;
+            let Source { bytes, layout } = spliced(self.source()?, [&splice])?;
+            *self =
+                Self::build(&self.pager, self.shape(), &bytes, &layout, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
         self.patch(&splice)
@@ -216,7 +284,8 @@ impl Index {
 
     /// Whether an edit of this many bytes is so large that sorting the text anew costs less.
     pub(crate) fn prefers_rebuild(&self, edited_bytes: u64) -> bool {
-        edited_bytes >= self.shape().rebuild_bytes && edited_bytes > self.len() / REBUILD_RATIO
+        edited_bytes >= self.shape().rebuild_bytes
+            && edited_bytes > self.byte_length() / REBUILD_RATIO
     }
 
     pub(crate) fn documents(&self) -> Option<&Documents> {
@@ -224,25 +293,37 @@ impl Index {
     }
 
     pub(crate) fn source(&self) -> Result<Source> {
-        let listing = self.documents().map(Documents::listing);
-        Ok(Source { bytes: self.read(Offset(0), self.len())?, listing })
+        Ok(Source { bytes: self.read(Offset(0), self.len())?, layout: self.layout()? })
+    }
+
+    pub(crate) fn layout(&self) -> Result<Layout> {
+        Ok(Layout { symbols: self.symbols()?, listing: self.documents().map(Documents::listing) })
+    }
+
+    pub(crate) fn symbols(&self) -> Result<Symbols> {
+        let tokenizer = self.tokenizer().map(TokenizerFile::read).transpose()?;
+        Ok(Symbols { width: self.width(), tokenizer })
+    }
+
+    pub(crate) fn tokenizer(&self) -> Option<&TokenizerFile> {
+        self.tokenizer.as_deref()
     }
 
     /// Bytes of the heap that are no part of the text.
     pub(crate) fn dead_bytes(&self) -> u64 {
-        self.text.heap().len() - self.len()
+        self.text.heap().len() - self.byte_length()
     }
 
     /// Whether what edits have left behind outweighs the text, or the text has doubled. Either
     /// takes Ω(n) bytes of patches, so the rebuilds add O(1) to the cost of each such byte. A dead
     /// byte is seldom read and has no entry in the tree, so it weighs less than a live one.
     pub(crate) fn is_due_for_rebuild(&self) -> bool {
-        let slack = 16 * self.shape().rebuild_bytes + 4 * self.k();
-        self.dead_bytes() / 3 * 2 + self.text.piece_bytes() > self.len() + slack
-            || self.len() > 2 * self.built_length() + slack
+        let slack = 16 * self.shape().rebuild_bytes + 4 * self.text.heap().k();
+        self.dead_bytes() / 3 * 2 + self.text.piece_bytes() > self.byte_length() + slack
+            || self.byte_length() > 2 * self.built_length() + slack
     }
 
-    /// The text's length when it was last sorted.
+    /// The text's bytes when it was last sorted.
     pub(crate) fn built_length(&self) -> u64 {
         self.text.heap().built_length()
     }
@@ -287,14 +368,21 @@ impl Index {
             blocks: self.blocks.save()?,
             clusters: self.clusters,
             documents: self.documents().map(|it| it.save(&self.pager)).transpose()?,
+            tokenizer: self.tokenizer().map(TokenizerFile::save).transpose()?,
         })
     }
 
     /// Reads the inner nodes. Pages follow on demand.
     pub(crate) fn open(stored: &StoredIndex, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
         let (words, baseline) = WordTree::open(&stored.words, pager)?;
+        let text = Text::open(&stored.text, pager)?;
+        let tokenizer = stored
+            .tokenizer
+            .as_ref()
+            .map(|it| TokenizerFile::open(it, pager, *text.heap().shape()));
         let index = Self {
-            text: Text::open(&stored.text, pager)?,
+            text,
+            tokenizer: tokenizer.transpose()?,
             words,
             blocks: Arc::new(Block::open(&stored.blocks, pager)?),
             clusters: stored.clusters,

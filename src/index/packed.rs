@@ -38,10 +38,12 @@ struct Contents {
 }
 
 impl Index {
-    /// None if it has more than `most_bytes`, or is otherwise too large.
+    /// None if it has more than `most_bytes`, or is otherwise too large, or is not of bytes.
     pub(crate) fn pack(&self, most_bytes: u16) -> Result<Option<PackedIndex>> {
         let documents = self.documents().map_or(0, Documents::count);
-        if self.len() > most_bytes.into() || self.k() > MOST_K || documents > MOST_DOCUMENTS {
+        let is_large =
+            self.len() > most_bytes.into() || self.k() > MOST_K || documents > MOST_DOCUMENTS;
+        if is_large || self.width().is_wide() {
             return Ok(None);
         }
         let (source, length, k) = (self.source()?, self.len() as u16, self.k());
@@ -60,7 +62,7 @@ impl PackedIndex {
     pub fn open(&self, pager: &Arc<Pager>, shape: Shape) -> Result<Index> {
         let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
         ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
-        let documents = source.listing.as_ref().map(|it| Documents::new(it, &source.bytes));
+        let documents = Documents::of(&source.bytes, &source.layout)?;
         let text = Text::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {
@@ -68,7 +70,8 @@ impl PackedIndex {
             blocks: Arc::new(Block::new(text.len())),
             text,
             clusters,
-            documents: documents.transpose()?,
+            documents,
+            tokenizer: None,
             pager: pager.clone(),
         })
     }

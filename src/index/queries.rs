@@ -1,8 +1,8 @@
 //! The queries of an index. Each checks its arguments, and leaves the work to the layers below.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, ops::Range};
 
-use super::{Index, check_stretch};
+use super::Index;
 use crate::{
     error::{Result, error},
     position::{Offset, Rank, check_position, ranks_from},
@@ -13,23 +13,62 @@ use crate::{
 const COUNT_BATCH: usize = 48;
 const BWT_BATCH: usize = if cfg!(test) { 7 } else { 4096 };
 
+/// The occurrences of a pattern, counted but not listed.
+pub(crate) struct Places<'a> {
+    index: &'a Index,
+    matches: Matches<'a>,
+}
+
+impl Places<'_> {
+    pub fn count(&self) -> u64 {
+        self.matches.count()
+    }
+
+    pub fn ascending(&self) -> Result<Vec<Offset>> {
+        Ok(self.index.all_in_symbols(self.matches.ascending()?))
+    }
+
+    /// In the order of their suffixes.
+    pub fn page(self, skip: u64, count: u64) -> Result<Vec<Offset>> {
+        Ok(self.index.all_in_symbols(self.matches.page(skip, count)?))
+    }
+}
+
 impl Index {
     /// The `length` bytes at `offset`.
     ///
     /// Costs O(log n + `length`). Fails with `Range` if the stretch reaches past the text's end.
     pub fn read(&self, offset: Offset, length: u64) -> Result<Vec<u8>> {
-        check_stretch(offset, length, self.len())?;
-        let mut bytes = Vec::new();
-        self.text.read(offset, length, &mut bytes)?;
+        let (stretch, mut bytes) = (self.bytes_of(offset, length)?, Vec::new());
+        self.text.read(stretch.start, stretch.end - stretch.start, &mut bytes)?;
+        self.width().flip(&mut bytes);
         Ok(bytes)
+    }
+
+    /// Any `length` bytes of the packed symbols, from byte `start` on.
+    pub(crate) fn read_bytes(&self, start: u64, length: u64) -> Result<Vec<u8>> {
+        let width = self.width();
+        let (first, end) = (width.count(start), (start + length).div_ceil(width.bytes()));
+        let mut bytes = self.read(Offset(first), end - first)?;
+        bytes.drain(..(start - width.span(first)) as usize);
+        bytes.truncate(length as usize);
+        Ok(bytes)
+    }
+
+    pub(crate) fn check_position(&self, what: &str, position: u64) -> Result<()> {
+        check_position(what, position, self.len(), self.width())
+    }
+
+    fn ranks_from(&self, rank: Rank, count: u64) -> Result<Range<Rank>> {
+        ranks_from(rank, count, self.len(), self.width())
     }
 
     /// The offset of the suffix that has `rank` smaller ones.
     ///
     /// Costs a lookup. Fails with `Range` unless the rank is below the text's length.
     pub fn suffix(&self, rank: Rank) -> Result<Offset> {
-        check_position("rank", rank.0, self.len())?;
-        self.suffix_array().suffix(rank)
+        self.check_position("rank", rank.0)?;
+        self.suffix_array().suffix(rank).map(|offset| self.in_symbols(offset))
     }
 
     /// The next `count` entries of the suffix array from `rank` on; fewer at its end.
@@ -46,8 +85,8 @@ impl Index {
     /// ```
     pub fn suffixes(&self, rank: Rank, count: u64) -> Result<Vec<Offset>> {
         let mut offsets = Vec::new();
-        self.suffix_array().walk(ranks_from(rank, count, self.len())?, |offset| {
-            offsets.push(offset);
+        self.suffix_array().walk(self.ranks_from(rank, count)?, |offset| {
+            offsets.push(self.in_symbols(offset));
             Ok(())
         })?;
         Ok(offsets)
@@ -57,7 +96,7 @@ impl Index {
     ///
     /// Costs as [`Index::suffixes`], and an extension for each entry. Fails as that does.
     pub fn lcps(&self, rank: Rank, count: u64) -> Result<Vec<u64>> {
-        self.suffix_array().lcps(ranks_from(rank, count, self.len())?)
+        self.suffix_array().lcps(self.ranks_from(rank, count)?)
     }
 
     /// The next `count` bytes of the Burrows-Wheeler transform: the byte before each suffix, and
@@ -65,7 +104,7 @@ impl Index {
     ///
     /// Costs and fails as [`Index::suffixes`] does.
     pub fn bwt(&self, rank: Rank, count: u64) -> Result<Vec<u8>> {
-        let (ranks, mut bytes) = (ranks_from(rank, count, self.len())?, Vec::new());
+        let (ranks, mut bytes) = (self.ranks_from(rank, count)?, Vec::new());
         let (whole, mut batch) = (Offset(0)..self.text.end(), Vec::new());
         self.suffix_array().walk(ranks, |offset| {
             batch.push(offset);
@@ -82,8 +121,8 @@ impl Index {
     ///
     /// Costs a lookup. Fails with `Range` unless the offset is below the text's length.
     pub fn rank(&self, offset: Offset) -> Result<Rank> {
-        check_position("offset", offset.0, self.len())?;
-        self.suffix_array().rank(offset)
+        self.check_position("offset", offset.0)?;
+        self.suffix_array().rank(self.in_bytes(offset))
     }
 
     /// How many bytes agree from `a` and `b` on.
@@ -91,16 +130,16 @@ impl Index {
     /// Costs O(log² n), and past 8 KiB [rests on fingerprints](crate#fingerprints). Fails with
     /// `Range` if an offset is past the text's end.
     pub fn lce(&self, a: Offset, b: Offset) -> Result<u64> {
-        check_stretch(a.max(b), 0, self.len())?;
-        self.text.lce(a, b)
+        self.bytes_of(a.max(b), 0)?;
+        Ok(self.width().count(self.text.lce(self.in_bytes(a), self.in_bytes(b))?))
     }
 
     /// How many bytes agree just before `a` and `b`.
     ///
     /// Costs and fails as [`Index::lce`] does.
     pub fn lce_back(&self, a: Offset, b: Offset) -> Result<u64> {
-        check_stretch(a.max(b), 0, self.len())?;
-        self.text.lce_back(a, b)
+        self.bytes_of(a.max(b), 0)?;
+        Ok(self.width().count(self.text.lce_back(self.in_bytes(a), self.in_bytes(b))?))
     }
 
     /// How often `pattern` occurs. Occurrences may overlap.
@@ -139,8 +178,8 @@ impl Index {
     }
 
     #[inline]
-    pub(crate) fn find(&self, pattern: &[u8]) -> Result<Matches<'_>> {
-        self.searcher().find(&self.as_stored(pattern)?)
+    pub(crate) fn find(&self, pattern: &[u8]) -> Result<Places<'_>> {
+        Ok(Places { index: self, matches: self.searcher().find(&self.as_stored(pattern)?)? })
     }
 
     #[inline]
@@ -148,18 +187,19 @@ impl Index {
         Searcher { suffixes: self.suffix_array(), documents: self.documents() }
     }
 
+    /// Packed symbols in the text's case and the heap's order.
     #[inline]
-    pub(super) fn in_own_case<'p>(&self, bytes: &'p [u8]) -> Cow<'p, [u8]> {
+    pub(super) fn stored<'p>(&self, packed: &'p [u8]) -> Result<Cow<'p, [u8]>> {
         let is_folded = self.documents().is_some_and(|it| it.rules().is_upper_case);
-        if is_folded { bytes.to_ascii_uppercase().into() } else { bytes.into() }
+        if is_folded { Ok(packed.to_ascii_uppercase().into()) } else { self.width().stored(packed) }
     }
 
-    /// A pattern in the case of the text.
+    /// The same for a pattern, which must not be empty.
     #[inline]
     pub(super) fn as_stored<'p>(&self, pattern: &'p [u8]) -> Result<Cow<'p, [u8]>> {
         if pattern.is_empty() {
             return Err(error!(Syntax, "the pattern is empty"));
         }
-        Ok(self.in_own_case(pattern))
+        self.stored(pattern)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Index;
 use crate::{
     error::{Result, error},
-    position::{Offset, check_position},
+    position::Offset,
     search::{
         DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Wanted,
     },
@@ -29,11 +29,10 @@ fn check_least(length: u64) -> Result<u64> {
     }
 }
 
-fn check_distance(pattern: &[u8], distance: u64) -> Result<()> {
-    if distance < pattern.len() as u64 {
+fn check_distance(length: u64, distance: u64) -> Result<()> {
+    if distance < length {
         return Ok(());
     }
-    let length = pattern.len();
     Err(error!(
         Range,
         "a distance of {distance} matches everywhere; keep it below the pattern's length, {length}"
@@ -41,28 +40,6 @@ fn check_distance(pattern: &[u8], distance: u64) -> Result<()> {
 }
 
 impl Index {
-    /// The bytes that follow `context`, ascending, each with its count. The context may be empty.
-    ///
-    /// Costs a count for each distinct byte.
-    ///
-    /// ```
-    /// # use suffixd::{Index, Offset, Rank};
-    /// let index = Index::new(b"banana", 32)?;
-    /// assert_eq!(index.next_bytes(b"an")?, [(b'a', 2)]);
-    /// assert_eq!(index.backoff(b"plan")?, 2);
-    /// # Ok::<(), suffixd::Error>(())
-    /// ```
-    pub fn next_bytes(&self, context: &[u8]) -> Result<Vec<(u8, u64)>> {
-        self.searcher().next_bytes(&self.in_own_case(context))
-    }
-
-    /// The length of the longest suffix of `context` that some byte follows.
-    ///
-    /// Costs O(log of the context's length) counts.
-    pub fn backoff(&self, context: &[u8]) -> Result<u64> {
-        self.searcher().backoff(&self.in_own_case(context))
-    }
-
     /// The pieces of `query`, of `least` bytes or more, that occur and lie in no longer such piece.
     ///
     /// Costs a few counts for each piece, and for each `least` bytes between them. Fails with
@@ -85,7 +62,8 @@ impl Index {
     /// It passes over the whole index, with a copy of the text in memory. Beyond k bytes it [rests on
     /// fingerprints](crate#fingerprints). Fails with `Syntax` if `least` is 0.
     pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
-        self.searcher().repeats(check_least(least)?, keeps_first)
+        let found = self.searcher().repeats(self.width().span(check_least(least)?), keeps_first)?;
+        Ok(found.into_iter().map(|it| self.in_symbols(it.start)..self.in_symbols(it.end)).collect())
     }
 
     /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
@@ -122,20 +100,29 @@ impl Index {
     ) -> Result<Vec<(Offset, u64)>> {
         let pattern = self.as_stored(pattern)?;
         let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
-        check_distance(&pattern, most)?;
+        check_distance(self.width().count(pattern.len() as u64), most)?;
+        if matches!(letters, Letters::Codes) {
+            self.width().check_is_bytes("IUPAC codes")?;
+        }
         letters.check(&pattern)?;
-        match within {
+        let found = match within {
             Distance::Mismatches(_) => self.searcher().with_mismatches(&pattern, most, letters),
             Distance::Edits(_) => self.searcher().with_edits(&pattern, most, letters),
-        }
+        };
+        Ok(found?
+            .into_iter()
+            .map(|(offset, distance)| (self.in_symbols(offset), distance))
+            .collect())
     }
 
     pub(crate) fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
+        self.width().check_is_bytes("motifs")?;
         motif.letters.check(pattern)?;
         self.searcher().count_motif(&self.as_stored(pattern)?, motif)
     }
 
     pub(crate) fn locate_motif(&self, pattern: &[u8], motif: Motif) -> Result<Vec<Offset>> {
+        self.width().check_is_bytes("motifs")?;
         motif.letters.check(pattern)?;
         self.searcher().locate_motif(&self.as_stored(pattern)?, motif)
     }
@@ -147,6 +134,7 @@ impl Index {
         takes_name: NameFilter,
         wanted: Wanted,
     ) -> Result<LineSearch> {
+        self.width().check_is_bytes("lines")?;
         self.searcher().search_lines(patterns, options, takes_name, wanted)
     }
 
@@ -160,14 +148,20 @@ impl Index {
 
     /// For each offset: the number of its line from 1, its place in that from 0, and the line.
     pub(crate) fn lines_at(&self, offsets: &[Offset]) -> Result<Vec<(u64, u64, Vec<u8>)>> {
-        offsets.iter().try_for_each(|offset| check_position("offset", offset.0, self.len()))?;
+        self.width().check_is_bytes("lines")?;
+        offsets.iter().try_for_each(|offset| self.check_position("offset", offset.0))?;
         self.searcher().lines_at(offsets)
     }
 
     /// What to delete so that each repeat is left once. In a document that is UTF-8, each stretch
     /// is shrunk to whole characters.
     pub(crate) fn duplicates(&self, least: u64) -> Result<Vec<Range<Offset>>> {
-        self.searcher().in_whole_characters(self.repeats(least, true)?)
+        let repeats = self.repeats(least, true)?;
+        if self.width().is_wide() {
+            Ok(repeats)
+        } else {
+            self.searcher().in_whole_characters(repeats)
+        }
     }
 
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.
@@ -175,6 +169,7 @@ impl Index {
     /// It reads only around the literals that a match must hold, and scans the text if none is rare.
     /// Fails with `Syntax` if the expression is empty, malformed or too large.
     pub fn locate_regex(&self, expression: &str, most: usize) -> Result<Vec<Range<Offset>>> {
+        self.width().check_is_bytes("regular expressions")?;
         self.as_stored(expression.as_bytes())?;
         self.searcher().regex(expression, most)
     }

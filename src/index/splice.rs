@@ -10,6 +10,7 @@ use crate::{
     error::{Result, error},
     pages::Pager,
     position::Offset,
+    symbols::Width,
     text::{Shape, Text, common_prefix, common_suffix},
 };
 
@@ -23,16 +24,27 @@ pub(crate) struct Splice {
 }
 
 impl Splice {
-    /// The edit that makes `new` of the `old` bytes at `offset`, and leaves their common ends alone.
-    pub fn between(offset: Offset, old: &[u8], new: &[u8]) -> Self {
-        let start = common_prefix(old, new);
-        let end = common_suffix(&old[start..], &new[start..]);
+    /// The edit that makes `new` of the `old` symbols at `offset`, and leaves their common ends alone.
+    pub fn between(offset: Offset, old: &[u8], new: &[u8], width: Width) -> Self {
+        let start = width.floor(common_prefix(old, new) as u64) as usize;
+        let end = width.floor(common_suffix(&old[start..], &new[start..]) as u64) as usize;
         Self {
-            offset: offset.0 + start as u64,
+            offset: width.span(offset.0) + start as u64,
             length: (old.len() - start - end) as u64,
             bytes: new[start..new.len() - end].to_vec(),
             role: Role::Edits,
         }
+    }
+
+    /// The edit that replaces `length` symbols at `offset`.
+    pub fn of_symbols(
+        offset: Offset,
+        length: u64,
+        bytes: Vec<u8>,
+        role: Role,
+        width: Width,
+    ) -> Self {
+        Self { offset: width.span(offset.0), length: width.span(length), bytes, role }
     }
 
     /// Bytes deleted and inserted.
@@ -41,11 +53,19 @@ impl Splice {
     }
 
     /// Checks that it fits a text, and does to that text's documents what it does to its bytes.
-    pub fn begin(&self, text_length: u64, documents: Option<&mut Documents>) -> Result<()> {
-        let (offset, inserted) = (Offset(self.offset), self.bytes.len() as u64);
-        check_stretch(offset, self.length, text_length)
-            .map_err(|cause| error!(Corrupt, "an edit does not fit: {}", cause.message()))?;
-        documents.map_or(Ok(()), |it| it.apply(offset, self.length, inserted, &self.role))
+    pub fn begin(
+        &self,
+        text_length: u64,
+        width: Width,
+        documents: Option<&mut Documents>,
+    ) -> Result<()> {
+        let unfit =
+            |cause: crate::Error| error!(Corrupt, "an edit does not fit: {}", cause.message());
+        let symbols = |bytes: u64| width.count_whole(bytes).map_err(unfit);
+        let (offset, length) = (Offset(symbols(self.offset)?), symbols(self.length)?);
+        let inserted = symbols(self.bytes.len() as u64)?;
+        check_stretch(offset, length, width.count(text_length), width).map_err(unfit)?;
+        documents.map_or(Ok(()), |it| it.apply(offset, length, inserted, &self.role))
     }
 }
 
@@ -60,12 +80,13 @@ pub(super) struct Stretch<'a> {
 /// many appended lines or documents make one patch.
 pub(super) fn joined<'a>(
     mut text_length: u64,
+    width: Width,
     mut documents: Option<&mut Documents>,
     splices: impl IntoIterator<Item = &'a Splice>,
 ) -> Result<Vec<Stretch<'a>>> {
     let mut stretches = Vec::<Stretch>::new();
     for splice in splices {
-        splice.begin(text_length, documents.as_deref_mut())?;
+        splice.begin(text_length, width, documents.as_deref_mut())?;
         text_length = text_length - splice.length + splice.bytes.len() as u64;
         let (offset, length) = (Offset(splice.offset), splice.length);
         match stretches.last_mut() {
@@ -89,9 +110,9 @@ pub(crate) fn spliced<'a>(
     if edits.peek().is_none() {
         return Ok(source);
     }
-    let Source { mut bytes, listing } = source;
-    let mut documents = listing.map(|listing| Documents::new(&listing, &bytes)).transpose()?;
-    let edits = joined(bytes.len() as u64, documents.as_mut(), edits)?;
+    let Source { mut bytes, mut layout } = source;
+    let mut documents = Documents::of(&bytes, &layout)?;
+    let edits = joined(bytes.len() as u64, layout.symbols.width, documents.as_mut(), edits)?;
     if let [Stretch { offset, length, bytes: new }] = &edits[..] {
         bytes.splice(offset.0 as usize..(offset.0 + length) as usize, new.iter().copied());
     } else {
@@ -102,5 +123,6 @@ pub(crate) fn spliced<'a>(
         bytes.clear();
         text.read(Offset(0), text.len(), &mut bytes)?;
     }
-    Ok(Source { bytes, listing: documents.as_ref().map(Documents::listing) })
+    layout.listing = documents.as_ref().map(Documents::listing);
+    Ok(Source { bytes, layout })
 }

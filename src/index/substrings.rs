@@ -2,7 +2,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::{Index, check_stretch};
+use super::Index;
 use crate::{error::Result, position::Offset, substring::Substring, work::interrupt};
 
 impl Index {
@@ -21,7 +21,7 @@ impl Index {
     /// # Ok::<(), suffixd::Error>(())
     /// ```
     pub fn substring(&mut self, offset: Offset, length: u64) -> Result<Substring<'_>> {
-        check_stretch(offset, length, self.len())?;
+        self.bytes_of(offset, length)?;
         self.extend_blocks(offset..offset + length)?;
         self.served_substring(offset..offset + length)
     }
@@ -31,7 +31,7 @@ impl Index {
     ///
     /// Costs O(k log n). Fails with `Range` if the stretch reaches past the text's end.
     pub fn shared_substring(&self, offset: Offset, length: u64) -> Result<Option<Substring<'_>>> {
-        check_stretch(offset, length, self.len())?;
+        self.bytes_of(offset, length)?;
         let range = offset..offset + length;
         self.serves(&range).then(|| self.served_substring(range)).transpose()
     }
@@ -54,22 +54,27 @@ impl Index {
 
     /// The range must lie within the text, as for the two methods below.
     pub(crate) fn serves(&self, range: &Range<Offset>) -> bool {
-        self.blocks.serves(&self.text, range)
+        self.blocks.serves(&self.text, &self.range_in_bytes(range))
     }
 
     pub(crate) fn extend_blocks(&mut self, range: Range<Offset>) -> Result<()> {
         if self.serves(&range) {
             return Ok(());
         }
+        let range = self.range_in_bytes(&range);
         Arc::make_mut(&mut self.blocks).extend_to(&self.text, &range, &self.pager)
     }
 
     pub(crate) fn served_substring(&self, range: Range<Offset>) -> Result<Substring<'_>> {
-        Substring::new(self.suffix_array(), &self.blocks, range)
+        Substring::new(self.suffix_array(), &self.blocks, self.range_in_bytes(&range))
+    }
+
+    fn range_in_bytes(&self, range: &Range<Offset>) -> Range<Offset> {
+        self.in_bytes(range.start)..self.in_bytes(range.end)
     }
 
     /// How many words the blocks' trees hold, over all levels.
     pub(crate) fn block_words(&self) -> u64 {
-        self.blocks.trees(Offset(0)).iter().map(|(_, range)| range.end - range.start).sum()
+        self.blocks.trees(Offset(0)).iter().map(|(tree, _)| tree.len()).sum()
     }
 }

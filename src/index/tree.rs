@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Index, check_stretch};
+use super::Index;
 use crate::{
     error::Result,
     position::{Offset, Rank},
@@ -26,42 +26,57 @@ impl Index {
     pub fn node(&self, pattern: &[u8]) -> Result<Option<Node>> {
         // The tree is that of the whole text, so here a pattern may hold separators.
         let (suffixes, pattern) = (self.suffix_array(), self.as_stored(pattern)?);
-        Matches::find(suffixes, &pattern)?.node(suffixes, pattern.len() as u64)
+        let node = Matches::find(suffixes, &pattern)?.node(suffixes, pattern.len() as u64)?;
+        Ok(node.map(|node| self.with_depth_in_symbols(node)))
     }
 
     /// The node at or below the end of the `length` bytes at `offset`.
     ///
     /// Costs a few lookups. Fails with `Range` if the stretch reaches past the text's end.
     pub fn node_at(&self, offset: Offset, length: u64) -> Result<Node> {
-        check_stretch(offset, length, self.len())?;
-        self.suffix_array().node_at(offset, length)
+        let Range { start, end } = self.bytes_of(offset, length)?;
+        Ok(self.with_depth_in_symbols(self.suffix_array().node_at(start, end - start)?))
     }
 
     /// The child along `byte` of the node with these ranks.
     ///
     /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn child(&self, ranks: Range<Rank>, byte: u8) -> Result<Option<Node>> {
-        self.suffix_array().visit(ranks)?.child(byte)
+        self.child_along(ranks, byte.into())
+    }
+
+    pub(crate) fn child_along(&self, ranks: Range<Rank>, symbol: u32) -> Result<Option<Node>> {
+        self.width().check_fits(symbol.into())?;
+        Ok(self
+            .suffix_array()
+            .visit(ranks)?
+            .child(symbol)?
+            .map(|it| self.with_depth_in_symbols(it)))
     }
 
     /// The children in order. A suffix that ends at the node is the first, of the same depth.
     ///
     /// Costs a few lookups for each. Fails with `Range` unless the ranks are a node's.
     pub fn children(&self, ranks: Range<Rank>) -> Result<Vec<Node>> {
-        self.suffix_array().visit(ranks)?.children()
+        let children = self.suffix_array().visit(ranks)?.children()?.into_iter();
+        Ok(children.map(|node| self.with_depth_in_symbols(node)).collect())
     }
 
     /// The smallest node that strictly contains this one; none for the root.
     ///
     /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn parent(&self, ranks: Range<Rank>) -> Result<Option<Node>> {
-        self.suffix_array().visit(ranks)?.parent()
+        Ok(self.suffix_array().visit(ranks)?.parent()?.map(|it| self.with_depth_in_symbols(it)))
     }
 
     /// The suffix link: the node of this one's label less its first byte.
     ///
     /// Costs a few lookups. Fails with `Range` unless the ranks are a node's.
     pub fn link(&self, ranks: Range<Rank>) -> Result<Node> {
-        self.suffix_array().visit(ranks)?.link()
+        Ok(self.with_depth_in_symbols(self.suffix_array().visit(ranks)?.link()?))
+    }
+
+    fn with_depth_in_symbols(&self, node: Node) -> Node {
+        Node { depth: self.width().count(node.depth), ..node }
     }
 }

@@ -2,7 +2,10 @@
 
 use foldhash::HashMap;
 
-use crate::work::parallel::{on_threads, per_thread};
+use crate::{
+    symbols::Width,
+    work::parallel::{on_threads, per_thread},
+};
 
 /// Of each word, in each core's share of the text.
 const MOST_KEPT: usize = 64;
@@ -17,7 +20,12 @@ pub(super) struct Occurrence {
 }
 
 /// For each of `offsets`, occurrences of the `length` bytes there. `length` is at most 32.
-pub(super) fn occurrences(text: &[u8], offsets: &[usize], length: usize) -> Vec<Vec<Occurrence>> {
+pub(super) fn occurrences(
+    text: &[u8],
+    offsets: &[usize],
+    length: usize,
+    width: Width,
+) -> Vec<Vec<Occurrence>> {
     let (mut numbers, slots) =
         (HashMap::default(), (FILTER_SLACK * offsets.len()).next_power_of_two());
     let mut filter = vec![false; slots];
@@ -27,11 +35,13 @@ pub(super) fn occurrences(text: &[u8], offsets: &[usize], length: usize) -> Vec<
         Some(*numbers.entry(word).or_insert(next))
     });
     let words: Vec<Option<usize>> = words.collect();
-    let share = per_thread(text.len());
+    let share = per_thread(text.len()).next_multiple_of(width.size());
     let shares = on_threads((0..text.len()).step_by(share), |start| {
         let mut found = vec![(0, Vec::new()); numbers.len()];
         let mut random = fastrand::Rng::with_seed(start as u64);
-        for (offset, word) in (start..start + share).zip(text[start..].windows(length)) {
+        let end = (start + share).min((text.len() + 1).saturating_sub(length));
+        for offset in (start..end).step_by(width.size()) {
+            let word = &text[offset..offset + length];
             if filter[hash(word) & (slots - 1)]
                 && let Some(&number) = numbers.get(word)
             {

@@ -8,16 +8,27 @@ use crate::{
     error::Result,
     pages::pin,
     position::Offset,
+    symbols::Width,
     work::{interrupt, ordering::sort_by_key},
 };
 
-/// The most starts that one reading of the text checks.
-const WINDOW_STARTS: u64 = if cfg!(test) { 9 } else { 1 << 16 };
+/// The most bytes of starts that one reading of the text checks: whole symbols of any width.
+const WINDOW_STARTS: u64 = if cfg!(test) { 12 } else { 1 << 16 };
 
-/// `distance` must be less than `length`.
-fn seeds(length: usize, distance: u64) -> impl Iterator<Item = Range<usize>> {
+/// `distance` must be less than the number of symbols in `length` bytes.
+fn seeds(length: usize, distance: u64, width: Width) -> impl Iterator<Item = Range<usize>> {
     let parts = distance as usize + 1;
-    (0..parts).map(move |part| length * part / parts..length * (part + 1) / parts)
+    let start = move |part: usize| length / width.size() * part / parts * width.size();
+    (0..parts).map(move |part| start(part)..start(part + 1))
+}
+
+/// How many symbols differ, as far as both go.
+fn mismatches(pattern: &[u8], bytes: &[u8], letters: Letters, width: Width) -> u64 {
+    if !width.is_wide() {
+        return letters.mismatches(pattern, bytes);
+    }
+    let pairs = pattern.chunks_exact(width.size()).zip(bytes.chunks_exact(width.size()));
+    pairs.filter(|(ours, theirs)| ours != theirs).count() as u64
 }
 
 impl Searcher<'_> {
@@ -28,9 +39,10 @@ impl Searcher<'_> {
         distance: u64,
         letters: Letters,
     ) -> Result<Vec<(Offset, u64)>> {
+        let width = self.suffixes.text.width();
         let (text, length) = (self.suffixes.text, pattern.len() as u64);
         let (mut found, mut bytes) = (Vec::new(), Vec::new());
-        for (earlier, seed) in seeds(pattern.len(), distance).enumerate() {
+        for (earlier, seed) in seeds(pattern.len(), distance, width).enumerate() {
             // A place belongs to its first intact seed, so each earlier one has used a mismatch.
             let rest = &pattern[seed.start..];
             let offsets = match letters {
@@ -49,10 +61,11 @@ impl Searcher<'_> {
                 }
                 bytes.clear();
                 text.read(offset - seed.start as u64, length, &mut bytes)?;
-                let differing = letters.mismatches(pattern, &bytes);
-                let mut before = seeds(pattern.len(), distance).take(earlier);
+                let differing = mismatches(pattern, &bytes, letters, width);
+                let mut before = seeds(pattern.len(), distance, width).take(earlier);
                 if differing <= distance
-                    && before.all(|it| letters.mismatches(&pattern[it.clone()], &bytes[it]) > 0)
+                    && before
+                        .all(|it| mismatches(&pattern[it.clone()], &bytes[it], letters, width) > 0)
                 {
                     found.push((offset - seed.start as u64, differing));
                 }
@@ -73,8 +86,8 @@ impl Searcher<'_> {
             let guard = &pin();
             batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
             for &handle in batch {
-                if Letters::Themselves.mismatches(rest, heap.bytes_from(handle, guard)?) <= allowed
-                {
+                let word = heap.bytes_from(handle, guard)?;
+                if mismatches(rest, word, Letters::Themselves, heap.width()) <= allowed {
                     kept.push(handle);
                 }
             }
@@ -89,20 +102,22 @@ impl Searcher<'_> {
         distance: u64,
         letters: Letters,
     ) -> Result<Vec<(Offset, u64)>> {
+        let width = self.suffixes.text.width();
+        let slack = width.span(distance);
         let mut starts: Vec<Range<Offset>> = Vec::new();
-        for seed in seeds(pattern.len(), distance) {
+        for seed in seeds(pattern.len(), distance, width) {
             for offset in self.places_of(&pattern[seed.clone()], letters)? {
                 interrupt::check()?;
-                let earliest = Offset(offset.0.saturating_sub(seed.start as u64 + distance));
+                let earliest = Offset(offset.0.saturating_sub(seed.start as u64 + slack));
                 let latest =
-                    Offset((offset.0 + distance).saturating_sub(seed.start as u64)).min(offset);
+                    Offset((offset.0 + slack).saturating_sub(seed.start as u64)).min(offset);
                 let earliest = earliest.max(self.extent(offset).start);
-                starts.extend((earliest <= latest).then_some(earliest..latest + 1));
+                starts.extend((earliest <= latest).then_some(earliest..latest + width.bytes()));
             }
             starts = super::merged(starts);
         }
         let (mut found, mut bytes) = (Vec::new(), Vec::new());
-        let reach = pattern.len() as u64 + distance;
+        let reach = pattern.len() as u64 + slack;
         for stretch in starts {
             for first in
                 (stretch.start.0..stretch.end.0).step_by(WINDOW_STARTS as usize).map(Offset)
@@ -114,7 +129,18 @@ impl Searcher<'_> {
                     (count + reach).min(self.extent(first).end - first),
                     &mut bytes,
                 )?;
-                let near = least_distances(pattern, &bytes, distance, letters)?.into_iter().rev();
+                let near = match width {
+                    Width::One => {
+                        least_distances(pattern, &bytes, distance, |a, b| letters.fit(a, b))
+                    }
+                    _ => least_distances(
+                        &width.unpack(pattern)?,
+                        &width.unpack(&bytes)?,
+                        distance,
+                        |a, b| a == b,
+                    ),
+                };
+                let near = near?.into_iter().rev().map(|(start, edits)| (width.span(start), edits));
                 found.extend(
                     near.filter(|it| it.0 < count).map(|(start, edits)| (first + start, edits)),
                 );
@@ -126,21 +152,21 @@ impl Searcher<'_> {
 
 /// The starts in `text` of substrings within `most` edits, descending. It is the usual table, run
 /// backwards, of which only the cells within `most` are kept up.
-fn least_distances(
-    pattern: &[u8],
-    text: &[u8],
+fn least_distances<Symbol: Copy>(
+    pattern: &[Symbol],
+    text: &[Symbol],
     most: u64,
-    letters: Letters,
+    fits: impl Fn(Symbol, Symbol) -> bool,
 ) -> Result<Vec<(u64, u64)>> {
-    // Entry i is for the pattern's last i bytes.
+    // Entry i is for the pattern's last i symbols.
     let mut column: Vec<u64> = (0..=pattern.len() as u64).collect();
     let (mut active, mut found) = (most as usize, Vec::new());
-    for (start, byte) in text.iter().enumerate().rev() {
+    for (start, symbol) in text.iter().enumerate().rev() {
         interrupt::check_pass(active)?;
         let (mut diagonal, mut above) = (0, 0);
         active = pattern.len().min(active + 1);
         for (cell, wanted) in column[1..=active].iter_mut().zip(pattern.iter().rev()) {
-            above = (diagonal + u64::from(!letters.fit(*wanted, *byte))).min(above.min(*cell) + 1);
+            above = (diagonal + u64::from(!fits(*wanted, *symbol))).min(above.min(*cell) + 1);
             diagonal = std::mem::replace(cell, above);
         }
         while column[active] > most {

@@ -32,7 +32,8 @@ fn rarest_word(suffixes: SuffixArray, pattern: &[u8]) -> Result<(u64, Range<Rank
     let (heap, k) = (suffixes.text.heap(), suffixes.text.heap().k() as usize);
     let last = pattern.len() - k;
     let mut rarest = (0, Rank(0)..Rank(u64::MAX));
-    for shift in (0..last).step_by(k.max(last / MOST_WORDS_TRIED)).chain([last]) {
+    let stride = k.max(heap.width().floor((last / MOST_WORDS_TRIED) as u64) as usize);
+    for shift in (0..last).step_by(stride).chain([last]) {
         let ranks = suffixes.words.range(&Probe::pattern(heap, &pattern[shift..][..k], &pin()))?;
         if ranks.end - ranks.start < rarest.1.end - rarest.1.start {
             rarest = (shift as u64, ranks);

@@ -27,17 +27,19 @@ pub struct MaximalMatch {
 }
 
 impl Searcher<'_> {
-    /// `least` is at least 1.
+    /// `least` is at least 1. It and the results count symbols.
     pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
+        let width = self.suffixes.text.width();
+        let from = |symbol: u64| width.span(symbol) as usize;
         let (mut matches, mut start, mut reached) = (Vec::new(), 0u64, 0);
         while let end = start.saturating_add(least).max(reached + 1)
-            && end <= query.len() as u64
+            && end <= width.count(query.len() as u64)
         {
-            let piece = &query[start as usize..end as usize];
+            let piece = &query[from(start)..from(end)];
             let found = self.longest_suffix(piece, least)?;
             start = end - found;
             if found >= least {
-                let (length, count) = self.longest_prefix(&query[start as usize..], found)?;
+                let (length, count) = self.longest_prefix(&query[from(start)..], found)?;
                 matches.push(MaximalMatch { start, length, count });
                 (start, reached) = (start + 1, start + length);
             }
@@ -47,28 +49,34 @@ impl Searcher<'_> {
 
     /// The length of the longest suffix that occurs. Most are a little shorter than `least`.
     fn longest_suffix(&self, piece: &[u8], least: u64) -> Result<u64> {
+        let width = self.suffixes.text.width();
         let occurs = |length: u64| {
-            Ok(length == 0 || self.find(&piece[piece.len() - length as usize..])?.count() > 0)
+            Ok(length == 0
+                || self.find(&piece[piece.len() - width.span(length) as usize..])?.count() > 0)
         };
         if occurs(least)? {
-            return Ok(least + gallop(piece.len() as u64 - least, |more| occurs(least + more))?);
+            return Ok(least
+                + gallop(width.count(piece.len() as u64) - least, |more| occurs(least + more))?);
         }
         partition_point(1..least, occurs).map(|absent| absent - 1)
     }
 
-    /// The length and the count of the longest prefix that occurs, given that `known` bytes do.
+    /// The length and the count of the longest prefix that occurs, given that `known` symbols do.
     fn longest_prefix(&self, query: &[u8], known: u64) -> Result<(u64, u64)> {
-        let find = |length: u64| -> Result<Matches> { self.find(&query[..length as usize]) };
+        let width = self.suffixes.text.width();
+        let find =
+            |length: u64| -> Result<Matches> { self.find(&query[..width.span(length) as usize]) };
         let (text, matches) = (self.suffixes.text, find(known)?);
         if matches.count() > FEW {
             let occurs = |more| Ok(find(known + more)?.count() > 0);
-            let length = known + gallop(query.len() as u64 - known, occurs)?;
+            let length = known + gallop(width.count(query.len() as u64) - known, occurs)?;
             return Ok((length, find(length)?.count()));
         }
         let mut best = (known, 0);
         for offset in matches.ascending()? {
             interrupt::check_pass(query.len())?;
-            let length = text.matching(offset, query)?.min(self.extent(offset).end - offset);
+            let length =
+                width.count(text.matching(offset, query)?.min(self.extent(offset).end - offset));
             best = best.max((length, 0));
             best.1 += u64::from(length == best.0);
         }

@@ -5,6 +5,7 @@
 
 mod approximate;
 mod characters;
+mod draft;
 mod expression;
 mod finder;
 mod lines;
@@ -15,6 +16,8 @@ mod motif;
 mod next;
 mod pike;
 mod repeats;
+mod score;
+mod which;
 
 use std::ops::Range;
 
@@ -23,6 +26,8 @@ pub use lines::{Case, LineOptions};
 pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
 pub(crate) use motif::{Letters, Motif, bases_of, code_of};
+pub use score::Score;
+pub(crate) use which::Wanting;
 
 use crate::{
     documents::Documents,
@@ -34,7 +39,8 @@ use crate::{
     work::{interrupt, ordering::sort_by_key},
 };
 
-/// A text as searches see it: no match holds a separator. Patterns are in the text's case.
+/// A text as searches see it: no match holds a separator. Patterns are as the heap holds
+/// them, and offsets count bytes.
 #[derive(Clone, Copy)]
 pub(crate) struct Searcher<'a> {
     pub suffixes: SuffixArray<'a>,
@@ -52,7 +58,17 @@ impl<'a> Searcher<'a> {
     }
 
     fn holds_separator(&self, pattern: &[u8]) -> bool {
-        self.documents.is_some_and(|it| pattern.contains(&it.rules().separator))
+        self.first_separator(pattern).is_some()
+    }
+
+    #[inline]
+    fn first_separator(&self, pattern: &[u8]) -> Option<usize> {
+        let (separator, width) = (self.documents?.rules().separator, self.suffixes.text.width());
+        if !width.is_wide() {
+            return memchr::memchr(separator as u8, pattern);
+        }
+        let mut places = (0..pattern.len()).step_by(width.size());
+        places.find(|&place| width.stored_symbol(&pattern[place..]) == separator)
     }
 
     /// Whether the k-words tree alone can count it.
@@ -89,8 +105,11 @@ impl<'a> Searcher<'a> {
 
     /// The document at `offset` without its separator, or the whole of a plain text.
     fn extent(&self, offset: Offset) -> Range<Offset> {
-        let document = self.documents.and_then(|documents| documents.at(offset));
-        document.map_or(Offset(0)..self.suffixes.text.end(), |it| it.offset..it.end())
+        let (text, width) = (self.suffixes.text, self.suffixes.text.width());
+        let document = self.documents.and_then(|all| all.at(Offset(width.count(offset.0))));
+        document.map_or(Offset(0)..text.end(), |it| {
+            Offset(width.span(it.offset.0))..Offset(width.span(it.end().0))
+        })
     }
 }
 

@@ -198,7 +198,7 @@ impl Searcher<'_> {
     /// it. The longer side is looked up, together with the separator.
     fn records_that_may_join(&self, choices: &[Vec<u8>], cut: usize) -> Result<Vec<Range<Offset>>> {
         let Some(documents) = self.documents else { return Ok(vec![self.extent(Offset(0))]) };
-        let separator = vec![documents.rules().separator];
+        let separator = vec![documents.rules().separator as u8];
         let is_by_end = 2 * cut >= choices.len();
         let mut side: Vec<Vec<u8>> = match is_by_end {
             true => choices[..cut].iter().rev().take(JUNCTION_LETTERS).cloned().collect(),

@@ -154,10 +154,11 @@ impl Searcher<'_> {
             marks: (0..bytes.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
             bytes,
         };
-        let starts = (0..text.len())
-            .step_by(per_thread(text.len() as usize))
+        let starts = (0..text.symbols())
+            .step_by(per_thread(text.symbols() as usize))
             .map(|it| marker.bucket_start(Rank(it)));
-        let mut bounds: Vec<Rank> = starts.chain([Ok(Rank(text.len()))]).collect::<Result<_>>()?;
+        let mut bounds: Vec<Rank> =
+            starts.chain([Ok(Rank(text.symbols()))]).collect::<Result<_>>()?;
         bounds.sort_unstable();
         let outcomes = on_threads(bounds.windows(2), |share| marker.pass_over(share[0]..share[1]));
         outcomes.into_iter().collect::<Result<()>>()?;

@@ -7,6 +7,7 @@ use crate::{
     engine::Key,
     error::{Error, Result, error, quoted},
     position::{Offset, Rank},
+    symbols::Width,
 };
 
 /// A clone reads the same arguments again, and copies none.
@@ -24,6 +25,17 @@ pub(super) fn wrong_arity(command: &str) -> Error {
 /// Redis's own wording, for its own commands.
 pub(super) fn redis_syntax_error() -> Error {
     error!(Syntax, "syntax error")
+}
+
+pub(super) fn one_symbol(what: &str, packed: &[u8], width: Width) -> Result<u32> {
+    if packed.len() == width.size() {
+        return Ok(Width::packed_symbol(packed));
+    }
+    let wanted = match width.bytes() {
+        1 => "a string of one byte".into(),
+        bytes => format!("one packed symbol of {bytes} bytes"),
+    };
+    Err(error!(Syntax, "the {what} must be {wanted}, not {}", quoted(packed)))
 }
 
 impl Iterator for Arguments {
@@ -96,7 +108,7 @@ impl Arguments {
         number.ok_or_else(|| error!(Syntax, "value is not an integer or out of range"))
     }
 
-    fn value(&mut self, what: &str) -> Result<Vec<u8>> {
+    pub fn value(&mut self, what: &str) -> Result<Vec<u8>> {
         self.next().ok_or_else(|| error!(Syntax, "{} lacks its {what}", self.command))
     }
 
@@ -121,18 +133,6 @@ impl Arguments {
         let bytes = self.value(what)?;
         let number = String::from_utf8_lossy(&bytes).parse().ok();
         number.ok_or_else(|| error!(Syntax, "the {what} must be a number, not {}", quoted(&bytes)))
-    }
-
-    /// A string of one byte.
-    pub fn byte(&mut self, what: &str) -> Result<u8> {
-        match self.value(what)?[..] {
-            [byte] => Ok(byte),
-            ref other => Err(error!(
-                Syntax,
-                "the {what} must be a string of one byte, not {}",
-                quoted(other)
-            )),
-        }
     }
 
     /// An offset and a length.

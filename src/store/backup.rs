@@ -13,14 +13,15 @@ use super::{
     frame::{FrameFile, Next},
 };
 use crate::{
-    documents::{Label, Rules},
+    documents::{ByteRules, Label, Rules},
     error::{IoContext, Result, error},
     index::KChoice,
     pages::codec,
+    symbols::Symbols,
 };
 
-/// The first frame.
-const TITLE: &[u8] = b"suffixd backup 1";
+/// The first frame. Only a backup with a `WideText` has the second, so that any version reads the rest.
+const TITLES: [&[u8]; 2] = [b"suffixd backup 1", b"suffixd backup 2"];
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum BackupPart {
@@ -32,10 +33,19 @@ pub(crate) enum BackupPart {
         key: Vec<u8>,
         version: u64,
         k: KChoice,
-        rules: Option<Rules>,
+        rules: Option<ByteRules>,
     },
     End {
         last_version: u64,
+    },
+    /// As `Text`, for one of wider symbols.
+    WideText {
+        #[serde(with = "serde_bytes")]
+        key: Vec<u8>,
+        version: u64,
+        k: KChoice,
+        symbols: Symbols,
+        rules: Option<Rules>,
     },
 }
 
@@ -47,7 +57,7 @@ pub(crate) struct BackupWriter {
 
 impl BackupWriter {
     /// It replaces an earlier backup, but no other file.
-    pub fn create(path: &Path) -> Result<Self> {
+    pub fn create(path: &Path, has_wide_texts: bool) -> Result<Self> {
         let is_taken = fs::metadata(path).is_ok_and(|it| !it.is_file() || it.len() > 0);
         if is_taken && BackupReader::open(path).is_err() {
             return Err(error!(Conflict, "{} exists and is not a backup", path.display()));
@@ -58,7 +68,7 @@ impl BackupWriter {
             OpenOptions::new().read(true).write(true).create_new(true).mode(0o600).open(&partial);
         let file = FrameFile::over(Box::new(file.cannot("create", path)?), partial.into())?;
         let mut writer = Self { file, path: path.into() };
-        writer.file.append(TITLE).map(|()| writer)
+        writer.file.append(TITLES[usize::from(has_wide_texts)]).map(|()| writer)
     }
 
     pub fn write(&mut self, part: &BackupPart) -> Result<()> {
@@ -89,8 +99,8 @@ impl BackupReader {
         let mut file =
             FrameFile::over(Box::new(File::open(path).cannot("read", path)?), path.into())?;
         match file.next()? {
-            Next::Frame(title) if title == TITLE => Ok(Self(file)),
-            Next::Frame(title) if title.starts_with(&TITLE[..TITLE.len() - 1]) => {
+            Next::Frame(title) if TITLES.contains(&&title[..]) => Ok(Self(file)),
+            Next::Frame(title) if title.starts_with(b"suffixd backup ") => {
                 Err(error!(Conflict, "{} was written by a newer suffixd", path.display()))
             }
             _ => {

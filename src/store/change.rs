@@ -67,7 +67,7 @@ impl Change {
     /// About what it takes in the log.
     pub fn approximate_bytes(&self) -> usize {
         let content = match &self.action {
-            Action::Put { content: Content::Inline(source), .. } => source.bytes.len(),
+            Action::Put { content: Content::Inline(source), .. } => source.logged_bytes(),
             Action::Splice(splice) => splice.bytes.len(),
             _ => 0,
         };

@@ -59,7 +59,9 @@ fn divide(length: u64, shape: &Shape) -> impl Iterator<Item = u64> + use<> {
         most *= shape.block_fanout;
     }
     let parts = if length > 2 * shape.block_bytes { length.div_ceil(most) } else { 0 };
-    (0..parts).map(move |part| length / parts + u64::from(part < length % parts))
+    let (width, symbols) = (shape.width, shape.width.count(length));
+    let parts = parts.min(symbols);
+    (0..parts).map(move |part| width.span(symbols / parts + u64::from(part < symbols % parts)))
 }
 
 impl Block {
@@ -113,18 +115,17 @@ impl Block {
         pager: &Arc<Pager>,
     ) -> Result<()> {
         let shape = text.heap().shape();
+        let words = shape.width.count(self.length) as usize;
         if let Use::Unready { is_whole } = self.use_for(start, range, shape) {
             // The lowest three levels come from one sort, so few queries have anything to make.
             if self.length <= shape.block_bytes * shape.block_fanout.pow(2) {
                 let (sorted, handles) = sort(text, start, self.length)?;
-                let offsets: Vec<u32> =
-                    (0..self.length as usize).map(|index| sorted.get(index) as u32).collect();
+                let offsets: Vec<u32> = (0..words).map(|index| sorted.get(index) as u32).collect();
                 *self = Self::with_descendants(0, &offsets, &handles, text.heap(), pager)?;
             } else if is_whole {
                 let (sorted, handles) = sort(text, start, self.length)?;
                 let entry = |index| handles.at(sorted.get(index));
-                self.words =
-                    Some(WordTree::build(pager, text.heap(), self.length as usize, entry)?);
+                self.words = Some(WordTree::build(pager, text.heap(), words, entry)?);
             } else {
                 self.children = divide(self.length, shape).map(Self::new).map(Arc::new).collect();
             }
@@ -148,13 +149,13 @@ impl Block {
         heap: &Heap,
         pager: &Arc<Pager>,
     ) -> Result<Self> {
-        let length = sorted.len() as u64;
+        let length = heap.width().span(sorted.len() as u64);
         let entry = |index: usize| handles.at(sorted[index] as usize);
         let words = Some(WordTree::build(pager, heap, sorted.len(), entry)?);
         let (mut starts, mut lists, mut next) = (Vec::new(), Vec::new(), start);
         for length in divide(length, heap.shape()) {
             starts.push(next);
-            lists.push(Vec::with_capacity(length as usize));
+            lists.push(Vec::with_capacity(heap.width().count(length) as usize));
             next += length as u32;
         }
         for &offset in sorted.iter().filter(|_| !starts.is_empty()) {
@@ -262,15 +263,14 @@ impl Handles {
 /// The words that start in a stretch of text, in the tree's order, as offsets within it.
 fn sort(text: &Text, start: Offset, length: u64) -> Result<(Sorted, Handles)> {
     let (heap, mut bytes, mut next) = (text.heap(), Vec::new(), 0);
-    let reach = (length + heap.k() - 1).min(text.end() - start);
+    let reach = (length + heap.overlap()).min(text.end() - start);
     text.read(start, reach, &mut bytes)?;
     let pieces = text.spans(start, reach).map(|span| {
         next += span.length as usize;
         (next - span.length as usize, span.first)
     });
     let handles = Handles(pieces.collect());
-    let mut sorted =
-        Sorted::words(&bytes, heap.k(), heap.shape().direct_bytes, |at| handles.at(at))?;
-    sorted.keep_below(length as usize);
+    let mut sorted = Sorted::words(&bytes, heap.k(), heap.shape(), |at| handles.at(at))?;
+    sorted.keep(|offset| offset < length as usize);
     Ok((sorted, handles))
 }

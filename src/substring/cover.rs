@@ -67,14 +67,14 @@ impl<'a> Cover<'a> {
     /// The parts must hold all of the range but its tails.
     pub fn new(suffixes: SuffixArray<'a>, range: Range<Offset>, parts: Parts<'a>) -> Result<Self> {
         let (text, mut loose) = (suffixes.text, Vec::new());
-        let key_bytes = text.heap().k().min(8);
+        let (key_bytes, width) = (text.heap().k().min(8), text.width());
         for edge in &parts.edges {
             let (length, mut bytes) = (edge.end - edge.start, Vec::new());
-            text.read(edge.start, length + key_bytes - 1, &mut bytes)?;
+            text.read(edge.start, length + key_bytes - width.bytes(), &mut bytes)?;
             let spans = text.spans(edge.start, length);
-            let handles = spans.flat_map(|span| (0..span.length).map(move |at| span.first + at));
-            let words = handles.zip(bytes.windows(key_bytes as usize)).zip(edge.start.0..);
-            loose.extend(words.map(|((handle, bytes), offset)| Loose {
+            let handles = spans.flat_map(|span| span.handles(width));
+            let keys = bytes.windows(key_bytes as usize).zip(edge.start.0..).step_by(width.size());
+            loose.extend(handles.zip(keys).map(|(handle, (bytes, offset))| Loose {
                 key: key_of(bytes),
                 handle,
                 offset: Offset(offset),
@@ -84,7 +84,8 @@ impl<'a> Cover<'a> {
     }
 
     pub fn tails(&self) -> impl Iterator<Item = Offset> + use<> {
-        (self.range.end.0 + 1 - self.suffixes.text.heap().k()..self.range.end.0).map(Offset)
+        let (heap, Offset(end)) = (self.suffixes.text.heap(), self.range.end);
+        (end - heap.overlap()..end).step_by(heap.width().size()).map(Offset)
     }
 
     fn key_at(&self, handle: Handle) -> Result<u64> {
@@ -162,7 +163,7 @@ impl<'a> Cover<'a> {
         let mut windows: Vec<(&WordTree, Range<Rank>)> =
             self.trees.iter().map(|&(tree, _)| (tree, Rank(0)..Rank(tree.len()))).collect();
         let (mut loose, mut tails) = (self.loose.clone(), Vec::from_iter(self.tails()));
-        let (mut candidates, mut wanted) = (Rank(0)..Rank(text.len()), rank);
+        let (mut candidates, mut wanted) = (Rank(0)..Rank(text.symbols()), rank);
         while !windows.is_empty() || !loose.is_empty() {
             let (guard, middle) = (&pin(), Rank(candidates.start.0.midpoint(candidates.end.0)));
             let handle = self.suffixes.cursor().get(middle, guard)?;

@@ -3,14 +3,15 @@
 use std::{cmp::Ordering, ops::Range};
 
 use super::cover::Cover;
-use crate::{error::Result, position::Offset, text::Text};
+use crate::{error::Result, position::Offset, symbols::Width, text::Text};
 
 /// In linear time: of two candidates, the one that loses takes all that it matched with it.
-pub(super) fn least_rotation(bytes: &[u8]) -> u64 {
-    let length = bytes.len();
+pub(super) fn least_rotation(bytes: &[u8], width: Width) -> u64 {
+    let length = bytes.len() / width.size();
+    let symbol = |place: usize| width.stored_symbol(&bytes[place % length * width.size()..]);
     let (mut best, mut rival, mut matched) = (0, 1, 0);
     while rival < length && matched < length {
-        match bytes[(best + matched) % length].cmp(&bytes[(rival + matched) % length]) {
+        match symbol(best + matched).cmp(&symbol(rival + matched)) {
             Ordering::Equal => matched += 1,
             Ordering::Less => (rival, matched) = (rival + matched + 1, 0),
             Ordering::Greater => {

@@ -47,7 +47,8 @@ impl fmt::Debug for Substring<'_> {
 /// Where the range's whole words start; none if it is short.
 fn whole_words(text: &Text, range: &Range<Offset>) -> Option<Range<Offset>> {
     let (length, k) = (range.end - range.start, text.heap().k());
-    (length > 4 * text.heap().shape().block_bytes + 2 * k).then(|| range.start..range.end - (k - 1))
+    (length > 4 * text.heap().shape().block_bytes + 2 * k)
+        .then(|| range.start..range.end - text.heap().overlap())
 }
 
 impl Block {
@@ -85,13 +86,22 @@ impl<'a> Substring<'a> {
         Ok(Self { text, cover: cover.transpose()?, range })
     }
 
+    /// In symbols, as are all its arguments and results.
     fn length(&self) -> u64 {
-        self.range.end - self.range.start
+        self.text.width().count(self.range.end - self.range.start)
+    }
+
+    fn in_symbols(&self, offset: Offset) -> Offset {
+        Offset(self.text.width().count(offset.0))
+    }
+
+    fn sorted(&self) -> Result<Sorted> {
+        Ok(Sorted::suffixes(&self.bytes()?)?.of_whole_symbols(self.text.width()))
     }
 
     fn bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.text.read(self.range.start, self.length(), &mut bytes)?;
+        self.text.read(self.range.start, self.range.end - self.range.start, &mut bytes)?;
         Ok(bytes)
     }
 
@@ -102,7 +112,12 @@ impl<'a> Substring<'a> {
 
     /// The next `count` entries of the suffix array from `rank` on; fewer at its end.
     pub fn suffixes(&self, rank: Rank, count: u64) -> Result<Vec<Offset>> {
-        let Range { start: Rank(start), end: Rank(end) } = ranks_from(rank, count, self.length())?;
+        Ok(self.byte_offsets(rank, count)?.into_iter().map(|it| self.in_symbols(it)).collect())
+    }
+
+    fn byte_offsets(&self, rank: Rank, count: u64) -> Result<Vec<Offset>> {
+        let Range { start: Rank(start), end: Rank(end) } =
+            ranks_from(rank, count, self.length(), self.text.width())?;
         match &self.cover {
             _ if count == 0 => Ok(Vec::new()),
             Some(cover) if (end - start) * LISTING_COST < self.length() => {
@@ -110,7 +125,7 @@ impl<'a> Substring<'a> {
                 Ok(offsets.map(|offset| offset - self.range.start.0).collect())
             }
             _ => {
-                let sorted = Sorted::suffixes(&self.bytes()?)?;
+                let sorted = self.sorted()?;
                 Ok((start..end).map(|rank| Offset(sorted.get(rank as usize) as u64)).collect())
             }
         }
@@ -118,25 +133,26 @@ impl<'a> Substring<'a> {
 
     /// How many suffixes are smaller than the one at `offset`.
     pub fn rank(&self, offset: Offset) -> Result<Rank> {
-        check_position("offset", offset.0, self.length())?;
+        check_position("offset", offset.0, self.length(), self.text.width())?;
+        let offset = Offset(self.text.width().span(offset.0));
         if let Some(cover) = &self.cover {
             return cover.rank(self.range.start + offset.0).map(Rank);
         }
-        let sorted = Sorted::suffixes(&self.bytes()?)?;
+        let sorted = self.sorted()?;
         Ok(Rank((0..).take_while(|&rank| sorted.get(rank) as u64 != offset.0).count() as u64))
     }
 
     /// The next `count` bytes of the Burrows-Wheeler transform from `rank` on; fewer at its end.
     pub fn bwt(&self, rank: Rank, count: u64) -> Result<Vec<u8>> {
-        self.text.bytes_before(&self.suffixes(rank, count)?, &self.range)
+        self.text.bytes_before(&self.byte_offsets(rank, count)?, &self.range)
     }
 
     /// Where the least rotation starts: the first such place, if there are several.
     pub fn least_rotation(&self) -> Result<Offset> {
         match &self.cover {
             _ if self.range.is_empty() => Err(error!(Range, "a range of 0 bytes has no rotation")),
-            Some(cover) => Ok(cover.least_rotation()? - self.range.start.0),
-            None => Ok(Offset(lyndon::least_rotation(&self.bytes()?))),
+            Some(cover) => Ok(self.in_symbols(cover.least_rotation()? - self.range.start.0)),
+            None => Ok(Offset(lyndon::least_rotation(&self.bytes()?, self.text.width()))),
         }
     }
 }

@@ -51,6 +51,7 @@ impl Repeats<'_> {
 }
 
 impl SuffixArray<'_> {
+    /// In symbols.
     pub fn lcps(&self, ranks: Range<Rank>) -> Result<Vec<u64>> {
         let count = ranks.end - ranks.start;
         let by_distance = vec![Repeat::default(); count.clamp(1, MOST_REPEATS) as usize];
@@ -59,7 +60,7 @@ impl SuffixArray<'_> {
         lcps.extend((ranks.start == Rank(0) && count > 0).then_some(0));
         self.walk(Rank(ranks.start.0.saturating_sub(1))..ranks.end, |offset| {
             if let Some(before) = before.replace(offset) {
-                lcps.push(repeats.lce(before, offset)?);
+                lcps.push(self.text.width().count(repeats.lce(before, offset)?));
             }
             Ok(())
         })?;

@@ -77,7 +77,7 @@ impl<'a> SuffixArray<'a> {
             let run = if next == ranks.start {
                 cursor.bucket_at(next)?
             } else {
-                cursor.bucket_from(next, Rank(self.text.len()))?
+                cursor.bucket_from(next, Rank(self.text.symbols()))?
             };
             let wanted = next - run.start..run.end.min(ranks.end) - run.start;
             next = run.end;

@@ -35,7 +35,7 @@ impl<'a> SuffixArray<'a> {
     pub fn ranks_with_prefix(&self, offset: Offset, length: u64) -> Result<Range<Rank>> {
         let heap = self.text.heap();
         if length == 0 {
-            return Ok(Rank(0)..Rank(self.text.len()));
+            return Ok(Rank(0)..Rank(self.text.symbols()));
         }
         if length < heap.k() {
             let mut prefix = Vec::new();
@@ -58,7 +58,12 @@ impl<'a> SuffixArray<'a> {
     /// The ranks must be those of a node.
     pub fn node(&self, ranks: Range<Rank>) -> Result<Node> {
         let (first, last) = self.ends(&ranks)?;
-        Ok(Node { ranks, depth: self.text.lce(first, last)? })
+        Ok(Node { ranks, depth: self.depth(first, last)? })
+    }
+
+    /// The bytes of the symbols that two suffixes share.
+    fn depth(&self, a: Offset, b: Offset) -> Result<u64> {
+        self.text.lce(a, b).map(|shared| self.text.width().floor(shared))
     }
 
     fn ends(&self, ranks: &Range<Rank>) -> Result<(Offset, Offset)> {
@@ -71,17 +76,22 @@ impl<'a> SuffixArray<'a> {
 
     /// Fails unless the ranks are those of a node.
     pub fn visit(&self, ranks: Range<Rank>) -> Result<Visited<'a>> {
-        let (Rank(low), Rank(high), length) = (ranks.start, ranks.end, self.text.len());
-        let refusal =
-            || error!(Range, "ranks {low} {high} are not a node in a text of {length} bytes");
+        let (Rank(low), Rank(high), length) = (ranks.start, ranks.end, self.text.symbols());
+        let refusal = || {
+            error!(
+                Range,
+                "ranks {low} {high} are not a node in a text of {length} {}",
+                self.text.width().unit()
+            )
+        };
         if high > length || (low >= high && (low, length) != (0, 0)) {
             return Err(refusal());
         }
         let (first, last) = self.ends(&ranks)?;
-        let shared = |neighbour: Rank| self.text.lce(self.suffix(neighbour)?, first);
+        let shared = |neighbour: Rank| self.depth(self.suffix(neighbour)?, first);
         let before = (low > 0).then(|| shared(ranks.start - 1)).transpose()?;
         let parent_depth = before.max((high < length).then(|| shared(ranks.end)).transpose()?);
-        let depth = self.text.lce(first, last)?;
+        let depth = self.depth(first, last)?;
         if high - low > 1 && parent_depth >= Some(depth) {
             return Err(refusal());
         }
@@ -101,7 +111,8 @@ impl Visited<'_> {
     }
 
     pub fn link(&self) -> Result<Node> {
-        self.suffixes.node_at(self.label + 1, self.node.depth.saturating_sub(1))
+        let step = self.suffixes.text.width().bytes();
+        self.suffixes.node_at(self.label + step, self.node.depth.saturating_sub(step))
     }
 
     pub fn children(&self) -> Result<Vec<Node>> {
@@ -112,7 +123,7 @@ impl Visited<'_> {
             let child = if offset + depth == suffixes.text.end() {
                 Node { ranks: next..next + 1, depth }
             } else {
-                suffixes.node_at(offset, depth + 1)?
+                suffixes.node_at(offset, depth + suffixes.text.width().bytes())?
             };
             next = child.ranks.end;
             children.push(child);
@@ -120,7 +131,7 @@ impl Visited<'_> {
         Ok(children)
     }
 
-    pub fn child(&self, byte: u8) -> Result<Option<Node>> {
+    pub fn child(&self, symbol: u32) -> Result<Option<Node>> {
         let (suffixes, depth) = (self.suffixes, self.node.depth);
         let (text, heap) = (suffixes.text, suffixes.text.heap());
         if self.is_leaf() {
@@ -129,7 +140,7 @@ impl Visited<'_> {
         if depth < heap.k() {
             let mut prefix = Vec::new();
             text.read(self.label, depth, &mut prefix)?;
-            prefix.push(byte);
+            text.width().push_stored(symbol, &mut prefix);
             let ranks = suffixes.words.range(&Probe::pattern(heap, &prefix, &pin()))?;
             return (!ranks.is_empty()).then(|| suffixes.node(ranks)).transpose();
         }
@@ -138,8 +149,8 @@ impl Visited<'_> {
         bucket.keep_sharing(self.label, depth)?;
         // Only a cluster's last member can meet the end of its run; the others go on as the first.
         for member in bucket.clusters().flat_map(|cluster| [cluster.first, cluster.last()]) {
-            if text.byte(member + depth)? == Some(byte) {
-                return suffixes.node_at(member, depth + 1).map(Some);
+            if text.symbol(member + depth)? == Some(symbol) {
+                return suffixes.node_at(member, depth + text.width().bytes()).map(Some);
             }
         }
         Ok(None)

@@ -18,6 +18,7 @@ use crate::{
     error::{Result, ensure},
     pages::{Guard, PageKind, PagedBytes, Pager, StoredBytes, pin},
     position::Handle,
+    symbols::Width,
     work::{interrupt, ordering::partition_point},
 };
 
@@ -75,7 +76,7 @@ impl Heap {
             shape,
         };
         if !text.is_empty() {
-            heap.mark_end(k - 1);
+            heap.mark_end(heap.overlap());
         }
         Ok(heap)
     }
@@ -87,9 +88,27 @@ impl Heap {
         self.samples.prepend_zeros(8 * (length >> self.shape.sample_bits));
         self.line_feeds.prepend_zeros(length);
         self.built_length = length;
-        self.mark_end(self.k - 1);
+        self.mark_end(self.overlap());
     }
 
+    #[inline]
+    pub fn width(&self) -> Width {
+        self.shape.width
+    }
+
+    /// The bytes of a word after its first symbol.
+    #[inline]
+    pub fn overlap(&self) -> u64 {
+        self.k - self.width().bytes()
+    }
+
+    /// The symbol at `handle`. None lies across two pages.
+    #[inline]
+    pub fn symbol(&self, handle: Handle, guard: &Guard) -> Result<u32> {
+        Ok(self.width().stored_symbol(self.bytes_from(handle, guard)?))
+    }
+
+    /// In bytes.
     #[inline]
     pub fn k(&self) -> u64 {
         self.k
@@ -146,6 +165,11 @@ impl Heap {
     #[inline(always)]
     pub fn prefetch(&self, handle: Handle, guard: &Guard) {
         self.glimpse::<32>(handle, guard);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_symbol(&self, handle: Handle, guard: &Guard) {
+        self.glimpse::<1>(handle, guard);
     }
 
     /// Starts fetching what leads to the bytes at `handle`.
@@ -332,6 +356,8 @@ impl Heap {
 
     pub(super) fn open(stored: &StoredHeap, pager: &Arc<Pager>) -> Result<Self> {
         ensure!(stored.shape.is_usable(), "an index has the shape {:?}", stored.shape);
+        let k = stored.k;
+        ensure!(k > 0 && stored.shape.width.floor(k) == k, "an index has words of {k} bytes");
         let open = |bytes, kind| PagedBytes::open(bytes, pager, kind, stored.shape.page_bits);
         Ok(Self {
             bytes: open(&stored.bytes, PageKind::Text)?,

@@ -113,7 +113,7 @@ impl Text {
             let (a, b) = (a + shared, b + shared);
             let (x, y) = (self.pieces.at(a), self.pieces.at(b));
             // A piece's look-ahead is valid text too, and saves a descent.
-            let reach = (x.end() - a).min(y.end() - b) + (self.heap.k() - 1);
+            let reach = (x.end() - a).min(y.end() - b) + self.heap.overlap();
             let length = reach.min(most - shared);
             let equal = self.heap.agreement(x.handle_at(a), y.handle_at(b), length, guard)?;
             shared += equal;

@@ -3,6 +3,9 @@
 //! Invariant: the k-word of a live handle lies whole at that address of the heap, so words are
 //! compared without the piece tree. An edit keeps that true by appending one patch, and changes
 //! only the handles whose words it touches. It costs O(k + its length + log pieces).
+//!
+//! From here up to the searches, all counts in bytes. In a text of wider symbols only the handles at
+//! which a symbol starts have words, so ranks alone count symbols.
 
 mod fingerprint;
 mod heap;
@@ -27,6 +30,7 @@ use crate::{
     error::{Result, ensure},
     pages::{Pager, pin},
     position::{Handle, Offset},
+    symbols::Width,
     work::{interrupt, ordering},
 };
 
@@ -83,6 +87,17 @@ impl Text {
     }
 
     #[inline]
+    pub fn width(&self) -> Width {
+        self.heap.width()
+    }
+
+    /// How many symbols it has, and so how many suffixes.
+    #[inline]
+    pub fn symbols(&self) -> u64 {
+        self.width().count(self.len())
+    }
+
+    #[inline]
     pub fn end(&self) -> Offset {
         Offset(self.len())
     }
@@ -128,13 +143,22 @@ impl Text {
         Ok(Some(self.heap.bytes_from(self.handle_at(offset), &pin())?[0]))
     }
 
-    /// The byte before each offset, in a `range` that wraps around. Offsets count from its start.
+    /// The symbol that starts at `offset`; none at the end.
+    pub fn symbol(&self, offset: Offset) -> Result<Option<u32>> {
+        (offset < self.end()).then(|| self.heap.symbol(self.handle_at(offset), &pin())).transpose()
+    }
+
+    /// The symbol before each offset, packed, in a `range` that wraps around. Offsets count from its
+    /// start.
     pub fn bytes_before(&self, offsets: &[Offset], range: &Range<Offset>) -> Result<Vec<u8>> {
-        let bytes = offsets.iter().map(|&Offset(offset)| {
+        let width = self.width();
+        let mut bytes = Vec::with_capacity(offsets.len() * width.size());
+        for &Offset(offset) in offsets {
             let after = if offset == 0 { range.end } else { range.start + offset };
-            Ok(self.heap.bytes_from(self.handle_at(after - 1), &pin())?[0])
-        });
-        bytes.collect()
+            let handle = self.handle_at(after - width.bytes());
+            bytes.extend(self.heap.bytes_from(handle, &pin())?[..width.size()].iter().rev());
+        }
+        Ok(bytes)
     }
 
     /// The eight bytes at `offset` as a number that sorts as they do, with zeros from `end` on.
@@ -183,20 +207,20 @@ impl Text {
 
     /// Replaces `length` bytes at `offset` by `bytes`. After an error the text must be discarded.
     pub fn splice(&mut self, offset: Offset, length: u64, bytes: &[u8]) -> Result<Patch> {
-        let (k, edit_end) = (self.heap.k(), offset + length);
+        let (overlap, edit_end) = (self.heap.overlap(), offset + length);
         let (start, end) = self.patch_bounds(offset, edit_end, bytes.len() as u64);
         let words = (offset - start) + bytes.len() as u64 + (end - edit_end);
         let added = Span { first: Handle(self.heap.len()), length: words };
         if words > 0 {
-            let look_ahead = (k - 1).min(self.end() - end);
+            let look_ahead = overlap.min(self.end() - end);
             let (mut before, mut after) = (Vec::new(), Vec::new());
             self.read(start, offset - start, &mut before)?;
             self.read(edit_end, (end - edit_end) + look_ahead, &mut after)?;
             for part in [&before, bytes, &after] {
                 self.heap.append(part);
             }
-            if look_ahead < k - 1 {
-                self.heap.mark_end(k - 1 - look_ahead);
+            if look_ahead < overlap {
+                self.heap.mark_end(overlap - look_ahead);
             }
         }
         Ok(Patch { start, removed: self.pieces.replace(&self.heap, start..end, added)?, added })
@@ -208,8 +232,8 @@ impl Text {
         if self.len() == 0 {
             return (offset, edit_end);
         }
-        let (k, shortest) = (self.heap.k(), self.heap.k() / 2);
-        let mut start = Offset(offset.0.saturating_sub(k - 1));
+        let shortest = self.width().floor(self.heap.k() / 2);
+        let mut start = Offset(offset.0.saturating_sub(self.heap.overlap()));
         let piece = self.pieces.at(start);
         if start - piece.start < shortest {
             start = piece.start;
@@ -237,15 +261,19 @@ impl Text {
     pub fn verify(&self) -> Result<()> {
         self.heap.verify()?;
         self.pieces.verify(&self.heap)?;
-        let (k, mut end) = (self.heap.k(), Offset(0));
+        let (k, overlap, mut end) = (self.heap.k(), self.heap.overlap(), Offset(0));
         for Span { first, length } in self.spans(Offset(0), self.len()) {
+            ensure!(
+                self.width().floor(first.0 | length) == first.0 | length,
+                "a piece cuts a symbol"
+            );
             end += length;
             let (mut in_heap, mut in_text) = (Vec::new(), Vec::new());
-            self.heap.read(first + length, k - 1, &mut in_heap)?;
-            self.read(end, (k - 1).min(self.end() - end), &mut in_text)?;
+            self.heap.read(first + length, overlap, &mut in_heap)?;
+            self.read(end, overlap.min(self.end() - end), &mut in_text)?;
             in_text.resize(in_heap.len(), 0);
             ensure!(in_heap == in_text, "the words before {end:?} are not those of the text");
-            for back in [1, length] {
+            for back in [self.width().bytes(), length] {
                 let word_length = self.heap.word_length(first + (length - back), &pin())?;
                 let expected = k.min(self.end() - (end - back));
                 ensure!(word_length == expected, "a word before {end:?} has the wrong length");

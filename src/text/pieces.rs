@@ -14,6 +14,7 @@ use crate::{
     error::{Result, ensure, error},
     pages::{PageKind, Pager, Persist, StoredTable, Table},
     position::{Handle, Offset},
+    symbols::Width,
 };
 
 /// Consecutive handles.
@@ -29,6 +30,13 @@ pub(crate) struct Piece {
     pub first: Handle,
     pub start: Offset,
     pub length: u64,
+}
+
+impl Span {
+    /// Those at which a symbol starts.
+    pub fn handles(self, width: Width) -> impl Iterator<Item = Handle> {
+        (0..width.count(self.length)).map(move |symbol| self.first + symbol * width.bytes())
+    }
 }
 
 impl Piece {
@@ -283,7 +291,10 @@ impl Pieces {
             node.ok_or_else(|| error!(Corrupt, "node {id} of the pieces is out of place"))?;
         for &Entry { length, target, fingerprint } in &node.entries {
             let found = if node.is_leaf {
-                let (first, last) = (Handle(target), target.saturating_add(length.wrapping_sub(1)));
+                let (first, last) = (
+                    Handle(target),
+                    target.saturating_add(length.wrapping_sub(heap.width().bytes())),
+                );
                 let is_known = self.leaves.find(first) == Some((first, id))
                     && (pieces.len() as u64) < self.count;
                 ensure!(

@@ -1,10 +1,14 @@
-//! The sizes of pages and nodes. Each index stores its own, so they can be tuned without a
+//! The sizes of symbols, pages and nodes. Each index stores its own, so they can be tuned without a
 //! migration, and tests shrink them until a few dozen bytes split, merge and evict.
 
 use serde::{Deserialize, Serialize};
 
+use crate::symbols::Width;
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Shape {
+    /// Every handle, offset and length of the text, and k, is a multiple of this many bytes.
+    pub width: Width,
     /// A heap page holds `1 << page_bits` bytes; at least 8.
     pub page_bits: u32,
     /// The heap keeps one fingerprint for every `1 << sample_bits` bytes.
@@ -34,6 +38,7 @@ pub(crate) struct Shape {
 impl Shape {
     /// Pages stay near 4 KiB, the size at which sled keeps to its cache limit.
     pub const STANDARD: Self = Self {
+        width: Width::One,
         page_bits: 12,
         sample_bits: 8,
         leaf_handles: 2048,
@@ -66,6 +71,7 @@ impl Shape {
 
     #[cfg(any(test, fuzzing))]
     pub const TINY: Self = Self {
+        width: Width::One,
         page_bits: 6,
         sample_bits: 2,
         leaf_handles: 8,

@@ -55,10 +55,13 @@ impl WordTree {
             && Sorted::bytes_for(text.len()) <= budget.sort_bytes
         {
             let handle = |offset: usize| Handle(offset as u64);
-            let sorted = Sorted::words(text, heap.k(), heap.shape().direct_bytes, handle)?;
-            return Self::build(pager, heap, text.len(), |at| handle(sorted.get(at)));
+            let sorted = Sorted::words(text, heap.k(), heap.shape(), handle)?;
+            return Self::build(pager, heap, text.len() / heap.width().size(), |at| {
+                handle(sorted.get(at))
+            });
         }
-        let (words, fence_bits) = (Words { text, k: heap.k() as usize }, heap.shape().fence_bits);
+        let (words, fence_bits) =
+            (Words { text, k: heap.k() as usize, width: heap.width() }, heap.shape().fence_bits);
         // The heap's pages may not be in memory.
         let key_at = |handle: Handle| words.key(handle.0 as usize);
         let parts = sort_in_parts(words, budget.sort_bytes, |sorted| {

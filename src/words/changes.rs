@@ -3,6 +3,7 @@
 use super::delta::Delta;
 use crate::{
     position::Handle,
+    symbols::Width,
     text::{Patch, Span},
 };
 
@@ -12,6 +13,7 @@ pub(super) struct Changes {
     patches: Vec<[Vec<Span>; 2]>,
     pub words: u64,
     pub spans: u64,
+    width: Width,
 }
 
 /// What is left of `span` without `holes`, which are sorted and lie within it or outside it.
@@ -27,14 +29,12 @@ fn without(span: Span, holes: &[Span]) -> Vec<Span> {
     parts
 }
 
-fn deltas(spans: &[Span], is_added: bool) -> impl Iterator<Item = Delta> {
-    spans
-        .iter()
-        .flat_map(move |span| (0..span.length).map(move |it| Delta::new(span.first + it, is_added)))
+fn deltas(spans: &[Span], is_added: bool, width: Width) -> impl Iterator<Item = Delta> {
+    spans.iter().flat_map(move |span| span.handles(width)).map(move |it| Delta::new(it, is_added))
 }
 
 impl Changes {
-    pub fn of(patches: &[Patch]) -> Self {
+    pub fn of(patches: &[Patch], width: Width) -> Self {
         // The heap only grows, so from here on every handle is one of these patches'.
         let first_new = patches.first().map_or(Handle(0), |patch| patch.added.first);
         let removed = |patch: &Patch, is_new: bool| -> Vec<Span> {
@@ -49,7 +49,8 @@ impl Changes {
             .collect();
         let spans = || patches.iter().flatten().flatten();
         Self {
-            words: spans().map(|span| span.length).sum(),
+            words: width.count(spans().map(|span| span.length).sum()),
+            width,
             spans: spans().count() as u64,
             patches,
         }
@@ -59,7 +60,8 @@ impl Changes {
     /// side, they share most of the way down the tree, and often their place.
     pub fn in_twins(&self) -> impl Iterator<Item = Delta> {
         self.patches.iter().flat_map(|[removed, added]| {
-            let (mut removed, mut added) = (deltas(removed, false), deltas(added, true));
+            let (mut removed, mut added) =
+                (deltas(removed, false, self.width), deltas(added, true, self.width));
             let twins = std::iter::repeat_with(move || [removed.next(), added.next()]);
             twins.take_while(|twins| twins.iter().any(Option::is_some)).flatten().flatten()
         })
@@ -79,7 +81,7 @@ impl Changes {
             while length > 0 {
                 if room == 0 {
                     slices.push(Vec::new());
-                    room = even;
+                    room = self.width.span(even);
                 }
                 let (taken, last) = (length.min(room), slices.len() - 1);
                 slices[last].push((Span { first, length: taken }, is_added));

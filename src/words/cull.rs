@@ -40,12 +40,12 @@ impl Doomed {
     }
 }
 
-fn words_in(spans: &[Span]) -> u64 {
+fn bytes_in(spans: &[Span]) -> u64 {
     spans.iter().map(|span| span.length).sum()
 }
 
 pub(super) fn is_worth_culling(spans: &[Span], heap: &Heap) -> bool {
-    words_in(spans) * LOOKUPS_PER_WORD > heap.len()
+    bytes_in(spans) * LOOKUPS_PER_WORD > heap.len()
 }
 
 impl WordTree {
@@ -56,7 +56,10 @@ impl WordTree {
             self.cull_node(*id, path, &doomed)
         })?;
         let found: usize = parts.iter().map(|part| part.deltas.len()).sum();
-        ensure!(found as u64 == words_in(spans), "the tree lacks a word that an edit removes");
+        ensure!(
+            found as u64 == heap.width().count(bytes_in(spans)),
+            "the tree lacks a word that an edit removes"
+        );
         Ok(parts)
     }
 

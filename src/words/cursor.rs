@@ -70,6 +70,13 @@ impl Cursor<'_> {
         Ok(handles)
     }
 
+    /// Tells it that the entries before `rank` are passed over, and not read in bulk.
+    pub fn jump_to(&mut self, rank: Rank) {
+        if !self.ranks.contains(&rank) {
+            self.ranks = Rank(0)..Rank(0);
+        }
+    }
+
     fn seek(&mut self, rank: Rank, guard: &Guard) -> Result<()> {
         let (mut node, mut start) = (&self.tree.nodes[self.tree.root], Rank(0));
         loop {

@@ -52,12 +52,13 @@ pub(super) fn sort_in_parts<T: Send>(
     budget: u64,
     finish: impl Fn(&[Handle]) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let length = words.text.len();
-    let pass_words = (budget / BYTES_PER_WORD).min((length / USUAL_PASSES) as u64) as usize;
+    let (length, width) = (words.text.len(), words.width.size());
+    let pass_words = (budget / BYTES_PER_WORD).min((length / width / USUAL_PASSES) as u64) as usize;
     let partition =
         Partition::new(words, pass_words.div_ceil(MOST_PARTS_PER_PASS).max(LEAST_PART_WORDS));
     let count = partition.splitters.len() + 1;
-    let stretch = (per_thread(length) / STRETCHES_PER_THREAD).min(MOST_STRETCH_BYTES);
+    let stretch =
+        (per_thread(length) / STRETCHES_PER_THREAD).min(MOST_STRETCH_BYTES) / width * width;
     let starts: Vec<usize> = (0..length).step_by(stretch).collect();
     let parts_per_pass = pass_words.div_ceil(partition.part_words).max(1);
     let mut finished = Vec::with_capacity(count);
@@ -84,8 +85,10 @@ pub(super) fn sort_in_parts<T: Send>(
 impl<'a> Partition<'a> {
     fn new(words: Words<'a>, part_words: usize) -> Self {
         let (spacing, mut random) = (part_words / SAMPLES_PER_PART, fastrand::Rng::with_seed(0));
-        let count = words.text.len() / part_words * SAMPLES_PER_PART;
-        let samples = (0..count).map(|sample| (sample * spacing + random.usize(..spacing)) as u128);
+        let width = words.width.size();
+        let count = words.text.len() / width / part_words * SAMPLES_PER_PART;
+        let samples =
+            (0..count).map(|sample| ((sample * spacing + random.usize(..spacing)) * width) as u128);
         let splitters =
             words.sorted(samples.collect(), 0).into_iter().step_by(SAMPLES_PER_PART).skip(1);
         Self { words, splitters: splitters.map(|offset| offset.0 as usize).collect(), part_words }
@@ -124,7 +127,7 @@ impl<'a> Partition<'a> {
                 }
             }
         };
-        for offset in stretch {
+        for offset in stretch.step_by(words.width.size()) {
             kept[count % BLOCK] = offset;
             count += usize::from(words.prefix(offset).wrapping_sub(lowest) <= highest - lowest);
             if count == BLOCK {
@@ -150,8 +153,11 @@ mod tests {
                 let mut expected: Vec<usize> = (0..text.len()).collect();
                 expected.sort_by_key(|&at| &text[at..text.len().min(at + k)]);
                 for budget in [0, 5000, u64::MAX] {
-                    let parts =
-                        sort_in_parts(Words { text: &text, k }, budget, |it| Ok(it.to_vec()));
+                    let parts = sort_in_parts(
+                        Words { text: &text, k, width: Default::default() },
+                        budget,
+                        |it| Ok(it.to_vec()),
+                    );
                     let found = parts.unwrap().into_iter().flatten().map(|it| it.0 as usize);
                     assert!(found.eq(expected.iter().copied()), "k = {k}, budget {budget}");
                 }

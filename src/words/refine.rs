@@ -9,6 +9,7 @@ use super::key::{KEY_BYTES, Key, bits_after};
 use crate::{
     pages::{prefetch, prefetch_all},
     position::Handle,
+    symbols::Width,
     text::common_prefix,
 };
 
@@ -27,6 +28,8 @@ const MOST_COPIED_BYTES: usize = 128;
 pub(super) struct Words<'a> {
     pub text: &'a [u8],
     pub k: usize,
+    /// A word starts at each symbol.
+    pub width: Width,
 }
 
 /// Numbers whose words share `depth` bytes.
@@ -113,7 +116,7 @@ impl<'a> Words<'a> {
             numbers[index] = copies.len() as u128;
             copies.extend_from_slice(&self.text[offset + depth..][..k]);
         }
-        Words { text: &copies, k }.sort_whole_words(numbers, 0);
+        Words { text: &copies, k, ..self }.sort_whole_words(numbers, 0);
         for number in numbers {
             *number = offsets[offset_in(*number) / k] as u128;
         }

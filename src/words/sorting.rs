@@ -9,7 +9,8 @@ use crate::{
     error::{Result, error},
     pages::prefetch,
     position::Handle,
-    text::common_prefix,
+    symbols::Width,
+    text::{Shape, common_prefix},
     work::parallel::{on_threads, per_thread},
 };
 
@@ -38,18 +39,27 @@ impl Sorted {
         length as u64 * if length < i32::MAX as usize { 8 } else { 16 }
     }
 
-    /// The offsets of `text` in the order (k-word, handle).
+    /// The offsets of the symbols of `text` in the order (k-word, handle).
     pub fn words(
         text: &[u8],
         k: u64,
-        direct_bytes: u64,
+        shape: &Shape,
         handle: impl Fn(usize) -> Handle + Sync,
     ) -> Result<Self> {
-        if text.len() < i32::MAX as usize {
-            sorted_words(text, k as usize, direct_bytes, handle).map(Self::Narrow)
+        let sorted = if text.len() < i32::MAX as usize {
+            sorted_words(text, k as usize, shape.direct_bytes, handle).map(Self::Narrow)
         } else {
-            sorted_words(text, k as usize, direct_bytes, handle).map(Self::Wide)
+            sorted_words(text, k as usize, shape.direct_bytes, handle).map(Self::Wide)
+        };
+        Ok(sorted?.of_whole_symbols(shape.width))
+    }
+
+    /// Leaves out the offsets that lie within a symbol.
+    pub fn of_whole_symbols(mut self, width: Width) -> Self {
+        if width.is_wide() {
+            self.keep(|offset| offset % width.size() == 0);
         }
+        self
     }
 
     #[inline]
@@ -60,10 +70,10 @@ impl Sorted {
         }
     }
 
-    pub fn keep_below(&mut self, limit: usize) {
+    pub fn keep(&mut self, is_kept: impl Fn(usize) -> bool) {
         match self {
-            Self::Narrow(entries) => entries.retain(|entry| entry.offset() < limit),
-            Self::Wide(entries) => entries.retain(|entry| entry.offset() < limit),
+            Self::Narrow(entries) => entries.retain(|entry| is_kept(entry.offset())),
+            Self::Wide(entries) => entries.retain(|entry| is_kept(entry.offset())),
         }
     }
 

@@ -18,7 +18,7 @@ use crate::{
 
 const STRIDE_BITS: u32 = if cfg!(test) { 2 } else { 8 };
 
-/// Spans of the heap side by side, each with the k - 1 bytes that its last word needs.
+/// Spans of the heap side by side, each with the further bytes that its last word needs.
 #[derive(Default)]
 struct Gathered {
     bytes: Vec<u8>,
@@ -37,7 +37,7 @@ struct Sorted<'a> {
 impl Gathered {
     fn push(&mut self, span: Span, is_added: bool, heap: &Heap) -> Result<()> {
         self.spans.push((self.bytes.len(), span, is_added));
-        heap.read(span.first, span.length + heap.k() - 1, &mut self.bytes)?;
+        heap.read(span.first, span.length + heap.overlap(), &mut self.bytes)?;
         let strides = self.bytes.len().div_ceil(1 << STRIDE_BITS);
         self.first_spans.resize(strides, self.spans.len() as u32 - 1);
         Ok(())
@@ -79,19 +79,23 @@ impl WordSource for Sorted<'_> {
 impl WordTree {
     /// The spans are in the order of their handles, each with whether it is added.
     pub(super) fn sweep(&self, heap: &Heap, spans: &[(Span, bool)]) -> Result<Vec<Routed>> {
+        let width = heap.width();
         let (mut gathered, mut short) = (Gathered::default(), Vec::new());
         gathered
             .bytes
             .reserve(spans.iter().map(|(span, _)| (span.length + heap.k()) as usize).sum());
         for &(span, is_added) in spans {
             // The sort would take the padding of the text's last words for bytes.
-            let is_whole = |word: u64| Ok(heap.word_length(span.first + word, &pin())? == heap.k());
-            let whole =
-                partition_point(span.length.saturating_sub(heap.k())..span.length, is_whole)?;
-            short.extend((whole..span.length).map(|word| Delta::new(span.first + word, is_added)));
+            let is_whole = |word: u64| {
+                Ok(heap.word_length(span.first + width.span(word), &pin())? == heap.k())
+            };
+            let last = width.count(span.length.saturating_sub(heap.k()))..width.count(span.length);
+            let whole = width.span(partition_point(last, is_whole)?);
+            let rest = Span { first: span.first + whole, length: span.length - whole };
+            short.extend(rest.handles(width).map(|handle| Delta::new(handle, is_added)));
             gathered.push(Span { length: whole, ..span }, is_added, heap)?;
         }
-        let words = Words { text: &gathered.bytes, k: heap.k() as usize };
+        let words = Words { text: &gathered.bytes, k: heap.k() as usize, width };
         let mut parts = sort_in_parts(words, u64::MAX, |sorted| {
             let (mut offsets, mut deltas) =
                 (Vec::with_capacity(sorted.len()), Vec::with_capacity(sorted.len()));

@@ -44,7 +44,8 @@ pub(crate) enum Folding {
 /// Each span brings k - 1 bytes more to the sort, so short ones are better routed as twins.
 fn is_worth_sorting(changes: &Changes, heap: &Heap) -> bool {
     heap.k() <= MOST_COMPARED_K
-        && changes.words >= LEAST_SORTED_WORDS.max(3 * changes.spans * heap.k() / 2)
+        && changes.words
+            >= LEAST_SORTED_WORDS.max(3 * changes.spans * heap.width().count(heap.k()) / 2)
 }
 
 /// Above that of everything that has been opened or built.
@@ -63,7 +64,7 @@ impl WordTree {
         folding: Folding,
         sort_bytes: u64,
     ) -> Result<()> {
-        let changes = Changes::of(patches);
+        let changes = Changes::of(patches, heap.width());
         let most = (sort_bytes / BYTES_PER_SORTED_WORD).clamp(LEAST_SLICE_WORDS, MOST_SLICE_WORDS);
         if is_worth_sorting(&changes, heap) {
             for mut spans in changes.in_slices(most) {
@@ -88,7 +89,7 @@ impl WordTree {
 
     /// The same in one slice, for `commit`.
     pub fn plan(&self, heap: &Heap, patches: &[Patch]) -> Result<Plan> {
-        let changes = Changes::of(patches);
+        let changes = Changes::of(patches, heap.width());
         let parts = match is_worth_sorting(&changes, heap) {
             true => self.sweep(heap, &changes.in_slices(u64::MAX).concat())?,
             false => self.route_twins(heap, &mut changes.in_twins(), changes.words)?,

@@ -24,14 +24,14 @@ struct Check<'a> {
 }
 
 impl WordTree {
-    /// As many different live words as the stretch has bytes are all of its words.
+    /// As many different live words as the stretch has symbols are all of its words.
     pub fn verify(&self, text: &Text, stretch: Range<Offset>) -> Result<()> {
         self.nodes.verify()?;
         let (length, (visited, leaf_depth, piece, last)) =
-            (stretch.end - stretch.start, Default::default());
+            (text.width().count(stretch.end - stretch.start), Default::default());
         let mut check = Check { tree: self, text, stretch, visited, leaf_depth, piece, last };
         let count = check.node(self.root, 0)?;
-        ensure!(count == length, "the k-words tree has {count} words for {length} bytes");
+        ensure!(count == length, "the k-words tree has {count} words for {length} symbols");
         Ok(())
     }
 }
@@ -73,6 +73,7 @@ impl Check<'_> {
             }
             let offset = self.piece.offset_of(handle);
             ensure!(self.stretch.contains(&offset), "the word at {offset:?} is in the wrong block");
+            ensure!(heap.width().floor(handle.0) == handle.0, "{handle:?} lies within a symbol");
             self.follow(handle, false)?;
         }
         Ok(entries.len() as u64)

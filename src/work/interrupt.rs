@@ -51,7 +51,22 @@ pub(crate) fn within<T>(
     work: impl FnOnce() -> T,
 ) -> T {
     let start = Instant::now();
-    under(current().or(Some(Allowance { start, time, is_abandoned, last_asked: start })), work)
+    let allowance = match current() {
+        Some(running) if running.time < Duration::MAX => running,
+        Some(endless) => Allowance {
+            start,
+            time,
+            is_abandoned: endless.is_abandoned.or(is_abandoned),
+            ..endless
+        },
+        None => Allowance { start, time, is_abandoned, last_asked: start },
+    };
+    under(Some(allowance), work)
+}
+
+/// Whether anything can end this thread's work early.
+pub(crate) fn is_possible() -> bool {
+    ALLOWANCE.with_borrow(Option::is_some)
 }
 
 /// This thread's allowance, for the threads that help it.
@@ -88,9 +103,9 @@ pub(crate) fn check_pass(items: usize) -> Result<()> {
 
 #[cold]
 pub(crate) fn check_now() -> Result<()> {
-    ALLOWANCE.with_borrow_mut(|allowance| {
+    let due = ALLOWANCE.with_borrow_mut(|allowance| {
         let Some(Allowance { start, time, is_abandoned, last_asked }) = allowance else {
-            return Ok(());
+            return Ok(None);
         };
         let now = Instant::now();
         if now - *start > *time {
@@ -99,14 +114,19 @@ pub(crate) fn check_now() -> Result<()> {
                 "the query took longer than max_query_seconds, {time:?}; ask for less at a time"
             ));
         }
-        if now - *last_asked > ASKING_INTERVAL {
-            *last_asked = now;
-            if is_abandoned.as_ref().is_some_and(|is_abandoned| is_abandoned()) {
-                return Err(error!(Timeout, "the client has gone"));
-            }
+        if now - *last_asked <= ASKING_INTERVAL {
+            return Ok(None);
         }
-        Ok(())
-    })
+        *last_asked = now;
+        Ok(is_abandoned.clone())
+    });
+    // A host's callback may call the library again, so nothing is borrowed meanwhile.
+    match due? {
+        Some(is_abandoned) if under(None, || is_abandoned()) => {
+            Err(error!(Timeout, "the caller has given up"))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// How many steps `work` takes: a measure of its cost that no clock disturbs.

@@ -14,10 +14,16 @@ const BULK_TEXT_BYTES: usize = 60_000;
 /// A client's text, and the edits that were on their way when the daemon died.
 struct Writer {
     key: String,
+    width: usize,
     random: Rng,
     model: Model,
     version: u64,
     unacknowledged: Vec<Edit>,
+}
+
+/// Symbols that sort as the bytes do.
+fn spelled(bytes: &[u8], width: usize) -> Vec<u8> {
+    bytes.iter().flat_map(|&byte| std::iter::repeat_n(!byte, width - 1).chain([byte])).collect()
 }
 
 impl Writer {
@@ -34,7 +40,7 @@ impl Writer {
                         Edit { offset: edit.offset.min(after.0.len() - 5000), length: 5000, bytes };
                 }
                 pipeline.cmd("SA.SPLICE").arg(&self.key).arg(edit.offset).arg(edit.length);
-                pipeline.arg(&edit.bytes);
+                pipeline.arg(spelled(&edit.bytes, self.width));
                 after.apply(&edit);
                 self.unacknowledged.push(edit);
             }
@@ -57,7 +63,12 @@ impl Writer {
             self.model.apply(&edit);
         }
         self.version = version;
-        assert_eq!(call!(client, "GET", &self.key), Ok(self.model.0.clone()), "{}", self.key);
+        assert_eq!(
+            call!(client, "GET", &self.key),
+            Ok(spelled(&self.model.0, self.width)),
+            "{}",
+            self.key
+        );
         if !self.model.0.is_empty() {
             let suffixes = call!(client, "SA.SUFFIX", &self.key, 0, "COUNT", 1 << 30);
             assert_eq!(suffixes, Ok(self.model.suffix_array()), "{}", self.key);
@@ -71,12 +82,20 @@ fn kills_at_random_moments_lose_nothing_that_was_acknowledged() {
     let kills = std::env::var("SUFFIXD_TEST_KILLS").map_or(25, |kills| kills.parse().unwrap());
     let mut site = Site::serving("checkpoint_edits = 40\nlog_rewrite_size = 20000");
     let (mut random, mut client) = (Rng::with_seed(1), site.client());
-    let mut writers = [0, 1, 2].map(|seed| {
-        let length = if seed == 0 { BULK_TEXT_BYTES } else { 6000 };
+    let mut writers = [(0, 1), (1, 1), (2, 2), (3, 4)].map(|(seed, width)| {
+        let length = if seed % 2 == 0 { BULK_TEXT_BYTES } else { 6000 };
         let (key, model) = (format!("t{seed}"), Model(model::random_text(seed, length, b"ACGT")));
-        let () = call!(client, "SET", &key, &model.0).unwrap();
+        let _: u64 = call!(client, "SA.CREATE", &key, "WIDTH", width).unwrap();
+        let () = call!(client, "SET", &key, spelled(&model.0, width)).unwrap();
         let version = call!(client, "SA.VERSION", &key).unwrap();
-        Writer { key, random: Rng::with_seed(seed), model, version, unacknowledged: Vec::new() }
+        Writer {
+            key,
+            width,
+            random: Rng::with_seed(seed),
+            model,
+            version,
+            unacknowledged: Vec::new(),
+        }
     });
     for _ in 0..kills {
         std::thread::scope(|scope| {

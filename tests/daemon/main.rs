@@ -37,6 +37,7 @@ mod soak;
 mod stalls;
 mod stored_formats;
 mod time_limits;
+mod tokens;
 mod variants;
 mod verbs;
 mod watching;

@@ -7,7 +7,7 @@ use crate::{
     model::{self, Edit, Model},
 };
 
-fn check_whole(site: &mut Site) {
+fn check_whole(site: &mut Site, has_tokens: bool) {
     let mut text = Model(model::fibonacci(300));
     text.apply(&Edit { offset: 9, length: 0, bytes: b"c".into() });
     text.apply(&Edit { offset: 200, length: 2, bytes: b"d".into() });
@@ -16,9 +16,16 @@ fn check_whole(site: &mut Site) {
     assert_eq!(call!(client, "SA.SUFFIX", "fibonacci", 0, "COUNT", 999), Ok(text.suffix_array()));
     let part = Model(text.0[5..295].to_vec());
     assert_eq!(call!(client, "SA.LYNDON", "fibonacci", 5, 290), Ok(part.least_rotation()));
-    assert_eq!(site.text(&["list"]), "fibonacci\t300\t9\t7\nfruit\t6\t10\t2\ngenome\t8\t14\t32\n");
+    let [a, b, c, next] = [9, 10, 14, 15].map(|version| version + u64::from(has_tokens));
+    let tokens = if has_tokens { "tokens\t4\t2\t16\n" } else { "" };
+    let list = format!("fibonacci\t300\t{a}\t7\nfruit\t6\t{b}\t2\ngenome\t8\t{c}\t32\n{tokens}");
+    assert_eq!(site.text(&["list"]), list);
+    if has_tokens {
+        assert_eq!(site.text(&["get", "tokens", "one"]), "a b a");
+    }
     assert_eq!(site.text(&["export", "genome", "--as", "fasta"]), ">a first one\nACGT\n>c\nTT\n");
-    client.expect("SA.COUNT genome cg => 1 \n SA.VERIFY => [] \n SA.INSERT fruit 0 x => 15");
+    client.expect("SA.COUNT genome cg => 1 \n SA.VERIFY => [] ");
+    assert_eq!(call!(client, "SA.INSERT", "fruit", 0, "x"), Ok(next));
     site.stop();
 }
 
@@ -39,7 +46,7 @@ fn every_released_format_opens_whole() {
                 }
                 _ => format!("suffixd restore '{samples}/{format}/texts.backup'"),
             });
-            check_whole(&mut site);
+            check_whole(&mut site, format >= 2);
             let (log, is_migrated) = (site.log(), format < current && way != "from its backup");
             let warnings: Vec<&str> = log.lines().filter(|line| line.contains("WARN")).collect();
             assert_eq!(warnings.len(), usize::from(is_migrated), "format {format}, {way}: {log}");

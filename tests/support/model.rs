@@ -56,6 +56,50 @@ impl Model {
         offsets.filter(|&offset| self.0[offset as usize..].starts_with(pattern)).collect()
     }
 
+    /// What follows a context, ascending. One that holds the separator occurs nowhere.
+    pub fn next(&self, context: &[u8], separator: Option<u8>) -> Vec<(u8, u64)> {
+        let mut counts = std::collections::BTreeMap::new();
+        if separator.is_none_or(|separator| !context.contains(&separator)) {
+            for window in self.0.windows(context.len() + 1).filter(|it| it.starts_with(context)) {
+                *counts.entry(window[context.len()]).or_default() += 1;
+            }
+        }
+        counts.into_iter().collect()
+    }
+
+    pub fn backed_off<'a>(&self, context: &'a [u8], separator: Option<u8>) -> &'a [u8] {
+        let suffixes = (0..=context.len()).rev().map(|start| &context[start..]);
+        suffixes.take_while(|it| !self.next(it, separator).is_empty()).last().unwrap_or(&[])
+    }
+
+    /// The most frequent first, and then the lowest.
+    pub fn top(&self, context: &[u8], separator: Option<u8>) -> Vec<(u8, u64)> {
+        let mut counts = self.next(context, separator);
+        counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        counts
+    }
+
+    pub fn score(&self, query: &[u8], separator: Option<u8>) -> Vec<[u64; 3]> {
+        let score = |(place, byte): (usize, &u8)| {
+            let context = self.backed_off(&query[..place], separator);
+            let counts = self.next(context, separator);
+            let own = counts.iter().find(|it| it.0 == *byte).map_or(0, |it| it.1);
+            [context.len() as u64, counts.iter().map(|it| it.1).sum(), own]
+        };
+        query.iter().enumerate().map(score).collect()
+    }
+
+    pub fn draft(&self, context: &[u8], most: usize, separator: Option<u8>) -> Vec<(u8, u64)> {
+        let mut context = self.backed_off(context, separator).to_vec();
+        let steps = std::iter::from_fn(|| {
+            let best =
+                *self.top(&context, separator).first().filter(|it| Some(it.0) != separator)?;
+            context.push(best.0);
+            Some(best)
+        });
+        steps.take(most).collect()
+    }
+
     /// Bytes like the text's own, so that edits make and break repeats and patterns nearly match.
     pub fn random_bytes(&self, random: &mut Rng, most: usize) -> Vec<u8> {
         let start = random.usize(..=self.0.len());

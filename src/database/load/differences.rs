@@ -5,6 +5,7 @@ use crate::{
     error::Result,
     index::Splice,
     position::Offset,
+    symbols::Width,
 };
 
 /// What has been done to bring a collection in line with its folder.
@@ -49,7 +50,7 @@ impl Differences {
     /// `old` is the document's bytes from `start` to its end.
     pub fn change(&mut self, name: &[u8], start: u64, old: &[u8], new: &[u8]) {
         if old != new {
-            let splice = Splice::between(Offset(start), old, new);
+            let splice = Splice::between(Offset(start), old, new, Width::One);
             self.counts.changed += 1;
             self.size += splice.size();
             self.edits.push(

@@ -3,12 +3,14 @@
 use std::{collections::HashMap, os::unix::ffi::OsStrExt, path::PathBuf};
 
 use super::{
-    LoadMode, LoadOptions, Loaded, Updated, differences::Differences, progress::Progress,
+    LoadMode, LoadOptions, Loaded, Updated,
+    differences::Differences,
+    intake::{self, Kind},
+    progress::Progress,
     reading::Loader,
 };
 use crate::{
-    database::{Document, Text, documents::Scanner},
-    documents::Rules,
+    database::{Document, Text, documents::Scanner, events::Observer},
     error::{Result, error, quoted},
     formats::{Content, Folder, FolderFile, Format, Scope, read_in_turn},
     position::Offset,
@@ -39,8 +41,8 @@ impl Skipped {
         self.0.push(format!("{}: {cause}", file.shown()));
     }
 
-    pub fn report(&self, text: &Text) {
-        self.0.iter().for_each(|line| text.database.observer.note(format_args!("skipped {line}")));
+    pub fn report(&self, observer: &Observer) {
+        self.0.iter().for_each(|line| observer.note(format_args!("skipped {line}")));
     }
 
     /// A folder that gives no documents, although it has files, is probably not what was meant.
@@ -71,43 +73,49 @@ pub(super) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
 }
 
 impl Loader<'_> {
-    pub fn read_folder(&mut self, scope: &Scope, folder: &Folder) -> Result<Rules> {
-        let (text, progress) = (self.text, Progress::new(&self.text.database.observer, None));
-        let is_update =
-            self.options.mode == LoadMode::Update && text.database.contains(text.key())?;
+    /// What is out of sight keeps its document in the text that is `updated`.
+    pub fn read_folder(
+        &mut self,
+        scope: &Scope,
+        folder: &Folder,
+        updated: Option<&Text>,
+    ) -> Result<Kind> {
+        let (progress, unpacks) = (Progress::new(self.observer, None), self.options.unpack);
         let mut skipped = Skipped::in_listing(folder);
-        let mut add = |name: &[u8], bytes: &[u8]| {
-            progress.add(bytes.len());
-            self.upload.add_name(name.into(), Vec::new())?;
-            self.upload.add_bytes(bytes)?;
-            self.upload.add_bytes(&[Folder::SEPARATOR])
+        let mut add = |name: &[u8], content: intake::Content| {
+            self.add_document(name.to_vec().into(), content, Folder::SEPARATOR)
         };
-        read_in_turn(&folder.files, self.options.unpack, |file, content| {
+        read_in_turn(&folder.files, unpacks, |file, content| {
             match content {
-                Content::Text(bytes) => return add(&file.name, &bytes),
+                Content::Text(bytes) => {
+                    progress.add(bytes.len());
+                    return add(&file.name, intake::Content::Text(bytes));
+                }
                 Content::Skipped(cause) => skipped.add(file, &cause),
                 Content::Unreadable(cause) => {
                     skipped.add(file, &cause);
-                    if is_update && text.document(&file.name)?.is_some() {
-                        add(&file.name, &text.read_document(&file.name)?)?;
+                    if let Some(text) = updated
+                        && text.document(&file.name)?.is_some()
+                    {
+                        add(&file.name, text.content_of(&file.name)?)?;
                     }
                 }
             }
             Ok(())
         })?;
-        if is_update && !folder.unreadable.is_empty() {
+        if let Some(text) = updated.filter(|_| !folder.unreadable.is_empty()) {
             for document in text.documents()? {
                 let name = document?.name;
                 if is_out_of_sight(folder, &name) {
-                    add(&name, &text.read_document(&name)?)?;
+                    add(&name, text.content_of(&name)?)?;
                 }
             }
         }
-        if self.upload.documents == 0 {
+        if self.documents == 0 {
             skipped.refuse_nothing(scope, folder)?;
         }
-        skipped.report(text);
-        self.say(format_args!("read as a folder: {} documents", self.upload.documents));
+        skipped.report(self.observer);
+        self.say(format_args!("read as a folder: {} documents", self.documents));
         // A source tree may have a few such files among its tests.
         if let Some((format, count)) =
             folder.commonest_records().filter(|it| 10 * it.1 >= folder.files.len())
@@ -119,7 +127,7 @@ impl Loader<'_> {
         if self.options.id_field.is_some() {
             self.say("each file is one document, so --id-field has no effect without --format");
         }
-        Ok(Rules {
+        Ok(Kind {
             separator: Folder::SEPARATOR,
             is_upper_case: false,
             format: Folder::FORMAT.into(),
@@ -127,42 +135,47 @@ impl Loader<'_> {
     }
 }
 
+/// The files of a folder that are to be read for their records.
+pub(super) fn files_of_records(
+    scope: &Scope,
+    folder: Folder,
+    options: &LoadOptions,
+    observer: &Observer,
+) -> Result<Vec<PathBuf>> {
+    let (mut skipped, mut files) = (Skipped::in_listing(&folder), Vec::new());
+    let takes_any_file = matches!(options.format, Format::Raw | Format::Lines);
+    for file in &folder.files {
+        if !takes_any_file && file.accompanies_records() && !scope.roots.contains(&file.path) {
+            skipped.add(file, "by its name it holds no records");
+        } else if let Err(cause) = std::fs::File::open(&file.path) {
+            skipped.add(file, &format!("it cannot be read: {cause}"));
+        } else {
+            files.push(file.path.clone());
+        }
+    }
+    if files.is_empty() {
+        skipped.refuse_nothing(scope, &folder)?;
+        return Err(error!(Conflict, "there is nothing to load, since the folder has no files"));
+    }
+    skipped.report(observer);
+    if options.mode == LoadMode::Update {
+        observer.note("records are not compared one by one, so all of them are loaded anew");
+    }
+    Ok(files)
+}
+
 impl Text {
-    /// The files of a folder that are to be read for their records.
-    pub(super) fn files_of_records(
-        &self,
-        scope: &Scope,
-        folder: Folder,
-        options: &LoadOptions,
-    ) -> Result<Vec<PathBuf>> {
-        let (mut skipped, mut files) = (Skipped::in_listing(&folder), Vec::new());
-        let takes_any_file = matches!(options.format, Format::Raw | Format::Lines);
-        for file in &folder.files {
-            if !takes_any_file && file.accompanies_records() && !scope.roots.contains(&file.path) {
-                skipped.add(file, "by its name it holds no records");
-            } else if let Err(cause) = std::fs::File::open(&file.path) {
-                skipped.add(file, &format!("it cannot be read: {cause}"));
-            } else {
-                files.push(file.path.clone());
-            }
+    fn content_of(&self, name: &[u8]) -> Result<intake::Content> {
+        let (width, packed) = (self.width()?, self.read_document(name)?);
+        if width.is_wide() {
+            Ok(intake::Content::Ids(width.unpack(&packed)?, width))
+        } else {
+            Ok(intake::Content::Text(packed))
         }
-        if files.is_empty() {
-            skipped.refuse_nothing(scope, &folder)?;
-            return Err(error!(
-                Conflict,
-                "there is nothing to load, since the folder has no files"
-            ));
-        }
-        skipped.report(self);
-        if options.mode == LoadMode::Update {
-            self.database
-                .observer
-                .note("records are not compared one by one, so all of them are loaded anew");
-        }
-        Ok(files)
     }
 
     pub(super) fn check_is_of_folder(&self) -> Result<()> {
+        self.width()?.check_is_bytes("edits from a folder")?;
         if self.info()?.format() == Some(Folder::FORMAT) {
             return Ok(());
         }
@@ -227,7 +240,7 @@ impl Text {
         }
         let Updated { added, changed, removed, version } =
             differences.commit(self, info.version)?;
-        skipped.report(self);
+        skipped.report(observer);
         observer
             .note(format_args!("{added} documents added, {changed} changed, {removed} removed"));
         Ok(Some(Loaded { text: self.clone(), length, version }))

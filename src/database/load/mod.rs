@@ -2,23 +2,27 @@
 
 mod differences;
 mod folder;
+mod intake;
 mod names;
 mod progress;
 mod reading;
+mod stepwise;
 mod watch;
 
 use std::path::{Path, PathBuf};
 
 pub use differences::Updated;
+pub use intake::Content;
+use intake::Intake;
 use reading::Loader;
+pub use stepwise::{Loading, list_inputs, read_documents};
 pub use watch::Watcher;
 
-use super::{
-    Database, Event, Text, TextInfo, WordLength, connection::request, upload::load_options,
-};
+use super::{Database, Text, TextInfo, WordLength, events::Observer};
 use crate::{
     error::{IoContext, Result, error},
-    formats::{Folder, Format, Scope},
+    formats::{Folder, Format, Scope, Tokenizer},
+    symbols::Width,
 };
 
 /// What a load does if the key has a text. If it has none, each of these creates one.
@@ -61,6 +65,14 @@ pub struct LoadOptions {
     pub unpack: bool,
     /// The encoding from which to convert the files to UTF-8, such as `windows-1252`.
     pub encoding: Option<String>,
+    /// It turns text into ids as that is read, and is stored with the ids. What is added to a text
+    /// goes through the text's own.
+    pub tokenizer: Option<Tokenizer>,
+    /// By default it is the least that holds the tokenizer's ids, or that of the ids in the files.
+    pub width: Option<Width>,
+    /// The symbol that ends each document. Files of ids are cut into documents at it, and without it
+    /// are one plain text. For other documents of ids it is by default the width's greatest.
+    pub separator: Option<u32>,
 }
 
 /// What a load has left under its key.
@@ -82,10 +94,60 @@ enum Source {
     Files(Vec<PathBuf>),
 }
 
+fn scope(roots: &[PathBuf], options: &LoadOptions, own_data: &Path) -> Scope {
+    Scope {
+        roots: roots.into(),
+        own_data: own_data.into(),
+        no_ignore: options.no_ignore,
+        within: None,
+    }
+}
+
+impl Source {
+    /// Whether the files are documents themselves, or hold them.
+    fn of(
+        paths: &[PathBuf],
+        options: &LoadOptions,
+        stored: Option<&TextInfo>,
+        own_data: &Path,
+        observer: &Observer,
+    ) -> Result<Self> {
+        if paths.is_empty() {
+            return Err(error!(Usage, "a load needs a file or a folder"));
+        }
+        let files = paths.iter().filter(|path| path.as_os_str() != "-");
+        let files =
+            files.map(|path| path.metadata().cannot("read", path)).collect::<Result<Vec<_>>>()?;
+        let wants_records = options.format != Format::Auto || options.text_field.is_some();
+        let adds_files = stored.and_then(TextInfo::format) == Some(Folder::FORMAT)
+            && !wants_records
+            && files.len() == paths.len();
+        if !adds_files && !files.iter().any(|file| file.is_dir()) {
+            return match options.mode {
+                LoadMode::Update => {
+                    Err(error!(Usage, "--update needs a folder; --replace loads a file anew"))
+                }
+                _ => Ok(Self::Files(paths.into())),
+            };
+        }
+        let scope = scope(paths, options, own_data);
+        let folder = scope.list()?;
+        if wants_records || folder.has_only_shards() && !options.unpack && !adds_files {
+            return folder::files_of_records(&scope, folder, options, observer).map(Self::Files);
+        } else if options.encoding.is_some() {
+            return Err(error!(
+                Usage,
+                "a folder's files are kept as they are, so it takes no --encoding without --format"
+            ));
+        }
+        Ok(Self::Folder(scope, folder))
+    }
+}
+
 impl Database {
     /// Indexes files or folders, and stores them under `key` as one change. FASTA, FASTQ, JSON,
     /// Parquet and folders become collections, and anything else a plain text. Files may be
-    /// compressed, and `-` is standard input. Its choices and its progress are [events](Event).
+    /// compressed, and `-` is standard input. Its choices and its progress are [events](crate::Event).
     ///
     /// Costs a sort of what is read, which must fit in memory. Fails with `Conflict` if the key
     /// exists or its text does not suit the files, with `Syntax` and the line at a broken record,
@@ -115,98 +177,33 @@ impl Database {
 
 impl Text {
     fn load(self, paths: &[PathBuf], options: &LoadOptions) -> Result<Loaded> {
-        let (database, mode) = (&self.database, options.mode);
-        if paths.is_empty() {
-            return Err(error!(Usage, "a load needs a file or a folder"));
-        }
-        // These would fail later too, but only after the wait.
-        let exists = database.contains(self.key())?;
-        if exists && mode == LoadMode::Create {
-            let advice = "add --replace to replace its text, or --append to add to it";
-            return Err(error!(Conflict, "the key {} exists already; {advice}", self.key));
-        }
-        let stored = (exists && mode == LoadMode::Append).then(|| self.info()).transpose()?;
-        let source = self.source(paths, options, stored.as_ref())?;
+        let (database, mut intake) = (&self.database, Intake::new(&self, options)?);
+        let stored = intake.stored().cloned();
+        let source = Source::of(
+            paths,
+            options,
+            stored.as_ref(),
+            database.backend.data(),
+            &database.observer,
+        )?;
         if let Some(stored) = &stored {
             self.check_fit(stored, options, matches!(source, Source::Folder(..)))?;
         }
-        if let Source::Folder(scope, folder) = &source
-            && exists
-            && mode == LoadMode::Update
+        let is_update = options.mode == LoadMode::Update && database.contains(self.key())?;
+        if is_update && intake.tokenizes() {
+            database
+                .observer
+                .note("tokens are not compared one by one, so all files are loaded anew");
+        } else if let Source::Folder(scope, folder) = &source
+            && is_update
             && let Some(loaded) = self.update(scope, folder, options)?
         {
             return Ok(loaded);
         }
-
-        let mut loader = Loader::new(&self, options, stored.as_ref())?;
-        let rules = match &source {
-            Source::Folder(scope, folder) => Some(loader.read_folder(scope, folder)?),
-            Source::Files(files) => loader.read_files(files)?,
-        };
-        let upload = loader.upload;
-        let (mut length, documents) = (upload.length, upload.documents);
-        database.observer.tell(Event::Indexing { bytes: length });
-        let mut command = request!["SA.LOAD", self.key];
-        command.extend(load_options(options.k, rules.as_ref()));
-        command.extend(match mode {
-            LoadMode::Create => None,
-            LoadMode::Replace | LoadMode::Update => Some("REPLACE".into()),
-            LoadMode::Append => Some("APPEND".into()),
-        });
-        let version = upload.finish(command)?;
-        if let Some(before) = stored {
-            let after = self.info()?;
-            length = after.length;
-            let counts = before.collection.zip(after.collection);
-            if let Some((before, after)) = counts.filter(|_| after.version == version) {
-                let added = after.documents.saturating_sub(before.documents).min(documents);
-                let replaced = documents - added;
-                database
-                    .observer
-                    .note(format_args!("{added} documents added, {replaced} replaced"));
-            }
-        }
-        Ok(Loaded { text: self, length, version })
-    }
-
-    fn scope(&self, roots: &[PathBuf], options: &LoadOptions) -> Scope {
-        let own_data = self.database.backend.data().into();
-        Scope { roots: roots.into(), own_data, no_ignore: options.no_ignore, within: None }
-    }
-
-    /// Whether the files are documents themselves, or hold them.
-    fn source(
-        &self,
-        paths: &[PathBuf],
-        options: &LoadOptions,
-        stored: Option<&TextInfo>,
-    ) -> Result<Source> {
-        let files = paths.iter().filter(|path| path.as_os_str() != "-");
-        let files =
-            files.map(|path| path.metadata().cannot("read", path)).collect::<Result<Vec<_>>>()?;
-        let wants_records = options.format != Format::Auto || options.text_field.is_some();
-        let adds_files = stored.and_then(TextInfo::format) == Some(Folder::FORMAT)
-            && !wants_records
-            && files.len() == paths.len();
-        if !adds_files && !files.iter().any(|file| file.is_dir()) {
-            return match options.mode {
-                LoadMode::Update => {
-                    Err(error!(Usage, "--update needs a folder; --replace loads a file anew"))
-                }
-                _ => Ok(Source::Files(paths.into())),
-            };
-        }
-        let scope = self.scope(paths, options);
-        let folder = scope.list()?;
-        if wants_records || folder.has_only_shards() && !options.unpack && !adds_files {
-            return self.files_of_records(&scope, folder, options).map(Source::Files);
-        } else if options.encoding.is_some() {
-            return Err(error!(
-                Usage,
-                "a folder's files are kept as they are, so it takes no --encoding without --format"
-            ));
-        }
-        Ok(Source::Folder(scope, folder))
+        let updated = is_update.then_some(&self);
+        let kind = Loader::new(&database.observer, options, stored.as_ref(), &mut intake)?
+            .read(&source, updated)?;
+        intake.finish(kind)
     }
 
     /// Whether the options suit the text that is to be added to.

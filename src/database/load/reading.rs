@@ -1,4 +1,4 @@
-//! Reading the files of a load into its upload, and saying what was odd about them.
+//! Reading the files of a load into its sink, and saying what was odd about them.
 
 use std::{
     io::Read,
@@ -7,13 +7,17 @@ use std::{
 
 use encoding_rs::Encoding;
 
-use super::{LoadMode, LoadOptions, names::Names, progress::Progress};
+use super::{
+    Content, LoadMode, LoadOptions, Source,
+    intake::{Kind, Labelled, Sink},
+    names::Names,
+    progress::Progress,
+};
 use crate::{
-    database::{Text, TextInfo, upload::Upload},
-    documents::Rules,
+    database::{Text, TextInfo, events::Observer},
     error::{Error, ErrorKind, IoContext, Result, error, quoted},
     formats::{
-        Fields, Format, Input, Oddities, Record, Records, check_is_no_container, is_flat_file,
+        Fields, Format, Ids, Input, Oddities, Record, Records, check_is_no_container, is_flat_file,
         user_text,
     },
 };
@@ -22,12 +26,17 @@ use crate::{
 const MOST_NOTES: u64 = 20;
 
 pub(super) struct Loader<'a> {
-    pub text: &'a Text,
+    pub observer: &'a Observer,
     pub options: &'a LoadOptions,
     encoding: Option<&'static Encoding>,
     /// The text that is added to.
     stored: Option<&'a TextInfo>,
-    pub upload: Upload,
+    sink: &'a mut dyn Sink,
+    pub documents: u64,
+    /// Whether a record without a name gets that of its file before its number.
+    pub names_files: bool,
+    /// Whether files of ids have held documents, once one has been read.
+    are_ids_cut: Option<bool>,
     names: Names,
     oddities: Oddities,
     lower_case: u64,
@@ -37,16 +46,20 @@ pub(super) struct Loader<'a> {
 
 impl<'a> Loader<'a> {
     pub fn new(
-        text: &'a Text,
+        observer: &'a Observer,
         options: &'a LoadOptions,
         stored: Option<&'a TextInfo>,
+        sink: &'a mut dyn Sink,
     ) -> Result<Self> {
         Ok(Self {
-            text,
+            observer,
             options,
             encoding: options.encoding.as_deref().map(user_text::encoding_named).transpose()?,
             stored,
-            upload: Upload::new(&text.database)?,
+            sink,
+            documents: 0,
+            names_files: false,
+            are_ids_cut: None,
             names: Names::default(),
             oddities: Oddities::default(),
             lower_case: 0,
@@ -56,16 +69,34 @@ impl<'a> Loader<'a> {
     }
 
     pub fn say(&self, sentence: impl std::fmt::Display) {
-        self.text.database.observer.note(sentence);
+        self.observer.note(sentence);
     }
 
-    pub fn read_files(&mut self, paths: &[PathBuf]) -> Result<Option<Rules>> {
+    /// Gives the kind of the collection, if it is one.
+    pub fn read(&mut self, source: &Source, updated: Option<&Text>) -> Result<Option<Kind>> {
+        match source {
+            Source::Folder(scope, folder) => self.read_folder(scope, folder, updated).map(Some),
+            Source::Files(files) => self.read_files(files),
+        }
+    }
+
+    pub fn add_document(&mut self, label: Labelled, content: Content, separator: u8) -> Result<()> {
+        self.documents += 1;
+        self.sink.add_document(label, content, separator)
+    }
+
+    fn read_files(&mut self, paths: &[PathBuf]) -> Result<Option<Kind>> {
+        self.names_files |= paths.len() > 1;
         let length =
             |path: &PathBuf| path.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
-        let progress = Progress::new(&self.text.database.observer, paths.iter().map(length).sum());
+        let progress = Progress::new(self.observer, paths.iter().map(length).sum());
         let (given, mut chosen) = (self.options.format, None::<Format>);
         for (path, count) in paths.iter().zip(1..) {
-            let input = Input::open(path, given != Format::Raw, |file| progress.watch(file))?;
+            // Two bytes of bare ids may be those that start a packed file, so there the name decides.
+            let is_bare =
+                matches!(given, Format::U16 | Format::U32) && !Format::is_named_packed(path);
+            let input =
+                Input::open(path, given != Format::Raw && !is_bare, |file| progress.watch(file))?;
             if input.opening.is_empty() {
                 self.say(format_args!("{} is empty", input.name));
             }
@@ -75,7 +106,7 @@ impl<'a> Loader<'a> {
                 (Format::Auto, _) => self.format_of(&input)?,
                 (given, _) => given,
             };
-            if given != Format::Raw && format != Format::Parquet {
+            if given != Format::Raw && format != Format::Parquet && !format.has_ids() {
                 check_is_no_container(&input)?;
             }
             let earlier = *chosen.get_or_insert(format);
@@ -87,7 +118,7 @@ impl<'a> Loader<'a> {
             if count as u64 <= MOST_NOTES {
                 let packing = input
                     .compression
-                    .filter(|_| given != Format::Raw)
+                    .filter(|_| given != Format::Raw && !is_bare)
                     .map(|it| format!(", from {it}"));
                 self.say(format_args!(
                     "reading {} as {format}{}",
@@ -97,9 +128,8 @@ impl<'a> Loader<'a> {
             }
             match format.separator() {
                 Some(_) if input.opening.is_empty() => {}
-                Some(separator) => {
-                    self.read_documents(input, format, separator, paths.len() > 1)?
-                }
+                Some(separator) => self.read_documents(input, format, separator)?,
+                None if format.has_ids() => self.read_ids(input, format)?,
                 None => self.read_raw(input)?,
             }
         }
@@ -113,12 +143,15 @@ impl<'a> Loader<'a> {
             found => found,
         };
         let Some(stored) = self.stored else { return Ok(found) };
+        if found == Format::Npy && stored.width.is_wide() {
+            return Ok(found);
+        }
         let Some(own) = stored.format() else { return Ok(Format::Raw) };
         match (own.parse::<Format>().ok().filter(|it| it.separator().is_some()), found) {
             (Some(own @ Format::Lines), _) | (Some(own), Format::Raw) => Ok(own),
             (None, Format::Raw) => {
                 let advice = format!("say with --format how to find them in {}", input.name);
-                Err(error!(Syntax, "{} takes documents; {advice}", self.text.key))
+                Err(error!(Syntax, "the collection takes documents; {advice}"))
             }
             _ => Ok(found),
         }
@@ -153,6 +186,9 @@ impl<'a> Loader<'a> {
                 "--format json or --text-field reads it as records",
             );
         }
+        if self.options.format == Format::Auto && name.ends_with(".bin") {
+            kept("packed ids", "--format u16 or u32 would read them as such");
+        }
         let mut chunk = Vec::new();
         while (&mut reader)
             .take(1 << 20)
@@ -160,19 +196,12 @@ impl<'a> Loader<'a> {
             .cannot("read", Path::new(&name))?
             > 0
         {
-            self.upload.add_bytes(&chunk)?;
-            chunk.clear();
+            self.sink.add_plain(&name, Content::Text(std::mem::take(&mut chunk)))?;
         }
         Ok(())
     }
 
-    fn read_documents(
-        &mut self,
-        input: Input,
-        format: Format,
-        separator: u8,
-        names_files: bool,
-    ) -> Result<()> {
+    fn read_documents(&mut self, input: Input, format: Format, separator: u8) -> Result<()> {
         let file = input.name.clone();
         let fields =
             Fields { text: self.options.text_field.clone(), id: self.options.id_field.clone() };
@@ -189,23 +218,62 @@ impl<'a> Loader<'a> {
                     Err(cause) => return Err(cause),
                 };
             self.nameless += u64::from(name.is_none());
-            let name = match name {
-                // The daemon numbers it on from the stored ones.
-                None if self.options.mode == LoadMode::Append => Vec::new(),
-                Some(name) => self.names.unique(name),
-                None if names_files => self.names.unique(format!("{file}:{number}").into()),
-                None => self.names.unique(number.to_string().into()),
-            };
+            let name = self.name_for(name, &file, number);
             if !format.has_fields() {
                 self.lower_case +=
                     bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
             }
-            self.upload.add_name(name, description)?;
-            self.upload.add_bytes(&bytes)?;
-            self.upload.add_bytes(&[separator])?;
+            self.add_document(Labelled { name, description }, Content::Text(bytes), separator)?;
         }
         self.oddities = records.oddities;
         Ok(())
+    }
+
+    fn name_for(&mut self, own: Option<Vec<u8>>, file: &str, number: u64) -> Vec<u8> {
+        match own {
+            // The daemon numbers it on from the stored ones.
+            None if self.options.mode == LoadMode::Append => Vec::new(),
+            Some(name) => self.names.unique(name),
+            None if self.names_files => self.names.unique(format!("{file}:{number}").into()),
+            None => self.names.unique(number.to_string().into()),
+        }
+    }
+
+    /// A document ends at the separator, at the end of an array's row, and at the file's end.
+    fn read_ids(&mut self, input: Input, format: Format) -> Result<()> {
+        let (file, mut ids) = (input.name.clone(), Ids::new(input, format)?);
+        let width = self.sink.width().unwrap_or(ids.width());
+        let stored = self.stored.and_then(|it| Some(it.collection.as_ref()?.separator));
+        let separator = self.options.separator.or(stored).filter(|_| ids.row_length.is_none());
+        let is_cut = separator.is_some() || ids.row_length.is_some();
+        if *self.are_ids_cut.get_or_insert(is_cut) != is_cut {
+            return Err(error!(
+                Syntax,
+                "{file} and the files before it differ in their dimensions"
+            ));
+        }
+        if !is_cut {
+            self.sink.add_plain(&file, Content::Ids(Vec::new(), width))?;
+        }
+        let (mut document, mut number) = (Vec::new(), 0);
+        let mut end_document = |loader: &mut Self, document: &mut Vec<u32>| {
+            number += 1;
+            let name = loader.name_for(None, &file, number);
+            loader.add_document(name.into(), Content::Ids(std::mem::take(document), width), u8::MAX)
+        };
+        while let Some(some) = ids.read(width)? {
+            if !is_cut {
+                self.sink.add_plain(&file, Content::Ids(some, width))?;
+                continue;
+            }
+            for id in some {
+                document.extend((Some(id) != separator).then_some(id));
+                if Some(id) == separator || Some(document.len() as u64) == ids.row_length {
+                    end_document(self, &mut document)?;
+                }
+            }
+        }
+        if document.is_empty() { Ok(()) } else { end_document(self, &mut document) }
     }
 
     fn skip(&mut self, cause: Error) -> Result<()> {
@@ -223,38 +291,42 @@ impl<'a> Loader<'a> {
         Ok(())
     }
 
-    /// Says what was read, and gives the rules of the collection if it is one.
-    fn conclude(&self, format: Format) -> Result<Option<Rules>> {
+    /// Says what was read, and gives the kind of the collection if it is one.
+    fn conclude(&self, format: Format) -> Result<Option<Kind>> {
         let LoadOptions { text_field, id_field, keep_case, .. } = self.options;
         if !format.has_fields() && (text_field.is_some() || id_field.is_some()) {
             self.say(format_args!(
                 "{format} has no fields, so --text-field and --id-field have no effect"
             ));
         }
-        let Some(separator) = format.separator() else { return Ok(None) };
-        if self.upload.documents == 0 && self.broken > 0 {
+        let of_ids = (self.are_ids_cut == Some(true)).then_some(u8::MAX);
+        let Some(separator) = format.separator().or(of_ids) else {
+            if self.options.separator.is_some() {
+                self.say(format_args!("{format} has no documents, so --separator has no effect"));
+            }
+            return Ok(None);
+        };
+        if self.documents == 0 && self.broken > 0 {
             return Err(error!(
                 Syntax,
                 "all {} records are broken, so nothing was stored", self.broken
             ));
         }
-        self.say(format_args!("{} documents", self.upload.documents));
+        self.say(format_args!("{} documents", self.documents));
         let keeps_case = self.stored.map_or(*keep_case, |stored| !stored.is_upper_case());
-        let is_upper_case = matches!(format, Format::Fasta | Format::Fastq) && !keeps_case;
+        let is_upper_case = matches!(format, Format::Fasta | Format::Fastq)
+            && !keeps_case
+            && self.options.tokenizer.is_none();
         if is_upper_case {
             self.say(format_args!("{} bases were put in upper case", self.lower_case));
         }
-        let example = quoted(self.names.first_renamed.as_deref().unwrap_or_default());
+        self.names.report(self.observer);
         let id_field =
             id_field.as_ref().filter(|_| format.has_fields()).map(|it| quoted(it.as_bytes()));
         let nameless = if id_field.is_some() { self.nameless } else { 0 };
         let Oddities { half_characters, null_texts, other_values } = self.oddities;
         for (count, what) in [
             (self.broken, "were broken, and were skipped".into()),
-            (
-                self.names.renamed,
-                format!("had the name of an earlier one, and were renamed, as {example}"),
-            ),
             (
                 nameless,
                 format!(
@@ -276,7 +348,7 @@ impl<'a> Loader<'a> {
                 self.say(format_args!("{count} records {what}"));
             }
         }
-        Ok(Some(Rules { separator, is_upper_case, format: format.to_string().into() }))
+        Ok(Some(Kind { separator, is_upper_case, format: format.to_string() }))
     }
 }
 

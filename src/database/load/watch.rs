@@ -108,6 +108,10 @@ impl Database {
                 "only a folder whose files are the documents can be watched"
             ));
         }
+        if options.tokenizer.is_some() || self.contains(&key)? && self.text(&key).width()?.is_wide()
+        {
+            return Err(error!(Usage, "tokens cannot be watched; load --update loads them anew"));
+        }
         let (report, events) = crossbeam_channel::unbounded();
         let notifier = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
             // Reading a file is an event too.
@@ -117,7 +121,7 @@ impl Database {
         });
         let text = self.text(key);
         let mut watcher = Watcher {
-            scope: text.scope(std::slice::from_ref(&root), options),
+            scope: super::scope(std::slice::from_ref(&root), options, self.backend.data()),
             options: LoadOptions { mode: LoadMode::Update, ..options.clone() },
             notifier: notifier.map_err(|cause| unwatchable(&root, cause))?,
             text,
@@ -328,7 +332,7 @@ impl Watcher {
             self.unchecked.remove(&file.path);
         }
         self.files.extend(seen);
-        skipped.report(&self.text);
+        skipped.report(&self.text.database.observer);
         Ok(updated)
     }
 

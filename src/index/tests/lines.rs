@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::{
-    documents::{Label, Rules},
+    documents::{Label, Listing, Rules},
     search::{LineOptions, Wanted},
 };
 
@@ -16,13 +16,19 @@ pub(super) fn edited(mut bytes: Vec<u8>, alphabet: &[u8], random: &mut Rng) -> (
         let names = 0..bytes.iter().filter(|&&byte| byte == b'|').count();
         let labels = names.map(|name| Label::new(name.to_string().as_bytes(), b"")).collect();
         Listing {
-            rules: Rules { separator: b'|', is_upper_case: false, format: "".into() },
+            rules: Rules { separator: b'|'.into(), is_upper_case: false, format: "".into() },
             labels,
         }
     });
     let k = KChoice::Fixed(random.u64(1..9));
-    let mut index =
-        Index::build(&Pager::in_memory(2048), Shape::TINY, &bytes, listing.as_ref(), k).unwrap();
+    let mut index = Index::build(
+        &Pager::in_memory(2048),
+        Shape::TINY,
+        &bytes,
+        &Layout { listing, ..Layout::default() },
+        k,
+    )
+    .unwrap();
     for _ in 0..8 {
         let (offset, byte) =
             (random.usize(..bytes.len()), alphabet[random.usize(..alphabet.len())]);

@@ -1,13 +1,14 @@
 //! Every answer against the naive model, with pages so small that short texts fill many.
 
+mod far;
 mod groups;
 mod library;
 mod lines;
 mod motifs;
 mod searches;
 mod substrings;
+mod symbols;
 mod tree;
-mod wide;
 
 use fastrand::Rng;
 
@@ -23,7 +24,8 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Pager::in_memory(2048), Shape::TINY, text, None, KChoice::Fixed(k)).unwrap()
+    Index::build(&Pager::in_memory(2048), Shape::TINY, text, &Layout::default(), KChoice::Fixed(k))
+        .unwrap()
 }
 
 fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
@@ -180,8 +182,14 @@ fn a_build_that_saves_its_pages_keeps_none_in_memory() {
     );
     for k in [3, 200] {
         let (pager, model) = (Pager::in_memory(2048), Model(model::fibonacci(1500)));
-        let index =
-            Index::build_within(budget, &pager, Shape::TINY, &model.0, None, KChoice::Fixed(k));
+        let index = Index::build_within(
+            budget,
+            &pager,
+            Shape::TINY,
+            &model.0,
+            &Layout::default(),
+            KChoice::Fixed(k),
+        );
         let usage = pager.cache().usage();
         assert!(usage.made_bytes < 1000 && usage.saved_bytes <= 2048, "{}", usage.made_bytes);
         check(&reopen(index.unwrap()), &model, random);

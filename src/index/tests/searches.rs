@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::Range};
 
 use super::*;
-use crate::documents::{Label, Rules};
+use crate::documents::{Label, Listing, Rules};
 
 const SEPARATOR: u8 = b'|';
 
@@ -186,13 +186,19 @@ fn every_search_matches_its_definition() {
                     .locate(&[SEPARATOR])
                     .into_iter()
                     .map(|at| Label::new(&at.to_le_bytes(), b""));
-                let rules = Rules { separator: SEPARATOR, is_upper_case: false, format: "".into() };
+                let rules =
+                    Rules { separator: SEPARATOR.into(), is_upper_case: false, format: "".into() };
                 Listing { rules, labels: labels.collect() }
             });
             let pager = Pager::in_memory(2048);
-            let mut index =
-                Index::build(&pager, Shape::TINY, &model.0, listing.as_ref(), KChoice::Fixed(k))
-                    .unwrap();
+            let mut index = Index::build(
+                &pager,
+                Shape::TINY,
+                &model.0,
+                &Layout { listing, ..Layout::default() },
+                KChoice::Fixed(k),
+            )
+            .unwrap();
             for _ in 0..3 {
                 check(&index, &model, random);
                 for edit in (0..6).map(|_| random.u64(..)) {

@@ -42,7 +42,7 @@ impl Lookup {
     ) -> Result<Reply> {
         let entry = view.entry(&self.key)?;
         let length = self.range.map_or(entry.index.len(), |range| range.1.min(entry.index.len()));
-        self.check_size(view, length, entry_bytes)?;
+        self.check_size(view, length, entry_bytes.max(entry.index.width().bytes()))?;
         match self.range.filter(|&range| range != (Offset(0), entry.index.len())) {
             None => query(&entry, None),
             Some(range) => {

@@ -5,7 +5,8 @@ use crate::{
     documents::{Document, Documents},
     engine::{Entry, Key},
     error::{Result, error},
-    position::{Offset, check_position},
+    position::Offset,
+    search::Wanting,
     server::{Reply, arguments::Arguments},
     work::interrupt,
 };
@@ -66,7 +67,8 @@ pub(super) fn get(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&key)?;
     let document = documents_of(&key, &entry)?.named(&name).ok_or_else(|| key.lacks(&name))?;
     let (offset, length) = stretch.unwrap_or((Offset(0), document.length));
-    view.bytes(&entry, document.locate(offset, length)?, length)
+    let width = entry.index.width();
+    view.bytes(&entry, width.span(document.locate(offset, length, width)?.0), width.span(length))
 }
 
 pub(super) fn find(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -79,7 +81,7 @@ pub(super) fn at(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, offset) = (arguments.key()?, arguments.offset()?);
     let entry = view.entry(&key)?;
     let documents = documents_of(&key, &entry)?;
-    check_position("offset", offset.0, entry.index.len())?;
+    entry.index.check_position("offset", offset.0)?;
     Ok(documents.at(offset).map_or(Reply::Nil, |it| describe(it, true)))
 }
 
@@ -95,4 +97,22 @@ pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&key)?;
     let documents = documents_of(&key, &entry)?.after(limit.0).take(limit.1 as usize);
     view.array(documents.map(|document| Ok(describe(document, with_descriptions))))
+}
+
+pub(super) fn which(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (key, mut wanting, mut limit) = (arguments.key()?, Wanting::default(), (0, u64::MAX));
+    while let Some(option) = arguments.keyword() {
+        match option.as_str() {
+            "ALL" => wanting.all.push(arguments.bytes()?),
+            "ANY" => wanting.any.push(arguments.bytes()?),
+            "NONE" => wanting.none.push(arguments.bytes()?),
+            "LIMIT" => limit = arguments.limit()?,
+            _ => return Err(arguments.unknown(&option)),
+        }
+    }
+    let entry = view.entry(&key)?;
+    let found = entry.index.which(documents_of(&key, &entry)?, &wanting)?;
+    let page = found.iter().skip(limit.0 as usize).take(limit.1 as usize);
+    let names = view.array(page.map(|document| Ok(Reply::text(&document.label.name))))?;
+    Ok(Reply::Array(vec![Reply::Integer(found.len() as u64), names]))
 }

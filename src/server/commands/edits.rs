@@ -40,7 +40,8 @@ pub(super) fn delete(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
 
 pub(super) fn substitute(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
     let (key, offset, bytes) = (arguments.key()?, arguments.offset()?, arguments.bytes()?);
-    edit(key, offset, bytes.len() as u64, bytes, arguments)
+    let place = Place::Covered { offset };
+    with_options(Edit { key, document: None, place, bytes, if_version: None }, arguments)
 }
 
 pub(super) fn splice(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {

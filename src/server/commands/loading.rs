@@ -1,19 +1,25 @@
 //! Whole texts: an empty one, one that arrives in parts, and many at once from a backup.
 
-use std::mem::take;
+use std::{mem::take, sync::Arc};
 
 use super::Work;
 use crate::{
-    documents::{Label, Listing, Rules, Source},
+    documents::{Label, Layout, Listing, Rules, Source},
     engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
     error::{Result, error},
     index::{KChoice, check_k, k_for_epsilon},
-    server::{Reply, Session, arguments::Arguments, settings::Settings},
+    server::{
+        Reply, Server, Session,
+        arguments::{Arguments, one_symbol},
+        settings::Settings,
+    },
+    symbols::{Symbols, Width},
 };
 
 #[derive(Default)]
 struct Options {
     k: Option<KChoice>,
+    symbols: Symbols,
     rules: Option<Rules>,
     replaces: bool,
     appends: bool,
@@ -26,34 +32,62 @@ fn fixed_k(settings: &Settings, k: u64) -> Result<KChoice> {
     check_k(k).map(KChoice::Fixed)
 }
 
-/// Reads the value of the option `K`, `EPSILON` or `AUTO`, for a text of `length` bytes.
-fn choice_of_k(
-    option: &str,
-    rest: &mut Arguments,
-    settings: &Settings,
-    length: u64,
-) -> Result<KChoice> {
-    match option {
-        "K" => fixed_k(settings, rest.number("k")?),
-        "EPSILON" => fixed_k(settings, k_for_epsilon(rest.fraction("epsilon")?, length)?),
-        "AUTO" => Ok(KChoice::Auto),
-        _ => Err(rest.unknown(option)),
+/// The option `K`, `EPSILON` or `AUTO`.
+enum AskedK {
+    Fixed(u64),
+    Epsilon(f64),
+    Auto,
+}
+
+impl AskedK {
+    fn parse(option: &str, rest: &mut Arguments) -> Result<Self> {
+        match option {
+            "K" => rest.number("k").map(Self::Fixed),
+            "EPSILON" => rest.fraction("epsilon").map(Self::Epsilon),
+            "AUTO" => Ok(Self::Auto),
+            _ => Err(rest.unknown(option)),
+        }
+    }
+
+    /// For a text of `length` symbols.
+    fn choice(self, settings: &Settings, length: u64) -> Result<KChoice> {
+        match self {
+            Self::Fixed(k) => fixed_k(settings, k),
+            Self::Epsilon(epsilon) => fixed_k(settings, k_for_epsilon(epsilon, length)?),
+            Self::Auto => Ok(KChoice::Auto),
+        }
     }
 }
 
+fn json(bytes: Vec<u8>) -> Result<Arc<str>> {
+    let is_json = |text: &String| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
+    let json = String::from_utf8(bytes).ok().filter(is_json);
+    json.map(Arc::from)
+        .ok_or_else(|| error!(Syntax, "the tokenizer must be the content of a tokenizer.json"))
+}
+
 impl Options {
-    fn parse(rest: &mut Arguments, settings: &Settings, length: u64) -> Result<Self> {
+    /// An upload that is appended has the `stored` width, unless it says otherwise.
+    fn parse(
+        rest: &mut Arguments,
+        settings: &Settings,
+        bytes: u64,
+        stored: impl FnOnce() -> Result<Width>,
+    ) -> Result<Self> {
         let (mut options, mut separator, mut is_upper_case, mut format) =
             (Self::default(), None, false, Vec::new());
+        let (mut width, mut k) = (None, None);
         while let Some(option) = rest.keyword() {
             match option.as_str() {
-                "SEPARATOR" => separator = Some(rest.byte("separator")?),
+                "SEPARATOR" => separator = Some(rest.value("separator")?),
+                "WIDTH" => width = Some(Width::of_bytes(rest.number("width")?)?),
+                "TOKENIZER" => options.symbols.tokenizer = Some(json(rest.value("tokenizer")?)?),
                 "UPPERCASE" => is_upper_case = true,
                 "FORMAT" => format = rest.bytes()?,
                 "REPLACE" => options.replaces = true,
                 "APPEND" => options.appends = true,
                 other => {
-                    if options.k.replace(choice_of_k(other, rest, settings, length)?).is_some() {
+                    if k.replace(AskedK::parse(other, rest)?).is_some() {
                         return Err(error!(Syntax, "give K or EPSILON, once"));
                     }
                 }
@@ -62,10 +96,24 @@ impl Options {
         if options.replaces && options.appends {
             return Err(error!(Syntax, "give REPLACE or APPEND, not both"));
         }
+        let width = match width {
+            None if options.appends => stored()?,
+            given => given.unwrap_or_default(),
+        };
+        options.symbols.width = width;
+        let length = width.count_whole(bytes)?;
+        options.k = k.map(|k| k.choice(settings, length)).transpose()?;
+        let separator = separator.map(|it| one_symbol("separator", &it, width)).transpose()?;
+        if is_upper_case {
+            width.check_is_bytes("upper and lower case")?;
+        }
+        if options.symbols.tokenizer.is_some() && !width.is_wide() {
+            return Err(error!(Syntax, "a TOKENIZER needs a WIDTH of 2 or 4"));
+        }
         if separator.is_none() && (is_upper_case || !format.is_empty()) {
             return Err(error!(Syntax, "UPPERCASE and FORMAT need a SEPARATOR"));
         }
-        if is_upper_case && separator.is_some_and(|byte| byte.is_ascii_alphabetic()) {
+        if is_upper_case && separator.is_some_and(|byte| (byte as u8).is_ascii_alphabetic()) {
             return Err(error!(Syntax, "with UPPERCASE the separator cannot be a letter"));
         }
         let format = String::from_utf8_lossy(&format).into();
@@ -76,19 +124,21 @@ impl Options {
 
 /// The text that the bytes make, as the remaining arguments describe it.
 fn source(
-    settings: &Settings,
+    server: &Server,
+    key: &Key,
     mut bytes: Vec<u8>,
     labels: Vec<Label>,
     rest: &mut Arguments,
 ) -> Result<(Source, Options)> {
-    let options = Options::parse(rest, settings, bytes.len() as u64)?;
+    let stored = || Ok(server.engine.entry(key)?.map(|it| it.index.width()).unwrap_or_default());
+    let options = Options::parse(rest, &server.settings, bytes.len() as u64, stored)?;
     match &options.rules {
         Some(rules) if rules.is_upper_case => bytes.make_ascii_uppercase(),
         None if !labels.is_empty() => return Err(error!(Syntax, "documents need a SEPARATOR")),
         _ => {}
     }
     let listing = options.rules.clone().map(|rules| Listing { rules, labels });
-    Ok((Source { bytes, listing }, options))
+    Ok((Source { bytes, layout: Layout { symbols: options.symbols.clone(), listing } }, options))
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
@@ -104,7 +154,7 @@ fn store(
     arguments: &mut Arguments,
 ) -> Result<Work> {
     let (key, engine) = (arguments.key()?, &session.server.engine);
-    let (source, options) = source(&session.server.settings, bytes, labels, arguments)?;
+    let (source, options) = source(&session.server, &key, bytes, labels, arguments)?;
     if options.appends {
         return append(engine, key, source, options.k);
     }
@@ -127,12 +177,16 @@ fn append(engine: &Engine, key: Key, mut source: Source, k: Option<KChoice>) -> 
         }));
     }
     // The sort is done here, and should the key appear meanwhile, it was done in vain.
-    let unnumbered = source.listing.clone();
-    source.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    let unnumbered = source.layout.clone();
+    source
+        .layout
+        .listing
+        .iter_mut()
+        .for_each(|listing| number_documents(&mut listing.labels, None));
     let text = engine.prepare(&key, source, k)?;
     Ok(Box::new(move |draft| {
         match draft.keyspace().contains(&key) {
-            true => draft.append(&key, Source { listing: unnumbered, ..text.source()? }),
+            true => draft.append(&key, Source { layout: unnumbered, ..text.source()? }),
             false => draft.put(&key, text, k),
         }
         .map(Reply::Integer)
@@ -148,7 +202,11 @@ fn append_or_create(
     if draft.keyspace().contains(key) {
         return draft.append(key, source);
     }
-    source.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    source
+        .layout
+        .listing
+        .iter_mut()
+        .for_each(|listing| number_documents(&mut listing.labels, None));
     draft.put(key, NewText::Unsorted(source), k)
 }
 
@@ -177,7 +235,7 @@ pub(super) fn stage(session: &mut Session, arguments: &mut Arguments) -> Result<
     let mut upload = session.upload.take()?;
     let (key, version, server) = (arguments.key()?, arguments.number("version")?, &session.server);
     let (source, options) =
-        source(&server.settings, take(&mut upload.bytes), take(&mut upload.labels), arguments)?;
+        source(server, &key, take(&mut upload.bytes), take(&mut upload.labels), arguments)?;
     let text = server.engine.prepare(&key, source, options.k)?;
     session.staged.push((key, text, version));
     Ok(Reply::Integer(session.staged.len() as u64))
@@ -195,7 +253,7 @@ pub(super) fn reindex(session: &mut Session, arguments: &mut Arguments) -> Resul
     let (key, server) = (arguments.key()?, &session.server);
     let length = server.engine.entry(&key)?.ok_or_else(|| key.missing())?.index.len();
     let option = arguments.keyword().unwrap_or_default();
-    let k = choice_of_k(&option, arguments, &server.settings, length)?;
+    let k = AskedK::parse(&option, arguments)?.choice(&server.settings, length)?;
     arguments.finish()?;
     server.engine.reindex(&key, k).map(|()| Reply::ok())
 }

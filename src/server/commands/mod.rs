@@ -10,6 +10,7 @@ mod introspection;
 mod keys;
 mod lines;
 mod loading;
+mod ngrams;
 mod queries;
 mod searches;
 mod strings;
@@ -96,10 +97,15 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.BWT", "key rank [COUNT count] [RANGE offset length]", "Reads the Burrows-Wheeler transform", Read(arrays::bwt)),
     command("SA.LYNDON", "key offset length [WITHDOCS]", "Finds where a substring's least rotation starts", Read(arrays::lyndon)),
     command("SA.LCE", "key i j [BACK]", "Counts the bytes that agree at two offsets", Read(queries::lce)),
+    command("SA.READ", "key offset length", "Reads a stretch of a text", Read(queries::read)),
     command("SA.VERSION", "key", "Gives a text's version", Read(queries::version)),
     command("SA.INFO", "key", "Describes a text and its index", Read(queries::info)),
+    command("SA.TOKENIZER", "key", "Gives the tokenizer.json that a text was loaded with", Read(queries::tokenizer)),
 
-    command("SA.NEXT", "key context [BACKOFF]", "Counts the bytes that follow a context", Read(searches::next)),
+    command("SA.NEXT", "key context [BACKOFF] [TOP n]", "Counts the symbols that follow a context", Read(ngrams::next)),
+    command("SA.SCORE", "key query", "Tells how well each symbol of a query is predicted", Read(ngrams::score)),
+    command("SA.DRAFT", "key context length", "Goes on from a context with the most frequent symbols", Read(ngrams::draft)),
+    command("SA.WHICH", "key [ALL pattern]... [ANY pattern]... [NONE pattern]... [LIMIT skip count]", "Lists the documents that hold all, any or none of some patterns", Read(documents::which)),
     command("SA.MATCH", "key query minlen [LIMIT skip count]", "Finds a query's super-maximal exact matches", Read(searches::maximal_matches)),
     command("SA.REPEATS", "key minlen [KEEPFIRST] [LIMIT skip count] [WITHDOCS]", "Lists the stretches that occur twice or more", Read(searches::repeats)),
     command("SA.APPROX", "key pattern distance [EDITS] [DEGENERATE] [LIMIT skip count] [WITHDOCS]", "Lists matches with mismatches or edits", Read(searches::approximate)),
@@ -119,7 +125,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.PARENT", "key lo hi", "Finds a node's parent", Read(tree::parent)),
     command("SA.LINK", "key lo hi", "Follows a node's suffix link", Read(tree::link)),
 
-    command("SA.CREATE", "key [K k] [SEPARATOR byte] [UPPERCASE]", "Makes an empty text or collection", Change(loading::create)),
+    command("SA.CREATE", "key [K k] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE]", "Makes an empty text or collection", Change(loading::create)),
     command("SA.INSERT", "key offset bytes [DOC name] [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
     command("SA.DELETE", "key offset length [DOC name] [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
     command("SA.SUBSTITUTE", "key offset bytes [DOC name] [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
@@ -135,7 +141,7 @@ pub(super) static COMMANDS: &[Command] = &[
 
     command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(loading::upload)),
     command("SA.UPLOADNAMES", "name description...", "Names the next documents of the upload", Alone(loading::upload_names)),
-    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE | APPEND]", "Indexes and stores the uploaded bytes", Change(loading::load)),
+    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE | APPEND]", "Indexes and stores the uploaded bytes", Change(loading::load)),
     command("SA.STAGE", "key version [option...]", "Indexes the upload for SA.RESTORE", Alone(loading::stage)),
     command("SA.RESTORE", "version", "Stores the staged texts, if there are no others", Change(loading::restore)),
     command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(loading::reindex)),

@@ -43,12 +43,25 @@ pub(super) fn lce(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     if is_back { index.lce_back(a, b) } else { index.lce(a, b) }.map(Reply::Integer)
 }
 
+pub(super) fn read(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let (entry, (offset, length)) = (view.entry(&arguments.key()?)?, arguments.stretch()?);
+    let stretch = entry.index.bytes_of(offset, length)?;
+    view.bytes(&entry, stretch.start.0, stretch.end - stretch.start)
+}
+
 pub(super) fn version(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     Ok(Reply::Integer(view.entry(&arguments.key()?)?.version))
 }
 
 pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     Ok(describe_text(&*view.entry(&arguments.key()?)?))
+}
+
+pub(super) fn tokenizer(view: &View, arguments: &mut Arguments) -> Result<Reply> {
+    let entry = view.entry(&arguments.key()?)?;
+    let Some(file) = entry.index.tokenizer() else { return Ok(Reply::Nil) };
+    view.check_reply_size(file.length(), "raise that setting")?;
+    Ok(Reply::text(&*file.read()?))
 }
 
 pub(crate) fn describe_text(entry: &Entry) -> Reply {
@@ -66,6 +79,10 @@ pub(crate) fn describe_text(entry: &Entry) -> Reply {
         ("dead_bytes", entry.index.dead_bytes()),
         ("rebuilding", entry.is_being_rebuilt().into()),
     ];
+    let symbols = [
+        ("width", Reply::Integer(entry.index.width().bytes())),
+        ("tokenizer", Reply::Integer(entry.index.tokenizer().map_or(0, |file| file.id()))),
+    ];
     let rules = entry.index.documents().map(|documents| documents.rules()).map(|rules| {
         [
             ("separator", Reply::Integer(rules.separator.into())),
@@ -74,5 +91,5 @@ pub(crate) fn describe_text(entry: &Entry) -> Reply {
         ]
     });
     let numbers = numbers.map(|(name, number)| (name, Reply::Integer(number)));
-    Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten()))
+    Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten()).chain(symbols))
 }

@@ -72,16 +72,6 @@ fn with_length(stretch: &Range<Offset>) -> (Offset, u64) {
     (stretch.start, stretch.end - stretch.start)
 }
 
-pub(super) fn next(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let (key, context, backs_off) =
-        (arguments.key()?, arguments.bytes()?, arguments.flag("BACKOFF")?);
-    let index = &view.entry(&key)?.index;
-    let used = if backs_off { index.backoff(&context)? } else { context.len() as u64 };
-    let counts = index.next_bytes(&context[context.len() - used as usize..])?.into_iter();
-    let counts = counts.map(|(byte, count)| Reply::Integers(vec![byte.into(), count]));
-    Ok(Reply::Array(vec![Reply::Integer(used), Reply::Array(counts.collect())]))
-}
-
 pub(super) fn maximal_matches(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, query, least) =
         (arguments.key()?, arguments.bytes()?, arguments.number("least length")?);
@@ -165,7 +155,7 @@ pub(super) fn dedup(session: &mut Session, arguments: &mut Arguments) -> Result<
     }
     let dedup = || session.server.engine.dedup(&key, least, is_dry_run, if_version);
     let done = interrupt::within(Duration::MAX, session.is_abandoned.clone(), dedup)?;
-    Ok(Reply::Integers(vec![done.stretches, done.bytes, done.version]))
+    Ok(Reply::Integers(vec![done.stretches, done.symbols, done.version]))
 }
 
 pub(crate) fn expression_in(bytes: &[u8]) -> Result<&str> {

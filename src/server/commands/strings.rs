@@ -2,14 +2,15 @@
 
 use super::{View, Work};
 use crate::{
+    documents::{Layout, Source},
     engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
-    position::Offset,
     server::{
         Reply, Session,
         arguments::{Arguments, redis_syntax_error},
         settings::Settings,
     },
+    symbols::Symbols,
 };
 
 pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
@@ -31,7 +32,9 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
         must_exist.is_some_and(|must_exist| must_exist != keyspace.contains(key))
     };
     let server = session.server.clone();
-    let text = match is_refused(&server.engine.keyspace(), &key) {
+    // Whether the key is of bytes can change until the worker has its turn.
+    let is_wide = server.engine.keyspace().is_wide(&key);
+    let text = match is_wide || is_refused(&server.engine.keyspace(), &key) {
         true => NewText::Unsorted(bytes.into()),
         false => server.engine.prepare(&key, bytes.into(), None)?.into(),
     };
@@ -42,13 +45,28 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
         if is_refused(draft.keyspace(), &key) {
             return Ok(old.unwrap_or(Reply::Nil));
         }
+        let text = match draft.keyspace().is_wide(&key) {
+            true => with_symbols(
+                text,
+                draft.entry(&key)?.ok_or_else(|| key.missing())?.index.symbols()?,
+            )?,
+            false => text,
+        };
         draft.put(&key, text, None)?;
         Ok(old.unwrap_or_else(Reply::ok))
     }))
 }
 
+fn with_symbols(text: NewText, symbols: Symbols) -> Result<NewText> {
+    let bytes = match text {
+        NewText::Prepared(text) => text.source()?.bytes,
+        NewText::Unsorted(source) => source.bytes,
+    };
+    Ok(NewText::Unsorted(Source { bytes, layout: Layout { symbols, listing: None } }))
+}
+
 fn whole(view: &View, key: &Key) -> Result<Reply> {
-    view.find(key)?.map_or(Ok(Reply::Nil), |entry| view.bytes(&entry, Offset(0), entry.index.len()))
+    view.find(key)?.map_or(Ok(Reply::Nil), |entry| view.bytes(&entry, 0, entry.index.byte_length()))
 }
 
 pub(super) fn get(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -61,12 +79,12 @@ pub(super) fn get_range(view: &View, arguments: &mut Arguments) -> Result<Reply>
     let Some(entry) = view.find(&key)?.filter(|_| start >= 0 || end >= 0 || start <= end) else {
         return Ok(Reply::text(""));
     };
-    let length = entry.index.len();
+    let length = entry.index.byte_length();
     let [start, end] = [start, end].map(|place| match place {
         0.. => place.unsigned_abs(),
         _ => length.saturating_sub(place.unsigned_abs()),
     });
-    view.bytes(&entry, Offset(start.min(length)), length.min(end + 1).saturating_sub(start))
+    view.bytes(&entry, start.min(length), length.min(end + 1).saturating_sub(start))
 }
 
 pub(super) fn set_range(settings: &Settings, arguments: &mut Arguments) -> Result<Edit> {
@@ -87,5 +105,5 @@ pub(super) fn append(_: &Settings, arguments: &mut Arguments) -> Result<Edit> {
 }
 
 pub(super) fn length(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    Ok(Reply::Integer(view.find(&arguments.key()?)?.map_or(0, |entry| entry.index.len())))
+    Ok(Reply::Integer(view.find(&arguments.key()?)?.map_or(0, |entry| entry.index.byte_length())))
 }

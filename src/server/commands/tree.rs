@@ -7,7 +7,10 @@ use crate::{
     engine::Key,
     error::Result,
     position::Rank,
-    server::{Reply, arguments::Arguments},
+    server::{
+        Reply,
+        arguments::{Arguments, one_symbol},
+    },
     suffix::Node,
 };
 
@@ -30,8 +33,11 @@ pub(super) fn node_at(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn child(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let ((key, ranks), byte) = (key_and_ranks(arguments)?, arguments.byte("byte")?);
-    Ok(view.entry(&key)?.index.child(ranks, byte)?.map_or(Reply::Nil, reply))
+    let ((key, ranks), packed) = (key_and_ranks(arguments)?, arguments.bytes()?);
+    let index = &view.entry(&key)?.index;
+    Ok(index
+        .child_along(ranks, one_symbol("byte", &packed, index.width())?)?
+        .map_or(Reply::Nil, reply))
 }
 
 pub(super) fn children(view: &View, arguments: &mut Arguments) -> Result<Reply> {

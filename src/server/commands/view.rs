@@ -99,8 +99,9 @@ impl<'a> View<'a> {
         items.collect::<Result<_>>().map(Reply::Array)
     }
 
-    pub fn bytes(&self, entry: &Entry, offset: Offset, length: u64) -> Result<Reply> {
+    /// `start` and `length` count bytes, whatever the width.
+    pub fn bytes(&self, entry: &Entry, start: u64, length: u64) -> Result<Reply> {
         self.check_reply_size(length, "read it in parts with GETRANGE")?;
-        entry.index.read(offset, length).map(Reply::Bytes)
+        entry.index.read_bytes(start, length).map(Reply::Bytes)
     }
 }

@@ -3,6 +3,7 @@
 mod changes;
 mod outside;
 mod queries;
+mod tokens;
 
 use std::{
     error::Error as _,

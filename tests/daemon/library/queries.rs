@@ -58,9 +58,12 @@ fn a_text_answers_as_its_model_does() {
             assert_eq!(text.link(ranks()), index.link(ranks()));
 
             let context = [b"x", pattern].concat();
-            let next = text.next_bytes(&context, Backoff::Longest).unwrap();
+            let next = text.next_symbols(&context, Backoff::Longest).unwrap();
             assert_eq!(
-                (next.used, Ok(next.counts)),
+                (
+                    next.used,
+                    Ok(next.counts.into_iter().map(|(byte, count)| (byte as u8, count)).collect())
+                ),
                 (pattern.len() as u64, index.next_bytes(pattern))
             );
             assert_eq!(text.maximal_matches(&context, 1), index.maximal_matches(&context, 1));

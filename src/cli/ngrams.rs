@@ -1,0 +1,206 @@
+//! The verbs that use a text as an n-gram model, or trace a passage to its documents.
+
+use std::{ffi::OsString, io::Read, os::unix::ffi::OsStrExt, path::PathBuf};
+
+use clap::{Args, Subcommand};
+
+use super::{Failure, Outcome, Output, output::notice, spelling::Speller};
+use crate::{
+    database::{Backoff, TraceOptions, WhichOptions},
+    formats::{Input, user_text},
+    server::Reply::{Bytes, Integer},
+};
+
+#[derive(Subcommand)]
+pub(super) enum NgramVerb {
+    /// Count the symbols that follow a context: the count, the symbol, and how much of the context was used
+    #[command(after_help = "Example: suffixd next book 'the white wh' --backoff")]
+    Next {
+        key: OsString,
+        context: OsString,
+        /// Cut the context to its longest suffix that some symbol follows
+        #[arg(long)]
+        backoff: bool,
+        /// Print only the N most frequent, in that order
+        #[arg(long, value_name = "N")]
+        top: Option<u64>,
+    },
+    /// For each symbol of a passage: the symbol, the length of the longest context that the text knows,
+    /// how often a symbol follows that, and how often this one does
+    #[command(after_help = "Example: suffixd score book 'the white whale'")]
+    Score(Passage),
+    /// Go on from a context with the most frequent symbols: the draft, how much of the context was used,
+    /// and each symbol's count
+    #[command(after_help = "Example: suffixd draft book 'Call me' 20")]
+    Draft {
+        key: OsString,
+        context: OsString,
+        #[arg(default_value_t = 8)]
+        length: u64,
+    },
+    /// List the documents that hold every one of some patterns
+    #[command(
+        after_help = "Example: suffixd which corpus whale --any white --any grey --none ship"
+    )]
+    Which(Which),
+    /// List the stretches of a passage that stand word for word in the text: the start, the length, the
+    /// count, a document and the offset in it, and the stretch
+    #[command(after_help = "Example: suffixd trace corpus --file answer.txt")]
+    Trace {
+        #[command(flatten)]
+        passage: Passage,
+        /// The shortest stretch to list [default: 32 bytes, or 8 tokens]
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+        min_length: Option<u64>,
+        /// The most places to list for each stretch
+        #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..))]
+        places: u64,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Passage {
+    key: OsString,
+    #[arg(required_unless_present = "file")]
+    passage: Option<OsString>,
+    /// Read the passage from a file, or - for standard input
+    #[arg(long, value_name = "FILE", conflicts_with = "passage")]
+    file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(super) struct Which {
+    key: OsString,
+    #[arg(value_name = "PATTERN")]
+    all: Vec<OsString>,
+    /// A document must also hold one of these
+    #[arg(long, value_name = "PATTERN")]
+    any: Vec<OsString>,
+    /// It must hold none of these
+    #[arg(long, value_name = "PATTERN")]
+    none: Vec<OsString>,
+    /// Print at most this many
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
+    /// Print only their number
+    #[arg(long, short, conflicts_with = "limit")]
+    count: bool,
+}
+
+impl Passage {
+    fn read(&self) -> Outcome<Vec<u8>> {
+        let Some(path) = &self.file else {
+            return Ok(self.passage.clone().unwrap_or_default().into_encoded_bytes());
+        };
+        let (input, mut bytes) = (Input::open(path, true, |file| file)?, Vec::new());
+        let mut reader = match user_text::utf_16(&input.opening) {
+            Some(encoding) => user_text::decoded(input.reader, encoding),
+            None => input.reader,
+        };
+        let failed = |cause| Failure::Failed(format!("IOERR cannot read {}: {cause}", input.name));
+        reader.read_to_end(&mut bytes).map_err(failed)?;
+        Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).into())
+    }
+}
+
+pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Outcome {
+    match verb {
+        NgramVerb::Next { key, context, backoff, top } => {
+            let (text, codec) = speller.snapshot(&key)?;
+            let (context, backoff) = (
+                codec.encode(context.as_bytes())?,
+                if backoff { Backoff::Longest } else { Backoff::None },
+            );
+            let next = match top {
+                Some(most) => text.top_symbols(context, backoff, most),
+                None => text.next_symbols(context, backoff),
+            }?;
+            let name = if codec.width.is_wide() { "symbol" } else { "byte" };
+            for (symbol, count) in next.counts {
+                let written = Bytes(codec.decode(codec.width.pack([symbol])?)?);
+                let mut row =
+                    vec![("count", Integer(count)), (name, written), ("used", Integer(next.used))];
+                row.extend(codec.tokenizer.is_some().then_some(("id", Integer(symbol.into()))));
+                output.row(&row)?;
+            }
+            Ok(())
+        }
+        NgramVerb::Score(passage) => {
+            let (text, codec) = speller.snapshot(&passage.key)?;
+            let query = codec.encode(passage.read()?)?;
+            for (symbol, score) in query.chunks(codec.width.size()).zip(text.score(&query)?) {
+                output.row(&[
+                    ("symbol", Bytes(codec.decode(symbol)?)),
+                    ("used", Integer(score.used)),
+                    ("total", Integer(score.total)),
+                    ("count", Integer(score.count)),
+                ])?;
+            }
+            Ok(())
+        }
+        NgramVerb::Draft { key, context, length } => {
+            let (text, codec) = speller.snapshot(&key)?;
+            let drafted = text.draft(codec.encode(context.as_bytes())?, length)?;
+            let (symbols, counts): (Vec<u32>, _) = drafted.symbols.into_iter().unzip();
+            output.row(&[
+                ("draft", Bytes(codec.decode(codec.width.pack(symbols)?)?)),
+                ("used", Integer(drafted.used)),
+                ("counts", crate::server::Reply::Integers(counts)),
+            ])
+        }
+        NgramVerb::Which(arguments) => which(&arguments, speller, output),
+        NgramVerb::Trace { passage, min_length, places } => {
+            trace(&passage, &TraceOptions { min_length, places }, speller, output)
+        }
+    }
+}
+
+fn which(which: &Which, speller: Speller, output: &mut Output) -> Outcome {
+    let (text, codec) = speller.snapshot(&which.key)?;
+    let encoded = |patterns: &[OsString]| -> crate::Result<_> {
+        patterns.iter().map(|pattern| codec.encode(pattern.as_bytes())).collect()
+    };
+    let found = text.which(&WhichOptions {
+        all: encoded(&which.all)?,
+        any: encoded(&which.any)?,
+        none: encoded(&which.none)?,
+        skip: 0,
+        limit: if which.count { Some(0) } else { which.limit },
+    })?;
+    if which.count {
+        return output.row(&[("documents", Integer(found.total))]);
+    }
+    found.names.into_iter().try_for_each(|name| output.row(&[("name", Bytes(name))]))
+}
+
+fn trace(
+    passage: &Passage,
+    options: &TraceOptions,
+    speller: Speller,
+    output: &mut Output,
+) -> Outcome {
+    let (text, codec) = speller.snapshot(&passage.key)?;
+    let (passage, width) = (codec.encode(passage.read()?)?, codec.width);
+    let (mut covered, mut reached) = (0, 0);
+    for stretch in text.trace(&passage, options)? {
+        let end = stretch.start + stretch.length;
+        covered += end - stretch.start.max(reached);
+        reached = end;
+        let written =
+            codec.decode(&passage[width.span(stretch.start) as usize..width.span(end) as usize])?;
+        for hit in &stretch.places {
+            output.row(&[
+                ("start", Integer(stretch.start)),
+                ("length", Integer(stretch.length)),
+                ("count", Integer(stretch.count)),
+                ("name", Bytes(hit.document.name.clone())),
+                ("offset", Integer(hit.offset_in_document())),
+                ("text", Bytes(written.clone())),
+            ])?;
+        }
+    }
+    output.finish()?;
+    let (length, unit) = (width.count(passage.len() as u64), width.unit());
+    notice(format_args!("{covered} of {length} {unit} lie in such stretches"));
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! Between what people type or read, and the symbols of one text.
+
+use super::{Text, connection::request};
+use crate::{
+    engine::Entry,
+    error::{Result, error, quoted},
+    formats::Tokenizer,
+    index::tokenizer_id,
+    symbols::Width,
+};
+
+/// Parsing one takes a tenth of a second or more, and few programs use many.
+const MOST_KEPT_TOKENIZERS: usize = 8;
+
+/// How a text's symbols are written for people: as the bytes that they are, as the text that its
+/// tokenizer makes of them, or else as numbers.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Codec {
+    /// The text's width.
+    pub width: Width,
+    /// Without one, wider symbols are written as numbers.
+    pub tokenizer: Option<Tokenizer>,
+}
+
+impl Codec {
+    /// The packed symbols of what a person has written. Numbers are parted by spaces or commas.
+    ///
+    /// Fails with `Syntax` if it is not UTF-8 for a tokenizer, or not numbers where those are
+    /// wanted, and with `Range` for an id that is too large.
+    pub fn encode(&self, written: impl AsRef<[u8]>) -> Result<Vec<u8>> {
+        let written = written.as_ref();
+        if !self.width.is_wide() {
+            return Ok(written.into());
+        }
+        let text = str::from_utf8(written)
+            .map_err(|_| error!(Syntax, "{} is not UTF-8, so it has no tokens", quoted(written)))?;
+        if let Some(tokenizer) = &self.tokenizer {
+            return self.width.pack(tokenizer.encode(text)?);
+        }
+        let words = text
+            .split(|it: char| it.is_whitespace() || ",[]".contains(it))
+            .filter(|it| !it.is_empty());
+        let ids = words.map(|word| {
+            let refusal = |_| {
+                error!(
+                    Syntax,
+                    "{} is no id; without a tokenizer, give numbers such as '464 3290'",
+                    quoted(word.as_bytes())
+                )
+            };
+            self.width.check_fits(word.parse().map_err(refusal)?)
+        });
+        self.width.pack(ids.collect::<Result<Vec<u32>>>()?)
+    }
+
+    /// Packed symbols as people read them. Fails with `Syntax` for a stray byte.
+    pub fn decode(&self, packed: impl AsRef<[u8]>) -> Result<Vec<u8>> {
+        if !self.width.is_wide() {
+            return Ok(packed.as_ref().into());
+        }
+        let ids = self.width.unpack(packed.as_ref())?;
+        match &self.tokenizer {
+            Some(tokenizer) => tokenizer.decode(&ids).map(Vec::from),
+            None => Ok(ids.iter().map(u32::to_string).collect::<Vec<_>>().join(" ").into()),
+        }
+    }
+}
+
+impl Text {
+    /// How many bytes each of its symbols has. Costs O(1).
+    #[inline]
+    pub fn width(&self) -> Result<Width> {
+        let backend = &self.database.backend;
+        let local = backend.on_engine(|engine| Ok(self.entry(engine)?.index.width()));
+        local.unwrap_or_else(|| Ok(self.info()?.width))
+    }
+
+    /// Its width, and the tokenizer that it was loaded with. A tokenizer is read once for each
+    /// [`Database`](crate::Database), and from then on this costs O(1).
+    pub fn codec(&self) -> Result<Codec> {
+        let (info, kept) = (self.info()?, &self.database.backend.tokenizers);
+        let known = kept.lock().get(&info.tokenizer_id).cloned();
+        if known.is_some() || !info.has_tokenizer() {
+            return Ok(Codec { width: info.width, tokenizer: known });
+        }
+        let text = self.snapshot()?;
+        let tokenizer =
+            text.tokenizer_json()?.map(|json| Tokenizer::from_json(&json)).transpose()?;
+        let mut kept = kept.lock();
+        if kept.len() == MOST_KEPT_TOKENIZERS {
+            kept.clear();
+        }
+        kept.extend(tokenizer.clone().map(|it| (tokenizer_id(it.json()), it)));
+        drop(kept);
+        Ok(Codec { width: text.info()?.width, tokenizer })
+    }
+
+    pub(super) fn tokenizer_json(&self) -> Result<Option<String>> {
+        let local = |entry: &Entry| Ok(entry.index.symbols()?.tokenizer.map(|json| (*json).into()));
+        self.ask(local, |connection| connection.call(request!["SA.TOKENIZER", self.key]))
+    }
+}

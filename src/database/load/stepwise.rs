@@ -1,0 +1,171 @@
+//! The two halves of a load, each by itself: documents out of files, and documents into a collection.
+
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
+
+use super::{
+    Content, LoadMode, LoadOptions, Loaded, Source,
+    intake::{Intake, Kind, Labelled, Sink},
+    names::Names,
+    reading::Loader,
+};
+use crate::{
+    database::{Database, Event, events::Observer},
+    error::{Result, error},
+    symbols::Width,
+};
+
+/// A load of documents that come one at a time. Nothing is stored unless it is finished.
+#[must_use = "nothing is stored until it is finished"]
+pub struct Loading {
+    intake: Intake,
+    names: Names,
+    observer: Observer,
+    is_appended: bool,
+    is_upper_case: bool,
+    count: u64,
+    /// A document that was refused may have left a part of itself, or taken others with it.
+    refusal: Option<crate::Error>,
+}
+
+impl Database {
+    /// Starts a collection whose documents the caller will hand over. Of the options, those count
+    /// that are not about files. Fails as [`Database::load`] does if the key exists.
+    ///
+    /// ```
+    /// use suffixd::{Content, LoadOptions, Width};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let database = suffixd::Database::open(folder.path())?;
+    /// let mut loading = database.begin_load("ids", &LoadOptions::default())?;
+    /// loading.add(None, Content::Ids(vec![7, 8, 7], Width::Two))?;
+    /// assert_eq!(loading.finish()?.text.count(Width::Two.pack([7])?)?, 2);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
+    pub fn begin_load(&self, key: impl AsRef<[u8]>, options: &LoadOptions) -> Result<Loading> {
+        if options.mode == LoadMode::Update {
+            return Err(error!(Usage, "only a folder can update a collection"));
+        }
+        Ok(Loading {
+            intake: Intake::new(&self.text(key), options)?,
+            names: Names::default(),
+            observer: self.observer.clone(),
+            is_appended: options.mode == LoadMode::Append,
+            is_upper_case: false,
+            count: 0,
+            refusal: None,
+        })
+    }
+}
+
+impl Loading {
+    /// Adds a document. One without a name is named by its number, and a second `x` becomes `x#2`.
+    ///
+    /// Fails with `Syntax` if it holds the separator, with `Range` for an id that is too large, and
+    /// with `Usage` for text among ids without a tokenizer. After that the load can only be dropped.
+    pub fn add(&mut self, name: Option<Vec<u8>>, content: Content) -> Result<()> {
+        self.refusal.clone().map_or(Ok(()), Err)?;
+        self.count += 1;
+        let name = match name {
+            None if self.is_appended => Vec::new(),
+            name => self.names.unique(name.unwrap_or_else(|| self.count.to_string().into())),
+        };
+        let added = self.intake.add_document(name.into(), content, u8::MAX);
+        added.inspect_err(|cause| self.refusal = Some(cause.clone()))
+    }
+
+    /// Has documents and patterns put in upper case, as they are for FASTA.
+    pub fn in_upper_case(self) -> Self {
+        Self { is_upper_case: true, ..self }
+    }
+
+    /// Indexes the documents, and stores them as one change. Costs a sort of them.
+    pub fn finish(self) -> Result<Loaded> {
+        self.refusal.map_or(Ok(()), Err)?;
+        self.names.report(&self.observer);
+        let kind =
+            Kind { separator: u8::MAX, is_upper_case: self.is_upper_case, format: String::new() };
+        self.intake.finish(Some(kind))
+    }
+}
+
+impl fmt::Debug for Loading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Loading").field("documents", &self.count).finish()
+    }
+}
+
+struct Visitor<'a> {
+    visit: &'a mut dyn FnMut(Vec<u8>, Content) -> Result<()>,
+    /// A file that holds no documents, as far as it has been read.
+    plain: Option<(String, Content)>,
+}
+
+impl Visitor<'_> {
+    fn end_plain(&mut self) -> Result<()> {
+        self.plain.take().map_or(Ok(()), |(file, content)| (self.visit)(file.into(), content))
+    }
+}
+
+impl Sink for Visitor<'_> {
+    fn add_document(&mut self, label: Labelled, content: Content, _: u8) -> Result<()> {
+        (self.visit)(label.name, content)
+    }
+
+    fn add_plain(&mut self, file: &str, content: Content) -> Result<()> {
+        match (self.plain.as_mut().filter(|it| it.0 == file), content) {
+            (Some((_, Content::Text(all))), Content::Text(more)) => all.extend(more),
+            (Some((_, Content::Ids(all, _))), Content::Ids(more, _)) => all.extend(more),
+            (_, content) => {
+                self.end_plain()?;
+                self.plain = Some((file.into(), content));
+            }
+        }
+        Ok(())
+    }
+
+    fn width(&self) -> Option<Width> {
+        None
+    }
+}
+
+/// Shows `visit` the name and the content of each document that [`Database::load`] would find in
+/// these files, and stores nothing. A file that holds no documents is one, and a record without a
+/// name is named by its file and its number. Text is not tokenized.
+///
+/// Returns whether a load would put them in upper case. Fails as a load does, or as `visit` does.
+pub fn read_documents(
+    paths: &[PathBuf],
+    options: &LoadOptions,
+    on_event: impl Fn(Event) + Send + Sync + 'static,
+    mut visit: impl FnMut(Vec<u8>, Content) -> Result<()>,
+) -> Result<bool> {
+    let options = LoadOptions { mode: LoadMode::Create, ..options.clone() };
+    let (observer, mut sink) =
+        (Observer::new(on_event), Visitor { visit: &mut visit, plain: None });
+    let source = Source::of(paths, &options, None, Path::new(""), &observer)?;
+    let mut loader = Loader::new(&observer, &options, None, &mut sink)?;
+    loader.names_files = true;
+    let kind = loader.read(&source, None)?;
+    sink.end_plain().map(|()| kind.is_some_and(|kind| kind.is_upper_case))
+}
+
+/// The same paths, with each folder of shards replaced by its files, so that they can be read apart.
+///
+/// Fails with `Io` for a path that cannot be read.
+pub fn list_inputs(
+    paths: &[PathBuf],
+    options: &LoadOptions,
+    on_event: impl Fn(Event) + Send + Sync + 'static,
+) -> Result<Vec<PathBuf>> {
+    let (observer, mut inputs) = (Observer::new(on_event), Vec::new());
+    for path in paths {
+        match Source::of(std::slice::from_ref(path), options, None, Path::new(""), &observer)? {
+            Source::Files(files) => inputs.extend(files),
+            Source::Folder(..) => inputs.push(path.clone()),
+        }
+    }
+    Ok(inputs)
+}

@@ -1,0 +1,81 @@
+//! The text as an n-gram model of any order, and the documents that hold some patterns.
+
+use super::Index;
+use crate::{
+    documents::{Document, Documents},
+    error::Result,
+    search::{Score, Wanting},
+};
+
+impl Index {
+    /// The bytes that follow `context`, ascending, each with its count. The context may be empty.
+    ///
+    /// Costs at most a count for each distinct byte.
+    ///
+    /// ```
+    /// # use suffixd::{Index, Offset, Rank};
+    /// let index = Index::new(b"banana", 32)?;
+    /// assert_eq!(index.next_bytes(b"an")?, [(b'a', 2)]);
+    /// assert_eq!(index.backoff(b"plan")?, 2);
+    /// # Ok::<(), suffixd::Error>(())
+    /// ```
+    pub fn next_bytes(&self, context: &[u8]) -> Result<Vec<(u8, u64)>> {
+        let counts = self.searcher().next_symbols(&self.stored(context)?)?;
+        Ok(counts.into_iter().map(|(byte, count)| (byte as u8, count)).collect())
+    }
+
+    /// The length of the longest suffix of `context` that some byte follows.
+    ///
+    /// Costs O(log of the context's length) counts.
+    pub fn backoff(&self, context: &[u8]) -> Result<u64> {
+        self.searcher().backoff(&self.stored(context)?)
+    }
+
+    /// How much of the context was used, and what follows that: all symbols in their order, or the
+    /// `top` most frequent in that of their counts.
+    pub(crate) fn next_symbols(
+        &self,
+        context: &[u8],
+        backs_off: bool,
+        top: Option<u64>,
+    ) -> Result<(u64, Vec<(u32, u64)>)> {
+        let (context, searcher) = (self.stored(context)?, self.searcher());
+        let (used, context) = self.used_part(&context, backs_off)?;
+        let counts = match top {
+            Some(most) => searcher.top_symbols(context, most as usize),
+            None => searcher.next_symbols(context),
+        };
+        Ok((used, counts?))
+    }
+
+    /// The same for each of up to `most` symbols that go on from the context, backed off once.
+    pub(crate) fn draft(&self, context: &[u8], most: u64) -> Result<(u64, Vec<(u32, u64)>)> {
+        let context = self.stored(context)?;
+        let (used, context) = self.used_part(&context, true)?;
+        Ok((used, self.searcher().draft(context, most)?))
+    }
+
+    fn used_part<'a>(&self, context: &'a [u8], backs_off: bool) -> Result<(u64, &'a [u8])> {
+        let whole = self.width().count(context.len() as u64);
+        let used = if backs_off { self.searcher().backoff(context)? } else { whole };
+        Ok((used, &context[self.width().span(whole - used) as usize..]))
+    }
+
+    pub(crate) fn score(&self, query: &[u8]) -> Result<Vec<Score>> {
+        self.searcher().score(&self.stored(query)?)
+    }
+
+    /// `documents` are its own.
+    pub(crate) fn which<'a>(
+        &'a self,
+        documents: &'a Documents,
+        wanting: &Wanting,
+    ) -> Result<Vec<Document<'a>>> {
+        let stored = |patterns: &[Vec<u8>]| -> Result<Vec<Vec<u8>>> {
+            patterns.iter().map(|pattern| Ok(self.as_stored(pattern)?.into_owned())).collect()
+        };
+        let Wanting { all, any, none } = wanting;
+        let wanting = Wanting { all: stored(all)?, any: stored(any)?, none: stored(none)? };
+        self.searcher().which(documents, &wanting)
+    }
+}

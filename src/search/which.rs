@@ -1,0 +1,145 @@
+//! The documents that hold all, any or none of some patterns.
+//!
+//! The rarest pattern that is required picks the candidates. A rare pattern's occurrences are then
+//! listed. A frequent one's are not: the candidates are asked for its first occurrence instead, for
+//! as long as that is the cheaper way.
+
+use std::ops::Range;
+
+use memchr::memmem::Finder;
+
+use super::Searcher;
+use crate::{
+    documents::{Document, Documents},
+    error::Result,
+    position::Offset,
+    work::interrupt,
+};
+
+/// Listing an occurrence costs about as much as looking through this many bytes.
+const BYTES_PER_OCCURRENCE: u64 = if cfg!(test) { 8 } else { 256 };
+/// A look at a document starts with this many bytes, and doubles.
+const FIRST_BYTES: u64 = if cfg!(test) { 4 } else { 256 };
+const MOST_BYTES: u64 = 1 << 16;
+
+/// Patterns by what is asked of them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Wanting {
+    pub all: Vec<Vec<u8>>,
+    /// If there are none, this asks nothing.
+    pub any: Vec<Vec<u8>>,
+    pub none: Vec<Vec<u8>>,
+}
+
+/// Documents in order. None stands for every one.
+type Candidates<'a> = Option<Vec<Document<'a>>>;
+
+struct Sieve<'a> {
+    searcher: Searcher<'a>,
+    documents: &'a Documents,
+}
+
+impl<'a> Searcher<'a> {
+    /// In order.
+    pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<Document<'a>>> {
+        let (sieve, mut kept) = (Sieve { searcher: self, documents }, None);
+        let counts = wanting.all.iter().map(|pattern| Ok((self.count(pattern)?, pattern)));
+        let mut required = counts.collect::<Result<Vec<_>>>()?;
+        required.sort_unstable();
+        for (_, pattern) in required {
+            kept = Some(sieve.holding(pattern, &kept)?);
+        }
+        if !wanting.any.is_empty() {
+            kept = Some(sieve.holding_any(&wanting.any, &kept)?);
+        }
+        let banned = sieve.holding_any(&wanting.none, &kept)?;
+        let mut kept = kept.unwrap_or_else(|| documents.after(0).collect());
+        kept.retain(|document| !is_among(document, &banned));
+        Ok(kept)
+    }
+}
+
+fn is_among(document: &Document, others: &[Document]) -> bool {
+    others.binary_search_by_key(&document.offset, |other| other.offset).is_ok()
+}
+
+impl<'a> Sieve<'a> {
+    fn holding_any(
+        &self,
+        patterns: &[Vec<u8>],
+        among: &Candidates<'a>,
+    ) -> Result<Vec<Document<'a>>> {
+        let mut found = Vec::new();
+        for pattern in patterns {
+            found.extend(self.holding(pattern, among)?);
+        }
+        found.sort_by_key(|document| document.offset);
+        found.dedup_by_key(|document| document.offset);
+        Ok(found)
+    }
+
+    fn holding(&self, pattern: &[u8], among: &Candidates<'a>) -> Result<Vec<Document<'a>>> {
+        let matches = self.searcher.find(pattern)?;
+        let candidates = among.as_ref().map_or(self.documents.count(), |it| it.len() as u64);
+        let budget = matches.count().saturating_mul(BYTES_PER_OCCURRENCE);
+        if budget > candidates.saturating_mul(4 * FIRST_BYTES) {
+            let probed = match among {
+                Some(some) => self.probe(pattern, some.iter().copied(), budget)?,
+                None => self.probe(pattern, self.documents.after(0), budget)?,
+            };
+            if let Some(found) = probed {
+                return Ok(found);
+            }
+        }
+        let (width, mut found) = (self.searcher.suffixes.text.width(), Vec::<Document>::new());
+        for offset in matches.ascending()? {
+            interrupt::check()?;
+            let offset = Offset(width.count(offset.0));
+            if found.last().is_none_or(|last| last.end() < offset) {
+                found.extend(self.documents.at(offset));
+            }
+        }
+        found.retain(|document| among.as_ref().is_none_or(|some| is_among(document, some)));
+        Ok(found)
+    }
+
+    /// None if that would read more than `budget` bytes.
+    fn probe(
+        &self,
+        pattern: &[u8],
+        candidates: impl Iterator<Item = Document<'a>>,
+        mut budget: u64,
+    ) -> Result<Option<Vec<Document<'a>>>> {
+        let (text, width) = (self.searcher.suffixes.text, self.searcher.suffixes.text.width());
+        let (finder, mut bytes, mut found) = (Finder::new(pattern), Vec::new(), Vec::new());
+        for document in candidates {
+            let Range { mut start, end } =
+                width.span(document.offset.0)..width.span(document.end().0);
+            let mut stride = FIRST_BYTES;
+            while start < end {
+                let length = (stride + pattern.len() as u64).min(end - start);
+                interrupt::check_pass(length as usize)?;
+                let Some(left) = budget.checked_sub(length) else { return Ok(None) };
+                bytes.clear();
+                text.read(Offset(start), length, &mut bytes)?;
+                if holds(&bytes, &finder, width.size()) {
+                    found.push(document);
+                    start = end;
+                }
+                (budget, start, stride) = (left, start + stride, MOST_BYTES.min(2 * stride));
+            }
+        }
+        Ok(Some(found))
+    }
+}
+
+/// No match starts inside a symbol.
+fn holds(mut bytes: &[u8], finder: &Finder, width: usize) -> bool {
+    while let Some(place) = finder.find(bytes) {
+        if place % width == 0 {
+            return true;
+        }
+        bytes = &bytes[place.next_multiple_of(width)..];
+    }
+    false
+}
