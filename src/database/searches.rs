@@ -13,9 +13,12 @@ use crate::{
     index::Index,
     position::Offset,
     search::{MaximalMatch, has_outer_anchors},
+    work::parallel::each_on_threads,
 };
 
 const PATTERNS_PER_REQUEST: usize = 2048;
+/// A count takes about as long as sorting this many words.
+const WORK_PER_COUNT: usize = 16;
 
 /// Which occurrences of a repeat to list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,18 +52,21 @@ impl Text {
     }
 
     /// How often each pattern occurs, in one version. For many patterns it takes half the time of
-    /// [`Text::count`], and few round trips. Fails as that does.
+    /// [`Text::count`], and few round trips; in process it also uses every core. Fails as that does.
     pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
         let most = (self.chunk_bytes()? as usize / 8).min(PATTERNS_PER_REQUEST);
         let text = if patterns.len() > most { &self.snapshot()? } else { self };
-        let mut counts = Vec::with_capacity(patterns.len());
-        for batch in patterns.chunks(most) {
-            let patterns = batch.iter().map(|pattern| pattern.as_ref().to_vec());
+        let patterns: Vec<&[u8]> = patterns.iter().map(AsRef::as_ref).collect();
+        let batches: Vec<&[&[u8]]> = patterns.chunks(most).collect();
+        // A daemon's snapshot has one connection, which threads could only share in turns.
+        let work = if self.database.is_embedded() { WORK_PER_COUNT * patterns.len() } else { 0 };
+        let counts = each_on_threads(&batches, work, |batch| {
+            let patterns = batch.iter().map(|pattern| pattern.to_vec());
             let request =
                 |_: &_| request!["SA.MCOUNT", self.key].into_iter().chain(patterns).collect();
-            counts.extend(text.query(|index| index.count_each(batch), request)?);
-        }
-        Ok(counts)
+            text.query(|index| index.count_each(batch), request)
+        })?;
+        Ok(counts.concat())
     }
 
     /// Every offset at which `pattern` occurs, ascending.
