@@ -50,7 +50,8 @@ pub use hits::{Hit, Strand};
 pub use keys::{CreateOptions, IfExists};
 pub use lines::{Line, LineCount};
 pub use load::{
-    Content, LoadMode, LoadOptions, Loaded, Loading, Updated, Watcher, list_inputs, read_documents,
+    Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, Watcher, list_inputs,
+    read_documents,
 };
 pub use motifs::FindOptions;
 pub use ngrams::{Backoff, Drafted, NextSymbols};

@@ -15,7 +15,7 @@ pub use differences::Updated;
 pub use intake::Content;
 use intake::Intake;
 use reading::Loader;
-pub use stepwise::{Loading, list_inputs, read_documents};
+pub use stepwise::{DocumentRules, Loading, list_inputs, read_documents};
 pub use watch::Watcher;
 
 use super::{Database, Text, TextInfo, WordLength, events::Observer};

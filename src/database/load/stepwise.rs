@@ -97,6 +97,16 @@ impl fmt::Debug for Loading {
     }
 }
 
+/// What a collection of some files' documents is like, if it is one of bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DocumentRules {
+    /// The byte that their format leaves free to follow each.
+    pub separator: u8,
+    /// Whether they are put in upper case, as FASTA is.
+    pub is_upper_case: bool,
+}
+
 struct Visitor<'a> {
     visit: &'a mut dyn FnMut(Vec<u8>, Content) -> Result<()>,
     /// A file that holds no documents, as far as it has been read.
@@ -135,13 +145,13 @@ impl Sink for Visitor<'_> {
 /// these files, and stores nothing. A file that holds no documents is one, and a record without a
 /// name is named by its file and its number. Text is not tokenized.
 ///
-/// Returns whether a load would put them in upper case. Fails as a load does, or as `visit` does.
+/// Fails as a load does, or as `visit` does.
 pub fn read_documents(
     paths: &[PathBuf],
     options: &LoadOptions,
     on_event: impl Fn(Event) + Send + Sync + 'static,
     mut visit: impl FnMut(Vec<u8>, Content) -> Result<()>,
-) -> Result<bool> {
+) -> Result<DocumentRules> {
     let options = LoadOptions { mode: LoadMode::Create, ..options.clone() };
     let (observer, mut sink) =
         (Observer::new(on_event), Visitor { visit: &mut visit, plain: None });
@@ -149,7 +159,9 @@ pub fn read_documents(
     let mut loader = Loader::new(&observer, &options, None, &mut sink)?;
     loader.names_files = true;
     let kind = loader.read(&source, None)?;
-    sink.end_plain().map(|()| kind.is_some_and(|kind| kind.is_upper_case))
+    sink.end_plain()?;
+    let (separator, is_upper_case) = kind.map_or((0, false), |it| (it.separator, it.is_upper_case));
+    Ok(DocumentRules { separator, is_upper_case })
 }
 
 /// The same paths, with each folder of shards replaced by its files, so that they can be read apart.
