@@ -46,8 +46,8 @@ fn code() {
 
 #[test]
 #[ignore = "needs redis-py"]
-fn python() {
-    let (site, guide) = (Site::serving(""), include_str!("../../docs/guides/python.md"));
+fn redis_client() {
+    let (site, guide) = (Site::serving(""), include_str!("../../docs/guides/redis.md"));
     site.write("guide.txt", blocks(guide, "pycon").collect::<Vec<_>>().join("\n"));
     let report = site.shell("python3 -m doctest -v guide.txt || true");
     assert!(report.ends_with("Test passed.\n") && report.contains("SA.COUNT"), "{report}");
