@@ -1,0 +1,241 @@
+//! Python's values as the library's, and back.
+
+use std::{convert::Infallible, mem::replace};
+
+use pyo3::{
+    exceptions::PyTypeError,
+    intern,
+    prelude::*,
+    types::{PyByteArray, PyBytes, PyList, PyMemoryView, PyString, PyTuple},
+};
+use suffixd::{Codec, Content, Edit, Offset, Width, WordLength};
+
+use crate::call::{Failure, Outcome, exception};
+
+/// A key, a name or a line. Bytes that are not UTF-8 are lone surrogates in Python, as in a path.
+pub struct Name(pub Vec<u8>);
+
+/// `bytes`, where a vector would become a list.
+pub struct Packed(pub Vec<u8>);
+
+/// 64-bit numbers for `numpy.frombuffer`.
+pub struct Numbers(Vec<u64>);
+
+/// What a caller has given for a pattern or a document.
+pub struct Given(pub Content);
+
+impl<'py> FromPyObject<'_, 'py> for Name {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if let Ok(bytes) = object.cast::<PyBytes>() {
+            return Ok(Self(bytes.as_bytes().into()));
+        }
+        let text = object.cast::<PyString>()?;
+        match text.to_str() {
+            Ok(text) => Ok(Self(text.into())),
+            Err(_) => text.call_method1("encode", ("utf-8", "surrogateescape"))?.extract(),
+        }
+    }
+}
+
+impl<'py> IntoPyObject<'py> for Name {
+    type Target = PyAny;
+    type Output = Bound<'py, PyAny>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        match str::from_utf8(&self.0) {
+            Ok(text) => Ok(PyString::new(py, text).into_any()),
+            Err(_) => {
+                PyBytes::new(py, &self.0).call_method1("decode", ("utf-8", "surrogateescape"))
+            }
+        }
+    }
+}
+
+impl<'py> IntoPyObject<'py> for Packed {
+    type Target = PyBytes;
+    type Output = Bound<'py, PyBytes>;
+    type Error = Infallible;
+
+    fn into_pyobject(self, py: Python<'py>) -> Result<Self::Output, Infallible> {
+        Ok(PyBytes::new(py, &self.0))
+    }
+}
+
+impl<N: Into<u64>> FromIterator<N> for Numbers {
+    fn from_iter<I: IntoIterator<Item = N>>(numbers: I) -> Self {
+        Self(numbers.into_iter().map(Into::into).collect())
+    }
+}
+
+impl From<Vec<Offset>> for Numbers {
+    fn from(offsets: Vec<Offset>) -> Self {
+        offsets.into_iter().map(|offset| offset.0).collect()
+    }
+}
+
+impl<'py> IntoPyObject<'py> for Numbers {
+    type Target = PyByteArray;
+    type Output = Bound<'py, PyByteArray>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        PyByteArray::new_with(py, 8 * self.0.len(), |bytes| {
+            for (slot, number) in bytes.as_chunks_mut().0.iter_mut().zip(self.0) {
+                *slot = number.to_ne_bytes();
+            }
+            Ok(())
+        })
+    }
+}
+
+fn ids_of<'py>(items: impl ExactSizeIterator<Item = Bound<'py, PyAny>>) -> PyResult<Vec<u32>> {
+    let mut ids = Vec::with_capacity(items.len());
+    for item in items {
+        ids.push(item.extract().map_err(|cause: PyErr| {
+            if cause.is_instance_of::<PyTypeError>(item.py()) {
+                return cause;
+            }
+            exception(
+                item.py(),
+                "RangeError",
+                &format!("the id {item} is not from 0 to {}", u32::MAX),
+            )
+        })?);
+    }
+    Ok(ids)
+}
+
+impl<'py> FromPyObject<'_, 'py> for Given {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let py = object.py();
+        let content = if let Ok(list) = object.cast::<PyList>() {
+            Content::Ids(ids_of(list.iter())?, Width::Four)
+        } else if object.is_instance_of::<PyString>() || object.is_instance_of::<PyBytes>() {
+            Content::Text(object.extract::<Name>()?.0)
+        } else if let Ok(tuple) = object.cast::<PyTuple>() {
+            Content::Ids(ids_of(tuple.iter())?, Width::Four)
+        } else if object.is_instance_of::<PyByteArray>() || object.is_instance_of::<PyMemoryView>()
+        {
+            Content::Text(py.get_type::<PyBytes>().call1((object,))?.extract::<Name>()?.0)
+        } else {
+            let list = object
+                .call_method0(intern!(py, "tolist"))
+                .ok()
+                .and_then(|it| it.cast_into::<PyList>().ok());
+            let Some(list) = list else {
+                let kind = object.get_type().name()?;
+                return Err(PyTypeError::new_err(format!(
+                    "expected str, bytes, or a list or an array of ids, not {kind}"
+                )));
+            };
+            let size = object.getattr(intern!(py, "itemsize")).and_then(|it| it.extract());
+            Content::Ids(
+                ids_of(list.iter())?,
+                Width::of_bytes(size.unwrap_or(4)).unwrap_or(Width::Four),
+            )
+        };
+        Ok(Self(content))
+    }
+}
+
+/// Packs what is given for one text, and asks that for no more than it needs.
+pub struct Packer<'a> {
+    text: &'a suffixd::Text,
+    width: Width,
+}
+
+impl<'a> Packer<'a> {
+    pub fn of(text: &'a suffixd::Text) -> Outcome<Self> {
+        Ok(Self { text, width: text.width()? })
+    }
+
+    /// An append makes a missing text, of bytes.
+    pub fn for_edits(text: &'a suffixd::Text) -> Outcome<Self> {
+        match text.width() {
+            Err(cause) if cause.kind() == suffixd::ErrorKind::NoKey => {
+                Ok(Self { text, width: Width::One })
+            }
+            width => Ok(Self { text, width: width? }),
+        }
+    }
+
+    pub fn one(&self, given: Given) -> Outcome<Vec<u8>> {
+        match given.0 {
+            Content::Ids(ids, _) => Ok(self.width.pack(ids)?),
+            Content::Text(bytes) if self.width == Width::One => Ok(bytes),
+            text => Ok(self.each(vec![Given(text)])?.remove(0)),
+        }
+    }
+
+    /// Texts are tokenized together, on every core.
+    pub fn each(&self, given: Vec<Given>) -> Outcome<Vec<Vec<u8>>> {
+        let needs_tokens =
+            |given: &Given| self.width != Width::One && matches!(given.0, Content::Text(_));
+        let texts = given.iter().filter(|it| needs_tokens(it)).filter_map(|it| match &it.0 {
+            Content::Text(bytes) => Some(str::from_utf8(bytes)),
+            _ => None,
+        });
+        let texts: Vec<&str> = texts.collect::<Result<_, _>>().map_err(|cause| {
+            Failure::Refused(format!("a text is not UTF-8, so it has no tokens: {cause}"))
+        })?;
+        let mut encoded =
+            match (!texts.is_empty()).then(|| self.text.codec()).transpose()? {
+                Some(Codec { tokenizer: Some(tokenizer), .. }) => tokenizer.encode_each(&texts)?,
+                Some(_) => return Err(Failure::Refused(
+                    "this text holds ids and has no tokenizer, so give a list or an array of ids"
+                        .into(),
+                )),
+                None => Vec::new(),
+            }
+            .into_iter();
+        let packed = |given: Given| match needs_tokens(&given) {
+            true => Ok(self.width.pack(encoded.next().unwrap_or_default())?),
+            false => self.one(given),
+        };
+        given.into_iter().map(packed).collect()
+    }
+
+    pub fn edits(&self, mut edits: Vec<GivenEdit>) -> Outcome<Vec<Edit>> {
+        let contents = edits
+            .iter_mut()
+            .map(|edit| replace(&mut edit.content, Given(Content::Text(Vec::new()))));
+        let packed = self.each(contents.collect())?;
+        edits.into_iter().zip(packed).map(|(edit, bytes)| edit.with(bytes)).collect()
+    }
+}
+
+/// A `suffixd.Edit`.
+#[derive(FromPyObject)]
+pub struct GivenEdit {
+    kind: String,
+    offset: u64,
+    length: u64,
+    content: Given,
+    document: Option<Name>,
+    if_version: Option<u64>,
+}
+
+impl GivenEdit {
+    fn with(self, bytes: Vec<u8>) -> Outcome<Edit> {
+        let (offset, mut document) = (Offset(self.offset), self.document.map(|name| name.0));
+        let edit = match self.kind.as_str() {
+            "add" => Edit::set_document(document.take().unwrap_or_default(), bytes),
+            "remove" => Edit::remove_document(document.take().unwrap_or_default()),
+            "append" => Edit::append(bytes),
+            "substitute" => Edit::substitute(offset, bytes),
+            "splice" => Edit::splice(offset, self.length, bytes),
+            other => return Err(Failure::Refused(format!("no edit is of the kind {other:?}"))),
+        };
+        let edit = document.into_iter().fold(edit, Edit::in_document);
+        Ok(self.if_version.into_iter().fold(edit, Edit::if_version))
+    }
+}
+
+pub fn word_length(k: Option<u64>) -> WordLength {
+    k.map_or(WordLength::Auto, WordLength::Fixed)
+}

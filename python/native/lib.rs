@@ -1,0 +1,38 @@
+//! The native half of the Python package. It only translates: each method is one of `Database`.
+//!
+//! `python/suffixd` gives them their names, defaults and documentation, and `_native.pyi` their types.
+
+mod call;
+mod convert;
+mod database;
+mod loading;
+mod rows;
+mod text;
+mod tokenizer;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+// It serves only this library's own memory, and asks for huge pages, which shorten every cache miss.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[pyfunction]
+fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| suffixd::command_line_with(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        call::after_fork,
+        command_line,
+        database::{Database, Transaction, Watcher},
+        loading::{Loading, list_inputs, read_documents},
+        rows::Rows,
+        text::Text,
+        tokenizer::Tokenizer,
+    };
+}

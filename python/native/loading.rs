@@ -1,0 +1,127 @@
+//! The options of a load, and its two halves.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use suffixd::{Content, LoadMode, LoadOptions, Width, WordLength};
+
+use crate::{
+    call::{Exclusive, Failure, Outcome, call, observer},
+    convert::{Given, Name, Packed},
+    tokenizer::Tokenizer,
+};
+
+/// A dictionary with every field of `suffixd.LoadOptions`.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Options {
+    mode: String,
+    format: String,
+    k: Option<u64>,
+    keep_case: bool,
+    text_field: Option<String>,
+    id_field: Option<String>,
+    skip_bad: bool,
+    no_ignore: bool,
+    unpack: bool,
+    encoding: Option<String>,
+    tokenizer: Option<Py<Tokenizer>>,
+    width: Option<u64>,
+    separator: Option<u32>,
+}
+
+impl Options {
+    pub fn parsed(&self) -> Outcome<LoadOptions> {
+        let mut options = LoadOptions::default();
+        options.mode = match self.mode.as_str() {
+            "create" => LoadMode::Create,
+            "replace" => LoadMode::Replace,
+            "update" => LoadMode::Update,
+            "append" => LoadMode::Append,
+            other => {
+                return Err(Failure::Refused(format!(
+                    "the mode must be create, replace, update or append, not {other:?}"
+                )));
+            }
+        };
+        options.format = self.format.parse()?;
+        options.k = self.k.map(WordLength::Fixed);
+        options.keep_case = self.keep_case;
+        options.text_field.clone_from(&self.text_field);
+        options.id_field.clone_from(&self.id_field);
+        options.skip_bad = self.skip_bad;
+        options.no_ignore = self.no_ignore;
+        options.unpack = self.unpack;
+        options.encoding.clone_from(&self.encoding);
+        options.tokenizer = self.tokenizer.as_ref().map(|it| it.get().0.clone());
+        options.width = self.width.map(Width::of_bytes).transpose()?;
+        options.separator = self.separator;
+        Ok(options)
+    }
+}
+
+#[pyclass(frozen, module = "suffixd._native")]
+pub struct Loading(pub Exclusive<suffixd::Loading>);
+
+#[pymethods]
+impl Loading {
+    fn add(&self, py: Python, documents: Vec<(Option<Name>, Given)>) -> PyResult<()> {
+        self.0.call(py, |loading| {
+            Ok(documents
+                .into_iter()
+                .try_for_each(|(name, given)| loading.add(name.map(|it| it.0), given.0))?)
+        })
+    }
+
+    fn finish(&self, py: Python) -> PyResult<()> {
+        self.0.finish(py, |loading| Ok(loading.finish().map(drop)?))
+    }
+
+    fn abandon(&self, py: Python) {
+        drop(self.0.finish(py, |_| Ok(())));
+    }
+}
+
+/// A name, the packed content, and its width, which is 0 for text.
+type Read = (Name, Packed, u64);
+
+/// Also returns their separator, and whether a load would put them in upper case.
+#[pyfunction]
+pub fn read_documents(
+    py: Python,
+    paths: Vec<PathBuf>,
+    options: Options,
+    listener: Py<PyAny>,
+) -> PyResult<(Vec<Read>, u8, bool)> {
+    call(py, || {
+        let mut documents = Vec::new();
+        let rules = suffixd::read_documents(
+            &paths,
+            &options.parsed()?,
+            observer(listener),
+            |name, content| {
+                match content {
+                    Content::Ids(ids, width) => {
+                        documents.push((Name(name), Packed(width.pack(ids)?), width.bytes()))
+                    }
+                    Content::Text(bytes) => documents.push((Name(name), Packed(bytes), 0)),
+                    _ => unreachable!(
+                        "the package is built with the crate, which has no other content"
+                    ),
+                }
+                Ok(())
+            },
+        )?;
+        Ok((documents, rules.separator, rules.is_upper_case))
+    })
+}
+
+#[pyfunction]
+pub fn list_inputs(
+    py: Python,
+    paths: Vec<PathBuf>,
+    options: Options,
+    listener: Py<PyAny>,
+) -> PyResult<Vec<PathBuf>> {
+    call(py, || Ok(suffixd::list_inputs(&paths, &options.parsed()?, observer(listener))?))
+}

@@ -1,0 +1,441 @@
+//! `suffixd::Text`.
+
+use std::{fs::File, io::BufWriter, ops::Range, path::PathBuf};
+
+use pyo3::{prelude::*, types::PyDict};
+use suffixd::{
+    ApplyOptions, Backoff, Case, Distance, Export, FindOptions, LineOptions, Node, Offset, Rank,
+    Repeats, TraceOptions, WhichOptions,
+};
+
+use crate::{
+    call::{Failure, Outcome, Owned},
+    convert::{Given, GivenEdit, Name, Numbers, Packed, Packer, word_length},
+    rows::{Row, Rows},
+    tokenizer::Tokenizer,
+};
+
+#[pyclass(frozen, module = "suffixd._native")]
+pub struct Text(pub Owned<suffixd::Text>);
+
+/// An offset and a length, which stand for the whole text.
+type Within = Option<(u64, u64)>;
+/// A start, a length, a count, and each place's document and offset.
+type Traced = (u64, u64, u64, Vec<(Name, u64)>);
+
+/// `both_strands`, `degenerate`, `circular` and `limit`.
+#[derive(FromPyObject)]
+struct Finding(bool, bool, bool, Option<u64>);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Grepping {
+    ignore_case: bool,
+    fixed_strings: bool,
+    whole_words: bool,
+    whole_lines: bool,
+    multiline: bool,
+    max_count: Option<u64>,
+    before: u64,
+    after: u64,
+    globs: Vec<String>,
+    types: Vec<String>,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Applying {
+    sample: Option<String>,
+    haplotype: Option<String>,
+    mask: Option<PathBuf>,
+    skip_absent: bool,
+    chain: Option<PathBuf>,
+    dry_run: bool,
+}
+
+impl From<suffixd::Text> for Text {
+    fn from(text: suffixd::Text) -> Self {
+        Self(Owned::new(text))
+    }
+}
+
+impl From<Finding> for FindOptions {
+    fn from(given: Finding) -> Self {
+        let mut options = Self::default();
+        Finding(options.both_strands, options.degenerate, options.circular, options.limit) = given;
+        options
+    }
+}
+
+fn ranks((start, end): (u64, u64)) -> Range<Rank> {
+    Rank(start)..Rank(end)
+}
+
+fn node(node: Node) -> [u64; 3] {
+    [node.ranks.start.0, node.ranks.end.0, node.depth]
+}
+
+/// All the symbols, and then all their counts.
+fn columns(counted: &[(u32, u64)]) -> Numbers {
+    counted.iter().map(|it| it.0.into()).chain(counted.iter().map(|it| it.1)).collect()
+}
+
+impl Text {
+    fn ask<T: Send>(
+        &self,
+        py: Python,
+        query: impl FnOnce(&suffixd::Text) -> suffixd::Result<T> + Send,
+    ) -> PyResult<T> {
+        self.0.call(py, |text| Ok(query(text)?))
+    }
+
+    fn search<T: Send>(
+        &self,
+        py: Python,
+        given: Given,
+        query: impl FnOnce(&suffixd::Text, Vec<u8>) -> suffixd::Result<T> + Send,
+    ) -> PyResult<T> {
+        self.0.call(py, |text| Ok(query(text, Packer::of(text)?.one(given)?)?))
+    }
+}
+
+#[pymethods]
+impl Text {
+    fn snapshot(&self, py: Python) -> PyResult<Self> {
+        self.ask(py, |it| it.snapshot().map(Self::from))
+    }
+
+    fn info<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (info, fields) = (self.ask(py, suffixd::Text::info)?, PyDict::new(py));
+        let collection = info.collection.as_ref();
+        fields.set_item("length", info.length)?;
+        fields.set_item("version", info.version)?;
+        fields.set_item("width", info.width.bytes())?;
+        fields.set_item("k", info.k)?;
+        fields.set_item("k_is_fixed", info.k_is_fixed)?;
+        fields.set_item("has_tokenizer", info.has_tokenizer())?;
+        fields.set_item("documents", collection.map(|it| it.documents))?;
+        fields.set_item("separator", collection.map(|it| it.separator))?;
+        fields.set_item("is_upper_case", collection.is_some_and(|it| it.is_upper_case))?;
+        fields.set_item("dead_bytes", info.dead_bytes)?;
+        Ok(fields)
+    }
+
+    fn width(&self, py: Python) -> PyResult<u64> {
+        self.ask(py, |it| Ok(it.width()?.bytes()))
+    }
+
+    fn tokenizer(&self, py: Python) -> PyResult<Option<Tokenizer>> {
+        self.ask(py, |it| Ok(it.codec()?.tokenizer.map(Tokenizer)))
+    }
+
+    fn pack(&self, py: Python, given: Given) -> PyResult<Packed> {
+        self.search(py, given, |_, packed| Ok(Packed(packed)))
+    }
+
+    fn read(&self, py: Python, offset: u64, length: u64) -> PyResult<Packed> {
+        self.ask(py, |it| it.read(Offset(offset), length).map(Packed))
+    }
+
+    fn count(&self, py: Python, pattern: Given) -> PyResult<u64> {
+        self.search(py, pattern, |it, pattern| it.count(pattern))
+    }
+
+    fn count_each(
+        &self,
+        py: Python,
+        patterns: Vec<Given>,
+        options: Option<Finding>,
+    ) -> PyResult<Numbers> {
+        self.0.call(py, |it| {
+            let patterns = Packer::of(it)?.each(patterns)?;
+            let counts = match options {
+                Some(options) => it.count_with(&patterns, &options.into()),
+                None => it.count_each(&patterns),
+            };
+            Ok(counts?.into_iter().collect())
+        })
+    }
+
+    fn count_rows(&self, py: Python, packed: &[u8], row_bytes: usize) -> PyResult<Numbers> {
+        self.ask(py, |it| {
+            Ok(it
+                .count_each(&packed.chunks(row_bytes.max(1)).collect::<Vec<_>>())?
+                .into_iter()
+                .collect())
+        })
+    }
+
+    fn locate(&self, py: Python, pattern: Given, page: Option<(u64, u64)>) -> PyResult<Numbers> {
+        self.search(py, pattern, |it, pattern| {
+            let offsets = page.map_or_else(
+                || it.locate(&pattern),
+                |(skip, count)| it.locate_page(&pattern, skip, count),
+            );
+            offsets.map(Numbers::from)
+        })
+    }
+
+    fn find(&self, py: Python, pattern: Given, options: Finding) -> PyResult<Rows> {
+        self.search(py, pattern, |it, pattern| it.find(pattern, &options.into()).map(Rows::from))
+    }
+
+    fn approximate(
+        &self,
+        py: Python,
+        pattern: Given,
+        distance: u64,
+        allows_edits: bool,
+        options: Finding,
+    ) -> PyResult<Rows> {
+        let within =
+            if allows_edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
+        self.search(py, pattern, |it, pattern| {
+            it.approximate(pattern, within, &options.into()).map(Rows::from)
+        })
+    }
+
+    fn repeats(&self, py: Python, least: u64, keeps_first: bool) -> PyResult<Rows> {
+        let which = if keeps_first { Repeats::KeepFirst } else { Repeats::All };
+        self.ask(py, |it| it.repeats(least, which).map(Rows::from))
+    }
+
+    fn regex(&self, py: Python, expression: &str) -> PyResult<Rows> {
+        self.ask(py, |it| it.regex(expression).map(Rows::from))
+    }
+
+    fn grep(&self, py: Python, patterns: Vec<String>, given: Grepping) -> PyResult<Rows> {
+        let (mut options, ignore_case) = (LineOptions::default(), given.ignore_case);
+        Grepping {
+            fixed_strings: options.fixed_strings,
+            whole_words: options.whole_words,
+            whole_lines: options.whole_lines,
+            multiline: options.multiline,
+            max_count: options.max_count,
+            before: options.before,
+            after: options.after,
+            globs: options.globs,
+            types: options.types,
+            ..
+        } = given;
+        options.case = if ignore_case { Case::Insensitive } else { Case::Sensitive };
+        self.ask(py, |it| it.grep(&patterns, &options).map(Rows::from))
+    }
+
+    fn next(
+        &self,
+        py: Python,
+        context: Given,
+        backs_off: bool,
+        top: Option<u64>,
+    ) -> PyResult<(u64, Numbers)> {
+        let backoff = if backs_off { Backoff::Longest } else { Backoff::None };
+        self.search(py, context, |it, context| {
+            let next = top.map_or_else(
+                || it.next_symbols(&context, backoff),
+                |most| it.top_symbols(&context, backoff, most),
+            )?;
+            Ok((next.used, columns(&next.counts)))
+        })
+    }
+
+    fn score(&self, py: Python, query: Given) -> PyResult<Numbers> {
+        self.search(py, query, |it, query| {
+            Ok(it.score(query)?.iter().flat_map(|it| [it.used, it.total, it.count]).collect())
+        })
+    }
+
+    fn draft(&self, py: Python, context: Given, length: u64) -> PyResult<(u64, Numbers)> {
+        self.search(py, context, |it, context| {
+            it.draft(context, length).map(|it| (it.used, columns(&it.symbols)))
+        })
+    }
+
+    fn which(
+        &self,
+        py: Python,
+        patterns: [Vec<Given>; 3],
+        skip: u64,
+        limit: Option<u64>,
+    ) -> PyResult<(u64, Vec<Name>)> {
+        self.0.call(py, |it| {
+            let (packer, mut options) = (Packer::of(it)?, WhichOptions::default());
+            let [all, any, none] = patterns.map(|some| packer.each(some));
+            (options.all, options.any, options.none) = (all?, any?, none?);
+            (options.skip, options.limit) = (skip, limit);
+            let found = it.which(&options)?;
+            Ok((found.total, found.names.into_iter().map(Name).collect()))
+        })
+    }
+
+    fn trace(
+        &self,
+        py: Python,
+        passage: Given,
+        min_length: Option<u64>,
+        places: u64,
+    ) -> PyResult<Vec<Traced>> {
+        let mut options = TraceOptions::default();
+        (options.min_length, options.places) = (min_length, places);
+        let place =
+            |hit: &suffixd::Hit| (Name(hit.document.name.clone()), hit.offset_in_document());
+        self.search(py, passage, |it, passage| {
+            let traced = it.trace(passage, &options)?.into_iter();
+            Ok(traced
+                .map(|it| (it.start, it.length, it.count, it.places.iter().map(place).collect()))
+                .collect())
+        })
+    }
+
+    fn documents(&self, py: Python) -> PyResult<Rows> {
+        self.ask(py, |it| it.documents().map(Rows::from))
+    }
+
+    fn document(&self, py: Python, name: Name) -> PyResult<Option<Row>> {
+        self.ask(py, |it| Ok(it.document(name.0)?.map(Row::from)))
+    }
+
+    fn document_at(&self, py: Python, offset: u64) -> PyResult<Row> {
+        self.ask(py, |it| it.document_at(Offset(offset)).map(Row::from))
+    }
+
+    fn read_document(&self, py: Python, name: Name) -> PyResult<Packed> {
+        self.ask(py, |it| it.read_document(name.0).map(Packed))
+    }
+
+    fn region(&self, py: Python, region: Name) -> PyResult<(u64, u64)> {
+        self.ask(py, |it| it.region(region.0).map(|it| (it.start.0, it.end - it.start)))
+    }
+
+    fn suffixes(&self, py: Python, rank: u64, count: u64, within: Within) -> PyResult<Numbers> {
+        self.ask(py, |it| match within {
+            Some((offset, length)) => {
+                it.subtext(Offset(offset), length).suffixes(Rank(rank), count)
+            }
+            None => it.suffixes(Rank(rank), count),
+        })
+        .map(Numbers::from)
+    }
+
+    fn rank(&self, py: Python, offset: u64, within: Within) -> PyResult<u64> {
+        self.ask(py, |it| match within {
+            Some((start, length)) => it.subtext(Offset(start), length).rank(Offset(offset)),
+            None => it.rank(Offset(offset)),
+        })
+        .map(|rank| rank.0)
+    }
+
+    fn bwt(&self, py: Python, rank: u64, count: u64, within: Within) -> PyResult<Packed> {
+        self.ask(py, |it| match within {
+            Some((offset, length)) => it.subtext(Offset(offset), length).bwt(Rank(rank), count),
+            None => it.bwt(Rank(rank), count),
+        })
+        .map(Packed)
+    }
+
+    fn lcps(&self, py: Python, rank: u64, count: u64) -> PyResult<Numbers> {
+        self.ask(py, |it| Ok(it.lcps(Rank(rank), count)?.into_iter().collect()))
+    }
+
+    fn lce(&self, py: Python, a: u64, b: u64, is_back: bool) -> PyResult<u64> {
+        self.ask(py, |it| {
+            if is_back { it.lce_back(Offset(a), Offset(b)) } else { it.lce(Offset(a), Offset(b)) }
+        })
+    }
+
+    fn least_rotation(&self, py: Python, offset: u64, length: u64) -> PyResult<u64> {
+        self.ask(py, |it| Ok(it.subtext(Offset(offset), length).least_rotation()?.0))
+    }
+
+    fn node(&self, py: Python, pattern: Given) -> PyResult<Option<[u64; 3]>> {
+        self.search(py, pattern, |it, pattern| Ok(it.node(pattern)?.map(node)))
+    }
+
+    fn child(&self, py: Python, of: (u64, u64), symbol: u32) -> PyResult<Option<[u64; 3]>> {
+        self.ask(py, |it| Ok(it.child(ranks(of), symbol)?.map(node)))
+    }
+
+    fn children(&self, py: Python, of: (u64, u64)) -> PyResult<Vec<[u64; 3]>> {
+        self.ask(py, |it| Ok(it.children(ranks(of))?.into_iter().map(node).collect()))
+    }
+
+    fn parent(&self, py: Python, of: (u64, u64)) -> PyResult<Option<[u64; 3]>> {
+        self.ask(py, |it| Ok(it.parent(ranks(of))?.map(node)))
+    }
+
+    fn link(&self, py: Python, of: (u64, u64)) -> PyResult<[u64; 3]> {
+        self.ask(py, |it| it.link(ranks(of)).map(node))
+    }
+
+    fn edit(&self, py: Python, edits: Vec<GivenEdit>, is_together: bool) -> PyResult<Vec<u64>> {
+        self.0.call(py, |it| {
+            let mut edits = Packer::for_edits(it)?.edits(edits)?;
+            Ok(match edits.len() {
+                1 => vec![it.edit(edits.remove(0))?],
+                _ if is_together => it.edit_together(edits)?,
+                _ => it.edit_each(edits)?,
+            })
+        })
+    }
+
+    fn replace(&self, py: Python, pattern: Given, replacement: Given) -> PyResult<u64> {
+        self.0.call(py, |it| {
+            let packer = Packer::of(it)?;
+            Ok(it.replace(packer.one(pattern)?, packer.one(replacement)?)?)
+        })
+    }
+
+    fn dedup(&self, py: Python, least: u64, is_dry_run: bool) -> PyResult<[u64; 3]> {
+        let done =
+            self.ask(py, |it| if is_dry_run { it.dedup_dry_run(least) } else { it.dedup(least) })?;
+        Ok([done.stretches, done.length, done.version])
+    }
+
+    fn apply_variants(&self, py: Python, path: PathBuf, given: Applying) -> PyResult<[u64; 3]> {
+        self.ask(py, |it| {
+            let mut options = ApplyOptions::default();
+            options.haplotype = given.haplotype.as_deref().map(str::parse).transpose()?;
+            Applying {
+                sample: options.sample,
+                mask: options.mask,
+                skip_absent: options.skip_absent,
+                chain: options.chain,
+                dry_run: options.dry_run,
+                ..
+            } = given;
+            it.apply_variants(path, &options).map(|done| [done.applied, done.skipped, done.version])
+        })
+    }
+
+    fn reindex(&self, py: Python, k: Option<u64>) -> PyResult<()> {
+        self.ask(py, |it| it.reindex(word_length(k)))
+    }
+
+    fn purge(&self, py: Python) -> PyResult<()> {
+        self.ask(py, suffixd::Text::purge)
+    }
+
+    fn export(&self, py: Python, path: PathBuf, what: &str) -> PyResult<()> {
+        let what = export_named(what);
+        // The file is left alone unless the call is sound.
+        let (what, text) = self.0.call(py, |it| Ok((what?, it.snapshot()?)))?;
+        let file = BufWriter::new(File::create(path)?);
+        self.ask(py, |_| text.export(what, file))
+    }
+}
+
+fn export_named(name: &str) -> Outcome<Export> {
+    Ok(match name {
+        "text" => Export::Text,
+        "fasta" => Export::Fasta,
+        "jsonl" => Export::Jsonl,
+        "sa" => Export::SuffixArray,
+        "lcp" => Export::Lcp,
+        "bwt" => Export::Bwt,
+        _ => {
+            return Err(Failure::Refused(format!(
+                "{name:?} is not text, fasta, jsonl, sa, lcp or bwt"
+            )));
+        }
+    })
+}

@@ -1,0 +1,105 @@
+"""A full-text index that can be edited, and an n-gram model of any length that learns and forgets.
+
+>>> import suffixd
+>>> with suffixd.open("data") as db:
+...     book = db.create("book", "banana")
+...     version = book.insert(3, "d")
+...     book.locate("an").tolist()
+[1, 4]
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .database import Database, Transaction, connect, open
+    from .edits import Edit
+    from .errors import (
+        ConflictError,
+        CorruptError,
+        Error,
+        ForkError,
+        InexactError,
+        LimitError,
+        NotFoundError,
+        RangeError,
+        RequestError,
+        ShardError,
+        StorageError,
+        TimeLimitError,
+        TransactionError,
+    )
+    from .loading import LoadOptions
+    from .results import (
+        Applied,
+        Deduplicated,
+        Document,
+        Draft,
+        Hit,
+        Info,
+        Line,
+        NextSymbols,
+        Node,
+        Place,
+        Scores,
+        Stretch,
+        Updated,
+        Which,
+    )
+    from .text import Text
+    from .tokenizer import Tokenizer
+    from .traces import Trace
+else:
+    # The `suffixd` command starts here too, and would wait a tenth of a second for numpy.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'suffixd' has no attribute {name!r}")
+        modules = (import_module(f".{module}", __name__) for module in _MODULES)
+        found = next(getattr(module, name) for module in modules if hasattr(module, name))
+        globals()[name] = found
+        return found
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+_MODULES = ("errors", "edits", "results", "tokenizer", "traces", "loading", "text", "database")
+
+__all__ = [
+    "Applied",
+    "ConflictError",
+    "CorruptError",
+    "Database",
+    "Deduplicated",
+    "Document",
+    "Draft",
+    "Edit",
+    "Error",
+    "ForkError",
+    "Hit",
+    "InexactError",
+    "Info",
+    "LimitError",
+    "Line",
+    "LoadOptions",
+    "NextSymbols",
+    "Node",
+    "NotFoundError",
+    "Place",
+    "RangeError",
+    "RequestError",
+    "Scores",
+    "ShardError",
+    "StorageError",
+    "Stretch",
+    "Text",
+    "TimeLimitError",
+    "Tokenizer",
+    "Trace",
+    "Transaction",
+    "TransactionError",
+    "Updated",
+    "Which",
+    "connect",
+    "open",
+]

@@ -1,0 +1,124 @@
+"""The options of a load, and finding the documents in whatever a caller has."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
+
+from .errors import RequestError
+from .symbols import Name, Pattern
+from .tokenizer import Tokenizer, TokenizerSource
+
+Path: TypeAlias = str | os.PathLike[str]
+Named: TypeAlias = tuple[Name | None, Pattern]
+T = TypeVar("T")
+
+#: The symbols that are handed to the native half at a time. A document counts for a few more.
+BATCH_SYMBOLS = 1 << 21
+_SYMBOLS_PER_DOCUMENT = 64
+
+
+class LoadOptions(TypedDict, total=False):
+    """Each is the flag of `suffixd load` that has its name. docs/files.md explains them."""
+
+    mode: Literal["create", "replace", "update", "append"]
+    format: str
+    k: int | None
+    keep_case: bool
+    text_field: str | None
+    id_field: str | None
+    skip_bad: bool
+    no_ignore: bool
+    unpack: bool
+    encoding: str | None
+    tokenizer: TokenizerSource | None
+    width: int | None
+    separator: int | None
+
+
+def native_options(options: LoadOptions) -> dict[str, Any]:
+    """Every option, with its default if it is not given."""
+    every: dict[str, Any] = dict.fromkeys(LoadOptions.__annotations__)
+    if unknown := options.keys() - every.keys():
+        raise TypeError(f"a load has no option {min(unknown)!r}; it has {', '.join(every)}")
+    every |= {"mode": "create", "format": "auto"}
+    every |= dict.fromkeys(("keep_case", "skip_bad", "no_ignore", "unpack"), False) | options
+    if every["tokenizer"] is not None:
+        every["tokenizer"] = Tokenizer(every["tokenizer"])._native
+    return every
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterable[Any]]:
+    """One of the two is empty."""
+    if isinstance(source, str | os.PathLike):
+        return [source], ()
+    if isinstance(source, Mapping) or hasattr(source, "itertuples"):
+        return [], source
+    items = iter(source)
+    first = list(itertools.islice(items, 1))
+    whole = itertools.chain(first, items)
+    return (list(whole), ()) if first and is_path(first[0]) else ([], whole)
+
+
+def _values(value: Any, steps: list[str]) -> list[Any]:
+    """What a path such as `messages[].content` leads to."""
+    if not steps or value is None:
+        return [value]
+    inner = value[steps[0].removesuffix("[]")]
+    each = inner if steps[0].endswith("[]") and inner is not None else [inner]
+    return [found for one in each for found in _values(one, steps[1:])]
+
+
+def _content(record: Mapping[str, Any], field: str | None) -> Any:
+    field = field or ("input_ids" if "text" not in record and "input_ids" in record else "text")
+    found = [record[field]] if field in record else _values(record, field.split("."))
+    found = [value for value in found if not _is_missing(value)]
+    return found[0] if len(found) == 1 else "\n".join(found)
+
+
+def _is_missing(value: object) -> bool:
+    # pandas has NaN and NA for None.
+    return value is None or (isinstance(value, float) and value != value) or type(value).__name__ == "NAType"
+
+
+def named(
+    documents: Iterable[Any], text_field: str | None = None, id_field: str | None = None
+) -> Iterator[Named]:
+    """A document is a record, a pair of a name and a content, or a bare content."""
+    if isinstance(documents, str | bytes):
+        raise TypeError("expected many documents, not one string")
+    if hasattr(documents, "itertuples"):
+        frame: Any = documents
+        documents = (dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False))
+    for number, document in enumerate(documents.items() if isinstance(documents, Mapping) else documents, 1):
+        name: Any = None
+        if isinstance(document, Mapping):
+            try:
+                name, document = document.get(id_field or "id"), _content(document, text_field)
+            except (KeyError, TypeError):
+                field, fields = text_field or "text", ", ".join(map(str, document))
+                raise RequestError(
+                    f"record {number} has no text in {field!r}; text_field= picks one of {fields}"
+                ) from None
+        elif isinstance(document, tuple) and len(document) == 2 and hasattr(document[1], "__len__"):
+            name, document = document
+        yield None if _is_missing(name) else name if isinstance(name, str | bytes) else str(name), document
+
+
+def in_batches(
+    items: Iterable[tuple[T, Pattern]], symbols: int = BATCH_SYMBOLS
+) -> Iterator[list[tuple[T, Pattern]]]:
+    batch: list[tuple[T, Pattern]] = []
+    size = 0
+    for item in items:
+        batch.append(item)
+        size += len(item[1]) + _SYMBOLS_PER_DOCUMENT
+        if size >= symbols:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,162 @@
+"""What the methods of a text return. Offsets and lengths count symbols, from 0."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .symbols import Numbers
+
+
+@dataclass(frozen=True)
+class Info:
+    """One version of a text. `documents` and `separator` are None for a plain text."""
+
+    length: int
+    version: int
+    width: int
+    k: int
+    k_is_fixed: bool
+    has_tokenizer: bool
+    documents: int | None
+    separator: int | None
+    is_upper_case: bool
+    dead_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    """Where a document lies in the whole text."""
+
+    name: str
+    description: str
+    offset: int
+    length: int
+
+
+class Place(NamedTuple):
+    """An offset within a document."""
+
+    document: str
+    offset: int
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    """One place that a search has found. `offset` counts within the document."""
+
+    document: str
+    offset: int
+    length: int
+    strand: str
+    distance: int
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A line, numbered from 1, with the bytes at which each of its matches starts and ends."""
+
+    document: str
+    number: int
+    text: str
+    matches: list[tuple[int, int]]
+
+
+@dataclass(slots=True, eq=False)
+class NextSymbols:
+    """What follows the last `used` symbols of a context. A separator is a document's end."""
+
+    used: int
+    symbols: Numbers
+    counts: Numbers
+
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        """Each symbol's share of these counts."""
+        shares: NDArray[np.float64] = self.counts / max(int(self.counts.sum()), 1)
+        return shares
+
+    def as_dict(self) -> dict[int, int]:
+        """Each symbol with its count."""
+        return dict(zip(self.symbols.tolist(), self.counts.tolist(), strict=True))
+
+
+@dataclass(slots=True, eq=False)
+class Draft:
+    """The likeliest symbols after the last `used` of a context, each with its count."""
+
+    used: int
+    symbols: Numbers
+    counts: Numbers
+
+
+@dataclass(slots=True, eq=False)
+class Scores:
+    """For each position: the longest context that is known, how often a symbol follows that, and how
+    often the query's own does."""
+
+    used: Numbers
+    total: Numbers
+    count: Numbers
+
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        """`count / total`, without smoothing, so an unseen symbol has 0."""
+        shares: NDArray[np.float64] = self.count / np.maximum(self.total, 1)
+        return shares
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """A piece of a query that occurs `count` times, and lies in no longer one that does."""
+
+    start: int
+    length: int
+    count: int
+    places: tuple[Place, ...] = ()
+
+
+@dataclass(frozen=True)
+class Which:
+    """How many documents were found, and the names of those that were asked for."""
+
+    total: int
+    names: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A node of the suffix tree: the ranks from `start` up to `end`, and their common prefix's length."""
+
+    start: int
+    end: int
+    depth: int
+
+
+@dataclass(frozen=True)
+class Deduplicated:
+    """How many stretches were deleted, their length together, and the version afterwards."""
+
+    stretches: int
+    length: int
+    version: int
+
+
+@dataclass(frozen=True)
+class Applied:
+    """How many variants were applied and skipped, and the version afterwards."""
+
+    applied: int
+    skipped: int
+    version: int
+
+
+@dataclass(frozen=True)
+class Updated:
+    """How many documents were added, changed and removed, and the version afterwards."""
+
+    added: int
+    changed: int
+    removed: int
+    version: int

@@ -1,0 +1,215 @@
+"""The queries of a text: counts, places, n-grams and traces."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native, sampling
+from .errors import RequestError
+from .results import Draft, Hit, Line, NextSymbols, Place, Scores, Stretch, Which
+from .symbols import Numbers, Pattern, ids_of, numbers, pack
+from .tokenizer import Tokenizer
+from .traces import Trace
+
+T = TypeVar("T")
+
+
+def rows(kind: type[T], native: _native.Rows) -> Iterator[T]:
+    while page := native.next_page():
+        yield from (kind(*row) for row in page)
+
+
+def several(patterns: Iterable[Pattern]) -> list[Pattern]:
+    """A lone string is one pattern, and not one for each of its characters."""
+    return [patterns] if isinstance(patterns, str | bytes) else list(patterns)
+
+
+def decoded(
+    symbols: Sequence[int] | NDArray[np.integer[Any]] | bytes, width: int, tokenizer: Tokenizer | None
+) -> str:
+    if tokenizer is not None:
+        return tokenizer.decode(symbols)
+    if width > 1:
+        raise RequestError("this text holds ids and has no tokenizer")
+    return bytes(map(int, symbols)).decode("utf-8", "replace")
+
+
+class Searching:
+    """A part of `Text`. In a collection, no match holds a separator."""
+
+    _native: _native.Text
+
+    @property
+    def width(self) -> int:
+        """The bytes of each symbol: 1, 2 or 4."""
+        return self._native.width()
+
+    @property
+    def tokenizer(self) -> Tokenizer | None:
+        """The one that it was loaded with."""
+        native = self._native.tokenizer()
+        return None if native is None else Tokenizer(native)
+
+    def count(self, pattern: Pattern) -> int:
+        """How often the pattern occurs. Occurrences may overlap."""
+        return self._native.count(pattern)
+
+    def count_many(
+        self,
+        patterns: Iterable[Pattern] | NDArray[np.integer[Any]],
+        *,
+        both_strands: bool = False,
+        degenerate: bool = False,
+        circular: bool = False,
+    ) -> Numbers:
+        """The count of each, in one version. It is fastest for an array with a row for each pattern.
+
+        The options are for DNA and RNA, as in `find`.
+        """
+        options = (both_strands, degenerate, circular, None)
+        if any(options):
+            return numbers(self._native.count_each(several(patterns), options))
+        if isinstance(patterns, np.ndarray) and patterns.ndim == 2 and patterns.size > 0:
+            width = self.width
+            return numbers(self._native.count_rows(pack(patterns, width), patterns.shape[1] * width))
+        return numbers(self._native.count_each(several(patterns), None))
+
+    def locate(self, pattern: Pattern, *, limit: int | None = None, skip: int = 0) -> Numbers:
+        """Its offsets in the whole text, ascending. With `limit`, one page in the order of their suffixes."""
+        if limit is None:
+            return numbers(self._native.locate(pattern, None))[skip:]
+        return numbers(self._native.locate(pattern, (skip, limit)))
+
+    def find(
+        self,
+        pattern: Pattern,
+        *,
+        limit: int | None = None,
+        both_strands: bool = False,
+        degenerate: bool = False,
+        circular: bool = False,
+    ) -> Iterator[Hit]:
+        """Its places in order, each within its document. With `limit`, they need not be the first.
+
+        `both_strands` adds the reverse complement, `degenerate` lets IUPAC codes stand for their bases,
+        and `circular` lets a match run over a document's end into its start.
+        """
+        return rows(Hit, self._native.find(pattern, (both_strands, degenerate, circular, limit)))
+
+    def approximate(
+        self,
+        pattern: Pattern,
+        distance: int,
+        *,
+        edits: bool = False,
+        both_strands: bool = False,
+        degenerate: bool = False,
+    ) -> Iterator[Hit]:
+        """The places within `distance` mismatches, or with `edits` also insertions and deletions."""
+        options = (both_strands, degenerate, False, None)
+        return rows(Hit, self._native.approximate(pattern, distance, edits, options))
+
+    def repeats(self, min_length: int, *, keep_first: bool = False) -> Iterator[Hit]:
+        """The stretches that occur twice or more. It passes over the whole index."""
+        return rows(Hit, self._native.repeats(min_length, keep_first))
+
+    def regex(self, expression: str) -> Iterator[Hit]:
+        """The matches of an expression of Rust's `regex` crate, in a text of bytes."""
+        return rows(Hit, self._native.regex(expression))
+
+    def grep(
+        self,
+        *patterns: str,
+        ignore_case: bool = False,
+        fixed_strings: bool = False,
+        whole_words: bool = False,
+        whole_lines: bool = False,
+        multiline: bool = False,
+        max_count: int | None = None,
+        before: int = 0,
+        after: int = 0,
+        globs: Sequence[str] = (),
+        types: Sequence[str] = (),
+    ) -> Iterator[Line]:
+        """The lines that match any of the expressions, with the meaning of ripgrep's flags."""
+        options = {name: value for name, value in locals().items() if name not in ("self", "patterns")}
+        return rows(Line, self._native.grep(patterns, options))
+
+    def which(
+        self,
+        all: Iterable[Pattern] = (),
+        any: Iterable[Pattern] = (),
+        none: Iterable[Pattern] = (),
+        *,
+        limit: int | None = None,
+        skip: int = 0,
+    ) -> Which:
+        """The documents that hold each pattern of `all`, one of `any` if it has some, and none of `none`."""
+        return Which(*self._native.which([several(all), several(any), several(none)], skip, limit))
+
+    def next(self, context: Pattern = (), *, backoff: bool = False, top: int | None = None) -> NextSymbols:
+        """The symbols that follow the context, ascending, or the `top` most frequent in that order.
+
+        With `backoff`, the context is cut to its longest suffix that some symbol follows.
+        """
+        used, columns = self._native.next(context, backoff, top)
+        both = numbers(columns)
+        return NextSymbols(used, both[: len(both) // 2], both[len(both) // 2 :])
+
+    def score(self, query: Pattern) -> Scores:
+        """For each symbol of the query, how well the text predicts it from all that comes before it."""
+        return Scores(*numbers(self._native.score(query)).reshape(-1, 3).T)
+
+    def draft(self, context: Pattern, length: int = 8) -> Draft:
+        """Backs off once, and then goes on with the most frequent next symbol, the lowest on a tie.
+
+        It stops before a document's end, or where nothing follows.
+        """
+        used, columns = self._native.draft(context, length)
+        both = numbers(columns)
+        return Draft(used, both[: len(both) // 2], both[len(both) // 2 :])
+
+    def sample(
+        self,
+        context: Pattern = (),
+        length: int = 20,
+        *,
+        max_context: int | None = None,
+        temperature: float = 1.0,
+        seed: int | np.random.Generator | None = None,
+    ) -> Numbers:
+        """Draws symbols in proportion to their counts, backing off at each step, up to a document's end.
+
+        The longest context soon has one occurrence, which is then copied. `max_context` bounds it, so 2
+        gives a trigram model.
+        """
+        native = self._native.snapshot()
+        start = ids_of(native.pack(context), native.width()).tolist()
+
+        def following(context: list[int]) -> NextSymbols:
+            used, columns = native.next(context, True, None)
+            return NextSymbols(used, *numbers(columns).reshape(2, -1))
+
+        separator = native.info()["separator"]
+        return sampling.sample(following, start, length, separator, max_context, temperature, seed)
+
+    def maximal_matches(self, query: Pattern, min_length: int) -> list[Stretch]:
+        """The pieces of the query, `min_length` or longer, that occur and lie in no longer one that does."""
+        return self._stretches(query, min_length, 0)
+
+    def trace(self, passage: Pattern, min_length: int | None = None, *, places: int = 10) -> Trace:
+        """The same, each with up to `places` of its places. By default they have 32 bytes or 8 tokens."""
+        return Trace(self._stretches(passage, min_length, places), passage, self.width, self.tokenizer)
+
+    def _stretches(self, query: Pattern, min_length: int | None, places: int) -> list[Stretch]:
+        found = self._native.trace(query, min_length, places)
+        return [
+            Stretch(start, length, count, tuple(Place(*at) for at in some))
+            for start, length, count, some in found
+        ]
+
+    def decode(self, symbols: Sequence[int] | NDArray[np.integer[Any]] | bytes) -> str:
+        """Symbols as text: through the tokenizer, or as UTF-8 with U+FFFD for what is not."""
+        return decoded(symbols, self.width, self.tokenizer)
