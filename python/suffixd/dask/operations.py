@@ -1,0 +1,89 @@
+"""What is done to one shard, on its worker. Each of these is safe to repeat."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ..edits import Edit
+from ..errors import Error, NotFoundError, RangeError, RequestError, TransactionError
+from ..loading import LoadOptions
+from ..progress import Progress
+from ..results import Stretch
+from ..symbols import Name, Pattern, Symbols
+from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard
+from .manifest import Shard, owner
+
+#: When the receipts reach this many bytes, the older half goes. That leaves the last 30,000.
+_MOST_RECEIPT_BYTES = 1 << 20
+_CAUSES: dict[str, type[Error]] = {"NOKEY": NotFoundError, "RANGE": RangeError, "ERR": RequestError}
+
+
+def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    result = getattr(held.text, method)(*arguments, **options)
+    return list(result) if isinstance(result, Iterator) else result
+
+
+def tokenizer(held: Held) -> Any:
+    return held.text.tokenizer
+
+
+def verify(held: Held) -> list[str]:
+    return held.database.verify()
+
+
+def stretches(held: Held, query: Pattern, min_length: int | None, places: int) -> list[Stretch]:
+    return held.text._stretches(query, min_length, places)
+
+
+def change(held: Held, batch: str, edits: list[Edit], missing_ok: bool) -> None:
+    """Makes the edits as one change, with a receipt for the batch, unless it has that receipt."""
+    receipt = f"{batch};"
+    with held.changing:
+        if held.is_retired:
+            raise SplitError
+        receipts = held.database[RECEIPTS]
+        if receipts.count(receipt):
+            return
+        if missing_ok:
+            by_name = {edit.document: edit for edit in edits}
+            edits = [edit for name, edit in by_name.items() if held.text.document(name or "")]
+        transaction = held.database.transaction()
+        transaction.edit(CORPUS, edits)
+        transaction.edit(RECEIPTS, Edit.append(receipt))
+        if len(receipts) > _MOST_RECEIPT_BYTES:
+            transaction.edit(RECEIPTS, Edit.delete(0, _MOST_RECEIPT_BYTES // 2))
+        try:
+            transaction.commit()
+        except TransactionError as discarded:
+            cause = re.search(r"failed: (NOKEY|RANGE|ERR) (.*)", str(discarded))
+            raise (discarded if cause is None else _CAUSES[cause[1]](cause[2])) from None
+
+
+def _documents_of(held: Held, half: Shard) -> Iterator[tuple[Name, Symbols]]:
+    text = held.text.snapshot()
+    return ((it.name, text.read(it.offset, it.length)) for it in text.documents() if owner([half], it.name))
+
+
+def split(held: Held, shards_per_worker: int) -> None:
+    """Builds the two halves beside it. They count from the moment at which it is marked as retired."""
+    with held.changing:
+        if held.is_retired:
+            raise SplitError
+        info = held.text.info()
+        options = LoadOptions(
+            mode="replace",
+            width=info.width,
+            tokenizer=held.text.tokenizer,
+            separator=info.separator,
+            k=info.k if info.k_is_fixed else None,
+        )
+        for half in held.shard.halves():
+            with open_shard(held.path.with_name(half.name), shards_per_worker) as database:
+                database._load_documents(
+                    CORPUS, _documents_of(held, half), options, Progress(None), info.is_upper_case
+                )
+                # A batch that was made here, and whose reply was lost, is sent to the halves next.
+                database.create(RECEIPTS, held.database[RECEIPTS].read(), replace=True)
+        held.database.create(RETIRED)
+        held.is_retired = True
+    raise SplitError
