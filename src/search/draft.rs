@@ -5,7 +5,7 @@
 
 use super::{
     Matches, Searcher,
-    next::{Counted, FEW, Occurrences, Runs, by_frequency},
+    next::{Counted, FEW, Occurrences, Runs, by_frequency, tally},
 };
 use crate::{error::Result, suffix::Cluster, work::interrupt};
 
@@ -13,51 +13,40 @@ impl Searcher<'_> {
     /// Up to `most` symbols. It stops before a separator, or where nothing follows.
     pub fn draft(&self, context: &[u8], most: u64) -> Result<Vec<Counted>> {
         let (suffixes, width) = (self.suffixes, self.suffixes.text.width());
-        let separator = self.documents.map(|documents| documents.rules().separator);
         let (mut context, mut drafted) = (context.to_vec(), Vec::new());
-        let mut occurrences = self.occurrences(&context)?;
-        while (drafted.len() as u64) < most {
+        let mut ends = loop {
+            if drafted.len() as u64 == most {
+                return Ok(drafted);
+            }
             interrupt::check()?;
-            if let Occurrences::Entries(ranks) = &occurrences
-                && ranks.end - ranks.start <= FEW
-            {
-                let starts = Matches::Ranks(suffixes, ranks.clone()).ascending()?.into_iter();
-                let ends = starts.map(|start| Cluster::lone(start + context.len() as u64));
-                occurrences = Occurrences::Ends(ends.collect());
-            }
-            let counts = match &occurrences {
-                Occurrences::Entries(ranks) => {
-                    Runs::new(suffixes, &context).longest(ranks.clone(), 1)?
+            match self.occurrences(&context)? {
+                Occurrences::Ends(ends) => break ends,
+                Occurrences::Entries(ranks) if ranks.end - ranks.start <= FEW => {
+                    let starts = Matches::Ranks(suffixes, ranks).ascending()?.into_iter();
+                    break starts.map(|it| Cluster::lone(it + context.len() as u64)).collect();
                 }
-                Occurrences::Ends(ends) => self.next_after(ends)?,
-            };
-            let best = counts.into_iter().min_by_key(by_frequency);
-            let Some((symbol, count)) = best.filter(|best| Some(best.0) != separator) else {
-                break;
-            };
-            drafted.push((symbol, count));
-            width.push_stored(symbol, &mut context);
-            match &mut occurrences {
-                Occurrences::Entries(_) => occurrences = self.occurrences(&context)?,
-                Occurrences::Ends(ends) => *ends = self.going_on_with(symbol, ends)?,
+                Occurrences::Entries(ranks) => {
+                    let runs = Runs::new(suffixes, &context).longest(ranks, 1)?;
+                    let Some(best) = self.likeliest(runs) else { return Ok(drafted) };
+                    drafted.push(best);
+                    width.push_stored(best.0, &mut context);
+                }
             }
+        };
+        while (drafted.len() as u64) < most {
+            let parts = self.followed(&ends)?;
+            let Some(best) = self.likeliest(tally(&parts)) else { break };
+            drafted.push(best);
+            let kept = parts.into_iter().filter(|part| part.0 == best.0);
+            ends.clear();
+            ends.extend(kept.map(|(_, it)| Cluster { first: it.first + width.bytes(), ..it }));
         }
         Ok(drafted)
     }
 
-    /// The ends that `symbol` follows, moved past it.
-    fn going_on_with(&self, symbol: u32, ends: &[Cluster]) -> Result<Vec<Cluster>> {
-        let (text, mut kept) = (self.suffixes.text, Vec::with_capacity(ends.len()));
-        for &cluster in ends {
-            interrupt::check()?;
-            let keeps_last = text.symbol(cluster.last())? == Some(symbol);
-            let keeps_others = cluster.count > 1 && text.symbol(cluster.first)? == Some(symbol);
-            let first = if keeps_others { cluster.first } else { cluster.last() };
-            let count = u64::from(keeps_others) * (cluster.count - 1) + u64::from(keeps_last);
-            if count > 0 {
-                kept.push(Cluster { first: first + text.width().bytes(), count, ..cluster });
-            }
-        }
-        Ok(kept)
+    /// None if that is the separator.
+    fn likeliest(&self, counts: Vec<Counted>) -> Option<Counted> {
+        let separator = self.documents.map(|documents| documents.rules().separator);
+        counts.into_iter().min_by_key(by_frequency).filter(|best| Some(best.0) != separator)
     }
 }

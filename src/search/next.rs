@@ -21,6 +21,9 @@ pub(super) const FEW: u64 = if cfg!(test) { 4 } else { 48 };
 /// A symbol, and how often it follows.
 pub(super) type Counted = (u32, u64);
 
+/// A symbol, and some ends of a context that it follows.
+pub(super) type Followed = (u32, Cluster);
+
 /// What follows a context's occurrences.
 pub(super) enum Occurrences {
     /// The context is shorter than a word, and a symbol follows it in each of these entries.
@@ -90,7 +93,7 @@ impl Searcher<'_> {
     pub fn next_symbols(&self, context: &[u8]) -> Result<Vec<Counted>> {
         match self.occurrences(context)? {
             Occurrences::Entries(ranks) => Runs::new(self.suffixes, context).all(ranks),
-            Occurrences::Ends(ends) => self.next_after(&ends),
+            Occurrences::Ends(ends) => Ok(tally(&self.followed(&ends)?)),
         }
     }
 
@@ -101,28 +104,43 @@ impl Searcher<'_> {
             Occurrences::Entries(ranks) => {
                 Runs::new(self.suffixes, context).longest(ranks, most)?
             }
-            Occurrences::Ends(ends) => self.next_after(&ends)?,
+            Occurrences::Ends(ends) => tally(&self.followed(&ends)?),
         };
         counts.sort_unstable_by_key(by_frequency);
         counts.truncate(most);
         Ok(counts)
     }
 
-    /// Ascending. Each member but the last is overlapped by the next, so one symbol follows them all.
-    pub(super) fn next_after(&self, ends: &[Cluster]) -> Result<Vec<Counted>> {
-        let (mut each, mut counts) = (Vec::with_capacity(ends.len()), Vec::new());
-        for cluster in ends {
+    /// Cuts the ends into parts that one symbol follows. In a cluster each member but the last is
+    /// overlapped by the next, so at most the last differs from the others.
+    pub(super) fn followed(&self, ends: &[Cluster]) -> Result<Vec<Followed>> {
+        let (text, mut parts) = (self.suffixes.text, Vec::with_capacity(ends.len()));
+        for &cluster in ends {
             interrupt::check()?;
-            for (end, count) in [(cluster.first, cluster.count - 1), (cluster.last(), 1)] {
-                if count > 0 {
-                    each.extend(self.suffixes.text.symbol(end)?.map(|symbol| (symbol, count)));
-                }
+            if cluster.count > 1 && text.symbol(cluster.first)? != text.symbol(cluster.last())? {
+                parts.push(Cluster { count: cluster.count - 1, ..cluster });
+                parts.push(Cluster { first: cluster.last(), count: 1, ..cluster });
+            } else {
+                parts.push(cluster);
             }
         }
-        each.sort_unstable();
-        each.into_iter().for_each(|(symbol, count)| add(&mut counts, symbol, count));
-        Ok(counts)
+        parts.retain(|part| part.first < text.end());
+        let handles = Vec::from_iter(parts.iter().map(|part| text.handle_at(part.first)));
+        let mut symbols = Vec::with_capacity(parts.len());
+        text.heap().symbols(&handles, |symbol| symbols.push(symbol))?;
+        Ok(symbols.into_iter().zip(parts).collect())
     }
+}
+
+/// Ascending.
+pub(super) fn tally(parts: &[Followed]) -> Vec<Counted> {
+    let mut counts = Vec::from_iter(parts.iter().map(|(symbol, ends)| (*symbol, ends.count)));
+    counts.sort_unstable();
+    counts.dedup_by(|next, kept| {
+        kept.1 += if next.0 == kept.0 { next.1 } else { 0 };
+        next.0 == kept.0
+    });
+    counts
 }
 
 impl Matches<'_> {
@@ -159,11 +177,9 @@ impl<'a> Runs<'a> {
         let (heap, length) = (self.suffixes.text.heap(), self.context.len() as u64);
         let (mut counts, mut cursor) = (Vec::new(), self.suffixes.cursor());
         while start < end {
-            let (handles, guard) = (cursor.list(start..end.min(start + FEW))?, &pin());
-            handles.iter().for_each(|&handle| heap.prefetch_symbol(handle + length, guard));
-            for &handle in &handles {
-                add(&mut counts, heap.symbol(handle + length, guard)?, 1);
-            }
+            let mut handles = cursor.list(start..end.min(start + FEW))?;
+            handles.iter_mut().for_each(|handle| *handle += length);
+            heap.symbols(&handles, |symbol| add(&mut counts, symbol, 1))?;
             start += handles.len() as u64;
             if let Some((symbol, count)) = counts.last_mut().filter(|it| start < end && it.1 >= FEW)
             {

@@ -108,6 +108,27 @@ impl Heap {
         Ok(self.width().stored_symbol(self.bytes_from(handle, guard)?))
     }
 
+    /// The symbol at each handle. All are asked for before any is read, so their cache misses overlap.
+    pub fn symbols(&self, handles: &[Handle], mut take: impl FnMut(u32)) -> Result<()> {
+        const TOGETHER: usize = 48;
+        let surplus_bits = u32::BITS - 8 * self.width().size() as u32;
+        for some in handles.chunks(TOGETHER) {
+            interrupt::check()?;
+            let guard = &pin();
+            let mut glimpses = [None; TOGETHER];
+            for (glimpse, &handle) in glimpses.iter_mut().zip(some) {
+                *glimpse = self.glimpse::<4>(handle, guard);
+            }
+            for (glimpse, &handle) in glimpses.into_iter().zip(some) {
+                take(match glimpse {
+                    Some(bytes) => u32::from_be_bytes(*bytes) >> surplus_bits,
+                    None => self.symbol(handle, guard)?,
+                });
+            }
+        }
+        Ok(())
+    }
+
     /// In bytes.
     #[inline]
     pub fn k(&self) -> u64 {
@@ -165,11 +186,6 @@ impl Heap {
     #[inline(always)]
     pub fn prefetch(&self, handle: Handle, guard: &Guard) {
         self.glimpse::<32>(handle, guard);
-    }
-
-    #[inline(always)]
-    pub fn prefetch_symbol(&self, handle: Handle, guard: &Guard) {
-        self.glimpse::<1>(handle, guard);
     }
 
     /// Starts fetching what leads to the bytes at `handle`.
