@@ -84,7 +84,11 @@ def count_in_one_shard(path: Path, patterns: list[bytes]) -> tuple[float, np.nda
         return median_of(9, lambda: db["corpus"].count_many(patterns)), counts
 
 
-def measure_batch(client: Client, folder: Path, patterns: list[bytes]) -> np.ndarray:
+def measure_batch(client: Client, folder: Path, files: list[Path], patterns: list[bytes]) -> np.ndarray:
+    with ShardedText.load(client, folder.with_name("half"), files[::2], shards=1, on_note=None) as half:
+        half.count_many(patterns)
+        one = median_of(9, lambda: half.count_many(patterns))
+    shutil.rmtree(folder.with_name("half"))
     with ShardedText.open(client, folder) as corpus:
         counts = corpus.count_many(patterns)
         together = median_of(9, lambda: corpus.count_many(patterns))
@@ -94,9 +98,12 @@ def measure_batch(client: Client, folder: Path, patterns: list[bytes]) -> np.nda
         for shard in shards
     ]
     assert counts.min() >= 1 and (counts == sum(own for _, own in alone)).all()
-    one = statistics.mean(seconds for seconds, _ in alone)
-    row(f"{BATCH:,} counts on one of two shards, without Dask", f"{1000 * one:.0f} ms")
-    row("the same over both", f"{1000 * together:.0f} ms: {together / one:.2f} times")
+    embedded = statistics.mean(seconds for seconds, _ in alone)
+    row(f"{BATCH:,} counts over two shards", f"{1000 * together:.0f} ms")
+    for what, seconds in (("one such shard alone", one), ("one opened without Dask", embedded)):
+        row(
+            f"the same on {what}", f"{1000 * seconds:.0f} ms: two take {together / seconds:.2f} times as long"
+        )
     return counts
 
 
@@ -139,7 +146,7 @@ def measure(text: Path, scratch: Path) -> None:
                 rows = ids[: len(ids) // 256 * 256].reshape(-1, 256)[:, :PATTERN_BYTES]
                 corpus.count_many(np.ascontiguousarray(rows))
             row("memory for each byte, hot", f"{sum(client.run(resident_bytes).values()) / size:.1f} bytes")
-        counts = measure_batch(client, folder, patterns)
+        counts = measure_batch(client, folder, files, patterns)
     for shards in (2, 8, 32):
         with workers_of_one_core(2) as client:
             if shards > 2:

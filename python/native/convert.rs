@@ -8,7 +8,7 @@ use pyo3::{
     prelude::*,
     types::{PyByteArray, PyBytes, PyList, PyMemoryView, PyString, PyTuple},
 };
-use suffixd::{Codec, Content, Edit, Offset, Width, WordLength};
+use suffixd::{Content, Edit, Offset, Width, WordLength};
 
 use crate::call::{Failure, Outcome, exception};
 
@@ -145,23 +145,42 @@ impl<'py> FromPyObject<'_, 'py> for Given {
 
 /// Packs what is given for one text, and asks that for no more than it needs.
 pub struct Packer<'a> {
-    text: &'a suffixd::Text,
+    tokenizer: TokenizerOf<'a>,
     width: Width,
+}
+
+enum TokenizerOf<'a> {
+    Text(&'a suffixd::Text),
+    Caller(Option<&'a suffixd::Tokenizer>),
 }
 
 impl<'a> Packer<'a> {
     pub fn of(text: &'a suffixd::Text) -> Outcome<Self> {
-        Ok(Self { text, width: text.width()? })
+        Ok(Self { tokenizer: TokenizerOf::Text(text), width: text.width()? })
+    }
+
+    /// For a text that lies elsewhere.
+    pub fn new(width: Width, tokenizer: Option<&'a suffixd::Tokenizer>) -> Self {
+        Self { tokenizer: TokenizerOf::Caller(tokenizer), width }
     }
 
     /// An append makes a missing text, of bytes.
     pub fn for_edits(text: &'a suffixd::Text) -> Outcome<Self> {
         match text.width() {
             Err(cause) if cause.kind() == suffixd::ErrorKind::NoKey => {
-                Ok(Self { text, width: Width::One })
+                Ok(Self::new(Width::One, None))
             }
-            width => Ok(Self { text, width: width? }),
+            width => Ok(Self { tokenizer: TokenizerOf::Text(text), width: width? }),
         }
+    }
+
+    fn tokenizer(&self) -> Outcome<suffixd::Tokenizer> {
+        let tokenizer = match self.tokenizer {
+            TokenizerOf::Text(text) => text.codec()?.tokenizer,
+            TokenizerOf::Caller(tokenizer) => tokenizer.cloned(),
+        };
+        let lack = "this text holds ids and has no tokenizer, so give a list or an array of ids";
+        tokenizer.ok_or_else(|| Failure::Refused(lack.into()))
     }
 
     pub fn one(&self, given: Given) -> Outcome<Vec<u8>> {
@@ -183,16 +202,9 @@ impl<'a> Packer<'a> {
         let texts: Vec<&str> = texts.collect::<Result<_, _>>().map_err(|cause| {
             Failure::Refused(format!("a text is not UTF-8, so it has no tokens: {cause}"))
         })?;
-        let mut encoded =
-            match (!texts.is_empty()).then(|| self.text.codec()).transpose()? {
-                Some(Codec { tokenizer: Some(tokenizer), .. }) => tokenizer.encode_each(&texts)?,
-                Some(_) => return Err(Failure::Refused(
-                    "this text holds ids and has no tokenizer, so give a list or an array of ids"
-                        .into(),
-                )),
-                None => Vec::new(),
-            }
-            .into_iter();
+        let encoded =
+            if texts.is_empty() { Vec::new() } else { self.tokenizer()?.encode_each(&texts)? };
+        let mut encoded = encoded.into_iter();
         let packed = |given: Given| match needs_tokens(&given) {
             true => Ok(self.width.pack(encoded.next().unwrap_or_default())?),
             false => self.one(given),

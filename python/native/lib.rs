@@ -32,7 +32,7 @@ mod _native {
         database::{Database, Transaction, Watcher},
         loading::{Loading, list_inputs, read_documents},
         rows::Rows,
-        text::Text,
+        text::{Text, join_patterns},
         tokenizer::Tokenizer,
     };
 }

@@ -5,11 +5,11 @@ use std::{fs::File, io::BufWriter, ops::Range, path::PathBuf};
 use pyo3::{prelude::*, types::PyDict};
 use suffixd::{
     ApplyOptions, Backoff, Case, Distance, Export, FindOptions, LineOptions, Node, Offset, Rank,
-    Repeats, TraceOptions, WhichOptions,
+    Repeats, TraceOptions, WhichOptions, Width,
 };
 
 use crate::{
-    call::{Failure, Outcome, Owned},
+    call::{Failure, Outcome, Owned, call},
     convert::{Given, GivenEdit, Name, Numbers, Packed, Packer, word_length},
     rows::{Row, Rows},
     tokenizer::Tokenizer,
@@ -99,6 +99,27 @@ impl Text {
     }
 }
 
+/// Patterns as one string and the bytes of each, which travel far faster than a list.
+#[pyfunction]
+pub fn join_patterns(
+    py: Python,
+    patterns: Vec<Given>,
+    width: u64,
+    tokenizer: Option<&Tokenizer>,
+) -> PyResult<(Packed, Packed)> {
+    call(py, || {
+        let packer = Packer::new(Width::of_bytes(width)?, tokenizer.map(|it| &it.0));
+        let (patterns, mut lengths) = (packer.each(patterns)?, Vec::new());
+        for pattern in &patterns {
+            let length = u32::try_from(pattern.len()).map_err(|_| {
+                Failure::Refused("a pattern of a batch may have up to 4 GiB".into())
+            })?;
+            lengths.extend(length.to_le_bytes());
+        }
+        Ok((Packed(patterns.concat()), Packed(lengths)))
+    })
+}
+
 #[pymethods]
 impl Text {
     fn snapshot(&self, py: Python) -> PyResult<Self> {
@@ -157,12 +178,14 @@ impl Text {
         })
     }
 
-    fn count_rows(&self, py: Python, packed: &[u8], row_bytes: usize) -> PyResult<Numbers> {
-        self.ask(py, |it| {
-            Ok(it
-                .count_each(&packed.chunks(row_bytes.max(1)).collect::<Vec<_>>())?
-                .into_iter()
-                .collect())
+    /// Of patterns as `join_patterns` gives them.
+    fn count_joined(&self, py: Python, mut joined: &[u8], lengths: &[u8]) -> PyResult<Numbers> {
+        self.0.call(py, |it| {
+            let lengths = lengths.as_chunks().0.iter().map(|it| u32::from_le_bytes(*it) as usize);
+            let patterns: Option<Vec<&[u8]>> = lengths.map(|it| joined.split_off(..it)).collect();
+            let patterns =
+                patterns.ok_or_else(|| Failure::Refused("a pattern is cut short".into()))?;
+            Ok(it.count_each(&patterns)?.into_iter().collect())
         })
     }
 

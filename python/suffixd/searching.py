@@ -1,7 +1,7 @@
 """The queries of a text: counts, places, n-grams and traces."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,17 @@ def rows(kind: type[T], native: _native.Rows) -> Iterator[T]:
 def several(patterns: Iterable[Pattern]) -> list[Pattern]:
     """A lone string is one pattern, and not one for each of its characters."""
     return [patterns] if isinstance(patterns, str | bytes) else list(patterns)
+
+
+def _has_rows(patterns: object) -> TypeGuard[NDArray[np.integer[Any]]]:
+    return isinstance(patterns, np.ndarray) and patterns.ndim == 2 and patterns.size > 0
+
+
+def joined(patterns: Iterable[Pattern], width: int, tokenizer: Tokenizer | None) -> tuple[bytes, bytes]:
+    """The patterns, packed one after another, and the bytes of each as a 32-bit number."""
+    if _has_rows(patterns):
+        return pack(patterns, width), np.full(len(patterns), patterns.shape[1] * width, "<u4").tobytes()
+    return _native.join_patterns(several(patterns), width, None if tokenizer is None else tokenizer._native)
 
 
 def decoded(
@@ -71,9 +82,8 @@ class Searching:
         options = (both_strands, degenerate, circular, None)
         if any(options):
             return numbers(self._native.count_each(several(patterns), options))
-        if isinstance(patterns, np.ndarray) and patterns.ndim == 2 and patterns.size > 0:
-            width = self.width
-            return numbers(self._native.count_rows(pack(patterns, width), patterns.shape[1] * width))
+        if _has_rows(patterns):
+            return numbers(self._native.count_joined(*joined(patterns, self.width, None)))
         return numbers(self._native.count_each(several(patterns), None))
 
     def locate(self, pattern: Pattern, *, limit: int | None = None, skip: int = 0) -> Numbers:

@@ -60,10 +60,9 @@ def plain(result):
 
 
 def compare(sharded, whole, query):
-    assert (
-        sharded.count_many([query[:1], query[:3], query]).tolist()
-        == whole.count_many([query[:1], query[:3], query]).tolist()
-    )
+    rows = [] if isinstance(query, str) else np.array([query[:3], query[2:5]])
+    for batch in ([query[:1], query[:3], query], rows):
+        assert sharded.count_many(batch).tolist() == [whole.count(pattern) for pattern in batch]
     assert sharded.locate(query[:4]) == sorted((hit.document, hit.offset) for hit in whole.find(query[:4]))
     wanted = {"all": [query[:2]], "any": [query[2:5], query[5:8]], "none": [query[-5:]]}
     assert sorted(sharded.which(**wanted).names) == sorted(whole.which(**wanted).names)

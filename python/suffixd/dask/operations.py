@@ -9,7 +9,7 @@ from ..errors import Error, NotFoundError, RangeError, RequestError, Transaction
 from ..loading import LoadOptions
 from ..progress import Progress
 from ..results import Stretch
-from ..symbols import Name, Pattern, Symbols
+from ..symbols import Name, Numbers, Pattern, Symbols, numbers
 from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard
 from .manifest import Shard, owner
 
@@ -21,6 +21,10 @@ _CAUSES: dict[str, type[Error]] = {"NOKEY": NotFoundError, "RANGE": RangeError, 
 def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
     result = getattr(held.text, method)(*arguments, **options)
     return list(result) if isinstance(result, Iterator) else result
+
+
+def count_joined(held: Held, patterns: bytes, lengths: bytes) -> Numbers:
+    return numbers(held.text._native.count_joined(patterns, lengths))
 
 
 def tokenizer(held: Held) -> Any:

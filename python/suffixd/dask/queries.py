@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import sampling
 from ..errors import InexactError, RequestError
 from ..results import Document, Draft, Hit, Info, Line, NextSymbols, Place, Scores, Stretch, Which
-from ..searching import decoded, several
+from ..searching import decoded, joined, several
 from ..symbols import Name, Numbers, Pattern, Symbols, name_bytes
 from ..tokenizer import Tokenizer
 from ..traces import Trace
@@ -96,8 +96,13 @@ class Queries:
 
     def count_many(self, patterns: Iterable[Pattern] | NDArray[np.integer[Any]], **options: bool) -> Numbers:
         """The count of each, in one round trip."""
-        batch = patterns if isinstance(patterns, np.ndarray) else several(patterns)
-        counts: Numbers = np.sum(self._each("count_many", batch, **options), axis=0)
+        if options:
+            each = self._each("count_many", several(patterns), **options)
+        else:
+            # Packed and tokenized once here, and not once in each shard.
+            batch = joined(patterns, self.width, self.tokenizer)
+            each = list(self._run((operations.count_joined, batch)).values())
+        counts: Numbers = np.sum(each, axis=0)
         return counts
 
     def _hits(self, method: str, *arguments: Any, **options: Any) -> list[Hit]:
