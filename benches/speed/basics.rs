@@ -13,20 +13,21 @@ use crate::{
 const LOOKUPS: usize = 20_000;
 const EDITS_PER_TURN: usize = 12_500;
 const SCANS: usize = 20;
-const K: usize = 32;
 /// A lookup among more suffixes of one word can take a second.
 const CROWDED_BUCKET: u64 = 100_000;
 const SECONDS_FOR_A_MEAN: f64 = 8.0;
 
 pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome {
-    let mut index = Index::new(peer.text, K as u64)?;
+    let mut index = Index::with_auto_k(peer.text)?;
+    let k = index.k() as usize;
+    table.put("the k that `auto` picks", k.to_string());
     for (pattern, batched) in peer.patterns.iter().zip(index.count_each(&peer.patterns)?) {
         assert_eq!([index.count(pattern)?, batched], [peer.count(pattern); 2]);
     }
     let fresh = count(&index, &peer.patterns, peer);
     table.put_units("count of 20 bytes", fresh);
     table.note_growth("count", fresh * peer.unit());
-    let times = lookups(&index, peer, random, |rank| is_crowded(peer, rank));
+    let times = lookups(&index, peer, random, |rank| is_crowded(peer, rank, k));
     table.put_pair("SA, and its inverse: median", times.map(median_of_all));
     let mean = timing::mean_for(SECONDS_FOR_A_MEAN, || {
         let rank = random.usize(..peer.text.len());
@@ -44,18 +45,12 @@ pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome {
     let slowing = count(&index, &patterns, peer) / fresh;
     table.put("count after 100,000 edits, against fresh", format!("{slowing:.2}"));
     let ranks = (0..LOOKUPS).map(|_| random.usize(..edited.len().min(peer.text.len())));
-    let ranks: Vec<usize> = ranks.filter(|&rank| !is_crowded(peer, rank)).collect();
+    let ranks: Vec<usize> = ranks.filter(|&rank| !is_crowded(peer, rank, k)).collect();
     let lookup = median_of_all(timing::each(&ranks, |&rank| index.suffix(Rank(rank as u64))));
     table.put_ratio("SA after those: median", lookup, peer.unit(), "U");
     let edits = first_edits.midpoint(edit(&mut index, peer, random));
     table.put_units("one-byte edit, without the sync", edits);
     table.note_growth("edit", edits * peer.unit());
-    drop((index, edited));
-
-    let index = Index::with_auto_k(peer.text)?;
-    table.put("the k that `auto` picks", index.k().to_string());
-    let means = lookups(&index, peer, random, |_| false).map(|times| timing::average(&times));
-    table.put_pair("SA, and its inverse, with `auto`: mean", means);
     Ok(())
 }
 
@@ -74,8 +69,8 @@ fn edit(index: &mut Index, peer: &Peer, random: &mut Rng) -> f64 {
     timing::average(&turns.collect::<Vec<f64>>())
 }
 
-fn is_crowded(peer: &Peer, rank: usize) -> bool {
-    let word = peer.text[peer.suffixes[rank] as usize..].get(..K);
+fn is_crowded(peer: &Peer, rank: usize, k: usize) -> bool {
+    let word = peer.text[peer.suffixes[rank] as usize..].get(..k);
     word.is_some_and(|word| peer.count(word) > CROWDED_BUCKET)
 }
 
@@ -116,7 +111,8 @@ fn lookups(
 
 /// Lookups within the long runs, where a bucket is millions of suffixes and a few clusters.
 pub fn measure_runs(text: &[u8], table: &mut Table) -> Outcome {
-    let (random, peer, index) = (&mut Rng::with_seed(2), Peer::new(text), Index::new(text, 32)?);
+    let (random, peer, index) =
+        (&mut Rng::with_seed(2), Peer::new(text), Index::with_auto_k(text)?);
     let unit = peer.unit();
     let is_in_run = |offset: usize| {
         text.get(offset..offset + 1007).is_some_and(|bytes| bytes[..1000] == bytes[7..])

@@ -14,7 +14,7 @@ const QUERIES: usize = 5000;
 
 /// The index after the edits, and its text.
 fn edited(text: &[u8], random: &mut Rng) -> Outcome<(Index, Vec<u8>)> {
-    let mut index = Index::new(text, 32)?;
+    let mut index = Index::with_auto_k(text)?;
     (0..10_000).for_each(|_| random_edit(&mut index, text, random));
     let text = index.read(Offset(0), index.len())?;
     Ok((index, text))

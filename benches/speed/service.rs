@@ -19,7 +19,7 @@ const MIB: f64 = (1 << 20) as f64;
 pub fn site_with(text: &[u8], settings: &str) -> Site {
     let site = Site::serving(settings);
     site.write("text", text);
-    site.output(&["load", "t", "text", "--format", "raw", "--k", "32"]);
+    site.output(&["load", "t", "text", "--format", "raw"]);
     site.client().expect("SA.CHECKPOINT => OK");
     site
 }

@@ -19,6 +19,7 @@ use crate::{
 const BATCH: usize = 1000;
 const AWAITED_EDITS: usize = 1000;
 const AWAITED_TURNS: usize = 5;
+const PIPELINED_EDITS: usize = 200_001;
 /// Redis takes no value of a gigabyte.
 const MOST_REDIS_BYTES: usize = 100_000_000;
 
@@ -96,14 +97,33 @@ fn share_of_redis(site: &Site, text: &[u8], random: &mut Rng) -> Outcome<Option<
     Ok(Some(share?))
 }
 
+/// The mean seconds of an edit, among enough for several checkpoints.
+fn pipelined_edit(client: &mut Client, text: &[u8], random: &mut Rng) -> Outcome<f64> {
+    Ok(timing::once(|| send_edits(client, text, PIPELINED_EDITS, random))? / PIPELINED_EDITS as f64)
+}
+
+/// The same with the least k that `auto` ever picks, after edits that have filled the leaves' deltas.
+fn pipelined_edit_at_least_k(text: &[u8], random: &mut Rng) -> Outcome<f64> {
+    let site = Site::serving("");
+    site.write("text", text);
+    site.output(&["load", "t", "text", "--format", "raw", "--k", "32"]);
+    let mut client = site.client();
+    send_edits(&mut client, text, 100_002, random)?;
+    client.expect("SA.CHECKPOINT => OK");
+    pipelined_edit(&mut client, text, random)
+}
+
 /// Returns the daemon in the midst of its checkpoints.
 pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome<Site> {
-    // The cache holds the whole of the largest text's index.
-    let (text, site) = (peer.text, Site::serving("cache = '8GiB'"));
+    table.put_ratio(
+        "durable one-byte edit, pipelined, with `--k 32`",
+        pipelined_edit_at_least_k(peer.text, random)?,
+        peer.unit(),
+        "U",
+    );
+    let (text, site) = (peer.text, Site::serving(""));
     site.write("text", text);
-    let load = timing::mean(&[()], |()| {
-        site.output(&["load", "t", "text", "--format", "raw", "--k", "32"])
-    });
+    let load = timing::mean(&[()], |()| site.output(&["load", "t", "text", "--format", "raw"]));
     table.put_ratio("load, until it is durable and answers", load, peer.build_seconds, "B");
     table.note_growth("load", load);
     std::fs::remove_file(site.path("text"))?;
@@ -140,7 +160,7 @@ pub fn measure(peer: &Peer, random: &mut Rng, table: &mut Table) -> Outcome<Site
         table.put("awaited `SETRANGE`s, of Redis's rate", format!("{share:.2}"));
     }
     let unit = peer.unit();
-    let pipelined = timing::once(|| send_edits(&mut client, text, 200_001, random))? / 200_001.0;
+    let pipelined = pipelined_edit(&mut client, text, random)?;
     table.put_ratio("durable one-byte edit, pipelined", pipelined, unit, "U");
     Ok(site)
 }

@@ -16,7 +16,7 @@ const ROUNDS: usize = 200;
 pub fn measure(text: &[u8], table: &mut Table) -> Outcome {
     let (random, whole) = (&mut Rng::with_seed(5), Peer::new(text));
     let unit = whole.unit();
-    let mut index = Index::new(text, 32)?;
+    let mut index = Index::with_auto_k(text)?;
     let start = Offset(random.u64(..(text.len() - LONG) as u64));
     let sort = Peer::new(&text[start.0 as usize..][..LONG]).build_seconds;
     let first = timing::once(|| index.substring(start, LONG as u64)?.suffix(Rank(0)))?;
