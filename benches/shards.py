@@ -73,10 +73,6 @@ def workers_of_one_core(count: int) -> Iterator[Client]:
         yield client
 
 
-def resident_bytes() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
-
-
 def count_in_one_shard(path: Path, patterns: list[bytes]) -> tuple[float, np.ndarray]:
     """Runs on a worker, with the directory open there, so that its time holds nothing of Dask."""
     with suffixd.open(path) as db:
@@ -139,13 +135,6 @@ def measure(text: Path, scratch: Path) -> None:
         "disk for each byte", f"{sum(512 * it.stat().st_blocks for it in folder.rglob('*')) / size:.1f} bytes"
     )
     with workers_of_one_core(2) as client:
-        with ShardedText.open(client, folder) as corpus:
-            # So many patterns reach nearly every page.
-            for file in files:
-                ids = np.frombuffer(file.read_bytes(), np.uint8)
-                rows = ids[: len(ids) // 256 * 256].reshape(-1, 256)[:, :PATTERN_BYTES]
-                corpus.count_many(np.ascontiguousarray(rows))
-            row("memory for each byte, hot", f"{sum(client.run(resident_bytes).values()) / size:.1f} bytes")
         counts = measure_batch(client, folder, files, patterns)
     for shards in (2, 8, 32):
         with workers_of_one_core(2) as client:

@@ -34,6 +34,8 @@ SEPARATOR = 0xFFFF
 END_OF_TEXT = 50256
 #: This share of the documents is kept out of the index, to be scored and then added.
 HELD_OUT = 0.08
+#: Short measurements are made this often, with new queries, and count by their median.
+TURNS = 7
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -109,22 +111,19 @@ def measure_queries(
         )
         return [rows[number, start : start + length].tolist() for number, start in places]
 
-    counters = (corpus.count, grams.count, lambda it: infini.count(it)["count"])
-    for counter in counters:
-        each(counter, drawn(stored, 20_000, 5))
-    patterns = drawn(stored, 20_000, 5)
-    counted = [each(counter, patterns) for counter in counters]
-    assert counted[0][1] == counted[1][1] == counted[2][1]
-    row("a count of 5 tokens, median", "µs", *(statistics.median(times) for times, _ in counted))
-    batch = np.array(drawn(stored, 100_000, 5))
-    seconds, counts = timed(lambda: corpus.count_many(batch))
-    assert counts[:2000].tolist() == [grams.count(one) for one in batch[:2000].tolist()]
-    row(
-        "the same in a batch, mean",
-        "µs",
-        1e6 * seconds / len(batch),
-        *(statistics.mean(it[0]) for it in counted[1:]),
-    )
+    def count_turn() -> list[float]:
+        patterns, batch = drawn(stored, 20_000, 5), np.array(drawn(stored, 100_000, 5))
+        seconds, counts = timed(lambda: corpus.count_many(batch))
+        assert counts[:2000].tolist() == [grams.count(one) for one in batch[:2000].tolist()]
+        ours, theirs = (each(counter, patterns) for counter in (corpus.count, grams.count))
+        slowest = each(lambda it: infini.count(it)["count"], patterns[:2000])
+        assert ours[1] == theirs[1] and ours[1][:2000] == slowest[1]
+        medians = [statistics.median(times) for times, _ in (ours, theirs, slowest)]
+        return [*medians, 1e6 * seconds / len(batch), statistics.mean(theirs[0]), statistics.mean(slowest[0])]
+
+    figures = np.median([count_turn() for _ in range(TURNS)], axis=0)
+    row("a count of 5 tokens, median", "µs", *figures[:3])
+    row("the same in a batch, mean", "µs", *figures[3:])
 
     def of_infini(reply: Any) -> dict[int, int] | None:
         # By default it samples a frequent context. Its exact answer for one takes seconds.
@@ -154,15 +153,16 @@ def measure_queries(
     assert ours[1] == theirs[1]
     row("scoring 1,000 absent tokens, mean", "µs", statistics.mean(ours[0]), None, statistics.mean(theirs[0]))
 
-    for name, contexts in (("5 stored", drawn(stored, 5000, 5)), ("32 absent", drawn(absent, 5000, 32))):
-        times, drafts = each(corpus.draft, contexts)
-        for context, draft in list(zip(contexts, drafts, strict=True))[:200]:
+    for name, rows, length in (("5 stored", stored, 5), ("32 absent", absent, 32)):
+        turns = [statistics.median(each(corpus.draft, drawn(rows, 5000, length))[0]) for _ in range(TURNS)]
+        for context in drawn(rows, 200, length):
+            draft = corpus.draft(context)
             known = context[len(context) - draft.used :]
             for token, count in zip(draft.symbols.tolist(), draft.counts.tolist(), strict=True):
                 counts = grams.count_next(known)
                 assert (token, count) == (int(np.argmax(counts)), max(counts))
                 known.append(token)
-        row(f"a draft of 8 after {name} tokens, median", "µs", statistics.median(times))
+        row(f"a draft of 8 after {name} tokens, median", "µs", statistics.median(turns))
 
 
 def measure(path: Path, folder: Path) -> None:
