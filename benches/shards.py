@@ -13,6 +13,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -81,14 +82,16 @@ def count_in_one_shard(path: Path, patterns: list[bytes]) -> tuple[float, np.nda
 
 
 def measure_batch(client: Client, folder: Path, files: list[Path], patterns: list[bytes]) -> np.ndarray:
-    with ShardedText.load(client, folder.with_name("half"), files[::2], shards=1, on_note=None) as half:
+    half_folder = folder.with_name("half")
+    ShardedText.load(client, half_folder, files[::2], shards=1, on_note=None).close()
+    with ShardedText.open(client, half_folder) as half, ShardedText.open(client, folder) as corpus:
         half.count_many(patterns)
-        one = median_of(9, lambda: half.count_many(patterns))
-    shutil.rmtree(folder.with_name("half"))
-    with ShardedText.open(client, folder) as corpus:
         counts = corpus.count_many(patterns)
-        together = median_of(9, lambda: corpus.count_many(patterns))
+        # In turns, so that both meet the machine in the same state.
+        turns = [[timed(partial(it.count_many, patterns))[0] for it in (half, corpus)] for _ in range(21)]
+        one, together = np.median(turns, axis=0)
         shards = corpus.shards()
+    shutil.rmtree(half_folder)
     alone = [
         client.run(count_in_one_shard, folder / shard.name, patterns, workers=[shard.worker])[shard.worker]
         for shard in shards
@@ -105,7 +108,7 @@ def measure_batch(client: Client, folder: Path, files: list[Path], patterns: lis
 
 def measure_latency(corpus: ShardedText, patterns: list[bytes], counts: np.ndarray) -> None:
     assert (corpus.count_many(patterns) == counts).all()
-    times = [1000 * timed(lambda: corpus.count(pattern))[0] for pattern in patterns[:300]]  # noqa: B023
+    times = [1000 * timed(partial(corpus.count, pattern))[0] for pattern in patterns[:300]]
     median, slow = np.percentile(times, [50, 99])
     shards = len(corpus.shards())
     row(f"one count over {shards} shards: median, 99th percentile", f"{median:.1f} ms, {slow:.1f} ms")
