@@ -113,6 +113,14 @@ def test_answers_are_those_of_one_index_under_edits_and_new_shards(client, tmp_p
     assert len(list((tmp_path / "corpus").glob("shard-*"))) == 7
 
 
+def test_a_batch_is_summed_over_all_shards_of_each_worker(client, tmp_path):
+    files = write_files(tmp_path / "files", {f"d{number}": "AACG" for number in range(60)})
+    with ShardedText.load(client, tmp_path / "corpus", files, shards=6, on_note=None) as corpus:
+        patterns = ["A", "GTT", "GA"]
+        assert corpus.count_many(patterns).tolist() == [120, 0, 0]
+        assert corpus.count_many(patterns, both_strands=True).tolist() == [120, 60, 0]
+
+
 def test_what_cannot_be_exact_or_is_wrong_is_refused_by_name(client, tmp_path):
     with load(client, tmp_path) as corpus:
         for method in ("rank", "suffixes", "repeats", "dedup"):

@@ -113,13 +113,16 @@ class Shards:
         self.homes: dict[Shard, str] = {}
         self.per_worker = 1
 
-    def run(self, plan: Plan) -> dict[Shard, Any]:
-        """The results in the shards' order. It raises rather than leave a shard out."""
+    def run(self, plan: Plan, *, add_up: bool = False) -> dict[Shard, Any]:
+        """The results in the shards' order. It raises rather than leave a shard out.
+
+        With `add_up`, a worker gives the sum of its results for one of its shards, and 0 for the others.
+        """
         results: dict[Shard, Any] = {}
         calls, deadline, deaths = dict(plan(self.all)), math.inf, 0
         while calls:
             try:
-                outcomes = self._attempt(calls)
+                outcomes = self._attempt(calls, add_up)
             except WorkerLostError:
                 deaths += 1
                 if deaths == MOST_DEATHS:
@@ -143,7 +146,7 @@ class Shards:
             f"{', '.join(shard.name for shard in shards)} in {self.folder} cannot be reached: {cause}"
         )
 
-    def _attempt(self, calls: Mapping[Shard, Call]) -> dict[Shard, Any]:
+    def _attempt(self, calls: Mapping[Shard, Call], add_up: bool) -> dict[Shard, Any]:
         """One task for each worker, with the calls for all of its shards."""
         homes = self.homes
         if not calls.keys() <= homes.keys():
@@ -160,7 +163,7 @@ class Shards:
         futures = [
             self.client.submit(
                 holding.run,
-                pickle.dumps((self.folder, self.per_worker, own)),
+                pickle.dumps((self.folder, self.per_worker, own, add_up)),
                 key=f"suffixd-{os.urandom(16).hex()}",
                 workers=[worker],
             )

@@ -91,8 +91,9 @@ def release(path: Path) -> None:
 
 def run(request: bytes) -> dict[Shard, Any]:
     """Gives each shard's result, or its error. Dask would look through every pattern of a plain argument."""
-    folder, shards_per_worker, calls = pickle.loads(request)
+    folder, shards_per_worker, calls, add_up = pickle.loads(request)
     results: dict[Shard, Any] = {}
+    first: Shard | None = None
     for shard, (function, arguments) in calls.items():
         try:
             held = hold(folder, shard, shards_per_worker)
@@ -103,6 +104,11 @@ def run(request: bytes) -> dict[Shard, Any]:
             results[shard] = _let_go(folder / shard.name, cause)
         except (Error, TypeError, OverflowError, UnreachableError, SplitError) as cause:
             results[shard] = cause
+        else:
+            if first is None:
+                first = shard
+            elif add_up:
+                results[first], results[shard] = results[first] + results[shard], 0
     return results
 
 

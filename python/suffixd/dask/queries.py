@@ -96,13 +96,14 @@ class Queries:
 
     def count_many(self, patterns: Iterable[Pattern] | NDArray[np.integer[Any]], **options: bool) -> Numbers:
         """The count of each, in one round trip."""
+        call: Call
         if options:
-            each = self._each("count_many", several(patterns), **options)
+            call = operations.ask, ("count_many", (several(patterns),), options)
         else:
             # Packed and tokenized once here, and not once in each shard.
-            batch = joined(patterns, self.width, self.tokenizer)
-            each = list(self._run((operations.count_joined, batch)).values())
-        counts: Numbers = np.sum(each, axis=0)
+            call = operations.count_joined, joined(patterns, self.width, self.tokenizer)
+        sums = self._shards.run(lambda shards: dict.fromkeys(shards, call), add_up=True)
+        counts: Numbers = sum(sums.values())
         return counts
 
     def _hits(self, method: str, *arguments: Any, **options: Any) -> list[Hit]:
