@@ -9,6 +9,7 @@ mod grep;
 mod lines;
 mod ngrams;
 mod output;
+mod pipeline;
 mod progress;
 mod search_arguments;
 mod searches;
@@ -27,7 +28,7 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     daemon,
-    database::{Database, Event, OpenOptions},
+    database::{Event, OpenOptions},
     server::settings::{LogLevel, Settings},
 };
 
@@ -64,7 +65,7 @@ fn run(Cli { places, json, ids, verb }: Cli) -> Outcome {
             output.raw(&script).and_then(|()| output.finish())
         }
         Verb::Client(verb) => {
-            let database = open(settings)?;
+            let database = pipeline::open(&verb, &prepare_to_open(&settings)?, settings)?;
             let mut output = Output::new(json);
             let speller = spelling::Speller { database: &database, wants_ids: ids };
             let outcome = verbs::run(verb, speller, &mut output).and_then(|()| output.finish());
@@ -75,14 +76,14 @@ fn run(Cli { places, json, ids, verb }: Cli) -> Outcome {
     }
 }
 
-fn open(settings: Settings) -> Outcome<Database> {
-    daemon::watchdog::start(&settings, None)?;
+fn prepare_to_open(settings: &Settings) -> Outcome<OpenOptions> {
+    daemon::watchdog::start(settings, None)?;
     let print_notes = |event: Event| {
         if let Event::Note(sentence) = event {
             output::notice(sentence);
         }
     };
-    Ok(OpenOptions::new().on_event(print_notes).open_with(settings)?)
+    Ok(OpenOptions::new().on_event(print_notes))
 }
 
 fn settings(Places { data, socket, config, cache }: Places) -> Outcome<Settings> {

@@ -65,7 +65,7 @@ pub(super) struct Passage {
     passage: Option<OsString>,
     /// Read the passage from a file, or - for standard input
     #[arg(long, value_name = "FILE", conflicts_with = "passage")]
-    file: Option<PathBuf>,
+    pub file: Option<PathBuf>,
 }
 
 #[derive(Args)]

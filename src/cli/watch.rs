@@ -23,7 +23,7 @@ pub(super) fn watch(settings: Settings, watch: Watch, is_json: bool) -> Outcome 
         Progress::show(&database, |it| it.watch(watch.key.as_bytes(), &watch.folder, &options))
     };
     if connect(&settings.socket).is_ok() {
-        let watcher = start(super::open(settings)?)?;
+        let watcher = start(super::prepare_to_open(&settings)?.open_with(settings)?)?;
         announce(&watcher, is_json)?;
         return Err(follow(watcher, &folder).into());
     }

@@ -59,7 +59,8 @@ impl Wait {
             ));
         }
         if self.start.elapsed() > PASSING && !std::mem::replace(&mut self.has_said_so, true) {
-            note(&format!("waiting for the suffixd that has {data} open"));
+            let advice = "with `suffixd serve` running, several can work at once";
+            note(&format!("waiting for the suffixd that has {data} open; {advice}"));
         }
         std::thread::sleep(RETRY_INTERVAL);
         Ok(())

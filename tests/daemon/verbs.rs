@@ -54,6 +54,32 @@ fn every_byte_goes_in_through_standard_input_and_comes_back() {
 }
 
 #[test]
+fn a_verb_reads_another_through_a_pipe_whichever_starts_first() {
+    with_and_without_a_daemon(|site| {
+        // More than a pipe holds, so that the writer cannot end before it is read.
+        let lines: String = (0..20_000).map(|number| format!("line {number}.\n")).collect();
+        site.write("lines", &lines);
+        site.output(&["load", "t", "lines"]);
+        site.write("brief.toml", "max_wait_seconds = 60");
+        for (writer_waits, reader_waits) in [("0.5", "0"), ("0", "0.5")] {
+            let piped_to = |reader: &str| {
+                site.shell(&format!(
+                    "export SUFFIXD_CONFIG=brief.toml
+                     (sleep {writer_waits}; suffixd export t) | (sleep {reader_waits}; suffixd {reader})"
+                ))
+            };
+            for input in ["-", "/dev/stdin"] {
+                piped_to(&format!("load copy {input} --replace"));
+                assert_eq!(site.output(&["get", "copy"]), lines.as_bytes());
+                site.output(&["drop", "copy"]);
+            }
+            let counts = piped_to("count t --patterns -");
+            assert_eq!(counts.lines().filter(|line| line.starts_with('1')).count(), 20_000);
+        }
+    });
+}
+
+#[test]
 fn failures_exit_1_wrong_calls_2_and_neither_changes_anything() {
     with_and_without_a_daemon(|site| {
         site.write("file", "banana");

@@ -1,0 +1,73 @@
+//! Opening the data directory for a verb that reads from a pipe.
+//!
+//! Without a daemon, two verbs take the directory in turns. In `export a | load b -` each would
+//! wait for the other, so the reading verb lets the writing one go first, and hears it out.
+
+use std::{
+    io::{self, Seek},
+    path::Path,
+    time::Duration,
+};
+
+use rustix::{
+    event::{PollFd, PollFlags, poll},
+    fs::{FileType, fstat},
+    io::retry_on_intr,
+    stdio::{dup2_stdin, stdin},
+};
+
+use super::{arguments::ClientVerb, ngrams::NgramVerb, search_arguments::SearchVerb};
+use crate::{
+    database::{Database, OpenOptions},
+    error::{ErrorKind, IoContext, Result},
+    server::settings::Settings,
+};
+
+pub(super) fn open(
+    verb: &ClientVerb,
+    options: &OpenOptions,
+    settings: Settings,
+) -> Result<Database> {
+    if reads_standard_input(verb) && is_standard_input_a_pipe() {
+        // A failure here shows again when the input is read.
+        let _ = retry_on_intr(|| poll(&mut [PollFd::new(&stdin(), PollFlags::IN)], None));
+        let mut at_once = settings.clone();
+        at_once.max_wait_seconds.0 = Duration::ZERO;
+        match options.open_with(at_once) {
+            Err(taken) if taken.kind() == ErrorKind::Timeout => {
+                spool_standard_input(&settings.data)
+                    .cannot("keep standard input in", &settings.data)?;
+            }
+            outcome => return outcome,
+        }
+    }
+    options.open_with(settings)
+}
+
+fn reads_standard_input(verb: &ClientVerb) -> bool {
+    let inputs = match verb {
+        ClientVerb::Load(load) => &load.paths[..],
+        ClientVerb::Count(count) => count.patterns.as_slice(),
+        ClientVerb::Apply(apply) => std::slice::from_ref(&apply.file),
+        ClientVerb::Search(SearchVerb::Match(it)) => std::slice::from_ref(&it.queries),
+        ClientVerb::Ngram(NgramVerb::Score(passage) | NgramVerb::Trace { passage, .. }) => {
+            passage.file.as_slice()
+        }
+        _ => &[],
+    };
+    inputs.iter().any(|path| path.as_os_str() == "-" || path == Path::new("/dev/stdin"))
+}
+
+/// Some shells make their pipes of sockets.
+fn is_standard_input_a_pipe() -> bool {
+    let kind = fstat(stdin()).map(|status| FileType::from_raw_mode(status.st_mode));
+    matches!(kind, Ok(FileType::Fifo | FileType::Socket))
+}
+
+/// Reads standard input to its end, and puts a nameless file of it in its place.
+fn spool_standard_input(folder: &Path) -> io::Result<()> {
+    let mut file = tempfile::tempfile_in(folder)?;
+    io::copy(&mut io::stdin(), &mut file)?;
+    file.rewind()?;
+    Ok(dup2_stdin(file)?)
+}
