@@ -214,7 +214,7 @@ def test_a_change_that_runs_twice_is_made_once_even_after_a_split(client, tmp_pa
 def test_a_split_that_its_client_did_not_see_to_the_end_is_finished_by_the_next(client, tmp_path):
     with load(client, tmp_path, shards=1) as corpus:
         [shard] = manifest.read(tmp_path / "corpus")
-        outcome = corpus._shards._attempt({shard: (operations.split, (1,))})
+        outcome = corpus._shards._attempt({shard: (operations.split, (1,))}, add_up=False)
         assert isinstance(outcome[shard], holding.SplitError)
     with ShardedText.open(client, tmp_path / "corpus") as corpus:
         assert corpus.count("text") == 40
