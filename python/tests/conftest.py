@@ -4,7 +4,7 @@ import sys
 import time
 
 import pytest
-from tokenizers import ByteLevelBPETokenizer
+from tokenizers import Padding, Regex, Tokenizer, Truncation, decoders, models, pre_tokenizers
 
 import suffixd
 
@@ -28,11 +28,18 @@ def python(code, cwd):
 @pytest.fixture(scope="session")
 def tokenizer():
     """Byte-level, as GPT-2's is, and with settings that would cut and pad every text."""
-    trained = ByteLevelBPETokenizer()
-    trained.train_from_iterator([PROSE] * 3, vocab_size=300, show_progress=False)
-    trained.enable_truncation(4)
-    trained.enable_padding(length=9)
-    return trained
+    # A byte that does not print stands for a character from U+0100 on.
+    printing = [*range(33, 127), *range(161, 173), *range(174, 256)]
+    alphabet = [chr(code) for code in [*printing, *range(256, 512 - len(printing))]]
+    merges = [
+        (word[:end], word[end]) for word in ["Ġthe", "Ġcat", "Ġsat", "Ġon"] for end in range(1, len(word))
+    ]
+    vocabulary = {token: id for id, token in enumerate(alphabet + ["".join(pair) for pair in merges])}
+    made = Tokenizer(models.BPE(vocabulary, merges, byte_level=True))
+    made.pre_tokenizer = pre_tokenizers.Split(Regex(r" ?\p{L}+| ?[^\s\p{L}]+|\s+(?!\S)|\s+"))
+    made.decoder = decoders.ByteLevel()
+    made.truncation, made.padding = Truncation(4), Padding(length=9)
+    return made
 
 
 @pytest.fixture

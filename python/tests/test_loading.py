@@ -19,10 +19,9 @@ def contents(text):
 
 def test_the_ids_are_those_of_the_tokenizers_package(db, tmp_path, tokenizer):
     plain = Tokenizer.from_str(tokenizer.to_str())
-    plain.no_padding()
-    plain.no_truncation()
+    plain.padding = plain.truncation = None
     texts = {"short": PROSE, "empty": "", "long": " ".join(f"{PROSE}\n\n  {n}" for n in range(3000))}
-    expected = {name: plain.encode(text).ids for name, text in texts.items()}
+    expected = {name: list(plain.compile().encode(text).ids) for name, text in texts.items()}
     tokenizer.save(str(tmp_path / "tokenizer.json"))
     with gzip.open(tmp_path / "a.jsonl.gz", "wt") as file:
         file.writelines(json.dumps({"id": name, "body": text}) + "\n" for name, text in texts.items())

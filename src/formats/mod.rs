@@ -25,6 +25,7 @@ mod record;
 mod records;
 mod sequences;
 mod tokenizer;
+mod tokenizer_versions;
 pub(crate) mod user_text;
 mod vcf;
 

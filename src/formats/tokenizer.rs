@@ -2,7 +2,7 @@
 
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
-use super::Input;
+use super::{Input, tokenizer_versions::as_version_1};
 use crate::{
     error::{IoContext, Result, error},
     symbols::Width,
@@ -52,8 +52,9 @@ impl Tokenizer {
     pub fn from_json(json: &str) -> Result<Self> {
         let json = json.trim_start_matches('\u{feff}');
         let refusal = |cause| error!(Syntax, "it is not a tokenizer.json: {cause}");
+        let older = as_version_1(json)?;
         let mut model: tokenizers::Tokenizer =
-            crate::error::without_panic(|| json.parse().map_err(refusal))?;
+            crate::error::without_panic(|| older.parse().map_err(refusal))?;
         model.with_padding(None).with_truncation(None).map_err(refusal)?;
         let greatest_id = model.get_vocab(true).into_values().max().unwrap_or(0);
         Ok(Self { json: json.into(), model: model.into(), greatest_id })
