@@ -103,7 +103,7 @@ class Queries:
             # Packed and tokenized once here, and not once in each shard.
             call = operations.count_joined, joined(patterns, self.width, self.tokenizer)
         sums = self._shards.run(lambda shards: dict.fromkeys(shards, call), add_up=True)
-        counts: Numbers = sum(sums.values())
+        counts: Numbers = np.asarray(sum(sums.values()))
         return counts
 
     def _hits(self, method: str, *arguments: Any, **options: Any) -> list[Hit]:
