@@ -14,6 +14,7 @@ from .tokenizer import Tokenizer
 _MARK = "background:#ffe58f;color:#1a1a1a;padding:0"
 _OVERLAP = "background:#ffc069;color:#1a1a1a;padding:0"
 _TEXT = "white-space:pre-wrap;overflow-wrap:anywhere;unicode-bidi:isolate;text-align:left"
+_UNBROKEN = "white-space:nowrap;text-align:left;padding-right:1em"
 _EXCERPT_CHARACTERS = 60
 
 
@@ -117,11 +118,14 @@ class Trace(Sequence[Stretch]):
         names = ", ".join(dict.fromkeys(place.document for place in stretch.places))
         more = " …" if stretch.count > len(stretch.places) else ""
         cells = (" ".join(excerpt.split()), str(stretch.length), str(stretch.count), names + more)
-        return "<tr>" + "".join(f'<td style="{_TEXT}">{_escaped(cell)}</td>' for cell in cells) + "</tr>"
+        styled = zip((_TEXT, _UNBROKEN, _UNBROKEN, _TEXT), cells, strict=True)
+        return (
+            "<tr>" + "".join(f'<td style="{style}">{_escaped(cell)}</td>' for style, cell in styled) + "</tr>"
+        )
 
     def _repr_html_(self) -> str:
         head = "".join(
-            f'<th style="{_TEXT}">{name}</th>' for name in ("stretch", "length", "count", "documents")
+            f'<th style="{_UNBROKEN}">{name}</th>' for name in ("stretch", "length", "count", "documents")
         )
         table = f"<table><tr>{head}</tr>{''.join(map(self._row, self))}</table>" if self else ""
         # Without these classes a notebook would take a passage's dollar signs for mathematics.
