@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
-from .errors import RequestError
+from .errors import RequestError, StorageError
 from .symbols import Name, Pattern
 from .tokenizer import Tokenizer, TokenizerSource
 
@@ -61,7 +61,11 @@ def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterab
     items = iter(source)
     first = list(itertools.islice(items, 1))
     whole = itertools.chain(first, items)
-    return (list(whole), ()) if first and is_path(first[0]) else ([], whole)
+    if not first or not is_path(first[0]):
+        return [], whole
+    if isinstance(first[0], str) and len(first[0].split(maxsplit=1)) > 1 and not os.path.exists(first[0]):
+        raise StorageError(f"there is no file {first[0][:80]!r}; if these are texts, give them as documents=")
+    return list(whole), ()
 
 
 def _values(value: Any, steps: list[str]) -> list[Any]:
@@ -85,6 +89,14 @@ def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and value != value) or type(value).__name__ == "NAType"
 
 
+def _check_is_no_table(name: object, content: object) -> None:
+    """A dictionary of splits or of columns looks like one of documents."""
+    if hasattr(content, "column_names"):
+        raise RequestError(f"{name!r} is a dataset and not a document; give one split, as dataset[{name!r}]")
+    if isinstance(content, list) and content and isinstance(content[0], str | list):
+        raise RequestError(f"{name!r} is a column and not a document; give a record for each document")
+
+
 def named(
     documents: Iterable[Any], text_field: str | None = None, id_field: str | None = None
 ) -> Iterator[Named]:
@@ -106,6 +118,7 @@ def named(
                 ) from None
         elif isinstance(document, tuple) and len(document) == 2 and hasattr(document[1], "__len__"):
             name, document = document
+            _check_is_no_table(name, document)
         yield None if _is_missing(name) else name if isinstance(name, str | bytes) else str(name), document
 
 

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from conftest import PROSE
 from tokenizers import Tokenizer
@@ -58,6 +59,19 @@ def test_records_of_any_kind_are_documents(db):
     chats = ({"uid": n, "turns": [{"say": "a"}, {"say": "b"}]} for n in range(2))
     assert db.load("chats", chats, text_field="turns[].say", id_field="uid").read_document("1") == b"a\nb"
     assert contents(db.load("ids", [{"input_ids": [70_000, 2]}])) == {"1": [70_000, 2]}
+
+
+def test_a_table_in_the_wrong_shape_is_told_what_to_give(db):
+    split = pyarrow.table({"text": ["one"]})
+    for source, advice in [
+        ({"train": split}, r"dataset\['train'\]"),
+        ({"text": ["one", "two"]}, "column"),
+        ({"input_ids": [[1], [2]]}, "column"),
+        (["a long text " * 100], "documents="),
+    ]:
+        with pytest.raises(suffixd.Error, match=advice):
+            db.load("t", source)
+    assert db.keys() == []
 
 
 def test_an_iterable_that_fails_stores_nothing(db):
