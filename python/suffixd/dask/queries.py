@@ -47,11 +47,13 @@ class Queries:
     repeats, dedup = (_refusal(it, _ACROSS) for it in ("repeats", "dedup"))
     snapshot = _refusal("snapshot", "each shard has versions of its own")
 
-    def _run(self, call: Call, within: Sequence[Shard] | None = None) -> dict[Shard, Any]:
+    def _run(
+        self, call: Call, within: Sequence[Shard] | None = None, *, add_up: bool = False
+    ) -> dict[Shard, Any]:
         def is_asked(shard: Shard) -> bool:
             return within is None or any(map(shard.lies_in, within))
 
-        return self._shards.run(lambda shards: dict.fromkeys(filter(is_asked, shards), call))
+        return self._shards.run(lambda shards: dict.fromkeys(filter(is_asked, shards), call), add_up=add_up)
 
     def _each(self, method: str, *arguments: Any, **options: Any) -> list[Any]:
         return list(self._run((operations.ask, (method, arguments, options))).values())
@@ -102,7 +104,7 @@ class Queries:
         else:
             # Packed and tokenized once here, and not once in each shard.
             call = operations.count_joined, joined(patterns, self.width, self.tokenizer)
-        sums = self._shards.run(lambda shards: dict.fromkeys(shards, call), add_up=True)
+        sums = self._run(call, add_up=True)
         counts: Numbers = np.asarray(sum(sums.values()))
         return counts
 
