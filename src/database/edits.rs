@@ -186,8 +186,9 @@ impl Text {
         self.database.send(request)
     }
 
-    /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size. In a
-    /// document that is UTF-8, each stretch is first shrunk to whole characters.
+    /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size, but
+    /// spares the first occurrence of every repeated window. So each of those still occurs afterwards.
+    /// In a document that is UTF-8, each stretch is also shrunk to whole characters.
     ///
     /// Costs that search, without a time limit, and the deletions in bulk. Fails with `Conflict` if
     /// the text is changed meanwhile, and with `Syntax` if `least` is 0.

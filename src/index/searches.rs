@@ -63,7 +63,7 @@ impl Index {
     /// fingerprints](crate#fingerprints). Fails with `Syntax` if `least` is 0.
     pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
         let found = self.searcher().repeats(self.width().span(check_least(least)?), keeps_first)?;
-        Ok(found.into_iter().map(|it| self.in_symbols(it.start)..self.in_symbols(it.end)).collect())
+        Ok(self.stretches_in_symbols(found))
     }
 
     /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
@@ -153,15 +153,18 @@ impl Index {
         self.searcher().lines_at(offsets)
     }
 
-    /// What to delete so that each repeat is left once. In a document that is UTF-8, each stretch
-    /// is shrunk to whole characters.
+    /// What to delete so that each repeated window keeps only its first occurrence, and what overlaps
+    /// the first of another. In a document that is UTF-8, each stretch is shrunk to whole characters.
     pub(crate) fn duplicates(&self, least: u64) -> Result<Vec<Range<Offset>>> {
-        let repeats = self.repeats(least, true)?;
-        if self.width().is_wide() {
-            Ok(repeats)
-        } else {
-            self.searcher().in_whole_characters(repeats)
+        let found = self.searcher().duplicates(self.width().span(check_least(least)?))?;
+        match self.width().is_wide() {
+            true => Ok(self.stretches_in_symbols(found)),
+            false => self.searcher().in_whole_characters(found),
         }
+    }
+
+    fn stretches_in_symbols(&self, stretches: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
+        stretches.into_iter().map(|it| self.in_symbols(it.start)..self.in_symbols(it.end)).collect()
     }
 
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.

@@ -2,7 +2,7 @@
 //! that the cores share.
 //!
 //! Windows that start alike are neighbours there. Those longer than k are then told apart by their
-//! hashes. It takes a copy of the text, a bit for each byte, and room for the different
+//! hashes. It takes a copy of the text, two bits for each byte, and room for the different
 //! windows of one bucket.
 
 use std::{
@@ -40,10 +40,49 @@ struct Marker<'a> {
     window: usize,
     /// How much of a window the tree has sorted by.
     shared: usize,
-    keeps_first: bool,
     hasher: foldhash::quality::RandomState,
-    /// A bit for each offset at which a repeated window starts.
-    marks: Vec<AtomicU64>,
+    marks: Marks,
+}
+
+/// A bit for each offset.
+struct Marks {
+    /// Where a repeated window starts that was the first among those which it was compared with.
+    leading: Vec<AtomicU64>,
+    /// Where one starts that also occurs earlier.
+    later: Vec<AtomicU64>,
+}
+
+/// Which occurrences of the repeated windows.
+#[derive(Clone, Copy)]
+enum Occurrences {
+    All,
+    First,
+    Later,
+}
+
+impl Marks {
+    fn words(&self, which: Occurrences) -> impl Iterator<Item = u64> {
+        let both = self.leading.iter().zip(&self.later);
+        both.map(move |(leading, later)| match which {
+            Occurrences::All => leading.load(Relaxed) | later.load(Relaxed),
+            Occurrences::First => leading.load(Relaxed) & !later.load(Relaxed),
+            Occurrences::Later => later.load(Relaxed),
+        })
+    }
+}
+
+/// Both are ascending and apart, and so is the result.
+fn without(stretches: Vec<Range<Offset>>, holes: &[Range<Offset>]) -> Vec<Range<Offset>> {
+    let mut left = Vec::with_capacity(stretches.len());
+    for Range { mut start, end } in stretches {
+        let from_here = &holes[holes.partition_point(|hole| hole.end <= start)..];
+        for hole in from_here.iter().take_while(|hole| hole.start < end) {
+            left.extend((start < hole.start).then_some(start..hole.start));
+            start = hole.end;
+        }
+        left.extend((start < end).then_some(start..end));
+    }
+    left
 }
 
 /// An offset, after the number that it is sorted by.
@@ -129,8 +168,9 @@ impl Marker<'_> {
     fn mark(&self, same: &mut [Keyed]) {
         let first = (0..same.len()).min_by_key(|&index| same[index].1).unwrap_or(0);
         same.swap(0, first);
-        for &(_, offset) in &same[self.keeps_first.into()..] {
-            self.marks[offset / 64].fetch_or(1 << (offset % 64), Relaxed);
+        for (place, &(_, offset)) in same.iter().enumerate() {
+            let bits = if place == 0 { &self.marks.leading } else { &self.marks.later };
+            bits[offset / 64].fetch_or(1 << (offset % 64), Relaxed);
         }
     }
 }
@@ -138,10 +178,24 @@ impl Marker<'_> {
 impl Searcher<'_> {
     /// `window` is at least 1. With `keeps_first`, a window's first occurrence does not count.
     pub fn repeats(&self, window: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
+        let which = if keeps_first { Occurrences::Later } else { Occurrences::All };
+        self.covered(&self.mark_repeats(window)?, which, window)
+    }
+
+    /// What later occurrences cover and no first one does. Each first occurrence stays whole if this
+    /// is deleted, so every window that was repeated still occurs.
+    pub fn duplicates(&self, window: u64) -> Result<Vec<Range<Offset>>> {
+        let marks = self.mark_repeats(window)?;
+        let first = self.covered(&marks, Occurrences::First, window)?;
+        Ok(without(self.covered(&marks, Occurrences::Later, window)?, &first))
+    }
+
+    fn mark_repeats(&self, window: u64) -> Result<Marks> {
         let text = self.suffixes.text;
         if window > text.len() {
-            return Ok(Vec::new());
+            return Ok(Marks { leading: Vec::new(), later: Vec::new() });
         }
+        let bits = || (0..text.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
         let mut bytes = Vec::new();
         text.read(Offset(0), text.len(), &mut bytes)?;
         let marker = Marker {
@@ -149,9 +203,8 @@ impl Searcher<'_> {
             offsets: text.offset_table(),
             window: window as usize,
             shared: window.min(text.heap().k()) as usize,
-            keeps_first,
             hasher: Default::default(),
-            marks: (0..bytes.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect(),
+            marks: Marks { leading: bits(), later: bits() },
             bytes,
         };
         let starts = (0..text.symbols())
@@ -162,14 +215,18 @@ impl Searcher<'_> {
         bounds.sort_unstable();
         let outcomes = on_threads(bounds.windows(2), |share| marker.pass_over(share[0]..share[1]));
         outcomes.into_iter().collect::<Result<()>>()?;
-        self.covered(marker.marks, window)
+        Ok(marker.marks)
     }
 
     /// A window that holds a separator does not count, and nor then do those equal to it.
-    fn covered(&self, marks: Vec<AtomicU64>, window: u64) -> Result<Vec<Range<Offset>>> {
+    fn covered(
+        &self,
+        marks: &Marks,
+        which: Occurrences,
+        window: u64,
+    ) -> Result<Vec<Range<Offset>>> {
         let (mut stretches, mut limit) = (Vec::<Range<Offset>>::new(), None);
-        for (first, mut bits) in (0..).step_by(64).zip(marks.into_iter().map(AtomicU64::into_inner))
-        {
+        for (first, mut bits) in (0..).step_by(64).zip(marks.words(which)) {
             interrupt::check()?;
             while bits != 0 {
                 let start = Offset(first + u64::from(bits.trailing_zeros()));

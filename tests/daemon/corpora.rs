@@ -190,3 +190,13 @@ fn parquet_gives_what_the_same_rows_give_as_json_lines() {
     );
     assert!(site.failure(1, &words("load u stream.arrow")).contains("an Arrow file"));
 }
+
+#[test]
+fn dedup_never_deletes_every_copy_of_a_passage() {
+    let site = Site::new("");
+    site.write("letters", "Dear Sir, hello\nDear Sir, pay me\nDear Sir, pay me\n");
+    site.shell("suffixd load letters letters --format lines; suffixd dedup letters 8");
+    assert_eq!(site.outputs("get letters").0, "Dear Sir, hello\nr Sir, pay me\n\n");
+    site.shell("printf abcabcabcabc | suffixd load period -; suffixd dedup period 6");
+    assert_eq!(site.outputs("get period").0, "abcabcab");
+}

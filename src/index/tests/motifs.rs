@@ -53,9 +53,8 @@ fn deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact() {
             (0..100).map(|_| ['д', 'е', 'Ѵ', '😀', '😁', 'a'][random.usize(..6)]).collect();
         let (mut bytes, least) = (text.into_bytes(), random.u64(3..12));
         let noise = tiny(&[&bytes[..], b"\xff"].concat(), 4);
-        assert_eq!(noise.duplicates(least), noise.repeats(least, true));
+        let repeats = noise.duplicates(least).unwrap();
         let index = tiny(&bytes, 4);
-        let repeats = index.repeats(least, true).unwrap();
         for stretch in index.duplicates(least).unwrap().into_iter().rev() {
             let is_shrunk_from = |it: &std::ops::Range<Offset>| {
                 (it.start..it.start + 4).contains(&stretch.start)

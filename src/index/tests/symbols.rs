@@ -1,6 +1,8 @@
 //! Every width against the model. A text of nine letters is spelled in symbols whose bytes are so
 //! alike that they would match across a symbol's edge.
 
+use std::collections::BTreeMap;
+
 use super::*;
 use crate::{
     documents::{Label, Listing, Rules},
@@ -285,4 +287,48 @@ fn a_frequent_context_is_answered_without_a_walk_over_its_occurrences() {
         assert!(index.score(&context.repeat(6)).unwrap()[5].count > 1000);
     });
     assert!(steps < 200, "{steps} steps for 200,000 occurrences");
+}
+
+/// Each window that holds no separator, with where it starts.
+fn windows_of(letters: &[u8], length: usize, separator: Option<u8>) -> BTreeMap<&[u8], Vec<usize>> {
+    let mut starts = BTreeMap::<_, Vec<usize>>::new();
+    for (start, window) in letters.windows(length).enumerate() {
+        if separator.is_none_or(|separator| !window.contains(&separator)) {
+            starts.entry(window).or_default().push(start);
+        }
+    }
+    starts
+}
+
+#[test]
+fn deleting_duplicates_keeps_every_window_that_was_repeated() {
+    for seed in model::seeds(300) {
+        let random = &mut Rng::with_seed(seed);
+        let (width, least) =
+            ([Width::One, Width::Two, Width::Four][seed as usize % 3], random.usize(1..14));
+        let separator = random.bool().then_some(SEPARATOR);
+        let mut letters = model::random_text(seed, 12, &[0, 1, 2, SEPARATOR]);
+        while letters.len() < 150 {
+            let start = random.usize(..letters.len());
+            letters.extend_from_within(start..random.usize(start..letters.len().min(start + 30)));
+            letters.extend(random.bool().then(|| random.u8(..=SEPARATOR)));
+        }
+        letters.extend(separator);
+        let text = Spelled::new(letters.clone(), width, random.u64(1..9), separator);
+        let mut is_deleted = vec![false; letters.len()];
+        for stretch in text.index.duplicates(least as u64).unwrap() {
+            is_deleted[stretch.start.0 as usize..stretch.end.0 as usize].fill(true);
+        }
+
+        let mut repeated = windows_of(&letters, least, separator);
+        repeated.retain(|_, starts| starts.len() > 1);
+        let mut expected = vec![false; letters.len()];
+        repeated.values().flatten().for_each(|&start| expected[start..][..least].fill(true));
+        repeated.values().for_each(|starts| expected[starts[0]..][..least].fill(false));
+        assert_eq!(is_deleted, expected, "seed {seed}");
+        let left: Vec<u8> =
+            letters.iter().zip(is_deleted).filter(|it| !it.1).map(|it| *it.0).collect();
+        let left = windows_of(&left, least, separator);
+        assert!(repeated.keys().all(|window| left.contains_key(window)), "seed {seed}");
+    }
 }
