@@ -1,8 +1,15 @@
 //! Reading the catalog and the texts out of the sled databases of format 1. See format-1.md.
+//!
+//! sled writes to a database that it only opens, and a kill at that moment can leave one that it
+//! refuses. These may be the only good copy of a text, so sled is shown copies of them.
 
 use std::{
     collections::BTreeMap,
-    io::ErrorKind::{InvalidData, NotFound, UnexpectedEof},
+    fs::{self, File},
+    io::{
+        self,
+        ErrorKind::{InvalidData, NotFound, UnexpectedEof},
+    },
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
 };
@@ -12,10 +19,10 @@ use serde_bytes::ByteBuf;
 
 use crate::{
     documents::{ByteRules, Label, Layout, Listing, Source},
-    error::{Result, ensure, error},
+    error::{IoContext, Result, ensure, error},
     index::KChoice,
     pages::codec::{checksum, decode},
-    store::{Lineage, LogPosition},
+    store::{Lineage, LogPosition, checkpoint::SCRATCH},
 };
 
 const CHUNK_NODES: u64 = 64;
@@ -92,11 +99,58 @@ fn guarded<T>(path: &Path, action: impl FnOnce() -> sled::Result<T>) -> Result<T
     }
 }
 
+/// The folder of the copies, which goes when this is dropped.
+pub(super) struct Copies {
+    originals: PathBuf,
+    folder: PathBuf,
+}
+
+impl Copies {
+    pub fn new(sled_folder: &Path) -> Result<Self> {
+        let folder = sled_folder.join(SCRATCH);
+        match fs::remove_dir_all(&folder) {
+            Err(cause) if cause.kind() != NotFound => Err(cause).cannot("remove", &folder),
+            _ => Ok(Self { originals: sled_folder.into(), folder }),
+        }
+    }
+
+    pub fn bytes_of_originals(&self) -> u64 {
+        let databases = fs::read_dir(&self.originals).into_iter().flatten().flatten();
+        databases.filter_map(|it| it.path().join("db").metadata().ok()).map(|it| it.len()).sum()
+    }
+
+    /// sled's snapshots are left out. They only spare it a reading of the whole file.
+    fn make(&self, name: &str) -> io::Result<PathBuf> {
+        let (original, copy) = (self.originals.join(name), self.folder.join(name));
+        let lock = File::open(original.join("db"))?;
+        lock.try_lock().map_err(|_| io::Error::other("another process holds its lock"))?;
+        fs::create_dir_all(copy.join("blobs"))?;
+        let blobs = match fs::read_dir(original.join("blobs")) {
+            Err(cause) if cause.kind() == NotFound => Vec::new(),
+            blobs => blobs?.collect::<io::Result<_>>()?,
+        };
+        let blobs = blobs.iter().map(|blob| Path::new("blobs").join(blob.file_name()));
+        for file in blobs.chain(["conf".into(), "db".into()]) {
+            fs::copy(original.join(&file), copy.join(&file))?;
+        }
+        Ok(copy)
+    }
+}
+
+impl Drop for Copies {
+    fn drop(&mut self) {
+        // If this fails, the engine removes it with the originals.
+        drop(fs::remove_dir_all(&self.folder));
+    }
+}
+
 impl Database {
-    fn open(path: PathBuf) -> Result<Self> {
+    fn open(copies: &Copies, name: &str) -> Result<Self> {
+        let path = copies.originals.join(name);
         let sled = guarded(&path, || {
+            let path = copies.make(name)?;
             // sled refuses any size but the one that a database was made with.
-            let settings = std::fs::read(path.join("conf"))?;
+            let settings = fs::read(path.join("conf"))?;
             let settings = String::from_utf8_lossy(&settings);
             let size =
                 settings.lines().find_map(|it| it.strip_prefix("segment_size: ")?.parse().ok());
@@ -180,9 +234,9 @@ impl Database {
     }
 }
 
-pub(super) fn read_catalog(sled_folder: &Path) -> Result<Catalog> {
+pub(super) fn read_catalog(copies: &Copies) -> Result<Catalog> {
     type Checkpoint = (LogPosition, u64, Vec<(u64, Pager)>, Option<u64>, u64);
-    let database = Database::open(sled_folder.join("catalog"))?;
+    let database = Database::open(copies, "catalog")?;
     let all = || database.sled.open_tree("texts")?.iter().collect::<sled::Result<Vec<_>>>();
     let (mut checkpoint, mut texts, mut digest) = (None, Vec::new(), 0);
     for (key, value) in guarded(&database.path, all)? {
@@ -206,18 +260,18 @@ pub(super) fn read_catalog(sled_folder: &Path) -> Result<Catalog> {
 }
 
 /// Each is opened once: sled's threads hold a database's lock for a while after it is closed.
-pub(super) struct Tablespaces {
-    folder: PathBuf,
+pub(super) struct Tablespaces<'a> {
+    copies: &'a Copies,
     open: BTreeMap<u64, Result<Database>>,
 }
 
-impl Tablespaces {
-    pub fn new(sled_folder: &Path) -> Self {
-        Self { folder: sled_folder.into(), open: BTreeMap::new() }
+impl<'a> Tablespaces<'a> {
+    pub fn new(copies: &'a Copies) -> Self {
+        Self { copies, open: BTreeMap::new() }
     }
 
     pub fn source(&mut self, text: &StoredText) -> Result<Source> {
-        let open = || Database::open(self.folder.join(format!("{:016x}", text.tablespace)));
+        let open = || Database::open(self.copies, &format!("{:016x}", text.tablespace));
         self.open
             .entry(text.tablespace)
             .or_insert_with(open)

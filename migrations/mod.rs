@@ -2,8 +2,9 @@
 
 mod format_1_sled;
 mod to_format_2;
+mod to_format_3;
 
 use super::migrate::Step;
 
 /// Entry i takes a directory from format i + 1 to format i + 2.
-pub(crate) const STEPS: &[Step] = &[to_format_2::migrate];
+pub(crate) const STEPS: &[Step] = &[to_format_2::migrate, to_format_3::migrate];

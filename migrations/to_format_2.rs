@@ -6,12 +6,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::format_1_sled::{self, Catalog, StoredText};
+use super::format_1_sled::{self, Catalog, Copies, StoredText};
 use crate::{
     documents::Source,
     error::{ErrorKind, Result, error, quoted},
     index::{KChoice, Splice, spliced},
-    store::{Action, Change, Content, Folders, Lineage, Log, LogPosition, LogWriter},
+    store::{
+        Action, Change, Content, Folders, Lineage, Log, LogPosition, SledFolder, Tail, TailStart,
+    },
 };
 
 /// From this length on, a text that is written anew gets an image.
@@ -43,38 +45,43 @@ struct Texts<'a> {
 
 pub(super) fn migrate(folders: &Folders) -> Result<()> {
     let log = Log::new(folders.log.clone());
-    if log.is_new()? {
+    if log.is_new()? && SledFolder(folders.sled.clone()).strays(None)?.is_empty() {
         return Ok(());
     }
     let start = log.start()?;
-    // sled writes even when it is opened to be read.
+    // The old catalog is read from a copy.
     if folders.sled.free_bytes().is_some_and(|free| free < SLACK_BYTES) {
-        let bytes = Texts::of_log(&log, start, None).map_or(0, |texts| texts.index_bytes());
-        announce(folders, bytes, "Nothing has been checked yet, so its sled folder must be kept")?;
+        let bytes = Texts::of_log(folders, start, None).map_or(0, |texts| texts.index_bytes());
+        announce(folders, bytes)?;
     }
-    let catalog =
-        format_1_sled::read_catalog(folders.sled.folder()).map(Some).or_else(|cause| {
-            if cause.kind() == ErrorKind::Corrupt { Ok(None) } else { Err(cause) }
-        })?;
+    let copies = Copies::new(folders.sled.folder())?;
+    let catalog = match format_1_sled::read_catalog(&copies) {
+        Err(damage) if damage.kind() == ErrorKind::Corrupt => Err(damage),
+        outcome => Ok(outcome?),
+    };
+    let (catalog_damage, catalog) = (catalog.as_ref().err().cloned(), catalog.ok());
     let catalog = catalog.filter(|catalog| catalog.position >= start);
-    let logged = Texts::of_log(&log, start, catalog.as_ref().map(|catalog| catalog.position));
+    let logged = Texts::of_log(folders, start, catalog.as_ref().map(|catalog| catalog.position));
     let checked =
         logged.as_ref().map_err(Clone::clone).and_then(|it| it.check_images(&log).map(|()| it));
     match (checked, &catalog) {
-        (Ok(texts), _) => announce(
-            folders,
-            texts.index_bytes(),
-            "The log has been checked and holds every text, so its sled folder may be emptied to make room",
-        ),
+        (Ok(texts), _) => announce(folders, texts.index_bytes()),
         (Err(damage), Some(catalog)) if damage.kind() == ErrorKind::Corrupt => {
             tracing::warn!("{}; the log will be rewritten from sled", damage.message());
-            rewrite(folders, &log, catalog, logged.ok())
+            rewrite(folders, &copies, catalog, logged.ok())
         }
-        (Err(cause), _) => Err(cause),
+        // The engine gives up what the log lacks.
+        (Err(damage), None) if damage.kind() == ErrorKind::Corrupt && folders.is_salvaged => Ok(()),
+        (Err(cause), _) => {
+            Err(match catalog_damage.filter(|_| cause.kind() == ErrorKind::Corrupt) {
+                Some(other) => error!(Corrupt, "{}, and {}", cause.message(), other.message()),
+                None => cause,
+            })
+        }
     }
 }
 
-fn announce(folders: &Folders, bytes: u64, advice: &str) -> Result<()> {
+fn announce(folders: &Folders, bytes: u64) -> Result<()> {
     let needed = bytes + SLACK_BYTES;
     let need =
         format!("moving to format 2 sorts each text once, and needs about {needed} bytes of disk");
@@ -82,27 +89,32 @@ fn announce(folders: &Folders, bytes: u64, advice: &str) -> Result<()> {
         tracing::warn!("{need} until the old indexes are removed");
         return Ok(());
     };
+    let advice = "Make room elsewhere, or move all of it to a larger disk";
     Err(error!(Io, "{need}, but {free} are free. The directory is still of format 1. {advice}"))
 }
 
 /// Writes a base of the checkpoint's texts, as the changes after it leave them.
-fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts>) -> Result<()> {
+fn rewrite(
+    folders: &Folders,
+    copies: &Copies,
+    catalog: &Catalog,
+    logged: Option<Texts>,
+) -> Result<()> {
+    let log = &Log::new(folders.log.clone());
     let mut texts = Texts { last_version: catalog.last_version, ..Texts::default() };
     for stored in &catalog.texts {
         let StoredText { version, k, lineage, .. } = *stored;
         let (start, edits, length) = (Start::Sled(stored), imbl::Vector::new(), stored.length());
         texts.by_key.insert(stored.key.clone(), Text { start, edits, length, version, k, lineage });
     }
-    log.pad_to(catalog.position)?;
-    let end = log.read_changes(catalog.position, None, |change| texts.follow(change))?;
-    announce(
-        folders,
-        texts.index_bytes() + texts.by_key.values().map(|it| it.length).sum::<u64>(),
-        "The log is damaged, so its sled folder must be kept",
-    )?;
-    let mut writer = LogWriter::resume(log, end)?;
+    let start = TailStart::Checkpoint(catalog.position);
+    let tail = Tail::read(folders, start, |change| texts.follow(change))?;
+    tail.damage.iter().for_each(|damage| tracing::warn!("{damage}"));
+    let lengths = texts.by_key.values().map(|it| it.length).sum::<u64>();
+    announce(folders, copies.bytes_of_originals().max(texts.index_bytes()) + lengths)?;
+    let mut writer = tail.resume(texts.last_version)?;
     writer.start_segment()?;
-    let mut tablespaces = format_1_sled::Tablespaces::new(folders.sled.folder());
+    let mut tablespaces = format_1_sled::Tablespaces::new(copies);
     let puts = texts.by_key.iter().map(|(key, text)| {
         // One text may be damaged in sled, and another in the log.
         let source = text.source(log, &mut tablespaces).or_else(|cause| {
@@ -121,7 +133,7 @@ fn rewrite(folders: &Folders, log: &Log, catalog: &Catalog, logged: Option<Texts
         };
         Ok(Change { key: key.clone(), version, action: Action::Put { lineage, k, content } })
     });
-    log.write_base(writer.position().segment, texts.last_version, puts)
+    log.write_base(writer.position().segment, writer.last_version(), puts)
 }
 
 impl Text<'_> {
@@ -137,11 +149,16 @@ impl Text<'_> {
 
 impl Texts<'_> {
     /// The log must reach the checkpoint, or its end has been lost.
-    fn of_log(log: &Log, start: LogPosition, checkpoint: Option<LogPosition>) -> Result<Self> {
-        let mut texts = Self::default();
-        log.read_base(start, |change| texts.follow(change))?;
-        let end = log.read_changes(start, None, |change| texts.follow(change))?;
-        match checkpoint > Some(end) {
+    fn of_log(
+        folders: &Folders,
+        start: LogPosition,
+        checkpoint: Option<LogPosition>,
+    ) -> Result<Self> {
+        let (mut texts, folders) =
+            (Self::default(), Folders { is_salvaged: false, ..folders.clone() });
+        Log::new(folders.log.clone()).read_base(start, |change| texts.follow(change))?;
+        let tail = Tail::read(&folders, TailStart::Base(start), |change| texts.follow(change))?;
+        match checkpoint > Some(tail.end) {
             true => Err(error!(Corrupt, "the log ends before the checkpoint")),
             false => Ok(texts),
         }

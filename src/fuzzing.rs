@@ -12,7 +12,9 @@ use crate::{
         Parser,
         settings::{Settings, Size},
     },
-    store::{Action, Change, Content, Disk, Lineage, Log, LogWriter, test_disk::TestDisk},
+    store::{
+        Action, Change, Content, Disk, Folders, Lineage, Log, Tail, TailStart, test_disk::TestDisk,
+    },
     text::Shape,
     words::Baseline,
 };
@@ -74,7 +76,14 @@ pub fn log(input: &[u8]) {
     log.write_image(lineage, length, |_, _| Ok(&source.bytes), listing).unwrap();
     log.write_base(2, 1, [Ok(put(Content::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
-    let mut writer = LogWriter::resume(&log, log.start().unwrap()).unwrap();
+    let (top, sled) = (Arc::new(TestDisk::default()), Arc::new(TestDisk::default()));
+    let folders = Folders { top, log: Arc::new(disk.clone()), sled, is_salvaged: false };
+    let read = || -> crate::Result<_> {
+        let (mut plans, start) = Plans::of_base(&log)?;
+        let tail = Tail::read(&folders, TailStart::Base(start), |change| plans.fold(change))?;
+        Ok((plans, tail))
+    };
+    let mut writer = read().unwrap().1.resume(1).unwrap();
     writer.append(&edits.map(Action::Splice).map(change)).unwrap();
     let rename = Change { key: b"u".into(), ..change(Action::Rename { from: b"t".into() }) };
     writer.append(&[rename, put(Content::Inline(source))]).unwrap();
@@ -89,7 +98,7 @@ pub fn log(input: &[u8]) {
     swap(&mut files);
     spoil(&mut files.each_mut(), input);
     swap(&mut files);
-    let plans = Plans::from_log(&log, None);
+    let plans = read();
     assert!(plans.is_ok() || !input.is_empty());
     for (_, plan) in plans.into_iter().flat_map(|(plans, _)| plans.texts) {
         drop(plan.source(&log));

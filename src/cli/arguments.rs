@@ -136,6 +136,10 @@ pub(super) enum ClientVerb {
     /// Check the log and every index, and mend what can be mended. Exits 1 if it finds damage
     #[command(after_help = "Example: suffixd verify")]
     Verify,
+    /// Open a directory that is refused as damaged, give up for good what cannot be read, and say what
+    /// that was. Run it on a copy
+    #[command(after_help = "Example: suffixd --data copy-of-damaged salvage")]
+    Salvage,
     /// Write every text, as of one moment, to a file
     #[command(after_help = "Example: suffixd backup texts.backup")]
     Backup { file: PathBuf },

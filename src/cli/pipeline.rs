@@ -28,7 +28,9 @@ pub(super) fn open(
     options: &OpenOptions,
     settings: Settings,
 ) -> Result<Database> {
-    if reads_standard_input(verb) && is_standard_input_a_pipe() {
+    if matches!(verb, ClientVerb::Salvage) {
+        return options.clone().salvage().open_with(settings);
+    } else if reads_standard_input(verb) && is_standard_input_a_pipe() {
         // A failure here shows again when the input is read.
         let _ = retry_on_intr(|| poll(&mut [PollFd::new(&stdin(), PollFlags::IN)], None));
         let mut at_once = settings.clone();

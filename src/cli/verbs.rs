@@ -51,6 +51,7 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
         ClientVerb::Search(verb) => searches::run(verb, speller, output),
         ClientVerb::Ngram(verb) => ngrams::run(verb, speller, output),
         ClientVerb::Verify => verify(database, output),
+        ClientVerb::Salvage => salvage(database, output),
         ClientVerb::Backup { file } => {
             let texts = database.backup(&file)?;
             notice(format_args!("{texts} texts were written to {}", file.display()));
@@ -157,4 +158,11 @@ fn verify(database: &Database, output: &mut Output) -> Outcome {
         findings.into_iter().try_for_each(|it| output.row(&[("finding", Bytes(it.into()))]));
     drop(printed.and_then(|()| output.finish()));
     Err(Failure::Failed("CORRUPT damage was found".into()))
+}
+
+fn salvage(database: &Database, output: &mut Output) -> Outcome {
+    if !database.is_embedded() {
+        return Err(Failure::Failed("CONFLICT a daemon has opened it, so use `verify`".into()));
+    }
+    database.verify()?.into_iter().try_for_each(|it| output.row(&[("finding", Bytes(it.into()))]))
 }

@@ -11,7 +11,7 @@ use crate::{
     engine::{Engine, Options},
     error::{IoContext, Result, error},
     server::{Listener, RETRY_INTERVAL, Server, StopSignal, Wait, settings::Settings},
-    store::{DataDirectory, Descriptors, Holder, Opened},
+    store::{DataDirectory, Descriptors, Holder, Opened, Opening},
 };
 
 /// What the daemon and the verbs both need of their process.
@@ -70,7 +70,7 @@ fn lock_directory(
 ) -> Result<Option<DataDirectory>> {
     let mut wait = Wait::new(settings);
     loop {
-        match DataDirectory::open(&settings.data, holder)? {
+        match DataDirectory::open(&settings.data, holder, Opening::Whole)? {
             Opened::Ours(directory) => return Ok(Some(directory)),
             Opened::LockedBy(Holder::Daemon { socket, .. }) => {
                 let (data, socket) = (settings.data.display(), socket.display());

@@ -20,7 +20,7 @@ use crate::{
         Reply, Server, Wait, connect,
         settings::{Settings, Size},
     },
-    store::{DataDirectory, Holder, Opened},
+    store::{DataDirectory, Holder, Opened, Opening},
     work::interrupt,
 };
 
@@ -44,6 +44,7 @@ pub struct OpenOptions {
     socket: Option<PathBuf>,
     cache_bytes: Option<u64>,
     max_wait: Option<Duration>,
+    opening: Opening,
     observer: Observer,
 }
 
@@ -72,6 +73,13 @@ impl OpenOptions {
     /// How long to wait while another process has the directory. By default that is an hour.
     pub fn max_wait(self, time: Duration) -> Self {
         Self { max_wait: Some(time), ..self }
+    }
+
+    /// Opens a directory that is otherwise refused as `Corrupt`. The changes after damage to the log,
+    /// and any text that has no good copy, are given up for good, and [`Database::verify`] then says
+    /// which. No version is used again. It has no effect on a daemon that is running.
+    pub fn salvage(self) -> Self {
+        Self { opening: Opening::Salvage, ..self }
     }
 
     /// Has notes and progress reported to `observer`. By default they are dropped.
@@ -148,7 +156,8 @@ impl OpenOptions {
             }
             let absolute = std::path::absolute(socket).cannot("find", socket)?;
             interrupt::check_now()?;
-            match interrupt::uncounted(|| DataDirectory::open(&settings.data, &Holder::Verb))? {
+            let open = || DataDirectory::open(&settings.data, &Holder::Verb, self.opening);
+            match interrupt::uncounted(open)? {
                 Opened::Ours(directory) => {
                     let open = || Engine::open(directory.folders(), settings.engine_options());
                     let engine = interrupt::uncounted(open)?;

@@ -55,10 +55,10 @@ use worker::Request;
 
 use crate::{
     documents::Source,
-    error::{Error, ErrorKind, Result, error},
+    error::{ErrorKind, Result, error},
     index::KChoice,
     pages::Usage,
-    store::{Folders, TablespaceMemory},
+    store::{Folders, TablespaceMemory, with_advice},
     work::interrupt,
 };
 
@@ -81,14 +81,6 @@ impl<T> Ticket<T> {
     }
 }
 
-fn with_advice(cause: Error) -> Error {
-    let advice = "No change in the log was dropped. `suffixd restore` fills a new data directory from a backup";
-    match cause.kind() {
-        ErrorKind::Corrupt => error!(Corrupt, "{}. {advice}", cause.message()),
-        _ => cause,
-    }
-}
-
 impl Engine {
     pub fn open(folders: Folders, options: Options) -> Result<Self> {
         let (start, storage) = (Instant::now(), Arc::new(storage::Storage::new(folders, options)));
@@ -106,8 +98,7 @@ impl Engine {
         let mut schedule = schedule::Schedule::start(checkpointer, &shared, replayed)?;
         schedule.is_urgent |= sorted > 0 || has_strays || found.is_log_damaged;
         schedule.distrusts_log = found.is_log_damaged;
-        let worker =
-            worker::Worker::new(shared.clone(), found.writer, schedule, found.last_version);
+        let worker = worker::Worker::new(shared.clone(), found.writer, schedule);
         let (requests, queue) = bounded(options.queued_changes);
         let for_worker = Arc::downgrade(&shared);
         threads::spawn("worker", move || {

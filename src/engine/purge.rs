@@ -56,6 +56,7 @@ impl Engine {
             }
         }
         self.ask(Request::Renew).wait()?;
+        storage.log.remove_what_is_kept_aside()?;
         self.shared.purges.fetch_add(1, Relaxed);
         // A client's snapshot would keep them for as long as it likes.
         doomed.iter().try_for_each(|tablespace| tablespace.destroy(&purged()))

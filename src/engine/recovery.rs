@@ -14,14 +14,19 @@ use super::{
     value::PackedEntry,
 };
 use crate::{
-    error::{ErrorKind, Result, error},
+    error::{Error, ErrorKind, Result, error},
     index::Index,
-    store::{Catalog, Checkpoint, IndexRecord, LogPosition, LogWriter, Tablespace, TextRecord},
+    store::{
+        Catalog, Checkpoint, IndexRecord, LogPosition, LogWriter, Tablespace, Tail, TailStart,
+        TextRecord,
+    },
 };
+
+/// With less disk than this, the reserve is given up to keep a torn tail aside.
+const ROOM_BYTES: u64 = 1 << 20;
 
 pub(super) struct Recovered {
     pub keyspace: Keyspace,
-    pub last_version: u64,
     pub writer: LogWriter,
     pub replayed_changes: u64,
     pub sorted_texts: u64,
@@ -37,14 +42,24 @@ fn or_damage<T>(outcome: Result<T>) -> Result<Result<T>> {
 }
 
 pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<Recovered> {
-    let (mut plans, end, is_log_damaged) = plan(storage, checkpointer)?;
+    let (mut plans, tail) = plan(storage, checkpointer)?;
+    tail.damage.iter().for_each(|damage| storage.note_damage_at_start(damage.clone()));
+    let mut given_up = Vec::new();
+    let mut give_up = |key: Key, cause: Error| {
+        if !storage.folders.is_salvaged || cause.kind() != ErrorKind::Corrupt {
+            return Err(cause);
+        }
+        storage.note_damage_at_start(format!("{key} was given up: {}", cause.message()));
+        given_up.push(key);
+        Ok(())
+    };
     let (mut keyspace, mut damaged, mut sorted_texts) = (Keyspace::default(), Vec::new(), 0);
     for (key, plan) in plans.texts.drain() {
         let needs_sorting = plan.needs_sorting();
         sorted_texts += u64::from(needs_sorting);
         match or_damage(plan.carry_out(storage))? {
             Ok(value) => drop(keyspace.insert(&key, value)),
-            Err(cause) if needs_sorting => return Err(cause),
+            Err(cause) if needs_sorting => give_up(key, cause)?,
             Err(cause) => {
                 let cause = cause.message();
                 storage.note_damage_at_start(format!("the index of {key} is damaged: {cause}"));
@@ -55,34 +70,47 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     damaged.extend(damaged_keys(&keyspace));
     sorted_texts += damaged.len() as u64;
     checkpointer.touched.extend(plans.touched.drain().chain(damaged.iter().cloned()));
-    for (key, value) in rebuild_from_log(storage, damaged, end)? {
-        keyspace.insert(&key, value);
+    // A salvage takes them one at a time, so that one text's loss is not that of the others.
+    let at_once = if storage.folders.is_salvaged { 1 } else { usize::MAX };
+    for keys in damaged.chunks(at_once) {
+        match rebuild_from_log(storage, keys.into(), tail.end) {
+            Ok(values) => values.into_iter().for_each(|(key, it)| drop(keyspace.insert(&key, it))),
+            Err(cause) => give_up(keys[0].clone(), cause)?,
+        }
     }
+    given_up.iter().for_each(|key| drop(keyspace.remove(key)));
+    checkpointer.touched.extend(given_up.iter().cloned());
+    let is_log_damaged = tail.lacks_history || !given_up.is_empty();
     // Nothing is removed until all that is needed has been read.
-    let writer = LogWriter::resume(&storage.log, end)?;
-    storage.log.remove_partial_files()?;
-    storage.log.remove_history()?;
-    let families = keyspace.families();
-    for image in storage.log.images()?.into_iter().filter(|it| !families.contains(&it.family)) {
-        storage.log.remove_image(image)?;
+    let (log, families) = (&storage.log, keyspace.families());
+    let mut orphans = log.images()?;
+    orphans.retain(|image| !families.contains(&image.family));
+    if tail.may_hide_changes || !given_up.is_empty() {
+        orphans.drain(..).try_for_each(|image| log.keep_image_aside(image))?;
     }
+    log.remove_partial_files()?;
+    if tail.may_hide_changes && storage.tablespaces.free_bytes().is_some_and(|it| it < ROOM_BYTES) {
+        storage.sled.spend_reserve();
+    }
+    let writer = tail.resume(plans.last_version)?;
+    log.remove_history()?;
+    orphans.into_iter().try_for_each(|image| log.remove_image(image))?;
     // Without a checkpoint the strays may be a whole index, and stay until there is another.
     if checkpointer.catalog.is_some() {
         storage.sled.remove(&mut checkpointer.strays)?;
     }
-    let (last_version, replayed_changes) = (plans.last_version, plans.changes);
-    Ok(Recovered { keyspace, last_version, writer, replayed_changes, sorted_texts, is_log_damaged })
+    let replayed_changes = plans.changes;
+    Ok(Recovered { keyspace, writer, replayed_changes, sorted_texts, is_log_damaged })
 }
 
-/// Also returns where the log ends, and whether it is known to be damaged.
-fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, LogPosition, bool)> {
-    let unusable = |cause: crate::Error| {
+fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Tail)> {
+    let unusable = |cause: Error| {
         storage.note_damage_at_start(format!("the checkpoint is unusable: {}", cause.message()));
         None
     };
     let checkpoint = or_damage(storage.sled.read_checkpoint())?.unwrap_or_else(unusable);
-    if checkpoint.is_none() && storage.log.is_new()? {
-        LogWriter::initialize(&storage.log)?;
+    if checkpoint.is_none() {
+        Tail::begin_if_new(&storage.folders, !storage.sled.strays(None)?.is_empty())?;
     }
     let start = storage.log.start()?;
     let checkpoint = checkpoint.filter(|checkpoint| checkpoint.position >= start);
@@ -91,10 +119,9 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Lo
     if let Some(checkpoint) = checkpoint {
         match or_damage(open_checkpoint(storage, &checkpoint, checkpointer))? {
             Ok(mut plans) => {
-                let position = checkpoint.position;
-                let cut = storage.log.pad_to(position)?.map(|it| storage.note_damage_at_start(it));
-                let end = storage.log.read_changes(position, None, |change| plans.fold(change))?;
-                return Ok((plans, end, cut.is_some()));
+                let start = TailStart::Checkpoint(checkpoint.position);
+                let tail = Tail::read(&storage.folders, start, |change| plans.fold(change))?;
+                return Ok((plans, tail));
             }
             Err(cause) => {
                 unusable(cause);
@@ -103,7 +130,9 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Lo
             }
         }
     }
-    Plans::from_log(&storage.log, None).map(|(plans, end)| (plans, end, false))
+    let (mut plans, start) = Plans::of_base(&storage.log)?;
+    let tail = Tail::read(&storage.folders, TailStart::Base(start), |change| plans.fold(change))?;
+    Ok((plans, tail))
 }
 
 /// Opens even the texts that the tail drops, since it may copy or rename them first.
@@ -180,7 +209,7 @@ pub(super) fn rebuild_from_log(
     }
     tracing::warn!("rebuilding {} damaged indexes from the log", keys.len());
     let _history = storage.history.lock();
-    let (mut plans, _) = Plans::from_log(&storage.log, Some(end))?;
+    let mut plans = Plans::from_log(&storage.log, end)?;
     let rebuilt = keys.into_iter().map(|key| {
         let plan = plans.texts.remove(&key);
         let plan = plan.ok_or_else(|| error!(Corrupt, "the log lacks the text {key}"))?;

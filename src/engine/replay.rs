@@ -52,12 +52,17 @@ pub(crate) struct Plans {
 }
 
 impl Plans {
-    /// From the log alone, as far as it goes or `until` a known place. Also returns where that is.
-    pub fn from_log(log: &Log, until: Option<LogPosition>) -> Result<(Self, LogPosition)> {
+    /// The log's base, and where the changes after it start.
+    pub fn of_base(log: &Log) -> Result<(Self, LogPosition)> {
         let (mut plans, start) = (Self::default(), log.start()?);
         plans.last_version = log.read_base(start, |change| plans.fold(change))?;
-        let end = log.read_changes(start, until, |change| plans.fold(change))?;
-        Ok((plans, end))
+        Ok((plans, start))
+    }
+
+    /// From the log alone, `until` a place that it is known to reach.
+    pub fn from_log(log: &Log, until: LogPosition) -> Result<Self> {
+        let (mut plans, start) = Self::of_base(log)?;
+        log.read_changes(start, until, |change| plans.fold(change)).map(|()| plans)
     }
 
     pub fn fold(&mut self, change: Change) -> Result<()> {

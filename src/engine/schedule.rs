@@ -252,6 +252,7 @@ impl Schedule {
                 self.fail(cause, running.changes);
             }
         }
+        shared.counters.has_checkpoint_failed.store(outcome.is_err(), Relaxed);
         self.distrusts_log |= running.mends_log && outcome.is_err();
         shared.counters.is_checkpointing.store(false, Relaxed);
         for waiter in running.waiting {

@@ -22,6 +22,9 @@ pub(crate) struct Counters {
     pub unsaved_words: AtomicU64,
     pub checkpoints: AtomicU64,
     pub is_checkpointing: AtomicBool,
+    /// Whether the latest write to the log has failed, and whether the latest checkpoint has.
+    pub has_log_failed: AtomicBool,
+    pub has_checkpoint_failed: AtomicBool,
     pub syncs: AtomicU64,
     pub rebuilds: AtomicU64,
     /// Changes read from the log at start.

@@ -92,8 +92,8 @@ impl Engine {
                 break (moment, history);
             }
         };
-        let plans = match Plans::from_log(&storage.log, Some(moment.position)) {
-            Ok((plans, _)) => plans,
+        let plans = match Plans::from_log(&storage.log, moment.position) {
+            Ok(plans) => plans,
             Err(cause) => return Ok(vec![finding(cause)?]),
         };
         for (key, plan) in plans.texts {

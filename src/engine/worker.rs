@@ -21,7 +21,7 @@ use super::{
     storage::UnclaimedImage,
 };
 use crate::{
-    error::Result,
+    error::{Result, error},
     store::{Action, Change, LogPosition, LogWriter},
 };
 
@@ -62,16 +62,14 @@ pub(super) struct Worker {
     /// Including the versions of the open group.
     last_version: u64,
     group: Group,
+    /// Whether the log's file has gone, and no rewrite has made up for that yet.
+    is_log_lost: bool,
 }
 
 impl Worker {
-    pub fn new(
-        shared: Arc<Shared>,
-        writer: LogWriter,
-        schedule: Schedule,
-        last_version: u64,
-    ) -> Self {
-        Self { shared, writer, schedule, last_version, group: Group::default() }
+    pub fn new(shared: Arc<Shared>, writer: LogWriter, schedule: Schedule) -> Self {
+        let last_version = writer.last_version();
+        Self { shared, writer, schedule, last_version, group: Group::default(), is_log_lost: false }
     }
 
     pub fn run(mut self, requests: &Receiver<Request>) {
@@ -91,6 +89,9 @@ impl Worker {
                 default(TICK) => continue,
             };
             let Ok(first) = first else { return self.schedule.stop() };
+            if !matches!(first, Request::Stop(_)) {
+                self.keep_log_in_place();
+            }
             let (start, mut stopper) = (Instant::now(), None);
             for request in [first].into_iter().chain(requests.try_iter()).take(GROUP_REQUESTS) {
                 stopper = self.stage(request);
@@ -112,7 +113,23 @@ impl Worker {
             self.schedule.wait(&self.shared);
         }
         self.schedule.stop();
-        drop(stopper.send(self.writer.trim().and(outcome.try_recv().unwrap_or(Ok(())))));
+        drop(stopper.send(self.writer.close().and(outcome.try_recv().unwrap_or(Ok(())))));
+    }
+
+    /// A restart would not find what is written to a file that has been removed. All texts are at
+    /// hand, so the log is written anew before it takes more.
+    fn keep_log_in_place(&mut self) {
+        if !self.is_log_lost && self.writer.has_lost_its_file() {
+            tracing::error!("the log's file has been removed or cut, so it is written anew");
+            self.schedule.wait(&self.shared);
+            (self.is_log_lost, self.schedule.distrusts_log, self.schedule.is_urgent) =
+                (true, true, true);
+            self.checkpoint_if_due();
+        }
+        if self.is_log_lost {
+            self.schedule.wait(&self.shared);
+            self.is_log_lost = self.schedule.distrusts_log;
+        }
     }
 
     /// Returns where to reply if the request is to stop.
@@ -202,6 +219,9 @@ impl Worker {
         let (mut group, shared) = (std::mem::take(&mut self.group), self.shared.clone());
         group.prepare_edits(&shared, || self.mend());
         let logged = self.log(&group.effects.changes);
+        if !group.effects.changes.is_empty() {
+            shared.counters.has_log_failed.store(logged.is_err(), Relaxed);
+        }
         // A frame that could not be cut off may yet be read at a restart, and then needs its images.
         if logged.is_ok() || self.writer.repair().is_err() {
             group.effects.images.drain(..).for_each(UnclaimedImage::claim);
@@ -224,6 +244,8 @@ impl Worker {
     fn log(&mut self, changes: &[Change]) -> Result<u64> {
         if changes.is_empty() {
             return Ok(0);
+        } else if self.is_log_lost {
+            return Err(error!(Io, "the log's file has been removed, and cannot be written anew"));
         }
         self.writer.append(changes).or_else(|cause| {
             let storage = &self.shared.storage;

@@ -19,6 +19,8 @@ use crate::{
 
 const CHECKPOINT: &str = "checkpoint";
 const RESERVE: &str = "reserve";
+/// Where a migration copies the databases of format 1 to read them.
+pub(super) const SCRATCH: &str = "migrating";
 /// Enough to log that a text is dropped, and to write the checkpoint that frees its space.
 const RESERVE_BYTES: usize = if cfg!(test) { 16 } else { 1 << 20 };
 
@@ -38,7 +40,9 @@ pub(crate) struct SledFolder(pub Arc<dyn Disk>);
 
 /// The folders that format 1 kept here.
 pub(super) fn is_of_format_1(name: &str) -> bool {
-    name == "catalog" || name.len() == 16 && u64::from_str_radix(name, 16).is_ok()
+    name == "catalog"
+        || name == SCRATCH
+        || name.len() == 16 && u64::from_str_radix(name, 16).is_ok()
 }
 
 impl SledFolder {
@@ -85,8 +89,8 @@ impl SledFolder {
 
     /// Sets some disk space aside, unless that is done already.
     pub fn keep_reserve(&self) -> Result<()> {
-        let length = self.0.open(RESERVE).and_then(|file| file.length());
-        if length.is_ok_and(|length| length == RESERVE_BYTES as u64) {
+        let length = self.0.open(RESERVE).and_then(|file| file.identify());
+        if length.is_ok_and(|(_, length)| length == RESERVE_BYTES as u64) {
             return Ok(());
         }
         // A file system may compress, or leave out, what is not random.

@@ -6,7 +6,7 @@ use std::{
     io::{self, Write},
     os::unix::{
         ffi::OsStrExt,
-        fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt},
+        fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt},
     },
     path::{Path, PathBuf},
     sync::Arc,
@@ -14,11 +14,11 @@ use std::{
 
 use super::{
     Folders, RealDisk,
-    disk::sync_path,
+    disk::{Tenure, sync_path},
     migrate::{CURRENT_FORMAT, migrate, read_format, write_format},
     migrations::STEPS,
 };
-use crate::error::{IoContext, Result, error};
+use crate::error::{Error, ErrorKind, IoContext, Result, error};
 
 const FOLDERS: [&str; 2] = ["log", "sled"];
 
@@ -38,6 +38,15 @@ pub(crate) enum Holder {
     Unknown,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Opening {
+    /// Damage that would cost acknowledged changes ends it.
+    #[default]
+    Whole,
+    /// What cannot be read is given up.
+    Salvage,
+}
+
 pub(crate) enum Opened {
     Ours(DataDirectory),
     LockedBy(Holder),
@@ -53,6 +62,18 @@ struct Locks {
     file: File,
     /// Nobody can remove this one.
     directory: File,
+    opening: Opening,
+}
+
+impl Tenure for Locks {
+    fn check(&self) -> io::Result<()> {
+        let ours = self.directory.metadata()?;
+        match fs::metadata(&self.path) {
+            Ok(named) if (named.dev(), named.ino()) == (ours.dev(), ours.ino()) => Ok(()),
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(cause),
+            _ => Err(io::Error::other("the data directory was moved or removed while it was open")),
+        }
+    }
 }
 
 /// A child that has been forked shares these files, so closing them would not free the locks.
@@ -106,7 +127,14 @@ fn create_private(path: &Path) -> Result<()> {
 }
 
 impl DataDirectory {
-    pub fn open(path: &Path, holder: &Holder) -> Result<Opened> {
+    /// Whether opening it would not make it.
+    pub fn exists(path: &Path) -> bool {
+        let is_missing = |it: io::Error| it.kind() == io::ErrorKind::NotFound;
+        !read_format(path, CURRENT_FORMAT).is_ok_and(|format| format.is_none())
+            || FOLDERS.iter().any(|it| !fs::metadata(path.join(it)).is_err_and(is_missing))
+    }
+
+    pub fn open(path: &Path, holder: &Holder, opening: Opening) -> Result<Opened> {
         // Looked at before the format, which another process writes before it fills these.
         let is_taken = FOLDERS.iter().any(|folder| has_entries(&path.join(folder)));
         if read_format(path, CURRENT_FORMAT)?.is_none() {
@@ -136,7 +164,7 @@ impl DataDirectory {
         if !take_lock(&directory, path)? {
             return Ok(Opened::LockedBy(Holder::Unknown));
         }
-        let ours = Self(Arc::new(Locks { path: path.into(), file, directory }));
+        let ours = Self(Arc::new(Locks { path: path.into(), file, directory, opening }));
         ours.announce(holder);
         let format = read_format(path, CURRENT_FORMAT)?;
         if format.is_none() {
@@ -144,7 +172,8 @@ impl DataDirectory {
         }
         FOLDERS.iter().try_for_each(|folder| create_private(&path.join(folder)))?;
         sync_path(path).cannot("sync", path)?;
-        migrate(path, &ours.folders(), format.unwrap_or(CURRENT_FORMAT), STEPS)?;
+        migrate(path, &ours.folders(), format.unwrap_or(CURRENT_FORMAT), STEPS)
+            .map_err(with_advice)?;
         Ok(Opened::Ours(ours))
     }
 
@@ -156,8 +185,19 @@ impl DataDirectory {
 
     /// The directory stays locked for as long as they are in use.
     pub fn folders(&self) -> Folders {
-        let [log, sled] =
-            FOLDERS.map(|name| Arc::new(RealDisk::new(self.0.path.join(name), self.0.clone())));
-        Folders { log, sled }
+        let disk = |path| Arc::new(RealDisk::new(path, self.0.clone()));
+        let [log, sled] = FOLDERS.map(|name| disk(self.0.path.join(name)));
+        let is_salvaged = self.0.opening == Opening::Salvage;
+        Folders { top: disk(self.0.path.clone()), log, sled, is_salvaged }
+    }
+}
+
+/// For a start that damage has ended.
+pub(crate) fn with_advice(cause: Error) -> Error {
+    let advice = "Nothing was removed, so keep this directory. `suffixd restore` fills a new one from \
+                  a backup, and `suffixd salvage` on a copy of this one gives up what cannot be read";
+    match cause.kind() {
+        ErrorKind::Corrupt => error!(Corrupt, "{}. {advice}", cause.message()),
+        _ => cause,
     }
 }

@@ -3,9 +3,9 @@
 use std::{
     fs::{self, File, OpenOptions},
     io,
-    os::unix::fs::{FileExt, OpenOptionsExt},
+    os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt},
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{Arc, LazyLock},
 };
 
 use crate::{
@@ -29,6 +29,10 @@ pub(crate) trait Disk: Send + Sync {
     fn rename(&self, from: &str, to: &str) -> io::Result<()>;
     fn remove(&self, name: &str) -> io::Result<()>;
     fn sync_folder(&self) -> io::Result<()>;
+    /// What [`DiskFile::identify`] gives for the file that has the name now.
+    fn identify(&self, name: &str) -> io::Result<(u64, u64)>;
+    /// It differs once writes that were not synced may have been lost.
+    fn boot(&self) -> u64;
 
     /// A folder within it, whose files have names with a slash. `remove` takes it whole.
     fn create_subfolder(&self, _name: &str) -> io::Result<()> {
@@ -47,7 +51,8 @@ pub(crate) trait Disk: Send + Sync {
 
 /// Writes and truncations are durable only after `sync`.
 pub(crate) trait DiskFile: Send + Sync {
-    fn length(&self) -> io::Result<u64>;
+    /// A number that no other file of the folder has, and the length.
+    fn identify(&self) -> io::Result<(u64, u64)>;
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()>;
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
     fn truncate(&self, length: u64) -> io::Result<()>;
@@ -57,28 +62,58 @@ pub(crate) trait DiskFile: Send + Sync {
     fn read_ahead(&self, _offset: u64, _length: u64) {}
 }
 
-/// The two folders of a data directory.
+/// The folders of a data directory.
 #[derive(Clone)]
 pub(crate) struct Folders {
+    /// The directory itself.
+    pub top: Arc<dyn Disk>,
     pub log: Arc<dyn Disk>,
     pub sled: Arc<dyn Disk>,
+    /// Whether the user has agreed to give up what cannot be read.
+    pub is_salvaged: bool,
 }
+
+/// A process's hold on a data directory.
+pub(crate) trait Tenure: Send + Sync {
+    /// Fails if its path leads to another directory by now, whose files must be left alone.
+    fn check(&self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+impl Tenure for () {}
 
 pub(crate) struct RealDisk {
     folder: PathBuf,
-    /// The directory's lock, which so lasts for as long as any thread can reach its files.
-    _lock: Arc<dyn Send + Sync>,
+    /// With it the directory's lock lasts for as long as any thread can reach its files.
+    tenure: Arc<dyn Tenure>,
 }
 
 impl RealDisk {
-    pub fn new(folder: PathBuf, lock: Arc<dyn Send + Sync>) -> Self {
-        Self { folder, _lock: lock }
+    pub fn new(folder: PathBuf, tenure: Arc<dyn Tenure>) -> Self {
+        Self { folder, tenure }
+    }
+
+    fn call<T>(&self, action: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+        call(|| self.tenure.check().and_then(|()| action()))
+    }
+
+    /// Makes the folder again if someone has removed it meanwhile.
+    fn in_folder<T>(&self, create: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        create().or_else(|cause| {
+            if cause.kind() != io::ErrorKind::NotFound || self.folder.exists() {
+                return Err(cause);
+            }
+            self.call(|| fs::DirBuilder::new().mode(0o700).create(&self.folder))?;
+            sync_path(&self.folder.join("..")).and_then(|()| create())
+        })
     }
 
     fn open_file(&self, name: &str, anew: bool) -> io::Result<Box<dyn DiskFile>> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).create(anew).truncate(anew).mode(0o600);
-        Ok(Box::new(call(|| options.open(self.folder.join(name)))?))
+        Ok(Box::new(self.call(|| options.open(self.folder.join(name)))?))
     }
 }
 
@@ -102,7 +137,7 @@ impl Disk for RealDisk {
     }
 
     fn create(&self, name: &str) -> io::Result<Box<dyn DiskFile>> {
-        self.open_file(name, true)
+        self.in_folder(|| self.open_file(name, true))
     }
 
     fn open(&self, name: &str) -> io::Result<Box<dyn DiskFile>> {
@@ -110,20 +145,34 @@ impl Disk for RealDisk {
     }
 
     fn rename(&self, from: &str, to: &str) -> io::Result<()> {
-        call(|| fs::rename(self.folder.join(from), self.folder.join(to)))
+        self.call(|| fs::rename(self.folder.join(from), self.folder.join(to)))
     }
 
     fn remove(&self, name: &str) -> io::Result<()> {
         let path = self.folder.join(name);
-        call(|| if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) })
+        self.call(|| if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) })
     }
 
     fn sync_folder(&self) -> io::Result<()> {
         sync_path(&self.folder)
     }
 
+    fn identify(&self, name: &str) -> io::Result<(u64, u64)> {
+        call(|| fs::metadata(self.folder.join(name))).map(|file| (file.ino(), file.len()))
+    }
+
+    /// Where the kernel does not tell, each process takes it for a new one.
+    fn boot(&self) -> u64 {
+        static BOOT: LazyLock<u64> = LazyLock::new(|| {
+            let id = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+            let digits: String = id.chars().filter(char::is_ascii_hexdigit).take(16).collect();
+            u64::from_str_radix(&digits, 16).unwrap_or_else(|_| super::change::random_id())
+        });
+        *BOOT
+    }
+
     fn create_subfolder(&self, name: &str) -> io::Result<()> {
-        call(|| fs::create_dir(self.folder.join(name)))
+        self.in_folder(|| self.call(|| fs::create_dir(self.folder.join(name))))
     }
 
     fn sync_subfolder(&self, name: &str) -> io::Result<()> {
@@ -141,8 +190,8 @@ impl DiskFile for File {
         call(|| rustix::fs::fadvise(self, offset, length.try_into().ok(), advice)).unwrap_or(());
     }
 
-    fn length(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+    fn identify(&self) -> io::Result<(u64, u64)> {
+        self.metadata().map(|file| (file.ino(), file.len()))
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {

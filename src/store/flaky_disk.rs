@@ -87,6 +87,14 @@ impl Disk for FlakyDisk {
         self.call(|| self.0.sync_folder())
     }
 
+    fn identify(&self, name: &str) -> io::Result<(u64, u64)> {
+        self.call(|| self.0.identify(name))
+    }
+
+    fn boot(&self) -> u64 {
+        self.0.boot()
+    }
+
     fn create_subfolder(&self, name: &str) -> io::Result<()> {
         self.0.create_subfolder(name)?;
         // sled opens its files itself. A folder in the place of one makes that fail.
@@ -99,8 +107,8 @@ impl Disk for FlakyDisk {
 }
 
 impl DiskFile for FlakyFile {
-    fn length(&self) -> io::Result<u64> {
-        self.1.call(|| self.0.length())
+    fn identify(&self) -> io::Result<(u64, u64)> {
+        self.1.call(|| self.0.identify())
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {

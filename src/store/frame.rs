@@ -4,15 +4,15 @@
 //! the frame's own offset (4). The offset keeps a frame that some text happens to contain from
 //! passing for a real one.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::disk::{Disk, DiskFile, failed_read};
 use crate::{
-    error::{Error, IoContext, Result, error},
+    error::{Error, ErrorKind, IoContext, Result, error},
     pages::codec,
 };
 
-const HEADER_BYTES: usize = 16;
+pub(super) const HEADER_BYTES: usize = 16;
 const SCAN_BYTES: usize = 1 << 20;
 /// Room is not made of zeros, so that a block which a disk has lost is not taken for it.
 const FILLER: u8 = 0xFF;
@@ -51,16 +51,18 @@ pub(super) struct FrameFile {
     pub path: PathBuf,
     pub offset: u64,
     length: u64,
+    identity: u64,
 }
 
 impl FrameFile {
     pub fn create(disk: &dyn Disk, name: &str) -> Result<Self> {
         let path = disk.folder().join(name);
-        Ok(Self { file: disk.create(name).cannot("create", &path)?, path, offset: 0, length: 0 })
+        Self::over(disk.create(name).cannot("create", &path)?, path)
     }
 
     pub fn over(file: Box<dyn DiskFile>, path: PathBuf) -> Result<Self> {
-        Ok(Self { length: file.length().cannot("read", &path)?, file, path, offset: 0 })
+        let (identity, length) = file.identify().cannot("read", &path)?;
+        Ok(Self { file, path, offset: 0, length, identity })
     }
 
     pub fn open(disk: &dyn Disk, name: &str, offset: u64) -> Result<Self> {
@@ -137,6 +139,27 @@ impl FrameFile {
         self.file.truncate(self.offset).cannot("truncate", &self.path)?;
         self.length = self.offset;
         self.sync()
+    }
+
+    /// Whether the disk still has this very file under that name, and all of it.
+    pub fn is_in_place(&self, disk: &dyn Disk, name: &str) -> bool {
+        match disk.identify(name) {
+            Ok((identity, length)) => identity == self.identity && length >= self.length,
+            Err(cause) => failed_read(cause, &self.path).kind() != ErrorKind::Corrupt,
+        }
+    }
+
+    /// Writes what follows the current place to another file, but for the room at its end.
+    pub fn copy_rest(&self, copy: &dyn DiskFile, path: &Path) -> Result<()> {
+        for start in (self.offset..self.length).step_by(SCAN_BYTES) {
+            let mut bytes = vec![0; SCAN_BYTES.min((self.length - start) as usize)];
+            self.file.read(start, &mut bytes).cannot("read", &self.path)?;
+            if start + bytes.len() as u64 == self.length {
+                bytes.truncate(bytes.iter().rposition(|&it| it != FILLER).map_or(0, |it| it + 1));
+            }
+            copy.write(start - self.offset, &bytes).cannot("write", path)?;
+        }
+        copy.sync().cannot("sync", path)
     }
 
     /// What follows the current place, but for what others have written since the file was opened.

@@ -8,17 +8,21 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Change, Disk,
+    Change, Disk, Lineage,
+    change::random_id,
     frame::{FrameFile, Next},
+    image::image_name,
 };
 use crate::{
-    error::{IoContext, Result, ensure, error},
+    error::{Error, ErrorKind, IoContext, Result, error},
     pages::codec,
 };
 
 pub(super) const FIRST_SEGMENT: u64 = 1;
 const CHANGES: &str = "changes";
 const BASE: &str = "base";
+/// The ending of what a start has taken out of the log, and keeps for people to look into.
+const KEPT_ASIDE: &str = ".aside";
 const BASE_FRAME_BYTES: usize = if cfg!(test) { 100 } else { 1 << 20 };
 
 /// A place between two frames of changes.
@@ -37,6 +41,18 @@ enum BaseFrame {
         last_version: u64,
     },
     Texts(Vec<Change>),
+}
+
+/// What follows the last whole frame.
+pub(super) enum Ending {
+    /// Nothing, or room.
+    Whole,
+    /// One frame that fails its checksum.
+    Torn,
+    /// Damage, and more after it.
+    Broken(Error),
+    /// The log stops short of the place at which the reading was to start.
+    Unreachable(Error),
 }
 
 #[derive(Clone, Copy)]
@@ -79,7 +95,8 @@ impl Log {
     }
 
     pub fn is_new(&self) -> Result<bool> {
-        Ok(self.files()?.is_empty())
+        let is_of_log = |name: &str| [CHANGES, BASE, "image"].iter().any(|it| name.ends_with(it));
+        Ok(!self.files()?.iter().any(|file| is_of_log(&file.0)))
     }
 
     pub fn size(&self) -> Result<LogSize> {
@@ -116,71 +133,144 @@ impl Log {
         Err(file.damaged("the file has been cut short"))
     }
 
-    /// Shows `visit` each change from `from` on, and returns where the whole frames end. Only a
-    /// torn tail or room may follow there: any other damage is an error, and is never skipped.
-    ///
-    /// A log that is being written must be read only `until` a place that it has reached.
+    /// Shows `visit` each change from `from` on, `until` a place that the log is known to reach.
     pub fn read_changes(
+        &self,
+        from: LogPosition,
+        until: LogPosition,
+        visit: impl FnMut(Change) -> Result<()>,
+    ) -> Result<()> {
+        match self.scan_changes(from, Some(until), visit)? {
+            (_, Ending::Broken(damage) | Ending::Unreachable(damage)) => Err(damage),
+            (end, _) if end == until => Ok(()),
+            (end, _) => Err(self.damaged(end, "changes are missing")),
+        }
+    }
+
+    /// Shows `visit` each change from `from` on, and returns where the whole frames end. Damage is
+    /// never skipped.
+    pub(super) fn scan_changes(
         &self,
         from: LogPosition,
         until: Option<LogPosition>,
         mut visit: impl FnMut(Change) -> Result<()>,
-    ) -> Result<LogPosition> {
+    ) -> Result<(LogPosition, Ending)> {
         let last = self.highest(CHANGES)?.unwrap_or(0).max(from.segment);
         let mut position = from;
         loop {
             let name = segment_name(position.segment);
-            if !self.files()?.iter().any(|file| file.0 == name) {
-                return Err(error!(Corrupt, "{} is missing", self.0.folder().join(name).display()));
-            }
-            let mut file = FrameFile::open(self.disk(), &name, position.offset)?;
-            loop {
+            let mut file = match FrameFile::open(self.disk(), &name, position.offset) {
+                Err(gap) if gap.kind() == ErrorKind::Corrupt => {
+                    let is_all = position == from && !self.has_bytes_after(from.segment)?;
+                    let ending = if is_all { Ending::Unreachable } else { Ending::Broken };
+                    return Ok((position, ending(gap)));
+                }
+                outcome => outcome?,
+            };
+            let ending = loop {
                 position.offset = file.offset;
                 if until == Some(position) {
-                    return Ok(position);
+                    return Ok((position, Ending::Whole));
                 }
                 match file.next()? {
                     Next::Frame(payload) => codec::decode::<Vec<Change>>(&payload)
                         .and_then(|changes| changes.into_iter().try_for_each(&mut visit))
                         .map_err(|cause| file.damaged(cause.message()))?,
-                    Next::End => break,
-                    Next::Broken if position.segment == last && file.is_torn_tail()? => break,
+                    Next::End => break Ending::Whole,
+                    Next::Broken if position.segment == last && file.is_torn_tail()? => {
+                        let is_room = file.is_room_from(file.offset)?;
+                        break if is_room { Ending::Whole } else { Ending::Torn };
+                    }
                     Next::Broken => {
-                        return Err(file.damaged(&format!(
-                            "a frame fails its checksum, and others follow it. To give up every \
-                             change from there on, cut the file to {} bytes and remove any \
-                             .changes file of a higher number",
-                            file.offset
-                        )));
+                        let damage =
+                            file.damaged("a frame fails its checksum, and more follows it");
+                        return Ok((position, Ending::Broken(damage)));
                     }
                 }
-            }
+            };
             if position.segment == last {
-                let path = file.path.display();
-                ensure!(
-                    until.is_none(),
-                    "{path} is damaged at byte {}: changes are missing",
-                    position.offset
-                );
-                return Ok(position);
+                return Ok((position, ending));
             }
             position = LogPosition { segment: position.segment + 1, offset: 0 };
         }
     }
 
-    /// If the last segment stops short of a checkpoint's position, fills it up with zeros so that
-    /// appending can go on there, and returns what is wrong. Only a rewrite mends that.
-    pub fn pad_to(&self, position: LogPosition) -> Result<Option<String>> {
+    fn has_bytes_after(&self, segment: u64) -> Result<bool> {
+        Ok(self
+            .files()?
+            .iter()
+            .any(|file| number_of(&file.0, CHANGES) > Some(segment) && file.1 > 0))
+    }
+
+    /// Whether its segment is long enough.
+    pub(super) fn has(&self, position: LogPosition) -> Result<bool> {
         let name = segment_name(position.segment);
-        let is_short = self.files()?.iter().any(|file| file.0 == name && file.1 < position.offset);
-        if !is_short || self.highest(CHANGES)? != Some(position.segment) {
-            return Ok(None);
+        Ok(self.files()?.iter().any(|file| file.0 == name && file.1 >= position.offset))
+    }
+
+    pub(super) fn damaged(&self, position: LogPosition, how: &str) -> Error {
+        let path = self.0.folder().join(segment_name(position.segment));
+        error!(Corrupt, "{} is damaged at byte {}: {how}", path.display(), position.offset)
+    }
+
+    pub(super) fn create_segment(&self, segment: u64) -> Result<FrameFile> {
+        let file = FrameFile::create(self.disk(), &segment_name(segment))?;
+        self.sync_folder().map(|()| file)
+    }
+
+    /// Makes `end`'s segment the last. If it is too short it is filled up with zeros, so that
+    /// appending can go on there; only a rewrite mends that.
+    pub(super) fn open_durably_up_to(&self, end: LogPosition) -> Result<FrameFile> {
+        if self.highest(CHANGES)? > Some(end.segment) {
+            self.remove_files(|name| number_of(name, CHANGES) > Some(end.segment))?;
+            self.sync_folder()?;
         }
-        let mut file = FrameFile::open(self.disk(), &name, 0)?;
-        let damage =
-            format!("{} has been cut short, to {} bytes", file.path.display(), file.remaining());
-        file.offset = position.offset;
-        file.cut().map(|()| Some(damage))
+        let mut file = match self.has(LogPosition { offset: 0, ..end })? {
+            true => FrameFile::open(self.disk(), &segment_name(end.segment), 0)?,
+            false => self.create_segment(end.segment)?,
+        };
+        let is_short = file.remaining() < end.offset;
+        file.offset = end.offset;
+        if is_short { file.cut() } else { file.sync() }.map(|()| file)
+    }
+
+    /// Durably copies all that follows `end`, each segment's part to a file of its own.
+    pub(super) fn keep_aside_from(&self, end: LogPosition) -> Result<()> {
+        for (name, length) in self.files()? {
+            let Some(segment) = number_of(&name, CHANGES).filter(|&it| it >= end.segment) else {
+                continue;
+            };
+            let offset = if segment == end.segment { end.offset } else { 0 };
+            let file = (offset < length).then(|| FrameFile::open(self.disk(), &name, offset));
+            let Some(file) = file.transpose()? else { continue };
+            if !file.is_room_from(offset)? {
+                let aside = format!("{name}-{offset}-{:08x}{KEPT_ASIDE}", random_id() as u32);
+                let path = self.0.folder().join(&aside);
+                let copy = self.0.create(&aside).cannot("create", &path)?;
+                file.copy_rest(&*copy, &path).inspect_err(|_| drop(self.0.remove(&aside)))?;
+                tracing::warn!(
+                    "what follows byte {offset} of {name} is kept in {}",
+                    path.display()
+                );
+            }
+        }
+        self.sync_folder()
+    }
+
+    pub fn keep_image_aside(&self, lineage: Lineage) -> Result<()> {
+        let name = image_name(lineage);
+        let (aside, folder) = (format!("{name}{KEPT_ASIDE}"), self.0.folder());
+        self.0.rename(&name, &aside).cannot("rename", &folder.join(name))?;
+        tracing::warn!("an image that no text has is kept in {}", folder.join(aside).display());
+        self.sync_folder()
+    }
+
+    pub fn remove_what_is_kept_aside(&self) -> Result<()> {
+        self.remove_files(|name| name.ends_with(KEPT_ASIDE))
+    }
+
+    fn sync_folder(&self) -> Result<()> {
+        self.0.sync_folder().cannot("sync", self.0.folder())
     }
 
     /// Durably writes the texts as they stand before `segment`. `texts` may write their images.
@@ -203,7 +293,7 @@ impl Log {
             }
             file.append(&codec::encode(&BaseFrame::Texts(group)))?;
             // An earlier attempt may have left an image whose name is not durable yet.
-            self.0.sync_folder().cannot("sync", self.0.folder())?;
+            self.sync_folder()?;
             file.append(&codec::encode(&BaseFrame::End { last_version }))
         })
     }
@@ -219,7 +309,7 @@ impl Log {
     /// Removes what a crash left half written, and makes the names that it left durable.
     pub fn remove_partial_files(&self) -> Result<()> {
         self.remove_files(|name| name.ends_with(".partial"))?;
-        self.0.sync_folder().cannot("sync", self.0.folder())
+        self.sync_folder()
     }
 
     fn remove_files(&self, is_garbage: impl Fn(&str) -> bool) -> Result<()> {

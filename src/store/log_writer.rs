@@ -3,12 +3,10 @@
 use super::{
     Change, Log, LogPosition,
     frame::FrameFile,
-    log::{FIRST_SEGMENT, segment_name},
+    log::segment_name,
+    witness::{Reach, Witness},
 };
-use crate::{
-    error::{IoContext, Result},
-    pages::codec,
-};
+use crate::{error::Result, pages::codec};
 
 /// A sync is a quarter faster if the file's length stays the same, so small frames go into room
 /// that was made beforehand.
@@ -20,6 +18,8 @@ pub(crate) struct LogWriter {
     log: Log,
     file: FrameFile,
     segment: u64,
+    witness: Witness,
+    reach: Reach,
     /// What a failure left undone. Nothing is appended until it is done.
     repair: Option<Repair>,
 }
@@ -33,21 +33,19 @@ enum Repair {
 }
 
 impl LogWriter {
-    /// Gives a new log its first segment.
-    pub fn initialize(log: &Log) -> Result<()> {
-        create_segment(log, FIRST_SEGMENT).map(drop)
+    pub(super) fn new(log: Log, file: FrameFile, witness: Witness, reach: Reach) -> Self {
+        Self { log, file, segment: reach.end.segment, witness, reach, repair: None }
     }
 
-    /// Goes on from `end`, cutting off a torn tail.
-    pub fn resume(log: &Log, end: LogPosition) -> Result<Self> {
-        let mut file = FrameFile::open(log.disk(), &segment_name(end.segment), end.offset)?;
-        if !file.is_room_from(end.offset)? {
-            let path = file.path.display();
-            tracing::warn!("cutting a torn tail from {path} at byte {}", end.offset);
-        }
-        // This also syncs a last frame that a killed process wrote: readers are about to see it.
-        file.cut()?;
-        Ok(Self { log: log.clone(), file, segment: end.segment, repair: None })
+    /// The highest that is in the log, or may have been.
+    pub fn last_version(&self) -> u64 {
+        self.reach.last_version
+    }
+
+    /// Whether someone has removed, replaced or cut the file that changes go to.
+    pub fn has_lost_its_file(&self) -> bool {
+        self.repair.is_none()
+            && !self.file.is_in_place(self.log.disk(), &segment_name(self.segment))
     }
 
     pub fn position(&self) -> LogPosition {
@@ -57,24 +55,34 @@ impl LogWriter {
     /// When this returns `Ok` the changes survive a power cut. Returns the bytes written.
     pub fn append(&mut self, changes: &[Change]) -> Result<u64> {
         self.repair()?;
-        let (start, payload) = (self.file.offset, codec::encode(&changes));
+        let last_version = changes.iter().map(|it| it.version).fold(self.last_version(), u64::max);
+        self.witness.allow(self.reach, last_version)?;
+        let (last_frame, payload) = (self.position(), codec::encode(&changes));
         let wants_room = payload.len() <= SMALL_BYTES && !self.file.has_room_for(&payload);
         if wants_room && self.file.make_room(ROOM_BYTES).is_err() {
             // The disk may still have enough for the frame itself.
             self.trim()?;
         }
         if let Err(cause) = self.file.append(&payload).and_then(|()| self.file.sync()) {
-            self.file.offset = start;
+            self.file.offset = last_frame.offset;
             if let Err(cause) = self.trim() {
                 tracing::error!("the log takes no changes until this passes: {cause}");
             }
             return Err(cause);
         }
-        Ok(self.file.offset - start)
+        self.reach = Reach { last_frame, end: self.position(), last_version };
+        self.witness.advance(self.reach);
+        Ok(self.file.offset - last_frame.offset)
+    }
+
+    /// A clean stop: from here on the witness knows that nothing follows.
+    pub fn close(&mut self) -> Result<()> {
+        self.trim()?;
+        if self.witness.is_writing() { self.witness.close(self.reach) } else { Ok(()) }
     }
 
     /// Makes the segment end with its last frame.
-    pub fn trim(&mut self) -> Result<()> {
+    fn trim(&mut self) -> Result<()> {
         self.repair.get_or_insert(Repair::CutTail);
         self.repair()
     }
@@ -90,17 +98,11 @@ impl LogWriter {
             None => {}
             Some(Repair::CutTail) => self.file.cut()?,
             Some(Repair::StartSegment) => {
-                self.file = create_segment(&self.log, self.segment + 1)?;
+                self.file = self.log.create_segment(self.segment + 1)?;
                 self.segment += 1;
             }
         }
         self.repair = None;
         Ok(())
     }
-}
-
-fn create_segment(log: &Log, segment: u64) -> Result<FrameFile> {
-    let file = FrameFile::create(log.disk(), &segment_name(segment))?;
-    log.disk().sync_folder().cannot("sync", log.disk().folder())?;
-    Ok(file)
 }

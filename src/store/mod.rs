@@ -22,22 +22,25 @@ mod migrate;
 mod migrations;
 mod sled_writer;
 mod tablespaces;
+mod tail;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code))]
 pub(crate) mod test_disk;
 mod volume;
 mod volumes;
+mod witness;
 
 pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, IndexRecord, TextRecord};
 pub(crate) use change::{Action, Change, Content, Lineage};
 pub(crate) use checkpoint::{Checkpoint, SledFolder};
 pub(crate) use descriptors::Descriptors;
-pub(crate) use directory::{DataDirectory, Holder, Opened};
+pub(crate) use directory::{DataDirectory, Holder, Opened, Opening, with_advice};
 pub(crate) use disk::{Disk, Folders, RealDisk};
 pub(crate) use log::{Log, LogPosition};
 pub(crate) use log_writer::LogWriter;
 #[cfg(test)]
 pub(crate) use migrations::STEPS;
 pub(crate) use tablespaces::{Tablespace, TablespaceMemory, Tablespaces};
+pub(crate) use tail::{Tail, TailStart};
 pub(crate) use volumes::StoredVolumes;

@@ -81,7 +81,8 @@ fn fill(folder: &Path, bundles: &[Bundle]) -> sled::Result<()> {
 /// The offset of each bundle in the database's file. Each is compared with what it should be.
 pub(super) fn locate(file: &dyn DiskFile, path: &Path, bundles: &Bundles) -> Result<Vec<u32>> {
     let numbers: HashMap<&[u8], usize> = bundles.bundles.iter().map(Bundle::key).zip(0..).collect();
-    let (marker, length) = (bundles.id.to_be_bytes(), file.length().cannot("read", path)? as usize);
+    let (marker, length) =
+        (bundles.id.to_be_bytes(), file.identify().cannot("read", path)?.1 as usize);
     let mut offsets = vec![None; numbers.len()];
     let mut buffer = vec![0; length.min(SEGMENT_BYTES)];
     for start in (0..length).step_by(SEGMENT_BYTES) {

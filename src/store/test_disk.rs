@@ -21,12 +21,13 @@ pub(crate) enum Fault {
     PowerCut,
 }
 
+#[derive(Clone)]
 enum Unsynced {
     Sector(usize, Vec<u8>),
     Length(usize),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Inode {
     current: Vec<u8>,
     durable: Vec<u8>,
@@ -36,12 +37,13 @@ struct Inode {
 /// Names that change together: to an inode, or to none.
 type NameChange = Vec<(String, Option<usize>)>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct State {
     inodes: Vec<Inode>,
     names: BTreeMap<String, usize>,
     durable_names: BTreeMap<String, usize>,
     unsynced_names: Vec<NameChange>,
+    boot: u64,
     calls: u64,
     fault: Option<(u64, Fault)>,
 }
@@ -75,6 +77,10 @@ fn change_names(names: &mut BTreeMap<String, usize>, change: &NameChange) {
 impl State {
     fn inode(&self, name: &str) -> io::Result<usize> {
         self.names.get(name).copied().ok_or_else(|| io::ErrorKind::NotFound.into())
+    }
+
+    fn identify(&self, inode: usize) -> (u64, u64) {
+        (inode as u64, self.inodes[inode].current.len() as u64)
     }
 
     fn change_names(&mut self, change: NameChange) {
@@ -111,7 +117,7 @@ impl TestDisk {
             let share = [0.0, 0.5, 0.9, 1.0][random.usize(..4)];
             move || random.f64() < share
         };
-        after.names = state.durable_names.clone();
+        (after.names, after.boot) = (state.durable_names.clone(), state.boot + 1);
         for change in state.unsynced_names.iter().filter(|_| survives()) {
             change_names(&mut after.names, change);
         }
@@ -122,6 +128,11 @@ impl TestDisk {
             after.inodes.push(Inode { current: bytes.clone(), durable: bytes, unsynced: vec![] });
         }
         Self(Arc::new(Mutex::new(after)))
+    }
+
+    /// What another process would find here, had this one been killed.
+    pub fn after_kill(&self) -> Self {
+        Self(Arc::new(Mutex::new(State { fault: None, ..self.0.lock().clone() })))
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -210,11 +221,19 @@ impl Disk for TestDisk {
             Ok(())
         })
     }
+
+    fn identify(&self, name: &str) -> io::Result<(u64, u64)> {
+        self.call(false, |state, _| state.inode(name).map(|inode| state.identify(inode)))
+    }
+
+    fn boot(&self) -> u64 {
+        self.0.lock().boot
+    }
 }
 
 impl DiskFile for TestFile {
-    fn length(&self) -> io::Result<u64> {
-        self.0.call(false, |state, _| Ok(state.inodes[self.1].current.len() as u64))
+    fn identify(&self) -> io::Result<(u64, u64)> {
+        self.0.call(false, |state, _| Ok(state.identify(self.1)))
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {

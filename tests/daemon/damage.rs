@@ -58,11 +58,75 @@ fn a_torn_tail_is_cut_and_reported_and_earlier_damage_is_refused() {
     tamper(&site.file(".changes"), |bytes| bytes[20] ^= 1);
     let said = site.failure(1, &["serve"]);
     assert!(said.contains("0000000001.changes is damaged at byte 0"), "{said}");
-    assert!(said.contains("cut the file to 0 bytes") && said.contains("restore"), "{said}");
+    assert!(said.contains("salvage") && said.contains("restore"), "{said}");
     fs::write(site.file(".changes"), torn).unwrap();
     site.start(&[]);
     assert!(site.log().contains("torn tail"));
     site.client().expect("GET t => bananas");
+}
+
+fn killed_after_a_checkpoint_and_a_change() -> Site {
+    let mut site = Site::serving("");
+    site.client().expect("SET a one => OK \n SA.CHECKPOINT => OK \n SET b two => OK");
+    site.kill();
+    site
+}
+
+#[test]
+fn a_log_that_has_lost_changes_is_refused_until_it_is_salvaged() {
+    for damage in ["truncate -s 0 data/log/*.changes", "rm data/log/*.changes", "rm -r data/log"] {
+        let site = killed_after_a_checkpoint_and_a_change();
+        site.shell(damage);
+        for verb in ["serve", "verify", "list"] {
+            let said = site.failure(1, &[verb]);
+            assert!(said.contains("CORRUPT") && said.contains("1.changes"), "{damage}: {said}");
+        }
+        assert!(site.text(&["salvage"]).contains("given up"));
+        assert_eq!(site.outputs("insert a 0 x").0, "3\n");
+        assert_eq!(site.shell("suffixd verify; rm -r data/sled; suffixd list"), "a\t4\t3\t32\n");
+    }
+}
+
+#[test]
+fn a_flipped_bit_in_the_last_frame_is_reported_and_frees_no_version() {
+    let site = killed_after_a_checkpoint_and_a_change();
+    tamper(&site.file(".changes"), |bytes| {
+        let end = frames_end(bytes);
+        bytes[end - 1] ^= 1;
+    });
+    assert!(findings(&site).contains("had been acknowledged"));
+    assert!(memchr::memmem::find(&fs::read(site.file(".aside")).unwrap(), b"two").is_some());
+    assert_eq!(site.outputs("insert a 0 x").0, "3\n");
+}
+
+#[test]
+fn the_texts_come_back_if_the_log_is_removed_while_sled_has_them_all() {
+    let mut site = Site::serving("");
+    site.client().expect("SET a one => OK");
+    for (removal, key) in [("rm data/log/*.changes", "b"), ("rm -r data/log", "c")] {
+        site.shell(&format!("{removal}; suffixd call SET {key} more"));
+        site.kill();
+        site.start(&[]);
+    }
+    site.stop();
+    site.shell("rm -r data/log");
+    assert!(findings(&site).contains("no change is lost"));
+    assert_eq!(site.shell("rm -r data/sled; suffixd list | cut -f 1,3"), "a\t1\nb\t2\nc\t3\n");
+}
+
+#[test]
+fn a_directory_that_is_removed_takes_no_change_and_leaves_its_successor_alone() {
+    let site = Site::new("");
+    let removed = suffixd::Database::open(site.path("data")).unwrap();
+    let old = removed.set("old", "one").unwrap();
+    site.shell("rm -r data; suffixd call SET new two");
+    let files = site.files();
+    assert_eq!(old.append("!").unwrap_err().kind(), suffixd::ErrorKind::Io);
+    assert!(removed.close().is_err());
+    assert_eq!(
+        (site.files(), site.shell("suffixd verify; suffixd get new")),
+        (files, "two".into())
+    );
 }
 
 #[test]

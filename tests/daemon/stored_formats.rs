@@ -25,7 +25,9 @@ fn check_whole(site: &mut Site, has_tokens: bool) {
     }
     assert_eq!(site.text(&["export", "genome", "--as", "fasta"]), ">a first one\nACGT\n>c\nTT\n");
     client.expect("SA.COUNT genome cg => 1 \n SA.VERIFY => [] ");
-    assert_eq!(call!(client, "SA.INSERT", "fruit", 0, "x"), Ok(next));
+    // The sample was not stopped, so on another boot its witness has versions skipped.
+    let version: u64 = call!(client, "SA.INSERT", "fruit", 0, "x").unwrap();
+    assert!(version == next || version > next && site.path("had witness").exists(), "{version}");
     site.stop();
 }
 
@@ -33,7 +35,7 @@ fn check_whole(site: &mut Site, has_tokens: bool) {
 fn every_released_format_opens_whole() {
     let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats");
     let fresh = Site::new("");
-    fresh.output(&["list"]);
+    fresh.output(&["call", "SET", "t", ""]);
     let current = fs::read_to_string(fresh.path("data/format")).unwrap();
     let current: u32 = current.split_whitespace().last().unwrap().parse().unwrap();
     for format in 1..=current {
@@ -46,12 +48,17 @@ fn every_released_format_opens_whole() {
                 }
                 _ => format!("suffixd restore '{samples}/{format}/texts.backup'"),
             });
+            site.shell("cp data/witness 'had witness' || true");
             check_whole(&mut site, format >= 2);
-            let (log, is_migrated) = (site.log(), format < current && way != "from its backup");
+            let (log, is_sorted_anew) = (site.log(), format == 1 && way != "from its backup");
             let warnings: Vec<&str> = log.lines().filter(|line| line.contains("WARN")).collect();
-            assert_eq!(warnings.len(), usize::from(is_migrated), "format {format}, {way}: {log}");
+            assert_eq!(
+                warnings.len(),
+                usize::from(is_sorted_anew),
+                "format {format}, {way}: {log}"
+            );
             assert!(warnings.iter().all(|line| line.contains("bytes of disk")), "{log}");
-            assert_eq!(log.contains("sorted=0"), way != "from the log alone" && !is_migrated);
+            assert_eq!(log.contains("sorted=0"), way != "from the log alone" && !is_sorted_anew);
             assert_eq!(
                 fs::read_to_string(site.path("data/format")).unwrap(),
                 format!("suffixd format {current}\n")

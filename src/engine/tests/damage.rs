@@ -29,7 +29,8 @@ fn any_damage_to_the_log_of_a_stopped_engine_is_mended_from_sled() {
         let rig = Rig::open(disk, sled).unwrap();
         let findings = [rig.engine.damage_at_start(), rig.engine.scrub_log().unwrap()].concat();
         // An image may be one that only a dropped copy needed. The last line shows that it was.
-        let may_be_unused = name.ends_with(".image") && findings.is_empty();
+        // The witness is only made anew.
+        let may_be_unused = (name.ends_with(".image") || name == "witness") && findings.is_empty();
         let is_found = findings.iter().any(|line| line.contains(&name));
         assert!(may_be_unused || is_found == is_damaged, "{name}: {findings:?}");
         assert_eq!(rig.engine.verify().unwrap(), [""; 0]);

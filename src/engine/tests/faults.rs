@@ -15,7 +15,7 @@ fn splice(name: &'static str, offset: usize, length: usize, bytes: &[u8]) -> Ste
 }
 
 /// "large" has an image of its own. The second checkpoint also rewrites the log.
-fn workload() -> Vec<Step> {
+pub fn workload() -> Vec<Step> {
     let filler = model::random_text(2, 90, b"xy");
     vec![
         Step::Put("small", b"banana".to_vec()),

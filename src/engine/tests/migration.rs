@@ -1,17 +1,17 @@
 //! The sample of format 1 through its migration: whole or damaged, and cut off at every call.
 
-use std::{fs, path::Path, sync::Arc};
+use std::{fs, path::Path};
 
 use fastrand::Rng;
 use tempfile::TempDir;
 
-use super::rig::{Rig, Texts, copy_folder, copy_of, scratch};
+use super::rig::{Rig, Texts, copy_folder, copy_of, files_in, folders, scratch};
 use crate::{
     ErrorKind,
     error::Result,
     model::{self, Edit, Model},
     store::{
-        Disk, Folders, STEPS,
+        Disk, STEPS,
         flaky_disk::FlakyDisk,
         test_disk::{Fault, TestDisk},
     },
@@ -43,7 +43,28 @@ fn sample(damaged: Option<&str>) -> (TestDisk, TempDir) {
 }
 
 fn migrate(log: &TestDisk, sled: &TempDir) -> Result<()> {
-    STEPS[0](&Folders { log: Arc::new(log.clone()), sled: Arc::new(FlakyDisk::new(sled.path())) })
+    STEPS[0](&folders(log, &FlakyDisk::new(sled.path())))
+}
+
+/// sled refuses a database with such a snapshot, and a copy of one may be half made.
+fn leave_what_a_kill_leaves(sled: &TempDir) {
+    for database in fs::read_dir(sled.path()).unwrap().flatten() {
+        fs::write(database.path().join("snap.0000000000000060.generating"), "").unwrap();
+    }
+    fs::create_dir_all(sled.path().join("migrating/catalog")).unwrap();
+    fs::write(sled.path().join("migrating/catalog/db"), "half").unwrap();
+}
+
+#[test]
+fn a_log_that_is_gone_is_not_taken_for_an_empty_one() {
+    let (log, sled) = (TestDisk::default(), sample(None).1);
+    migrate(&log, &sled).unwrap();
+    let rig = Rig::open(log, sled).unwrap();
+    assert!(rig.engine.keyspace().count() == 3 && rig.last_version() > 14);
+
+    let sled = sample(None).1;
+    fs::remove_dir_all(sled.path().join("catalog")).unwrap();
+    assert_eq!(migrate(&TestDisk::default(), &sled).unwrap_err().kind(), ErrorKind::Corrupt);
 }
 
 #[test]
@@ -53,9 +74,11 @@ fn a_migration_that_is_cut_off_at_any_call_loses_nothing() {
             println!("{damaged:?} is damaged, after {calls} calls");
             let (log, sled) = sample(damaged);
             log.fail_after(calls, if calls % 2 == 0 { Fault::PowerCut } else { Fault::Once });
+            let old_files = files_in(sled.path());
             let is_migrated = migrate(&log, &sled).is_ok();
-            // sled's threads may hold their locks a little longer.
+            assert!(files_in(sled.path()) == old_files, "what may be the only copy was written to");
             let mut sled = copy_of(&sled);
+            leave_what_a_kill_leaves(&sled);
             if is_migrated && let Ok(first_start) = Rig::open(log.clone(), copy_of(&sled)) {
                 drop(first_start.engine.close());
                 sled = first_start.copy_of_sled();

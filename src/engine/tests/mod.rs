@@ -2,6 +2,7 @@
 
 mod damage;
 mod faults;
+mod losses;
 mod migration;
 mod restarts;
 mod rig;

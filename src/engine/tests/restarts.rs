@@ -48,7 +48,7 @@ fn a_version_does_not_come_back_after_its_history_is_rewritten() {
         step.take(&rig.engine).unwrap();
     }
     let (disk, _) = rig.close();
-    assert!(matches!(&disk.names()[..], [base, _] if base.ends_with(".base")));
+    assert!(matches!(&disk.names()[..], [base, _, _] if base.ends_with(".base")));
     let rig = Rig::open(disk, scratch()).unwrap();
     Step::Put("a", vec![]).take(&rig.engine).unwrap();
     assert_eq!(rig.engine.entry(&key("a")).unwrap().unwrap().version, 4);
@@ -115,9 +115,9 @@ fn dropping_a_large_text_removes_its_files() {
     let text = b"x".repeat(64);
     let is_in_sled =
         || files_in(rig.sled.path()).iter().any(|it| memchr::memmem::find(&it.1, &text).is_some());
-    assert_eq!((rig.disk.names().len(), is_in_sled()), (2, true));
+    assert_eq!((rig.disk.names().len(), is_in_sled()), (3, true));
     for step in [Step::Delete("a"), Step::Checkpoint, Step::Checkpoint] {
         step.take(&rig.engine).unwrap();
     }
-    assert_eq!((rig.disk.names().len(), is_in_sled()), (1, false));
+    assert_eq!((rig.disk.names().len(), is_in_sled()), (2, false));
 }

@@ -187,8 +187,14 @@ pub fn copy_of(folder: &TempDir) -> TempDir {
     copy
 }
 
+/// The witness lies on the log's disk, so that one power cut strikes both.
+pub fn folders(log: &TestDisk, sled: &FlakyDisk) -> Folders {
+    let log = Arc::new(log.clone());
+    Folders { top: log.clone(), log, sled: Arc::new(sled.clone()), is_salvaged: false }
+}
+
 pub fn open_engine(log: &TestDisk, sled: &FlakyDisk) -> Result<Engine> {
-    Engine::open(Folders { log: Arc::new(log.clone()), sled: Arc::new(sled.clone()) }, OPTIONS)
+    Engine::open(folders(log, sled), OPTIONS)
 }
 
 impl Rig {
@@ -200,6 +206,16 @@ impl Rig {
         let sled_disk = FlakyDisk::new(sled.path());
         let engine = open_engine(&disk, &sled_disk)?;
         Ok(Self { engine, disk, sled, sled_disk })
+    }
+
+    pub fn salvage(disk: TestDisk, sled: TempDir) -> Result<Self> {
+        let sled_disk = FlakyDisk::new(sled.path());
+        let folders = Folders { is_salvaged: true, ..folders(&disk, &sled_disk) };
+        Ok(Self { engine: Engine::open(folders, OPTIONS)?, disk, sled, sled_disk })
+    }
+
+    pub fn last_version(&self) -> u64 {
+        self.engine.moment().unwrap().last_version
     }
 
     pub fn copy_of_sled(&self) -> TempDir {

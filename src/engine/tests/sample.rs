@@ -7,7 +7,7 @@ use crate::{
     documents::{Label, Layout, Listing, Rules, Source},
     engine::{Edit, Engine, Options, Place},
     model,
-    store::{DataDirectory, Holder, Opened},
+    store::{DataDirectory, Holder, Opened, Opening},
     symbols::{Symbols, Width},
 };
 
@@ -16,7 +16,9 @@ use crate::{
 #[ignore = "writes a new sample for tests/formats"]
 fn write_sample() {
     let folder = scratch();
-    let Ok(Opened::Ours(directory)) = DataDirectory::open(folder.path(), &Holder::Verb) else {
+    let Ok(Opened::Ours(directory)) =
+        DataDirectory::open(folder.path(), &Holder::Verb, Opening::Whole)
+    else {
         panic!()
     };
     let engine =

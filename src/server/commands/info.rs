@@ -91,6 +91,8 @@ fn persistence(server: &Server) -> Result<Vec<String>> {
         ("loading", 0),
         ("log_bytes", server.engine.log_bytes()?),
         ("log_syncs", counters.syncs.load(Relaxed)),
+        ("log_failed", counters.has_log_failed.load(Relaxed).into()),
+        ("checkpoint_failed", counters.has_checkpoint_failed.load(Relaxed).into()),
         ("checkpoints", counters.checkpoints.load(Relaxed)),
         ("checkpoint_in_progress", counters.is_checkpointing.load(Relaxed).into()),
         ("checkpoint_silent_seconds", heartbeat::silence(Work::Checkpoint).as_secs()),

@@ -41,7 +41,7 @@ pub(super) fn verify(session: &mut Session, _: &mut Arguments) -> Result<Reply> 
     // A verb that has opened the directory for itself has mended some damage by doing so.
     let mut lines = if !server.is_daemon() { server.engine.damage_at_start() } else { Vec::new() };
     if !lines.is_empty() {
-        lines.push("mended: that was put right when the directory was opened".into());
+        lines.push("mended: the directory was put in order when it was opened".into());
         server.engine.checkpoint()?;
     }
     lines.extend(server.engine.verify()?);
