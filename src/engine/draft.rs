@@ -118,25 +118,26 @@ impl<'a> Draft<'a> {
     /// Puts a whole text under `key`, and returns its version. Without `k`, the key keeps its own.
     pub fn put(&mut self, key: &Key, text: impl Into<NewText>, k: Option<KChoice>) -> Result<u64> {
         let k = k.or(self.keyspace.get(key).map(Value::k)).unwrap_or(KChoice::Auto);
-        let mut text = match text.into() {
+        let text = match text.into() {
             NewText::Prepared(text) => *text,
             NewText::Unsorted(source) => interrupt::uncounted(|| self.storage.prepare(source, k))?,
         };
-        if k != text.k {
-            text.index = interrupt::uncounted(|| self.storage.rebuild(&text.index, k))?;
-        }
         let version = self.next_version();
-        self.put_at(key, Prepared { k, ..text }, version);
-        Ok(version)
+        self.put_at(key, text, k, version).map(|()| version)
     }
 
-    fn put_at(&mut self, key: &Key, text: Prepared, version: u64) {
-        let Prepared { index, k, lineage, content, image } = text;
+    fn put_at(&mut self, key: &Key, text: Prepared, k: KChoice, version: u64) -> Result<()> {
+        let index = match k == text.k && !self.storage.is_left_behind(&text.index) {
+            true => text.index,
+            false => interrupt::uncounted(|| self.storage.build(&text.source()?, k))?,
+        };
+        let Prepared { lineage, content, image, .. } = text;
         let value = Value::from(Entry::new(index, version, k, lineage));
         self.insert(key, value.packed(self.storage).unwrap_or(value));
         self.record(key, version, Action::Put { lineage, k, content });
         self.effects.images.push(image);
         self.save_soon(key);
+        Ok(())
     }
 
     /// Fills an empty keyspace. Each text keeps its version, unless that has been used here.
@@ -153,7 +154,8 @@ impl<'a> Draft<'a> {
         self.record(&Key::new(b""), self.last_version, Action::Reserve);
         for (key, text, version) in texts {
             let version = if version > used { version } else { self.next_version() };
-            self.put_at(&key, text, version);
+            let k = text.k;
+            self.put_at(&key, text, k, version)?;
         }
         Ok(())
     }
@@ -204,7 +206,7 @@ impl<'a> Draft<'a> {
         if entry.index.prefers_rebuild(edits.size()) {
             let source = spliced(entry.index.source()?, &edits.splices)?;
             let text = interrupt::uncounted(|| self.storage.prepare(source, entry.k))?;
-            self.put_at(key, text, version);
+            self.put_at(key, text, entry.k, version)?;
             return Ok(false);
         }
         let grant = self.storage.sorts.take(edits.words * BYTES_PER_SORTED_WORD);

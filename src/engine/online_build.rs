@@ -6,7 +6,7 @@
 use std::{
     collections::HashSet,
     ops::Range,
-    sync::{Arc, atomic::Ordering::Relaxed},
+    sync::{Arc, Weak, atomic::Ordering::Relaxed},
     time::Duration,
 };
 
@@ -18,7 +18,7 @@ use crate::{
     error::Result,
     index::{Index, KChoice},
     position::Offset,
-    store::Action,
+    store::{Action, Building},
     words::{BYTES_PER_SORTED_WORD, Folding, Sorted},
     work::interrupt::{self, Abandoned},
 };
@@ -38,6 +38,11 @@ pub(super) struct Turns {
 struct Turn<'a>(&'a Turns, u64);
 
 impl Turns {
+    /// Returns once the build of that text which is running, if any, has ended.
+    pub fn wait_for(&self, id: u64) {
+        drop(self.take(id));
+    }
+
     fn take(&self, id: u64) -> Turn<'_> {
         let mut taken = self.taken.lock();
         while !taken.insert(id) {
@@ -118,7 +123,7 @@ impl Engine {
     fn build_online(
         &self,
         key: &Key,
-        make: impl FnOnce(&Storage, &Entry) -> Result<Index>,
+        make: impl FnOnce(&Storage, &Entry, Weak<Building>) -> Result<Index>,
         new_k: Option<KChoice>,
     ) -> Result<bool> {
         let id = self.entry(key)?.ok_or_else(|| key.missing())?.lineage.id;
@@ -131,7 +136,8 @@ impl Engine {
             })
         });
         let Some((_, snapshot)) = begun.wait()? else { return Ok(false) };
-        let made = make(&self.shared.storage, &snapshot);
+        let building = Arc::new(Building::Anew(snapshot.lineage.family));
+        let made = make(&self.shared.storage, &snapshot, Arc::downgrade(&building));
         drop(snapshot);
         let made = made.and_then(|index| {
             let mut shadow = ShadowIndex { index, replayed: 0 };
@@ -149,6 +155,10 @@ impl Engine {
             let swap = self.transact(move |draft| {
                 let storage = draft.storage;
                 let swapped = draft.with_entry(id, &hint, |entry| {
+                    let is_new_home = !Arc::ptr_eq(shadow.index.pager(), entry.index.pager());
+                    if is_new_home && storage.is_left_behind(&shadow.index) {
+                        entry.journal = None;
+                    }
                     let caught_up = shadow.catch_up(storage, entry)?;
                     Ok(caught_up.map(|_| entry.swap_index(shadow.index)))
                 })?;
@@ -167,8 +177,9 @@ impl Engine {
 
     /// Returns once the text has a new index. Without `k` it keeps its own choice.
     pub(super) fn rebuild(&self, key: &Key, k: Option<KChoice>) -> Result<()> {
-        let make =
-            move |storage: &Storage, old: &Entry| storage.rebuild(&old.index, k.unwrap_or(old.k));
+        let make = move |storage: &Storage, old: &Entry, building| {
+            storage.build_for(building, &old.index.source()?, k.unwrap_or(old.k))
+        };
         for _ in 0..MOST_ATTEMPTS {
             if self.build_online(key, make, k)? {
                 return Ok(());
@@ -178,7 +189,12 @@ impl Engine {
         let key = key.clone();
         let ticket = self.transact(move |draft| {
             let old = draft.entry(&key)?.ok_or_else(|| key.missing())?;
-            let new = Entry::new(make(draft.storage, &old)?, old.version, old.k, old.lineage);
+            let new = Entry::new(
+                make(draft.storage, &old, Weak::new())?,
+                old.version,
+                old.k,
+                old.lineage,
+            );
             draft.update(&key, new.into());
             draft.note_rebuild(&key, k)
         });
@@ -187,7 +203,7 @@ impl Engine {
 
     /// Gives the text the blocks that serve `range`, as far as that lies within it.
     pub(super) fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
-        let make = |storage: &Storage, entry: &Entry| {
+        let make = |storage: &Storage, entry: &Entry, _| {
             let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
             let range = range.start.min(end)..range.end.min(end);
             let _grant = storage
@@ -226,8 +242,8 @@ impl Engine {
                 // The data directory stays locked until this ends, so closing ends it early.
                 let shared = self.shared.clone();
                 let is_closing: Abandoned = Arc::new(move || shared.is_closing.load(Relaxed));
-                let make = |storage: &Storage, entry: &Entry| {
-                    let rebuild = || storage.rebuild(&entry.index, entry.k);
+                let make = |storage: &Storage, entry: &Entry, building| {
+                    let rebuild = || storage.build_for(building, &entry.index.source()?, entry.k);
                     interrupt::within(Duration::MAX, Some(is_closing), rebuild)
                 };
                 match self.build_online(&key, make, None) {

@@ -7,7 +7,10 @@ use std::{
 };
 
 use super::{Engine, Entry, Key, worker::Request};
-use crate::error::{Error, ErrorKind, Result, error};
+use crate::{
+    error::{Error, ErrorKind, Result, error},
+    store::{Building, Tablespace},
+};
 
 pub(super) fn purged() -> Error {
     error!(Corrupt, "that version has been purged")
@@ -19,23 +22,39 @@ impl Engine {
         self.despite_damage(|| self.purge_once(key))
     }
 
+    /// Only the tablespaces of other large texts are above suspicion, and those of large loads.
+    fn doom_tablespaces(&self, family: Option<u64>) -> Result<Vec<Tablespace>> {
+        let storage = &self.shared.storage;
+        // A rebuild that is running may have started from before the removal.
+        for (_, value) in self.moment()?.keyspace.iter() {
+            if Some(value.lineage().family) == family {
+                self.shared.turns.wait_for(value.lineage().id);
+            }
+        }
+        // Before the keys are looked at, so that a build which ends meanwhile is seen in either.
+        let all = storage.tablespaces.all_and_stop_sharing();
+        let all: Vec<_> = all.into_iter().map(|it| (it.building(), it)).collect();
+        let keyspace = self.moment()?.keyspace;
+        let mut other_families = keyspace.families();
+        other_families.retain(|&other| Some(other) != family);
+        let clean: HashSet<_> = (keyspace.iter().filter_map(|(_, value)| value.as_open()))
+            .filter(|it| {
+                Some(it.lineage.family) != family && storage.is_large(it.index.built_length())
+            })
+            .map(|entry| Arc::as_ptr(entry.index.pager()))
+            .collect();
+        let doomed = all.into_iter().filter(|(building, tablespace)| match building {
+            Some(Building::NewText) => false,
+            Some(Building::Anew(family)) => !other_families.contains(family),
+            None => !clean.contains(&Arc::as_ptr(&tablespace.pager)),
+        });
+        Ok(doomed.map(|(_, tablespace)| tablespace).collect())
+    }
+
     fn purge_once(&self, key: Option<&Key>) -> Result<()> {
         let target = key.map(|key| self.entry(key)?.ok_or_else(|| key.missing())).transpose()?;
         let storage = &self.shared.storage;
-        // Only the tablespaces of other large texts are above suspicion.
-        let family = target.map(|entry| entry.lineage.family);
-        let keyspace = self.moment()?.keyspace;
-        let clean = keyspace
-            .iter()
-            .filter_map(|(_, value)| value.as_open())
-            .filter(|entry| {
-                Some(entry.lineage.family) != family && storage.is_large(entry.index.built_length())
-            })
-            .map(|entry| Arc::as_ptr(entry.index.pager()))
-            .collect::<HashSet<_>>();
-        drop(keyspace);
-        let mut doomed = storage.tablespaces.all_and_stop_sharing();
-        doomed.retain(|tablespace| !clean.contains(&Arc::as_ptr(&tablespace.pager)));
+        let doomed = self.doom_tablespaces(target.map(|entry| entry.lineage.family))?;
         let is_doomed = |entry: &Arc<Entry>| {
             doomed.iter().any(|tablespace| Arc::ptr_eq(entry.index.pager(), &tablespace.pager))
         };

@@ -1,6 +1,6 @@
 //! Where indexes are built and what is written for them: the parts that all threads share.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
@@ -9,8 +9,8 @@ use crate::{
     documents::Source,
     error::{Result, error},
     index::{Index, KChoice},
-    pages::Cache,
-    store::{Content, Folders, Lineage, Log, SledFolder, Tablespaces},
+    pages::{Cache, Pager},
+    store::{Building, Content, Folders, Lineage, Log, SledFolder, Tablespaces},
     text::Shape,
     words::{BuildBudget, Sorted},
 };
@@ -54,11 +54,16 @@ pub(crate) struct Prepared {
     pub(super) lineage: Lineage,
     pub(super) content: Content,
     pub(super) image: UnclaimedImage,
+    /// It keeps a purge away from the tablespace.
+    pub(super) _building: Arc<Building>,
 }
 
 impl Prepared {
     pub fn source(&self) -> Result<Source> {
-        self.index.source()
+        match &self.content {
+            Content::Inline(source) => Ok(source.clone()),
+            Content::Image { .. } => self.index.source(),
+        }
     }
 }
 
@@ -142,38 +147,80 @@ impl Storage {
         })
     }
 
+    /// For the worker. A purge waits for that, and so never meets its builds.
     pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
+        self.build_for(Weak::new(), source, k)
+    }
+
+    pub fn build_for(
+        &self,
+        building: Weak<Building>,
+        source: &Source,
+        k: KChoice,
+    ) -> Result<Index> {
         let grant = self.sorts.take(Sorted::bytes_for(source.bytes.len()));
-        self.build_within(grant.bytes, source, k)
+        self.build_within(grant.bytes, building, source, k)
+    }
+
+    /// Whether it is small, and a purge has doomed the tablespace that it shares.
+    pub fn is_left_behind(&self, index: &Index) -> bool {
+        !self.is_large(index.built_length()) && !self.tablespaces.is_shared(index.pager())
+    }
+
+    fn build_within(
+        &self,
+        sort_bytes: u64,
+        building: Weak<Building>,
+        source: &Source,
+        k: KChoice,
+    ) -> Result<Index> {
+        if self.is_large(source.bytes.len() as u64) {
+            let tablespace = self.tablespaces.create_for(building);
+            let index = self.build_in(&tablespace.pager, sort_bytes, source, k)?;
+            return tablespace.flush().map(|()| index);
+        }
+        loop {
+            let pager = self.tablespaces.shared();
+            let built = self.build_in(&pager, sort_bytes, source, k);
+            // Otherwise a purge has come between.
+            if self.tablespaces.is_shared(&pager) {
+                return built;
+            }
+        }
     }
 
     /// A text that is in the log must be served, so on a full disk its pages stay in memory.
-    fn build_within(&self, sort_bytes: u64, source: &Source, k: KChoice) -> Result<Index> {
+    fn build_in(
+        &self,
+        pager: &Arc<Pager>,
+        sort_bytes: u64,
+        source: &Source,
+        k: KChoice,
+    ) -> Result<Index> {
         let length = source.bytes.len() as u64;
-        let tablespace = self.is_large(length).then(|| self.tablespaces.create());
-        let pager = tablespace
-            .as_ref()
-            .map_or_else(|| self.tablespaces.shared(), |tablespace| tablespace.pager.clone());
         let saves_pages = self.outgrows_cache(source) && self.check_disk_holds(source).is_ok();
         // Beyond a quarter of the cache, unsaved pages would hold other changes up.
         let saves_text =
             saves_pages && length + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
         let (budget, shape) =
             (BuildBudget { sort_bytes, saves_pages, saves_text }, self.options.shape);
-        let index = Index::build_within(budget, &pager, shape, &source.bytes, &source.layout, k)?;
-        tablespace.map_or(Ok(()), |tablespace| tablespace.flush()).map(|()| index)
-    }
-
-    pub fn rebuild(&self, index: &Index, k: KChoice) -> Result<Index> {
-        self.build(&index.source()?, k)
+        Index::build_within(budget, pager, shape, &source.bytes, &source.layout, k)
     }
 
     pub fn prepare(&self, source: Source, k: KChoice) -> Result<Prepared> {
         let Source { bytes, layout } = &source;
         let (lineage, length) = (Lineage::new(), bytes.len() as u64);
+        let _building = Arc::new(Building::NewText);
         if !self.is_large(length) {
             let (index, image) = (self.build(&source, k)?, UnclaimedImage(None));
-            return Ok(Prepared { index, k, lineage, content: Content::Inline(source), image });
+            return Ok(Prepared {
+                index,
+                k,
+                lineage,
+                content: Content::Inline(source),
+                image,
+                _building,
+            });
         }
         if self.outgrows_cache(&source) {
             self.check_disk_holds(&source)?;
@@ -183,9 +230,16 @@ impl Storage {
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
             let writer = scope.spawn(|| self.log.write_image(lineage, length, read, layout));
-            (self.build_within(grant.bytes, &source, k), writer.join())
+            (self.build_within(grant.bytes, Arc::downgrade(&_building), &source, k), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        Ok(Prepared { index: index?, k, lineage, content: Content::Image { length }, image })
+        Ok(Prepared {
+            index: index?,
+            k,
+            lineage,
+            content: Content::Image { length },
+            image,
+            _building,
+        })
     }
 }

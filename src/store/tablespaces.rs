@@ -16,15 +16,29 @@ use crate::{
 /// Fewer released pages than this can wait for the next checkpoint that something else asks for.
 const PAGES_WORTH_A_CHECKPOINT: u64 = 64;
 
+/// An index that is being built beside the worker. It lives until that is in place, or given up.
+#[derive(Clone, Copy)]
+pub(crate) enum Building {
+    NewText,
+    /// Another index for a text of this family.
+    Anew(u64),
+}
+
 #[derive(Clone)]
 pub(crate) struct Tablespace {
     pub id: u64,
     pub pager: Arc<Pager>,
     volumes: Arc<Volumes>,
     is_known_damaged: bool,
+    building: Weak<Building>,
 }
 
 impl Tablespace {
+    /// What it was made for, while no text has it yet.
+    pub fn building(&self) -> Option<Building> {
+        self.building.upgrade().map(|building| *building)
+    }
+
     /// Puts all its pages into volumes.
     pub fn flush(&self) -> Result<()> {
         self.volumes.flush()
@@ -84,7 +98,7 @@ impl Tablespaces {
 
     /// A tablespace whose tables are damaged is returned too, marked as such.
     pub fn open(&self, id: u64, stored: &StoredVolumes) -> Result<Tablespace> {
-        let tablespace = self.add(id);
+        let tablespace = self.add(id, Weak::new());
         match tablespace.volumes.open(stored).map_err(|cause| tablespace.pager.note_failure(cause))
         {
             Err(trouble) if trouble.kind() != ErrorKind::Corrupt => Err(trouble),
@@ -92,10 +106,10 @@ impl Tablespaces {
         }
     }
 
-    fn add(&self, id: u64) -> Tablespace {
+    fn add(&self, id: u64, building: Weak<Building>) -> Tablespace {
         let volumes = Arc::new(Volumes::new(self.folder.clone()));
         let pager = Pager::new(volumes.clone(), self.cache.clone());
-        let tablespace = Tablespace { id, pager, volumes, is_known_damaged: false };
+        let tablespace = Tablespace { id, pager, volumes, is_known_damaged: false, building };
         self.open.lock().push(tablespace.clone());
         tablespace
     }
@@ -107,7 +121,11 @@ impl Tablespaces {
 
     /// It has no file until it is flushed.
     pub fn create(&self) -> Tablespace {
-        self.add(random_id())
+        self.create_for(Weak::new())
+    }
+
+    pub fn create_for(&self, building: Weak<Building>) -> Tablespace {
+        self.add(random_id(), building)
     }
 
     /// The tablespace of small texts: a new one if the last is damaged or gone.

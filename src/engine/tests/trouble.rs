@@ -134,3 +134,36 @@ fn a_panic_in_a_transaction_discards_it_and_the_worker_goes_on() {
     rig.take_steps(3, &mut texts, &mut Rng::with_seed(1));
     assert!(rig.holds(&texts));
 }
+
+#[test]
+fn a_purge_leaves_a_load_that_is_on_its_way_alone() {
+    for length in [9, 90, 300] {
+        let (rig, mut texts) = (Rig::new(), Texts::new());
+        let bytes = model::random_text(1, length, b"ab");
+        let text = rig.engine.prepare(&key("t"), bytes.clone().into(), None).unwrap();
+        rig.engine.purge(None).unwrap();
+        rig.engine.transact(|draft| draft.put(&key("t"), text, None)).wait().unwrap();
+        Step::Put("t", bytes).mirror(&mut texts);
+        assert!(rig.holds(&texts) && rig.sorted_texts() == 0, "{length} bytes");
+    }
+}
+
+#[test]
+fn purges_beside_loads_and_rebuilds_damage_nothing() {
+    let (rig, mut texts) = (Rig::new(), Texts::new());
+    std::thread::scope(|scope| {
+        let worker = scope.spawn(|| {
+            for turn in 0..60 {
+                let bytes = model::random_text(turn, [150, 3000][turn as usize % 2], b"ab");
+                for step in [Step::Put("t", bytes), Step::Reindex("t", 1 + turn % 5)] {
+                    step.take(&rig.engine).unwrap();
+                    step.mirror(&mut texts);
+                }
+            }
+        });
+        while !worker.is_finished() {
+            rig.engine.purge(None).unwrap();
+        }
+    });
+    assert!(rig.holds(&texts) && rig.sorted_texts() == 0);
+}
