@@ -5,6 +5,7 @@ use std::{ffi::OsString, path::PathBuf};
 use clap::{Args, Parser, Subcommand};
 
 use super::{
+    documents::DocumentVerb,
     file_arguments::{Apply, ExportKind, Load, Watch},
     ngrams::NgramVerb,
     search_arguments::{SearchVerb, SequenceFlags},
@@ -26,6 +27,9 @@ pub(super) struct Cli {
     /// Take and print tokens as numbers, although the text has a tokenizer
     #[arg(long, global = true, help_heading = COMMON)]
     pub ids: bool,
+    /// On a watched key, answer at once, without waiting for what has just been saved
+    #[arg(long, global = true, help_heading = COMMON)]
+    pub stale: bool,
     #[command(subcommand)]
     pub verb: Verb,
 }
@@ -62,6 +66,9 @@ pub(super) enum Verb {
     /// If no daemon runs, this is the daemon too
     #[command(after_help = "Example: suffixd watch code src")]
     Watch(Watch),
+    /// Say whether a daemon answers and is healthy, and what it watches. Exits 1 if not
+    #[command(after_help = "Example: suffixd status")]
+    Status,
     #[command(flatten)]
     Client(ClientVerb),
     /// Print a script that completes verbs and flags in a shell
@@ -83,6 +90,8 @@ pub(super) enum ClientVerb {
     /// Remove a text
     #[command(after_help = "Example: suffixd drop book")]
     Drop { key: OsString },
+    #[command(flatten)]
+    Document(DocumentVerb),
     /// Count the occurrences of patterns
     #[command(after_help = "Example: suffixd count book whale 'white whale'")]
     Count(Count),

@@ -77,9 +77,6 @@ pub(super) struct Load {
     /// The field that names it [default: id, else the record's number]
     #[arg(long, value_name = "FIELD")]
     id_field: Option<String>,
-    /// Convert the files to UTF-8 from this encoding, such as utf-16le or windows-1252
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
-    encoding: Option<String>,
     /// Skip and report broken records, instead of ending the load
     #[arg(long)]
     skip_bad: bool,
@@ -98,6 +95,10 @@ pub(super) struct Load {
 
 #[derive(Args)]
 pub(super) struct FolderFlags {
+    /// Convert the files to UTF-8 from this encoding, such as utf-16le or windows-1252. Of a folder's
+    /// documents, only those that are not UTF-8
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<String>,
     /// In a folder, load what .gitignore names too
     #[arg(long)]
     no_ignore: bool,
@@ -116,7 +117,8 @@ pub(super) struct Watch {
 
 impl FolderFlags {
     pub fn options(&self) -> LoadOptions {
-        LoadOptions { no_ignore: self.no_ignore, unpack: self.unpack, ..LoadOptions::default() }
+        let Self { no_ignore, unpack, ref encoding } = *self;
+        LoadOptions { no_ignore, unpack, encoding: encoding.clone(), ..LoadOptions::default() }
     }
 }
 
@@ -198,7 +200,6 @@ impl Load {
             keep_case: self.keep_case,
             text_field: self.text_field.clone(),
             id_field: self.id_field.clone(),
-            encoding: self.encoding.clone(),
             skip_bad: self.skip_bad,
             ..self.folder.options()
         })

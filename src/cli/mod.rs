@@ -3,18 +3,20 @@
 //! Results go to standard output and all else to standard error.
 
 mod arguments;
+mod documents;
 mod failure;
 mod file_arguments;
 mod grep;
 mod lines;
 mod ngrams;
+mod opening;
 mod output;
-mod pipeline;
 mod progress;
 mod search_arguments;
 mod searches;
 mod serve;
 mod spelling;
+mod status;
 mod verbs;
 mod watch;
 
@@ -52,20 +54,23 @@ fn report(message: &str, status: u8) -> u8 {
     status
 }
 
-fn run(Cli { places, json, ids, verb }: Cli) -> Outcome {
+fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
     let settings = settings(places)?;
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
     daemon::prepare_process();
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
         Verb::Watch(arguments) => watch::watch(settings, arguments, json),
+        Verb::Status => status::status(&settings, &mut Output::new(json)),
         Verb::Completions { shell } => {
             let (mut script, mut output) = (Vec::new(), Output::new(false));
             clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
             output.raw(&script).and_then(|()| output.finish())
         }
         Verb::Client(verb) => {
-            let database = pipeline::open(&verb, &prepare_to_open(&settings)?, settings)?;
+            let (database, _stand_in) =
+                opening::open(&verb, &prepare_to_open(&settings)?, settings)?;
+            let database = if stale { database.allowing_stale() } else { database };
             let mut output = Output::new(json);
             let speller = spelling::Speller { database: &database, wants_ids: ids };
             let outcome = verbs::run(verb, speller, &mut output).and_then(|()| output.finish());

@@ -1,13 +1,13 @@
 //! The verbs that use a text as an n-gram model, or trace a passage to its documents.
 
-use std::{ffi::OsString, io::Read, os::unix::ffi::OsStrExt, path::PathBuf};
+use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 
 use clap::{Args, Subcommand};
 
-use super::{Failure, Outcome, Output, output::notice, spelling::Speller};
+use super::{Outcome, Output, output::notice, spelling::Speller};
 use crate::{
     database::{Backoff, TraceOptions, WhichOptions},
-    formats::{Input, user_text},
+    formats::read_passage,
     server::Reply::{Bytes, Integer},
 };
 
@@ -89,17 +89,10 @@ pub(super) struct Which {
 
 impl Passage {
     fn read(&self) -> Outcome<Vec<u8>> {
-        let Some(path) = &self.file else {
-            return Ok(self.passage.clone().unwrap_or_default().into_encoded_bytes());
-        };
-        let (input, mut bytes) = (Input::open(path, true, |file| file)?, Vec::new());
-        let mut reader = match user_text::utf_16(&input.opening) {
-            Some(encoding) => user_text::decoded(input.reader, encoding),
-            None => input.reader,
-        };
-        let failed = |cause| Failure::Failed(format!("IOERR cannot read {}: {cause}", input.name));
-        reader.read_to_end(&mut bytes).map_err(failed)?;
-        Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).into())
+        match &self.file {
+            Some(path) => Ok(read_passage(path)?),
+            None => Ok(self.passage.clone().unwrap_or_default().into_encoded_bytes()),
+        }
     }
 }
 

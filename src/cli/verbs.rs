@@ -5,6 +5,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 use super::{
     Failure, Outcome, Output,
     arguments::{ClientVerb, EditPlace},
+    documents,
     file_arguments::{Apply, ExportKind, Load},
     ngrams,
     output::notice,
@@ -16,7 +17,10 @@ use crate::{
     database::{Applied, Codec, Database, Edit, Text},
     error::ErrorKind,
     position::Offset,
-    server::Reply::{Bytes, Integer},
+    server::{
+        Reply::{Bytes, Integer},
+        traits_of,
+    },
 };
 
 pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Outcome {
@@ -25,7 +29,9 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
     match verb {
         ClientVerb::Load(arguments) => load(database, output, &arguments),
         ClientVerb::List => list(database, output),
+        ClientVerb::Document(verb) => documents::run(verb, speller, output),
         ClientVerb::Info { key } => {
+            text(&key).info()?;
             output.reply(&database.call(vec!["SA.INFO".into(), key.into_encoded_bytes()])?)
         }
         ClientVerb::Drop { key } => match database.remove(key.as_bytes())? {
@@ -61,11 +67,40 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
             notice(format_args!("{} texts were restored", database.restore(file)?));
             Ok(())
         }
-        ClientVerb::Call { command, arguments } => {
-            let request = [command].into_iter().chain(arguments).map(OsString::into_encoded_bytes);
-            output.reply(&database.call(request.collect())?)
-        }
+        ClientVerb::Call { command, arguments } => call(speller, output, command, arguments),
     }
+}
+
+fn call(
+    speller: Speller,
+    output: &mut Output,
+    command: OsString,
+    arguments: Vec<OsString>,
+) -> Outcome {
+    let (database, traits) = (speller.database, traits_of(command.as_bytes()));
+    if command.eq_ignore_ascii_case("PING") && database.is_embedded() {
+        notice(
+            "no daemon is running, so this is the verb's own answer; `suffixd status` checks for one",
+        );
+    }
+    let text =
+        arguments.first().filter(|_| traits.names_key).map(|it| database.text(it.as_bytes()));
+    // If one of these fails, so will the command.
+    if let Some(text) = text.as_ref().filter(|_| traits.is_query) {
+        drop(text.info());
+    }
+    let width =
+        text.as_ref().filter(|_| traits.takes_symbols && !speller.wants_ids).map(Text::width);
+    if width.is_some_and(|width| width.is_ok_and(|it| it.is_wide())) {
+        notice(
+            "warning: this text holds tokens, and `call` sends bytes as packed ids without tokenizing \
+                them; verbs such as `add`, `insert` and `count` take text",
+        );
+    }
+    let request = [command].into_iter().chain(arguments).map(OsString::into_encoded_bytes);
+    let reply = database.call(request.collect())?;
+    text.iter().filter(|_| traits.changes).for_each(Text::note_files_are_unchanged);
+    output.reply(&reply)
 }
 
 fn load(database: &Database, output: &mut Output, load: &Load) -> Outcome {

@@ -6,7 +6,6 @@ use super::{Failure, Outcome, Output, file_arguments::Watch, output::notice, pro
 use crate::{
     daemon,
     database::{Database, Updated, Watcher},
-    error::{Error, ErrorKind, Result},
     server::{
         Reply::{self, Integer},
         connect,
@@ -17,7 +16,6 @@ use crate::{
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) fn watch(settings: Settings, watch: Watch, is_json: bool) -> Outcome {
-    let folder = watch.folder.clone();
     let start = move |database: Database| {
         let options = watch.flags.options();
         Progress::show(&database, |it| it.watch(watch.key.as_bytes(), &watch.folder, &options))
@@ -25,14 +23,12 @@ pub(super) fn watch(settings: Settings, watch: Watch, is_json: bool) -> Outcome 
     if connect(&settings.socket).is_ok() {
         let watcher = start(super::prepare_to_open(&settings)?.open_with(settings)?)?;
         announce(&watcher, is_json)?;
-        return Err(follow(watcher, &folder).into());
+        follow(watcher);
     }
     let (report, failure) = mpsc::channel::<Failure>();
     let on_ready = |watcher: Watcher| {
         std::thread::spawn(move || {
-            let cause = announce(&watcher, is_json)
-                .err()
-                .unwrap_or_else(|| follow(watcher, &folder).into());
+            let Err(cause) = announce(&watcher, is_json) else { follow(watcher) };
             drop(report.send(cause));
             daemon::stop();
         });
@@ -55,12 +51,11 @@ fn announce(watcher: &Watcher, is_json: bool) -> Outcome {
     }
 }
 
-/// Goes on through trouble that may pass, such as a restart of the daemon or a full disk.
-fn follow(mut watcher: Watcher, folder: &std::path::Path) -> Error {
+/// Goes on through any trouble, such as a restart of the daemon or a full disk. Readers are told of it.
+fn follow(mut watcher: Watcher) -> ! {
     let mut trouble = None;
     loop {
-        let outcome: Result<_> = watcher.update(Duration::from_secs(3600));
-        match outcome {
+        match watcher.update(Duration::from_secs(3600)) {
             Ok(None) => {}
             Ok(Some(Updated { added, changed, removed, version })) => {
                 trouble = None;
@@ -68,16 +63,12 @@ fn follow(mut watcher: Watcher, folder: &std::path::Path) -> Error {
                     "version {version}: {added} documents added, {changed} changed, {removed} removed"
                 );
             }
-            Err(cause)
-                if matches!(cause.kind(), ErrorKind::Io | ErrorKind::ExecAbort)
-                    && folder.is_dir() =>
-            {
+            Err(cause) => {
                 if trouble.replace(cause.clone()).as_ref() != Some(&cause) {
                     notice(format_args!("{}; trying again", cause.message()));
                 }
                 std::thread::sleep(RETRY_INTERVAL);
             }
-            Err(cause) => return cause,
         }
     }
 }

@@ -73,18 +73,18 @@ impl Text {
     pub fn width(&self) -> Result<Width> {
         let backend = &self.database.backend;
         let local = backend.on_engine(|engine| Ok(self.entry(engine)?.index.width()));
-        local.unwrap_or_else(|| Ok(self.info()?.width))
+        local.unwrap_or_else(|| Ok(self.allowing_stale().info()?.width))
     }
 
     /// Its width, and the tokenizer that it was loaded with. A tokenizer is read once for each
     /// [`Database`](crate::Database), and from then on this costs O(1).
     pub fn codec(&self) -> Result<Codec> {
-        let (info, kept) = (self.info()?, &self.database.backend.tokenizers);
+        let (info, kept) = (self.allowing_stale().info()?, &self.database.backend.tokenizers);
         let known = kept.lock().get(&info.tokenizer_id).cloned();
         if known.is_some() || !info.has_tokenizer() {
             return Ok(Codec { width: info.width, tokenizer: known });
         }
-        let text = self.snapshot()?;
+        let text = self.allowing_stale().snapshot()?;
         let tokenizer =
             text.tokenizer_json()?.map(|json| Tokenizer::from_json(&json)).transpose()?;
         let mut kept = kept.lock();

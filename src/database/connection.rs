@@ -76,11 +76,34 @@ pub(super) struct Connection {
     /// Whether the other side may hold something for it, such as half an upload. It is then of no
     /// use to the next caller.
     pub is_stateful: bool,
+    /// A request that travels with the next one, and so costs no round trip.
+    prelude: Option<Request>,
+    prelude_error: Option<Error>,
 }
 
 impl Connection {
     fn new(peer: Peer) -> Self {
-        Self { peer, request_bytes: CHUNK_BYTES, reply_bytes: CHUNK_BYTES, is_stateful: false }
+        let (request_bytes, reply_bytes) = (CHUNK_BYTES, CHUNK_BYTES);
+        Self {
+            peer,
+            request_bytes,
+            reply_bytes,
+            is_stateful: false,
+            prelude: None,
+            prelude_error: None,
+        }
+    }
+
+    /// Sends `prelude` just before the first request of `work`. Also returns its error, if it has one.
+    pub fn after<T>(
+        &mut self,
+        prelude: Request,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Option<Error>) {
+        self.prelude = Some(prelude);
+        let outcome = work(self);
+        self.prelude = None;
+        (outcome, self.prelude_error.take())
     }
 
     pub fn local(server: &Arc<Server>) -> Result<Self> {
@@ -130,7 +153,16 @@ impl Connection {
                 return Ok(replies);
             }
             interrupt::check_now()?;
-            for reply in self.exchange(batch)? {
+            let has_prelude = self.prelude.take().map(|it| batch.insert(0, it)).is_some();
+            let mut answers = self.exchange(batch)?;
+            // A lone answer is the refusal of a daemon that has hung up.
+            if has_prelude
+                && answers.len() > 1
+                && let Reply::Error(line) = answers.remove(0)
+            {
+                self.prelude_error = Some(Error::from_line(&line));
+            }
+            for reply in answers {
                 match reply {
                     Reply::Error(line) => return Err(Error::from_line(&line)),
                     reply => replies.push(T::from_reply(reply)?),

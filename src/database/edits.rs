@@ -106,7 +106,11 @@ impl Text {
     /// Makes one edit.
     pub fn edit(&self, mut edit: Edit) -> Result<u64> {
         edit.if_version = edit.if_version.or(self.pinned_version()?);
-        self.database.send(edit.request(&self.key))
+        self.change(edit.request(&self.key))
+    }
+
+    fn change(&self, request: Request) -> Result<u64> {
+        self.database.send(request).inspect(|_| self.note_files_are_unchanged())
     }
 
     /// Makes each edit in turn, and returns their versions. They share syncs and are applied in
@@ -118,7 +122,9 @@ impl Text {
         if self.pin.is_some() {
             return self.edit_together(edits);
         }
-        self.database.backend.lease()?.pipeline(edits.into_iter().map(|it| it.request(&self.key)))
+        let requests = edits.into_iter().map(|it| it.request(&self.key));
+        let versions = self.database.backend.lease()?.pipeline(requests);
+        versions.inspect(|_| self.note_files_are_unchanged())
     }
 
     /// Makes all the edits as one change, or none. It fails as a [`Transaction`](crate::Transaction)
@@ -131,7 +137,7 @@ impl Text {
         for edit in edits {
             transaction.edit(self.key(), edit);
         }
-        transaction.commit()
+        transaction.commit().inspect(|_| self.note_files_are_unchanged())
     }
 
     /// Inserts `bytes` before `offset`.
@@ -165,7 +171,7 @@ impl Text {
         if self.pin.is_some() {
             return Err(error!(Usage, "write_at cannot depend on a version; make an Edit instead"));
         }
-        self.database.send(request!["SETRANGE", self.key, offset, bytes.as_ref()])
+        self.change(request!["SETRANGE", self.key, offset, bytes.as_ref()])
     }
 
     /// Replaces every occurrence of `pattern`, leftmost first and without overlap, as one change.
@@ -183,7 +189,7 @@ impl Text {
     ) -> Result<u64> {
         let mut request = request!["SA.REPLACE", self.key, pattern.as_ref(), bytes.as_ref()];
         request.extend(version.iter().flat_map(|version| request!["IFVERSION", version]));
-        self.database.send(request)
+        self.change(request)
     }
 
     /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size, but
@@ -193,7 +199,8 @@ impl Text {
     /// Costs that search, without a time limit, and the deletions in bulk. Fails with `Conflict` if
     /// the text is changed meanwhile, and with `Syntax` if `least` is 0.
     pub fn dedup(&self, least: u64) -> Result<Deduplicated> {
-        self.send_dedup(request!["SA.DEDUP", self.key, least])
+        let done = self.send_dedup(request!["SA.DEDUP", self.key, least]);
+        done.inspect(|_| self.note_files_are_unchanged())
     }
 
     /// What [`Text::dedup`] would delete. It changes nothing.

@@ -136,7 +136,8 @@ impl Database {
 
     /// Removes a text, and returns whether there was one. Its disk space comes back soon after.
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.send(request!["DEL", key.as_ref()])
+        let was_there = self.send(request!["DEL", key.as_ref()]);
+        was_there.inspect(|_| self.text(key).note_files_are_unchanged())
     }
 
     /// Moves a text to the place of any other. Costs O(log texts). Fails with `NoKey` if `from` has

@@ -12,6 +12,7 @@ mod documents;
 mod edits;
 mod events;
 mod export;
+mod freshness;
 mod hits;
 mod keys;
 mod lines;
@@ -34,6 +35,7 @@ mod tree;
 mod upkeep;
 mod upload;
 mod variants;
+mod watch;
 mod which;
 
 use std::{fmt, path::Path, sync::Arc};
@@ -46,11 +48,12 @@ pub use edits::{Deduplicated, Edit};
 pub use events::Event;
 use events::Observer;
 pub use export::Export;
+pub use freshness::Watched;
 pub use hits::{Hit, Strand};
 pub use keys::{CreateOptions, IfExists};
 pub use lines::{Line, LineCount};
 pub use load::{
-    Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, Watcher, list_inputs,
+    Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, list_inputs,
     read_documents,
 };
 pub use motifs::FindOptions;
@@ -64,8 +67,9 @@ pub use text::Text;
 pub use text_info::{CollectionInfo, TextInfo, WordLength};
 pub use trace::{TraceOptions, Traced};
 pub use transaction::Transaction;
-pub use upkeep::ClientInfo;
+pub use upkeep::{ClientInfo, Status};
 pub use variants::{Applied, ApplyOptions};
+pub use watch::Watcher;
 pub use which::{Which, WhichOptions};
 
 use crate::{error::Result, server::Reply};
@@ -103,6 +107,7 @@ use crate::{error::Result, server::Reply};
 pub struct Database {
     backend: Arc<Backend>,
     observer: Observer,
+    heeds_watchers: bool,
 }
 
 impl Database {
@@ -127,7 +132,7 @@ impl Database {
     /// Another handle on the same directory, whose calls report to `observer`.
     #[must_use]
     pub fn on_event(&self, observer: impl Fn(Event) + Send + Sync + 'static) -> Self {
-        Self { backend: self.backend.clone(), observer: Observer::new(observer) }
+        Self { observer: Observer::new(observer), ..self.clone() }
     }
 
     /// Whether the directory is open in this process, and not in a daemon.

@@ -125,7 +125,7 @@ impl OpenOptions {
     }
 
     fn over(&self, backend: Arc<Backend>) -> Database {
-        Database { backend, observer: self.observer.clone() }
+        Database { backend, observer: self.observer.clone(), heeds_watchers: true }
     }
 
     fn settings(&self) -> Result<Settings> {

@@ -31,6 +31,10 @@ use crate::{
 /// indexed words, and a *lookup* takes O(log n) for most ranks and O(n / k) times that at worst.
 /// Through a daemon, each call also costs a round trip.
 ///
+/// If the key [follows a folder](Database::watch), a query first waits until all that was saved before
+/// it is indexed. After 10 seconds, or if the watcher has gone, it answers with a [note](crate::Event)
+/// that the answer may be stale. [`Database::allowing_stale`] skips that.
+///
 /// In a text of a greater [`Width`], strings are packed symbols, and offsets and lengths count symbols.
 /// A stray byte fails with `Syntax`, and so does what only bytes have, such as lines.
 ///
@@ -97,11 +101,12 @@ impl Text {
         if self.pin.is_some() {
             return Ok(self.clone());
         }
-        if let Some(version) = self.database.backend.on_engine(|engine| engine.pin(&self.key)) {
+        let pin = |engine: &Engine| self.await_watcher(engine).and_then(|()| engine.pin(&self.key));
+        if let Some(version) = self.database.backend.on_engine(pin) {
             return Ok(self.pinned(Pinned::Embedded(version?)));
         }
         let mut lease = self.database.backend.lease()?;
-        lease.call::<()>(request!["SA.SNAPSHOT", self.key])?;
+        self.after_watcher(&mut lease, |it| it.call::<()>(request!["SA.SNAPSHOT", self.key]))?;
         Ok(self
             .pinned(Pinned::Remote { connection: Arc::new(lease.into()), key: self.key.clone() }))
     }
@@ -111,8 +116,9 @@ impl Text {
         if let Some(known) = self.pin.as_ref().and_then(|pin| pin.info.get()) {
             return Ok(known.clone());
         }
-        let info = self.ask(
-            |entry| TextInfo::from_reply(describe_text(entry)),
+        let folder = |engine: &Engine| engine.followers().folder_of(&self.key);
+        let info = self.ask_untimed(
+            |engine| TextInfo::from_reply(describe_text(&*self.entry(engine)?, folder(engine))),
             |connection| connection.call(request!["SA.INFO", self.key]),
         )?;
         self.pin.iter().for_each(|pin| drop(pin.info.set(info.clone())));
@@ -198,13 +204,16 @@ impl Text {
         remote: impl FnOnce(&mut Connection) -> Result<T>,
     ) -> Result<T> {
         let backend = &self.database.backend;
-        let guarded = |engine: &Engine| without_panic(|| engine.despite_damage(|| local(engine)));
+        let guarded = |engine: &Engine| {
+            self.await_watcher(engine)?;
+            without_panic(|| engine.despite_damage(|| local(engine)))
+        };
         backend.on_engine(guarded).unwrap_or_else(|| {
             match self.pin.as_ref().map(|it| &it.version) {
                 Some(Pinned::Remote { connection, .. }) => {
                     backend.check_open().and_then(|()| remote(&mut connection.lock()))
                 }
-                _ => remote(&mut *backend.lease()?),
+                _ => self.after_watcher(&mut *backend.lease()?, remote),
             }
         })
     }

@@ -1,5 +1,7 @@
 //! What describes a text and its index.
 
+use std::path::PathBuf;
+
 use super::{
     connection::{Request, request},
     replies::{FromReply, unexpected},
@@ -65,6 +67,8 @@ pub struct TextInfo {
     pub dead_bytes: u64,
     /// Whether a new index is being made in the background.
     pub is_rebuilding: bool,
+    /// The folder that it follows, if it is watched or its watcher has gone.
+    pub folder: Option<PathBuf>,
 }
 
 /// What a text of named documents has besides.
@@ -138,6 +142,7 @@ impl FromReply for TextInfo {
             pieces: number("pieces")?,
             dead_bytes: number("dead_bytes")?,
             is_rebuilding: number("rebuilding")? == 1,
+            folder: reply.field("folder").cloned().map(PathBuf::from_reply).transpose()?,
         })
     }
 }

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Database,
+    Database, Watched,
     connection::request,
     replies::{FromReply, unexpected},
 };
-use crate::{error::Result, server::Reply};
+use crate::{
+    error::{ErrorKind, Result},
+    server::Reply,
+};
 
 /// One connection to the daemon.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,7 +24,37 @@ pub struct ClientInfo {
     pub snapshots: u64,
 }
 
+/// How a daemon, or the engine in this process, is doing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// Why it is not healthy: it has stalled, or its latest write has failed. None if it is.
+    pub trouble: Option<String>,
+    /// The process that has the data directory.
+    pub process_id: u32,
+    /// How many texts there are.
+    pub texts: u64,
+    /// The keys that follow a folder.
+    pub watched: Vec<Watched>,
+}
+
 impl Database {
+    /// Whether it is healthy, and what it watches. It reads no text.
+    pub fn status(&self) -> Result<Status> {
+        let stall = self.send::<()>(request!["PING"]).err();
+        let (statistics, texts) = (self.statistics()?, self.send(request!["DBSIZE"])?);
+        let number = |name| statistics.get(name).and_then(|it| it.parse::<u32>().ok()).unwrap_or(0);
+        let failures = [("log_failed", "write to the log"), ("checkpoint_failed", "checkpoint")];
+        let failure = failures.into_iter().find(|(name, _)| number(*name) > 0);
+        let failure = failure.map(|(_, what)| format!("the latest {what} has failed"));
+        let watched = match self.watched() {
+            Err(older_daemon) if older_daemon.kind() == ErrorKind::Syntax => Vec::new(),
+            outcome => outcome?,
+        };
+        let trouble = stall.map(|it| it.message().into()).or(failure);
+        Ok(Status { trouble, process_id: number("process_id"), texts, watched })
+    }
+
     /// Returns once a restart would have nothing to replay. Durability does not depend on it.
     /// It writes the pages that have changed since the last one.
     pub fn checkpoint(&self) -> Result<()> {

@@ -143,6 +143,7 @@ impl Text {
                 transaction.edit(self.key(), edit);
             }
             version = transaction.commit()?.pop().unwrap_or(version);
+            self.note_files_are_unchanged();
         }
         notes.into_iter().for_each(|note| self.database.observer.note(note));
         Ok(Applied { applied, skipped, version })

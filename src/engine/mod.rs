@@ -8,6 +8,7 @@ mod checkpointer;
 mod dedup;
 mod draft;
 mod edit;
+mod followers;
 mod group;
 mod keyspace;
 mod log_rewrite;
@@ -40,6 +41,7 @@ pub(crate) use append::number_documents;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
+pub(crate) use followers::{Followers, Following, SYNC_PATIENCE};
 pub(crate) use keyspace::{Key, Keyspace};
 pub(crate) use replace::Replacement;
 #[cfg(fuzzing)]
@@ -91,7 +93,9 @@ impl Engine {
         tracing::info!(texts, replayed, sorted, "opened in {:.2?}", start.elapsed());
 
         let (worn_keys, to_rebuild) = unbounded();
-        let shared = Arc::new(Shared::new(storage, found.keyspace, worn_keys));
+        let followers =
+            Followers::open(storage.folders.top.clone(), |it| found.keyspace.contains(it))?;
+        let shared = Arc::new(Shared::new(storage, found.keyspace, followers, worn_keys));
         shared.counters.replayed_changes.store(replayed, Relaxed);
         shared.counters.sorted_texts.store(sorted, Relaxed);
         let has_strays = !checkpointer.strays.is_empty();
@@ -118,6 +122,7 @@ impl Engine {
     /// Finishes the queued changes and writes a checkpoint. Later changes are refused.
     pub fn close(&self) -> Result<()> {
         self.shared.stop_rebuilding();
+        self.shared.followers.close();
         self.ask(Request::Stop).wait()
     }
 
@@ -188,7 +193,17 @@ impl Engine {
     }
 
     pub fn watch(&self, key: Key) -> Watch {
-        self.shared.watches.watch(key, |key| self.shared.value(key).map(|value| value.version()))
+        self.shared.watches.watch(key, |key| self.version(key))
+    }
+
+    #[inline]
+    pub fn followers(&self) -> &Arc<Followers> {
+        &self.shared.followers
+    }
+
+    /// None if the key has no text.
+    pub fn version(&self, key: &Key) -> Option<u64> {
+        self.shared.value(key).map(|value| value.version())
     }
 
     /// Returns once a checkpoint holds every change made so far.

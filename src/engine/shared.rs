@@ -11,7 +11,9 @@ use std::{
 use crossbeam_channel::Sender;
 use parking_lot::{Condvar, Mutex, RwLock};
 
-use super::{Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches};
+use super::{
+    Followers, Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches,
+};
 use crate::error::{Error, Result};
 
 #[derive(Default)]
@@ -42,6 +44,7 @@ pub(super) struct Shared {
     /// How many purges have ended.
     pub purges: AtomicU64,
     pub watches: Watches,
+    pub followers: Arc<Followers>,
     pub counters: Counters,
     pub turns: Turns,
     /// The keys that the rebuilder has been sent and has not finished with.
@@ -54,13 +57,19 @@ pub(super) struct Shared {
 }
 
 impl Shared {
-    pub fn new(storage: Arc<Storage>, keyspace: Keyspace, worn_keys: Sender<Option<Key>>) -> Self {
+    pub fn new(
+        storage: Arc<Storage>,
+        keyspace: Keyspace,
+        followers: Followers,
+        worn_keys: Sender<Option<Key>>,
+    ) -> Self {
         Self {
             storage,
             keyspace: RwLock::new(keyspace),
             returned: Default::default(),
             purges: AtomicU64::default(),
             watches: Watches::default(),
+            followers: followers.into(),
             counters: Counters::default(),
             turns: Turns::default(),
             worn: Mutex::default(),

@@ -230,6 +230,7 @@ impl Worker {
             Ok(bytes) => {
                 shared.counters.syncs.fetch_add(u64::from(bytes > 0), Relaxed);
                 self.schedule.note(&shared, &group.effects, bytes);
+                shared.followers.note(&group.effects.changes);
                 group.publish(&shared);
                 group.effects.touched.iter().for_each(|key| shared.rebuild_if_worn(key));
             }

@@ -1,7 +1,7 @@
 //! A folder's files, as git would see them: in order, with hidden files, without ignored ones.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashSet},
     io,
     ops::Bound,
     os::unix::ffi::OsStrExt,
@@ -10,7 +10,7 @@ use std::{
 
 use ignore::WalkBuilder;
 
-use super::{FolderFile, Format, detect::extension, folder_file::NUL};
+use super::{FolderFile, folder_file::NUL};
 use crate::error::{IoContext, Result, error};
 
 /// Which of the files under some roots to list.
@@ -28,7 +28,7 @@ pub(crate) struct Scope {
 pub(crate) struct Folder {
     pub files: Vec<FolderFile>,
     /// Links, sockets and the like.
-    pub others: Vec<PathBuf>,
+    pub others: Vec<FolderFile>,
     pub folders: Vec<PathBuf>,
     /// Folders that could not be listed, each with the cause.
     pub unreadable: Vec<(FolderFile, String)>,
@@ -91,7 +91,7 @@ impl Scope {
                     (kind, path) if path == *root || kind.is_some_and(|it| it.is_dir()) => {
                         folder.folders.push(path)
                     }
-                    (_, path) => folder.others.push(path),
+                    (_, path) => folder.others.push(self.file(root, path)),
                 }
             }
         }
@@ -115,6 +115,24 @@ impl Scope {
         Ok(walk.build())
     }
 
+    /// The files and folders that ignore files have kept out of a whole listing. It does not look
+    /// into those folders.
+    pub fn left_out(&self, listed: &Folder) -> Vec<PathBuf> {
+        let files = listed.files.iter().chain(&listed.others).map(|file| &file.path);
+        let known: HashSet<&PathBuf> = files.chain(&listed.folders).collect();
+        let folders = listed.folders.iter().filter(|_| !self.no_ignore);
+        let entries = folders.flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
+        let own_data = self.own_data.canonicalize().ok();
+        let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+        paths.retain(|path| {
+            !known.contains(path)
+                && !path.ends_with(".git")
+                && path.canonicalize().is_ok_and(|real| Some(real) != own_data)
+        });
+        paths.sort_unstable();
+        paths
+    }
+
     /// If ignore files leave out anything: how many files, and the nearest of them.
     pub fn ignored(&self, listed: &Folder) -> Result<Option<(usize, PathBuf)>> {
         let all = Self { no_ignore: true, ..self.clone() }.list()?;
@@ -135,27 +153,4 @@ impl Scope {
 impl Folder {
     pub const FORMAT: &str = "folder";
     pub const SEPARATOR: u8 = NUL;
-
-    /// The format of records that most of its files have by their names, and how many have it.
-    pub fn commonest_records(&self) -> Option<(Format, usize)> {
-        let formats: Vec<Format> =
-            self.files.iter().filter_map(FolderFile::format_by_name).collect();
-        let counts = [Format::Jsonl, Format::Parquet, Format::Fasta, Format::Fastq]
-            .map(|format| (format, formats.iter().filter(|&&it| it == format).count()));
-        counts.into_iter().filter(|it| it.1 > 0).max_by_key(|it| it.1)
-    }
-
-    /// Whether it has only packed files of records, none of which could be a document itself.
-    pub fn has_only_shards(&self) -> bool {
-        let is_shard = |file: &FolderFile| {
-            let name = String::from_utf8_lossy(&file.name);
-            let (own, last) = (extension(&name), file.path.extension().and_then(|it| it.to_str()));
-            let has_records = file.format_by_name().is_some() || own.as_deref() == Some("json");
-            has_records
-                && (own.as_deref() != last.map(str::to_lowercase).as_deref()
-                    || last == Some("parquet"))
-        };
-        let mut data = self.files.iter().filter(|file| !file.is_marker()).peekable();
-        data.peek().is_some() && data.all(is_shard)
-    }
 }

@@ -2,18 +2,14 @@
 
 use std::{
     fs::File,
-    io::{self, Read},
-    os::unix::ffi::OsStrExt,
+    io::{self, Read, Seek, SeekFrom},
     path::PathBuf,
 };
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{Format, Input, detect::extension, input::compression_of};
-use crate::{
-    error::{Result, quoted},
-    work::parallel::on_threads,
-};
+use super::{Input, input::compression_of};
+use crate::{error::Result, work::parallel::on_threads};
 
 /// A file that holds it is binary, so it can separate the others.
 pub(super) const NUL: u8 = 0;
@@ -24,13 +20,32 @@ const MOST_UNPACKED_BYTES: u64 = 4 << 30;
 const READERS: usize = 8;
 const FILES_PER_READER: usize = 32;
 
+/// Fewer NULs than this at a file's start are no hole.
+const LEAST_HOLE_BYTES: usize = 4;
+pub(crate) const VANISHED: &str = "it has vanished";
+
+/// How the files of a folder become documents.
+#[derive(Clone, Copy)]
+pub(crate) struct FileReading {
+    pub unpacks: bool,
+    /// That of the files which are not UTF-8.
+    pub encoding: Option<&'static Encoding>,
+}
+
+/// How a document differs from what a search for its text would expect.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Oddity {
+    NotUtf8,
+    AfterHole,
+}
+
 pub(crate) struct FolderFile {
     pub name: Vec<u8>,
     pub path: PathBuf,
 }
 
 pub(crate) enum Content {
-    Text(Vec<u8>),
+    Text(Vec<u8>, Option<Oddity>),
     /// It is no document, for this reason.
     Skipped(String),
     /// It may be one, but cannot be read now.
@@ -46,84 +61,108 @@ fn marked_utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_bom(bytes).map(|found| found.0).filter(|&encoding| encoding != UTF_8)
 }
 
-fn read_content(mut reader: impl Read, most: u64, bytes: &mut Vec<u8>) -> io::Result<Content> {
+/// Moves past the NULs at a file's start if lines of text follow them, and returns how many they are.
+///
+/// A log has them once it has been copied and truncated, and its writer has gone on at the old offset.
+pub(crate) fn skip_hole(file: &mut File) -> io::Result<u64> {
+    let mut opening = Vec::with_capacity(LEAST_HOLE_BYTES);
+    file.take(LEAST_HOLE_BYTES as u64).read_to_end(&mut opening)?;
+    let mut start = 0;
+    if opening == [NUL; LEAST_HOLE_BYTES] {
+        // The file system knows where most of it ends.
+        start = rustix::fs::seek(&*file, rustix::fs::SeekFrom::Data(0)).unwrap_or(0);
+        loop {
+            opening.clear();
+            file.seek(SeekFrom::Start(start))?;
+            file.take(OPENING_BYTES).read_to_end(&mut opening)?;
+            match opening.iter().take_while(|&&byte| byte == NUL).count() {
+                0 => break,
+                zeros => start += zeros as u64,
+            }
+        }
+        let is_text = |byte: &u8| *byte >= b' ' || b"\t\n\r\x1b".contains(byte);
+        if !opening.contains(&b'\n') || !opening.iter().all(is_text) {
+            start = 0;
+        }
+    }
+    file.seek(SeekFrom::Start(start))
+}
+
+fn decoded(bytes: &[u8], encoding: &'static Encoding) -> Option<Vec<u8>> {
+    Some(encoding.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned().into())
+}
+
+fn read_content(
+    mut reader: impl Read,
+    most: u64,
+    encoding: Option<&'static Encoding>,
+    bytes: &mut Vec<u8>,
+) -> io::Result<Content> {
     let opening = (&mut reader).take(OPENING_BYTES).read_to_end(bytes)?;
-    let utf_16 = marked_utf_16(bytes);
+    let marked = marked_utf_16(bytes);
+    let may_have_nul =
+        marked.is_some() || encoding.is_some_and(|it| [UTF_16LE, UTF_16BE].contains(&it));
     if let Some(packing) = compression_of(bytes) {
         return Ok(Content::Skipped(format!(
             "it is packed with {packing}, and --unpack would read it"
         )));
-    } else if opening as u64 == OPENING_BYTES && (utf_16.is_some() || !has_nul(bytes)) {
+    } else if opening as u64 == OPENING_BYTES && (may_have_nul || !has_nul(bytes)) {
         reader.take(most).read_to_end(bytes)?;
     }
     if bytes.len() as u64 > most {
         return Ok(Content::Skipped(format!("it unpacks to over {most} bytes")));
     }
-    let decoded =
-        utf_16.and_then(|it| it.decode_without_bom_handling_and_without_replacement(&bytes[2..]));
-    let bytes =
-        decoded.map(|text| text.into_owned().into_bytes()).unwrap_or_else(|| std::mem::take(bytes));
-    Ok(if has_nul(&bytes) { Content::Skipped("it is binary".into()) } else { Content::Text(bytes) })
+    let is_utf_8 = !has_nul(bytes) && str::from_utf8(bytes).is_ok();
+    let converted = match marked {
+        Some(utf_16) => decoded(&bytes[2..], utf_16),
+        None => encoding.filter(|_| !is_utf_8).and_then(|encoding| decoded(bytes, encoding)),
+    };
+    let oddity = (!is_utf_8 && converted.is_none()).then_some(Oddity::NotUtf8);
+    let bytes = converted.unwrap_or_else(|| std::mem::take(bytes));
+    Ok(match !is_utf_8 && has_nul(&bytes) {
+        true => Content::Skipped("it is binary".into()),
+        false => Content::Text(bytes, oddity),
+    })
 }
 
 impl FolderFile {
-    pub fn shown(&self) -> String {
-        quoted(self.path.as_os_str().as_bytes())
-    }
-
-    pub fn read(&self, unpacks: bool) -> Content {
+    pub fn read(&self, FileReading { unpacks, encoding }: FileReading) -> Content {
         let read = || {
-            let file = File::open(&self.path)?;
+            let mut file = File::open(&self.path)?;
             let mut bytes =
                 Vec::with_capacity(file.metadata()?.len().min(OPENING_BYTES) as usize + 1);
-            let content = read_content(file, u64::MAX, &mut bytes)?;
+            let mut content = read_content(&file, u64::MAX, encoding, &mut bytes)?;
+            if matches!(content, Content::Skipped(_))
+                && file.rewind().and_then(|()| skip_hole(&mut file))? > 0
+            {
+                content = match read_content(file, u64::MAX, encoding, &mut Vec::new())? {
+                    Content::Text(bytes, _) => Content::Text(bytes, Some(Oddity::AfterHole)),
+                    binary => binary,
+                };
+            }
             if !unpacks || compression_of(&bytes).is_none() {
                 return Ok(content);
             }
             let input = Input::open(&self.path, true, |file| file);
             let input = input.map_err(|cause| io::Error::other(cause.message().to_owned()))?;
-            read_content(input.reader, MOST_UNPACKED_BYTES, &mut Vec::new())
+            read_content(input.reader, MOST_UNPACKED_BYTES, encoding, &mut Vec::new())
         };
         read().unwrap_or_else(|cause: io::Error| match cause.kind() {
-            io::ErrorKind::NotFound => Content::Skipped("it has vanished".into()),
+            io::ErrorKind::NotFound => Content::Skipped(VANISHED.into()),
             _ => Content::Unreadable(format!("it cannot be read: {cause}")),
         })
-    }
-
-    pub(super) fn format_by_name(&self) -> Option<Format> {
-        Format::of_name(&String::from_utf8_lossy(&self.name))
-    }
-
-    /// Whether it is hidden, or is what the writers of shards leave beside them.
-    pub(super) fn is_marker(&self) -> bool {
-        let mut steps = self.name.split(|&byte| byte == b'/');
-        steps.clone().any(|step| step.starts_with(b".") && step != b"." && step != b"..")
-            || steps
-                .next_back()
-                .is_some_and(|name| name == b"_SUCCESS" || name.ends_with(b"_metadata"))
-    }
-
-    /// Whether, in a folder of records, it is there to describe or to index the others.
-    pub fn accompanies_records(&self) -> bool {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let starts =
-            ["readme", "license", "licence", "md5sum", "sha256sum", "checksums", "dataset_info"];
-        let ends = ["md", "fai", "gzi", "dict", "md5", "sha256", "crc"];
-        self.is_marker()
-            || self.format_by_name().is_none() && starts.iter().any(|start| name.starts_with(start))
-            || extension(&name).is_some_and(|own| ends.contains(&own.as_str()))
     }
 }
 
 /// Shows `visit` each file with its content, in order. Several are read at once.
 pub(crate) fn read_in_turn<'a>(
     files: &'a [FolderFile],
-    unpacks: bool,
+    reading: FileReading,
     mut visit: impl FnMut(&'a FolderFile, Content) -> Result<()>,
 ) -> Result<()> {
     for batch in files.chunks(READERS * FILES_PER_READER) {
         let read =
-            |own: &[FolderFile]| own.iter().map(|file| file.read(unpacks)).collect::<Vec<_>>();
+            |own: &[FolderFile]| own.iter().map(|file| file.read(reading)).collect::<Vec<_>>();
         let contents = on_threads(batch.chunks(FILES_PER_READER), read).into_iter().flatten();
         batch.iter().zip(contents).try_for_each(|(file, content)| visit(file, content))?;
     }

@@ -8,7 +8,10 @@ use std::{
 
 use encoding_rs::Encoding;
 
-use super::user_text::{Lines, Reader, peek};
+use super::{
+    check_is_no_container,
+    user_text::{Lines, Reader, decoded, peek, utf_16},
+};
 use crate::error::{IoContext, Result};
 
 pub(crate) struct Input {
@@ -111,4 +114,16 @@ impl Input {
     pub fn lines(self, encoding: Option<&'static Encoding>) -> Result<Lines> {
         Lines::new(self.reader, &self.name, encoding)
     }
+}
+
+/// A whole file as one text: unpacked, as UTF-8 if it was UTF-16, and without a byte-order mark.
+pub(crate) fn read_passage(path: &Path) -> Result<Vec<u8>> {
+    let (input, mut bytes) = (Input::open(path, true, |file| file)?, Vec::new());
+    check_is_no_container(&input)?;
+    let mut reader = match utf_16(&input.opening) {
+        Some(encoding) => decoded(input.reader, encoding),
+        None => input.reader,
+    };
+    reader.read_to_end(&mut bytes).cannot("read", Path::new(&input.name))?;
+    Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).into())
 }

@@ -9,6 +9,7 @@ mod bed;
 mod chain;
 mod consensus;
 mod containers;
+mod datasets;
 mod detect;
 mod dna;
 mod fields;
@@ -36,13 +37,16 @@ pub use chain::{Chain, Lifted};
 pub(crate) use chain::{Gap, write_chain};
 pub(crate) use consensus::Consensus;
 pub(crate) use containers::{check_is_no_container, is_flat_file};
+pub(crate) use datasets::cached_snapshot;
 pub use detect::Format;
 pub(crate) use dna::{Alphabet, region_in_name, reverse_complement};
 pub(crate) use fields::Fields;
 pub(crate) use folder::{Folder, Scope};
-pub(crate) use folder_file::{Content, FolderFile, read_in_turn};
+pub(crate) use folder_file::{
+    Content, FileReading, FolderFile, Oddity, VANISHED, read_in_turn, skip_hole,
+};
 pub(crate) use ids::Ids;
-pub(crate) use input::Input;
+pub(crate) use input::{Input, read_passage};
 pub(crate) use name_filter::name_filter;
 pub use patterns::{Pattern, Spaces, read_patterns};
 pub(crate) use record::{Oddities, Record};

@@ -23,7 +23,7 @@ use std::{
 };
 
 pub(crate) use commands::{
-    describe_text, expression_in, help as command_help, lines_reply, start_line_search,
+    describe_text, expression_in, help as command_help, lines_reply, start_line_search, traits_of,
 };
 pub(crate) use connection::has_hung_up;
 pub(crate) use dispatch::Dispatcher;

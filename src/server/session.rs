@@ -10,7 +10,7 @@ use std::{
 
 use super::{Client, Protocol, Server, arguments::Arguments, upload::Upload};
 use crate::{
-    engine::{Key, PinnedVersion, Prepared, Watch},
+    engine::{Following, Key, PinnedVersion, Prepared, Watch},
     error::{Result, error},
     position::Offset,
     search::LineSearch,
@@ -25,6 +25,8 @@ pub(super) struct Session {
     pub watches: Vec<Watch>,
     /// Texts that this connection reads as they were.
     pub snapshots: HashMap<Key, PinnedVersion>,
+    /// The key whose watcher this connection is.
+    pub following: Option<Following>,
     pub upload: Upload,
     /// The texts that wait for `SA.RESTORE`, each with its version.
     pub staged: Vec<(Key, Prepared, u64)>,
@@ -83,6 +85,7 @@ impl Session {
             watches: Vec::new(),
             snapshots: HashMap::new(),
             upload: Upload::new(server.upload_bytes.clone(), server.settings.max_upload.0),
+            following: None,
             doomed_clients: Vec::new(),
             staged: Vec::new(),
             is_abandoned: None,

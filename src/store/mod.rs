@@ -28,6 +28,7 @@ mod tail;
 pub(crate) mod test_disk;
 mod volume;
 mod volumes;
+mod watched;
 mod witness;
 
 pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
@@ -44,3 +45,4 @@ pub(crate) use migrations::STEPS;
 pub(crate) use tablespaces::{Building, Tablespace, TablespaceMemory, Tablespaces};
 pub(crate) use tail::{Tail, TailStart};
 pub(crate) use volumes::StoredVolumes;
+pub(crate) use watched::{read_watched, write_watched};

@@ -97,3 +97,17 @@ fn random_changes_match_a_list_through_kills_and_reindexing() {
         client.expect("SA.VERIFY => []");
     }
 }
+
+#[test]
+fn verbs_list_add_and_remove_documents() {
+    for site in [Site::new(""), Site::serving("")] {
+        site.shell(
+            "printf 'one\\ntwo\\n' | suffixd load t - --format lines; printf four | gzip > four.gz",
+        );
+        site.shell("suffixd add t 2 too; printf three | suffixd add t c --file -; suffixd add t d --file four.gz");
+        assert_eq!(site.outputs("docs t").0, "1\t0\t3\n2\t4\t3\nc\t8\t5\nd\t14\t4\n");
+        let said = site.failure(1, &["remove", "t", "1", "nobody"]);
+        assert!(said.starts_with("suffixd: NOKEY") && said.contains("nobody"), "{said}");
+        assert_eq!(site.shell("suffixd remove t c 1 c > /dev/null; suffixd get t"), "too\nfour\n");
+    }
+}

@@ -23,7 +23,7 @@ pub struct Updated {
 }
 
 #[derive(Default)]
-pub(super) struct Differences {
+pub(in crate::database) struct Differences {
     edits: Vec<Edit>,
     counts: Updated,
     /// The bytes that they delete and insert.

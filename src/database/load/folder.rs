@@ -1,6 +1,9 @@
 //! Loading a folder, and updating a collection from it by editing only what differs.
 
-use std::{collections::HashMap, os::unix::ffi::OsStrExt, path::PathBuf};
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+};
 
 use super::{
     LoadMode, LoadOptions, Loaded, Updated,
@@ -8,11 +11,12 @@ use super::{
     intake::{self, Kind},
     progress::Progress,
     reading::Loader,
+    report::{FileReport, IGNORED, LOADED_ANEW, READ_AS_FOLDER, shown},
 };
 use crate::{
     database::{Document, Text, documents::Scanner, events::Observer},
-    error::{Result, error, quoted},
-    formats::{Content, Folder, FolderFile, Format, Scope, read_in_turn},
+    error::{Result, error},
+    formats::{Content, Folder, Format, Input, Scope, check_is_no_container, read_in_turn},
     position::Offset,
 };
 
@@ -21,52 +25,8 @@ const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
 /// does not have to fit in a transaction.
 const RELOADING_SHARE: u64 = 8;
 
-/// A sentence for each thing that is left out.
-#[derive(Default)]
-pub(super) struct Skipped(Vec<String>);
-
-impl Skipped {
-    pub fn in_listing(folder: &Folder) -> Self {
-        let shown = |path: &PathBuf| quoted(path.as_os_str().as_bytes());
-        let others =
-            folder.others.iter().map(|path| format!("{}: it is not a plain file", shown(path)));
-        let unreadable = folder
-            .unreadable
-            .iter()
-            .map(|(it, cause)| format!("{}: it cannot be listed: {cause}", it.shown()));
-        Self(others.chain(unreadable).collect())
-    }
-
-    pub fn add(&mut self, file: &FolderFile, cause: &str) {
-        self.0.push(format!("{}: {cause}", file.shown()));
-    }
-
-    pub fn report(&self, observer: &Observer) {
-        self.0.iter().for_each(|line| observer.note(format_args!("skipped {line}")));
-    }
-
-    /// A folder that gives no documents, although it has files, is probably not what was meant.
-    fn refuse_nothing(&self, scope: &Scope, folder: &Folder) -> Result<()> {
-        if let Some((count, rules)) = scope.ignored(folder)? {
-            let cause =
-                format!("{count} files are left out by ignore files, such as {}", rules.display());
-            return Err(error!(
-                Conflict,
-                "there is nothing to load, since {cause}; --no-ignore loads them"
-            ));
-        }
-        self.0.first().map_or(Ok(()), |first| {
-            Err(error!(
-                Conflict,
-                "there is nothing to load, since all {} files were skipped, such as {first}",
-                self.0.len()
-            ))
-        })
-    }
-}
-
 /// Whether a document lies in a folder that could not be listed, so that its file may be there still.
-pub(super) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
+pub(in crate::database) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
     folder.unreadable.iter().any(|(hidden, _)| {
         name.strip_prefix(&hidden.name[..]).is_some_and(|it| it.starts_with(b"/"))
     })
@@ -80,20 +40,21 @@ impl Loader<'_> {
         folder: &Folder,
         updated: Option<&Text>,
     ) -> Result<Kind> {
-        let (progress, unpacks) = (Progress::new(self.observer, None), self.options.unpack);
-        let mut skipped = Skipped::in_listing(folder);
+        let (progress, reading) =
+            (Progress::new(self.observer, None), self.options.file_reading()?);
+        let mut report = FileReport::of_listing(folder);
         let mut add = |name: &[u8], content: intake::Content| {
             self.add_document(name.to_vec().into(), content, Folder::SEPARATOR)
         };
-        read_in_turn(&folder.files, unpacks, |file, content| {
+        read_in_turn(&folder.files, reading, |file, content| {
+            report.note(file, &content);
             match content {
-                Content::Text(bytes) => {
+                Content::Text(bytes, _) => {
                     progress.add(bytes.len());
                     return add(&file.name, intake::Content::Text(bytes));
                 }
-                Content::Skipped(cause) => skipped.add(file, &cause),
-                Content::Unreadable(cause) => {
-                    skipped.add(file, &cause);
+                Content::Skipped(_) => {}
+                Content::Unreadable(_) => {
                     if let Some(text) = updated
                         && text.document(&file.name)?.is_some()
                     {
@@ -112,10 +73,16 @@ impl Loader<'_> {
             }
         }
         if self.documents == 0 {
-            skipped.refuse_nothing(scope, folder)?;
+            report.refuse_nothing(scope, folder)?;
         }
-        skipped.report(self.observer);
-        self.say(format_args!("read as a folder: {} documents", self.documents));
+        report.tell(self.observer);
+        if let ignored @ [first, ..] = &scope.left_out(folder)[..] {
+            let (count, first) = (ignored.len(), shown(first));
+            self.say(format_args!(
+                "{IGNORED} {count} files and folders, such as {first}; --no-ignore loads them"
+            ));
+        }
+        self.say(format_args!("{READ_AS_FOLDER}: {} documents", self.documents));
         // A source tree may have a few such files among its tests.
         if let Some((format, count)) =
             folder.commonest_records().filter(|it| 10 * it.1 >= folder.files.len())
@@ -142,26 +109,57 @@ pub(super) fn files_of_records(
     options: &LoadOptions,
     observer: &Observer,
 ) -> Result<Vec<PathBuf>> {
-    let (mut skipped, mut files) = (Skipped::in_listing(&folder), Vec::new());
-    let takes_any_file = matches!(options.format, Format::Raw | Format::Lines);
-    for file in &folder.files {
-        if !takes_any_file && file.accompanies_records() && !scope.roots.contains(&file.path) {
-            skipped.add(file, "by its name it holds no records");
+    let (mut report, mut files) = (FileReport::of_unlisted(&folder), Vec::new());
+    for other in folder.others.iter().filter(|other| !other.path.is_file()) {
+        report.skip(&other.path, "it is not a file, nor a link to one");
+    }
+    let mut listed = folder.files_and_links();
+    // The roots keep their order, and a link stands where its name puts it.
+    listed.sort_by_key(|file| {
+        (scope.roots.iter().position(|it| file.path.starts_with(it)), &file.path)
+    });
+    for file in listed {
+        if let Some(cause) =
+            file.why_no_shard(options.format).filter(|_| !scope.roots.contains(&file.path))
+        {
+            report.skip(&file.path, cause);
         } else if let Err(cause) = std::fs::File::open(&file.path) {
-            skipped.add(file, &format!("it cannot be read: {cause}"));
+            report.skip(&file.path, &format!("it cannot be read: {cause}"));
         } else {
             files.push(file.path.clone());
         }
     }
     if files.is_empty() {
-        skipped.refuse_nothing(scope, &folder)?;
+        report.refuse_nothing(scope, &folder)?;
         return Err(error!(Conflict, "there is nothing to load, since the folder has no files"));
     }
-    skipped.report(observer);
+    for ignored in scope.left_out(&folder) {
+        report.skip(&ignored, "an ignore file names it, and --no-ignore would load it");
+    }
+    report.tell(observer);
+    if options.format == Format::Auto && options.text_field.is_none() {
+        files.iter().try_for_each(|path| check_has_records(path, options))?;
+    }
     if options.mode == LoadMode::Update {
         observer.note("records are not compared one by one, so all of them are loaded anew");
     }
     Ok(files)
+}
+
+/// A shard whose format cannot be told would otherwise be indexed as the bytes that it is.
+fn check_has_records(path: &Path, options: &LoadOptions) -> Result<()> {
+    let input = Input::open(path, true, |file| file)?;
+    if input.opening.is_empty()
+        || Format::detect(&input, options.file_reading()?.encoding) != Format::Raw
+    {
+        return Ok(());
+    }
+    check_is_no_container(&input)?;
+    let advice = "move it away, or say with --format how to read the folder";
+    Err(error!(
+        Syntax,
+        "{} lies among shards, but has no records that can be told; {advice}", input.name
+    ))
 }
 
 impl Text {
@@ -174,7 +172,7 @@ impl Text {
         }
     }
 
-    pub(super) fn check_is_of_folder(&self) -> Result<()> {
+    pub(in crate::database) fn check_is_of_folder(&self) -> Result<()> {
         self.width()?.check_is_bytes("edits from a folder")?;
         if self.info()?.format() == Some(Folder::FORMAT) {
             return Ok(());
@@ -196,11 +194,13 @@ impl Text {
         let documents =
             stored.documents()?.map(|document| document.map(|it| (it.name.clone(), it)));
         let mut unseen: HashMap<Vec<u8>, Document> = documents.collect::<Result<_>>()?;
-        let (mut differences, mut skipped) = (Differences::default(), Skipped::in_listing(folder));
+        let (mut differences, mut report) =
+            (Differences::default(), FileReport::of_listing(folder));
         let (mut scanner, mut scanned, mut length) = (Scanner::new(&stored)?, Offset(0), 0);
-        read_in_turn(&folder.files, options.unpack, |file, content| {
+        read_in_turn(&folder.files, options.file_reading()?, |file, content| {
+            report.note(file, &content);
             match content {
-                Content::Text(new) => {
+                Content::Text(new, _) => {
                     length += new.len() as u64 + 1;
                     match unseen.remove(&file.name) {
                         _ if differences.size > most => {}
@@ -218,10 +218,9 @@ impl Text {
                         ),
                     }
                 }
-                Content::Skipped(cause) => skipped.add(file, &cause),
-                Content::Unreadable(cause) => {
+                Content::Skipped(_) => {}
+                Content::Unreadable(_) => {
                     length += unseen.remove(&file.name).map_or(0, |kept| kept.length + 1);
-                    skipped.add(file, &cause);
                 }
             }
             Ok(())
@@ -233,14 +232,14 @@ impl Text {
         gone.iter().for_each(|document| differences.remove(document));
         drop((scanner, stored));
         if length == 0 {
-            skipped.refuse_nothing(scope, folder)?;
+            report.refuse_nothing(scope, folder)?;
         } else if differences.size > most {
-            observer.note("so much has changed that the folder is loaded anew");
+            observer.note(LOADED_ANEW);
             return Ok(None);
         }
         let Updated { added, changed, removed, version } =
             differences.commit(self, info.version)?;
-        skipped.report(observer);
+        report.tell(observer);
         observer
             .note(format_args!("{added} documents added, {changed} changed, {removed} removed"));
         Ok(Some(Loaded { text: self.clone(), length, version }))

@@ -6,22 +6,26 @@ mod intake;
 mod names;
 mod progress;
 mod reading;
+mod report;
 mod stepwise;
-mod watch;
 
 use std::path::{Path, PathBuf};
 
+pub(super) use differences::Differences;
 pub use differences::Updated;
+pub(super) use folder::is_out_of_sight;
 pub use intake::Content;
 use intake::Intake;
 use reading::Loader;
+pub(super) use report::{FileReport, is_routine};
 pub use stepwise::{DocumentRules, Loading, list_inputs, read_documents};
-pub use watch::Watcher;
 
-use super::{Database, Text, TextInfo, WordLength, events::Observer};
+use super::{Database, Text, TextInfo, WordLength, connection::request, events::Observer};
 use crate::{
     error::{IoContext, Result, error},
-    formats::{Folder, Format, Scope, Tokenizer},
+    formats::{
+        FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot, user_text::encoding_named,
+    },
     symbols::Width,
 };
 
@@ -63,7 +67,8 @@ pub struct LoadOptions {
     pub no_ignore: bool,
     /// In a folder, whether compressed files are unpacked, under their own names.
     pub unpack: bool,
-    /// The encoding from which to convert the files to UTF-8, such as `windows-1252`.
+    /// The encoding from which to convert the files to UTF-8, such as `windows-1252`. Where a
+    /// folder's files are the documents, it holds for those that are not UTF-8.
     pub encoding: Option<String>,
     /// It turns text into ids as that is read, and is stored with the ids. What is added to a text
     /// goes through the text's own.
@@ -94,12 +99,19 @@ enum Source {
     Files(Vec<PathBuf>),
 }
 
-fn scope(roots: &[PathBuf], options: &LoadOptions, own_data: &Path) -> Scope {
-    Scope {
-        roots: roots.into(),
-        own_data: own_data.into(),
-        no_ignore: options.no_ignore,
-        within: None,
+impl LoadOptions {
+    pub(super) fn scope(&self, roots: &[PathBuf], own_data: &Path) -> Scope {
+        Scope {
+            roots: roots.into(),
+            own_data: own_data.into(),
+            no_ignore: self.no_ignore,
+            within: None,
+        }
+    }
+
+    pub(super) fn file_reading(&self) -> Result<FileReading> {
+        let encoding = self.encoding.as_deref().map(encoding_named).transpose()?;
+        Ok(FileReading { unpacks: self.unpack, encoding })
     }
 }
 
@@ -119,7 +131,9 @@ impl Source {
         let files =
             files.map(|path| path.metadata().cannot("read", path)).collect::<Result<Vec<_>>>()?;
         let wants_records = options.format != Format::Auto || options.text_field.is_some();
-        let adds_files = stored.and_then(TextInfo::format) == Some(Folder::FORMAT)
+        let has_files = stored.and_then(TextInfo::format) == Some(Folder::FORMAT);
+        let adds_files = has_files
+            && options.mode == LoadMode::Append
             && !wants_records
             && files.len() == paths.len();
         if !adds_files && !files.iter().any(|file| file.is_dir()) {
@@ -130,15 +144,21 @@ impl Source {
                 _ => Ok(Self::Files(paths.into())),
             };
         }
-        let scope = scope(paths, options, own_data);
+        let in_cache = |path: &PathBuf| {
+            let snapshot = cached_snapshot(path);
+            snapshot
+                .inspect(|it| observer.note(format_args!("reading {}", it.display())))
+                .unwrap_or_else(|| path.clone())
+        };
+        let scope = options.scope(&paths.iter().map(in_cache).collect::<Vec<_>>(), own_data);
         let folder = scope.list()?;
-        if wants_records || folder.has_only_shards() && !options.unpack && !adds_files {
+        // If ignore files hide all shards, their README is not what was meant.
+        let is_dataset = || match folder.content().is_empty() {
+            true => Ok(Scope { no_ignore: true, ..scope.clone() }.list()?.is_dataset()),
+            false => Ok::<_, crate::Error>(folder.is_dataset()),
+        };
+        if wants_records || !options.unpack && !has_files && is_dataset()? {
             return folder::files_of_records(&scope, folder, options, observer).map(Self::Files);
-        } else if options.encoding.is_some() {
-            return Err(error!(
-                Usage,
-                "a folder's files are kept as they are, so it takes no --encoding without --format"
-            ));
         }
         Ok(Self::Folder(scope, folder))
     }
@@ -171,25 +191,46 @@ impl Database {
         options: &LoadOptions,
     ) -> Result<Loaded> {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().into()).collect();
-        self.text(key).load(&paths, options)
+        let text = self.text(key);
+        let loaded = text.allowing_stale().load(options, |stored| {
+            Source::of(&paths, options, stored, self.backend.data(), &self.observer)
+        })?;
+        if options.mode != LoadMode::Append {
+            // The text is stored whatever comes of this, and an older daemon does not know it.
+            drop(self.send::<bool>(request!["SA.UNFOLLOW", text.key]));
+        }
+        if options.mode != LoadMode::Update {
+            text.note_files_are_unchanged();
+        }
+        Ok(Loaded { text, ..loaded })
     }
 }
 
 impl Text {
-    fn load(self, paths: &[PathBuf], options: &LoadOptions) -> Result<Loaded> {
-        let (database, mut intake) = (&self.database, Intake::new(&self, options)?);
-        let stored = intake.stored().cloned();
-        let source = Source::of(
-            paths,
-            options,
-            stored.as_ref(),
-            database.backend.data(),
-            &database.observer,
-        )?;
+    /// Each file is a document, whatever its name.
+    pub(super) fn load_folder(
+        &self,
+        scope: &Scope,
+        folder: Folder,
+        options: &LoadOptions,
+    ) -> Result<Loaded> {
+        self.load(options, |_| Ok(Source::Folder(scope.clone(), folder)))
+    }
+
+    /// `find` is told of the text that is added to or updated.
+    fn load(
+        &self,
+        options: &LoadOptions,
+        find: impl FnOnce(Option<&TextInfo>) -> Result<Source>,
+    ) -> Result<Loaded> {
+        let (database, mut intake) = (&self.database, Intake::new(self, options)?);
+        let is_update = options.mode == LoadMode::Update && database.contains(self.key())?;
+        let (stored, updated) =
+            (intake.stored().cloned(), is_update.then(|| self.info()).transpose()?);
+        let source = find(stored.as_ref().or(updated.as_ref()))?;
         if let Some(stored) = &stored {
             self.check_fit(stored, options, matches!(source, Source::Folder(..)))?;
         }
-        let is_update = options.mode == LoadMode::Update && database.contains(self.key())?;
         if is_update && intake.tokenizes() {
             database
                 .observer
@@ -200,7 +241,7 @@ impl Text {
         {
             return Ok(loaded);
         }
-        let updated = is_update.then_some(&self);
+        let updated = is_update.then_some(self);
         let kind = Loader::new(&database.observer, options, stored.as_ref(), &mut intake)?
             .read(&source, updated)?;
         intake.finish(kind)

@@ -42,6 +42,8 @@ pub(super) struct Loader<'a> {
     lower_case: u64,
     nameless: u64,
     broken: u64,
+    /// The first file that has text which is not UTF-8.
+    not_utf_8: Option<String>,
 }
 
 impl<'a> Loader<'a> {
@@ -54,7 +56,7 @@ impl<'a> Loader<'a> {
         Ok(Self {
             observer,
             options,
-            encoding: options.encoding.as_deref().map(user_text::encoding_named).transpose()?,
+            encoding: options.file_reading()?.encoding,
             stored,
             sink,
             documents: 0,
@@ -65,6 +67,7 @@ impl<'a> Loader<'a> {
             lower_case: 0,
             nameless: 0,
             broken: 0,
+            not_utf_8: None,
         })
     }
 
@@ -196,9 +199,25 @@ impl<'a> Loader<'a> {
             .cannot("read", Path::new(&name))?
             > 0
         {
+            if self.options.format != Format::Raw {
+                self.check_is_utf_8(&name, &chunk);
+            }
             self.sink.add_plain(&name, Content::Text(std::mem::take(&mut chunk)))?;
         }
         Ok(())
+    }
+
+    /// The bytes may start and end within a character. Binary ones are not held to it.
+    fn check_is_utf_8(&mut self, file: &str, bytes: &[u8]) {
+        let whole = &bytes[bytes.iter().take(3).take_while(|&&it| it & 0xc0 == 0x80).count()..];
+        let is_cut_only =
+            |cause: std::str::Utf8Error| cause.error_len().is_none() && whole.len() >= 1 << 19;
+        if self.not_utf_8.is_none()
+            && !str::from_utf8(whole).err().is_none_or(is_cut_only)
+            && !whole.contains(&0)
+        {
+            self.not_utf_8 = Some(file.into());
+        }
     }
 
     fn read_documents(&mut self, input: Input, format: Format, separator: u8) -> Result<()> {
@@ -219,7 +238,9 @@ impl<'a> Loader<'a> {
                 };
             self.nameless += u64::from(name.is_none());
             let name = self.name_for(name, &file, number);
-            if !format.has_fields() {
+            if format == Format::Lines {
+                self.check_is_utf_8(&file, &bytes);
+            } else if !format.has_fields() {
                 self.lower_case +=
                     bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
             }
@@ -298,6 +319,11 @@ impl<'a> Loader<'a> {
             self.say(format_args!(
                 "{format} has no fields, so --text-field and --id-field have no effect"
             ));
+        }
+        if let Some(file) = &self.not_utf_8 {
+            let advice =
+                "so a search for its letters beyond ASCII will miss them; --encoding converts it";
+            self.say(format_args!("{file} is not UTF-8, {advice}"));
         }
         let of_ids = (self.are_ids_cut == Some(true)).then_some(u8::MAX);
         let Some(separator) = format.separator().or(of_ids) else {

@@ -18,6 +18,7 @@ mod transaction;
 mod tree;
 mod upkeep;
 mod view;
+mod watching;
 
 use std::fmt::Write;
 
@@ -152,6 +153,11 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.VERIFY", "", "Looks for damage, and mends what it can", Alone(upkeep::verify)),
     command("SA.CHECKPOINT", "", "Writes a checkpoint, so that a restart has nothing to replay", Alone(upkeep::checkpoint)),
 
+    command("SA.SYNC", "key [TIMEOUT milliseconds]", "Waits until a watched key has all that was saved in its folder", Alone(watching::sync)),
+    command("SA.WATCHED", "[key]", "Lists the keys that follow a folder", Alone(watching::watched)),
+    command("SA.FOLLOW", "key folder ticket [trouble]", "Makes this connection a key's watcher, and waits for a reader", Alone(watching::follow)),
+    command("SA.UNFOLLOW", "key", "Makes a key whose watcher has gone an ordinary one", Alone(watching::unfollow)),
+
     command("SET", "key value [NX | XX] [GET] [KEEPTTL]", "Stores a whole text", Change(strings::set)),
     command("GET", "key", "Reads a whole text", Read(strings::get)),
     command("GETRANGE", "key start end", "Reads from one offset to another, both included", Read(strings::get_range)),
@@ -206,6 +212,35 @@ pub(super) fn parse(request: Request) -> Result<(usize, Arguments)> {
         return Err(wrong_arity(command.name));
     }
     Ok((place, Arguments::new(command.name, request)))
+}
+
+/// What the command line must know of a command that it passes on.
+#[derive(Default)]
+pub(crate) struct Traits {
+    /// Whether it may change something.
+    pub changes: bool,
+    /// Whether its first argument is a key.
+    pub names_key: bool,
+    /// Whether it reads a text.
+    pub is_query: bool,
+    /// Whether an argument is a string of the text's symbols.
+    pub takes_symbols: bool,
+}
+
+pub(crate) fn traits_of(name: &[u8]) -> Traits {
+    let Some(Command { name, syntax, handler, .. }) = place_of(name).map(|it| &COMMANDS[it]) else {
+        return Traits::default();
+    };
+    let names_key = syntax.starts_with("key");
+    let mut words = syntax.split(|it: char| !it.is_ascii_alphabetic());
+    Traits {
+        changes: matches!(handler, Handler::Edit(..) | Change(_)) || *name == "SA.DEDUP",
+        names_key,
+        is_query: names_key && matches!(handler, Read(_)),
+        takes_symbols: names_key
+            && words.any(|it| ["bytes", "pattern", "context", "query", "value"].contains(&it))
+            && !["SA.CREATE", "SA.LOAD", "SA.REINDEX"].contains(name),
+    }
 }
 
 /// Two lines for each command.

@@ -54,7 +54,8 @@ pub(super) fn version(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    Ok(describe_text(&*view.entry(&arguments.key()?)?))
+    let key = arguments.key()?;
+    Ok(describe_text(&*view.entry(&key)?, view.folder_of(&key)))
 }
 
 pub(super) fn tokenizer(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -64,7 +65,7 @@ pub(super) fn tokenizer(view: &View, arguments: &mut Arguments) -> Result<Reply>
     Ok(Reply::text(&*file.read()?))
 }
 
-pub(crate) fn describe_text(entry: &Entry) -> Reply {
+pub(crate) fn describe_text(entry: &Entry, folder: Option<Vec<u8>>) -> Reply {
     let numbers = [
         ("length", entry.index.len()),
         ("version", entry.version),
@@ -91,5 +92,8 @@ pub(crate) fn describe_text(entry: &Entry) -> Reply {
         ]
     });
     let numbers = numbers.map(|(name, number)| (name, Reply::Integer(number)));
-    Reply::fields(numbers.into_iter().chain(rules.into_iter().flatten()).chain(symbols))
+    let folder = folder.map(|folder| ("folder", Reply::Bytes(folder)));
+    Reply::fields(
+        numbers.into_iter().chain(rules.into_iter().flatten()).chain(symbols).chain(folder),
+    )
 }

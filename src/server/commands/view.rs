@@ -58,6 +58,12 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The folder that the key follows. A transaction does not know.
+    pub fn folder_of(&self, key: &Key) -> Option<Vec<u8>> {
+        let Source::Live { engine, .. } = self.source else { return None };
+        engine.followers().folder_of(key)
+    }
+
     pub fn entry(&self, key: &Key) -> Result<Arc<Entry>> {
         self.find(key)?.ok_or_else(|| key.missing())
     }
