@@ -93,7 +93,9 @@ pub use cli::{main as command_line, main_with as command_line_with};
 pub use database::*;
 pub use error::{Error, ErrorKind, Result};
 #[cfg(feature = "database")]
-pub use formats::{Chain, Format, Haplotype, Lifted, Pattern, Spaces, Tokenizer, read_patterns};
+pub use formats::{
+    Chain, Format, Haplotype, Lifted, Pattern, Spaces, Spelling, Tokenizer, read_patterns,
+};
 pub use index::{Index, Offsets};
 pub use position::{Offset, Rank};
 pub use search::MaximalMatch;

@@ -1,6 +1,6 @@
 //! Python's values as the library's, and back.
 
-use std::{convert::Infallible, mem::replace};
+use std::{cell::RefCell, convert::Infallible, mem::replace};
 
 use pyo3::{
     exceptions::PyTypeError,
@@ -8,7 +8,7 @@ use pyo3::{
     prelude::*,
     types::{PyByteArray, PyBytes, PyList, PyMemoryView, PyString, PyTuple},
 };
-use suffixd::{Content, Edit, Offset, Width, WordLength};
+use suffixd::{Codec, Content, Edit, Offset, Spelling, Text, Width, WordLength};
 
 use crate::call::{Failure, Outcome, exception};
 
@@ -91,6 +91,17 @@ impl<'py> IntoPyObject<'py> for Numbers {
     }
 }
 
+/// Any other view holds ids.
+fn is_view_of_bytes(object: &Bound<PyAny>) -> PyResult<bool> {
+    Ok(object.is_instance_of::<PyMemoryView>() && object.getattr("itemsize")?.extract::<u8>()? == 1)
+}
+
+/// A tokenizer gives one text's ids as a batch of one row.
+fn only_row(list: Bound<PyList>) -> Bound<PyList> {
+    let row = (list.len() == 1).then(|| list.get_item(0).ok()?.cast_into().ok());
+    row.flatten().unwrap_or(list)
+}
+
 fn ids_of<'py>(items: impl ExactSizeIterator<Item = Bound<'py, PyAny>>) -> PyResult<Vec<u32>> {
     let mut ids = Vec::with_capacity(items.len());
     for item in items {
@@ -114,19 +125,17 @@ impl<'py> FromPyObject<'_, 'py> for Given {
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         let py = object.py();
         let content = if let Ok(list) = object.cast::<PyList>() {
-            Content::Ids(ids_of(list.iter())?, Width::Four)
+            Content::Ids(ids_of(only_row(list.to_owned()).iter())?, Width::Four)
         } else if object.is_instance_of::<PyString>() || object.is_instance_of::<PyBytes>() {
             Content::Text(object.extract::<Name>()?.0)
         } else if let Ok(tuple) = object.cast::<PyTuple>() {
             Content::Ids(ids_of(tuple.iter())?, Width::Four)
-        } else if object.is_instance_of::<PyByteArray>() || object.is_instance_of::<PyMemoryView>()
-        {
+        } else if object.is_instance_of::<PyByteArray>() || is_view_of_bytes(&object)? {
             Content::Text(py.get_type::<PyBytes>().call1((object,))?.extract::<Name>()?.0)
         } else {
-            let list = object
-                .call_method0(intern!(py, "tolist"))
-                .ok()
-                .and_then(|it| it.cast_into::<PyList>().ok());
+            let list = object.call_method0(intern!(py, "tolist"));
+            let list = list.or_else(|_| object.call_method0(intern!(py, "to_list")));
+            let list = list.ok().and_then(|it| it.cast_into::<PyList>().ok());
             let Some(list) = list else {
                 let kind = object.get_type().name()?;
                 return Err(PyTypeError::new_err(format!(
@@ -135,7 +144,7 @@ impl<'py> FromPyObject<'_, 'py> for Given {
             };
             let size = object.getattr(intern!(py, "itemsize")).and_then(|it| it.extract());
             Content::Ids(
-                ids_of(list.iter())?,
+                ids_of(only_row(list).iter())?,
                 Width::of_bytes(size.unwrap_or(4)).unwrap_or(Width::Four),
             )
         };
@@ -145,42 +154,56 @@ impl<'py> FromPyObject<'_, 'py> for Given {
 
 /// Packs what is given for one text, and asks that for no more than it needs.
 pub struct Packer<'a> {
-    tokenizer: TokenizerOf<'a>,
+    speller: Speller<'a>,
     width: Width,
 }
 
-enum TokenizerOf<'a> {
-    Text(&'a suffixd::Text),
-    Caller(Option<&'a suffixd::Tokenizer>),
+enum Speller<'a> {
+    Text(&'a Text),
+    /// With the note that it has left.
+    Caller(Codec, RefCell<Option<String>>),
 }
 
 impl<'a> Packer<'a> {
-    pub fn of(text: &'a suffixd::Text) -> Outcome<Self> {
-        Ok(Self { tokenizer: TokenizerOf::Text(text), width: text.width()? })
+    pub fn of(text: &'a Text) -> Outcome<Self> {
+        Ok(Self { speller: Speller::Text(text), width: text.width()? })
     }
 
     /// For a text that lies elsewhere.
-    pub fn new(width: Width, tokenizer: Option<&'a suffixd::Tokenizer>) -> Self {
-        Self { tokenizer: TokenizerOf::Caller(tokenizer), width }
+    pub fn new(width: Width, tokenizer: Option<&suffixd::Tokenizer>) -> Self {
+        let mut codec = Codec::default();
+        (codec.width, codec.tokenizer) = (width, tokenizer.cloned());
+        Self { speller: Speller::Caller(codec, RefCell::default()), width }
     }
 
     /// An append makes a missing text, of bytes.
-    pub fn for_edits(text: &'a suffixd::Text) -> Outcome<Self> {
+    pub fn for_edits(text: &'a Text) -> Outcome<Self> {
         match text.width() {
             Err(cause) if cause.kind() == suffixd::ErrorKind::NoKey => {
                 Ok(Self::new(Width::One, None))
             }
-            width => Ok(Self { tokenizer: TokenizerOf::Text(text), width: width? }),
+            width => Ok(Self { speller: Speller::Text(text), width: width? }),
         }
     }
 
-    fn tokenizer(&self) -> Outcome<suffixd::Tokenizer> {
-        let tokenizer = match self.tokenizer {
-            TokenizerOf::Text(text) => text.codec()?.tokenizer,
-            TokenizerOf::Caller(tokenizer) => tokenizer.cloned(),
-        };
-        let lack = "this text holds ids and has no tokenizer, so give a list or an array of ids";
-        tokenizer.ok_or_else(|| Failure::Refused(lack.into()))
+    /// A text tells its own notes to its database's listener.
+    pub fn into_note(self) -> Option<String> {
+        let Speller::Caller(_, note) = self.speller else { return None };
+        note.into_inner()
+    }
+
+    fn spell(&self, texts: &[(&[u8], Spelling)]) -> Outcome<Vec<Vec<u8>>> {
+        match &self.speller {
+            _ if texts.iter().all(|text| text.0.is_empty()) => Ok(vec![Vec::new(); texts.len()]),
+            Speller::Text(text) if text.codec()?.tokenizer.is_some() => Ok(text.spell(texts)?),
+            Speller::Caller(codec, note) if codec.tokenizer.is_some() => {
+                Ok(codec.spell(texts, |sentence| drop(note.replace(Some(sentence.into()))))?)
+            }
+            _ => Err(Failure::Refused(
+                "this text holds ids and has no tokenizer, so give a list or an array of ids"
+                    .into(),
+            )),
+        }
     }
 
     pub fn one(&self, given: Given) -> Outcome<Vec<u8>> {
@@ -191,32 +214,53 @@ impl<'a> Packer<'a> {
         }
     }
 
+    pub fn each(&self, patterns: Vec<Given>) -> Outcome<Vec<Vec<u8>>> {
+        self.each_as(patterns.into_iter().map(|it| (it, Spelling::Pattern)).collect())
+    }
+
     /// Texts are tokenized together, on every core.
-    pub fn each(&self, given: Vec<Given>) -> Outcome<Vec<Vec<u8>>> {
-        let needs_tokens =
-            |given: &Given| self.width != Width::One && matches!(given.0, Content::Text(_));
-        let texts = given.iter().filter(|it| needs_tokens(it)).filter_map(|it| match &it.0 {
-            Content::Text(bytes) => Some(str::from_utf8(bytes)),
-            _ => None,
-        });
-        let texts: Vec<&str> = texts.collect::<Result<_, _>>().map_err(|cause| {
-            Failure::Refused(format!("a text is not UTF-8, so it has no tokens: {cause}"))
-        })?;
-        let encoded =
-            if texts.is_empty() { Vec::new() } else { self.tokenizer()?.encode_each(&texts)? };
-        let mut encoded = encoded.into_iter();
-        let packed = |given: Given| match needs_tokens(&given) {
-            true => Ok(self.width.pack(encoded.next().unwrap_or_default())?),
-            false => self.one(given),
+    fn each_as(&self, given: Vec<(Given, Spelling)>) -> Outcome<Vec<Vec<u8>>> {
+        let texts =
+            given.iter().filter_map(|(it, spelling)| Some((self.to_tokenize(it)?, *spelling)));
+        let mut spelled = self.spell(&texts.collect::<Vec<_>>())?.into_iter();
+        let packed = |(given, _)| match self.to_tokenize(&given) {
+            Some(_) => Ok(spelled.next().unwrap_or_default()),
+            None => self.one(given),
         };
         given.into_iter().map(packed).collect()
     }
 
+    fn to_tokenize<'g>(&self, given: &'g Given) -> Option<&'g [u8]> {
+        let Content::Text(bytes) = &given.0 else { return None };
+        (self.width != Width::One).then_some(bytes)
+    }
+
+    /// The pattern, and then what replaces it.
+    pub fn replacement(&self, pattern: Given, replacement: Given) -> Outcome<Vec<Vec<u8>>> {
+        let spelling = self.to_tokenize(&pattern).map_or(Spelling::Insertion, Spelling::replacing);
+        self.each_as(vec![(pattern, spelling), (replacement, spelling)])
+    }
+
+    fn spelling_of(&self, edit: &GivenEdit) -> Outcome<Spelling> {
+        let (Speller::Text(text), Some(_)) = (&self.speller, self.to_tokenize(&edit.content))
+        else {
+            return Ok(Spelling::Start);
+        };
+        if edit.kind != "append" {
+            return Ok(Spelling::at(edit.offset));
+        }
+        let is_marked = text.codec()?.tokenizer.is_some_and(|it| it.marks_starts());
+        let name = edit.document.as_ref().map_or(text.key(), |name| &name.0);
+        let is_empty = is_marked && text.document(name)?.is_some_and(|it| it.length == 0);
+        Ok(if is_empty { Spelling::Start } else { Spelling::Continuation })
+    }
+
     pub fn edits(&self, mut edits: Vec<GivenEdit>) -> Outcome<Vec<Edit>> {
-        let contents = edits
-            .iter_mut()
-            .map(|edit| replace(&mut edit.content, Given(Content::Text(Vec::new()))));
-        let packed = self.each(contents.collect())?;
+        let contents = edits.iter_mut().map(|edit| {
+            let spelling = self.spelling_of(edit)?;
+            Ok((replace(&mut edit.content, Given(Content::Text(Vec::new()))), spelling))
+        });
+        let packed = self.each_as(contents.collect::<Outcome<_>>()?)?;
         edits.into_iter().zip(packed).map(|(edit, bytes)| edit.with(bytes)).collect()
     }
 }

@@ -99,14 +99,14 @@ impl Text {
     }
 }
 
-/// Patterns as one string and the bytes of each, which travel far faster than a list.
+/// Patterns as one string and the bytes of each, which travel far faster than a list. Also any note.
 #[pyfunction]
 pub fn join_patterns(
     py: Python,
     patterns: Vec<Given>,
     width: u64,
     tokenizer: Option<&Tokenizer>,
-) -> PyResult<(Packed, Packed)> {
+) -> PyResult<(Packed, Packed, Option<String>)> {
     call(py, || {
         let packer = Packer::new(Width::of_bytes(width)?, tokenizer.map(|it| &it.0));
         let (patterns, mut lengths) = (packer.each(patterns)?, Vec::new());
@@ -116,7 +116,7 @@ pub fn join_patterns(
             })?;
             lengths.extend(length.to_le_bytes());
         }
-        Ok((Packed(patterns.concat()), Packed(lengths)))
+        Ok((Packed(patterns.concat()), Packed(lengths), packer.into_note()))
     })
 }
 
@@ -139,6 +139,7 @@ impl Text {
         fields.set_item("separator", collection.map(|it| it.separator))?;
         fields.set_item("is_upper_case", collection.is_some_and(|it| it.is_upper_case))?;
         fields.set_item("dead_bytes", info.dead_bytes)?;
+        fields.set_item("folder", info.folder)?;
         Ok(fields)
     }
 
@@ -403,8 +404,8 @@ impl Text {
 
     fn replace(&self, py: Python, pattern: Given, replacement: Given) -> PyResult<u64> {
         self.0.call(py, |it| {
-            let packer = Packer::of(it)?;
-            Ok(it.replace(packer.one(pattern)?, packer.one(replacement)?)?)
+            let both = Packer::of(it)?.replacement(pattern, replacement)?;
+            Ok(it.replace(&both[0], &both[1])?)
         })
     }
 
@@ -432,6 +433,10 @@ impl Text {
 
     fn reindex(&self, py: Python, k: Option<u64>) -> PyResult<()> {
         self.ask(py, |it| it.reindex(word_length(k)))
+    }
+
+    fn sync(&self, py: Python) -> PyResult<()> {
+        self.ask(py, suffixd::Text::sync)
     }
 
     fn purge(&self, py: Python) -> PyResult<()> {

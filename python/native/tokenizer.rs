@@ -33,10 +33,14 @@ impl Tokenizer {
         call(py, || Ok(self.0.encode(text)?.into_iter().collect()))
     }
 
-    /// Each id, with where its bytes start and end.
+    fn first_unknown(&self, py: Python, text: &str) -> PyResult<Option<String>> {
+        call(py, || Ok(self.0.first_unknown(text)?))
+    }
+
+    /// Each id of a pattern, with where its bytes start and end.
     fn encode_with_places(&self, py: Python, text: &str) -> PyResult<Numbers> {
         call(py, || {
-            let all = self.0.encode_with_places(text)?.into_iter();
+            let all = self.0.spell_with_places(text, suffixd::Spelling::Pattern)?.into_iter();
             Ok(all
                 .flat_map(|(id, place)| [id.into(), place.start as u64, place.end as u64])
                 .collect())

@@ -4,11 +4,14 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 
 use clap::Subcommand;
 
-use super::{Outcome, Output, spelling::Speller};
+use super::{
+    Outcome, Output,
+    spelling::{Speller, spell},
+};
 use crate::{
     database::{Document, Edit},
     error::{Error, ErrorKind},
-    formats::read_passage,
+    formats::{Spelling, read_passage},
     server::Reply::{Bytes, Integer},
 };
 
@@ -61,7 +64,10 @@ pub(super) fn run(verb: DocumentVerb, speller: Speller, output: &mut Output) -> 
                 |it| read_passage(&it),
             )?;
             let text = text(&key);
-            text.set_document(name.as_bytes(), speller.codec(&text)?.encode(written)?)?
+            text.set_document(
+                name.as_bytes(),
+                spell(&speller.codec(&text)?, &written, Spelling::Start)?,
+            )?
         }
         DocumentVerb::Remove { key, mut names } => {
             names.sort_unstable();

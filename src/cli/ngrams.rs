@@ -4,7 +4,11 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 
 use clap::{Args, Subcommand};
 
-use super::{Outcome, Output, output::notice, spelling::Speller};
+use super::{
+    Outcome, Output,
+    output::notice,
+    spelling::{self, Speller},
+};
 use crate::{
     database::{Backoff, TraceOptions, WhichOptions},
     formats::read_passage,
@@ -101,7 +105,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
         NgramVerb::Next { key, context, backoff, top } => {
             let (text, codec) = speller.snapshot(&key)?;
             let (context, backoff) = (
-                codec.encode(context.as_bytes())?,
+                spelling::pattern(&codec, context.as_bytes())?,
                 if backoff { Backoff::Longest } else { Backoff::None },
             );
             let next = match top {
@@ -120,7 +124,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
         }
         NgramVerb::Score(passage) => {
             let (text, codec) = speller.snapshot(&passage.key)?;
-            let query = codec.encode(passage.read()?)?;
+            let query = spelling::pattern(&codec, passage.read()?)?;
             for (symbol, score) in query.chunks(codec.width.size()).zip(text.score(&query)?) {
                 output.row(&[
                     ("symbol", Bytes(codec.decode(symbol)?)),
@@ -133,7 +137,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
         }
         NgramVerb::Draft { key, context, length } => {
             let (text, codec) = speller.snapshot(&key)?;
-            let drafted = text.draft(codec.encode(context.as_bytes())?, length)?;
+            let drafted = text.draft(spelling::pattern(&codec, context.as_bytes())?, length)?;
             let (symbols, counts): (Vec<u32>, _) = drafted.symbols.into_iter().unzip();
             output.row(&[
                 ("draft", Bytes(codec.decode(codec.width.pack(symbols)?)?)),
@@ -151,7 +155,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
 fn which(which: &Which, speller: Speller, output: &mut Output) -> Outcome {
     let (text, codec) = speller.snapshot(&which.key)?;
     let encoded = |patterns: &[OsString]| -> crate::Result<_> {
-        patterns.iter().map(|pattern| codec.encode(pattern.as_bytes())).collect()
+        patterns.iter().map(|pattern| spelling::pattern(&codec, pattern.as_bytes())).collect()
     };
     let found = text.which(&WhichOptions {
         all: encoded(&which.all)?,
@@ -173,7 +177,7 @@ fn trace(
     output: &mut Output,
 ) -> Outcome {
     let (text, codec) = speller.snapshot(&passage.key)?;
-    let (passage, width) = (codec.encode(passage.read()?)?, codec.width);
+    let (passage, width) = (spelling::pattern(&codec, passage.read()?)?, codec.width);
     let (mut covered, mut reached) = (0, 0);
     for stretch in text.trace(&passage, options)? {
         let end = stretch.start + stretch.length;

@@ -8,13 +8,13 @@ use super::{
     lines::LinePrinter,
     output::notice,
     search_arguments::{Match, SearchVerb},
-    spelling::{Speller, explain_leading_space},
+    spelling::{self, Speller, explain_other_spellings},
 };
 use crate::{
     Distance,
     database::{FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text},
     error::Result,
-    formats::{Chain, Pattern, Spaces, read_patterns},
+    formats::{Chain, Pattern, Spaces, Spelling, read_patterns},
     server::Reply::{self, Bytes, Integer},
 };
 
@@ -60,8 +60,9 @@ pub(super) fn count(speller: Speller, output: &mut Output, count: &Count) -> Out
     }
     let options = FindOptions { circular: count.circular, ..count.sequence.options() };
     let (text, codec) = speller.snapshot(&count.key)?;
-    count.pattern.iter().try_for_each(|it| explain_leading_space(&text, &codec, it.as_bytes()))?;
-    let packed = patterns.iter().map(|it| codec.encode(it)).collect::<Result<Vec<_>>>()?;
+    count.pattern.iter().for_each(|it| explain_other_spellings(&text, &codec, it.as_bytes()));
+    let written: Vec<_> = patterns.iter().map(|it| (&it.bytes[..], Spelling::Pattern)).collect();
+    let packed = codec.spell(&written, |note| notice(note))?;
     for (count, Pattern { name, bytes }) in
         text.count_with(&packed, &options)?.into_iter().zip(patterns)
     {
@@ -102,11 +103,13 @@ impl Place {
 pub(super) fn locate(speller: Speller, output: &mut Output, locate: &Locate) -> Outcome {
     let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
     let ((text, codec), pattern) = (speller.snapshot(&locate.key)?, locate.pattern.as_bytes());
-    explain_leading_space(&text, &codec, pattern)?;
+    explain_other_spellings(&text, &codec, pattern);
     let options =
         FindOptions { circular: locate.circular, limit: locate.limit, ..locate.sequence.options() };
-    let (hits, is_collection) =
-        (text.find(codec.encode(pattern)?, &options)?, text.info()?.collection.is_some());
+    let (hits, is_collection) = (
+        text.find(spelling::pattern(&codec, pattern)?, &options)?,
+        text.info()?.collection.is_some(),
+    );
     if locate.lines {
         let mut printer = LinePrinter::new(output);
         return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
@@ -147,8 +150,11 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Ou
             let (text, codec) = speller.snapshot(&key)?;
             let within =
                 if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
-            let hits =
-                text.approximate(codec.encode(pattern.as_bytes())?, within, &sequence.options())?;
+            let hits = text.approximate(
+                spelling::pattern(&codec, pattern.as_bytes())?,
+                within,
+                &sequence.options(),
+            )?;
             print_hits(&text, output, hits, |hit| {
                 let strand = sequence.both_strands.then(|| strand_field(hit.strand));
                 Ok([("distance", Integer(hit.distance))].into_iter().chain(strand).collect())
@@ -176,12 +182,12 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Ou
         SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
             let text = database.text(key.as_bytes());
             let codec = speller.codec(&text)?;
-            explain_leading_space(&text, &codec, pattern.as_bytes())?;
-            let count = text.replace_if(
-                codec.encode(pattern.as_bytes())?,
-                codec.encode(bytes.as_bytes())?,
-                if_version,
-            )?;
+            let spelled = |it: &OsString| {
+                spelling::spell(&codec, it.as_bytes(), Spelling::replacing(pattern.as_bytes()))
+            };
+            let (old, new) = (spelled(&pattern)?, spelled(&bytes)?);
+            explain_other_spellings(&text, &codec, pattern.as_bytes());
+            let count = text.replace_if(old, new, if_version)?;
             if purge {
                 text.purge()?;
             }

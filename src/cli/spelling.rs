@@ -6,6 +6,7 @@ use super::output::notice;
 use crate::{
     database::{Codec, Database, Text},
     error::{Result, quoted},
+    formats::Spelling,
 };
 
 #[derive(Clone, Copy)]
@@ -30,15 +31,42 @@ impl Speller<'_> {
     }
 }
 
-/// Most tokenizers join a space to the word after it, so a bare word is found only after no space.
-pub(super) fn explain_leading_space(text: &Text, codec: &Codec, written: &[u8]) -> Result<()> {
-    if codec.tokenizer.is_none() || written.first().is_none_or(u8::is_ascii_whitespace) {
-        return Ok(());
+/// The packed symbols of what is to stand in that way. What the tokenizer lacks gets a note.
+pub(super) fn spell(codec: &Codec, written: &[u8], spelling: Spelling) -> Result<Vec<u8>> {
+    Ok(codec.spell(&[(written, spelling)], |note| notice(note))?.remove(0))
+}
+
+pub(super) fn pattern(codec: &Codec, written: impl AsRef<[u8]>) -> Result<Vec<u8>> {
+    spell(codec, written.as_ref(), Spelling::Pattern)
+}
+
+/// Most tokenizers join a space to the word after it, so whether a pattern has one at either end
+/// decides its tokens. This tells if it is more frequent otherwise.
+pub(super) fn explain_other_spellings(text: &Text, codec: &Codec, written: &[u8]) {
+    let Some(tokenizer) = codec.tokenizer.as_ref().filter(|_| !written.trim_ascii().is_empty())
+    else {
+        return;
+    };
+    // A spelling that it cannot have does not occur.
+    let count = |written: &[u8], spelling| {
+        let packed = codec.spell(&[(written, spelling)], |_| ());
+        packed.and_then(|packed| text.count(&packed[0])).unwrap_or(0)
+    };
+    let own = count(written, Spelling::Pattern);
+    let spaced = (!written[0].is_ascii_whitespace()).then(|| [b" ", written].concat());
+    for other in spaced.into_iter().chain([written.trim_ascii_end().into()]) {
+        let times = count(&other, Spelling::Pattern);
+        if times > own {
+            notice(format_args!("{} has other tokens, and occurs {times} times", quoted(&other)));
+        }
     }
-    let spaced = [b" ", written].concat();
-    let (own, other) = (text.count(codec.encode(written)?)?, text.count(codec.encode(&spaced)?)?);
-    if other > own {
-        notice(format_args!("{} has other tokens, and occurs {other} times", quoted(&spaced)));
+    if tokenizer.marks_starts()
+        && let times = count(written, Spelling::Continuation)
+        && times > own
+    {
+        let written = quoted(written);
+        notice(format_args!(
+            "after no space, {written} has other tokens, and occurs {times} times"
+        ));
     }
-    Ok(())
 }

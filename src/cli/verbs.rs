@@ -11,11 +11,12 @@ use super::{
     output::notice,
     progress::Progress,
     searches,
-    spelling::Speller,
+    spelling::{Speller, spell},
 };
 use crate::{
     database::{Applied, Codec, Database, Edit, Text},
     error::ErrorKind,
+    formats::Spelling,
     position::Offset,
     server::{
         Reply::{Bytes, Integer},
@@ -43,14 +44,22 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
         ClientVerb::Get { key, region } => get(speller.snapshot(&key)?, output, region),
         ClientVerb::Export { key, what } => export(&text(&key), output, what),
         ClientVerb::Insert { place, bytes } => {
-            let bytes = speller.codec(&text(&place.key))?.encode(bytes.as_bytes())?;
+            let bytes = spell(
+                &speller.codec(&text(&place.key))?,
+                bytes.as_bytes(),
+                Spelling::at(place.offset),
+            )?;
             edit(database, output, place, |offset| Edit::insert(offset, bytes))
         }
         ClientVerb::Delete { place, length } => {
             edit(database, output, place, |offset| Edit::delete(offset, length))
         }
         ClientVerb::Substitute { place, bytes } => {
-            let bytes = speller.codec(&text(&place.key))?.encode(bytes.as_bytes())?;
+            let bytes = spell(
+                &speller.codec(&text(&place.key))?,
+                bytes.as_bytes(),
+                Spelling::at(place.offset),
+            )?;
             edit(database, output, place, |offset| Edit::substitute(offset, bytes))
         }
         ClientVerb::Apply(arguments) => apply(&text(&arguments.key), output, &arguments),

@@ -4,7 +4,7 @@ use super::{Text, connection::request};
 use crate::{
     engine::Entry,
     error::{Result, error, quoted},
-    formats::Tokenizer,
+    formats::{Spelling, Tokenizer},
     index::tokenizer_id,
     symbols::Width,
 };
@@ -24,20 +24,60 @@ pub struct Codec {
 }
 
 impl Codec {
-    /// The packed symbols of what a person has written. Numbers are parted by spaces or commas.
+    /// The packed symbols of a pattern that a person has written. Numbers are parted by spaces or commas.
     ///
     /// Fails with `Syntax` if it is not UTF-8 for a tokenizer, or not numbers where those are
     /// wanted, and with `Range` for an id that is too large.
     pub fn encode(&self, written: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-        let written = written.as_ref();
+        Ok(self.spell(&[(written.as_ref(), Spelling::Pattern)], |_| ())?.remove(0))
+    }
+
+    /// The same for many texts, on every core, each for the place where it is to stand.
+    ///
+    /// What the tokenizer has no token for matches anything else that it has none for. `note` is told
+    /// so for a pattern, and any other text fails with `Syntax`.
+    pub fn spell(
+        &self,
+        written: &[(&[u8], Spelling)],
+        note: impl FnOnce(&str),
+    ) -> Result<Vec<Vec<u8>>> {
         if !self.width.is_wide() {
-            return Ok(written.into());
+            return Ok(written.iter().map(|it| it.0.into()).collect());
         }
-        let text = str::from_utf8(written)
-            .map_err(|_| error!(Syntax, "{} is not UTF-8, so it has no tokens", quoted(written)))?;
-        if let Some(tokenizer) = &self.tokenizer {
-            return self.width.pack(tokenizer.encode(text)?);
+        let texts = written.iter().map(|&(bytes, spelling)| match str::from_utf8(bytes) {
+            Ok(text) => Ok((text, spelling)),
+            Err(_) => Err(error!(Syntax, "{} is not UTF-8, so it has no tokens", quoted(bytes))),
+        });
+        let texts: Vec<(&str, Spelling)> = texts.collect::<Result<_>>()?;
+        let Some(tokenizer) = &self.tokenizer else {
+            return texts.iter().map(|it| self.numbers(it.0)).collect();
+        };
+        let ids = tokenizer.spell_each(&texts)?;
+        let unknown =
+            texts.iter().zip(&ids).filter(|(text, ids)| tokenizer.lacks_tokens_for(text.0, ids));
+        let unknown: Vec<_> = unknown.map(|it| *it.0).collect();
+        if let Some((text, _)) = unknown.iter().find(|it| it.1 != Spelling::Pattern) {
+            let (lack, advice) =
+                (lack_in(tokenizer, text)?, "give ids instead, or load it with --append");
+            return Err(error!(
+                Syntax,
+                "{lack}, so the change would not be the one that is written; {advice}"
+            ));
+        } else if let [(text, _), others @ ..] = &unknown[..] {
+            let (lack, text) = (lack_in(tokenizer, text)?, quoted(text.as_bytes()));
+            let more = if others.is_empty() {
+                String::new()
+            } else {
+                format!(", and {} more patterns have such parts", others.len())
+            };
+            note(&format!(
+                "{lack} in {text}, so that matches whatever else is unknown to it{more}"
+            ));
         }
+        ids.into_iter().map(|ids| self.width.pack(ids)).collect()
+    }
+
+    fn numbers(&self, text: &str) -> Result<Vec<u8>> {
         let words = text
             .split(|it: char| it.is_whitespace() || ",[]".contains(it))
             .filter(|it| !it.is_empty());
@@ -67,7 +107,20 @@ impl Codec {
     }
 }
 
+pub(super) fn lack_in(tokenizer: &Tokenizer, text: &str) -> Result<String> {
+    let unknown = tokenizer.first_unknown(text)?;
+    Ok(format!(
+        "the tokenizer has no token for {}",
+        quoted(unknown.as_deref().unwrap_or(text).as_bytes())
+    ))
+}
+
 impl Text {
+    /// [`Codec::spell`] with its own codec. The note is an [event](crate::Event).
+    pub fn spell(&self, written: &[(&[u8], Spelling)]) -> Result<Vec<Vec<u8>>> {
+        self.codec()?.spell(written, |note| self.database.observer.note(note))
+    }
+
     /// How many bytes each of its symbols has. Costs O(1).
     #[inline]
     pub fn width(&self) -> Result<Width> {

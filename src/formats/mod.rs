@@ -26,7 +26,6 @@ mod record;
 mod records;
 mod sequences;
 mod tokenizer;
-mod tokenizer_versions;
 pub(crate) mod user_text;
 mod vcf;
 
@@ -51,5 +50,5 @@ pub(crate) use name_filter::name_filter;
 pub use patterns::{Pattern, Spaces, read_patterns};
 pub(crate) use record::{Oddities, Record};
 pub(crate) use records::Records;
-pub use tokenizer::Tokenizer;
+pub use tokenizer::{Spelling, Tokenizer};
 pub(crate) use vcf::{Variant, Variants, read_variants};

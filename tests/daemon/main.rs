@@ -39,6 +39,7 @@ mod soak;
 mod stalls;
 mod stored_formats;
 mod time_limits;
+mod tokenizers;
 mod tokens;
 mod variants;
 mod verbs;

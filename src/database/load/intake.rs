@@ -6,12 +6,13 @@ use super::{LoadMode, LoadOptions, Loaded};
 use crate::{
     database::{
         Event, Text, TextInfo,
+        codec::lack_in,
         connection::request,
         upload::{Upload, check_document, load_options},
     },
     documents::Rules,
     error::{Result, error, quoted},
-    formats::Tokenizer,
+    formats::{Spelling, Tokenizer},
     symbols::{Symbols, Width},
 };
 
@@ -67,6 +68,10 @@ pub(super) struct Intake {
     plain: Vec<u8>,
     documents: u64,
     not_utf_8: u64,
+    /// How many texts have had something that the tokenizer lacks, and what the first had.
+    unknown: Option<(u64, String)>,
+    /// Empty documents that have come before any other, which will tell whether they are text or ids.
+    undecided: Vec<(Labelled, u8)>,
 }
 
 impl From<Vec<u8>> for Labelled {
@@ -105,6 +110,8 @@ impl Intake {
             plain: Vec::new(),
             documents: 0,
             not_utf_8: 0,
+            unknown: None,
+            undecided: Vec::new(),
         })
     }
 
@@ -157,16 +164,40 @@ impl Intake {
         self.send(label, &packed, self.separator(of_bytes))
     }
 
+    fn count_unknown(&mut self, tokenizer: &Tokenizer, text: &str, ids: &[u32]) -> Result<()> {
+        match &mut self.unknown {
+            _ if !tokenizer.lacks_tokens_for(text, ids) => {}
+            Some((count, _)) => *count += 1,
+            None => self.unknown = Some((1, lack_in(tokenizer, text)?)),
+        }
+        Ok(())
+    }
+
+    fn send_undecided(&mut self) -> Result<()> {
+        take(&mut self.undecided)
+            .into_iter()
+            .try_for_each(|(label, of_bytes)| self.send_ids(label, Vec::new(), of_bytes))
+    }
+
     fn tokenize_waiting(&mut self) -> Result<()> {
         let Some(tokenizer) = self.tokenizer.clone() else { return Ok(()) };
         let (labels, texts): (Vec<_>, Vec<_>) = take(&mut self.waiting).into_iter().unzip();
         self.waiting_bytes = 0;
-        for (label, ids) in labels.into_iter().zip(tokenizer.encode_each(&texts)?) {
+        for ((label, ids), text) in
+            labels.into_iter().zip(tokenizer.encode_each(&texts)?).zip(&texts)
+        {
+            self.count_unknown(&tokenizer, text, &ids)?;
             self.send_ids(label, ids, 0)?;
         }
         let plain = take(&mut self.plain);
         if !plain.is_empty() {
-            let ids = tokenizer.encode(&self.utf_8_of(plain))?;
+            let goes_on = self.stored.as_ref().is_some_and(|stored| stored.length > 0);
+            let (text, spelling) = (
+                self.utf_8_of(plain),
+                if goes_on { Spelling::Continuation } else { Spelling::Start },
+            );
+            let ids = tokenizer.spell_each(&[(&text, spelling)])?.remove(0);
+            self.count_unknown(&tokenizer, &text, &ids)?;
             self.upload.add_bytes(&self.width.unwrap_or_default().pack(ids)?)?;
         }
         Ok(())
@@ -177,17 +208,25 @@ impl Intake {
         self.tokenize_waiting()?;
         let width = self.width.or(self.stored.as_ref().map(|it| it.width)).unwrap_or_default();
         self.width = Some(width);
+        self.send_undecided()?;
         let rules = kind.map(|Kind { separator, is_upper_case, format }| Rules {
             separator: self.separator(separator),
             is_upper_case: is_upper_case && !width.is_wide(),
             format: format.into(),
         });
         rules.as_ref().map(|rules| width.check_fits(rules.separator.into())).transpose()?;
-        let Self { text, options, stored, upload, tokenizer, documents, not_utf_8, .. } = self;
+        let Self {
+            text, options, stored, upload, tokenizer, documents, not_utf_8, unknown, ..
+        } = self;
         let observer = &text.database.observer;
         if not_utf_8 > 0 {
             observer.note(format_args!(
                 "{not_utf_8} texts are not UTF-8, and were tokenized with U+FFFD for what is not"
+            ));
+        }
+        if let Some((count, lack)) = unknown {
+            observer.note(format_args!(
+                "{lack}, and {count} texts have such parts, which cannot be told apart or read back"
             ));
         }
         observer.tell(Event::Indexing { bytes: upload.length });
@@ -227,13 +266,19 @@ impl Sink for Intake {
                 self.waiting.push((label, text));
                 if self.waiting_bytes >= BATCH_BYTES { self.tokenize_waiting() } else { Ok(()) }
             }
+            Content::Text(bytes) if bytes.is_empty() => {
+                self.undecided.push((label, separator));
+                if self.width.is_some() { self.send_undecided() } else { Ok(()) }
+            }
             Content::Text(bytes) => {
                 self.take_bytes()?;
+                self.send_undecided()?;
                 self.send(label, &bytes, self.separator(separator))
             }
             Content::Ids(ids, width) => {
                 self.tokenize_waiting()?;
                 self.width.get_or_insert(width);
+                self.send_undecided()?;
                 self.send_ids(label, ids, separator)
             }
         }

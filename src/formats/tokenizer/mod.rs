@@ -1,10 +1,20 @@
 //! A Hugging Face `tokenizer.json`: from text to ids and back, on every core.
 
+mod starts;
+mod unknown;
+mod versions;
+
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
-use super::{Input, tokenizer_versions::as_version_1};
+pub use starts::Spelling;
+use starts::Starts;
+use tokenizers::{Encoding, ModelWrapper};
+use unknown::{Unknown, first_dropped};
+use versions::as_version_1;
+
+use super::Input;
 use crate::{
-    error::{IoContext, Result, error},
+    error::{IoContext, Result, error, quoted},
     symbols::Width,
     work::{interrupt, parallel::each_on_threads},
 };
@@ -20,11 +30,13 @@ const MOST_FILE_BYTES: u64 = 256 << 20;
 
 /// A Hugging Face tokenizer. Clones are cheap.
 ///
-/// It adds no special tokens, and ignores any padding or truncation that its file asks for.
+/// It adds no special tokens, and ignores any padding, truncation or dropout that its file asks for.
 #[derive(Clone)]
 pub struct Tokenizer {
     json: Arc<str>,
     model: Arc<tokenizers::Tokenizer>,
+    unknown: Arc<Unknown>,
+    starts: Arc<Starts>,
     greatest_id: u32,
 }
 
@@ -56,8 +68,24 @@ impl Tokenizer {
         let mut model: tokenizers::Tokenizer =
             crate::error::without_panic(|| older.parse().map_err(refusal))?;
         model.with_padding(None).with_truncation(None).map_err(refusal)?;
-        let greatest_id = model.get_vocab(true).into_values().max().unwrap_or(0);
-        Ok(Self { json: json.into(), model: model.into(), greatest_id })
+        if let ModelWrapper::BPE(merges) = model.get_model()
+            && merges.dropout.is_some()
+        {
+            let mut merges = merges.clone();
+            merges.dropout = None;
+            model.with_model(merges);
+        }
+        let vocabulary = model.get_vocab(true);
+        let greatest_id = vocabulary.values().copied().max().unwrap_or(0);
+        let unknown = Unknown::of(&model, &vocabulary, &older);
+        let starts = Starts::of(&model, &vocabulary, &unknown).into();
+        Ok(Self {
+            json: json.into(),
+            model: model.into(),
+            unknown: unknown.into(),
+            starts,
+            greatest_id,
+        })
     }
 
     /// The file's content.
@@ -70,19 +98,32 @@ impl Tokenizer {
         if self.greatest_id < Width::Two.greatest() { Width::Two } else { Width::Four }
     }
 
-    /// The ids of a text. Fails with `Syntax` if the tokenizer cannot take it.
+    /// Whether the ids of a text depend on its [`Spelling`].
+    pub fn marks_starts(&self) -> bool {
+        self.starts.are_marked()
+    }
+
+    /// The ids of a text that stands by itself. Fails with `Syntax` if the tokenizer cannot take it.
     pub fn encode(&self, text: &str) -> Result<Vec<u32>> {
         Ok(self.encode_each(&[text])?.remove(0))
     }
 
     /// The same for many, on every core.
     pub fn encode_each(&self, texts: &[impl AsRef<str> + Sync]) -> Result<Vec<Vec<u32>>> {
-        let work = WORK_PER_BYTE * texts.iter().map(|text| text.as_ref().len()).sum::<usize>();
+        let texts: Vec<_> = texts.iter().map(|text| (text.as_ref(), Spelling::Start)).collect();
+        self.spell_each(&texts)
+    }
+
+    /// Also fails with `Syntax` if a text that is no pattern cannot be spelled so.
+    pub(crate) fn spell_each(&self, texts: &[(&str, Spelling)]) -> Result<Vec<Vec<u32>>> {
+        let work = WORK_PER_BYTE * texts.iter().map(|text| text.0.len()).sum::<usize>();
         let mut parts = Vec::with_capacity(texts.len());
-        for (number, text) in texts.iter().enumerate() {
-            parts.extend(self.parts(text.as_ref())?.into_iter().map(|part| (number, part)));
+        for (number, &(text, spelling)) in texts.iter().enumerate() {
+            parts.extend(self.parts(text, spelling)?.into_iter().map(|part| (number, part)));
         }
-        let encoded = each_on_threads(&parts, work, |(_, part)| self.encode_whole(part))?;
+        let encoded = each_on_threads(&parts, work, |&(_, (part, spelling))| {
+            self.encode_whole(part, spelling)
+        })?;
         let mut all = vec![Vec::new(); texts.len()];
         parts.iter().zip(encoded).for_each(|((number, _), ids)| all[*number].extend(ids));
         Ok(all)
@@ -90,15 +131,46 @@ impl Tokenizer {
 
     /// Each id of a text, with the bytes of the text that it stands for.
     pub fn encode_with_places(&self, text: &str) -> Result<Vec<(u32, Range<usize>)>> {
+        self.spell_with_places(text, Spelling::Start)
+    }
+
+    /// The same for a text that is to stand elsewhere than by itself.
+    pub fn spell_with_places(
+        &self,
+        text: &str,
+        spelling: Spelling,
+    ) -> Result<Vec<(u32, Range<usize>)>> {
         let (mut all, mut before) = (Vec::new(), 0);
-        for part in self.parts(text)? {
+        for (part, spelling) in self.parts(text, spelling)? {
             interrupt::check_now()?;
-            let encoding = self.model.encode(part, false).map_err(cannot_tokenize)?;
-            let places = encoding.get_offsets().iter().map(|it| before + it.0..before + it.1);
-            all.extend(encoding.get_ids().iter().copied().zip(places));
+            let (encoding, tokens, bytes) =
+                self.encoding(part, spelling, |it| self.model.encode(it, false))?;
+            let place = |at: usize| before + at.saturating_sub(bytes);
+            let places = encoding.get_offsets().iter().map(|it| place(it.0)..place(it.1));
+            all.extend(encoding.get_ids().iter().copied().zip(places).skip(tokens));
             before += part.len();
         }
         Ok(all)
+    }
+
+    /// Whether some of a text has no token. `ids` are the text's.
+    pub(crate) fn lacks_tokens_for(&self, text: &str, ids: &[u32]) -> bool {
+        self.unknown.is_in(&self.model, text, ids)
+    }
+
+    /// The first stretch of a text that has no token, if there is one. Such a stretch is dropped, or
+    /// becomes the one unknown token, so it cannot be told from any other.
+    pub fn first_unknown(&self, text: &str) -> Result<Option<String>> {
+        Ok(match &*self.unknown {
+            Unknown::Never => None,
+            Unknown::Dropped => first_dropped(&self.model, text).map(String::from),
+            Unknown::Token(unknown, written) => {
+                let tokens =
+                    self.encode_with_places(text)?.into_iter().filter(|it| it.0 == *unknown);
+                let mut stretches = tokens.map(|(_, place)| text.get(place).unwrap_or(text).trim());
+                stretches.find(|stretch| stretch != written).map(String::from)
+            }
+        })
     }
 
     /// The text of some ids. Part of a character becomes U+FFFD, and an id that it lacks `<|id|>`.
@@ -111,13 +183,46 @@ impl Tokenizer {
         parts.collect()
     }
 
-    fn encode_whole(&self, text: &str) -> Result<Vec<u32>> {
-        interrupt::check_pass(text.len())?;
-        Ok(self.model.encode_fast(text, false).map_err(cannot_tokenize)?.get_ids().into())
+    /// Also returns how many of its tokens and bytes are an anchor's.
+    fn encoding(
+        &self,
+        text: &str,
+        spelling: Spelling,
+        encode: impl Fn(&str) -> tokenizers::Result<Encoding>,
+    ) -> Result<(Encoding, usize, usize)> {
+        let needs_anchor = self.starts.needs_anchor(text, spelling);
+        if needs_anchor && let Some(anchored) = self.starts.behind_anchor(text, &encode)? {
+            return Ok(anchored);
+        }
+        let encoding = encode(text).map_err(cannot_tokenize)?;
+        // Whoever asks is told of what is unknown, which is then the cause.
+        if needs_anchor
+            && spelling != Spelling::Pattern
+            && !self.lacks_tokens_for(text, encoding.get_ids())
+        {
+            let text = quoted(text.as_bytes());
+            return Err(error!(
+                Syntax,
+                "the tokenizer cannot join {text} to a word; start it with a space"
+            ));
+        }
+        Ok((encoding, 0, 0))
     }
 
-    /// Parts whose ids are those of the whole. They end where a word meets white space.
-    fn parts<'a>(&self, mut text: &'a str) -> Result<Vec<&'a str>> {
+    fn encode_whole(&self, text: &str, spelling: Spelling) -> Result<Vec<u32>> {
+        interrupt::check_pass(text.len())?;
+        let (encoding, skipped, _) =
+            self.encoding(text, spelling, |it| self.model.encode_fast(it, false))?;
+        Ok(encoding.get_ids()[skipped..].into())
+    }
+
+    /// Parts whose ids are those of the whole. They end where a word meets white space, so each
+    /// later one is spelled as a pattern that starts there.
+    fn parts<'a>(
+        &self,
+        mut text: &'a str,
+        mut spelling: Spelling,
+    ) -> Result<Vec<(&'a str, Spelling)>> {
         let (mut parts, mut least) = (Vec::new(), PART_BYTES);
         'parts: while least < text.len() {
             let pairs = (least..).zip(text.as_bytes()[least - 1..].windows(2)).take(PART_BYTES);
@@ -126,14 +231,14 @@ impl Tokenizer {
             });
             for (cut, _) in cuts.take(CUTS_TRIED) {
                 if self.may_cut(text, cut)? {
-                    parts.push(&text[..cut]);
-                    (text, least) = (&text[cut..], PART_BYTES);
+                    parts.push((&text[..cut], spelling));
+                    (text, spelling, least) = (&text[cut..], Spelling::Pattern, PART_BYTES);
                     continue 'parts;
                 }
             }
             least += PART_BYTES;
         }
-        parts.push(text);
+        parts.push((text, spelling));
         Ok(parts)
     }
 
@@ -141,8 +246,9 @@ impl Tokenizer {
         let start = (0..=cut.saturating_sub(PROOF_BYTES)).rfind(|&it| text.is_char_boundary(it));
         let end = (cut + PROOF_BYTES..text.len()).find(|&it| text.is_char_boundary(it));
         let (start, end) = (start.unwrap_or(0), end.unwrap_or(text.len()));
-        let apart = [self.encode_whole(&text[start..cut])?, self.encode_whole(&text[cut..end])?];
-        Ok(apart.concat() == self.encode_whole(&text[start..end])?)
+        let before = self.encode_whole(&text[start..cut], Spelling::Start)?;
+        let after = self.encode_whole(&text[cut..end], Spelling::Pattern)?;
+        Ok([before, after].concat() == self.encode_whole(&text[start..end], Spelling::Start)?)
     }
 }
 
@@ -161,11 +267,11 @@ mod tests {
     use super::*;
     use crate::model;
 
-    /// The second marks the start of every text, so no cut of it is harmless.
+    /// The second marks the start of every text.
     #[test]
     fn a_long_text_has_the_ids_that_it_would_have_whole() {
         let prefix = r#"{"type": "Prepend", "prepend": "^"}"#;
-        for (normalizer, is_cut) in [("null", true), (prefix, false)] {
+        for normalizer in ["null", prefix] {
             let json = format!(
                 r#"{{"normalizer": {normalizer}, "truncation": {{"max_length": 4, "strategy": "LongestFirst", "stride": 0}},
                 "model": {{"type": "BPE", "vocab": {{"a": 0, "é": 1, " ": 2, "^": 3, "a ": 4}}, "merges": [["a", " "]]}}}}"#
@@ -173,10 +279,10 @@ mod tests {
             let tokenizer = Tokenizer::from_json(&json).unwrap();
             let text =
                 String::from_utf8(model::random_text(1, 2000, b"aE ")).unwrap().replace('E', "é");
-            assert_eq!(tokenizer.parts(&text).unwrap().len() > 1, is_cut);
+            assert!(tokenizer.parts(&text, Spelling::Start).unwrap().len() > 1);
             let ids = tokenizer.encode(&text).unwrap();
             assert!(ids.len() > 1000);
-            assert_eq!(ids, tokenizer.encode_whole(&text).unwrap());
+            assert_eq!(ids, tokenizer.encode_whole(&text, Spelling::Start).unwrap());
             let places = tokenizer.encode_with_places(&text).unwrap();
             assert_eq!(places.last().unwrap().1.end, text.len());
         }
