@@ -94,7 +94,8 @@ pub use database::*;
 pub use error::{Error, ErrorKind, Result};
 #[cfg(feature = "database")]
 pub use formats::{
-    Chain, Format, Haplotype, Lifted, Pattern, Spaces, Spelling, Tokenizer, read_patterns,
+    Chain, Format, Haplotype, Lifted, Pattern, PatternFile, PatternOptions, Spaces, Spelling,
+    Tokenizer, read_patterns,
 };
 pub use index::{Index, Offsets};
 pub use position::{Offset, Rank};

@@ -8,7 +8,7 @@ use super::{
     documents::DocumentVerb,
     file_arguments::{Apply, ExportKind, Load, Watch},
     ngrams::NgramVerb,
-    search_arguments::{SearchVerb, SequenceFlags},
+    search_arguments::{PatternFlags, SearchVerb, SequenceFlags},
 };
 use crate::server::{command_help, settings::Size};
 
@@ -183,21 +183,22 @@ pub(super) struct EditPlace {
 }
 
 #[derive(Args)]
+#[command(mut_group("PatternFlags", |flags| flags.requires("patterns").conflicts_with("pattern")))]
 pub(super) struct Count {
     pub key: OsString,
     #[arg(required_unless_present = "patterns")]
     pub pattern: Vec<OsString>,
-    /// A file with a pattern on each line or in each FASTA record, or - for standard input
+    /// A file with a pattern on each line, or in each record of FASTA, FASTQ, JSON, Parquet or a table. For
+    /// standard input give -
     #[arg(long, value_name = "FILE", conflicts_with = "pattern")]
     pub patterns: Option<PathBuf>,
-    /// Take the spaces at the ends of those lines as part of the patterns
-    #[arg(long, requires = "patterns")]
-    pub keep_spaces: bool,
     #[command(flatten)]
     pub sequence: SequenceFlags,
     /// Let a match run over a record's end into its start
     #[arg(long)]
     pub circular: bool,
+    #[command(flatten)]
+    pub file: PatternFlags,
 }
 
 #[derive(Args)]

@@ -25,15 +25,19 @@ pub(super) struct Apply {
     /// shorter, and REF or ALT on a tie), or I (IUPAC codes)
     #[arg(long, short = 'H', value_name = "WHICH", value_parser = haplotype)]
     haplotype: Option<Haplotype>,
-    /// Write this over the first base of a record whose genotype is missing
+    /// Write this over the first base of a record whose genotype is missing, or over all of such a gVCF block
     #[arg(long, short = 'M', value_name = "CHAR", value_parser = one_byte)]
     missing: Option<u8>,
-    /// Replace these stretches by N, and leave out the variants that touch them
-    #[arg(long, short, value_name = "BED")]
+    /// Replace these stretches by N, and leave out the variants that touch them. A .bed counts from 0, and
+    /// any other file from 1
+    #[arg(long, short, value_name = "FILE")]
     mask: Option<PathBuf>,
     /// Pass over records on sequences that the key lacks
     #[arg(long)]
     skip_absent: bool,
+    /// Pass over records whose allele gives no bases, such as <INS> or a breakend
+    #[arg(long)]
+    skip_symbolic: bool,
     /// Write the UCSC chain from the old coordinates to the new
     #[arg(long, short, value_name = "FILE")]
     chain: Option<PathBuf>,
@@ -143,7 +147,7 @@ fn epsilon(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("it must be from 0 to 1")
 }
 
-fn encoding(label: &str) -> Result<String, String> {
+pub(super) fn encoding(label: &str) -> Result<String, String> {
     encoding_named(label).map(|_| label.into()).map_err(|cause| cause.message().into())
 }
 
@@ -214,6 +218,7 @@ impl Apply {
             missing: self.missing,
             mask: self.mask.clone(),
             skip_absent: self.skip_absent,
+            skip_symbolic: self.skip_symbolic,
             chain: self.chain.clone(),
             dry_run: self.dry_run,
         }

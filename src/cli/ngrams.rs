@@ -94,7 +94,15 @@ pub(super) struct Which {
 impl Passage {
     fn read(&self) -> Outcome<Vec<u8>> {
         match &self.file {
-            Some(path) => Ok(read_passage(path)?),
+            Some(path) => {
+                let passage = read_passage(path)?;
+                if passage.starts_with(b"{\"") || passage.starts_with(b"[{\"") {
+                    notice(
+                        "the file looks like JSON, and is taken as one passage; `match` reads records",
+                    );
+                }
+                Ok(passage)
+            }
             None => Ok(self.passage.clone().unwrap_or_default().into_encoded_bytes()),
         }
     }

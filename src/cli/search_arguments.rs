@@ -2,10 +2,16 @@
 
 use std::{ffi::OsString, path::PathBuf};
 
-use clap::{Args, Subcommand};
+use clap::{
+    Args, Subcommand,
+    builder::{PossibleValuesParser, TypedValueParser},
+};
 
-use super::grep::Grep;
-use crate::database::FindOptions;
+use super::{file_arguments::encoding, grep::Grep};
+use crate::{
+    database::FindOptions,
+    formats::{Format, PatternOptions, Spaces},
+};
 
 #[derive(Subcommand)]
 pub(super) enum SearchVerb {
@@ -77,7 +83,7 @@ pub(super) enum SearchVerb {
 #[derive(Args)]
 pub(super) struct Match {
     pub key: OsString,
-    /// FASTA, FASTQ, or a query on each line; - is standard input
+    /// A query on each line, or in each record of FASTA, FASTQ, JSON, Parquet or a table; - is standard input
     pub queries: PathBuf,
     #[arg(default_value_t = 19, value_parser = clap::value_parser!(u64).range(1..))]
     pub min_length: u64,
@@ -87,6 +93,41 @@ pub(super) struct Match {
     /// Print a row for each place at which a match lies, up to this many
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
     pub locate: Option<u64>,
+    #[command(flatten)]
+    pub file: PatternFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading the file")]
+pub(super) struct PatternFlags {
+    /// How to read it [default: told from its content and its name]
+    #[arg(long, value_parser = PossibleValuesParser::new(["auto", "lines", "fasta", "fastq", "jsonl", "json", "parquet"]).try_map(|it| it.parse::<Format>()))]
+    format: Option<Format>,
+    /// In JSON and Parquet, the field or the path that holds the pattern [default: text]. Any other file
+    /// is then a table, and this a column's name or its number from 1
+    #[arg(long, value_name = "FIELD")]
+    text_field: Option<String>,
+    /// The field or the column that names it [default: id]
+    #[arg(long, value_name = "FIELD")]
+    id_field: Option<String>,
+    /// Convert it to UTF-8 from this encoding, such as windows-1252
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<String>,
+    /// Take the spaces at the ends of lines as part of the patterns
+    #[arg(long)]
+    keep_spaces: bool,
+}
+
+impl PatternFlags {
+    pub fn options(&self) -> PatternOptions {
+        PatternOptions {
+            format: self.format.unwrap_or_default(),
+            text_field: self.text_field.clone(),
+            id_field: self.id_field.clone(),
+            encoding: self.encoding.clone(),
+            spaces: if self.keep_spaces { Spaces::Keep } else { Spaces::Trim },
+        }
+    }
 }
 
 #[derive(Args)]

@@ -14,7 +14,7 @@ use crate::{
     Distance,
     database::{FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text},
     error::Result,
-    formats::{Chain, Pattern, Spaces, Spelling, read_patterns},
+    formats::{Chain, Pattern, PatternFile, Spelling},
     server::Reply::{self, Bytes, Integer},
 };
 
@@ -46,24 +46,25 @@ fn print_hits(
 }
 
 pub(super) fn count(speller: Speller, output: &mut Output, count: &Count) -> Outcome {
-    let spaces = if count.keep_spaces { Spaces::Keep } else { Spaces::Trim };
-    let patterns = match &count.patterns {
-        Some(file) => read_patterns(file, spaces)?,
-        None => count
-            .pattern
-            .iter()
-            .map(|it| Pattern { name: None, bytes: it.as_bytes().into() })
-            .collect(),
+    let patterns: Vec<Pattern> = match &count.patterns {
+        Some(path) => {
+            let mut file = PatternFile::open(path, &count.file.options())?;
+            let patterns = file.by_ref().collect::<Result<_>>()?;
+            file.notes().into_iter().for_each(notice);
+            patterns
+        }
+        None => count.pattern.iter().map(|it| it.as_bytes().into()).collect(),
     };
-    if patterns.first().is_some_and(|pattern| pattern.name.is_some()) {
+    if patterns.first().is_some_and(|pattern| pattern.name.is_some())
+        && count.file.options().text_field.is_none()
+    {
         notice("each record of the file is a pattern; with --keep-spaces each line is one");
     }
     let options = FindOptions { circular: count.circular, ..count.sequence.options() };
     let (text, codec) = speller.snapshot(&count.key)?;
     count.pattern.iter().for_each(|it| explain_other_spellings(&text, &codec, it.as_bytes()));
-    let written: Vec<_> = patterns.iter().map(|it| (&it.bytes[..], Spelling::Pattern)).collect();
-    let packed = codec.spell(&written, |note| notice(note))?;
-    for (count, Pattern { name, bytes }) in
+    let packed = codec.spell_patterns(&patterns, |note| notice(note))?;
+    for (count, Pattern { name, bytes, .. }) in
         text.count_with(&packed, &options)?.into_iter().zip(patterns)
     {
         let mut row = vec![("count", Integer(count)), ("pattern", Bytes(bytes))];
@@ -139,7 +140,7 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Ou
     let database = speller.database;
     let snapshot = |key: &OsString| database.text(key.as_bytes()).snapshot();
     match verb {
-        SearchVerb::Match(arguments) => match_file(&snapshot(&arguments.key)?, output, &arguments),
+        SearchVerb::Match(arguments) => match_file(speller, output, &arguments),
         SearchVerb::Repeats { key, min_length, keep_first } => {
             let text = snapshot(&key)?;
             let hits = text
@@ -201,11 +202,19 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Ou
     }
 }
 
-fn match_file(text: &Text, output: &mut Output, arguments: &Match) -> Outcome {
+fn match_file(speller: Speller, output: &mut Output, arguments: &Match) -> Outcome {
     let Match { min_length, both_strands, locate, .. } = *arguments;
-    let options = MatchOptions { min_length, both_strands, places: locate.unwrap_or(0) };
+    let options = MatchOptions {
+        min_length,
+        both_strands,
+        places: locate.unwrap_or(0),
+        file: arguments.file.options(),
+    };
+    let (text, codec) = speller.snapshot(&arguments.key)?;
     let is_collection = text.info()?.collection.is_some();
-    for found in text.match_file(&arguments.queries, &options)? {
+    for found in
+        text.match_each(PatternFile::open(&arguments.queries, &options.file)?, codec, &options)?
+    {
         let found = found?;
         let mut row = vec![
             ("query", Bytes(found.query)),

@@ -4,7 +4,7 @@ use super::{Text, connection::request};
 use crate::{
     engine::Entry,
     error::{Result, error, quoted},
-    formats::{Spelling, Tokenizer},
+    formats::{Pattern, Spelling, Tokenizer},
     index::tokenizer_id,
     symbols::Width,
 };
@@ -75,6 +75,28 @@ impl Codec {
             ));
         }
         ids.into_iter().map(|ids| self.width.pack(ids)).collect()
+    }
+
+    /// Those that are ids already need no tokenizer.
+    pub(crate) fn spell_patterns(
+        &self,
+        patterns: &[Pattern],
+        note: impl FnOnce(&str),
+    ) -> Result<Vec<Vec<u8>>> {
+        let texts = patterns
+            .iter()
+            .filter(|it| it.ids.is_none())
+            .map(|it| (&it.bytes[..], Spelling::Pattern));
+        let mut spelled = self.spell(&texts.collect::<Vec<_>>(), note)?.into_iter();
+        let packed = |pattern: &Pattern| match &pattern.ids {
+            Some(ids) if self.width.is_wide() => self.width.pack(ids.iter().copied()),
+            Some(_) => Err(error!(
+                Syntax,
+                "record {} has token ids, but the text is one of bytes", pattern.number
+            )),
+            None => Ok(spelled.next().unwrap_or_default()),
+        };
+        patterns.iter().map(packed).collect()
     }
 
     fn numbers(&self, text: &str) -> Result<Vec<u8>> {

@@ -111,7 +111,8 @@ impl Text {
     }
 
     /// The offsets in the whole text of `NAME`, `NAME:FROM` or `NAME:FROM-TO`, which count from 1
-    /// and include both ends. A name may hold colons, and braces around it settle which is meant.
+    /// and include both ends. A name may hold colons, and braces around it settle which is meant. A
+    /// region that ends past its document is cut there, with a note.
     ///
     /// Costs O(log documents). Fails with `NoKey` for an unknown name, with `Range` if the region
     /// starts past the document's end, and with `Usage` if it is malformed or ambiguous.
@@ -137,6 +138,12 @@ impl Text {
                     let cause =
                         format!("starts past the end of {length} {}", text.info()?.width.unit());
                     return Err(error!(Range, "the region {shown} {cause}"));
+                }
+                if (length + 1..u64::MAX).contains(&to) {
+                    let unit = text.info()?.width.unit();
+                    self.database.observer.note(format_args!(
+                        "the region {shown} was cut at the end of {length} {unit}"
+                    ));
                 }
                 Ok(offset + (from - 1)..offset + to.min(length))
             }

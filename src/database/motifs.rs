@@ -10,8 +10,10 @@ use crate::{
     formats::{Alphabet, reverse_complement},
     index::Distance,
     position::Offset,
-    search::{Letters, Motif, bases_of},
+    search::{Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins},
 };
+
+const WITH_FLAG: &str = "-d (--degenerate)";
 
 /// How [`Text::count_with`], [`Text::find`] and [`Text::approximate`] take a pattern.
 #[derive(Clone, Debug, Default)]
@@ -100,7 +102,7 @@ impl Text {
         let counts: Vec<u64> =
             strands.iter().map(|own| counts.by_ref().take(own.len()).sum()).collect();
         let absent = patterns.iter().zip(&counts).filter(|it| *it.1 == 0).map(|it| it.0.as_ref());
-        text.explain_absence_of(absent, options).map(|()| counts)
+        text.explain_absence_of(absent.filter(|_| !options.degenerate), WITH_FLAG).map(|()| counts)
     }
 
     /// The occurrences of `pattern` in order, each with its document.
@@ -122,7 +124,7 @@ impl Text {
         let text = self.snapshot()?;
         let length = text.info()?.width.count(pattern.as_ref().len() as u64);
         let at = move |offset| Found { offset, length, ..Found::default() };
-        text.on_each_strand(pattern.as_ref(), options, |bytes| {
+        let (hits, is_absent) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
             if options.is_plain() {
                 let offsets = options
                     .limit
@@ -137,7 +139,9 @@ impl Text {
                 request,
                 move |it| at(it.0),
             )
-        })
+        })?;
+        let absent = (is_absent && !options.degenerate).then_some(pattern.as_ref());
+        text.explain_absence_of(absent.into_iter(), WITH_FLAG).map(|()| hits)
     }
 
     /// The places within some distance of `pattern`, in order, each with its own distance.
@@ -157,7 +161,12 @@ impl Text {
         let text = self.snapshot()?;
         let length = text.info()?.width.count(pattern.as_ref().len() as u64);
         let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
-        text.on_each_strand(pattern.as_ref(), options, |bytes| {
+        // Such a letter uses up the distance, so even a search that finds some places misses others.
+        text.explain_absence_of(
+            (!options.degenerate).then_some(pattern.as_ref()).into_iter(),
+            WITH_FLAG,
+        )?;
+        let (hits, _) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
             let mut request = options.with_flags(request!["SA.APPROX", self.key, bytes, most]);
             request.extend(matches!(within, Distance::Edits(_)).then(|| "EDITS".into()));
             let found =
@@ -167,16 +176,17 @@ impl Text {
                 request,
                 found,
             )
-        })
+        })?;
+        Ok(hits)
     }
 
-    /// What `search` finds in this snapshot for each strand, merged in order.
+    /// What `search` finds in this snapshot for each strand, merged in order, and whether that is nothing.
     fn on_each_strand(
         &self,
         pattern: &[u8],
         options: &FindOptions,
         search: impl Fn(&[u8]) -> Result<Stream<Found>>,
-    ) -> Result<Stream<Hit>> {
+    ) -> Result<(Stream<Hit>, bool)> {
         let (mut each, mut left) = (Vec::new(), options.limit);
         for (bytes, strand) in Strands::new(self, options)?.of(pattern)? {
             let mut found = search(&bytes)?.try_map(move |found| Ok(Found { strand, ..found }));
@@ -190,18 +200,19 @@ impl Text {
             each.push(found.peekable());
         }
         let is_absent = each.iter_mut().all(|found| found.peek().is_none());
-        self.explain_absence_of(is_absent.then_some(pattern).into_iter(), options)?;
         let merged = std::iter::from_fn(move || {
             // An error has no place, and so comes first.
             let next =
                 each.iter_mut().filter_map(|it| Some((it.peek()?.as_ref().ok().copied(), it)));
             next.min_by_key(|(place, _)| *place)?.1.next()
         });
-        Ok(Locator::new(self).hits(Stream::of_iterator(merged)))
+        Ok((Locator::new(self).hits(Stream::of_iterator(merged)), is_absent))
     }
 
     pub(super) fn alphabet(&self) -> Result<Alphabet> {
         self.width()?.check_is_bytes("strands")?;
+        let others: u64 = self.count_each(&amino_acids_that_are_no_bases(false))?.into_iter().sum();
+        check_are_no_proteins(others, self.info()?.length)?;
         let counts = self.count_each(&["T", "t", "U", "u"])?;
         Ok(if counts[2] + counts[3] > counts[0] + counts[1] {
             Alphabet::Rna
@@ -210,33 +221,49 @@ impl Text {
         })
     }
 
-    /// Leaves a note if one of these looks like a degenerate primer, and the text like bases.
-    fn explain_absence_of<'a>(
+    /// Leaves a note if the text looks like bases, and one of these patterns does not occur because it
+    /// has IUPAC codes, or a U where the text has T or the reverse. `remedy` is what takes them so.
+    pub(super) fn explain_absence_of<'a>(
         &self,
-        mut absent: impl Iterator<Item = &'a [u8]>,
-        options: &FindOptions,
+        patterns: impl Iterator<Item = &'a [u8]>,
+        remedy: &str,
     ) -> Result<()> {
-        let looks_degenerate = |pattern: &&[u8]| {
-            let plain =
-                pattern.iter().filter(|&&letter| bases_of(letter).is_power_of_two()).count();
-            pattern.iter().all(|&letter| bases_of(letter) > 0)
-                && (pattern.len().div_ceil(2)..pattern.len()).contains(&plain)
+        let plain =
+            |pattern: &[u8]| pattern.iter().filter(|&&it| bases_of(it).is_power_of_two()).count();
+        let are_bases = |it: &&[u8]| {
+            it.iter().all(|&letter| bases_of(letter) > 0) && 2 * plain(it) >= it.len().max(1)
         };
-        let Some(primer) = absent.find(looks_degenerate).filter(|_| !options.degenerate) else {
-            return Ok(());
-        };
-        let info = self.info()?;
-        if info.width.is_wide() {
+        let mut patterns = patterns.filter(are_bases).peekable();
+        if patterns.peek().is_none() || self.info()?.width.is_wide() {
             return Ok(());
         }
-        let letters = if info.is_upper_case() { &b"ACGTUN"[..] } else { b"ACGTUNacgtun" };
-        let bases: u64 = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?.into_iter().sum();
-        if 4 * bases >= 3 * info.length {
-            let advice = "-d (--degenerate) makes them stand for their bases";
-            self.database.observer.note(format_args!(
-                "{} has IUPAC codes, which were taken as they are; {advice}",
-                quoted(primer)
-            ));
+        let info = self.info()?;
+        let letters = if info.is_upper_case() { &b"TUACGN"[..] } else { b"TUACGNtuacgn" };
+        let counts = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?;
+        if 4 * counts.iter().sum::<u64>()
+            < 3 * (info.length - info.collection.map_or(0, |it| it.documents))
+        {
+            return Ok(());
+        }
+        let count_of = |place: usize| counts.iter().skip(place).step_by(6).sum::<u64>();
+        let (own, foreign) = if count_of(1) > count_of(0) { ('U', b'T') } else { ('T', b'U') };
+        for pattern in patterns {
+            let cause = match pattern.iter().any(|it| it.eq_ignore_ascii_case(&foreign)) {
+                _ if plain(pattern) < pattern.len() => {
+                    format!(
+                        "has IUPAC codes, which were taken as they are; {remedy} makes them stand for their bases"
+                    )
+                }
+                true => format!(
+                    "has {} where the text has {own}; {remedy} makes them one base",
+                    char::from(foreign)
+                ),
+                false => continue,
+            };
+            if self.count(pattern)? == 0 {
+                self.database.observer.note(format_args!("{} {cause}", quoted(pattern)));
+                break;
+            }
         }
         Ok(())
     }

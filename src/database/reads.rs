@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     error::{Result, error},
-    formats::{Alphabet, Fields, Format, Input, Records, reverse_complement},
+    formats::{Alphabet, Pattern, PatternFile, PatternOptions, reverse_complement},
     search::MaximalMatch,
     symbols::Width,
 };
@@ -26,11 +26,13 @@ pub struct MatchOptions {
     pub both_strands: bool,
     /// How many places to list for each match; by default none.
     pub places: u64,
+    /// How the file is read.
+    pub file: PatternOptions,
 }
 
 impl Default for MatchOptions {
     fn default() -> Self {
-        Self { min_length: 19, both_strands: false, places: 0 }
+        Self { min_length: 19, both_strands: false, places: 0, file: PatternOptions::default() }
     }
 }
 
@@ -58,9 +60,8 @@ struct Query {
 }
 
 impl Text {
-    /// The [maximal matches](Text::maximal_matches) of each query in a file of FASTA, of FASTQ, or
-    /// with a query on each line. The file may be compressed, and `-` is standard input. For a text of wider
-    /// symbols, each query is read by its [`Codec`].
+    /// The [maximal matches](Text::maximal_matches) of each query in a [`PatternFile`]. For a text of
+    /// wider symbols, each query is read by its [`Codec`].
     ///
     /// The stream fails with `Syntax` at a broken record, or at one that has no other strand.
     pub fn match_file(
@@ -68,15 +69,29 @@ impl Text {
         path: impl AsRef<Path>,
         options: &MatchOptions,
     ) -> Result<Stream<QueryMatch>> {
-        let input = Input::open(path.as_ref(), true, |file| file)?;
-        let format = Format::detect(&input, None);
-        let mut records = Records::new(input, format, None, Fields::default())?;
+        let file = PatternFile::open(path, &options.file)?;
+        self.match_each(file, self.codec()?, options)
+    }
+
+    pub(crate) fn match_each(
+        &self,
+        mut file: PatternFile,
+        codec: Codec,
+        options: &MatchOptions,
+    ) -> Result<Stream<QueryMatch>> {
         let (text, options) = (self.snapshot()?, options.clone());
-        let codec = text.codec()?;
         let alphabet = options.both_strands.then(|| text.alphabet()).transpose()?;
         Ok(Stream::of_pages(move || {
-            let batch = read_batch(&mut records, alphabet, &codec)?;
-            (!batch.is_empty()).then(|| text.match_batch(&batch, &options)).transpose()
+            let note = |sentence: &str| text.database.observer.note(sentence);
+            let patterns = file.by_ref().take(QUERIES_PER_BATCH).collect::<Result<Vec<_>>>()?;
+            if patterns.is_empty() {
+                file.notes().iter().for_each(|it| note(it));
+                return Ok(None);
+            }
+            let packed = codec.spell_patterns(&patterns, note)?;
+            let queries = patterns.into_iter().zip(packed).filter(|it| !it.1.is_empty());
+            let batch = queries.map(|(pattern, packed)| Query::new(pattern, packed, alphabet));
+            text.match_batch(&batch.collect::<Result<Vec<_>>>()?, &options).map(Some)
         }))
     }
 
@@ -101,26 +116,17 @@ impl Text {
     }
 }
 
-/// With an alphabet, each query has both strands.
-fn read_batch(
-    records: &mut Records,
-    alphabet: Option<Alphabet>,
-    codec: &Codec,
-) -> Result<Vec<Query>> {
-    let mut batch = Vec::new();
-    while batch.len() < QUERIES_PER_BATCH
-        && let Some(record) = records.read()?
-    {
-        let (line, mut strands) = (record.number, vec![codec.encode(&record.bytes)?]);
-        if let Some(alphabet) = alphabet {
-            let not_dna =
-                || error!(Syntax, "the query at line {line} is not DNA, so it has no other strand");
-            strands.push(reverse_complement(&strands[0], alphabet).ok_or_else(not_dna)?);
-        }
-        let name = record.name.unwrap_or_else(|| line.to_string().into());
-        batch.extend((!strands[0].is_empty()).then_some(Query { name, strands }));
+impl Query {
+    /// With an alphabet, it has both strands.
+    fn new(pattern: Pattern, packed: Vec<u8>, alphabet: Option<Alphabet>) -> Result<Self> {
+        let line = pattern.number;
+        let not_dna =
+            || error!(Syntax, "the query at line {line} is not DNA, so it has no other strand");
+        let reverse =
+            alphabet.map(|it| reverse_complement(&packed, it).ok_or_else(not_dna)).transpose()?;
+        let name = pattern.name.unwrap_or_else(|| line.to_string().into());
+        Ok(Self { name, strands: [packed].into_iter().chain(reverse).collect() })
     }
-    Ok(batch)
 }
 
 struct Piece<'a> {

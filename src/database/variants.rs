@@ -10,8 +10,8 @@ use super::{Document, Edit, Text};
 use crate::{
     error::{Error, IoContext, Result, error, printable, quoted},
     formats::{
-        Alleles, Consensus, Gap, Haplotype, Input, Variant, Variants, read_bed, read_variants,
-        region_in_name, write_chain,
+        Alleles, Consensus, Gap, Haplotype, Input, Variant, Variants, is_named_bed, read_mask,
+        read_variants, region_in_name, write_chain,
     },
     position::Offset,
 };
@@ -27,12 +27,16 @@ pub struct ApplyOptions {
     pub sample: Option<String>,
     /// Which allele of each genotype to take; by default the first that is not REF.
     pub haplotype: Option<Haplotype>,
-    /// What to write over the first base of a record whose genotype is missing; by default nothing.
+    /// What to write over the first base of a record whose genotype is missing, or over all of such a
+    /// gVCF block; by default nothing.
     pub missing: Option<u8>,
-    /// A BED file of stretches to replace by `N`. Variants that touch one are left out.
+    /// A file of stretches to replace by `N`. Variants that touch one are left out. As in bcftools, it
+    /// counts from 0 if its name ends in `.bed`, and otherwise from 1 with both ends included.
     pub mask: Option<PathBuf>,
     /// Whether to pass over records on sequences that the text lacks, instead of failing.
     pub skip_absent: bool,
+    /// Whether to pass over records whose allele gives no bases, as `<INS>` and breakends do.
+    pub skip_symbolic: bool,
     /// A file to write the [`Chain`](crate::Chain) from the old coordinates to the new to.
     pub chain: Option<PathBuf>,
     /// Whether to check and report, but leave the text as it is.
@@ -119,8 +123,9 @@ impl Text {
         path: impl AsRef<Path>,
         options: &ApplyOptions,
     ) -> Result<Applied> {
-        let ApplyOptions { haplotype, missing, .. } = *options;
-        let alleles = Alleles { sample: options.sample.clone(), haplotype, missing };
+        let ApplyOptions { haplotype, missing, skip_symbolic: skips_symbolic, .. } = *options;
+        let alleles =
+            Alleles { sample: options.sample.clone(), haplotype, missing, skips_symbolic };
         let mut variants = read_variants(Input::open(path.as_ref(), true, |file| file)?, &alleles)?;
         let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
         text.width()?.check_is_bytes("variants")?;
@@ -167,6 +172,7 @@ impl<'a> Application<'a> {
             "their genotypes have fewer alleles than --haplotype asks for",
         );
         application.skip(variants.before_start, "they stand at position 0, before the first base");
+        application.skip(variants.symbolic, "their alleles are symbolic, and give no bases");
         application
     }
 
@@ -214,7 +220,7 @@ impl<'a> Application<'a> {
                     ));
                 }
                 [(whole, _)] if whole.name == variant.sequence => {
-                    if variant.start + variant.length > whole.length && variant.changes_bases() {
+                    if variant.start + variant.length > whole.length && variant.claims_bases() {
                         let cause = format!(
                             "it reaches past the end of a sequence of {} bases",
                             whole.length
@@ -242,7 +248,13 @@ impl<'a> Application<'a> {
         let names: Vec<String> = absent_names.iter().take(5).map(|name| quoted(name)).collect();
         self.skip(absent, &format!("the text lacks their sequences, such as {}", names.join(", ")));
         self.skip(outside, "they start outside the regions that the text has");
-        let mask = self.options.mask.as_deref().map(read_bed).transpose()?;
+        let mask = self.options.mask.as_deref().map(read_mask).transpose()?;
+        if let Some(path) = self.options.mask.as_deref().filter(|path| !is_named_bed(path)) {
+            self.notes.push(format!(
+                "{} is taken to count from 1, since only a .bed counts from 0",
+                path.display()
+            ));
+        }
         if mask.as_ref().is_some_and(HashMap::is_empty) {
             self.notes.push("the mask has no stretches".into());
         }
@@ -322,7 +334,7 @@ impl<'a> Application<'a> {
             let region =
                 region_in_name(&document.name).filter(|_| document.name != variant.sequence);
             let start = region.map_or(0, |region| region.1);
-            if variant.changes_bases() && !bases.eq_ignore_ascii_case(&variant.reference) {
+            if variant.claims_bases() && !bases.eq_ignore_ascii_case(&variant.reference) {
                 let (given, found) = (quoted(&variant.reference), quoted(&bases));
                 return Err(self.refusal(
                     variant,

@@ -43,7 +43,8 @@ impl Text {
             let page = found.iter().skip(skip as usize).take(limit as usize);
             Ok((found.len() as u64, page.map(|document| document.label.name.to_vec()).collect()))
         };
-        let (total, names) = self.ask(local, |connection| {
+        let text = self.snapshot()?;
+        let (total, names) = text.ask(local, |connection| {
             let mut request = request!["SA.WHICH", self.key, "LIMIT", skip, limit];
             for (keyword, patterns) in
                 [("ALL", &wanting.all), ("ANY", &wanting.any), ("NONE", &wanting.none)]
@@ -52,6 +53,8 @@ impl Text {
             }
             connection.call(request)
         })?;
+        let patterns = [&wanting.all, &wanting.any, &wanting.none].into_iter().flatten();
+        text.explain_absence_of(patterns.map(Vec::as_slice), "`locate` with -d (--degenerate)")?;
         Ok(Which { total, names })
     }
 }

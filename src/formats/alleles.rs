@@ -58,8 +58,10 @@ impl FromStr for Haplotype {
 pub(crate) struct Alleles {
     pub sample: Option<String>,
     pub haplotype: Option<Haplotype>,
-    /// What stands for the first base of a record whose genotype is missing.
+    /// What stands for the first base of a record whose genotype is missing, or for all of a block.
     pub missing: Option<u8>,
+    /// Whether a symbolic allele that gives no bases is passed over, and not an error.
+    pub skips_symbolic: bool,
 }
 
 pub(super) enum Choice {

@@ -33,10 +33,15 @@ impl Consensus {
     /// base at their position.
     pub fn add(&mut self, variant: &Variant, is_lower_case: bool) -> bool {
         let Variant { start, length, ref reference, .. } = *variant;
+        let marks;
         let (bases, is_anchored) = match &variant.allele {
             Allele::Bases(bases) => (&bases[..], is_anchored_indel(reference, bases)),
             Allele::Deletion => (&reference[..1], length > 1),
             Allele::Reference => (&[][..], false),
+            Allele::Uncalled(mark) => {
+                marks = vec![*mark; length as usize];
+                (&marks[..], false)
+            }
         };
         // An indel's first base is only its anchor, which it may share with what comes before.
         let shares_anchor = is_anchored && !self.follows_insertion;

@@ -4,6 +4,7 @@ use super::Input;
 use crate::error::{Result, error};
 
 const UNPACK: &str = "unpack it, and load the folder";
+const TO_NPY: &str = "save its ids with numpy.save";
 const TO_PARQUET: &str = "save it as Parquet or as JSON lines";
 
 /// What it is, and what to do about it.
@@ -13,6 +14,22 @@ fn container(input: &Input) -> Option<(&'static str, &'static str)> {
     let is_arrow_stream =
         starts(&[&[0xff; 4]]) && opening.get(6..12) == Some(&[0, 0, 0x10, 0, 0, 0]);
     Some(match () {
+        () if starts(&[b"PK\x03\x04"]) && input.name.ends_with(".npz") => {
+            ("numpy's archive", "unzip it, and load its .npy files")
+        }
+        () if starts(&[b"PK\x03\x04"]) && input.name.ends_with(".pt") => {
+            ("a file of PyTorch", TO_NPY)
+        }
+        () if starts(&[super::ids::MEGATRON_INDEX_MARK]) => {
+            ("the index of a Megatron dataset", "load the .bin beside it")
+        }
+        () if matches!(opening.get(4..10), Some(b"\0\0\0\0{\"")) => ("a safetensors file", TO_NPY),
+        () if matches!(opening, [0x80, 4 | 5, 0x95, _, _, _, _, 0, 0, 0, 0, ..]) => {
+            ("a pickle", TO_NPY)
+        }
+        () if starts(&[b"version https://git-lfs.github.com/spec/"]) => {
+            ("only a pointer of Git LFS", "fetch the file with `git lfs pull`")
+        }
         () if starts(&[b"PK\x03\x04", b"PK\x05\x06"]) => ("a zip archive", UNPACK),
         () if matches!(opening.get(257..263), Some(b"ustar\0" | b"ustar "))
             && opening[..257].contains(&0) =>

@@ -30,6 +30,7 @@ pub(super) trait Tree: Sized + Copy {
 #[derive(Default)]
 struct Found {
     texts: Vec<Vec<u8>>,
+    ids: Option<Vec<u32>>,
     /// Whether it has led anywhere, if only to a null or to an empty list.
     exists: bool,
     had_half_characters: bool,
@@ -44,6 +45,16 @@ fn member<T: Copy>(members: &[(String, T)], name: &str) -> Option<T> {
 pub(super) fn first_step(path: &str) -> (&str, &str) {
     let (name, rest) = path.split_once('.').unwrap_or((path, ""));
     (name.trim_end_matches("[]"), rest)
+}
+
+fn ids_in<T: Tree>(items: Vec<T>) -> Result<Vec<u32>, String> {
+    let id = |item: T| match item.open()? {
+        Value::Scalar(written) => {
+            written.parse().map_err(|_| format!("is a list of numbers, but {written} is no id"))
+        }
+        _ => Err("has numbers, but is not one list of ids".into()),
+    };
+    items.into_iter().map(id).collect()
 }
 
 impl Found {
@@ -79,9 +90,16 @@ impl Found {
             }
             Value::Object(members) => return self.enter(&members, path, depth),
             Value::List(items) if !items.is_empty() => {
+                if matches!(items[0].open()?, Value::Scalar(_))
+                    && path.is_empty()
+                    && self.ids.is_none()
+                {
+                    (self.ids, self.exists) = (Some(ids_in(items)?), true);
+                    return Ok(());
+                }
                 for item in items {
                     if matches!(item.open()?, Value::Scalar(_)) {
-                        return Err("is a list of numbers, not a string".into());
+                        return Err("has numbers, but is not one list of ids".into());
                     }
                     self.follow(item, path, depth + 1)?;
                 }
@@ -124,6 +142,14 @@ impl Fields {
         self.text.as_deref().unwrap_or("text")
     }
 
+    /// Unless one was asked for, a record without `text` may have the ids of its tokens.
+    pub(super) fn text_among<'a>(&self, mut names: impl Iterator<Item = &'a str> + Clone) -> &str {
+        let has_ids = self.text.is_none()
+            && !names.clone().any(|it| it == "text")
+            && names.any(|it| it == "input_ids");
+        if has_ids { "input_ids" } else { self.text() }
+    }
+
     pub(super) fn id(&self) -> &str {
         self.id.as_deref().unwrap_or("id")
     }
@@ -131,7 +157,7 @@ impl Fields {
     pub(super) fn lacking<'a>(&self, names: impl Iterator<Item = &'a str>) -> String {
         let names: Vec<String> = names.take(8).map(|name| quoted(name.as_bytes())).collect();
         format!(
-            "there is no field {}, only [{}]; name one with --text-field, or give --format raw",
+            "there is no field {}, only [{}]; name one with --text-field, or give --format lines",
             quoted(self.text().as_bytes()),
             names.join(", ")
         )
@@ -144,12 +170,18 @@ impl Fields {
         number: u64,
         oddities: &mut Oddities,
     ) -> Result<Record, String> {
-        let mut text = Found::at(members, self.text())?;
+        let names = members.iter().map(|member| member.0.as_str());
+        let mut text = Found::at(members, self.text_among(names.clone()))?;
         if !text.exists {
-            return Err(self.lacking(members.iter().map(|member| member.0.as_str())));
+            return Err(self.lacking(names));
+        } else if text.ids.is_some() && !text.texts.is_empty() {
+            return Err(format!(
+                "the field {} has both text and ids",
+                quoted(self.text().as_bytes())
+            ));
         }
         let id = match Found::at(members, self.id()) {
-            Ok(id) if id.texts.len() <= 1 => id,
+            Ok(id) if id.texts.len() <= 1 && id.ids.is_none() => id,
             _ if self.id.is_none() => Found::default(),
             Ok(_) => {
                 return Err(format!(
@@ -160,7 +192,7 @@ impl Fields {
             Err(cause) => return Err(cause),
         };
         oddities.half_characters += u64::from(text.had_half_characters || id.had_half_characters);
-        oddities.null_texts += u64::from(text.texts.is_empty());
+        oddities.null_texts += u64::from(text.texts.is_empty() && text.ids.is_none());
         oddities.other_values += u64::from(text.had_scalars);
         let bytes =
             if text.texts.len() == 1 { text.texts.remove(0) } else { text.texts.join(&b'\n') };
@@ -168,6 +200,7 @@ impl Fields {
             name: exact_bytes(members, self.id()).or(id.texts.into_iter().next()),
             description: Vec::new(),
             bytes: exact_bytes(members, self.text()).unwrap_or(bytes),
+            ids: text.ids,
             number,
         })
     }

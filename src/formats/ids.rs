@@ -2,7 +2,9 @@
 
 use std::{io::Read, path::Path};
 
-use super::{Format, Input, user_text::Reader};
+use super::{
+    Format, Input, check_is_no_container, datasets::is_named_as_no_ids, user_text::Reader,
+};
 use crate::{
     error::{IoContext, Result, error},
     symbols::Width,
@@ -12,6 +14,14 @@ pub(super) const NPY_MARK: &[u8] = b"\x93NUMPY";
 const IDS_PER_READ: u64 = 1 << 18;
 /// numpy itself reads no more than 10,000 by default.
 const MOST_HEADER_BYTES: usize = 1 << 16;
+
+pub(super) const MEGATRON_INDEX_MARK: &[u8] = b"MMIDIDX\0\0";
+/// llm.c starts a file with 256 numbers of four bytes: its mark, its version, and how many ids follow.
+const LLM_C_HEADER_BYTES: u64 = 1024;
+/// Each of its marks and versions, with the bytes of an id.
+const LLM_C_KINDS: [([u32; 2], usize); 2] = [([20_240_520, 1], 2), ([20_240_801, 7], 4)];
+/// So many bytes of ids do not happen to be lines of text.
+const LEAST_TEXT_BYTES: usize = 64;
 
 /// How a file holds each number.
 #[derive(Clone, Copy)]
@@ -64,19 +74,63 @@ fn field<'a>(header: &'a str, name: &str) -> Option<&'a str> {
     Some(value.trim_start())
 }
 
+fn is_text(opening: &[u8]) -> bool {
+    let is_utf_8 = str::from_utf8(opening).err().is_none_or(|cut| cut.error_len().is_none());
+    is_utf_8
+        && opening.contains(&b'\n')
+        && opening.iter().all(|&it| it >= b' ' || it.is_ascii_whitespace())
+}
+
+/// The bytes of each id, as the index beside one of Megatron's files gives them.
+fn size_in_megatron_index(path: &Path) -> Option<usize> {
+    let mut opening = [0; 18];
+    std::fs::File::open(path.with_extension("idx")).ok()?.read_exact(&mut opening).ok()?;
+    match opening.strip_prefix(MEGATRON_INDEX_MARK)?.last()? {
+        1 | 2 => Some(1),
+        3 | 8 => Some(2),
+        4 => Some(4),
+        _ => Some(8),
+    }
+}
+
 impl Ids {
     pub fn new(input: Input, format: Format) -> Result<Self> {
         let is_npy = input.opening.starts_with(NPY_MARK);
         let bytes = if format == Format::U16 { 2 } else { 4 };
         let integer = Integer { bytes, is_signed: false, is_big_endian: false };
-        let Input { reader, name, .. } = input;
+        if !is_npy {
+            check_is_no_container(&input)?;
+        }
+        let Input { reader, name, opening, path, .. } = input;
         let mut ids = Self { reader, name, integer, expected: None, taken: 0, row_length: None };
         if is_npy {
             ids.read_header()?;
         } else if format == Format::Npy {
             return Err(ids.refusal("it lacks numpy's header; --format u16 or u32 reads bare ids"));
+        } else {
+            ids.start_bare(&opening, path.as_deref())?;
         }
         Ok(ids)
+    }
+
+    /// Any bytes pass for bare ids, so this looks for every sign that they are something else.
+    fn start_bare(&mut self, opening: &[u8], path: Option<&Path>) -> Result<()> {
+        let mut header = opening.as_chunks().0.iter().map(|&it| u32::from_le_bytes(it));
+        let [mark, version, count] = [(); 3].map(|()| header.next().unwrap_or(0));
+        let size = path.and_then(size_in_megatron_index).filter(|&size| size != self.integer.bytes);
+        if let Some((_, bytes)) = LLM_C_KINDS.into_iter().find(|kind| kind.0 == [mark, version]) {
+            (self.integer.bytes, self.expected) = (bytes, Some(count.into()));
+            self.take(LLM_C_HEADER_BYTES)?;
+        } else if let Some(size) = size {
+            return Err(
+                self.refusal(&format!("the .idx beside it says that each has {size} bytes"))
+            );
+        } else if is_text(opening)
+            && (opening.len() >= LEAST_TEXT_BYTES || is_named_as_no_ids(&self.name))
+        {
+            return Err(self.refusal("it is text"));
+        }
+        Ok(())
     }
 
     fn refusal(&self, cause: &str) -> crate::Error {

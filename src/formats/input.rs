@@ -2,11 +2,13 @@
 
 use std::{
     fs::File,
-    io::{self, Read},
+    io::{self, BufRead, BufReader, Read},
     path::{Path, PathBuf},
 };
 
+use bzip2::bufread::BzDecoder;
 use encoding_rs::Encoding;
+use flate2::bufread::GzDecoder;
 
 use super::{
     check_is_no_container,
@@ -52,10 +54,48 @@ pub(super) fn compression_of(opening: &[u8]) -> Option<&'static str> {
     }
 }
 
+/// Packed members one after another. Tapes and some copying tools pad them with zeros.
+struct Members<D> {
+    /// None at the end.
+    decoder: Option<D>,
+    begin: fn(BufReader<Reader>) -> D,
+    end: fn(D) -> BufReader<Reader>,
+}
+
+impl<D: Read + Send + 'static> Members<D> {
+    fn of(
+        reader: Reader,
+        begin: fn(BufReader<Reader>) -> D,
+        end: fn(D) -> BufReader<Reader>,
+    ) -> Reader {
+        Box::new(Self {
+            decoder: Some(begin(BufReader::with_capacity(1 << 16, reader))),
+            begin,
+            end,
+        })
+    }
+}
+
+impl<D: Read> Read for Members<D> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(decoder) = self.decoder.as_mut().filter(|_| !out.is_empty()) {
+            let length = decoder.read(out)?;
+            let Some(mut rest) = self.decoder.take_if(|_| length == 0).map(self.end) else {
+                return Ok(length);
+            };
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+                rest.consume(zeros);
+            }
+            self.decoder = (!rest.buffer().is_empty()).then(|| (self.begin)(rest));
+        }
+        Ok(0)
+    }
+}
+
 fn unpack(reader: Reader, compression: &'static str) -> io::Result<Reader> {
     let unpacked: Reader = match compression {
-        "gzip" => Box::new(flate2::read::MultiGzDecoder::new(reader)),
-        "bzip2" => Box::new(bzip2::read::MultiBzDecoder::new(reader)),
+        "gzip" => Members::of(reader, GzDecoder::new, GzDecoder::into_inner),
+        "bzip2" => Members::of(reader, BzDecoder::new, BzDecoder::into_inner),
         "xz" => Box::new(liblzma::read::XzDecoder::new_multi_decoder(reader)),
         _ => {
             let mut decoder = zstd::Decoder::new(reader)?;

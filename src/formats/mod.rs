@@ -5,7 +5,6 @@
 
 mod alleles;
 mod bcf;
-mod bed;
 mod chain;
 mod consensus;
 mod containers;
@@ -19,19 +18,20 @@ mod ids;
 mod input;
 mod json;
 mod json_array;
+mod mask;
 mod name_filter;
 mod parquet_rows;
 mod patterns;
 mod record;
 mod records;
 mod sequences;
+mod table;
 mod tokenizer;
 pub(crate) mod user_text;
 mod vcf;
 
 pub(crate) use alleles::Alleles;
 pub use alleles::Haplotype;
-pub(crate) use bed::read_bed;
 pub use chain::{Chain, Lifted};
 pub(crate) use chain::{Gap, write_chain};
 pub(crate) use consensus::Consensus;
@@ -46,9 +46,11 @@ pub(crate) use folder_file::{
 };
 pub(crate) use ids::Ids;
 pub(crate) use input::{Input, read_passage};
+pub(crate) use mask::{is_named_bed, read_mask};
 pub(crate) use name_filter::name_filter;
-pub use patterns::{Pattern, Spaces, read_patterns};
+pub use patterns::{Pattern, PatternFile, PatternOptions, Spaces, read_patterns};
 pub(crate) use record::{Oddities, Record};
 pub(crate) use records::Records;
+pub(crate) use table::check_is_no_table;
 pub use tokenizer::{Spelling, Tokenizer};
 pub(crate) use vcf::{Variant, Variants, read_variants};

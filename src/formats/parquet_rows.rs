@@ -9,6 +9,7 @@ use std::{
 };
 
 use parquet::{
+    basic::{ConvertedType, LogicalType},
     file::reader::{FileReader, SerializedFileReader},
     record::{Field, reader::RowIter},
     schema::types::Type,
@@ -19,7 +20,7 @@ use super::{
     fields::{Tree, Value, first_step},
     record::{MOST_NESTING, MOST_RECORD_BYTES},
 };
-use crate::error::{Error, IoContext, Result, error, without_panic};
+use crate::error::{Error, IoContext, Result, error, quoted, without_panic};
 
 const ROWS_PER_BATCH: usize = 256;
 const MOST_FOOTER_BYTES: usize = 256 << 20;
@@ -31,6 +32,7 @@ pub(super) struct ParquetRows {
     rows: RowIter<'static>,
     name: String,
     count: u64,
+    is_named_by_uuid: bool,
 }
 
 impl Tree for &Field {
@@ -89,7 +91,30 @@ fn nests_beyond(schema: &Type, levels: usize) -> bool {
         && (levels == 0 || schema.get_fields().iter().any(|it| nests_beyond(it, levels - 1)))
 }
 
-fn open(file: File, name: &str, fields: &Fields) -> Result<RowIter<'static>> {
+fn has_leaf(column: &Type, is_such: &impl Fn(&Type) -> bool) -> bool {
+    if column.is_group() {
+        column.get_fields().iter().any(|it| has_leaf(it, is_such))
+    } else {
+        is_such(column)
+    }
+}
+
+/// Whether the path, whose first step is this column, leads to a UUID.
+fn leads_to_uuid(column: &Type, path: &str) -> bool {
+    if !column.is_group() {
+        return column.get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid);
+    }
+    let rest = first_step(path).1;
+    column.get_fields().iter().any(|it| it.name() == first_step(rest).0 && leads_to_uuid(it, rest))
+}
+
+fn spelled_uuid(bytes: [u8; 16]) -> Vec<u8> {
+    let digits = format!("{:032x}", u128::from_be_bytes(bytes));
+    [0..8, 8..12, 12..16, 16..20, 20..32].map(|part| &digits[part]).join("-").into()
+}
+
+/// Also returns whether the names are UUIDs.
+fn open(file: File, name: &str, fields: &Fields) -> Result<(RowIter<'static>, bool)> {
     let reader = SerializedFileReader::new(file).map_err(|cause| unreadable(name, cause))?;
     let schema = reader.metadata().file_metadata().schema();
     if nests_beyond(schema, MOST_NESTING) {
@@ -100,7 +125,7 @@ fn open(file: File, name: &str, fields: &Fields) -> Result<RowIter<'static>> {
         let named = |name: &str| columns.iter().find(|column| column.name() == name);
         named(path).or_else(|| named(first_step(path).0))
     };
-    let Some(text) = column_of(fields.text()) else {
+    let Some(text) = column_of(fields.text_among(columns.iter().map(|it| it.name()))) else {
         return Err(error!(
             Syntax,
             "{name}: {}",
@@ -108,11 +133,25 @@ fn open(file: File, name: &str, fields: &Fields) -> Result<RowIter<'static>> {
         ));
     };
     let id = column_of(fields.id()).filter(|id| !Arc::ptr_eq(id, text));
+    let is_interval =
+        |leaf: &Type| leaf.get_basic_info().converted_type() == ConvertedType::INTERVAL;
+    if let Some(column) = id.into_iter().chain([text]).find(|it| has_leaf(it, &is_interval)) {
+        let (column, advice) =
+            (quoted(column.name().as_bytes()), "name others with --text-field and --id-field");
+        return Err(error!(
+            Syntax,
+            "{name}: the column {column} holds intervals, which cannot be read; {advice}"
+        ));
+    }
+    let is_named_by_uuid = column_of(fields.id()).is_some_and(|id| leads_to_uuid(id, fields.id()));
     let wanted = Type::group_type_builder(schema.name())
         .with_fields(id.into_iter().chain([text]).cloned().collect());
     let wanted = wanted.build().map_err(|cause| unreadable(name, cause))?;
     let rows = RowIter::from_file_into(Box::new(reader)).project(Some(wanted));
-    Ok(rows.map_err(|cause| unreadable(name, cause))?.with_batch_size(ROWS_PER_BATCH))
+    Ok((
+        rows.map_err(|cause| unreadable(name, cause))?.with_batch_size(ROWS_PER_BATCH),
+        is_named_by_uuid,
+    ))
 }
 
 impl ParquetRows {
@@ -127,17 +166,17 @@ impl ParquetRows {
             ));
         }
         let stack = (footer * STACK_PER_FOOTER_BYTE).clamp(STACK_BYTES.start, STACK_BYTES.end);
-        let rows = std::thread::scope(|scope| {
+        let (rows, is_named_by_uuid) = std::thread::scope(|scope| {
             let work = || guarded(&name, || open(file, &name, fields));
             let thread = std::thread::Builder::new().stack_size(stack).spawn_scoped(scope, work);
             let joined = thread.cannot("read", Path::new(&name))?.join();
             joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })?;
-        Ok(Self { rows, name, count: 0 })
+        Ok(Self { rows, name, count: 0, is_named_by_uuid })
     }
 
     pub fn read(&mut self, fields: &Fields, oddities: &mut Oddities) -> Result<Option<Record>> {
-        let Self { rows, name, count } = self;
+        let Self { rows, name, count, is_named_by_uuid } = self;
         let row =
             guarded(name, || rows.next().transpose().map_err(|cause| unreadable(name, cause)))?;
         let Some(row) = row else { return Ok(None) };
@@ -147,9 +186,48 @@ impl ParquetRows {
             Ok(record) if record.bytes.len() > MOST_RECORD_BYTES => {
                 Err(error!(Limit, "{name}, row {count}: it has over {MOST_RECORD_BYTES} bytes"))
             }
-            record => {
-                record.map(Some).map_err(|cause| error!(Syntax, "{name}, row {count}: {cause}"))
+            Ok(mut record) => {
+                let uuid = record
+                    .name
+                    .as_deref()
+                    .filter(|_| *is_named_by_uuid)
+                    .and_then(|it| it.try_into().ok());
+                record.name = uuid.map(spelled_uuid).or(record.name);
+                Ok(Some(record))
             }
+            Err(cause) => Err(error!(Syntax, "{name}, row {count}: {cause}")),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parquet::{file::writer::SerializedFileWriter, schema::parser::parse_message_type};
+
+    use super::*;
+    use crate::ErrorKind;
+
+    /// Of a file without rows, whose schema has these columns beside `text`.
+    fn refusal(columns: &str) -> Option<Error> {
+        let schema =
+            parse_message_type(&format!("message m {{ required binary text; {columns} }}"));
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let writer =
+            SerializedFileWriter::new(file.as_file(), schema.unwrap().into(), Arc::default());
+        writer.unwrap().close().unwrap();
+        ParquetRows::new(Input::open(file.path(), true, |it| it).unwrap(), &Fields::default()).err()
+    }
+
+    #[test]
+    fn a_schema_that_nests_too_deep_or_has_an_interval_for_a_name_is_refused() {
+        let nested = |depth| {
+            "required group g { ".repeat(depth) + "required int32 n; " + &"} ".repeat(depth)
+        };
+        assert_eq!(refusal(&nested(MOST_NESTING - 1)), None);
+        assert_eq!(refusal(&nested(MOST_NESTING)).unwrap().kind(), ErrorKind::Limit);
+        let interval =
+            |name| refusal(&format!("required fixed_len_byte_array(12) {name} (INTERVAL);"));
+        assert!(interval("id").unwrap().message().contains("intervals"));
+        assert_eq!(interval("age"), None);
     }
 }

@@ -1,9 +1,13 @@
-//! A file of patterns.
+//! A file of patterns. Every verb that takes one reads it through this.
 
-use std::path::Path;
+use std::{fmt, path::Path};
 
-use super::{Fields, Format, Input, Records, check_is_no_container};
-use crate::error::Result;
+use super::{
+    Fields, Format, Input, Record, Records, check_is_no_container,
+    table::{looks_like_table, read_table, starts_as_json},
+    user_text::encoding_named,
+};
+use crate::error::{Result, error};
 
 /// What the spaces at the end of a pattern's line are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,7 +16,8 @@ pub enum Spaces {
     /// They mean nothing.
     #[default]
     Trim,
-    /// They are part of the pattern, and the file is lines whatever it looks like.
+    /// They are part of the pattern, and unless a format or a field is given, the file is lines
+    /// whatever it looks like.
     Keep,
 }
 
@@ -20,10 +25,37 @@ pub enum Spaces {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Pattern {
-    /// Its record's name, in FASTA and FASTQ.
+    /// Its record's name, if it has one.
     pub name: Option<Vec<u8>>,
-    /// It is never empty.
+    /// It is never empty. Ids are written as numbers here.
     pub bytes: Vec<u8>,
+    /// Set if the record has a list of token ids, and no text.
+    pub ids: Option<Vec<u32>>,
+    /// The line on which it starts; or its place, from 1, among the rows or in the array.
+    pub number: u64,
+}
+
+/// How a [`PatternFile`] is read. Each field is the flag of `suffixd count` that has its name.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PatternOptions {
+    /// By default it is told from the content and the name. It must be one that has records.
+    pub format: Format,
+    /// In JSON and Parquet, the field or the path that holds the pattern; by default `text`. Given for
+    /// any other file, it makes that a table, and is a column's name or its number from 1.
+    pub text_field: Option<String>,
+    /// The field or the column that names it; by default `id`.
+    pub id_field: Option<String>,
+    /// The encoding from which to convert the file to UTF-8.
+    pub encoding: Option<String>,
+    /// By default they are trimmed.
+    pub spaces: Spaces,
+}
+
+impl From<&[u8]> for Pattern {
+    fn from(bytes: &[u8]) -> Self {
+        Self { name: None, bytes: bytes.into(), ids: None, number: 0 }
+    }
 }
 
 impl AsRef<[u8]> for Pattern {
@@ -32,25 +64,136 @@ impl AsRef<[u8]> for Pattern {
     }
 }
 
-/// The patterns of a file, however it was saved: one for each record of FASTA or FASTQ, and else one
-/// for each line. The file may be compressed, and `-` is standard input.
-///
-/// Fails with `Io` if it cannot be read, and with `Syntax` at a broken record.
-pub fn read_patterns(path: impl AsRef<Path>, spaces: Spaces) -> Result<Vec<Pattern>> {
-    let input = Input::open(path.as_ref(), true, |file| file)?;
-    check_is_no_container(&input)?;
-    let format = match Format::detect(&input, None) {
-        format @ (Format::Fasta | Format::Fastq) if spaces == Spaces::Trim => format,
-        _ => Format::Lines,
-    };
-    let (mut records, mut patterns) =
-        (Records::new(input, format, None, Fields::default())?, Vec::new());
-    while let Some(record) = records.read()? {
-        let mut bytes = record.bytes;
-        if spaces == Spaces::Trim {
-            bytes.truncate(bytes.trim_ascii_end().len());
+enum Source {
+    Records(Box<Records>),
+    Table(std::vec::IntoIter<Record>),
+}
+
+/// The patterns of a file, however it was saved: one for each record of FASTA, FASTQ, JSON, Parquet
+/// or a table, and else one for each line. A broken record is a `Syntax` error.
+pub struct PatternFile {
+    source: Source,
+    name: String,
+    spaces: Spaces,
+    has_records: bool,
+    doubt: Option<String>,
+    empty: u64,
+    not_utf_8: u64,
+}
+
+impl PatternFile {
+    /// The file may be compressed, and `-` is standard input. Fails with `Io` if it cannot be read.
+    pub fn open(path: impl AsRef<Path>, options: &PatternOptions) -> Result<Self> {
+        let encoding = options.encoding.as_deref().map(encoding_named).transpose()?;
+        let fields = Fields { text: options.text_field.clone(), id: options.id_field.clone() };
+        let input = Input::open(path.as_ref(), true, |file| file)?;
+        let (name, has_field) = (input.name.clone(), fields.text.is_some());
+        let found = match Format::detect(&input, encoding) {
+            Format::Raw
+                if starts_as_json(&input, encoding)
+                    && (has_field || Format::is_named_json(&name)) =>
+            {
+                Format::Json
+            }
+            Format::Raw | Format::Npy => Format::Lines,
+            found => found,
+        };
+        let is_told = options.format == Format::Auto;
+        let format = match options.format {
+            Format::Auto
+                if options.spaces == Spaces::Keep && !has_field && found != Format::Parquet =>
+            {
+                Format::Lines
+            }
+            Format::Auto => found,
+            given if given.separator().is_some() => given,
+            given => return Err(error!(Usage, "patterns cannot be read as {given}")),
+        };
+        if format != Format::Parquet {
+            check_is_no_container(&input)?;
         }
-        patterns.extend((!bytes.is_empty()).then_some(Pattern { name: record.name, bytes }));
+        let is_table = is_told && format == Format::Lines && has_field;
+        let whole = "and each whole line was taken as a pattern; --text-field";
+        let doubt = match format {
+            Format::Lines if !is_told || is_table => None,
+            Format::Lines if found.has_fields() || starts_as_json(&input, encoding) => {
+                Some(format!("{name} looks like JSON, {whole} reads its records"))
+            }
+            Format::Lines if looks_like_table(&input, encoding) => Some(format!(
+                "{name} looks like a table, {whole} with a column's name or number reads that"
+            )),
+            Format::Fasta | Format::Fastq if has_field => {
+                Some(format!("{format} has no fields, so --text-field has no effect"))
+            }
+            _ => None,
+        };
+        let source = match is_table {
+            true => Source::Table(read_table(input, encoding, &fields)?.into_iter()),
+            false if input.opening.is_empty() => Source::Table(Vec::new().into_iter()),
+            false => Source::Records(Records::new(input, format, encoding, fields)?.into()),
+        };
+        let has_records = is_table || format != Format::Lines;
+        Ok(Self {
+            source,
+            name,
+            spaces: options.spaces,
+            has_records,
+            doubt,
+            empty: 0,
+            not_utf_8: 0,
+        })
     }
-    Ok(patterns)
+
+    /// What was odd about the file, as far as it has been read.
+    pub fn notes(&self) -> Vec<String> {
+        let (Self { name, empty, not_utf_8, .. }, mut notes) =
+            (self, Vec::from_iter(self.doubt.clone()));
+        notes.extend(
+            (*empty > 0)
+                .then(|| format!("{empty} records of {name} have no text, and were passed over")),
+        );
+        notes.extend((*not_utf_8 > 0).then(|| {
+            format!("{not_utf_8} patterns of {name} are not UTF-8; --encoding converts them")
+        }));
+        notes
+    }
+
+    fn read(&mut self) -> Result<Option<Pattern>> {
+        loop {
+            let record = match &mut self.source {
+                Source::Records(records) => records.read()?,
+                Source::Table(rows) => rows.next(),
+            };
+            let Some(Record { name, mut bytes, ids, number, .. }) = record else { return Ok(None) };
+            if let Some(ids) = &ids {
+                bytes = ids.iter().map(u32::to_string).collect::<Vec<_>>().join(" ").into();
+            } else if self.spaces == Spaces::Trim {
+                bytes.truncate(bytes.trim_ascii_end().len());
+            }
+            if !bytes.is_empty() {
+                self.not_utf_8 += u64::from(str::from_utf8(&bytes).is_err());
+                return Ok(Some(Pattern { name, bytes, ids, number }));
+            }
+            self.empty += u64::from(self.has_records);
+        }
+    }
+}
+
+impl Iterator for PatternFile {
+    type Item = Result<Pattern>;
+
+    fn next(&mut self) -> Option<Result<Pattern>> {
+        self.read().transpose()
+    }
+}
+
+impl fmt::Debug for PatternFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("PatternFile").field(&self.name).finish()
+    }
+}
+
+/// All of a [`PatternFile`], with no other options.
+pub fn read_patterns(path: impl AsRef<Path>, spaces: Spaces) -> Result<Vec<Pattern>> {
+    PatternFile::open(path, &PatternOptions { spaces, ..PatternOptions::default() })?.collect()
 }

@@ -10,6 +10,8 @@ pub(crate) struct Record {
     pub name: Option<Vec<u8>>,
     pub description: Vec<u8>,
     pub bytes: Vec<u8>,
+    /// Set instead of the bytes if its field is a list of token ids.
+    pub ids: Option<Vec<u32>>,
     /// The line on which it starts; or its place, from 1, among the rows or in the array.
     pub number: u64,
 }

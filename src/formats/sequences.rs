@@ -8,19 +8,31 @@ pub(super) fn is_residue(byte: u8) -> bool {
     byte.is_ascii_alphabetic() | matches!(byte, b'*' | b'-' | b'.' | b'?')
 }
 
+/// And the rest. A space of any kind ends it: a title that was pasted often has no-break ones.
+fn first_word(title: &[u8]) -> (&[u8], &[u8]) {
+    let Ok(title) = str::from_utf8(title) else {
+        // 0xA0 is the no-break space of Latin-1 and its kin.
+        let title = title.trim_ascii_start();
+        let end = title.iter().position(|&byte| byte.is_ascii_whitespace() || byte == 0xa0);
+        return end
+            .map_or((title, &[]), |end| (&title[..end], title[end + 1..].trim_ascii_start()));
+    };
+    let title = title.trim_start();
+    let (word, rest) = title.split_once(char::is_whitespace).unwrap_or((title, ""));
+    (word.as_bytes(), rest.trim_start().as_bytes())
+}
+
 fn header(lines: &Lines, mark: char, format: &str) -> Result<Record> {
     let Some(title) = lines.line.trim_ascii_start().strip_prefix(&[mark as u8]) else {
         let line = quoted(&lines.line);
         return Err(lines.error(format!("a {format} record starts with '{mark}', not with {line}")));
     };
-    let title = title.trim_ascii_start();
-    let (name, description) =
-        title.split_at(title.iter().position(u8::is_ascii_whitespace).unwrap_or(title.len()));
+    let (name, description) = first_word(title);
     if name.is_empty() {
         return Err(lines.error("the record has no name"));
     }
-    let (name, description) = (Some(name.into()), description.trim_ascii_start().into());
-    Ok(Record { name, description, bytes: Vec::new(), number: lines.number })
+    let (name, description) = (Some(name.into()), description.into());
+    Ok(Record { name, description, number: lines.number, ..Record::default() })
 }
 
 fn add_residues(lines: &Lines, sequence: &mut Vec<u8>) -> Result<()> {

@@ -8,6 +8,7 @@ use super::{
 use crate::error::{Result, quoted};
 
 const FIRST_SAMPLE_COLUMN: usize = 9;
+const SKIPPING: &str = "--skip-symbolic passes over such records";
 
 #[derive(Default)]
 pub(crate) struct Variants {
@@ -20,6 +21,8 @@ pub(crate) struct Variants {
     pub with_too_few_alleles: u64,
     /// How many records stand at position 0, which is before the first base.
     pub before_start: u64,
+    /// How many have a symbolic allele that gives no bases, and were passed over.
+    pub symbolic: u64,
 }
 
 #[derive(Clone)]
@@ -41,12 +44,14 @@ pub(super) enum Allele {
     Deletion,
     /// A gVCF block: evidence that nothing differs here.
     Reference,
+    /// A gVCF block without such evidence, whose bases all become this mark.
+    Uncalled(u8),
 }
 
 impl Variant {
-    /// A gVCF block says only that nothing differs, so its REF is not held against the sequence.
-    pub fn changes_bases(&self) -> bool {
-        !matches!(self.allele, Allele::Reference)
+    /// The REF of a gVCF block is not held against the sequence.
+    pub fn claims_bases(&self) -> bool {
+        !matches!(self.allele, Allele::Reference | Allele::Uncalled(_))
     }
 
     /// What is left of it within the `length` bases from `start`, where it starts, counted from there.
@@ -97,7 +102,7 @@ pub(crate) fn read_variants(input: Input, alleles: &Alleles) -> Result<Variants>
 }
 
 /// Spreadsheets quote a field that holds a comma.
-fn unquoted(field: &[u8]) -> &[u8] {
+pub(super) fn unquoted(field: &[u8]) -> &[u8] {
     match field.trim_ascii() {
         [b'"', inner @ .., b'"'] => inner,
         plain => plain,
@@ -181,6 +186,11 @@ impl Alleles {
             info(fields, b"END=")
                 .map(|end| Ok::<_, String>(number(end, "END")?.saturating_sub(start)))
         };
+        // END can be that of only one allele, so among several each goes by its own SVLEN.
+        let deleted = |allele| match alleles.len() > 2 {
+            true => deleted_span(fields, allele).or_else(end),
+            false => end().or_else(|| deleted_span(fields, allele)),
+        };
         let span = end().and_then(Result::ok).unwrap_or(reference.len() as u64);
         let choice =
             sample.map_or(Ok(Choice::Allele(1)), |it| self.choice(fields, it, &alleles, span))?;
@@ -190,6 +200,11 @@ impl Alleles {
                 return Ok(());
             }
             (Choice::Allele(0), _) | (Choice::Missing, None) => return Ok(()),
+            (Choice::Missing, Some(mark))
+                if alleles[1..].iter().all(|it| is_no_variant(it)) && end().is_some() =>
+            {
+                (Allele::Uncalled(mark), end().transpose()?)
+            }
             (Choice::Missing, Some(mark)) => {
                 reference.truncate(1);
                 (Allele::Bases(vec![mark]), None)
@@ -198,12 +213,20 @@ impl Alleles {
             (Choice::Allele(chosen), _) => match alleles[chosen].to_ascii_uppercase().as_slice() {
                 b"." | b"*" => return Ok(()),
                 b"<*>" | b"<NON_REF>" => (Allele::Reference, end().transpose()?),
-                b"<DEL>" => match end().or_else(|| deleted_span(fields, chosen)).transpose()? {
-                    None if reference.len() == 1 => {
-                        return Err("<DEL> needs an END or an SVLEN".into());
-                    }
-                    length => (Allele::Deletion, length),
-                },
+                b"<DEL>" if deleted(chosen).is_some() || reference.len() > 1 => {
+                    (Allele::Deletion, deleted(chosen).transpose()?)
+                }
+                symbolic if is_symbolic(symbolic) && self.skips_symbolic => {
+                    variants.symbolic += 1;
+                    return Ok(());
+                }
+                b"<DEL>" => return Err(format!("<DEL> needs an END or an SVLEN; {SKIPPING}")),
+                symbolic if is_symbolic(symbolic) => {
+                    let allele = quoted(alleles[chosen]);
+                    return Err(format!(
+                        "the allele {allele} cannot be applied: only bases and <DEL> can; {SKIPPING}"
+                    ));
+                }
                 _ => (Allele::Bases(bases(alleles[chosen], "the allele")?), None),
             },
         };
@@ -223,6 +246,15 @@ impl Alleles {
     }
 }
 
+fn is_no_variant(allele: &[u8]) -> bool {
+    [&b"."[..], b"<*>", b"<NON_REF>"].iter().any(|it| it.eq_ignore_ascii_case(allele))
+}
+
+/// A name in angle brackets, or a breakend.
+fn is_symbolic(allele: &[u8]) -> bool {
+    allele.iter().any(|byte| b"<[].".contains(byte))
+}
+
 fn info<'a>(fields: &[&'a [u8]], key: &[u8]) -> Option<&'a [u8]> {
     let mut pairs = fields.get(7)?.split(|&byte| byte == b';');
     pairs.find_map(|pair| pair.strip_prefix(key)).filter(|value| *value != b".")
@@ -230,6 +262,9 @@ fn info<'a>(fields: &[&'a [u8]], key: &[u8]) -> Option<&'a [u8]> {
 
 /// By SVLEN, which has a value for each ALT and either sign, with the base before the deletion.
 fn deleted_span(fields: &[&[u8]], allele: usize) -> Option<Result<u64, String>> {
-    let length = info(fields, b"SVLEN=")?.split(|&byte| byte == b',').nth(allele - 1)?;
+    let length = info(fields, b"SVLEN=")?
+        .split(|&byte| byte == b',')
+        .nth(allele - 1)
+        .filter(|it| *it != b".")?;
     Some(number(length.strip_prefix(b"-").unwrap_or(length), "SVLEN").map(|length| length + 1))
 }

@@ -8,6 +8,7 @@ use crate::{
     position::Offset,
     search::{
         DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Wanted,
+        amino_acids_that_are_no_bases, check_are_no_proteins,
     },
 };
 
@@ -104,7 +105,7 @@ impl Index {
         if matches!(letters, Letters::Codes) {
             self.width().check_is_bytes("IUPAC codes")?;
         }
-        letters.check(&pattern)?;
+        self.check_letters(letters, &pattern)?;
         let found = match within {
             Distance::Mismatches(_) => self.searcher().with_mismatches(&pattern, most, letters),
             Distance::Edits(_) => self.searcher().with_edits(&pattern, most, letters),
@@ -115,15 +116,24 @@ impl Index {
             .collect())
     }
 
+    fn check_letters(&self, letters: Letters, pattern: &[u8]) -> Result<()> {
+        if letters == Letters::Codes {
+            let is_lower_case = pattern.iter().any(u8::is_ascii_lowercase);
+            let counts = self.count_each(&amino_acids_that_are_no_bases(is_lower_case))?;
+            check_are_no_proteins(counts.iter().sum(), self.len())?;
+        }
+        letters.check(pattern)
+    }
+
     pub(crate) fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
         self.width().check_is_bytes("motifs")?;
-        motif.letters.check(pattern)?;
+        self.check_letters(motif.letters, pattern)?;
         self.searcher().count_motif(&self.as_stored(pattern)?, motif)
     }
 
     pub(crate) fn locate_motif(&self, pattern: &[u8], motif: Motif) -> Result<Vec<Offset>> {
         self.width().check_is_bytes("motifs")?;
-        motif.letters.check(pattern)?;
+        self.check_letters(motif.letters, pattern)?;
         self.searcher().locate_motif(&self.as_stored(pattern)?, motif)
     }
 

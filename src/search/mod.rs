@@ -25,7 +25,9 @@ pub(crate) use expression::has_outer_anchors;
 pub use lines::{Case, LineOptions};
 pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
-pub(crate) use motif::{Letters, Motif, bases_of, code_of};
+pub(crate) use motif::{
+    Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins, code_of,
+};
 pub use score::Score;
 pub(crate) use which::Wanting;
 

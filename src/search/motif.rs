@@ -37,6 +37,23 @@ pub(crate) enum Letters {
     Codes,
 }
 
+/// Each as a pattern. Together they are a third of most proteins.
+pub(crate) fn amino_acids_that_are_no_bases(is_lower_case: bool) -> [[u8; 1]; 6] {
+    b"EFILPQ".map(|letter| [if is_lower_case { letter.to_ascii_lowercase() } else { letter }])
+}
+
+/// `count` is that of those letters in a text of `length` bytes.
+pub(crate) fn check_are_no_proteins(count: u64, length: u64) -> Result<()> {
+    if count * 10 <= length {
+        return Ok(());
+    }
+    Err(error!(
+        Syntax,
+        "this text is not DNA or RNA, so it has no strands, and no IUPAC codes of bases. In proteins, \
+         `grep` takes choices such as G[AS].K"
+    ))
+}
+
 impl Letters {
     #[inline]
     pub(super) fn fit(self, letter: u8, byte: u8) -> bool {

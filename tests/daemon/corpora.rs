@@ -39,7 +39,7 @@ fn odd_records_are_taken_and_counted() {
             "1=a 4=d",
             "2 records were broken",
         ),
-        (r#"[{"text":"a"},{"text":[1]},{"text":"c"}]"#, "--skip-bad", "1=a 3=c", "in element 2"),
+        (r#"[{"text":"a"},{"text":[1]},{"text":"c"}]"#, "--skip-bad", "1=a 3=c", "record 2: "),
         (">a AC >b A!C GG > T >d G", "--skip-bad", "a=AC d=G", "2 records were broken"),
         (
             "@a ACG + II @read C + @ @c ! + @ @d G + I",

@@ -94,3 +94,53 @@ fn a_vcf_is_read_however_it_was_saved() {
         assert_eq!(apply(&site, "ACGT", &saved, "--sample S").0, "GCG", "{}", saved.escape_ascii());
     }
 }
+
+#[test]
+fn symbolic_alleles_blocks_and_masks_mean_what_they_say() {
+    let site = Site::serving("");
+    site.write("m.tab", "chrom\tstart\tend\nchr1\t3\t5\nchr1\t8\nchr1\t1e+01\t10.0\n");
+    site.write("m.bed", "chr1\t3\t5\n");
+    site.write("zero.tab", "chr1\t0\t5\n");
+    let two = "2 C <DEL>,<DEL> SVLEN=2,10;END=12";
+    let odd = "1 A <INS>, 2 C T, 3 G G]other:2]";
+    for (sequence, records, flags, expected, said) in [
+        ("ACGTACGTACGTACGT", two, "", "ACACGTACGTACGT", ""),
+        ("ACGTACGTACGTACGT", &format!("{two} 2/2"), "-s S", "ACACGT", ""),
+        ("AAAAAA", "3 A <*> END=5 ./.", "-s S --missing N", "AANNNA", ""),
+        ("AAAAAA", "3 A <NON_REF> END=500 .", "-s S --missing N", "AANNNN", ""),
+        ("ACGTACGTAC", "1 A .", "--mask m.tab", "ACNNNCGNAN", "count from 1"),
+        ("ACGTACGTAC", "1 A .", "--mask m.bed", "ACGNNCGTAC", ""),
+        ("ACGTACGTAC", "1 A .", "--mask zero.tab", "ACGTACGTAC", "ends in .bed"),
+        ("ACGT", odd, "", "ACGT", "--skip-symbolic"),
+        ("ACGT", odd, "--skip-symbolic", "ATGT", "1\t2\t"),
+    ] {
+        let (sequence, printed) = apply(&site, sequence, vcf(records), flags);
+        assert!(
+            sequence == expected && printed.contains(said),
+            "{records} {flags}: {sequence} {printed}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs bcftools"]
+fn a_bcf_is_applied_whatever_its_other_fields_are() {
+    let site = Site::serving("");
+    let declared = [
+        "contig=<ID=chr1>",
+        "INFO=<ID=GERP++_RS,Number=1,Type=Float,Description=\"a, ID=b\">",
+        "INFO=<ID=SVLEN,Number=.,Type=Integer,Description=\"\">",
+        "FORMAT=<ID=AD,Number=.,Type=Integer,Description=\"\">",
+        "FORMAT=<ID=GT,Number=1,Type=String,Description=\"\">",
+    ];
+    let header = HEADER.replace("#CHROM", &format!("##{}\n#CHROM", declared.join("\n##")));
+    let long = "T".repeat(300);
+    let records = format!(
+        "chr1 1 . A G,{long} . . GERP++_RS=0.5 GT:AD 2|1:1,70000,3 .\nchr1 3 x G <DEL> 9 PASS SVLEN=-2 GT 1 0/0/1\n"
+    );
+    site.write("calls.vcf", header + &records.replace(' ', "\t"));
+    site.shell("bcftools view -Ob calls.vcf > calls.bcf");
+    let bcf = std::fs::read(site.path("calls.bcf")).unwrap();
+    assert_eq!(apply(&site, "ACGTAC", &bcf, "-s S -H 1").0, format!("{long}CGC"));
+    assert_eq!(apply(&site, "ACGTAC", &bcf, "-s T -H 3 -M N").0, "NCGC");
+}

@@ -17,9 +17,10 @@ use crate::{
     database::{Text, TextInfo, events::Observer},
     error::{Error, ErrorKind, IoContext, Result, error, quoted},
     formats::{
-        Fields, Format, Ids, Input, Oddities, Record, Records, check_is_no_container, is_flat_file,
-        user_text,
+        Fields, Format, Ids, Input, Oddities, Record, Records, check_is_no_container,
+        check_is_no_table, is_flat_file, user_text,
     },
+    symbols::Width,
 };
 
 /// Beyond this many of a kind, files and broken records are only counted.
@@ -37,6 +38,8 @@ pub(super) struct Loader<'a> {
     pub names_files: bool,
     /// Whether files of ids have held documents, once one has been read.
     are_ids_cut: Option<bool>,
+    /// Whether records have held ids or text, once one has held either.
+    have_records_ids: Option<bool>,
     names: Names,
     oddities: Oddities,
     lower_case: u64,
@@ -62,6 +65,7 @@ impl<'a> Loader<'a> {
             documents: 0,
             names_files: false,
             are_ids_cut: None,
+            have_records_ids: None,
             names: Names::default(),
             oddities: Oddities::default(),
             lower_case: 0,
@@ -95,9 +99,10 @@ impl<'a> Loader<'a> {
         let progress = Progress::new(self.observer, paths.iter().map(length).sum());
         let (given, mut chosen) = (self.options.format, None::<Format>);
         for (path, count) in paths.iter().zip(1..) {
-            // Two bytes of bare ids may be those that start a packed file, so there the name decides.
-            let is_bare =
-                matches!(given, Format::U16 | Format::U32) && !Format::is_named_packed(path);
+            // Two bytes of bare ids may be those that start a packed file, so there they do not decide.
+            let is_bare = matches!(given, Format::U16 | Format::U32)
+                && !Format::is_named_packed(path)
+                && !unpacks_soundly(path);
             let input =
                 Input::open(path, given != Format::Raw && !is_bare, |file| progress.watch(file))?;
             if input.opening.is_empty() {
@@ -224,11 +229,14 @@ impl<'a> Loader<'a> {
         let file = input.name.clone();
         let fields =
             Fields { text: self.options.text_field.clone(), id: self.options.id_field.clone() };
+        if matches!(format, Format::Json | Format::Jsonl) {
+            check_is_no_table(&input, self.encoding, &fields)?;
+        }
         let mut records = Records::new(input, format, self.encoding, fields)?;
         records.oddities = std::mem::take(&mut self.oddities);
         while let Some(record) = records.read().transpose() {
-            let Record { name, description, bytes, number } =
-                match record.and_then(|it| fit(it, &file, separator)) {
+            let Record { name, description, bytes, ids, number } =
+                match record.and_then(|it| self.fit(it, &file, separator)) {
                     Ok(record) => record,
                     Err(cause) if cause.kind() == ErrorKind::Syntax => {
                         self.skip(cause)?;
@@ -244,10 +252,28 @@ impl<'a> Loader<'a> {
                 self.lower_case +=
                     bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
             }
-            self.add_document(Labelled { name, description }, Content::Text(bytes), separator)?;
+            let content = ids.map_or(Content::Text(bytes), |ids| Content::Ids(ids, Width::Four));
+            self.add_document(Labelled { name, description }, content, separator)?;
         }
         self.oddities = records.oddities;
         Ok(())
+    }
+
+    fn fit(&mut self, record: Record, file: &str, separator: u8) -> Result<Record> {
+        let refusal = |cause| Err(error!(Syntax, "{file}, record {}: {cause}", record.number));
+        if let Some(place) = memchr::memchr(separator, &record.bytes) {
+            return refusal(format!("byte {place} is the separator {}", quoted(&[separator])));
+        }
+        let has_ids = record.ids.is_some();
+        let tokenizes =
+            self.options.tokenizer.is_some() || self.stored.is_some_and(TextInfo::has_tokenizer);
+        let must_agree = (has_ids || !record.bytes.is_empty()) && !tokenizes;
+        if must_agree && *self.have_records_ids.get_or_insert(has_ids) != has_ids {
+            return refusal(
+                "of it and those before it, one has a list of numbers and one a string".into(),
+            );
+        }
+        Ok(record)
     }
 
     fn name_for(&mut self, own: Option<Vec<u8>>, file: &str, number: u64) -> Vec<u8> {
@@ -378,10 +404,6 @@ impl<'a> Loader<'a> {
     }
 }
 
-fn fit(record: Record, file: &str, separator: u8) -> Result<Record> {
-    memchr::memchr(separator, &record.bytes).map_or(Ok(()), |place| {
-        let (number, separator) = (record.number, quoted(&[separator]));
-        Err(error!(Syntax, "{file}, record {number}: byte {place} is the separator {separator}"))
-    })?;
-    Ok(record)
+fn unpacks_soundly(path: &Path) -> bool {
+    path.is_file() && Input::open(path, true, |file| file).is_ok_and(|it| it.compression.is_some())
 }
