@@ -15,6 +15,9 @@ use crate::{
 #[pyclass(frozen, module = "suffixd._native")]
 pub struct Database(Owned<suffixd::Database>);
 
+/// Any trouble, the process, the number of texts, and the watched keys.
+type Status = (Option<String>, u32, u64, Vec<(Name, PathBuf, bool)>);
+
 fn if_exists(replaces: bool) -> IfExists {
     if replaces { IfExists::Replace } else { IfExists::Fail }
 }
@@ -28,11 +31,13 @@ impl Database {
         config: Option<PathBuf>,
         cache_bytes: Option<u64>,
         max_wait: Option<Duration>,
+        salvages: bool,
         listener: Py<PyAny>,
     ) -> PyResult<Self> {
         let options = config.into_iter().fold(OpenOptions::new(), OpenOptions::config);
         let options = cache_bytes.into_iter().fold(options, OpenOptions::cache_bytes);
         let options = max_wait.into_iter().fold(options, OpenOptions::max_wait);
+        let options = if salvages { options.salvage() } else { options };
         call(py, || Ok(Self(Owned::new(options.on_event(observer(listener)).open(directory)?))))
     }
 
@@ -41,6 +46,17 @@ impl Database {
         call(py, || {
             Ok(Self(Owned::new(OpenOptions::new().on_event(observer(listener)).connect(socket)?)))
         })
+    }
+
+    fn allowing_stale(&self, py: Python) -> PyResult<Self> {
+        Ok(Self(Owned::new(self.0.get(py)?.allowing_stale())))
+    }
+
+    fn status(&self, py: Python) -> PyResult<Status> {
+        let status = self.0.call(py, |it| Ok(it.status()?))?;
+        let watched =
+            status.watched.into_iter().map(|it| (Name(it.key), it.folder, it.has_watcher));
+        Ok((status.trouble, status.process_id, status.texts, watched.collect()))
     }
 
     fn is_embedded(&self, py: Python) -> PyResult<bool> {

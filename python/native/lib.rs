@@ -30,7 +30,7 @@ mod _native {
         call::after_fork,
         command_line,
         database::{Database, Transaction, Watcher},
-        loading::{Loading, list_inputs, read_documents},
+        loading::{Loading, list_inputs, read_documents, read_patterns},
         rows::Rows,
         text::{Text, join_patterns},
         tokenizer::Tokenizer,

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use suffixd::{Content, LoadMode, LoadOptions, Width, WordLength};
+use suffixd::{
+    Content, LoadMode, LoadOptions, PatternFile, PatternOptions, Spaces, Width, WordLength,
+};
 
 use crate::{
     call::{Exclusive, Failure, Outcome, call, observer},
@@ -124,4 +126,28 @@ pub fn list_inputs(
     listener: Py<PyAny>,
 ) -> PyResult<Vec<PathBuf>> {
     call(py, || Ok(suffixd::list_inputs(&paths, &options.parsed()?, observer(listener))?))
+}
+
+/// Its text, and its ids if it is a list of those.
+type Pattern = (Name, Option<Vec<u32>>);
+
+/// Also returns the notes.
+#[pyfunction]
+pub fn read_patterns(
+    py: Python,
+    path: PathBuf,
+    format: &str,
+    text_field: Option<String>,
+    encoding: Option<String>,
+    keeps_spaces: bool,
+) -> PyResult<(Vec<Pattern>, Vec<String>)> {
+    call(py, || {
+        let mut options = PatternOptions::default();
+        (options.format, options.text_field, options.encoding) =
+            (format.parse()?, text_field, encoding);
+        options.spaces = if keeps_spaces { Spaces::Keep } else { Spaces::Trim };
+        let mut file = PatternFile::open(path, &options)?;
+        let patterns = file.by_ref().map(|it| it.map(|it| (Name(it.bytes), it.ids)));
+        Ok((patterns.collect::<Result<_, _>>()?, file.notes()))
+    })
 }

@@ -47,8 +47,10 @@ struct Grepping {
 struct Applying {
     sample: Option<String>,
     haplotype: Option<String>,
+    missing: Option<char>,
     mask: Option<PathBuf>,
     skip_absent: bool,
+    skip_symbolic: bool,
     chain: Option<PathBuf>,
     dry_run: bool,
 }
@@ -416,18 +418,24 @@ impl Text {
     }
 
     fn apply_variants(&self, py: Python, path: PathBuf, given: Applying) -> PyResult<[u64; 3]> {
-        self.ask(py, |it| {
+        self.0.call(py, |it| {
             let mut options = ApplyOptions::default();
+            if given.missing.is_some_and(|mark| !mark.is_ascii_graphic()) {
+                return Err(Failure::Refused("missing must be one character of ASCII".into()));
+            }
+            options.missing = given.missing.map(|mark| mark as u8);
             options.haplotype = given.haplotype.as_deref().map(str::parse).transpose()?;
             Applying {
                 sample: options.sample,
                 mask: options.mask,
                 skip_absent: options.skip_absent,
+                skip_symbolic: options.skip_symbolic,
                 chain: options.chain,
                 dry_run: options.dry_run,
                 ..
             } = given;
-            it.apply_variants(path, &options).map(|done| [done.applied, done.skipped, done.version])
+            let done = it.apply_variants(path, &options)?;
+            Ok([done.applied, done.skipped, done.version])
         })
     }
 

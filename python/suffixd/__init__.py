@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         TransactionError,
     )
     from .loading import LoadOptions
+    from .patterns import read_patterns
     from .results import (
         Applied,
         Deduplicated,
@@ -42,8 +43,10 @@ if TYPE_CHECKING:
         Node,
         Place,
         Scores,
+        Status,
         Stretch,
         Updated,
+        Watched,
         Which,
     )
     from .text import Text
@@ -63,7 +66,7 @@ else:
         return __all__
 
 
-_MODULES = ("errors", "edits", "results", "tokenizer", "traces", "loading", "text", "database")
+_MODULES = ("errors", "edits", "results", "tokenizer", "traces", "loading", "patterns", "text", "database")
 
 __all__ = [
     "Applied",
@@ -90,6 +93,7 @@ __all__ = [
     "RequestError",
     "Scores",
     "ShardError",
+    "Status",
     "StorageError",
     "Stretch",
     "Text",
@@ -99,7 +103,9 @@ __all__ = [
     "Transaction",
     "TransactionError",
     "Updated",
+    "Watched",
     "Which",
     "connect",
     "open",
+    "read_patterns",
 ]

@@ -12,8 +12,8 @@ from .edits import Edit
 from .errors import ForkError, NotFoundError, RequestError, StorageError
 from .loading import LoadOptions, Path, in_batches, named, native_options, paths_or_documents
 from .progress import OnNote, Progress, print_note
-from .results import Updated
-from .symbols import Name, Pattern, name_bytes, natural_width, pack
+from .results import Status, Updated, Watched
+from .symbols import Name, Numbers, Pattern, natural_width, pack, text_of
 from .text import Text
 from .tokenizer import Tokenizer, TokenizerSource
 
@@ -29,6 +29,7 @@ def open(
     cache_bytes: int | None = None,
     config: Path | None = None,
     max_wait: float | None = None,
+    salvage: bool = False,
     on_note: OnNote | None = print_note,
 ) -> "Database":
     """Opens a data directory, and creates it if it is missing. If a daemon has it, this is its client.
@@ -36,6 +37,9 @@ def open(
     `cache_bytes` is the memory for hot pages, by default a quarter of the machine's, and `config` a
     settings file. While another process has the directory, this waits for up to `max_wait` seconds.
     `on_note` is told what was chosen or skipped; by default that goes to standard error.
+
+    `salvage` opens a directory that raises `CorruptError` otherwise, and gives up for good what cannot be
+    read. `verify` then says what that was.
     """
     global _engine_process
     if _engine_process not in (None, os.getpid()):
@@ -47,7 +51,7 @@ def open(
                 'start it with the method "spawn", or let `suffixd serve` have the directory'
             ) from None
     wait = None if max_wait is None else timedelta(seconds=max_wait)
-    native = _native.Database.open(directory, config, cache_bytes, wait, Progress(on_note))
+    native = _native.Database.open(directory, config, cache_bytes, wait, salvage, Progress(on_note))
     if native.is_embedded():
         _engine_process = os.getpid()
     return Database(native, on_note)
@@ -82,6 +86,15 @@ class Database:
     def is_embedded(self) -> bool:
         """Whether the directory is open in this process, and not in a daemon."""
         return self._native.is_embedded()
+
+    def allowing_stale(self) -> "Database":
+        """Another handle on the same directory, whose queries do not wait for a watcher."""
+        return Database(self._native.allowing_stale(), self._on_note)
+
+    def status(self) -> Status:
+        """Whether it is healthy, and what it watches."""
+        trouble, process_id, texts, watched = self._native.status()
+        return Status(trouble, process_id, texts, [Watched(*it) for it in watched])
 
     def _text(self, key: Name) -> Text:
         return Text(key, self._native.text(key))
@@ -120,22 +133,25 @@ class Database:
         The width is by default what the tokenizer or the array's type calls for.
         """
         own = None if tokenizer is None else Tokenizer(tokenizer)
-        if own is not None and isinstance(content, str | bytes):
-            content = own.encode(content if isinstance(content, str) else content.decode())
-        if isinstance(content, str | bytes | bytearray):
-            if content and width not in (None, 1):
-                raise RequestError(
-                    "text has a width of 1; give ids, as numpy.frombuffer makes of packed ones"
-                )
-            packed = name_bytes(content) if isinstance(content, str) else bytes(content)
-        else:
-            if np.ndim(content) != 1:
+        packed = text_of(content)
+        ids: Any = content
+        if own is not None and packed is not None:
+            ids, packed = self._tokens(own, packed.decode()), None
+        if packed is None:
+            if np.ndim(ids) != 1 and np.shape(ids)[:-1] != (1,):
                 raise RequestError("a plain text has one dimension; load makes a document of each row")
-            width = width or (natural_width(content) if own is None else own.width)
-            packed = pack(content, width) if width in (1, 2, 4) else b""
+            width = width or (natural_width(ids) if own is None else own.width)
+            packed = pack(ids, width) if width in (1, 2, 4) else b""
+        elif packed and width not in (None, 1):
+            raise RequestError("text has a width of 1; give ids, as numpy.frombuffer makes of packed ones")
         options = LoadOptions(mode="replace" if replace else "create", width=width, tokenizer=own, k=k)
         self._native.create(key, packed, native_options(options))
         return self._text(key)
+
+    def _tokens(self, tokenizer: Tokenizer, text: str) -> Numbers:
+        if (unknown := tokenizer._native.first_unknown(text)) is not None and self._on_note is not None:
+            self._on_note(f"the tokenizer has no token for {unknown!r}, so that cannot be read back")
+        return tokenizer.encode(text)
 
     def load(
         self,
@@ -149,8 +165,9 @@ class Database:
         """Indexes files or documents, and stores them as one change.
 
         `source` is a path, a list of paths, or any iterable of documents: records such as those of a
-        Hugging Face dataset or a DataFrame, pairs of a name and a content, or arrays of ids. Bare strings
-        would be paths there, so give those as `documents`. With neither, it makes an empty collection.
+        Hugging Face dataset or a table of pandas, polars or pyarrow, pairs of a name and a content, or arrays
+        of ids. Bare strings would be paths there, so give those as `documents`. With neither, it makes an
+        empty collection.
 
         With `tokenizer`, text is stored as its ids. `mode` is `"replace"` or `"append"` for a key that
         exists. By default a terminal or a notebook gets a bar that shows the `progress`.
@@ -176,7 +193,9 @@ class Database:
         loading = self._native.begin_load(key, native_options(options), is_upper_case, listener)
         try:
             done = 0
-            for batch in in_batches(named(documents, options.get("text_field"), options.get("id_field"))):
+            for batch in in_batches(
+                named(documents, options.get("text_field"), options.get("id_field"), listener.note)
+            ):
                 loading.add(batch)
                 done += sum(len(content) for _, content in batch)
                 listener("reading", "", done, None)
@@ -186,10 +205,21 @@ class Database:
             loading.abandon()
 
     def watch(
-        self, key: Name, folder: Path, *, no_ignore: bool = False, unpack: bool = False
+        self,
+        key: Name,
+        folder: Path,
+        *,
+        no_ignore: bool = False,
+        unpack: bool = False,
+        encoding: str | None = None,
     ) -> Iterator[Updated]:
-        """Loads or updates from a folder now. Each step of the result waits for a change, and makes it."""
-        watcher = self._native.watch(key, folder, native_options({"no_ignore": no_ignore, "unpack": unpack}))
+        """Loads or updates from a folder now. Each step of the result waits for a change, and makes it.
+
+        For as long as the result is kept, each query of the key first catches up with the folder too.
+        """
+        watcher = self._native.watch(
+            key, folder, native_options({"no_ignore": no_ignore, "unpack": unpack, "encoding": encoding})
+        )
 
         def updates() -> Iterator[Updated]:
             while True:

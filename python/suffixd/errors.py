@@ -61,7 +61,7 @@ _FLAG = re.compile(
     r"'[^']*'|(?<![\w/-])--(format (?:raw|fasta|fastq|jsonl?|lines|parquet|u16|npy)\b|[a-z][a-z-]+)"
 )
 _MODES = ("replace", "append", "update")
-_SWITCHES = ("skip-bad", "no-ignore", "keep-case", "unpack", "degenerate", "skip-absent")
+_SWITCHES = ("skip-bad", "no-ignore", "keep-case", "unpack", "degenerate", "skip-absent", "skip-symbolic")
 
 
 def _as_argument(found: re.Match[str]) -> str:

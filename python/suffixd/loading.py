@@ -2,11 +2,13 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 from .errors import RequestError, StorageError
-from .symbols import Name, Pattern
+from .progress import OnNote
+from .symbols import Name, Pattern, name_bytes
 from .tokenizer import Tokenizer, TokenizerSource
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -16,6 +18,9 @@ T = TypeVar("T")
 #: The symbols that are handed to the native half at a time. A document counts for a few more.
 BATCH_SYMBOLS = 1 << 21
 _SYMBOLS_PER_DOCUMENT = 64
+_ROWS_PER_BATCH = 4096
+#: A list or an array of numbers, as Python or numpy prints it.
+_WRITTEN_IDS = re.compile(rb"\[(?:[\d\s,.]|np\.u?int\d+\(\d+\))*\]")
 
 
 class LoadOptions(TypedDict, total=False):
@@ -56,7 +61,7 @@ def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterab
     """One of the two is empty."""
     if isinstance(source, str | os.PathLike):
         return [source], ()
-    if isinstance(source, Mapping) or hasattr(source, "itertuples"):
+    if isinstance(source, Mapping) or _rows(source) is not source:
         return [], source
     items = iter(source)
     first = list(itertools.islice(items, 1))
@@ -66,6 +71,41 @@ def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterab
     if isinstance(first[0], str) and len(first[0].split(maxsplit=1)) > 1 and not os.path.exists(first[0]):
         raise StorageError(f"there is no file {first[0][:80]!r}; if these are texts, give them as documents=")
     return list(whole), ()
+
+
+def _rows(table: Any) -> Any:
+    """The records of a table of pandas, polars or pyarrow. Anything else comes back as it is."""
+    package = type(table).__module__.partition(".")[0]
+    if hasattr(table, "itertuples"):
+        return (dict(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False))
+    if package == "polars" and hasattr(table, "collect_schema"):
+        return (row for frame in [table] for row in frame.lazy().collect().iter_rows(named=True))
+    if package != "pyarrow":
+        return table
+    batches = (
+        table.to_batches()
+        if hasattr(table, "to_batches")
+        else [table]
+        if hasattr(table, "to_pylist")
+        else table
+    )
+    return (
+        row
+        for batch in batches
+        for start in range(0, len(batch), _ROWS_PER_BATCH)
+        for row in batch.slice(start, _ROWS_PER_BATCH).to_pylist()
+    )
+
+
+def is_written_ids(content: Name) -> bool:
+    return _WRITTEN_IDS.fullmatch(name_bytes(content)) is not None
+
+
+def stringified_ids(field: str) -> RequestError:
+    return RequestError(
+        f"{field!r} holds ids that have been turned into strings, such as '[5, 6, 7]'. Dask does that to "
+        "lists unless the frame is made after dask.config.set({'dataframe.convert-string': False})"
+    )
 
 
 def _values(value: Any, steps: list[str]) -> list[Any]:
@@ -81,6 +121,8 @@ def _content(record: Mapping[str, Any], field: str | None) -> Any:
     field = field or ("input_ids" if "text" not in record and "input_ids" in record else "text")
     found = [record[field]] if field in record else _values(record, field.split("."))
     found = [value for value in found if not _is_missing(value)]
+    if field.endswith(("_ids", "tokens")) and any(isinstance(it, str) and is_written_ids(it) for it in found):
+        raise stringified_ids(field)
     return found[0] if len(found) == 1 else "\n".join(found)
 
 
@@ -98,14 +140,15 @@ def _check_is_no_table(name: object, content: object) -> None:
 
 
 def named(
-    documents: Iterable[Any], text_field: str | None = None, id_field: str | None = None
+    documents: Iterable[Any],
+    text_field: str | None = None,
+    id_field: str | None = None,
+    on_note: OnNote | None = None,
 ) -> Iterator[Named]:
     """A document is a record, a pair of a name and a content, or a bare content."""
     if isinstance(documents, str | bytes):
         raise TypeError("expected many documents, not one string")
-    if hasattr(documents, "itertuples"):
-        frame: Any = documents
-        documents = (dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False))
+    documents, nameless = _rows(documents), 0
     for number, document in enumerate(documents.items() if isinstance(documents, Mapping) else documents, 1):
         name: Any = None
         if isinstance(document, Mapping):
@@ -119,7 +162,10 @@ def named(
         elif isinstance(document, tuple) and len(document) == 2 and hasattr(document[1], "__len__"):
             name, document = document
             _check_is_no_table(name, document)
+        nameless += _is_missing(name)
         yield None if _is_missing(name) else name if isinstance(name, str | bytes) else str(name), document
+    if nameless and id_field is not None and on_note is not None:
+        on_note(f"{nameless} records have no field {id_field!r}, and are named by their numbers")
 
 
 def in_batches(

@@ -30,16 +30,19 @@ class Progress:
 
     def __call__(self, kind: str, sentence: str, done: int, total: int | None) -> None:
         if kind == "note":
-            if self._bar is not None:
-                self._bar.clear()
-            if self._on_note is not None:
-                self._on_note(in_python_terms(sentence))
+            self.note(in_python_terms(sentence))
         elif self._bar is not None:
             self._bar.total = total
             self._bar.update(done - self._bar.n)
             if kind == "indexing":
                 self._bar.bar_format = "indexing {n_fmt}B"
                 self._bar.refresh()
+
+    def note(self, sentence: str) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        if self._on_note is not None:
+            self._on_note(sentence)
 
     def __enter__(self) -> Self:
         return self

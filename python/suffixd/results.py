@@ -1,6 +1,7 @@
 """What the methods of a text return. Offsets and lengths count symbols, from 0."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,27 @@ class Info:
     separator: int | None
     is_upper_case: bool
     dead_bytes: int
+    #: The folder that it follows, if it is watched.
+    folder: Path | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Watched:
+    """A key that follows a folder. Without a watcher, each query says that it may be stale."""
+
+    key: str
+    folder: Path
+    has_watcher: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """`trouble` says why the daemon, or the engine in this process, is not healthy. None if it is."""
+
+    trouble: str | None
+    process_id: int
+    texts: int
+    watched: list[Watched]
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from . import _native, sampling
 from .errors import RequestError
+from .progress import OnNote
 from .results import Draft, Hit, Line, NextSymbols, Place, Scores, Stretch, Which
-from .symbols import Numbers, Pattern, ids_of, numbers, pack
+from .symbols import Numbers, Pattern, id_list, ids_of, numbers, pack
 from .tokenizer import Tokenizer
 from .traces import Trace
 
@@ -23,18 +24,24 @@ def rows(kind: type[T], native: _native.Rows) -> Iterator[T]:
 
 def several(patterns: Iterable[Pattern]) -> list[Pattern]:
     """A lone string is one pattern, and not one for each of its characters."""
-    return [patterns] if isinstance(patterns, str | bytes) else list(patterns)
+    return [patterns] if isinstance(patterns, str | bytes | bytearray) else list(patterns)
 
 
 def _has_rows(patterns: object) -> TypeGuard[NDArray[np.integer[Any]]]:
     return isinstance(patterns, np.ndarray) and patterns.ndim == 2 and patterns.size > 0
 
 
-def joined(patterns: Iterable[Pattern], width: int, tokenizer: Tokenizer | None) -> tuple[bytes, bytes]:
+def joined(
+    patterns: Iterable[Pattern], width: int, tokenizer: Tokenizer | None, on_note: OnNote | None = None
+) -> tuple[bytes, bytes]:
     """The patterns, packed one after another, and the bytes of each as a 32-bit number."""
     if _has_rows(patterns):
         return pack(patterns, width), np.full(len(patterns), patterns.shape[1] * width, "<u4").tobytes()
-    return _native.join_patterns(several(patterns), width, None if tokenizer is None else tokenizer._native)
+    native = None if tokenizer is None else tokenizer._native
+    packed, lengths, note = _native.join_patterns(several(patterns), width, native)
+    if note is not None and on_note is not None:
+        on_note(note)
+    return packed, lengths
 
 
 def decoded(
@@ -44,7 +51,7 @@ def decoded(
         return tokenizer.decode(symbols)
     if width > 1:
         raise RequestError("this text holds ids and has no tokenizer")
-    return bytes(map(int, symbols)).decode("utf-8", "replace")
+    return bytes(id_list(symbols)).decode("utf-8", "replace")
 
 
 class Searching:

@@ -49,5 +49,18 @@ def pack(ids: Sequence[int] | NDArray[Any], width: int) -> bytes:
     return array.astype(f"<u{width}", copy=False).tobytes()
 
 
+def text_of(pattern: object) -> bytes | None:
+    """None if it is ids."""
+    if isinstance(pattern, bytearray) or (isinstance(pattern, memoryview) and pattern.itemsize == 1):
+        return bytes(pattern)
+    return name_bytes(pattern) if isinstance(pattern, str | bytes) else None
+
+
+def id_list(ids: Any) -> list[int]:
+    """A tokenizer gives one text's ids as a batch of one row."""
+    listed = ids.tolist() if hasattr(ids, "tolist") else list(ids)
+    return [int(one) for one in (listed[0] if len(listed) == 1 and isinstance(listed[0], list) else listed)]
+
+
 def name_bytes(name: Name) -> bytes:
     return name if isinstance(name, bytes) else name.encode("utf-8", "surrogateescape")

@@ -10,18 +10,22 @@ from .errors import RequestError
 from .loading import Path, in_batches, named
 from .results import Applied, Deduplicated, Document, Info
 from .searching import Searching, rows
-from .symbols import Name, Pattern, Symbols, unpack
+from .symbols import Name, Pattern, Symbols, name_bytes, unpack
 
 #: Edits cost less the more of them the index takes at once.
 _BATCH_SYMBOLS = 1 << 24
 
 
-def additions(documents: Iterable[Any], text_field: str | None, id_field: str | None) -> Iterator[Edit]:
+def additions(
+    documents: Iterable[Any], text_field: str | None, id_field: str | None, names: set[bytes]
+) -> Iterator[Edit]:
+    """It adds their names to `names`."""
     for number, (name, content) in enumerate(named(documents, text_field, id_field), 1):
         if name is None:
             raise RequestError(
                 f"document {number} has no name; give pairs of a name and a content, or id_field="
             )
+        names.add(name_bytes(name))
         yield Edit.add(name, content)
 
 
@@ -51,6 +55,13 @@ class Text(Searching, Arrays):
     def info(self) -> Info:
         """Its length, version and width, and more."""
         return Info(**self._native.info())
+
+    def sync(self) -> None:
+        """Waits until a watched key has all that was saved in its folder, or raises why it may not.
+
+        Every query does this first, and leaves a note where this would raise.
+        """
+        self._native.sync()
 
     def snapshot(self) -> "Text":
         """A handle that goes on reading this version. A change through it needs the text to be unchanged."""
@@ -134,11 +145,14 @@ class Text(Searching, Arrays):
     def add_many(
         self, documents: Iterable[Any], *, text_field: str | None = None, id_field: str | None = None
     ) -> int:
-        """Adds or replaces documents in bulk, as `edit` does, and returns how many.
+        """Adds or replaces documents in bulk, as `edit` does, and returns how many names they have.
 
-        They are pairs of a name and a content, a dictionary of those, or records such as a dataset's.
+        They are pairs of a name and a content, a dictionary of those, or records such as a dataset's or a
+        table's. Of two with one name, the later replaces the earlier.
         """
-        return len(self.edit(additions(documents, text_field, id_field)))
+        names: set[bytes] = set()
+        self.edit(additions(documents, text_field, id_field, names))
+        return len(names)
 
     def remove_many(self, names: Iterable[Name]) -> int:
         """Removes documents in bulk, as `edit` does, and returns how many."""
@@ -149,7 +163,7 @@ class Text(Searching, Arrays):
         return self._native.replace(pattern, replacement)
 
     def dedup(self, min_length: int, *, dry_run: bool = False) -> Deduplicated:
-        """Deletes every repeat of `min_length` symbols or more but its first occurrence, as one change."""
+        """Deletes the repeats of `min_length` symbols or more as one change, but no first occurrence."""
         return Deduplicated(*self._native.dedup(min_length, dry_run))
 
     def apply_variants(
@@ -158,8 +172,10 @@ class Text(Searching, Arrays):
         *,
         sample: str | None = None,
         haplotype: int | str | None = None,
+        missing: str | None = None,
         mask: Path | None = None,
         skip_absent: bool = False,
+        skip_symbolic: bool = False,
         chain: Path | None = None,
         dry_run: bool = False,
     ) -> Applied:

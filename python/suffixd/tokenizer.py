@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._native import Tokenizer as Native
-from .symbols import Numbers, numbers
+from .symbols import Numbers, id_list, numbers
 
 
 class _Serializable(Protocol):
@@ -21,7 +21,7 @@ class _Wrapping(Protocol):
 
 
 class Tokenizer:
-    """It adds no special tokens, and ignores any padding or truncation that its file asks for.
+    """It adds no special tokens, and ignores any padding, truncation or dropout that its file asks for.
 
     `source` is the path of a `tokenizer.json` or of a model's folder, or a tokenizer of the packages
     `tokenizers` or `transformers`.
@@ -55,12 +55,12 @@ class Tokenizer:
         return self._native.width()
 
     def encode(self, text: str) -> Numbers:
-        """The ids of a text."""
+        """The ids of a text that stands by itself."""
         return numbers(self._native.encode(text))
 
     def decode(self, ids: Sequence[int] | NDArray[np.integer[Any]] | bytes) -> str:
         """The text of some ids. Part of a character becomes U+FFFD, and an unknown id `<|id|>`."""
-        return self._native.decode([int(one) for one in ids])
+        return self._native.decode(id_list(ids))
 
     def __reduce__(self) -> tuple[Callable[[str], "Tokenizer"], tuple[str]]:
         return Tokenizer.from_json, (self.to_str(),)

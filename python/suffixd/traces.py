@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 
 from .results import Stretch
-from .symbols import Numbers, Pattern, name_bytes, numbers
+from .symbols import Numbers, Pattern, id_list, name_bytes, numbers, text_of
 from .tokenizer import Tokenizer
 
 _MARK = "background:#ffe58f;color:#1a1a1a;padding:0"
@@ -20,8 +20,8 @@ _EXCERPT_CHARACTERS = 60
 
 def _spelled(passage: Pattern, width: int, tokenizer: Tokenizer | None) -> tuple[bytes, Numbers, Numbers]:
     """The passage as people read it, and the bytes of that at which each symbol starts and ends."""
-    ids = None if isinstance(passage, str | bytes) else [int(one) for one in passage]
-    written = name_bytes(passage) if isinstance(passage, str | bytes) else b""
+    given = text_of(passage)
+    ids, written = id_list(passage) if given is None else None, given or b""
     if width == 1:
         written = written if ids is None else bytes(ids)
         return written, np.arange(len(written)), np.arange(len(written)) + 1

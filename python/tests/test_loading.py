@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars
 import pyarrow
 import pytest
 from conftest import PROSE
@@ -93,3 +94,42 @@ def test_a_load_shows_its_progress_and_its_notes(tmp_path, capsys):
         db.load("t", tmp_path / "a.jsonl", skip_bad=True, progress=True)
     said = capsys.readouterr()
     assert ("1 records were broken" in said.err, "indexing 4" in said.err, said.out) == (True, True, "")
+
+
+def test_tables_of_other_libraries_are_records(db):
+    columns = {"id": ["a", "b"], "text": ["one", "two"], "input_ids": [[5, 6], [6]]}
+    arrow, frame = pyarrow.table(columns), polars.DataFrame(columns)
+    for table in (arrow, arrow.to_batches()[0], arrow.to_reader(), frame, frame.lazy()):
+        assert db.load("t", table, mode="replace").read_document("b") == b"two"
+    for table in (arrow, frame):
+        assert db.load("ids", documents=table, text_field="input_ids", mode="replace").count([6]) == 2
+        assert db.load("t", documents=table["text"], mode="replace").read_document("2") == b"two"
+        assert db["t"].add_many(table) == 2
+
+
+def test_nothing_is_miscounted_or_numbered_silently(tmp_path):
+    notes = []
+    with suffixd.open(tmp_path / "data", on_note=notes.append) as db:
+        text = db.load("t", [{"input_ids": None}, {"input_ids": [5, 6, 7]}], id_field="uid")
+        assert notes == ["2 records have no field 'uid', and are named by their numbers"]
+        assert text.add_many([("a", [5]), ("b", [6]), (b"a", [7])]) == 2
+        ids = np.array([5, 6], np.uint16)
+        for pattern in (memoryview(ids), ids[None], [[5, 6]]):
+            assert (text.count(pattern), text.next(pattern).symbols.tolist()) == (1, [7])
+            assert text.trace(pattern, 2).documents == ["2"]
+        (tmp_path / "exam.csv").write_text("n,question\n1,5 6\n")
+        assert suffixd.read_patterns(tmp_path / "exam.csv", text_field="question") == ["5 6"]
+
+
+def test_a_query_of_a_watched_key_is_never_silently_stale(tmp_path):
+    notes, folder = [], tmp_path / "src"
+    folder.mkdir()
+    with suffixd.open(tmp_path / "data", on_note=notes.append) as db:
+        updates = db.watch("t", folder)
+        (folder / "a").write_text("one")
+        assert (db.allowing_stale()["t"].count("one"), db["t"].count("one"), next(updates).added) == (0, 1, 1)
+        assert db.status().watched == [suffixd.Watched("t", folder.resolve(), True)]
+        del updates
+        assert db["t"].count("one") == 1 and "may be stale" in notes[-1]
+        with pytest.raises(suffixd.StorageError, match="has gone"):
+            db["t"].sync()

@@ -71,3 +71,31 @@ def test_what_would_give_other_ids_is_refused():
     anchored.normalizer = normalizers.Replace(Regex(" +$"), "")
     with pytest.raises(suffixd.RequestError, match="expression"):
         suffixd.Tokenizer(anchored)
+
+
+@pytest.mark.parametrize(
+    ("model", "has_unknown"),
+    [
+        ("openai-community/gpt2", False),
+        ("google-t5/t5-small", True),
+        ("FacebookAI/xlm-roberta-base", True),
+        ("google-bert/bert-base-cased", True),
+    ],
+)
+def test_real_tokenizers_find_phrases_and_add_only_what_is_given(tmp_path, model, has_unknown):
+    notes, rare = [], ["\U00013000", "\U00013001"]
+    with suffixd.open(tmp_path / "data", on_note=notes.append) as db:
+        documents = {"a": "Call me at noon, and bring the map", "b": f"5 {rare[0]} today", "empty": ""}
+        text = db.load("t", documents, tokenizer=hf_hub_download(model, "tokenizer.json"))
+        assert text.count_many([" at noon", ", and bring", "Call me"]).tolist() == [1, 1, 1]
+        trace = text.trace(" at noon, and bring it", 3)
+        assert trace.text_of(trace[0]).strip() == "at noon, and bring"
+        for name, more in [("a", "s"), ("a", " too"), ("a", "."), ("empty", "map")]:
+            text.append(more, document=name)
+        found = [text.decode(text.read_document(name)) for name in ("a", "empty")]
+        assert found == ["Call me at noon, and bring the maps too.", "map"]
+        assert text.count(f"5 {rare[1]} today") == has_unknown
+        assert ["no token" in note for note in notes] == [True, True] * has_unknown
+        if has_unknown:
+            with pytest.raises(suffixd.RequestError, match="no token"):
+                text.replace(f"5 {rare[1]}", "6")
