@@ -7,6 +7,8 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
 from pathlib import Path
@@ -19,6 +21,8 @@ import pandas as pd
 import psutil
 import pytest
 from conftest import python, wait_until
+from distributed import Status
+from tokenizers import Tokenizer, models, pre_tokenizers
 
 import suffixd
 from suffixd import Edit
@@ -139,17 +143,12 @@ def test_what_cannot_be_exact_or_is_wrong_is_refused_by_name(client, tmp_path):
 
 
 def test_a_shard_is_an_ordinary_directory_and_a_purge_reaches_it(client, tmp_path):
-    def holds_secret():
-        return any(
-            b"SECRET" in file.read_bytes() for file in (tmp_path / "corpus").rglob("*") if file.is_file()
-        )
-
     with load(client, tmp_path) as corpus:
         corpus.add("leak", "a SECRET")
         corpus.remove("leak")
-        assert holds_secret()
+        assert holds_secret(tmp_path / "corpus")
         corpus.purge("leak")
-        assert not holds_secret()
+        assert not holds_secret(tmp_path / "corpus")
         shards = corpus.shards()
     command = [
         sys.executable,
@@ -211,10 +210,40 @@ def test_a_change_that_runs_twice_is_made_once_even_after_a_split(client, tmp_pa
         )
 
 
+def split_unseen(corpus, shard):
+    corpus.shards()
+    return corpus._shards._attempt({shard: (operations.split, (1,))}, False, 30)
+
+
+def holds_secret(folder):
+    return any(b"SECRET" in file.read_bytes() for file in folder.rglob("*") if file.is_file())
+
+
+@pytest.mark.parametrize("cut_off", ["before it retires", "after the manifest"])
+def test_a_purge_reaches_what_a_split_that_was_cut_off_has_left(client, tmp_path, cut_off):
+    folder = tmp_path / "corpus"
+    with load(client, tmp_path, shards=1) as corpus:
+        corpus.add("leak", "a SECRET")
+        [shard] = manifest.read(folder)
+        split_unseen(corpus, shard)
+    if cut_off == "after the manifest":
+        manifest.note_split(folder, shard, 1)
+    else:
+        with suffixd.open(folder / shard.name) as parent:
+            del parent[holding.RETIRED]
+    with ShardedText.open(client, folder) as corpus:
+        corpus.remove("leak")
+        corpus.add("later", "text")
+        corpus.purge()
+        assert not holds_secret(folder)
+        corpus.add_shards()
+        assert (corpus.count("text"), corpus.count("SECRET")) == (41, 0)
+
+
 def test_a_split_that_its_client_did_not_see_to_the_end_is_finished_by_the_next(client, tmp_path):
     with load(client, tmp_path, shards=1) as corpus:
         [shard] = manifest.read(tmp_path / "corpus")
-        outcome = corpus._shards._attempt({shard: (operations.split, (1,))}, add_up=False)
+        outcome = split_unseen(corpus, shard)
         assert isinstance(outcome[shard], holding.SplitError)
     with ShardedText.open(client, tmp_path / "corpus") as corpus:
         assert corpus.count("text") == 40
@@ -289,27 +318,136 @@ def test_a_worker_killed_in_a_load_is_replaced(client, tmp_path):
         assert (corpus.count("text"), (tmp_path / "died").exists()) == (100, True)
 
 
-def test_an_interrupted_load_leaves_no_corpus_and_resumes(client, tmp_path):
-    def record(number):
-        with (tmp_path / "read").open("a") as log:
-            log.write(f"{number}\n")
-        if number == 9 and not (tmp_path / "mended").exists():
-            wait_until(
-                lambda: len(list((tmp_path / "corpus").glob("*.staging/[0-9]"))) == 27, "the rest is staged"
-            )
-            raise ZeroDivisionError
-        return str(number), "text"
+def test_an_interrupted_load_of_files_leaves_no_corpus_and_resumes(client, tmp_path):
+    files = write_files(tmp_path / "files", {f"d{number}": "text" for number in range(10)}, files=10)
 
-    source = dask.bag.range(10, npartitions=10).map(record)
+    def read_all_but_the_last(allows_last):
+        from suffixd import _native
+
+        _native.whole = getattr(_native, "whole", _native.read_documents)
+
+        def read(paths, *arguments):
+            with (tmp_path / "read").open("a") as log:
+                log.write(f"{paths[0].name}\n")
+            while paths[0].name == "9.jsonl" and not allows_last:
+                if len(list((tmp_path / "corpus").glob("*.staging/[0-9]"))) == 27:
+                    raise ZeroDivisionError
+            return _native.whole(paths, *arguments)
+
+        _native.read_documents = _native.whole if allows_last is None else read
+
+    client.run(read_all_but_the_last, False)
     with pytest.raises(ZeroDivisionError):
-        ShardedText.load(client, tmp_path / "corpus", source, shards=3)
+        ShardedText.load(client, tmp_path / "corpus", files, shards=3, on_note=None)
     with pytest.raises(suffixd.NotFoundError, match="interrupted"):
         ShardedText.open(client, tmp_path / "corpus")
-    (tmp_path / "mended").touch()
+    client.run(read_all_but_the_last, True)
     (tmp_path / "read").unlink()
-    with ShardedText.load(client, tmp_path / "corpus", source, shards=3) as corpus:
-        assert (corpus.count("text"), (tmp_path / "read").read_text()) == (10, "9\n")
+    with ShardedText.load(client, tmp_path / "corpus", files, shards=3, on_note=None) as corpus:
+        assert (corpus.count("text"), (tmp_path / "read").read_text()) == (10, "9.jsonl\n")
+    client.run(read_all_but_the_last, None)
     assert list((tmp_path / "corpus").glob("*.staging")) == []
+
+
+@pytest.mark.parametrize("trouble", [None, "death", "error"])
+def test_partitions_that_differ_when_computed_again_give_each_document_once(client, tmp_path, trouble):
+    def partition(order, number):
+        if number == 9 and trouble and not (tmp_path / "troubled").exists():
+            while not list((tmp_path / "corpus").glob("*.staging/[0-9]")):
+                time.sleep(0.01)
+            (tmp_path / "troubled").touch()
+            if trouble == "death":
+                os.kill(os.getpid(), signal.SIGKILL)
+            raise ZeroDivisionError
+        return [(f"d{name}", f"<{name}>") for name in order[number::10]]
+
+    order = dask.delayed(lambda: sorted(range(400), key=lambda _: uuid.uuid4()))()
+    source = dask.bag.from_delayed([dask.delayed(partition)(order, number) for number in range(10)])
+    if trouble == "error":
+        with pytest.raises(ZeroDivisionError):
+            ShardedText.load(client, tmp_path / "corpus", source, shards=4)
+    with ShardedText.load(client, tmp_path / "corpus", source, shards=4) as corpus:
+        assert corpus.count_many([f"<{name}>" for name in range(400)]).tolist() == [1] * 400
+    assert len(list((tmp_path / "corpus").glob("shard-*"))) == 4
+
+
+def test_a_corpus_that_is_deleted_and_loaded_again_keeps_its_writes(client, tmp_path):
+    load(client, tmp_path).add("old", "gone")
+    shutil.rmtree(tmp_path / "corpus")
+    files = sorted(map(str, (tmp_path / "files").iterdir()))
+    with ShardedText.load(client, tmp_path / "corpus", files, shards=4, on_note=None) as corpus:
+        corpus.add_many((f"n{number}", "more") for number in range(10))
+    with ShardedText.open(client, tmp_path / "corpus") as corpus:
+        assert corpus.count_many(["more", "gone", "text"]).tolist() == [10, 0, 40]
+
+
+def test_close_tells_of_a_shard_that_fails(client, tmp_path):
+    corpus = load(client, tmp_path)
+    corpus.add_many((f"n{number}", "more") for number in range(20))
+    sled = tmp_path / "corpus" / corpus.shards()[0].name / "sled"
+    shutil.rmtree(sled)
+    sled.touch()
+    with pytest.raises(suffixd.StorageError):
+        corpus.close()
+
+
+def test_ids_that_dask_has_turned_into_strings_are_refused_and_notes_reach_the_client(client, tmp_path):
+    for column in ("input_ids", "body"):
+        frame = pd.DataFrame({column: [[5, 6, 7], np.array([8, 9])]})
+        with pytest.raises(suffixd.RequestError, match="convert-string"):
+            ShardedText.load(client, tmp_path / "a", dask.dataframe.from_pandas(frame, 1), text_field=column)
+    with dask.config.set({"dataframe.convert-string": False}):
+        source = dask.dataframe.from_pandas(frame, 1)
+        with ShardedText.load(client, tmp_path / "a", source, text_field="body") as corpus:
+            assert corpus.count([6, 7]) == 1
+    words, notes = Tokenizer(models.WordPiece({"[UNK]": 0, "a": 1})), []
+    words.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+    source = dask.bag.from_sequence([{"text": "a"}] * 4, npartitions=2)
+    options = {"tokenizer": words, "id_field": "uid", "on_note": notes.append}
+    with ShardedText.load(client, tmp_path / "b", source, **options) as corpus:
+        assert (corpus.count("b"), corpus.count_many(["b"]).tolist()) == (0, [0])
+    assert ["uid" in note for note in notes] == [True, False, False] and "no token" in notes[2]
+
+
+def test_a_paused_or_frozen_worker_holds_no_call_for_ever(client, tmp_path):
+    def set_paused(is_paused, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False
+        dask_worker.status = Status.paused if is_paused else Status.running
+
+    def pause(is_paused, workers=None):
+        client.run(set_paused, is_paused, workers=workers)
+
+    with load(client, tmp_path, patience=5) as corpus:
+        try:
+            pause(True, [corpus.shards()[0].worker])
+            assert corpus.count("text") == 40
+            pause(True)
+            corpus._shards.patience = 0.5
+            with pytest.raises(suffixd.ShardError, match="running"):
+                corpus.count("text")
+        finally:
+            pause(False)
+        corpus._shards.patience = 5
+        frozen = client.run(os.getpid)[corpus.shards()[0].worker]
+        corpus._shards.patience = 0.5
+        os.kill(frozen, signal.SIGSTOP)
+        try:
+            for call in (lambda: corpus.count("text"), lambda: corpus.count("text"), corpus.close):
+                with pytest.raises(suffixd.ShardError):
+                    call()
+        finally:
+            os.kill(frozen, signal.SIGCONT)
+        corpus._shards.patience = 30
+        assert corpus.count("text") == 40
+
+
+def test_a_cluster_that_has_scaled_to_zero_wakes(tmp_path):
+    with local_client(1) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="200ms", wait_count=5)
+        wait_until(lambda: not client.nthreads(), "it has scaled down")
+        with load(client, tmp_path, patience=120) as corpus:
+            wait_until(lambda: not client.nthreads(), "it has scaled down again")
+            assert corpus.count("text") == 40
 
 
 def test_a_shard_that_is_missing_or_locked_is_an_error_that_names_it(client, tmp_path):

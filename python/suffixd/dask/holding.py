@@ -5,11 +5,12 @@ one shard, and lets another take over from one that has died.
 """
 
 import asyncio
+import contextlib
 import os
 import pickle
 import shutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -27,6 +28,7 @@ CORPUS, RECEIPTS, RETIRED = "corpus", "receipts", "retired"
 #: The share of a worker's memory that the caches of its shards get together.
 _CACHE_SHARE = 0.5
 _LOCK_WAIT_SECONDS = 0.2
+_REMOVED = ".removed"
 
 
 @dataclass
@@ -36,7 +38,16 @@ class Held:
     database: Database
     text: Text
     is_retired: bool
+    #: The directory as it was opened.
+    status: os.stat_result
     changing: threading.Lock = field(default_factory=threading.Lock)
+
+    def is_in_place(self) -> bool:
+        """False once its directory has been deleted, although another may have its name."""
+        try:
+            return os.path.samestat(self.status, self.path.stat())
+        except FileNotFoundError:
+            return False
 
 
 #: A function of a `Held`, and its further arguments.
@@ -53,13 +64,19 @@ class SplitError(Exception):
 
 _held: dict[Path, Held] = {}
 _opening = threading.Lock()
+#: The notes of the task that this thread is running.
+_task = threading.local()
+
+
+def _hear(note: str) -> None:
+    getattr(_task, "notes", []).append(note)
 
 
 def open_shard(path: Path, shards_per_worker: int) -> Database:
     memory = distributed.get_worker().memory_manager.memory_limit
     cache_bytes = int(memory * _CACHE_SHARE / shards_per_worker) if memory else None
     try:
-        return open_directory(path, cache_bytes=cache_bytes, max_wait=_LOCK_WAIT_SECONDS, on_note=None)
+        return open_directory(path, cache_bytes=cache_bytes, max_wait=_LOCK_WAIT_SECONDS, on_note=_hear)
     except TimeLimitError:
         raise UnreachableError("another process has it open") from None
 
@@ -68,15 +85,16 @@ def keep(shard: Shard, path: Path, database: Database) -> Held:
     if CORPUS not in database:
         database.close()
         raise UnreachableError(f"its directory has no text under the key {CORPUS!r}")
-    held = _held[path] = Held(shard, path, database, database[CORPUS], RETIRED in database)
+    held = _held[path] = Held(shard, path, database, database[CORPUS], RETIRED in database, path.stat())
     return held
 
 
 def hold(folder: Path, shard: Shard, shards_per_worker: int) -> Held:
     path = folder / shard.name
-    if (held := _held.get(path)) is not None:
+    if (held := _held.get(path)) is not None and held.is_in_place():
         return held
     with _opening:
+        release_deleted(folder)
         # Opening would make an empty directory of a missing one.
         if not (path / "format").exists():
             raise UnreachableError("its directory is missing")
@@ -85,12 +103,20 @@ def hold(folder: Path, shard: Shard, shards_per_worker: int) -> Held:
 
 def release(path: Path) -> None:
     if (held := _held.pop(path, None)) is not None:
-        with held.changing:
+        # A deleted one can write no checkpoint, and needs none.
+        with held.changing, contextlib.suppress(*(() if held.is_in_place() else (Error,))):
             held.database.close()
 
 
-def run(request: bytes) -> dict[Shard, Any]:
-    """Gives each shard's result, or its error. Dask would look through every pattern of a plain argument."""
+def release_deleted(folder: Path) -> None:
+    for path, held in list(_held.items()):
+        if path.parent == folder and not held.is_in_place():
+            release(path)
+
+
+def run(request: bytes) -> tuple[dict[Shard, Any], list[str]]:
+    """Gives each shard's result or its error, and the notes. Dask would look through a plain argument."""
+    _task.notes = []
     folder, shards_per_worker, calls, add_up = pickle.loads(request)
     results: dict[Shard, Any] = {}
     first: Shard | None = None
@@ -109,7 +135,7 @@ def run(request: bytes) -> dict[Shard, Any]:
                 first = shard
             elif add_up:
                 results[first], results[shard] = results[first] + results[shard], 0
-    return results
+    return results, _task.notes
 
 
 def _let_go(path: Path, cause: StorageError) -> Exception:
@@ -124,27 +150,48 @@ def _let_go(path: Path, cause: StorageError) -> Exception:
 def survey(folder: Path) -> dict[str, bool]:
     """The names in the folder as this worker sees it, each with whether it has that open."""
     names = os.listdir(folder) if folder.is_dir() else []
-    return {name: folder / name in _held for name in names}
+    return {name: (held := _held.get(folder / name)) is not None and held.is_in_place() for name in names}
 
 
 async def release_all(folder: Path) -> None:
-    for path in [path for path in list(_held) if path.parent == folder]:
+    """One that fails does not keep the others open."""
+    paths = [path for path in list(_held) if path.parent == folder]
+    failures = await asyncio.gather(*(asyncio.to_thread(release, it) for it in paths), return_exceptions=True)
+    for failure in filter(None, failures):
+        raise failure
+
+
+def _parents(folder: Path, shards: Sequence[Shard]) -> list[Path]:
+    """The directories of those that were split to give some of these."""
+    found = {Shard.named(name.removesuffix(_REMOVED)) for name in survey(folder)} - {*shards}
+    return [
+        folder / parent.name
+        for parent in found
+        if parent and any(shard.corpus == parent.corpus and shard.lies_in(parent) for shard in shards)
+    ]
+
+
+async def release_parents(folder: Path, shards: Sequence[Shard]) -> None:
+    for path in _parents(folder, shards):
         await asyncio.to_thread(release, path)
 
 
-async def discard(path: Path) -> None:
-    """Removes a shard that has been split, if this worker has it."""
-    if (held := _held.get(path)) is not None and held.is_retired:
-        await asyncio.to_thread(release, path)
+async def remove_parents(folder: Path, shards: Sequence[Shard]) -> None:
+    for path in _parents(folder, shards):
         await asyncio.to_thread(remove_folder, path)
 
 
 def remove_folder(path: Path) -> None:
     """It loses its name at once, so that no part of it is ever taken for the whole."""
-    doomed = path.with_name(path.name + ".removed")
-    shutil.rmtree(doomed, ignore_errors=True)
-    try:
+    doomed = path.with_name(path.name + _REMOVED)
+    _remove_tree(doomed)
+    with contextlib.suppress(FileNotFoundError):
         path.rename(doomed)
-    except FileNotFoundError:
-        return
-    shutil.rmtree(doomed, ignore_errors=True)
+    _remove_tree(doomed)
+
+
+def _remove_tree(path: Path) -> None:
+    """Other workers that see it may be at the same work."""
+    while path.exists():
+        with contextlib.suppress(FileNotFoundError):
+            shutil.rmtree(path)

@@ -12,16 +12,20 @@ import itertools
 import json
 import os
 import re
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import ConflictError, CorruptError, NotFoundError
+from ..errors import ConflictError, CorruptError, NotFoundError, ShardError
 from ..symbols import Name, name_bytes
 
 FORMAT = 1
 FILE = "manifest.json"
+#: It lists the loads that have begun here and have not ended, so that their shards are known to be unused.
+UNFINISHED = "unfinished.json"
 HASHES = 1 << 32
+_LOCK_PAUSE_SECONDS = 0.02
 _SHARD = re.compile(r"shard-([0-9a-f]{8})-([0-9a-f]{8})-([0-9a-f]{8})")
 
 
@@ -98,18 +102,41 @@ def write(folder: Path, shards: Sequence[Shard]) -> None:
     write_whole(folder / FILE, json.dumps(fields, indent=2).encode() + b"\n")
 
 
-def note_split(folder: Path, shard: Shard) -> None:
-    with locked(folder):
+def note_unfinished(folder: Path, corpus: str) -> set[str]:
+    """Returns all such loads."""
+    path = folder / UNFINISHED
+    loads = {corpus, *(json.loads(path.read_bytes()) if path.exists() else ())}
+    write_whole(path, json.dumps(sorted(loads)).encode() + b"\n")
+    return loads
+
+
+def finish(folder: Path, shards: Sequence[Shard]) -> None:
+    # First, so that a corpus which is in use is never listed there.
+    (folder / UNFINISHED).unlink(missing_ok=True)
+    sync_folder(folder)
+    write(folder, shards)
+
+
+def note_split(folder: Path, shard: Shard, patience: float) -> None:
+    with locked(folder, patience):
         shards = read(folder)
         if shard in shards:
             write(folder, [other for other in shards if other != shard] + shard.halves())
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, patience: float) -> Iterator[None]:
     """Keeps out the other clients that would change the manifest."""
     with (folder / "manifest.lock").open("a") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise ShardError(f"another client is loading into {folder}, or changing it") from None
+                time.sleep(_LOCK_PAUSE_SECONDS)
         try:
             yield
         finally:

@@ -10,7 +10,7 @@ from ..loading import LoadOptions
 from ..progress import Progress
 from ..results import Stretch
 from ..symbols import Name, Numbers, Pattern, Symbols, numbers
-from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard
+from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard, remove_folder
 from .manifest import Shard, owner
 
 #: When the receipts reach this many bytes, the older half goes. That leaves the last 30,000.
@@ -61,6 +61,16 @@ def change(held: Held, batch: str, edits: list[Edit], missing_ok: bool) -> None:
         except TransactionError as discarded:
             cause = re.search(r"failed: (NOKEY|RANGE|ERR) (.*)", str(discarded))
             raise (discarded if cause is None else _CAUSES[cause[1]](cause[2])) from None
+
+
+def purge(held: Held) -> None:
+    """A split that was cut off has left halves that nothing uses, and they hold what the shard held then."""
+    with held.changing:
+        if held.is_retired:
+            raise SplitError
+        for half in held.shard.halves() if held.shard.first < held.shard.last else ():
+            remove_folder(held.path.with_name(half.name))
+    held.text.purge()
 
 
 def _documents_of(held: Held, half: Shard) -> Iterator[tuple[Name, Symbols]]:

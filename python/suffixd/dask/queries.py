@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import sampling
-from ..errors import InexactError, RequestError
+from ..errors import InexactError
 from ..results import Document, Draft, Hit, Info, Line, NextSymbols, Place, Scores, Stretch, Which
 from ..searching import decoded, joined, several
-from ..symbols import Name, Numbers, Pattern, Symbols, name_bytes
+from ..symbols import Name, Numbers, Pattern, Symbols, ids_of
 from ..tokenizer import Tokenizer
 from ..traces import Trace
 from . import merging, operations
@@ -84,13 +84,8 @@ class Queries:
         return decoded(symbols, self.width, self.tokenizer)
 
     def _ids(self, pattern: Pattern) -> list[int]:
-        if not isinstance(pattern, str | bytes):
-            return [int(one) for one in pattern]
-        if self.width == 1:
-            return list(name_bytes(pattern))
-        if self.tokenizer is None:
-            raise RequestError("this text holds ids and has no tokenizer, so give a list or an array of ids")
-        return [int(one) for one in self.tokenizer.encode(name_bytes(pattern).decode())]
+        packed, _ = joined([pattern], self.width, self.tokenizer, self._shards.tell)
+        return [int(one) for one in ids_of(packed, self.width)]
 
     def count(self, pattern: Pattern) -> int:
         """How often the pattern occurs."""
@@ -103,7 +98,7 @@ class Queries:
             call = operations.ask, ("count_many", (several(patterns),), options)
         else:
             # Packed and tokenized once here, and not once in each shard.
-            call = operations.count_joined, joined(patterns, self.width, self.tokenizer)
+            call = operations.count_joined, joined(patterns, self.width, self.tokenizer, self._shards.tell)
         sums = self._run(call, add_up=True)
         counts: Numbers = np.asarray(sum(sums.values()))
         return counts

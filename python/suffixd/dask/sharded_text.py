@@ -40,8 +40,8 @@ class ShardedText(Queries):
     """A collection whose documents lie in several data directories, each held by one Dask worker.
 
     A document's name decides its shard. A change returns once it would survive a power cut. If a worker
-    dies, another takes over its shards, and the call goes on. If none can within `patience` seconds,
-    the call raises `ShardError`.
+    dies or is paused, another takes over its shards, and the call goes on. If none has got to it within
+    `patience` seconds, the call raises `ShardError`, and a change may or may not have been made.
     """
 
     def __init__(self, shards: Shards, owns_client: bool) -> None:
@@ -49,11 +49,13 @@ class ShardedText(Queries):
         self._owns_client = owns_client
 
     @classmethod
-    def open(cls, client: Client | None, folder: Path, *, patience: float = 30) -> Self:
+    def open(
+        cls, client: Client | None, folder: Path, *, patience: float = 30, on_note: OnNote | None = print_note
+    ) -> Self:
         """Opens a corpus that `load` has made. Without a client, it starts workers on this machine."""
         path = pathlib.Path(folder).absolute()
         manifest.read(path)
-        return cls(Shards(client or local_client(), path, patience), client is None)
+        return cls(Shards(client or local_client(), path, patience, on_note), client is None)
 
     @classmethod
     def load(
@@ -71,14 +73,15 @@ class ShardedText(Queries):
 
         `source` is paths that every worker can read, or a Dask DataFrame or Bag of documents. The options
         are those of `Database.load`. The corpus appears whole or not at all, and after an interruption
-        the same call goes on from where it was.
+        the same call goes on from where it was. A DataFrame or a Bag is then computed again from its start,
+        since its partitions may come out otherwise.
         """
         if shards is not None and shards < 1:
             raise RequestError(f"a corpus needs at least one shard, not {shards}")
         path, used = pathlib.Path(folder).absolute(), client or local_client()
         try:
-            Load(used, path, source, options, on_note).run(shards or max(len(used.nthreads()), 1), patience)
-            return cls(Shards(used, path, patience), client is None)
+            Load(used, path, source, options, on_note, patience).run(shards)
+            return cls(Shards(used, path, patience, on_note), client is None)
         except BaseException:
             if client is None:
                 used.close()
@@ -145,8 +148,10 @@ class ShardedText(Queries):
     def add_many(
         self, documents: Iterable[Any], *, text_field: str | None = None, id_field: str | None = None
     ) -> int:
-        """Adds or replaces documents in batches, as `edit` does, and returns how many."""
-        return self.edit(additions(documents, text_field, id_field))
+        """Adds or replaces documents in batches, as `edit` does, and returns how many names they have."""
+        names: set[bytes] = set()
+        self.edit(additions(documents, text_field, id_field, names))
+        return len(names)
 
     def remove_many(self, names: Iterable[Name], *, missing_ok: bool = False) -> None:
         """Removes documents in batches. With `missing_ok`, a name that no document has is passed over."""
@@ -180,7 +185,8 @@ class ShardedText(Queries):
         shards = self._shards.all = manifest.read(self._shards.folder)
         listed = [names] if isinstance(names, str | bytes) else names
         owners = shards if listed is None else [it for name in listed if (it := manifest.owner(shards, name))]
-        self._run((operations.ask, ("purge", (), {})), list(set(owners)))
+        self._run((operations.purge, ()), list(set(owners)))
+        self._shards.remove_parents()
 
     def verify(self) -> list[str]:
         """Checks every shard, and mends what it can. Returns the findings, each after its shard's name."""

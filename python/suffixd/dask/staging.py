@@ -4,17 +4,19 @@ Beside each shard that is not yet built lies a staging folder with a part for ea
 whole or not at all, so an interrupted load reads only the inputs that some shard lacks.
 """
 
+import asyncio
 import marshal
 import os
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from .. import _native
 from ..errors import ConflictError, RequestError
-from ..loading import LoadOptions, Named, named, native_options
+from ..loading import LoadOptions, Named, is_written_ids, named, native_options, stringified_ids
 from ..progress import Progress
-from ..symbols import Name, ids_of, name_bytes, natural_width, pack
+from ..symbols import Name, ids_of, natural_width, pack, text_of
 from . import holding
 from .manifest import Shard, owner, sync_folder, write_whole
 
@@ -43,15 +45,23 @@ def _size_and_time(path: Path) -> tuple[int, int]:
     return sum(file.st_size for file in files), max((file.st_mtime_ns for file in files), default=0)
 
 
-def clear_other_loads(folder: Path, corpus: str) -> None:
-    """What another load left unfinished goes. A finished shard might be of a corpus that is in use."""
+async def clear_other_loads(folder: Path, corpus: str, unfinished: Collection[str]) -> None:
+    await asyncio.to_thread(_clear_other_loads, folder, corpus, unfinished)
+
+
+def _clear_other_loads(folder: Path, corpus: str, unfinished: Collection[str]) -> None:
+    """What another load left unfinished goes. Any other shard might be of a corpus that is in use."""
+    holding.release_deleted(folder)
     names = holding.survey(folder)
     others = {it for name in names if (it := Shard.named(name.removesuffix(_ENDING))) and it.corpus != corpus}
-    if finished := sorted(shard.name for shard in others if staging_name(shard) not in names):
-        raise ConflictError(
-            f"{folder} holds {finished[0]} from a load of other inputs or options; remove that"
-        )
+    for shard in sorted(others):
+        if shard.corpus not in unfinished and staging_name(shard) not in names:
+            raise ConflictError(
+                f"{folder} holds {shard.name}, which may be the only copy of part of another corpus; "
+                "load into another folder"
+            )
     for shard in others:
+        holding.release(folder / shard.name)
         holding.remove_folder(folder / shard.name)
         holding.remove_folder(folder / staging_name(shard))
 
@@ -75,12 +85,16 @@ def _by_shard(
 
 
 def read_path(
-    path: Path, shards: Sequence[Shard], options: LoadOptions
+    listed: tuple[Path, int, int], shards: Sequence[Shard], options: LoadOptions
 ) -> tuple[dict[Shard, bytes], list[str]]:
+    path = listed[0]
     notes: list[str] = []
     documents, separator, is_upper_case = _native.read_documents(
         [path], native_options(options), Progress(notes.append)
     )
+    # Other shards may have their parts from an earlier reading.
+    if _size_and_time(path) != listed[1:]:
+        raise ConflictError(f"{path} has changed during the load; start that again")
     return _by_shard(documents, separator, is_upper_case, shards), notes
 
 
@@ -88,15 +102,27 @@ def read_partition(
     partition: Iterable[Any], number: int, shards: Sequence[Shard], options: LoadOptions
 ) -> tuple[dict[Shard, bytes], list[str]]:
     documents: list[Staged] = []
-    for row, (name, content) in enumerate(
-        named(partition, options.get("text_field"), options.get("id_field")), 1
-    ):
+    notes: list[str] = []
+    found = named(
+        partition,
+        options.get("text_field"),
+        options.get("id_field"),
+        lambda note: notes.append(re.sub(r"^\d+", "some", note)),
+    )
+    for row, (name, content) in enumerate(found, 1):
         name = f"{number + 1}:{row}" if name is None else name
-        if isinstance(content, str | bytes):
-            documents.append((name, name_bytes(content), 0))
+        if (text := text_of(content)) is not None:
+            documents.append((name, text, 0))
         else:
-            documents.append((name, pack(content, width := natural_width(content)), width))
-    return _by_shard(documents, 0xFF, False, shards), []
+            ids: Any = content
+            documents.append((name, pack(ids, width := natural_width(ids)), width))
+    if (
+        hasattr(partition, "itertuples")
+        and documents
+        and all(not width and is_written_ids(it) for _, it, width in documents)
+    ):
+        raise stringified_ids(options.get("text_field") or "text")
+    return _by_shard(documents, 0xFF, False, shards), notes
 
 
 def parts_for(read: tuple[dict[Shard, bytes], list[str]], shards: Sequence[Shard]) -> dict[Shard, bytes]:
@@ -139,9 +165,7 @@ def _documents_in(parts: Sequence[Path]) -> Iterator[Named]:
             yield name, ids_of(packed, width) if width else packed
 
 
-def build(
-    options: LoadOptions, *staged: None, folder: Path, shard: Shard, inputs: int, shards_per_worker: int
-) -> list[str]:
+def build(options: LoadOptions, folder: Path, shard: Shard, inputs: int, shards_per_worker: int) -> list[str]:
     """Returns its notes. The shard stays open, since it is hot."""
     path, staging = folder / shard.name, folder / staging_name(shard)
     notes: list[str] = []
