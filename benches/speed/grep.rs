@@ -114,6 +114,18 @@ fn measure_watch(site: &Site, folder: &str, table: &mut Table) -> Outcome {
         }
         times.push(start.elapsed().as_secs_f64() * 1e3);
     }
+    // With nothing pending, and so only the round trip to the watcher.
+    let database = suffixd::Database::connect(site.socket())?;
+    let [mut waiting, mut at_once] =
+        [database.text("t"), database.allowing_stale().text("t")].map(|text| {
+            timing::each(&[(); 2000], |()| assert_eq!(text.count("saved_word_20_"), Ok(1)))
+        });
+    let (with, without) = (timing::median(&mut waiting), timing::median(&mut at_once));
+    waiting.sort_by(f64::total_cmp);
+    table.put(
+        "`watch`: what the wait adds to a count, median and 99th percentile",
+        format!("{:.3}, {:.3} ms", (with - without) * 1e3, (waiting[1980] - without) * 1e3),
+    );
     watch.kill().and_then(|()| watch.wait())?;
     std::fs::remove_file(path)?;
     let (new, median) = (times.remove(0), timing::median(&mut times));

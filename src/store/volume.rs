@@ -85,7 +85,7 @@ pub(super) struct VolumeFolder {
     most_open: usize,
     /// The volumes whose files are open, the oldest first.
     open: Mutex<VecDeque<Weak<Volume>>>,
-    /// One sled database is open at a time, so its cache is all that sled holds.
+    /// One sled database is open at a time, since sled does not keep its memory to a limit.
     writing: Mutex<()>,
 }
 

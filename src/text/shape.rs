@@ -36,7 +36,7 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// Pages stay near 4 KiB, the size at which sled keeps to its cache limit.
+    /// Pages stay near 4 KiB, so that a miss in the cache costs one small read.
     pub const STANDARD: Self = Self {
         width: Width::One,
         page_bits: 12,

@@ -227,3 +227,21 @@ fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
         site.shell("diff ours theirs >&2");
     }
 }
+
+#[test]
+#[ignore = "needs redis-py"]
+fn the_guide_s_client_sends_a_slow_edit_once() {
+    let (site, guide) = (Site::serving(""), include_str!("../../docs/guides/redis.md"));
+    let set_up = guide
+        .lines()
+        .filter_map(|line| line.strip_prefix(">>> "))
+        .take_while(|it| !it.starts_with("db.set"));
+    let pid = site.pid().as_raw_nonzero();
+    let edit = format!(
+        "import signal, threading; db.set('t', 'a'); os.kill({pid}, signal.SIGSTOP)\n\
+         threading.Timer(6, os.kill, [{pid}, signal.SIGCONT]).start()\n\
+         print(db.append('t', 'b'), db.get('t'))"
+    );
+    site.write("slow.py", format!("{}\n{edit}", set_up.collect::<Vec<_>>().join("\n")));
+    assert_eq!(site.shell("python3 slow.py"), "2 b'ab'\n");
+}
