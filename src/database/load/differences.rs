@@ -1,5 +1,7 @@
 //! The edits that bring a collection in line with some files.
 
+use imara_diff::{Algorithm, Diff, InternedInput};
+
 use crate::{
     database::{Document, Edit, Text},
     error::Result,
@@ -7,6 +9,11 @@ use crate::{
     position::Offset,
     symbols::Width,
 };
+
+/// An edit moves the words around it too, so it costs as much as about this many more bytes.
+const BYTES_PER_EDIT: u64 = 128;
+/// A smaller change is not worth looking into, and a larger one would take too long to.
+const COMPARED_BYTES: std::ops::Range<u64> = 1 << 10..64 << 20;
 
 /// What has been done to bring a collection in line with its folder.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,9 +56,8 @@ impl Differences {
 
     /// `old` is the document's bytes from `start` to its end.
     pub fn change(&mut self, name: &[u8], start: u64, old: &[u8], new: &[u8]) {
-        if old != new {
-            let splice = Splice::between(Offset(start), old, new, Width::One);
-            self.counts.changed += 1;
+        self.counts.changed += u64::from(old != new);
+        for splice in splices_between(Offset(start), old, new) {
             self.size += splice.size();
             self.edits.push(
                 Edit::splice(Offset(splice.offset), splice.length, splice.bytes).in_document(name),
@@ -67,5 +73,76 @@ impl Differences {
             transaction.edit(text.key(), edit);
         }
         Ok(Updated { version: transaction.commit()?.pop().unwrap_or(version), ..self.counts })
+    }
+}
+
+/// The last comes first, so that each offset still means what it did. Two small changes at a file's
+/// ends would otherwise have all that lies between them indexed again.
+fn splices_between(start: Offset, old: &[u8], new: &[u8]) -> Vec<Splice> {
+    let whole = Splice::between(Offset(0), old, new, Width::One);
+    if !COMPARED_BYTES.contains(&whole.size()) || whole.length == 0 || whole.bytes.is_empty() {
+        let offset = start.0 + whole.offset;
+        return Vec::from_iter((whole.size() > 0).then_some(Splice { offset, ..whole }));
+    }
+    let (start, new) = (start + whole.offset, &whole.bytes[..]);
+    let old = &old[whole.offset as usize..][..whole.length as usize];
+    let lines = InternedInput::new(old, new);
+    let [old_starts, new_starts] = [&lines.before, &lines.after].map(|side| {
+        let mut starts = vec![0];
+        side.iter()
+            .for_each(|&line| starts.push(starts[starts.len() - 1] + lines.interner[line].len()));
+        starts
+    });
+    let mut splices: Vec<Splice> = (Diff::compute(Algorithm::Myers, &lines).hunks())
+        .map(|hunk| {
+            let from = old_starts[hunk.before.start as usize];
+            let removed = &old[from..old_starts[hunk.before.end as usize]];
+            let added =
+                &new[new_starts[hunk.after.start as usize]..new_starts[hunk.after.end as usize]];
+            Splice::between(start + from as u64, removed, added, Width::One)
+        })
+        .collect();
+    if splices.iter().map(|splice| splice.size() + BYTES_PER_EDIT).sum::<u64>() > whole.size() {
+        return vec![Splice { offset: start.0, ..whole }];
+    }
+    splices.reverse();
+    splices
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::model::{self, Model};
+
+    #[test]
+    fn scattered_changes_give_small_splices_that_make_the_new_text() {
+        for seed in model::seeds(200) {
+            let random = &mut Rng::with_seed(seed);
+            let old = model::random_text(seed, 20_000, b"abcdefghijklmnopqrs\r\n");
+            let (mut new, changes) = (old.clone(), random.usize(..6));
+            for _ in 0..changes {
+                let place = random.usize(..new.len() - 9);
+                new.splice(
+                    place..place + random.usize(..9),
+                    model::random_text(random.u64(..), random.usize(..9), b"a\n"),
+                );
+            }
+            let (splices, mut text) =
+                (splices_between(Offset(3), &old, &new), Model([b"abc", &old[..]].concat()));
+            assert!(
+                splices.iter().map(Splice::size).sum::<u64>() < COMPARED_BYTES.start,
+                "seed {seed}"
+            );
+            for Splice { offset, length, bytes, .. } in splices {
+                text.apply(&model::Edit {
+                    offset: offset as usize,
+                    length: length as usize,
+                    bytes,
+                });
+            }
+            assert_eq!(text.0[3..], new, "seed {seed}");
+        }
     }
 }
