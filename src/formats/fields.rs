@@ -157,7 +157,7 @@ impl Fields {
     pub(super) fn lacking<'a>(&self, names: impl Iterator<Item = &'a str>) -> String {
         let names: Vec<String> = names.take(8).map(|name| quoted(name.as_bytes())).collect();
         format!(
-            "there is no field {}, only [{}]; name one with --text-field, or give --format lines",
+            "there is no field {}, only [{}]; name one with --text-field",
             quoted(self.text().as_bytes()),
             names.join(", ")
         )
@@ -173,7 +173,7 @@ impl Fields {
         let names = members.iter().map(|member| member.0.as_str());
         let mut text = Found::at(members, self.text_among(names.clone()))?;
         if !text.exists {
-            return Err(self.lacking(names));
+            return Err(self.lacking(names) + ", or read the file with another --format");
         } else if text.ids.is_some() && !text.texts.is_empty() {
             return Err(format!(
                 "the field {} has both text and ids",

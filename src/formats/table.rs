@@ -111,6 +111,8 @@ struct Columns {
     id: Option<usize>,
     /// The header's place among the rows, and its number of cells.
     header: Option<(usize, usize)>,
+    /// Whether the header shows that a space follows each separator.
+    is_padded: bool,
 }
 
 impl Columns {
@@ -128,10 +130,18 @@ impl Columns {
         let usual = separator_of(&bytes[..bytes.len().min(1 << 16)], true).unwrap_or(b'\t');
         if let Some(text) = number(fields.text()) {
             let id = fields.id.as_deref().map(|id| number(id).ok_or_else(|| lacking(id, None)));
-            return Ok(Self { separator: usual, text, id: id.transpose()?, header: None });
+            return Ok(Self {
+                separator: usual,
+                text,
+                id: id.transpose()?,
+                header: None,
+                is_padded: false,
+            });
         }
         let place = |row: &csv::ByteRecord, field: &str| {
-            row.iter().position(|it| it.trim_ascii() == field.as_bytes())
+            let cells = || row.iter().map(<[u8]>::trim_ascii);
+            let exactly = cells().position(|it| it == field.as_bytes());
+            exactly.or_else(|| cells().position(|it| it.eq_ignore_ascii_case(field.as_bytes())))
         };
         for separator in [usual].into_iter().chain(SEPARATORS) {
             for (at, row) in
@@ -142,7 +152,13 @@ impl Columns {
                     (place(&row, fields.id()).or(number(fields.id())), Some((at, row.len())));
                 return match id.is_none() && fields.id.is_some() {
                     true => Err(lacking(fields.id(), Some(row))),
-                    false => Ok(Self { separator, text, id, header }),
+                    false => Ok(Self {
+                        separator,
+                        text,
+                        id,
+                        header,
+                        is_padded: row[text].starts_with(b" "),
+                    }),
                 };
             }
         }
@@ -161,7 +177,7 @@ pub(super) fn read_table(
         .read_to_end(&mut bytes)
         .cannot("read", name.as_ref())?;
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-    let Columns { separator, text, id, header } = Columns::find(bytes, name, fields)?;
+    let Columns { separator, text, id, header, is_padded } = Columns::find(bytes, name, fields)?;
     // Many writers of tabs know no quoting, and their quotes are text.
     let stray_quote = first_stray_quote(bytes, separator);
     if let Some(line) = stray_quote.filter(|_| separator != b'\t') {
@@ -193,6 +209,7 @@ pub(super) fn read_table(
             .and_then(|id| row.get(id))
             .filter(|it| is_filled(it))
             .map(|it| it.trim_ascii().into());
+        let cell = if is_padded { cell.trim_ascii_start() } else { cell };
         records.push(Record { name, bytes: cell.into(), number, ..Record::default() });
     }
     Ok(records)

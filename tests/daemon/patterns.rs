@@ -25,6 +25,7 @@ fn records_and_tables_give_their_texts_to_count_and_to_match() {
             " --text-field q",
         ),
         ("f", "My exam, 2\n\nq;id\n\"Paris, \"\"the\"\"\";q1\nRome;q2\n".into(), " --text-field q"),
+        ("h", "ID; Q\nq1; Paris, \"the\"\nq2; Rome\n".into(), " --text-field q"),
         ("g", "id\tq\tnote\nq1\tParis, \"the\"\t\"open\nq2\tRome\t\n".into(), " --text-field q"),
     ] {
         site.write(name, content);

@@ -42,7 +42,7 @@ impl Loader<'_> {
     ) -> Result<Kind> {
         let (progress, reading) =
             (Progress::new(self.observer, None), self.options.file_reading()?);
-        let mut report = FileReport::of_listing(folder);
+        let (mut report, mut as_jsonl) = (FileReport::of_listing(folder), 0);
         let mut add = |name: &[u8], content: intake::Content| {
             self.add_document(name.to_vec().into(), content, Folder::SEPARATOR)
         };
@@ -51,6 +51,11 @@ impl Loader<'_> {
             match content {
                 Content::Text(bytes, _) => {
                     progress.add(bytes.len());
+                    let opening = &bytes[..bytes.len().min(1 << 20)];
+                    as_jsonl += usize::from(
+                        bytes.starts_with(b"{\"")
+                            && memchr::memmem::find(opening, b"}\n{\"").is_some(),
+                    );
                     return add(&file.name, intake::Content::Text(bytes));
                 }
                 Content::Skipped(_) => {}
@@ -84,8 +89,10 @@ impl Loader<'_> {
         }
         self.say(format_args!("{READ_AS_FOLDER}: {} documents", self.documents));
         // A source tree may have a few such files among its tests.
-        if let Some((format, count)) =
-            folder.commonest_records().filter(|it| 10 * it.1 >= folder.files.len())
+        if let Some((format, count)) = folder
+            .commonest_records()
+            .or((as_jsonl > 0).then_some((Format::Jsonl, as_jsonl)))
+            .filter(|it| 10 * it.1 >= folder.files.len())
         {
             self.say(format_args!(
                 "{count} files look like {format}; --format {format} would read their records"
