@@ -286,12 +286,25 @@ pub fn measure_dedup(text: &[u8], table: &mut Table) -> Outcome {
         site.text(&["repeats", "t", "100", "--keep-first"]),
         site.client().text_info("t", "length"),
     );
-    let listed: u64 =
-        listed.lines().filter_map(|line| line.rsplit('\t').next()?.parse::<u64>().ok()).sum();
+    let (mut covered, mut windows) = (0, Vec::new());
+    for line in listed.lines() {
+        let cells: Vec<usize> = line.split('\t').map(str::parse).collect::<Result<_, _>>()?;
+        let [document, offset, length] = cells[..] else { return Err("not a stretch".into()) };
+        let stretch = &text[document * DOCUMENT_BYTES + offset..][..length];
+        covered += length as u64;
+        windows.extend([&stretch[..100], &stretch[length - 100..]].map(<[u8]>::to_vec));
+    }
     let cost = cost(&site, || drop(site.output(&["dedup", "t", "100"])));
     let deleted = length - site.client().text_info("t", "length");
-    assert!((listed - listed / 1000..=listed).contains(&deleted));
-    table.put("bytes deleted", deleted.to_string());
+    assert!((1..=covered).contains(&deleted));
+    for batch in windows.chunks(1000) {
+        let counts: Vec<u64> = call!(site.client(), "SA.MCOUNT", "t", batch)?;
+        assert!(!counts.contains(&0), "a repeated window is gone");
+    }
+    table.put(
+        "bytes deleted, of those that later occurrences cover",
+        format!("{deleted} of {covered}"),
+    );
     table.put_ratio("`dedup 100`", cost.seconds, build, "B");
     Ok(())
 }

@@ -79,6 +79,8 @@ pub fn measure(folder: &[u8], table: &mut Table) -> Outcome {
         ripgrep.push(peer);
     }
     measure_watch(&site, folder, table)?;
+    // Or each search would say that its watcher has gone.
+    site.output(&["load", "t", folder, "--no-ignore", "--update"]);
     site.stop();
     site.start(&[]);
     site.shell("find data -type f -exec cat {} + > /dev/null");
