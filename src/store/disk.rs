@@ -8,6 +8,8 @@ use std::{
     sync::{Arc, LazyLock},
 };
 
+use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
+
 use crate::{
     error::{Error, IoContext, Result, error},
     work::heartbeat::{Work, watched},
@@ -157,8 +159,14 @@ impl Disk for RealDisk {
         sync_path(&self.folder)
     }
 
+    /// Once a file's times have been asked for, Linux updates them at its next write, which slows a
+    /// commit. So this leaves them out where it can.
     fn identify(&self, name: &str) -> io::Result<(u64, u64)> {
-        call(|| fs::metadata(self.folder.join(name))).map(|file| (file.ino(), file.len()))
+        let (path, wanted) = (self.folder.join(name), StatxFlags::INO | StatxFlags::SIZE);
+        call(|| match statx(CWD, &path, AtFlags::empty(), wanted) {
+            Ok(file) => Ok((file.stx_ino, file.stx_size)),
+            Err(_) => fs::metadata(&path).map(|file| (file.ino(), file.len())),
+        })
     }
 
     /// Where the kernel does not tell, each process takes it for a new one.
