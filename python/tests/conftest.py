@@ -1,3 +1,4 @@
+import json
 import socket
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import pytest
 from tokenizers import Padding, Regex, Tokenizer, Truncation, decoders, models, pre_tokenizers
 
 import suffixd
+from suffixd.dask import ShardedText, local_client
 
 PROSE = "the cat sat on the mat, and the dog sat on the cat. Ünïcödé <b>bold</b> costs $5 & $6"
 
@@ -67,3 +69,35 @@ def db(request, tmp_path):
     with suffixd.open(tmp_path / "data", on_note=None) as database:
         assert database.is_embedded == (request.param == "embedded")
         yield database
+
+
+@pytest.fixture(scope="module")
+def shared_client():
+    with local_client(2) as client:
+        yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    shared_client.wait_for_workers(2, timeout=120)
+    return shared_client
+
+
+def write_shard_files(folder, documents, files=3):
+    folder.mkdir()
+    for number in range(files):
+        lines = (
+            json.dumps({"id": name, "text": text}) for name, text in list(documents.items())[number::files]
+        )
+        (folder / f"{number}.jsonl").write_text("\n".join(lines))
+    return sorted(map(str, folder.iterdir()))
+
+
+def load_shards(client, tmp_path, count=40, **options):
+    documents = {f"d{number}": f"<{number}> text" for number in range(count)}
+    files = write_shard_files(tmp_path / "files", documents)
+    return ShardedText.load(client, tmp_path / "corpus", files, on_note=None, **{"shards": 4} | options)
+
+
+def holds_secret(folder):
+    return any(b"SECRET" in file.read_bytes() for file in folder.rglob("*") if file.is_file())
