@@ -194,6 +194,7 @@ impl Fields {
         oddities.half_characters += u64::from(text.had_half_characters || id.had_half_characters);
         oddities.null_texts += u64::from(text.texts.is_empty() && text.ids.is_none());
         oddities.other_values += u64::from(text.had_scalars);
+        oddities.several_texts += u64::from(text.texts.len() > 1);
         let bytes =
             if text.texts.len() == 1 { text.texts.remove(0) } else { text.texts.join(&b'\n') };
         Ok(Record {

@@ -155,6 +155,13 @@ impl PatternFile {
         notes.extend((*not_utf_8 > 0).then(|| {
             format!("{not_utf_8} patterns of {name} are not UTF-8; --encoding converts them")
         }));
+        if let Source::Records(records) = &self.source
+            && let joined @ 1.. = records.oddities.several_texts
+        {
+            notes.push(format!(
+                "{joined} records of {name} have several strings, which are one pattern with line feeds between them"
+            ));
+        }
         notes
     }
 

@@ -22,4 +22,5 @@ pub(crate) struct Oddities {
     pub half_characters: u64,
     pub null_texts: u64,
     pub other_values: u64,
+    pub several_texts: u64,
 }

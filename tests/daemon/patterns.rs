@@ -46,6 +46,7 @@ fn what_may_have_been_misread_gets_a_note_or_an_error() {
         ("id,text\n1,Rome\n", "", true, "looks like a table"),
         ("{\n \"text\": \"Rome\"\n}\n", "", true, "looks like JSON"),
         ("{\"text\":\"Rome\"}\n{\"text\":null}\n", "", true, "1 records"),
+        ("{\"text\":[\"Rome\",\"Paris\"]}\n", "", true, "several strings"),
         ("{\"question\":\"Rome\"}\n", "", false, "only ['question']; name one with --text-field"),
         ("id,text\n1,Rome\n", " --text-field q", false, "only ['id', 'text']"),
         ("id,text\n1,Rome, or not\n", " --text-field text", false, "line 2"),

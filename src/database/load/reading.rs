@@ -376,7 +376,7 @@ impl<'a> Loader<'a> {
         let id_field =
             id_field.as_ref().filter(|_| format.has_fields()).map(|it| quoted(it.as_bytes()));
         let nameless = if id_field.is_some() { self.nameless } else { 0 };
-        let Oddities { half_characters, null_texts, other_values } = self.oddities;
+        let Oddities { half_characters, null_texts, other_values, .. } = self.oddities;
         for (count, what) in [
             (self.broken, "were broken, and were skipped".into()),
             (
