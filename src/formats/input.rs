@@ -12,7 +12,7 @@ use flate2::bufread::GzDecoder;
 
 use super::{
     check_is_no_container,
-    user_text::{Lines, Reader, decoded, peek, utf_16},
+    user_text::{Lines, Reader, peek, read_whole},
 };
 use crate::error::{IoContext, Result};
 
@@ -158,12 +158,7 @@ impl Input {
 
 /// A whole file as one text: unpacked, as UTF-8 if it was UTF-16, and without a byte-order mark.
 pub(crate) fn read_passage(path: &Path) -> Result<Vec<u8>> {
-    let (input, mut bytes) = (Input::open(path, true, |file| file)?, Vec::new());
+    let input = Input::open(path, true, |file| file)?;
     check_is_no_container(&input)?;
-    let mut reader = match utf_16(&input.opening) {
-        Some(encoding) => decoded(input.reader, encoding),
-        None => input.reader,
-    };
-    reader.read_to_end(&mut bytes).cannot("read", Path::new(&input.name))?;
-    Ok(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).into())
+    read_whole(input.reader, &input.name, None)
 }

@@ -4,7 +4,7 @@ use std::{fmt, path::Path};
 
 use super::{
     Fields, Format, Input, Record, Records, check_is_no_container,
-    table::{looks_like_table, read_table, starts_as_json},
+    table::{looks_like_table, opening_as_utf_8, read_table, starts_as_json},
     user_text::encoding_named,
 };
 use crate::error::{Result, error};
@@ -88,10 +88,10 @@ impl PatternFile {
         let fields = Fields { text: options.text_field.clone(), id: options.id_field.clone() };
         let input = Input::open(path.as_ref(), true, |file| file)?;
         let (name, has_field) = (input.name.clone(), fields.text.is_some());
+        let opening = opening_as_utf_8(&input, encoding);
         let found = match Format::detect(&input, encoding) {
             Format::Raw
-                if starts_as_json(&input, encoding)
-                    && (has_field || Format::is_named_json(&name)) =>
+                if starts_as_json(&opening) && (has_field || Format::is_named_json(&name)) =>
             {
                 Format::Json
             }
@@ -116,10 +116,10 @@ impl PatternFile {
         let whole = "and each whole line was taken as a pattern; --text-field";
         let doubt = match format {
             Format::Lines if !is_told || is_table => None,
-            Format::Lines if found.has_fields() || starts_as_json(&input, encoding) => {
+            Format::Lines if found.has_fields() || starts_as_json(&opening) => {
                 Some(format!("{name} looks like JSON, {whole} reads its records"))
             }
-            Format::Lines if looks_like_table(&input, encoding) => Some(format!(
+            Format::Lines if looks_like_table(&name, &opening) => Some(format!(
                 "{name} looks like a table, {whole} with a column's name or number reads that"
             )),
             Format::Fasta | Format::Fastq if has_field => {

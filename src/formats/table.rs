@@ -4,8 +4,12 @@ use std::io::Read;
 
 use encoding_rs::Encoding;
 
-use super::{Fields, Input, Record, detect::extension, user_text::as_utf_8};
-use crate::error::{IoContext, Result, error, quoted};
+use super::{
+    Fields, Input, Record,
+    detect::extension,
+    user_text::{as_utf_8, read_whole, without_mark},
+};
+use crate::error::{Result, error, quoted};
 
 const SEPARATORS: [u8; 4] = *b"\t,;|";
 /// A title may stand above the header.
@@ -60,16 +64,15 @@ fn is_named_table(name: &str) -> bool {
     extension(name).is_some_and(|own| ["csv", "tsv", "tab"].contains(&own.as_str()))
 }
 
-fn opening_as_utf_8(input: &Input, encoding: Option<&'static Encoding>) -> Vec<u8> {
+pub(super) fn opening_as_utf_8(input: &Input, encoding: Option<&'static Encoding>) -> Vec<u8> {
     let (reader, mut bytes) = (Box::new(std::io::Cursor::new(input.opening.clone())), Vec::new());
     // What could be decoded is enough.
     drop(as_utf_8(reader, "", encoding).map(|mut it| it.read_to_end(&mut bytes)));
-    bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).into()
+    without_mark(&bytes).into()
 }
 
 /// Whether it starts as an object or an array of JSON does.
-pub(super) fn starts_as_json(input: &Input, encoding: Option<&'static Encoding>) -> bool {
-    let opening = opening_as_utf_8(input, encoding);
+pub(super) fn starts_as_json(opening: &[u8]) -> bool {
     let mut marks = opening.iter().filter(|byte| !byte.is_ascii_whitespace());
     matches!(
         (marks.next(), marks.next()),
@@ -77,10 +80,8 @@ pub(super) fn starts_as_json(input: &Input, encoding: Option<&'static Encoding>)
     )
 }
 
-pub(super) fn looks_like_table(input: &Input, encoding: Option<&'static Encoding>) -> bool {
-    let is_named = is_named_table(&input.name);
-    !starts_as_json(input, encoding)
-        && (is_named || separator_of(&opening_as_utf_8(input, encoding), false).is_some())
+pub(super) fn looks_like_table(name: &str, opening: &[u8]) -> bool {
+    !starts_as_json(opening) && (is_named_table(name) || separator_of(opening, false).is_some())
 }
 
 /// Quoted cells are strings to JSON, so a table would pass for it.
@@ -93,7 +94,7 @@ pub(crate) fn check_is_no_table(
     let has_one_column =
         opening.trim_ascii_start().starts_with(format!("\"{}\"", fields.text()).as_bytes());
     if opening.trim_ascii_start().starts_with(b"[")
-        || !has_one_column && !looks_like_table(input, encoding)
+        || !has_one_column && !looks_like_table(&input.name, &opening)
     {
         return Ok(());
     }
@@ -172,11 +173,8 @@ pub(super) fn read_table(
     encoding: Option<&'static Encoding>,
     fields: &Fields,
 ) -> Result<Vec<Record>> {
-    let (name, mut bytes) = (&input.name, Vec::new());
-    as_utf_8(input.reader, name, encoding)?
-        .read_to_end(&mut bytes)
-        .cannot("read", name.as_ref())?;
-    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    let name = &input.name;
+    let bytes = &read_whole(input.reader, name, encoding)?[..];
     let Columns { separator, text, id, header, is_padded } = Columns::find(bytes, name, fields)?;
     // Many writers of tabs know no quoting, and their quotes are text.
     let stray_quote = first_stray_quote(bytes, separator);

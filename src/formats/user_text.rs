@@ -96,6 +96,22 @@ pub(super) fn as_utf_8(
     Ok(BufReader::with_capacity(BUFFER_BYTES, reader))
 }
 
+pub(super) fn without_mark(bytes: &[u8]) -> &[u8] {
+    bytes.strip_prefix(UTF_8_MARK).unwrap_or(bytes)
+}
+
+/// All of it, converted in that way, and without a byte-order mark.
+pub(super) fn read_whole(
+    reader: Reader,
+    name: &str,
+    encoding: Option<&'static Encoding>,
+) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    as_utf_8(reader, name, encoding)?.read_to_end(&mut bytes).cannot("read", Path::new(name))?;
+    bytes.drain(..bytes.len() - without_mark(&bytes).len());
+    Ok(bytes)
+}
+
 /// Lines without their endings. UTF-16 becomes UTF-8; other bytes stay as they are.
 pub(crate) struct Lines {
     reader: BufReader<Reader>,
