@@ -15,6 +15,15 @@ use crate::{
 
 const WITH_FLAG: &str = "-d (--degenerate)";
 
+fn plain_bases_in(pattern: &[u8]) -> usize {
+    pattern.iter().filter(|&&it| bases_of(it).is_power_of_two()).count()
+}
+
+pub(super) fn looks_like_bases(pattern: &[u8]) -> bool {
+    pattern.iter().all(|&letter| bases_of(letter) > 0)
+        && 2 * plain_bases_in(pattern) >= pattern.len().max(1)
+}
+
 /// How [`Text::count_with`], [`Text::find`] and [`Text::approximate`] take a pattern.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -228,16 +237,14 @@ impl Text {
         patterns: impl Iterator<Item = &'a [u8]>,
         remedy: &str,
     ) -> Result<()> {
-        let plain =
-            |pattern: &[u8]| pattern.iter().filter(|&&it| bases_of(it).is_power_of_two()).count();
-        let are_bases = |it: &&[u8]| {
-            it.iter().all(|&letter| bases_of(letter) > 0) && 2 * plain(it) >= it.len().max(1)
-        };
-        let mut patterns = patterns.filter(are_bases).peekable();
-        if patterns.peek().is_none() || self.info()?.width.is_wide() {
+        let mut patterns = patterns.filter(|it| looks_like_bases(it)).peekable();
+        if patterns.peek().is_none() {
             return Ok(());
         }
         let info = self.info()?;
+        if info.width.is_wide() {
+            return Ok(());
+        }
         let letters = if info.is_upper_case() { &b"TUACGN"[..] } else { b"TUACGNtuacgn" };
         let counts = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?;
         if 4 * counts.iter().sum::<u64>()
@@ -249,7 +256,7 @@ impl Text {
         let (own, foreign) = if count_of(1) > count_of(0) { ('U', b'T') } else { ('T', b'U') };
         for pattern in patterns {
             let cause = match pattern.iter().any(|it| it.eq_ignore_ascii_case(&foreign)) {
-                _ if plain(pattern) < pattern.len() => {
+                _ if plain_bases_in(pattern) < pattern.len() => {
                     format!(
                         "has IUPAC codes, which were taken as they are; {remedy} makes them stand for their bases"
                     )

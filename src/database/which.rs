@@ -1,6 +1,6 @@
 //! The documents that hold some patterns and lack others.
 
-use super::{Text, connection::request};
+use super::{Text, connection::request, motifs::looks_like_bases};
 use crate::{engine::Entry, error::Result, search::Wanting};
 
 /// What [`Text::which`] asks of a document.
@@ -43,7 +43,10 @@ impl Text {
             let page = found.iter().skip(skip as usize).take(limit as usize);
             Ok((found.len() as u64, page.map(|document| document.label.name.to_vec()).collect()))
         };
-        let text = self.snapshot()?;
+        let patterns = [&wanting.all, &wanting.any, &wanting.none].into_iter().flatten();
+        let patterns = patterns.map(Vec::as_slice);
+        // Only a note needs further queries of the same version.
+        let text = if patterns.clone().any(looks_like_bases) { &self.snapshot()? } else { self };
         let (total, names) = text.ask(local, |connection| {
             let mut request = request!["SA.WHICH", self.key, "LIMIT", skip, limit];
             for (keyword, patterns) in
@@ -53,8 +56,7 @@ impl Text {
             }
             connection.call(request)
         })?;
-        let patterns = [&wanting.all, &wanting.any, &wanting.none].into_iter().flatten();
-        text.explain_absence_of(patterns.map(Vec::as_slice), "`locate` with -d (--degenerate)")?;
+        text.explain_absence_of(patterns, "`locate` with -d (--degenerate)")?;
         Ok(Which { total, names })
     }
 }
