@@ -54,7 +54,8 @@ pub(super) fn explain_other_spellings(text: &Text, codec: &Codec, written: &[u8]
     };
     let own = count(written, Spelling::Pattern);
     let spaced = (!written[0].is_ascii_whitespace()).then(|| [b" ", written].concat());
-    for other in spaced.into_iter().chain([written.trim_ascii_end().into()]) {
+    let trimmed = Some(written.trim_ascii_end()).filter(|&it| it != written).map(Vec::from);
+    for other in spaced.into_iter().chain(trimmed) {
         let times = count(&other, Spelling::Pattern);
         if times > own {
             notice(format_args!("{} has other tokens, and occurs {times} times", quoted(&other)));
