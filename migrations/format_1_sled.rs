@@ -18,7 +18,7 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
 use crate::{
-    documents::{ByteRules, Label, Layout, Listing, Source},
+    documents::{ByteRules, Label, Listing, Schema, Source},
     error::{IoContext, Result, ensure, error},
     index::KChoice,
     pages::codec::{checksum, decode},
@@ -230,7 +230,7 @@ impl Database {
             let labels = slots.filter(|(size, _)| *size > 0).map(|(_, label)| label).collect();
             Ok(Listing { rules: rules.clone().into(), labels })
         });
-        Ok(Source { bytes, layout: Layout { listing: listing.transpose()?, ..Layout::default() } })
+        Ok(Source { bytes, schema: Schema { listing: listing.transpose()?, ..Schema::default() } })
     }
 }
 

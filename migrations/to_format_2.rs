@@ -126,7 +126,7 @@ fn rewrite(
         let content = if length >= LARGE_BYTES {
             let read =
                 |offset: u64, length: u64| Ok(&source.bytes[offset as usize..][..length as usize]);
-            log.write_image(lineage, length, read, &source.layout)?;
+            log.write_image(lineage, length, read, &source.schema)?;
             Content::Image { length }
         } else {
             Content::Inline(source)

@@ -49,7 +49,7 @@ fn sample() -> (Source, [Splice; 3]) {
         splice(5, 1, b"xy", Role::Edits),
         splice(20, 2, b"", Role::Edits),
     ];
-    (Source { bytes, layout: Listing { rules, labels }.into() }, edits)
+    (Source { bytes, schema: Listing { rules, labels }.into() }, edits)
 }
 
 /// Each four bytes of `input` name a place, what to do there, and a byte.
@@ -72,7 +72,7 @@ pub fn log(input: &[u8]) {
     let change = |action| Change { key: b"t".into(), version: 1, action };
     let lineage = Lineage { family: 1, id: 1, edits: 0 };
     let put = |content| change(Action::Put { lineage, k: KChoice::Auto, content });
-    let (length, listing) = (source.bytes.len() as u64, &source.layout);
+    let (length, listing) = (source.bytes.len() as u64, &source.schema);
     log.write_image(lineage, length, |_, _| Ok(&source.bytes), listing).unwrap();
     log.write_base(2, 1, [Ok(put(Content::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
@@ -110,7 +110,7 @@ pub fn pages(input: &[u8]) {
     let (store, (source, edits)) = (Arc::new(MemoryStore::default()), sample());
     let pager = || Pager::new(store.clone(), Cache::new(1 << 20));
     let mut index =
-        Index::build(&pager(), Shape::TINY, &source.bytes, &source.layout, KChoice::Fixed(4))
+        Index::build(&pager(), Shape::TINY, &source.bytes, &source.schema, KChoice::Fixed(4))
             .unwrap();
     index.substring(Offset(3), 30).unwrap();
     // Each save after the first adds a run of deltas, and patches for the leaves that have folded.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
 use serde::{Deserialize, Serialize};
-pub(crate) use source::{ByteRules, Layout, Source};
+pub(crate) use source::{ByteRules, Schema, Source};
 use sums::{COUNT, SYMBOLS, Sums, Totals, plus};
 
 use crate::{
@@ -112,8 +112,8 @@ impl Documents {
     }
 
     /// None for a plain text.
-    pub fn of(packed: &[u8], layout: &Layout) -> Result<Option<Self>> {
-        layout.listing.as_ref().map(|it| Self::new(it, packed, layout.symbols.width)).transpose()
+    pub fn of(packed: &[u8], schema: &Schema) -> Result<Option<Self>> {
+        schema.listing.as_ref().map(|it| Self::new(it, packed, schema.symbols.width)).transpose()
     }
 
     fn with_groups(rules: Rules, groups: Table<Group>) -> Result<Self> {

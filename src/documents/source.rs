@@ -12,20 +12,20 @@ pub(crate) struct Source {
     /// Packed. The separators tell the documents' lengths.
     #[serde(with = "serde_bytes")]
     pub bytes: Vec<u8>,
-    pub layout: Layout,
+    pub schema: Schema,
 }
 
 /// What a text is besides its bytes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(from = "StoredLayout", into = "StoredLayout")]
-pub(crate) struct Layout {
+#[serde(from = "StoredSchema", into = "StoredSchema")]
+pub(crate) struct Schema {
     pub symbols: Symbols,
     pub listing: Option<Listing>,
 }
 
 /// The first two are encoded as the `Option<Listing>` of format 1.
 #[derive(Serialize, Deserialize)]
-enum StoredLayout {
+enum StoredSchema {
     Plain,
     Collection(ByteRules, Vec<Label>),
     Wide(Symbols, Option<Listing>),
@@ -51,20 +51,20 @@ impl From<Rules> for ByteRules {
     }
 }
 
-impl From<StoredLayout> for Layout {
-    fn from(stored: StoredLayout) -> Self {
+impl From<StoredSchema> for Schema {
+    fn from(stored: StoredSchema) -> Self {
         match stored {
-            StoredLayout::Plain => Self::default(),
-            StoredLayout::Collection(rules, labels) => {
+            StoredSchema::Plain => Self::default(),
+            StoredSchema::Collection(rules, labels) => {
                 Listing { rules: rules.into(), labels }.into()
             }
-            StoredLayout::Wide(symbols, listing) => Self { symbols, listing },
+            StoredSchema::Wide(symbols, listing) => Self { symbols, listing },
         }
     }
 }
 
-impl From<Layout> for StoredLayout {
-    fn from(Layout { symbols, listing }: Layout) -> Self {
+impl From<Schema> for StoredSchema {
+    fn from(Schema { symbols, listing }: Schema) -> Self {
         match listing {
             _ if symbols != Symbols::default() => Self::Wide(symbols, listing),
             Some(Listing { rules, labels }) => Self::Collection(rules.into(), labels),
@@ -73,7 +73,7 @@ impl From<Layout> for StoredLayout {
     }
 }
 
-impl From<Listing> for Layout {
+impl From<Listing> for Schema {
     fn from(listing: Listing) -> Self {
         Self { symbols: Symbols::default(), listing: Some(listing) }
     }
@@ -81,17 +81,17 @@ impl From<Listing> for Layout {
 
 impl Source {
     pub fn width(&self) -> Width {
-        self.layout.symbols.width
+        self.schema.symbols.width
     }
 
     /// About what it takes in the log, without the documents' names.
     pub fn logged_bytes(&self) -> usize {
-        self.bytes.len() + self.layout.symbols.tokenizer.as_ref().map_or(0, |json| json.len())
+        self.bytes.len() + self.schema.symbols.tokenizer.as_ref().map_or(0, |json| json.len())
     }
 }
 
 impl From<Vec<u8>> for Source {
     fn from(bytes: Vec<u8>) -> Self {
-        Self { bytes, layout: Layout::default() }
+        Self { bytes, schema: Schema::default() }
     }
 }

@@ -43,11 +43,11 @@ fn check_same_symbols(key: &Key, index: &Index, new: &Symbols) -> Result<()> {
 
 impl Draft<'_> {
     /// Returns the text's version.
-    pub fn append(&mut self, key: &Key, Source { bytes, layout }: Source) -> Result<u64> {
+    pub fn append(&mut self, key: &Key, Source { bytes, schema }: Source) -> Result<u64> {
         self.settle()?;
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
-        check_same_symbols(key, &entry.index, &layout.symbols)?;
-        match (layout.listing, entry.index.documents()) {
+        check_same_symbols(key, &entry.index, &schema.symbols)?;
+        match (schema.listing, entry.index.documents()) {
             (Some(listing), Some(stored)) => {
                 self.append_documents(key, &entry.index, stored, &bytes, listing)?
             }

@@ -46,7 +46,7 @@ fn as_put(
         Some(entry) => {
             if !images.contains(&lineage) {
                 let read = |offset, length| entry.index.read_bytes(offset, length);
-                storage.log.write_image(lineage, length, read, &entry.index.layout()?)?;
+                storage.log.write_image(lineage, length, read, &entry.index.schema()?)?;
             }
             Content::Image { length }
         }

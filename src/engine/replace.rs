@@ -53,7 +53,7 @@ impl Draft<'_> {
             // A draft that fails is dropped whole, so the time limit may end this anywhere.
             return self.settle_in_time().map(|()| count);
         }
-        let (Source { bytes: old, layout }, mut kept) = (index.source()?, 0);
+        let (Source { bytes: old, schema }, mut kept) = (index.source()?, 0);
         let mut new = Vec::with_capacity(old.len() + growth as usize);
         for Offset(offset) in offsets {
             new.extend_from_slice(&old[kept..width.span(offset) as usize]);
@@ -62,7 +62,7 @@ impl Draft<'_> {
         }
         new.extend_from_slice(&old[kept..]);
         drop(old);
-        let text = self.storage.prepare(Source { bytes: new, layout }, entry.k)?;
+        let text = self.storage.prepare(Source { bytes: new, schema }, entry.k)?;
         interrupt::check_now()?;
         self.put(&key, text, None).map(|_| count)
     }

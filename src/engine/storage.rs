@@ -204,11 +204,11 @@ impl Storage {
             saves_pages && length + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
         let (budget, shape) =
             (BuildBudget { sort_bytes, saves_pages, saves_text }, self.options.shape);
-        Index::build_within(budget, pager, shape, &source.bytes, &source.layout, k)
+        Index::build_within(budget, pager, shape, &source.bytes, &source.schema, k)
     }
 
     pub fn prepare(&self, source: Source, k: KChoice) -> Result<Prepared> {
-        let Source { bytes, layout } = &source;
+        let Source { bytes, schema } = &source;
         let (lineage, length) = (Lineage::new(), bytes.len() as u64);
         let _building = Arc::new(Building::NewText);
         if !self.is_large(length) {
@@ -229,7 +229,7 @@ impl Storage {
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
         let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
-            let writer = scope.spawn(|| self.log.write_image(lineage, length, read, layout));
+            let writer = scope.spawn(|| self.log.write_image(lineage, length, read, schema));
             (self.build_within(grant.bytes, Arc::downgrade(&_building), &source, k), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;

@@ -34,7 +34,7 @@ use tokenizer::{StoredTokenizer, TokenizerFile};
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
-    documents::{Documents, Layout, Role, Source, StoredDocuments},
+    documents::{Documents, Role, Schema, Source, StoredDocuments},
     error::{Result, error},
     pages::Pager,
     position::Offset,
@@ -153,7 +153,7 @@ impl Index {
             &Pager::in_memory(u64::MAX),
             Shape::STANDARD,
             text,
-            &Layout::default(),
+            &Schema::default(),
             KChoice::Fixed(k),
         )
     }
@@ -166,7 +166,7 @@ impl Index {
             &Pager::in_memory(u64::MAX),
             Shape::STANDARD,
             text,
-            &Layout::default(),
+            &Schema::default(),
             KChoice::Auto,
         )
     }
@@ -175,10 +175,10 @@ impl Index {
         pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
-        layout: &Layout,
+        schema: &Schema,
         k: KChoice,
     ) -> Result<Self> {
-        Self::build_within(BuildBudget::default(), pager, shape, bytes, layout, k)
+        Self::build_within(BuildBudget::default(), pager, shape, bytes, schema, k)
     }
 
     pub(crate) fn build_within(
@@ -186,15 +186,15 @@ impl Index {
         pager: &Arc<Pager>,
         shape: Shape,
         bytes: &[u8],
-        layout: &Layout,
+        schema: &Schema,
         k: KChoice,
     ) -> Result<Self> {
         if let KChoice::Fixed(k) = k {
             check_k(k)?;
         }
-        let Symbols { width, tokenizer } = &layout.symbols;
+        let Symbols { width, tokenizer } = &schema.symbols;
         let (stored, shape) = (width.stored(bytes)?, Shape { width: *width, ..shape });
-        let documents = Documents::of(bytes, layout)?;
+        let documents = Documents::of(bytes, schema)?;
         let bytes = &stored[..];
         let estimate = match k {
             KChoice::Auto => Estimate::of_best_k(bytes, *width),
@@ -274,9 +274,9 @@ impl Index {
             role: Role::Edits,
         };
         if self.prefers_rebuild(splice.size()) || self.is_due_for_rebuild() {
-            let Source { bytes, layout } = spliced(self.source()?, [&splice])?;
+            let Source { bytes, schema } = spliced(self.source()?, [&splice])?;
             *self =
-                Self::build(&self.pager, self.shape(), &bytes, &layout, KChoice::Fixed(self.k()))?;
+                Self::build(&self.pager, self.shape(), &bytes, &schema, KChoice::Fixed(self.k()))?;
             return Ok(());
         }
         self.patch(&splice)
@@ -293,11 +293,11 @@ impl Index {
     }
 
     pub(crate) fn source(&self) -> Result<Source> {
-        Ok(Source { bytes: self.read(Offset(0), self.len())?, layout: self.layout()? })
+        Ok(Source { bytes: self.read(Offset(0), self.len())?, schema: self.schema()? })
     }
 
-    pub(crate) fn layout(&self) -> Result<Layout> {
-        Ok(Layout { symbols: self.symbols()?, listing: self.documents().map(Documents::listing) })
+    pub(crate) fn schema(&self) -> Result<Schema> {
+        Ok(Schema { symbols: self.symbols()?, listing: self.documents().map(Documents::listing) })
     }
 
     pub(crate) fn symbols(&self) -> Result<Symbols> {

@@ -62,7 +62,7 @@ impl PackedIndex {
     pub fn open(&self, pager: &Arc<Pager>, shape: Shape) -> Result<Index> {
         let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
         ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
-        let documents = Documents::of(&source.bytes, &source.layout)?;
+        let documents = Documents::of(&source.bytes, &source.schema)?;
         let text = Text::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {

@@ -110,9 +110,9 @@ pub(crate) fn spliced<'a>(
     if edits.peek().is_none() {
         return Ok(source);
     }
-    let Source { mut bytes, mut layout } = source;
-    let mut documents = Documents::of(&bytes, &layout)?;
-    let edits = joined(bytes.len() as u64, layout.symbols.width, documents.as_mut(), edits)?;
+    let Source { mut bytes, mut schema } = source;
+    let mut documents = Documents::of(&bytes, &schema)?;
+    let edits = joined(bytes.len() as u64, schema.symbols.width, documents.as_mut(), edits)?;
     if let [Stretch { offset, length, bytes: new }] = &edits[..] {
         bytes.splice(offset.0 as usize..(offset.0 + length) as usize, new.iter().copied());
     } else {
@@ -123,6 +123,6 @@ pub(crate) fn spliced<'a>(
         bytes.clear();
         text.read(Offset(0), text.len(), &mut bytes)?;
     }
-    layout.listing = documents.as_ref().map(Documents::listing);
-    Ok(Source { bytes, layout })
+    schema.listing = documents.as_ref().map(Documents::listing);
+    Ok(Source { bytes, schema })
 }

@@ -34,9 +34,9 @@ impl Index {
         let same = self.text.matching(Offset(0), &source.width().stored(&source.bytes)?)?;
         let lengths = [self.byte_length(), source.bytes.len() as u64];
         ensure!(lengths == [same; 2], "its text differs from the log's at offset {same}");
-        let layout = self.layout()?;
-        ensure!(layout.listing == source.layout.listing, "its documents differ from the log's");
-        ensure!(layout.symbols == source.layout.symbols, "its width or tokenizer is not the log's");
+        let schema = self.schema()?;
+        ensure!(schema.listing == source.schema.listing, "its documents differ from the log's");
+        ensure!(schema.symbols == source.schema.symbols, "its width or tokenizer is not the log's");
         Ok(())
     }
 }

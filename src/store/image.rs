@@ -1,10 +1,10 @@
 //! Images: a large text in a file of its own, so that dropping it frees the disk.
 //!
-//! The frames hold the text's bytes and then its layout as one record.
+//! The frames hold the text's bytes and then its schema as one record.
 
 use super::{Lineage, Log, disk::remove, frame::FrameFile};
 use crate::{
-    documents::{Layout, Source},
+    documents::{Schema, Source},
     error::Result,
     pages::codec,
 };
@@ -30,7 +30,7 @@ impl Log {
         lineage: Lineage,
         length: u64,
         read: impl Fn(u64, u64) -> Result<B>,
-        layout: &Layout,
+        schema: &Schema,
     ) -> Result<()> {
         FrameFile::write_whole(self.disk(), &image_name(lineage), |file| {
             for (frame, offset) in (0..length).step_by(FRAME_BYTES as usize).enumerate() {
@@ -39,7 +39,7 @@ impl Log {
                     file.sync()?;
                 }
             }
-            file.append(&codec::encode(layout))
+            file.append(&codec::encode(schema))
         })
     }
 
@@ -49,7 +49,7 @@ impl Log {
         lineage: Lineage,
         length: u64,
         mut visit: impl FnMut(&[u8]),
-    ) -> Result<Layout> {
+    ) -> Result<Schema> {
         let (mut file, mut seen) = (FrameFile::open(self.disk(), &image_name(lineage), 0)?, 0);
         while let Some(payload) = file.next_sound()? {
             if seen == length {
@@ -65,8 +65,8 @@ impl Log {
         let mut bytes = Vec::new();
         // If there is no room, or the length is wrong, the frames will tell.
         drop(bytes.try_reserve_exact(length as usize));
-        let layout = self.scan_image(lineage, length, |frame| bytes.extend_from_slice(frame))?;
-        Ok(Source { bytes, layout })
+        let schema = self.scan_image(lineage, length, |frame| bytes.extend_from_slice(frame))?;
+        Ok(Source { bytes, schema })
     }
 
     pub fn images(&self) -> Result<Vec<Lineage>> {

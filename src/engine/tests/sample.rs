@@ -4,7 +4,7 @@ use std::{fs, path::Path};
 
 use super::rig::{OPTIONS, Step, copy_folder, key, scratch};
 use crate::{
-    documents::{Label, Layout, Listing, Rules, Source},
+    documents::{Label, Listing, Rules, Schema, Source},
     engine::{Edit, Engine, Options, Place},
     model,
     store::{DataDirectory, Holder, Opened, Opening},
@@ -25,16 +25,16 @@ fn write_sample() {
         Engine::open(directory.folders(), Options { log_rewrite_bytes: 0, ..OPTIONS }).unwrap();
     let rules = Rules { separator: b'\n'.into(), is_upper_case: true, format: "fasta".into() };
     let labels = vec![Label::new(b"a", b"first one"), Label::new(b"b", b"")];
-    let source = Source { bytes: b"ACGT\nGG\n".to_vec(), layout: Listing { rules, labels }.into() };
+    let source = Source { bytes: b"ACGT\nGG\n".to_vec(), schema: Listing { rules, labels }.into() };
     let genome = engine.prepare(&key("genome"), source, None).unwrap();
     engine.transact(|draft| draft.put(&key("genome"), genome, None)).wait().unwrap();
     let rules = Rules { separator: 0xffff, is_upper_case: false, format: "".into() };
     let json = r#"{"model": {"type": "WordLevel", "vocab": {"a": 1, "b": 256}, "unk_token": "a"}}"#;
-    let layout = Layout {
+    let schema = Schema {
         symbols: Symbols { width: Width::Two, tokenizer: Some(json.into()) },
         listing: Some(Listing { rules, labels: vec![Label::new(b"one", b"")] }),
     };
-    let source = Source { bytes: Width::Two.pack([1, 256, 1, 0xffff]).unwrap(), layout };
+    let source = Source { bytes: Width::Two.pack([1, 256, 1, 0xffff]).unwrap(), schema };
     let tokens = engine.prepare(&key("tokens"), source, None).unwrap();
     engine.transact(|draft| draft.put(&key("tokens"), tokens, None)).wait().unwrap();
     let splice = |name, offset, length, bytes: &[u8]| {

@@ -31,7 +31,7 @@ fn groups_of_edits_match_the_model_through_saves_and_restarts() {
             let (random, pager) =
                 (&mut Rng::with_seed(seed * 1000 + k), Pager::in_memory(cache_bytes));
             let mut index =
-                Index::build(&pager, Shape::TINY, &text, &Layout::default(), KChoice::Fixed(k))
+                Index::build(&pager, Shape::TINY, &text, &Schema::default(), KChoice::Fixed(k))
                     .unwrap();
             let (mut model, mut baseline) = (Model(text.clone()), Baseline::default());
             for _ in 0..16 {
@@ -59,7 +59,7 @@ fn a_dense_change_to_standard_pages_is_saved_in_a_fraction_of_their_size() {
     let (random, pager) = (&mut Rng::with_seed(3), Pager::in_memory(u64::MAX));
     let mut model = Model(model::random_text(1, 300_000, b"ACGT"));
     let mut index =
-        Index::build(&pager, Shape::STANDARD, &model.0, &Layout::default(), KChoice::Fixed(32))
+        Index::build(&pager, Shape::STANDARD, &model.0, &Schema::default(), KChoice::Fixed(32))
             .unwrap();
     let mut baseline = Baseline::default();
     index.save(&mut baseline).unwrap();

@@ -25,7 +25,7 @@ pub(super) fn edited(mut bytes: Vec<u8>, alphabet: &[u8], random: &mut Rng) -> (
         &Pager::in_memory(2048),
         Shape::TINY,
         &bytes,
-        &Layout { listing, ..Layout::default() },
+        &Schema { listing, ..Schema::default() },
         k,
     )
     .unwrap();

@@ -24,7 +24,7 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Pager::in_memory(2048), Shape::TINY, text, &Layout::default(), KChoice::Fixed(k))
+    Index::build(&Pager::in_memory(2048), Shape::TINY, text, &Schema::default(), KChoice::Fixed(k))
         .unwrap()
 }
 
@@ -187,7 +187,7 @@ fn a_build_that_saves_its_pages_keeps_none_in_memory() {
             &pager,
             Shape::TINY,
             &model.0,
-            &Layout::default(),
+            &Schema::default(),
             KChoice::Fixed(k),
         );
         let usage = pager.cache().usage();

@@ -195,7 +195,7 @@ fn every_search_matches_its_definition() {
                 &pager,
                 Shape::TINY,
                 &model.0,
-                &Layout { listing, ..Layout::default() },
+                &Schema { listing, ..Schema::default() },
                 KChoice::Fixed(k),
             )
             .unwrap();

@@ -57,7 +57,7 @@ fn edits_keep_the_blocks_current_and_a_longer_range_takes_few_more_steps() {
         &Pager::in_memory(u64::MAX),
         shape,
         &text,
-        &Layout::default(),
+        &Schema::default(),
         KChoice::Fixed(16),
     )
     .unwrap();

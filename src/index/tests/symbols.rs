@@ -37,10 +37,10 @@ impl Spelled {
             let separator = alphabet(width)[separator as usize];
             Listing { rules: Rules { separator, is_upper_case: false, format: "".into() }, labels }
         });
-        let layout = Layout { symbols: Symbols { width, tokenizer: None }, listing };
+        let schema = Schema { symbols: Symbols { width, tokenizer: None }, listing };
         let packed = width.pack(letters.iter().map(|&it| alphabet(width)[it as usize])).unwrap();
         let index =
-            Index::build(&Pager::in_memory(2048), Shape::TINY, &packed, &layout, KChoice::Fixed(k));
+            Index::build(&Pager::in_memory(2048), Shape::TINY, &packed, &schema, KChoice::Fixed(k));
         Self { index: index.unwrap(), model: Model(letters), separator }
     }
 
@@ -271,9 +271,9 @@ fn a_stray_byte_and_what_only_bytes_have_are_refused() {
 fn a_frequent_context_is_answered_without_a_walk_over_its_occurrences() {
     let words = model::random_text(1, 400_000, &[1, 1, 1, 1, 2, 2, 3, 4]);
     let packed = Width::Two.pack(words.into_iter().map(u32::from)).unwrap();
-    let layout = Layout { symbols: Symbols { width: Width::Two, tokenizer: None }, listing: None };
+    let schema = Schema { symbols: Symbols { width: Width::Two, tokenizer: None }, listing: None };
     let index =
-        Index::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, &packed, &layout, KChoice::Auto)
+        Index::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, &packed, &schema, KChoice::Auto)
             .unwrap();
     assert_eq!(index.k(), 16);
     let context = [1, 0];

@@ -4,7 +4,7 @@ use std::{mem::take, sync::Arc};
 
 use super::Work;
 use crate::{
-    documents::{Label, Layout, Listing, Rules, Source},
+    documents::{Label, Listing, Rules, Schema, Source},
     engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
     error::{Result, error},
     index::{KChoice, check_k, k_for_epsilon},
@@ -138,7 +138,7 @@ fn source(
         _ => {}
     }
     let listing = options.rules.clone().map(|rules| Listing { rules, labels });
-    Ok((Source { bytes, layout: Layout { symbols: options.symbols.clone(), listing } }, options))
+    Ok((Source { bytes, schema: Schema { symbols: options.symbols.clone(), listing } }, options))
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
@@ -177,16 +177,16 @@ fn append(engine: &Engine, key: Key, mut source: Source, k: Option<KChoice>) -> 
         }));
     }
     // The sort is done here, and should the key appear meanwhile, it was done in vain.
-    let unnumbered = source.layout.clone();
+    let unnumbered = source.schema.clone();
     source
-        .layout
+        .schema
         .listing
         .iter_mut()
         .for_each(|listing| number_documents(&mut listing.labels, None));
     let text = engine.prepare(&key, source, k)?;
     Ok(Box::new(move |draft| {
         match draft.keyspace().contains(&key) {
-            true => draft.append(&key, Source { layout: unnumbered, ..text.source()? }),
+            true => draft.append(&key, Source { schema: unnumbered, ..text.source()? }),
             false => draft.put(&key, text, k),
         }
         .map(Reply::Integer)
@@ -203,7 +203,7 @@ fn append_or_create(
         return draft.append(key, source);
     }
     source
-        .layout
+        .schema
         .listing
         .iter_mut()
         .for_each(|listing| number_documents(&mut listing.labels, None));

@@ -2,7 +2,7 @@
 
 use super::{View, Work};
 use crate::{
-    documents::{Layout, Source},
+    documents::{Schema, Source},
     engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
     server::{
@@ -62,7 +62,7 @@ fn with_symbols(text: NewText, symbols: Symbols) -> Result<NewText> {
         NewText::Prepared(text) => text.source()?.bytes,
         NewText::Unsorted(source) => source.bytes,
     };
-    Ok(NewText::Unsorted(Source { bytes, layout: Layout { symbols, listing: None } }))
+    Ok(NewText::Unsorted(Source { bytes, schema: Schema { symbols, listing: None } }))
 }
 
 fn whole(view: &View, key: &Key) -> Result<Reply> {
