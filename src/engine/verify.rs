@@ -53,6 +53,7 @@ impl Engine {
             let verified = entry.check_sound().and_then(|()| entry.index.verify());
             note_damage(key, &entry, verified, &mut lines)?;
         }
+        lines.extend(self.shared.storage.tablespaces.verify()?);
         let log_damage = self.check_log(Depth::Texts, &mut lines)?;
         if lines.is_empty() {
             // On a full disk there is no checkpoint, but the check comes before that.

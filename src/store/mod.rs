@@ -20,6 +20,7 @@ mod log_writer;
 mod migrate;
 #[path = "../../migrations/mod.rs"]
 mod migrations;
+mod sled_reader;
 mod sled_writer;
 mod tablespaces;
 mod tail;

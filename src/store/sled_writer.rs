@@ -14,27 +14,36 @@ use std::{
 };
 
 use super::{
-    bundles::{Bundle, Bundles, KINDS},
+    bundles::{Bundle, Bundles},
     disk::DiskFile,
 };
 use crate::{
     error::{IoContext, Result, error},
+    pages::PageKind,
     work::heartbeat::{self, Work},
 };
 
-/// In the order of `PageKind`.
-const TREES: [&str; KINDS] =
-    ["text", "fingerprints", "pieces", "occurrences", "counts", "documents", "deltas", "catalog"];
-/// No value lies across two segments.
-const SEGMENT_BYTES: usize = 2 << 20;
+pub(super) const TREES: [&str; 3] = ["text", "words", "counts"];
+/// sled's default. No value lies across two segments.
+const SEGMENT_BYTES: usize = 512 << 10;
 /// sled buffers without limit, so it is given this much and then awaited.
-const FLUSHED_BYTES: usize = 4 * SEGMENT_BYTES;
+const FLUSHED_BYTES: usize = 8 << 20;
 /// The node of a tree's last keys has not been split off, and would be rewritten as it fills.
 /// These take its place.
 const SPARE_KEYS: u64 = 17;
 
-fn settings(folder: &Path) -> sled::Config {
-    sled::Config::new().path(folder).segment_size(SEGMENT_BYTES).flush_every_ms(None)
+fn tree_of(kind: PageKind) -> &'static str {
+    use PageKind::*;
+    match kind {
+        Text | Fingerprints | Pieces | Documents => TREES[0],
+        Occurrences | Deltas => TREES[1],
+        Counts | Catalog => TREES[2],
+    }
+}
+
+/// All that a database remembers of its settings is as by default, so plain `sled::open` takes it.
+pub(super) fn settings(folder: &Path) -> sled::Config {
+    sled::Config::new().path(folder).flush_every_ms(None)
 }
 
 pub(super) fn write(folder: &Path, bundles: &Bundles) -> Result<()> {
@@ -49,12 +58,12 @@ pub(super) fn write(folder: &Path, bundles: &Bundles) -> Result<()> {
 fn fill(folder: &Path, bundles: &[Bundle]) -> sled::Result<()> {
     let database = settings(folder).open()?;
     let mut trees = Vec::new();
-    for (kind, name) in TREES.iter().enumerate() {
-        let own: Vec<&Bundle> = bundles.iter().filter(|it| it.kind as usize == kind).collect();
+    for name in TREES {
+        let tree = database.open_tree(name)?;
+        let own: Vec<&Bundle> = bundles.iter().filter(|it| tree_of(it.kind) == name).collect();
         if own.is_empty() {
             continue;
         }
-        let tree = database.open_tree(name)?;
         for bundle in &own {
             tree.insert(bundle.key(), &[])?;
         }

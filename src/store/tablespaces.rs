@@ -7,7 +7,12 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::{Disk, StoredVolumes, change::random_id, volume::VolumeFolder, volumes::Volumes};
+use super::{
+    Disk, StoredVolumes,
+    change::random_id,
+    volume::{ROOM_FOR_A_COPY, VolumeFolder},
+    volumes::Volumes,
+};
 use crate::{
     error::{Error, ErrorKind, Result},
     pages::{Cache, Pager},
@@ -145,6 +150,29 @@ impl Tablespaces {
         std::ptr::eq(self.shared.lock().as_ptr(), Arc::as_ptr(pager))
     }
 
+    /// Reads the volumes through sled, and returns a line for each problem. A tablespace that has one is
+    /// marked as damaged, unless only a table was.
+    pub fn verify(&self) -> Result<Vec<String>> {
+        if self.free_bytes().is_some_and(|free| free <= ROOM_FOR_A_COPY) {
+            tracing::warn!(
+                "the disk has no room for the copy of a volume, so none is read through sled"
+            );
+            return Ok(Vec::new());
+        }
+        let mut lines = Vec::new();
+        for Tablespace { pager, volumes, .. } in
+            self.all().iter().filter(|it| it.pager.damage().is_none())
+        {
+            match volumes.verify().map_err(|cause| pager.note_failure(cause)) {
+                Err(damage) if damage.kind() == ErrorKind::Corrupt => {
+                    lines.push(damage.message().into())
+                }
+                tables => lines.extend(tables?),
+            }
+        }
+        Ok(lines)
+    }
+
     pub fn has_damage(&self) -> bool {
         self.open.lock().iter().any(|tablespace| tablespace.pager.damage().is_some())
     }
@@ -171,6 +199,17 @@ impl Tablespaces {
             memory.buffer_bytes += buffers;
         }
         memory
+    }
+
+    /// The disk of a pager's tablespace, and the memory of its tables.
+    pub fn bytes_behind(&self, pager: &Arc<Pager>) -> (u64, u64) {
+        let own = self
+            .open
+            .lock()
+            .iter()
+            .find(|it| Arc::ptr_eq(&it.pager, pager))
+            .map(|it| it.volumes.clone());
+        own.map_or((0, 0), |volumes| (volumes.disk_bytes(), volumes.memory().0))
     }
 
     /// From here on small texts get a new tablespace, which is none of these.

@@ -18,10 +18,10 @@ use super::{
     bundles::Bundles,
     disk::{self, Disk, DiskFile, failed_read},
     frame::FrameFile,
-    sled_writer,
+    sled_reader, sled_writer,
 };
 use crate::{
-    error::{IoContext, Result, ensure},
+    error::{ErrorKind, IoContext, Result, ensure},
     pages::{Ownership, PageKind, codec},
     work::heartbeat,
 };
@@ -30,6 +30,8 @@ const EXTENSION: &str = "volume";
 /// A search reads several pages of text for each leaf, so the kernel is asked for the text around
 /// each: once, which bounds the waste by the size of the text.
 const READ_AHEAD_BYTES: u64 = 256 << 10;
+/// What sled may need to open the copy of a volume.
+pub(super) const ROOM_FOR_A_COPY: u64 = 48 << 20;
 const KIND_BITS: u32 = 3;
 const KINDS: [PageKind; 1 << KIND_BITS] = {
     use PageKind::*;
@@ -38,13 +40,13 @@ const KINDS: [PageKind; 1 << KIND_BITS] = {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct PageEntry {
-    id_and_kind: u64,
+    pub id_and_kind: u64,
     /// In a volume, its offset in the file.
     pub place: u32,
     pub length: u16,
     /// Counted anew at each start. The highest number stays for good.
     #[serde(skip)]
-    owners: AtomicU16,
+    pub owners: AtomicU16,
 }
 
 impl PageEntry {
@@ -94,6 +96,8 @@ pub(super) struct Volume {
     /// Never empty.
     pub pages: Vec<PageEntry>,
     pub bytes: u64,
+    /// About that of its files.
+    pub disk_bytes: u64,
     /// Of the pages that have an owner.
     pub live_bytes: AtomicU64,
     file: RwLock<Option<Box<dyn DiskFile>>>,
@@ -110,14 +114,16 @@ pub(super) fn is_volume_name(name: &str) -> bool {
 }
 
 impl Volume {
-    fn new(id: u64, pages: Vec<PageEntry>) -> Self {
+    pub fn new(id: u64, pages: Vec<PageEntry>) -> Self {
         let bytes = pages.iter().map(|page| u64::from(page.length)).sum();
         let last_place = pages.iter().map(|page| u64::from(page.place)).max().unwrap_or(0);
         let read_ahead = (0..=last_place / READ_AHEAD_BYTES).map(|_| false.into()).collect();
+        let disk_bytes = last_place.max(bytes) + size_of_val(&pages[..]) as u64;
         Self {
             id,
             pages,
             bytes,
+            disk_bytes,
             live_bytes: AtomicU64::new(0),
             file: RwLock::new(None),
             read_ahead,
@@ -175,29 +181,80 @@ impl VolumeFolder {
             file.sync().map(|()| file)
         };
         let database = synced("conf").and_then(|_| synced("db")).cannot("sync", &path)?;
-        let offsets = sled_writer::locate(&*database, &path, bundles)?;
+        let pages = self.places(&*database, bundles)?;
         drop(database);
+        self.write_table(bundles.id, &pages).map(|()| Volume::new(bundles.id, pages))
+    }
+
+    /// Where the database's file has each page.
+    fn places(&self, database: &dyn DiskFile, bundles: &Bundles) -> Result<Vec<PageEntry>> {
+        let path = self.disk.folder().join(volume_name(bundles.id));
+        let offsets = sled_writer::locate(database, &path, bundles)?;
         let pages = bundles.pages.iter().map(|page| {
             let (bundle, offset) = Bundles::place_of(page);
             PageEntry { place: offsets[bundle] + offset as u32, owners: AtomicU16::new(0), ..*page }
         });
-        let pages: Vec<PageEntry> = pages.collect();
-        let mut table = FrameFile::create(disk, &format!("{name}/pages"))?;
+        Ok(pages.collect())
+    }
+
+    fn write_table(&self, id: u64, pages: &[PageEntry]) -> Result<()> {
+        let name = volume_name(id);
+        let mut table = FrameFile::create(&*self.disk, &format!("{name}/pages"))?;
         table.append(&codec::encode(&pages))?;
         table.sync()?;
         table.read_back()?;
         drop(table);
-        disk.sync_subfolder(name).cannot("sync", &path)?;
-        Ok(Volume::new(bundles.id, pages))
+        self.disk.sync_subfolder(&name).cannot("sync", &self.disk.folder().join(&name))
     }
 
-    /// Reads its table. Its pages have no owners yet.
+    /// The table that the volume's pages make, as sled shows them.
+    fn table_through_sled(&self, id: u64) -> Result<Vec<PageEntry>> {
+        let (_turn, name) = (heartbeat::lock(&self.writing), format!("{}/db", volume_name(id)));
+        let bundles = sled_reader::read(&*self.disk, id)?;
+        let database =
+            self.disk.open(&name).map_err(|it| failed_read(it, &self.disk.folder().join(&name)))?;
+        self.places(&*database, &bundles)
+    }
+
+    /// Checks that sled shows just the pages that are read in place, and makes a lost table again. Returns
+    /// what was wrong with that.
+    pub fn verify(&self, volume: &Volume) -> Result<Option<String>> {
+        let (table, path) =
+            (codec::encode(&volume.pages), self.disk.folder().join(volume_name(volume.id)));
+        let is_same = codec::encode(&self.table_through_sled(volume.id)?) == table;
+        ensure!(is_same, "sled does not show the pages of {}", path.display());
+        match self.read_table(volume.id) {
+            Err(lost) if lost.kind() == ErrorKind::Corrupt => {
+                self.write_table(volume.id, &volume.pages).map(|()| Some(lost.message().into()))
+            }
+            outcome => outcome.map(|_| None),
+        }
+    }
+
+    /// Its pages have no owners yet. A table that is lost or damaged is made again through sled.
     pub fn open(&self, id: u64) -> Result<Volume> {
+        let pages = match self.read_table(id) {
+            Err(lost) if lost.kind() == ErrorKind::Corrupt => {
+                // Without room for a copy, the log can still give all that the volume has.
+                let has_room = self.disk.free_bytes().is_none_or(|free| free > ROOM_FOR_A_COPY);
+                let pages = if has_room { self.table_through_sled(id) } else { Err(lost.clone()) };
+                let pages = pages.map_err(|cause| {
+                    if cause.kind() == ErrorKind::Corrupt { lost.clone() } else { cause }
+                })?;
+                tracing::warn!("{}; it is made again through sled", lost.message());
+                self.write_table(id, &pages).map(|()| pages)
+            }
+            outcome => outcome,
+        };
+        Ok(Volume::new(id, pages?))
+    }
+
+    pub fn read_table(&self, id: u64) -> Result<Vec<PageEntry>> {
         let mut table = FrameFile::open(&*self.disk, &format!("{}/pages", volume_name(id)), 0)?;
         let frame = table.next_sound()?.ok_or_else(|| table.damaged("it is empty"))?;
         let pages: Vec<PageEntry> = codec::decode(&frame)?;
         ensure!(!pages.is_empty(), "{} lists no page", table.path.display());
-        Ok(Volume::new(id, pages))
+        Ok(pages)
     }
 
     pub fn read(&self, volume: &Arc<Volume>, page: &PageEntry) -> Result<Box<[u8]>> {

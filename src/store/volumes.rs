@@ -115,6 +115,12 @@ impl Volumes {
         (tables, contents.newest.bytes)
     }
 
+    /// With the pages that are on their way there.
+    pub fn disk_bytes(&self) -> u64 {
+        let contents = self.contents.read();
+        contents.newest.bytes + contents.sealed.iter().map(|volume| volume.disk_bytes).sum::<u64>()
+    }
+
     /// The neighbours that it would pay most to replace by one volume, if it pays at all.
     pub fn worth_merging(&self) -> Option<Range<usize>> {
         let sealed = &self.contents.read().sealed;
@@ -152,6 +158,19 @@ impl Volumes {
         }
         self.retired.lock().extend(old.iter().map(|volume| volume.id));
         Ok(())
+    }
+
+    /// Reads each volume through sled. Returns a line for each table that it has had to make again.
+    pub fn verify(&self) -> Result<Vec<String>> {
+        let (sealed, mut lines) = (self.contents.read().sealed.clone(), Vec::new());
+        for volume in sealed {
+            // With this held, no merge retires it meanwhile.
+            let _writer = heartbeat::lock(&self.writer);
+            if self.contents.read().sealed.iter().any(|it| Arc::ptr_eq(it, &volume)) {
+                lines.extend(self.folder.verify(&volume)?);
+            }
+        }
+        Ok(lines)
     }
 
     pub fn has_retired(&self) -> bool {
