@@ -14,7 +14,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::Extent;
+use super::{Extent, unpacked::Pool};
 
 thread_local! {
     /// A shared counter would cost a hit more than the hit does.
@@ -31,7 +31,8 @@ type Clock = VecDeque<(Weak<Extent>, usize)>;
 
 #[derive(Default)]
 pub(crate) struct Cache {
-    budget: u64,
+    pub(super) budget: u64,
+    pub(super) unpacked: Pool,
     saved_bytes: AtomicU64,
     saved_pages: AtomicU64,
     unsaved_bytes: AtomicU64,
@@ -61,7 +62,7 @@ impl Cache {
     pub fn usage(&self) -> Usage {
         Usage {
             budget: self.budget,
-            saved_bytes: self.saved_bytes.load(Relaxed),
+            saved_bytes: self.saved_bytes.load(Relaxed) + self.unpacked.bytes.load(Relaxed),
             unsaved_bytes: self.unsaved_bytes.load(Relaxed),
             made_bytes: self.made_bytes.load(Relaxed),
             node_bytes: self.node_bytes.load(Relaxed),
@@ -119,7 +120,9 @@ impl Cache {
     }
 
     fn evict_excess(&self, clock: &mut Clock) {
-        let fixed = self.node_bytes.load(Relaxed) + self.unsaved_bytes.load(Relaxed);
+        let fixed = self.node_bytes.load(Relaxed)
+            + self.unsaved_bytes.load(Relaxed)
+            + self.unpacked.bytes.load(Relaxed);
         let room = self.budget.saturating_sub(fixed).max(self.budget / 8);
         // Readers may mark pages as fast as the hand clears them, so it spares one round at most.
         let mut second_chances = clock.len();

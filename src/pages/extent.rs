@@ -6,7 +6,6 @@
 use std::{
     cell::Cell,
     ptr,
-    slice::ChunksExact,
     sync::{
         Arc,
         atomic::{
@@ -20,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::{
-    Guard, PageKind, PageSpan, Pager,
+    Footprint, Guard, PageKind, PageSpan, Pager,
     cache::count_hit,
     codec::checksum,
     pin, prefetch,
@@ -40,7 +39,7 @@ thread_local! {
 
 /// By itself the epoch frees about four things for each outermost pin. One query can evict
 /// far more pages than that.
-fn collect_now_and_then(guard: &Guard) {
+pub(super) fn collect_now_and_then(guard: &Guard) {
     if PAGES_MOVED.replace(PAGES_MOVED.get().wrapping_add(1)).is_multiple_of(PAGES_PER_FLUSH) {
         guard.flush();
     }
@@ -110,7 +109,7 @@ impl Extent {
             Slot::new(Box::into_raw(page).cast(), length, 0)
         });
         let extent = Self::with_slots(pager, kind, slots.collect(), UNSAVED, recipe);
-        pager.cache.add_unsaved(extent.resident_bytes());
+        pager.add_unsaved(extent.resident_bytes());
         extent
     }
 
@@ -145,14 +144,27 @@ impl Extent {
     }
 
     /// New pages that go straight to the store, and take no memory until they are read.
-    pub fn written(
+    pub fn written<'p>(
         pager: &Arc<Pager>,
         kind: PageKind,
-        pages: ChunksExact<u8>,
+        pages: impl Iterator<Item = &'p [u8]> + Clone,
     ) -> Result<Arc<Self>> {
         let unread = |page: &[u8]| Slot::new(ptr::null_mut(), page.len() as u16, checksum(page));
         let slots = pages.clone().map(unread).collect();
         Ok(Self::with_slots(pager, kind, slots, pager.write(kind, pages)?, None))
+    }
+
+    /// One or the other.
+    pub fn placed(
+        pager: &Arc<Pager>,
+        kind: PageKind,
+        pages: Vec<Box<[u8]>>,
+        saves_pages: bool,
+    ) -> Result<Arc<Self>> {
+        match saves_pages && !pages.is_empty() {
+            true => Self::written(pager, kind, pages.iter().map(|page| &**page)),
+            false => Ok(Self::new(pager, kind, pages)),
+        }
     }
 
     /// Pages of zeros that the store is taken to have.
@@ -176,6 +188,10 @@ impl Extent {
     ) -> Result<Arc<Self>> {
         let StoredExtent { first_id, lengths_and_checksums, recipe } = stored;
         ensure!(first_id != UNSAVED, "an extent has no id");
+        // Its id is also that of the extent which was saved after it.
+        if lengths_and_checksums.is_empty() {
+            return Ok(Self::with_slots(pager, kind, SmallVec::new(), first_id, None));
+        }
         pager.open_once(first_id, || {
             let slots = lengths_and_checksums.iter();
             let slots = slots.map(|&(length, sum)| Slot::new(ptr::null_mut(), length, sum));
@@ -282,6 +298,7 @@ impl Extent {
         let ours = Box::into_raw(page).cast::<u8>();
         let bytes = match slot.bytes.compare_exchange(ptr::null_mut(), ours, AcqRel, Acquire) {
             Ok(_) => {
+                self.pager.resident.fetch_add(length as u64, Relaxed);
                 self.pager.cache.admit(self, index, length as u64);
                 ours
             }
@@ -325,7 +342,7 @@ impl Extent {
         });
         self.first_id.store(self.pager.write(self.kind, pages)?, Release);
         self.recipe.iter().for_each(|recipe| *recipe.patch.lock() = None);
-        self.pager.cache.remove_unsaved(self.resident_bytes());
+        self.pager.remove_unsaved(self.resident_bytes());
         for (index, slot) in self.slots.iter().enumerate() {
             self.pager.cache.admit(self, index, slot.length.into());
         }
@@ -350,7 +367,13 @@ impl Extent {
         // every reader that loaded the pointer earlier has unpinned.
         unsafe { guard.defer_unchecked(move || drop(Box::from_raw(page))) };
         collect_now_and_then(&guard);
+        self.pager.resident.fetch_sub(slot.length.into(), Relaxed);
         slot.length.into()
+    }
+
+    pub fn footprint(&self) -> Footprint {
+        let stored = self.slots.iter().map(|slot| u64::from(slot.length)).sum();
+        Footprint { stored, resident: self.resident_bytes() }
     }
 
     fn resident_slots(&self) -> impl Iterator<Item = &Slot> {
@@ -365,8 +388,9 @@ impl Extent {
 impl Drop for Extent {
     fn drop(&mut self) {
         let first = *self.first_id.get_mut();
+        self.pager.resident.fetch_sub(self.resident_bytes(), Relaxed);
         if first == UNSAVED {
-            self.pager.cache.remove_unsaved(self.resident_bytes());
+            self.pager.remove_unsaved(self.resident_bytes());
         } else {
             self.pager.cache.forget(self.resident_slots().count(), self.resident_bytes());
             self.pager.release(PageSpan { first, count: self.slots.len() as u64 });

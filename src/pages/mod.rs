@@ -8,21 +8,25 @@
 mod cache;
 pub(crate) mod codec;
 mod extent;
+mod footprint;
 mod memory_store;
 mod paged_bytes;
 mod pager;
 mod recipe;
 mod record;
 mod table;
+mod unpacked;
 
 pub(crate) use cache::{Cache, Usage};
 pub(crate) use crossbeam_epoch::{Guard, pin};
 pub(crate) use extent::{Extent, StoredExtent};
+pub(crate) use footprint::Footprint;
 pub(crate) use memory_store::MemoryStore;
 pub(crate) use paged_bytes::{PagedBytes, StoredBytes};
 pub(crate) use pager::{Ownership, PageKind, PageSpan, PageStore, Pager};
 pub(crate) use record::{Lease, RecordPlace};
-pub(crate) use table::{Persist, StoredTable, Table};
+pub(crate) use table::{Persist, Record, StoredTable, Table};
+pub(crate) use unpacked::Unpacked;
 
 /// Asks the processor to start fetching `value`, so that several cache misses overlap.
 #[inline(always)]

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Extent, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, prefetch, table::Record,
+    Extent, Footprint, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, prefetch,
+    table::Record,
 };
 use crate::error::{Result, ensure, error};
 
@@ -162,6 +163,11 @@ impl PagedBytes {
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
         (self.built.page_count() * 16 + self.appended_pages() * 96 + self.tail.capacity()) as u64
+    }
+
+    pub fn footprint(&self) -> Footprint {
+        let appended = self.appended.iter().flat_map(|(_, group)| group);
+        appended.chain([&self.built]).map(|extent| extent.footprint()).sum()
     }
 
     pub fn verify(&self) -> Result<()> {

@@ -5,7 +5,7 @@ use std::{
     collections::HashMap,
     sync::{
         Arc, OnceLock,
-        atomic::{AtomicBool, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
@@ -59,6 +59,10 @@ impl PageSpan {
 pub(crate) struct Pager {
     store: Arc<dyn PageStore>,
     pub(super) cache: Arc<Cache>,
+    /// The bytes of its pages that are in memory, and of those that are not saved.
+    pub(super) resident: AtomicU64,
+    pub(super) unsaved: AtomicU64,
+    node_bytes: AtomicU64,
     released: Mutex<Vec<PageSpan>>,
     damage: OnceLock<Error>,
     /// Held to save an extent.
@@ -73,6 +77,9 @@ impl Pager {
         Arc::new(Self {
             store,
             cache,
+            resident: AtomicU64::new(0),
+            unsaved: AtomicU64::new(0),
+            node_bytes: AtomicU64::new(0),
             released: Mutex::default(),
             damage: OnceLock::new(),
             saving: Mutex::default(),
@@ -144,6 +151,30 @@ impl Pager {
         open().inspect(|value| drop(self.opened.lock().insert(id, Box::new(value.clone()))))
     }
 
+    /// Of its pages, and of the nodes that it was last told of.
+    pub fn memory(&self) -> u64 {
+        self.resident.load(Relaxed) + self.node_bytes.load(Relaxed)
+    }
+
+    pub fn set_node_bytes(&self, bytes: u64) {
+        self.node_bytes.store(bytes, Relaxed);
+    }
+
+    pub fn unsaved_bytes(&self) -> u64 {
+        self.unsaved.load(Relaxed)
+    }
+
+    pub(super) fn add_unsaved(&self, bytes: u64) {
+        self.resident.fetch_add(bytes, Relaxed);
+        self.unsaved.fetch_add(bytes, Relaxed);
+        self.cache.add_unsaved(bytes);
+    }
+
+    pub(super) fn remove_unsaved(&self, bytes: u64) {
+        self.unsaved.fetch_sub(bytes, Relaxed);
+        self.cache.remove_unsaved(bytes);
+    }
+
     /// Evicts saved pages to make up for those that have been made since.
     pub fn make_room(&self) {
         self.cache.make_room();
@@ -153,6 +184,12 @@ impl Pager {
     /// checkpoint.
     pub fn is_crowded(&self) -> bool {
         self.cache.is_crowded()
+    }
+
+    /// Whether so many more bytes of new pages can wait for a checkpoint without holding changes up.
+    pub fn has_room_for(&self, bytes: u64) -> bool {
+        let usage = self.cache.usage();
+        usage.unsaved_bytes + bytes <= usage.budget / 4
     }
 
     /// Takes a share in pages that are saved already.

@@ -70,14 +70,18 @@ impl<T: Persist> Persist for Vec<T> {
 
 /// A value and, while it is unchanged, its saved copy.
 #[repr(C)] // The lease is tested on every write, so it shares a cache line with the count.
-pub(super) struct Record<T> {
+pub(crate) struct Record<T> {
     lease: OnceLock<Arc<Lease>>,
     value: T,
 }
 
 impl<T> Record<T> {
-    pub(super) fn new(value: T) -> Self {
+    pub fn new(value: T) -> Self {
         Self { lease: OnceLock::new(), value }
+    }
+
+    pub fn shared(value: T) -> Shared<Self> {
+        Shared::new(Self::new(value))
     }
 }
 
@@ -102,7 +106,7 @@ fn edit<T: Clone>(record: &mut Shared<Record<T>>) -> &mut T {
 }
 
 impl<T: Persist> Record<T> {
-    pub(super) fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<RecordPlace> {
+    pub fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<RecordPlace> {
         if let Some(lease) = self.lease.get() {
             return Ok(lease.place);
         }
@@ -110,16 +114,12 @@ impl<T: Persist> Record<T> {
         Ok(self.lease.get_or_init(|| Arc::new(lease)).place)
     }
 
-    pub(super) fn verify(&self) -> Result<()> {
+    pub fn verify(&self) -> Result<()> {
         self.lease.get().map(|lease| lease.verify()).transpose()?;
         self.value.verify()
     }
 
-    pub(super) fn open(
-        place: RecordPlace,
-        pager: &Arc<Pager>,
-        kind: PageKind,
-    ) -> Result<Shared<Self>> {
+    pub fn open(place: RecordPlace, pager: &Arc<Pager>, kind: PageKind) -> Result<Shared<Self>> {
         pager.open_once(place.first_id, || {
             let (lease, bytes) = Lease::open(pager, place)?;
             let value = T::open(codec::decode(&bytes)?, pager, kind)?;

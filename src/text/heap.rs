@@ -3,6 +3,8 @@
 //! Invariant: every handle that was ever live has k readable bytes after it. Where the text ended
 //! sooner they are padded with zeros, and the place is listed in `ends`. Padding never changes the
 //! order of two words; it can only make a tie, which their true lengths then break.
+//!
+//! A compact text's heap also has frozen stretches. One leaves whole, once it has no live handle.
 
 use std::{cmp::Ordering, sync::Arc};
 
@@ -13,10 +15,11 @@ use super::{
     fingerprint::{Base, Fingerprint, extension},
     line_feeds::{LineFeeds, StoredLineFeeds},
     mismatch::{common_prefix, common_suffix},
+    stretches::Stretches,
 };
 use crate::{
     error::{Result, ensure},
-    pages::{Guard, PageKind, PagedBytes, Pager, StoredBytes, pin},
+    pages::{Footprint, Guard, PageKind, PagedBytes, Pager, StoredBytes, pin},
     position::Handle,
     symbols::Width,
     work::{interrupt, ordering::partition_point},
@@ -25,6 +28,7 @@ use crate::{
 #[derive(Clone)]
 pub(crate) struct Heap {
     bytes: PagedBytes,
+    pub(super) frozen: Stretches,
     /// The fingerprint of each prefix whose length is a multiple of the sampling distance.
     samples: PagedBytes,
     /// The fingerprint of all the bytes.
@@ -60,12 +64,28 @@ impl Heap {
         text: &[u8],
         saves_pages: bool,
     ) -> Result<Self> {
-        let base = Base::random();
+        Self::with_base(Base::random(), pager, shape, k, text, saves_pages)
+    }
+
+    /// An empty heap that can take in this one's frozen stretches.
+    pub(super) fn successor(&self, pager: &Arc<Pager>) -> Result<Self> {
+        Self::with_base(Base::new(self.base.value()), pager, self.shape, self.k, &[], false)
+    }
+
+    fn with_base(
+        base: Base,
+        pager: &Arc<Pager>,
+        shape: Shape,
+        k: u64,
+        text: &[u8],
+        saves_pages: bool,
+    ) -> Result<Self> {
         let mut samples = 0u64.to_le_bytes().to_vec();
         let running = sample(&base, shape, 0, 0, text, |value| samples.extend(value.to_le_bytes()));
         let paged = |kind, bytes| PagedBytes::new(pager, kind, shape.page_bits, bytes, saves_pages);
         let mut heap = Self {
             bytes: paged(PageKind::Text, text)?,
+            frozen: Stretches::default(),
             samples: paged(PageKind::Fingerprints, &samples)?,
             ends: paged(PageKind::Text, &[])?,
             line_feeds: LineFeeds::new(pager, shape.page_bits, text, saves_pages)?,
@@ -140,6 +160,7 @@ impl Heap {
         &self.shape
     }
 
+    /// Of its plain bytes.
     pub fn len(&self) -> u64 {
         self.bytes.len()
     }
@@ -158,6 +179,12 @@ impl Heap {
 
     /// How many of `length` bytes from `handle` on are line feeds. It reads at most two pages.
     pub(super) fn count_line_feeds(&self, handle: Handle, length: u64) -> Result<u64> {
+        if handle.is_frozen() {
+            let (bytes, start) = self.frozen.holding(handle)?;
+            return Ok(bytes
+                .line_feeds_before(start + length)?
+                .wrapping_sub(bytes.line_feeds_before(start)?));
+        }
         self.line_feeds.count(&self.bytes, handle.0..handle.0 + length)
     }
 
@@ -180,7 +207,24 @@ impl Heap {
     /// The bytes from `handle` to the end of its page: at least one.
     #[inline(always)]
     pub fn bytes_from<'g>(&'g self, handle: Handle, guard: &'g Guard) -> Result<&'g [u8]> {
+        if handle.is_frozen() {
+            return self.frozen_page(handle, guard).map(|(page, start)| &page[start..]);
+        }
         self.bytes.from(handle.0, guard)
+    }
+
+    /// The bytes of a page up to `end`: at least one.
+    fn bytes_until<'g>(&'g self, end: Handle, guard: &'g Guard) -> Result<&'g [u8]> {
+        if end.is_frozen() {
+            return self.frozen_page(end - 1, guard).map(|(page, last)| &page[..=last]);
+        }
+        self.bytes.until(end.0, guard)
+    }
+
+    #[inline(never)]
+    fn frozen_page<'g>(&'g self, handle: Handle, guard: &'g Guard) -> Result<(&'g [u8], usize)> {
+        let (bytes, place) = self.frozen.holding(handle)?;
+        bytes.around(place, guard)
     }
 
     #[inline(always)]
@@ -206,6 +250,10 @@ impl Heap {
 
     /// Appends `length` bytes from `handle` on to `out`.
     pub fn read(&self, mut handle: Handle, length: u64, out: &mut Vec<u8>) -> Result<()> {
+        if handle.is_frozen() {
+            let (bytes, start) = self.frozen.holding(handle)?;
+            return bytes.read(start, length, out);
+        }
         let end = handle + length;
         while handle < end {
             let guard = pin();
@@ -257,6 +305,17 @@ impl Heap {
         Ok(self.bytes_from(a + shared, guard)?[0].cmp(&self.bytes_from(b + shared, guard)?[0]))
     }
 
+    /// How many bytes agree just before `a` and `b`, up to `most`.
+    pub fn extension_before(&self, a: Handle, b: Handle, most: u64) -> Result<u64> {
+        let before = |end: Handle, length: u64| self.fingerprint(end - length, length);
+        extension(
+            most,
+            self.shape.direct_bytes,
+            |from, most| self.agreement_before(a - from, b - from, most, &pin()),
+            |length| Ok(before(a, length)? == before(b, length)?),
+        )
+    }
+
     /// How many bytes agree from `a` and `b` on, up to `most`, by reading them.
     pub(super) fn agreement(&self, a: Handle, b: Handle, most: u64, guard: &Guard) -> Result<u64> {
         let mut shared = 0;
@@ -282,8 +341,8 @@ impl Heap {
     ) -> Result<u64> {
         let mut shared = 0;
         while shared < most {
-            let x = self.bytes.until(a.0 - shared, guard)?;
-            let y = self.bytes.until(b.0 - shared, guard)?;
+            let x = self.bytes_until(a - shared, guard)?;
+            let y = self.bytes_until(b - shared, guard)?;
             let length = x.len().min(y.len()).min((most - shared) as usize);
             let equal = common_suffix(&x[x.len() - length..], y);
             shared += equal as u64;
@@ -308,6 +367,10 @@ impl Heap {
     }
 
     fn prefix_value(&self, end: Handle, guard: &Guard) -> Result<u64> {
+        if end.is_frozen() {
+            let (bytes, end) = self.frozen.holding(end)?;
+            return bytes.prefix_value(&self.base, end, guard);
+        }
         let sample = end.0 >> self.shape.sample_bits;
         let start = Handle(sample << self.shape.sample_bits);
         self.extend(self.samples.number(sample, guard)?, start, end, guard)
@@ -325,12 +388,21 @@ impl Heap {
 
     /// Whether k bytes follow `handle`.
     pub fn has_word(&self, handle: Handle) -> bool {
-        handle.0.saturating_add(self.k) <= self.len()
+        match handle.is_frozen() {
+            true => self
+                .frozen
+                .holding(handle)
+                .is_ok_and(|(bytes, place)| place + self.k <= bytes.len()),
+            false => handle.0.saturating_add(self.k) <= self.len(),
+        }
     }
 
     /// Checks the saved pages, the fingerprints and the list of ends.
     pub(super) fn verify(&self) -> Result<()> {
         [&self.bytes, &self.samples, &self.ends].into_iter().try_for_each(PagedBytes::verify)?;
+        for (_, bytes) in self.frozen.iter() {
+            bytes.verify().and_then(|()| bytes.check(&self.base))?;
+        }
         let (bits, length, mut value) = (self.shape.sample_bits, self.len(), 0);
         ensure!(self.samples.len() == 8 * ((length >> bits) + 1), "the heap lacks fingerprints");
         for sample in 0..=length >> bits {
@@ -354,6 +426,12 @@ impl Heap {
             + self.samples.node_bytes()
             + self.ends.node_bytes()
             + self.line_feeds.node_bytes()
+            + self.frozen.iter().map(|(_, bytes)| bytes.node_bytes()).sum::<u64>()
+    }
+
+    pub fn footprint(&self) -> Footprint {
+        let frozen = self.frozen.iter().map(|(_, bytes)| bytes.footprint());
+        self.bytes.footprint() + self.samples.footprint() + frozen.sum()
     }
 
     pub(super) fn save(&self) -> Result<StoredHeap> {
@@ -377,6 +455,7 @@ impl Heap {
         let open = |bytes, kind| PagedBytes::open(bytes, pager, kind, stored.shape.page_bits);
         Ok(Self {
             bytes: open(&stored.bytes, PageKind::Text)?,
+            frozen: Stretches::default(),
             samples: open(&stored.samples, PageKind::Fingerprints)?,
             ends: open(&stored.ends, PageKind::Text)?,
             line_feeds: LineFeeds::open(&stored.line_feeds, pager, stored.shape.page_bits)?,

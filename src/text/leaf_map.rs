@@ -28,6 +28,22 @@ impl LeafMap {
         opened.copied().into_iter().chain(since).max_by_key(|&(first, _)| first)
     }
 
+    /// First handles from `handle` on, ascending. Some may be dead.
+    pub fn firsts_from(&self, handle: Handle) -> impl Iterator<Item = Handle> {
+        let next = |handle: Handle| {
+            let opened = self.opened.get(self.opened.partition_point(|it| it.0 < handle));
+            let since = self.since.get_next(&handle).map(|(&first, _)| first);
+            opened.map(|it| it.0).into_iter().chain(since).min()
+        };
+        std::iter::successors(next(handle), move |&first| next(first + 1))
+    }
+
+    /// The same up to `handle`, descending.
+    pub fn firsts_down_from(&self, handle: Handle) -> impl Iterator<Item = Handle> {
+        let last = |handle: Handle| self.find(handle).map(|(first, _)| first);
+        std::iter::successors(last(handle), move |first| last(Handle(first.0.checked_sub(1)?)))
+    }
+
     pub fn insert(&mut self, first: Handle, leaf: usize) {
         self.since.insert(first, leaf);
     }

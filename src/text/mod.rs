@@ -8,23 +8,30 @@
 //! which a symbol starts have words, so ranks alone count symbols.
 
 mod fingerprint;
+mod freezing;
+mod frozen;
 mod heap;
 mod lce;
 mod leaf_map;
 mod line_feeds;
 mod mismatch;
 mod offset_table;
+mod period;
 mod pieces;
 mod shape;
+mod stretches;
 
 use std::{ops::Range, sync::Arc};
 
+pub(crate) use frozen::FrozenBytes;
 pub(crate) use heap::Heap;
 pub(crate) use mismatch::{common_prefix, common_suffix};
 pub(crate) use offset_table::OffsetTable;
+pub(crate) use period::shortest_period;
 pub(crate) use pieces::{Piece, Span};
 use serde::{Deserialize, Serialize};
 pub(crate) use shape::Shape;
+pub(crate) use stretches::{MOST_FROZEN_BYTES, StoredStretches};
 
 use crate::{
     error::{Result, ensure},

@@ -8,7 +8,7 @@ const STRIDE_BITS: u32 = if cfg!(test) { 3 } else { 10 };
 pub(crate) struct OffsetTable {
     /// In the order of their handles.
     pieces: Vec<Piece>,
-    /// For each stride of the heap, how many pieces end before it.
+    /// For each stride of the heap's plain bytes, how many pieces end before it.
     passed: Vec<u32>,
 }
 
@@ -21,7 +21,7 @@ impl Text {
         });
         let (mut pieces, mut passed): (Vec<Piece>, _) = (pieces.collect(), Vec::new());
         pieces.sort_unstable_by_key(|piece| piece.first);
-        for (number, piece) in (0..).zip(&pieces) {
+        for (number, piece) in (0..).zip(&pieces).filter(|(_, piece)| !piece.first.is_frozen()) {
             passed.resize(((piece.first.0 + piece.length - 1) >> STRIDE_BITS) as usize + 1, number);
         }
         OffsetTable { pieces, passed }
@@ -32,6 +32,10 @@ impl OffsetTable {
     /// The handle must be live.
     #[inline]
     pub fn of(&self, handle: Handle) -> Offset {
+        if handle.is_frozen() {
+            let later = self.pieces.partition_point(|piece| piece.first <= handle);
+            return self.pieces[later - 1].offset_of(handle);
+        }
         let mut number = self.passed[(handle.0 >> STRIDE_BITS) as usize] as usize;
         while !self.pieces[number].holds(handle) {
             number += 1;

@@ -143,8 +143,27 @@ impl Pieces {
     /// The piece that holds a live handle.
     pub fn holding(&self, handle: Handle) -> Result<Piece> {
         let lost = || error!(Corrupt, "the index refers to {handle:?}, which is not in the text");
-        let (first, leaf) = self.leaves.find(handle).ok_or_else(lost)?;
-        let node = self.nodes.get(leaf).filter(|node| node.is_leaf).ok_or_else(lost)?;
+        self.find(handle).ok_or_else(lost)
+    }
+
+    /// The pieces that have any of these handles, in the order of their handles.
+    pub fn among(&self, handles: Range<Handle>) -> impl Iterator<Item = Piece> {
+        let later =
+            self.leaves.firsts_from(handles.start + 1).take_while(move |&it| it < handles.end);
+        [handles.start].into_iter().chain(later).filter_map(|handle| self.find(handle))
+    }
+
+    /// The last of those.
+    pub fn last_among(&self, handles: Range<Handle>) -> Option<Piece> {
+        let firsts = self.leaves.firsts_down_from(handles.end - 1);
+        firsts.take_while(|&first| first >= handles.start).find_map(|first| self.find(first))
+    }
+
+    /// None if the handle is dead.
+    #[inline]
+    pub fn find(&self, handle: Handle) -> Option<Piece> {
+        let (first, leaf) = self.leaves.find(handle)?;
+        let node = self.nodes.get(leaf).filter(|node| node.is_leaf)?;
         let (mut start, length) = node.span_of(first.0);
         let mut id = leaf;
         while let Some(parent) = self.nodes[id].parent {
@@ -152,7 +171,7 @@ impl Pieces {
             id = parent;
         }
         let piece = Piece { first, start: Offset(start), length };
-        if piece.holds(handle) { Ok(piece) } else { Err(lost()) }
+        piece.holds(handle).then_some(piece)
     }
 
     /// The value of the fingerprint of the text before `end`.

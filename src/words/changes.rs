@@ -35,11 +35,12 @@ fn deltas(spans: &[Span], is_added: bool, width: Width) -> impl Iterator<Item = 
 
 impl Changes {
     pub fn of(patches: &[Patch], width: Width) -> Self {
-        // The heap only grows, so from here on every handle is one of these patches'.
+        // The heap only grows, so from here on every plain handle is one of these patches'.
         let first_new = patches.first().map_or(Handle(0), |patch| patch.added.first);
+        let is_of_patch = |handle: Handle| handle >= first_new && !handle.is_frozen();
         let removed = |patch: &Patch, is_new: bool| -> Vec<Span> {
             let spans = patch.removed.iter().copied();
-            spans.filter(|span| span.length > 0 && (span.first >= first_new) == is_new).collect()
+            spans.filter(|span| span.length > 0 && is_of_patch(span.first) == is_new).collect()
         };
         let mut undone: Vec<Span> = patches.iter().flat_map(|patch| removed(patch, true)).collect();
         undone.sort_unstable_by_key(|span| span.first);

@@ -46,6 +46,7 @@ fn bytes_in(spans: &[Span]) -> u64 {
 
 pub(super) fn is_worth_culling(spans: &[Span], heap: &Heap) -> bool {
     bytes_in(spans) * LOOKUPS_PER_WORD > heap.len()
+        && spans.iter().all(|span| !span.first.is_frozen())
 }
 
 impl WordTree {

@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     error::{Result, ensure},
-    pages::{Extent, Guard, PageKind, Pager, StoredExtent, prefetch_all},
+    pages::{Extent, Footprint, Guard, PageKind, Pager, StoredExtent, prefetch_all},
     position::Handle,
     text::Heap,
     work::{interrupt, ordering},
@@ -82,6 +82,11 @@ impl Leaf {
         let last_seen = page.as_mut_ptr();
         let make_patch = |earlier: &[u8], page: &[u8]| patch::make(earlier, deltas, page);
         Self::over(self.page.revised(page, make_patch, patch::assemble), last_seen)
+    }
+
+    /// A saved delta takes about six bytes.
+    pub fn footprint(&self) -> Footprint {
+        self.page.footprint() + Footprint { stored: 6 * self.deltas.len() as u64, resident: 0 }
     }
 
     pub fn is_resident(&self) -> bool {

@@ -46,7 +46,7 @@ pub(crate) use update::{BYTES_PER_SORTED_WORD, Folding};
 
 use crate::{
     error::Result,
-    pages::{Guard, Pager, Table},
+    pages::{Footprint, Guard, Pager, Table},
     position::Handle,
     text::Heap,
 };
@@ -64,6 +64,10 @@ pub(crate) struct WordTree {
 impl WordTree {
     pub fn len(&self) -> u64 {
         self.nodes[self.root].counts.iter().sum()
+    }
+
+    pub fn footprint(&self) -> Footprint {
+        self.nodes.iter().flat_map(|(_, node)| node.leaves()).map(leaf::Leaf::footprint).sum()
     }
 
     /// Memory that the cache cannot evict.

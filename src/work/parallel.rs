@@ -45,6 +45,22 @@ pub(crate) fn on_threads<S: Send, T: Send>(
     })
 }
 
+/// Does the two side by side, unless `entries` are too few to be worth a thread.
+pub(crate) fn both<A, B: Send>(
+    entries: usize,
+    here: impl FnOnce() -> A,
+    beside: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if entries <= ENTRIES_PER_THREAD {
+        return (here(), beside());
+    }
+    thread::scope(|scope| {
+        let allowance = interrupt::current();
+        let thread = scope.spawn(move || interrupt::under(allowance, beside));
+        (here(), thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
 /// The result of each item, in order. Each core takes the next item when it is free. `entries` is
 /// about how many words could be sorted in the time that all of them take.
 pub(crate) fn each_on_threads<I: Sync, T: Send>(
