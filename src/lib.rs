@@ -75,6 +75,7 @@ mod model;
 mod pages;
 mod position;
 mod search;
+mod segments;
 #[cfg(feature = "database")]
 mod server;
 #[cfg(feature = "database")]
