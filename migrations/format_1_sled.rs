@@ -20,7 +20,7 @@ use serde_bytes::ByteBuf;
 use crate::{
     documents::{ByteRules, Label, Listing, Schema, Source},
     error::{IoContext, Result, ensure, error},
-    index::KChoice,
+    index::Choices,
     pages::codec::{checksum, decode},
     store::{Lineage, LogPosition, checkpoint::SCRATCH},
 };
@@ -54,7 +54,7 @@ pub(super) struct StoredText {
     pub key: Vec<u8>,
     pub lineage: Lineage,
     pub version: u64,
-    pub k: KChoice,
+    pub choices: Choices,
     tablespace: u64,
     _k_and_shape: ([u64; 4], u8, [u64; 8]),
     _built_length_and_fingerprint: [u64; 3],

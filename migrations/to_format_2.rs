@@ -8,11 +8,12 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::format_1_sled::{self, Catalog, Copies, StoredText};
 use crate::{
-    documents::Source,
+    documents::Input,
     error::{ErrorKind, Result, error, quoted},
-    index::{KChoice, Splice, spliced},
+    index::{Choices, Splice, spliced},
     store::{
-        Action, Change, Content, Folders, Lineage, Log, LogPosition, SledFolder, Tail, TailStart,
+        Action, Change, Content, Effort, Folders, Lineage, Log, LogPosition, SledFolder, Tail,
+        TailStart,
     },
 };
 
@@ -33,7 +34,7 @@ struct Text<'a> {
     edits: imbl::Vector<Splice>,
     length: u64,
     version: u64,
-    k: KChoice,
+    choices: Choices,
     lineage: Lineage,
 }
 
@@ -103,9 +104,11 @@ fn rewrite(
     let log = &Log::new(folders.log.clone());
     let mut texts = Texts { last_version: catalog.last_version, ..Texts::default() };
     for stored in &catalog.texts {
-        let StoredText { version, k, lineage, .. } = *stored;
+        let StoredText { version, choices, lineage, .. } = *stored;
         let (start, edits, length) = (Start::Sled(stored), imbl::Vector::new(), stored.length());
-        texts.by_key.insert(stored.key.clone(), Text { start, edits, length, version, k, lineage });
+        texts
+            .by_key
+            .insert(stored.key.clone(), Text { start, edits, length, version, choices, lineage });
     }
     let start = TailStart::Checkpoint(catalog.position);
     let tail = Tail::read(folders, start, |change| texts.follow(change))?;
@@ -121,27 +124,28 @@ fn rewrite(
             let other = logged.as_ref().and_then(|logged| logged.by_key.get(key));
             other.ok_or(cause)?.source(log, &mut tablespaces)
         })?;
-        let Text { version, k, lineage, .. } = *text;
-        let length = source.bytes.len() as u64;
+        let Text { version, choices, lineage, .. } = *text;
+        let length = source.len();
         let content = if length >= LARGE_BYTES {
-            let read =
-                |offset: u64, length: u64| Ok(&source.bytes[offset as usize..][..length as usize]);
-            log.write_image(lineage, length, read, &source.schema)?;
+            log.write_image(lineage, &source, Effort::Quick)?;
             Content::Image { length }
         } else {
-            Content::Inline(source)
+            Content::Inline(source.into_source()?)
         };
-        Ok(Change { key: key.clone(), version, action: Action::Put { lineage, k, content } })
+        Ok(Change { key: key.clone(), version, action: Action::Put { lineage, choices, content } })
     });
     log.write_base(writer.position().segment, writer.last_version(), puts)
 }
 
 impl Text<'_> {
-    fn source(&self, log: &Log, tablespaces: &mut format_1_sled::Tablespaces) -> Result<Source> {
+    fn source(&self, log: &Log, tablespaces: &mut format_1_sled::Tablespaces) -> Result<Input> {
         let source = match &self.start {
-            Start::Log(_, Content::Inline(source)) => source.clone(),
-            Start::Log(lineage, Content::Image { length }) => log.read_image(*lineage, *length)?,
-            Start::Sled(stored) => tablespaces.source(stored)?,
+            Start::Log(_, Content::Inline(source)) => source.clone().into(),
+            Start::Log(lineage, Content::Image { length }) => {
+                log.check_image(*lineage, *length)?;
+                log.open_image(*lineage, *length)?
+            }
+            Start::Sled(stored) => tablespaces.source(stored)?.into(),
         };
         spliced(source, &self.edits)
     }
@@ -171,7 +175,7 @@ impl Texts<'_> {
         };
         let mut take = |key: &[u8]| self.by_key.remove(key).ok_or_else(|| absent(key));
         let text = match action {
-            Action::Put { lineage, k, content } => {
+            Action::Put { lineage, choices, content } => {
                 let length = match &content {
                     Content::Inline(source) => source.bytes.len() as u64,
                     Content::Image { length } => *length,
@@ -181,7 +185,7 @@ impl Texts<'_> {
                     edits: imbl::Vector::new(),
                     length,
                     version,
-                    k,
+                    choices,
                     lineage,
                 }
             }
@@ -192,7 +196,7 @@ impl Texts<'_> {
                 text.edits.push_back(splice);
                 Text { version, ..text }
             }
-            Action::Reindex(k) => Text { k, ..take(&key)? },
+            Action::Reindex(choices) => Text { choices, ..take(&key)? },
             Action::Rename { from } => Text { version, ..take(&from)? },
             Action::Copy { from, lineage } => Text {
                 version,
@@ -212,9 +216,7 @@ impl Texts<'_> {
             _ => None,
         });
         let images: HashMap<Lineage, u64> = images.collect();
-        images
-            .into_iter()
-            .try_for_each(|(lineage, length)| log.scan_image(lineage, length, |_| ()).map(drop))
+        images.into_iter().try_for_each(|(lineage, length)| log.check_image(lineage, length))
     }
 
     /// Copies of one image share their index.

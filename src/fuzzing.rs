@@ -4,16 +4,18 @@ use std::sync::Arc;
 
 use crate::{
     Index, Offset, Rank,
-    documents::{Label, Listing, Role, Rules, Source},
+    documents::{Input, Label, Listing, Role, Rules, Source},
     engine::Plans,
-    index::{KChoice, Splice, spliced},
+    index::{Blueprint, KChoice, Layout, Splice, spliced},
     pages::{Cache, MemoryStore, Pager, codec},
+    segments::SegmentSizes,
     server::{
         Parser,
         settings::{Settings, Size},
     },
     store::{
-        Action, Change, Content, Disk, Folders, Lineage, Log, Tail, TailStart, test_disk::TestDisk,
+        Action, Change, Content, Disk, Effort, Folders, Lineage, Log, Spool, Tail, TailStart,
+        test_disk::TestDisk,
     },
     text::Shape,
     words::Baseline,
@@ -71,15 +73,15 @@ pub fn log(input: &[u8]) {
     let log = Log::new(Arc::new(disk.clone()));
     let change = |action| Change { key: b"t".into(), version: 1, action };
     let lineage = Lineage { family: 1, id: 1, edits: 0 };
-    let put = |content| change(Action::Put { lineage, k: KChoice::Auto, content });
-    let (length, listing) = (source.bytes.len() as u64, &source.schema);
-    log.write_image(lineage, length, |_, _| Ok(&source.bytes), listing).unwrap();
+    let put = |content| change(Action::Put { lineage, choices: Default::default(), content });
+    let length = source.bytes.len() as u64;
+    log.write_image(lineage, &source.clone().into(), Effort::Quick).unwrap();
     log.write_base(2, 1, [Ok(put(Content::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
     let (top, sled) = (Arc::new(TestDisk::default()), Arc::new(TestDisk::default()));
     let folders = Folders { top, log: Arc::new(disk.clone()), sled, is_salvaged: false };
     let read = || -> crate::Result<_> {
-        let (mut plans, start) = Plans::of_base(&log)?;
+        let (mut plans, start) = Plans::of_base(&log, Spool::new(folders.sled.clone()))?;
         let tail = Tail::read(&folders, TailStart::Base(start), |change| plans.fold(change))?;
         Ok((plans, tail))
     };
@@ -101,17 +103,21 @@ pub fn log(input: &[u8]) {
     let plans = read();
     assert!(plans.is_ok() || !input.is_empty());
     for (_, plan) in plans.into_iter().flat_map(|(plans, _)| plans.texts) {
-        drop(plan.source(&log));
+        drop(plan.input(&log).and_then(Input::into_source));
     }
 }
 
 /// Spoiled pages fail to open, or fail `verify`, or else give the right suffix array.
 pub fn pages(input: &[u8]) {
+    [Layout::Plain, Layout::Compact].into_iter().for_each(|layout| pages_in(layout, input));
+}
+
+fn pages_in(layout: Layout, input: &[u8]) {
     let (store, (source, edits)) = (Arc::new(MemoryStore::default()), sample());
     let pager = || Pager::new(store.clone(), Cache::new(1 << 20));
-    let mut index =
-        Index::build(&pager(), Shape::TINY, &source.bytes, &source.schema, KChoice::Fixed(4))
-            .unwrap();
+    let (shape, sizes) = (Shape::TINY, SegmentSizes::TINY);
+    let blueprint = Blueprint { shape, sizes, layout, ..Blueprint::plain(KChoice::Fixed(4)) };
+    let mut index = Index::build(&pager(), &source.clone().into(), blueprint).unwrap();
     index.substring(Offset(3), 30).unwrap();
     // Each save after the first adds a run of deltas, and patches for the leaves that have folded.
     let mut baseline = Baseline::default();
@@ -119,7 +125,7 @@ pub fn pages(input: &[u8]) {
         index.save(&mut baseline).unwrap();
         index.patch(splice).unwrap();
     }
-    assert_eq!(index.source(), spliced(source, &edits));
+    index.check_holds(&spliced(source.into(), &edits).unwrap()).unwrap();
     let mut root = codec::encode(&index.save(&mut baseline).unwrap());
     store.tamper(|pages| {
         spoil(

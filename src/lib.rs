@@ -69,6 +69,7 @@ mod formats;
 #[doc(hidden)]
 pub mod fuzzing;
 mod index;
+mod lexicon;
 #[cfg(test)]
 #[path = "../tests/support/model.rs"]
 mod model;
@@ -105,7 +106,7 @@ pub use substring::Substring;
 pub use suffix::Node;
 #[cfg(feature = "database")]
 pub use {
-    index::Distance,
+    index::{Distance, Layout},
     search::{Case, LineOptions, Score},
     symbols::Width,
 };

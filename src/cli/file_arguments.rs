@@ -8,6 +8,7 @@ use clap::{
 };
 
 use crate::{
+    Layout,
     database::{ApplyOptions, Export, LoadMode, LoadOptions, WordLength},
     formats::{Format, Haplotype, Tokenizer, user_text::encoding_named},
     symbols::Width,
@@ -62,6 +63,10 @@ pub(super) struct Load {
     /// Set k to the text's length to this power, from 0 to 1
     #[arg(long, value_name = "E", conflicts_with = "k", value_parser = epsilon)]
     epsilon: Option<f64>,
+    /// plain is the fastest, and compact takes about a sixth of its room. auto is plain while that fits the
+    /// cache well [default: the setting layout]
+    #[arg(long, value_name = "auto|plain|compact")]
+    layout: Option<Layout>,
     /// Replace the key's text if it has one
     #[arg(long)]
     replace: bool,
@@ -201,6 +206,7 @@ impl Load {
                 .unwrap_or_default(),
             format: self.format,
             k: self.k.map(WordLength::Fixed).or(self.epsilon.map(WordLength::Epsilon)),
+            layout: self.layout,
             keep_case: self.keep_case,
             text_field: self.text_field.clone(),
             id_field: self.id_field.clone(),

@@ -45,6 +45,7 @@ pub(crate) fn serve<T: Send + 'static>(
     let engine = Engine::open(directory.folders(), options)?;
     let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
     scrub_in_background(engine.clone(), stop.clone());
+    engine.resume_chores();
 
     let database = OpenOptions::new().within(server.clone());
     let served = unless_stopped(move || prepare(database), &stop).and_then(|prepared| {

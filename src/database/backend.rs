@@ -110,7 +110,10 @@ impl Backend {
         let Kind::Embedded(server) = &self.kind else { return Ok(()) };
         let server = server.write().take();
         // A daemon closes its own engine.
-        server.filter(|server| !server.is_daemon()).map_or(Ok(()), |server| server.engine.close())
+        server.filter(|server| !server.is_daemon()).map_or(Ok(()), |server| {
+            server.engine.await_merges();
+            server.engine.close()
+        })
     }
 }
 

@@ -14,9 +14,9 @@ use crate::{
     documents::{Label, Rules},
     engine::{Engine, Key},
     error::{Result, error},
-    index::KChoice,
+    index::Choices,
     position::Offset,
-    store::{BackupPart, BackupReader, BackupWriter},
+    store::{BackupFormat, BackupPart, BackupReader, BackupWriter},
     symbols::Symbols,
 };
 
@@ -29,8 +29,16 @@ impl Database {
     /// It reads each text once. Fails with `Conflict` if the file exists and is no backup.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<u64> {
         let (texts, last_version) = self.snapshot_all()?;
-        let widths = texts.iter().map(Text::width).collect::<Result<Vec<_>>>()?;
-        let mut file = BackupWriter::create(path.as_ref(), widths.iter().any(|it| it.is_wide()))?;
+        let mut format = BackupFormat::default();
+        for text in &texts {
+            let info = text.info()?;
+            format = format.max(match info.layout_choice {
+                Some(_) => BackupFormat::WithLayouts,
+                None if info.width.is_wide() => BackupFormat::WithWideTexts,
+                None => BackupFormat::OfBytes,
+            });
+        }
+        let mut file = BackupWriter::create(path.as_ref(), format)?;
         let count = texts.len() as u64;
         for text in texts {
             let info = text.info()?;
@@ -47,13 +55,13 @@ impl Database {
                 }
             }
             let (key, version) = (text.key().into(), info.version);
-            let (k, rules) = (info.k_choice(), info.rules());
+            let (choices, rules) = (info.choices(), info.rules());
             file.write(&if info.width.is_wide() {
                 let symbols =
                     Symbols { width: info.width, tokenizer: text.tokenizer_json()?.map(Arc::from) };
-                BackupPart::WideText { key, version, k, symbols, rules }
+                BackupPart::WideText { key, version, choices, symbols, rules }
             } else {
-                BackupPart::Text { key, version, k, rules: rules.map(Into::into) }
+                BackupPart::Text { key, version, choices, rules: rules.map(Into::into) }
             })?;
         }
         file.finish(last_version).map(|()| count)
@@ -77,7 +85,7 @@ impl Database {
     }
 
     /// Fills a directory that holds no texts from a backup, as one change, and returns how many
-    /// texts there were. Each keeps its version and its choice of k.
+    /// texts there were. Each keeps its version and its choices of k and layout.
     ///
     /// Costs a sort of each text. Fails with `Conflict` if the directory holds a text, and with
     /// `Corrupt` if the file is damaged or no backup.
@@ -100,17 +108,17 @@ impl Database {
                         upload.add_name(label.name.to_vec(), label.description().into())?;
                     }
                 }
-                BackupPart::Text { key, version, k, rules } => {
+                BackupPart::Text { key, version, choices, rules } => {
                     upload.send(stage(
                         &key,
                         version,
-                        k,
+                        choices,
                         &Symbols::default(),
                         rules.map(Into::into),
                     ))?;
                 }
-                BackupPart::WideText { key, version, k, symbols, rules } => {
-                    upload.send(stage(&key, version, k, &symbols, rules))?;
+                BackupPart::WideText { key, version, choices, symbols, rules } => {
+                    upload.send(stage(&key, version, choices, &symbols, rules))?;
                 }
                 BackupPart::End { last_version } => {
                     return upload.finish(request!["SA.RESTORE", last_version]);
@@ -120,7 +128,18 @@ impl Database {
     }
 }
 
-fn stage(key: &[u8], version: u64, k: KChoice, symbols: &Symbols, rules: Option<Rules>) -> Request {
-    let options = load_options(Some(WordLength::of_choice(k)), symbols, rules.as_ref());
+fn stage(
+    key: &[u8],
+    version: u64,
+    choices: Choices,
+    symbols: &Symbols,
+    rules: Option<Rules>,
+) -> Request {
+    let options = load_options(
+        Some(WordLength::of_choice(choices.k)),
+        choices.layout,
+        symbols,
+        rules.as_ref(),
+    );
     [request!["SA.STAGE", key, version], options].concat()
 }

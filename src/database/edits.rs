@@ -7,6 +7,7 @@ use super::{
 use crate::{
     engine::Key,
     error::{Result, error},
+    index::Layout,
     position::Offset,
 };
 
@@ -220,6 +221,13 @@ impl Text {
     /// That frees dead bytes, and keeps the version. Fails with `Limit` above the setting `max_k`.
     pub fn reindex(&self, k: WordLength) -> Result<()> {
         self.database.send([request!["SA.REINDEX", self.key], k.arguments()].concat())
+    }
+
+    /// The same in this layout, which then stays with the key. Without `k` it keeps its choice of that.
+    pub fn reindex_as(&self, layout: Layout, k: Option<WordLength>) -> Result<()> {
+        let k = k.map(WordLength::arguments).unwrap_or_default();
+        self.database
+            .send([request!["SA.REINDEX", self.key, "LAYOUT", layout.to_string()], k].concat())
     }
 
     /// Makes the bytes that were removed from the text, and all that dropped texts have left, leave

@@ -10,6 +10,7 @@ use crate::{
     engine::Key,
     error::{Result, error},
     formats::Tokenizer,
+    index::Layout,
     symbols::{Symbols, Width},
 };
 
@@ -32,6 +33,9 @@ pub struct CreateOptions {
     pub if_exists: IfExists,
     /// By default a text keeps the choice of the one that it replaces, and a new one gets `Auto`.
     pub k: Option<WordLength>,
+    /// By default a text keeps the choice of the one that it replaces, and a new one follows the setting
+    /// `layout`.
+    pub layout: Option<Layout>,
     /// The width of the symbols that are given, packed. By default they are bytes.
     pub width: Width,
     /// The tokenizer that wider symbols come from. It is only stored with them.
@@ -129,7 +133,8 @@ impl Database {
         let tokenizer = options.tokenizer.as_ref().map(|it| it.json().into());
         let symbols = Symbols { width: options.width, tokenizer };
         let mut command =
-            [request!["SA.LOAD", key], load_options(options.k, &symbols, rules)].concat();
+            [request!["SA.LOAD", key], load_options(options.k, options.layout, &symbols, rules)]
+                .concat();
         command.extend((options.if_exists == IfExists::Replace).then(|| "REPLACE".into()));
         upload.finish(command).map(|_| self.text(key))
     }

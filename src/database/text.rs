@@ -118,7 +118,14 @@ impl Text {
         }
         let folder = |engine: &Engine| engine.followers().folder_of(&self.key);
         let info = self.ask_untimed(
-            |engine| TextInfo::from_reply(describe_text(&*self.entry(engine)?, folder(engine))),
+            |engine| {
+                let entry = self.entry(engine)?;
+                TextInfo::from_reply(describe_text(
+                    &entry,
+                    engine.sizes_of(&entry)?,
+                    folder(engine),
+                ))
+            },
             |connection| connection.call(request!["SA.INFO", self.key]),
         )?;
         self.pin.iter().for_each(|pin| drop(pin.info.set(info.clone())));

@@ -6,7 +6,13 @@ use super::{
     connection::{Request, request},
     replies::{FromReply, unexpected},
 };
-use crate::{documents::Rules, error::Result, index::KChoice, server::Reply, symbols::Width};
+use crate::{
+    documents::Rules,
+    error::Result,
+    index::{Choices, KChoice, Layout},
+    server::Reply,
+    symbols::Width,
+};
 
 /// The choice of k, the length of the indexed words. A larger k makes edits slower, and lookups in
 /// repetitive text faster.
@@ -51,6 +57,16 @@ pub struct TextInfo {
     pub k: u64,
     /// Whether a user chose that.
     pub k_is_fixed: bool,
+    /// How it is held now: `Plain` or `Compact`.
+    pub layout: Layout,
+    /// The layout that a user chose for the key. With `None` it follows the setting `layout`.
+    pub layout_choice: Option<Layout>,
+    /// How many frozen segments it has. A count searches each. The plain layout has none.
+    pub segments: u64,
+    /// About what its index and its image in the log take on disk. What copies share counts for each.
+    pub disk_bytes: u64,
+    /// What it has in the cache now. What copies share counts for each.
+    pub memory_bytes: u64,
     /// `None` for a plain text.
     pub collection: Option<CollectionInfo>,
     /// How many clusters the lookup of a random rank meets, as sampled at the last build.
@@ -91,8 +107,9 @@ impl TextInfo {
         self.tokenizer_id != 0
     }
 
-    pub(super) fn k_choice(&self) -> KChoice {
-        if self.k_is_fixed { KChoice::Fixed(self.k) } else { KChoice::Auto }
+    pub(super) fn choices(&self) -> Choices {
+        let k = if self.k_is_fixed { KChoice::Fixed(self.k) } else { KChoice::Auto };
+        Choices { k, layout: self.layout_choice }
     }
 
     pub(super) fn rules(&self) -> Option<Rules> {
@@ -118,6 +135,10 @@ impl FromReply for TextInfo {
             Some(Reply::Integer(number)) => Ok(*number),
             _ => Err(unexpected(&reply)),
         };
+        // An older daemon knows of no layouts.
+        let layout = |name| {
+            reply.field(name).and_then(|it| String::from_reply(it.clone()).ok()?.parse().ok())
+        };
         let collection = match reply.field("format") {
             Some(format) => Some(CollectionInfo {
                 documents: number("documents")?,
@@ -134,6 +155,11 @@ impl FromReply for TextInfo {
             version: number("version")?,
             k: number("k")?,
             k_is_fixed: number("k_is_fixed")? == 1,
+            layout: layout("layout").unwrap_or(Layout::Plain),
+            layout_choice: layout("layout_choice"),
+            segments: number("segments").unwrap_or(0),
+            disk_bytes: number("disk_bytes").unwrap_or(0),
+            memory_bytes: number("memory_bytes").unwrap_or(0),
             collection,
             clusters_median: number("clusters_median")?,
             clusters_mean: number("clusters_mean")?,

@@ -10,6 +10,7 @@ use super::{
 use crate::{
     documents::{Rules, check_lacks_separator},
     error::{Result, error, quoted},
+    index::Layout,
     symbols::{Symbols, Width},
 };
 
@@ -27,10 +28,12 @@ pub(super) struct Upload {
 /// The options of `SA.LOAD` that make a text of this kind.
 pub(super) fn load_options(
     k: Option<WordLength>,
+    layout: Option<Layout>,
     symbols: &Symbols,
     rules: Option<&Rules>,
 ) -> Request {
     let mut options = k.map(WordLength::arguments).unwrap_or_default();
+    options.extend(layout.iter().flat_map(|layout| request!["LAYOUT", layout.to_string()]));
     options.extend(request!["WIDTH", symbols.width.bytes()]);
     options.extend(symbols.tokenizer.iter().flat_map(|json| request!["TOKENIZER", json]));
     if let Some(Rules { separator, is_upper_case, format }) = rules {

@@ -5,6 +5,7 @@
 
 mod listing;
 mod source;
+mod stream;
 mod sums;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
 use serde::{Deserialize, Serialize};
 pub(crate) use source::{ByteRules, Schema, Source};
+pub(crate) use stream::{Input, Stream};
 use sums::{COUNT, SYMBOLS, Sums, Totals, plus};
 
 use crate::{
@@ -87,23 +89,34 @@ impl Persist for Group {
 
 impl Documents {
     /// Fails unless the text is one document and a separator for each name, and the names differ.
-    pub fn new(listing: &Listing, packed: &[u8], width: Width) -> Result<Self> {
+    pub fn new(listing: &Listing, packed: &dyn Stream, width: Width) -> Result<Self> {
         let (labels, mut start) = (&listing.labels, 0);
-        let ends = width.places_of(listing.rules.separator, packed);
-        if ends.len() != labels.len()
-            || ends.last().map_or(0, |last| last + 1) != packed.len() / width.size()
+        let (mut ends, mut separators) = (Vec::with_capacity(labels.len()), 0);
+        packed.each_chunk(0..packed.size(), |offset, chunk| {
+            let places = width.places_of(listing.rules.separator, chunk);
+            separators += places.len();
+            ends.extend(
+                places
+                    .iter()
+                    .take(labels.len() - ends.len())
+                    .map(|&it| width.count(offset) + it as u64),
+            );
+            Ok(())
+        })?;
+        if separators != labels.len()
+            || ends.last().map_or(0, |last| last + 1) != width.count(packed.size())
         {
             return Err(error!(
                 Syntax,
                 "{} names need as many documents, each followed by the separator; it occurs {} times",
                 labels.len(),
-                ends.len()
+                separators
             ));
         }
         let mut groups = Table::default();
         for (labels, ends) in labels.chunks(GROUP_SLOTS).zip(ends.chunks(GROUP_SLOTS)) {
             let slots = labels.iter().zip(ends).map(|(label, &end)| Slot {
-                size: (end + 1 - std::mem::replace(&mut start, end + 1)) as u64,
+                size: end + 1 - std::mem::replace(&mut start, end + 1),
                 label: label.clone(),
             });
             groups.insert(Group(slots.collect()));
@@ -112,7 +125,7 @@ impl Documents {
     }
 
     /// None for a plain text.
-    pub fn of(packed: &[u8], schema: &Schema) -> Result<Option<Self>> {
+    pub fn of(packed: &dyn Stream, schema: &Schema) -> Result<Option<Self>> {
         schema.listing.as_ref().map(|it| Self::new(it, packed, schema.symbols.width)).transpose()
     }
 
@@ -236,6 +249,27 @@ impl Documents {
     pub fn listing(&self) -> Listing {
         let labels = self.after(0).map(|document| document.label.clone()).collect();
         Listing { rules: self.rules.clone(), labels }
+    }
+
+    /// What the slots of removed documents take.
+    pub fn vacant_bytes(&self) -> u64 {
+        (self.groups.count().saturating_sub(1) * GROUP_SLOTS).saturating_sub(self.count() as usize)
+            as u64
+            * size_of::<Slot>() as u64
+    }
+
+    pub fn without_vacancies(&self) -> Result<Self> {
+        let mut live = self
+            .groups
+            .iter()
+            .flat_map(|(_, group)| &group.0)
+            .filter(|slot| slot.size > 0)
+            .peekable();
+        let mut groups = Table::default();
+        while live.peek().is_some() {
+            groups.insert(Group(live.by_ref().take(GROUP_SLOTS).cloned().collect()));
+        }
+        Self::with_groups(self.rules.clone(), groups)
     }
 
     /// About how much memory it takes, none of which the cache can evict.

@@ -1,11 +1,11 @@
-//! All that an index is built from, and how the log holds it.
+//! A whole text in memory, and how the log holds it.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Label, Listing, Rules};
-use crate::symbols::{Symbols, Width};
+use crate::symbols::Symbols;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Source {
@@ -80,10 +80,6 @@ impl From<Listing> for Schema {
 }
 
 impl Source {
-    pub fn width(&self) -> Width {
-        self.schema.symbols.width
-    }
-
     /// About what it takes in the log, without the documents' names.
     pub fn logged_bytes(&self) -> usize {
         self.bytes.len() + self.schema.symbols.tokenizer.as_ref().map_or(0, |json| json.len())

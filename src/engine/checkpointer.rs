@@ -203,11 +203,11 @@ impl Checkpointer {
                     ));
                 }
                 Some(Value::Packed(entry)) => {
-                    let (lineage, version, k) = (entry.lineage, entry.version, entry.k);
+                    let (lineage, version, choices) = (entry.lineage, entry.version, entry.choices);
                     let record = TextRecord {
                         lineage,
                         version,
-                        k,
+                        choices,
                         index: IndexRecord::Packed(entry.index.clone()),
                     };
                     let bytes = catalog.set(key.bytes(), Some(&record))?;
@@ -223,11 +223,11 @@ impl Checkpointer {
                 entry.check_sound()?;
                 let mut baseline = self.saved.take_baseline(entry.generation);
                 let index = Box::new(entry.index.save(&mut baseline)?);
-                let (lineage, version, k) = (entry.lineage, entry.version, entry.k);
+                let (lineage, version, choices) = (entry.lineage, entry.version, entry.choices);
                 let record = TextRecord {
                     lineage,
                     version,
-                    k,
+                    choices,
                     index: IndexRecord::InTablespace { tablespace: tablespace.id, index },
                 };
                 let bytes = catalog.set(key.bytes(), Some(&record))?;

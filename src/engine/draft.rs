@@ -8,11 +8,11 @@ use std::{collections::HashMap, sync::Arc};
 use super::{
     Edit, Entry, Key, Keyspace, NewText, Prepared, State, Value,
     staged::Staged,
-    storage::{Storage, UnclaimedImage},
+    storage::{Sizes, Storage, UnclaimedImage},
 };
 use crate::{
     error::{Result, error},
-    index::{KChoice, spliced},
+    index::{Choices, Wishes, spliced},
     store::{Action, Change},
     words::{BYTES_PER_SORTED_WORD, Folding},
     work::interrupt,
@@ -69,6 +69,10 @@ impl<'a> Draft<'a> {
         }
     }
 
+    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
+        self.storage.sizes_of(entry)
+    }
+
     pub fn keyspace(&self) -> &Keyspace {
         &self.keyspace
     }
@@ -115,26 +119,28 @@ impl<'a> Draft<'a> {
         self.effects.needs_checkpoint |= self.storage.is_large(length);
     }
 
-    /// Puts a whole text under `key`, and returns its version. Without `k`, the key keeps its own.
-    pub fn put(&mut self, key: &Key, text: impl Into<NewText>, k: Option<KChoice>) -> Result<u64> {
-        let k = k.or(self.keyspace.get(key).map(Value::k)).unwrap_or(KChoice::Auto);
+    /// Puts a whole text under `key`, and returns its version. The key keeps its other choices.
+    pub fn put(&mut self, key: &Key, text: impl Into<NewText>, wishes: Wishes) -> Result<u64> {
+        let choices = wishes.over(self.keyspace.get(key).map(Value::choices).unwrap_or_default());
         let text = match text.into() {
             NewText::Prepared(text) => *text,
-            NewText::Unsorted(source) => interrupt::uncounted(|| self.storage.prepare(source, k))?,
+            NewText::Unsorted(input) => {
+                interrupt::uncounted(|| self.storage.prepare(input, choices))?
+            }
         };
         let version = self.next_version();
-        self.put_at(key, text, k, version).map(|()| version)
+        self.put_at(key, text, choices, version).map(|()| version)
     }
 
-    fn put_at(&mut self, key: &Key, text: Prepared, k: KChoice, version: u64) -> Result<()> {
-        let index = match k == text.k && !self.storage.is_left_behind(&text.index) {
+    fn put_at(&mut self, key: &Key, text: Prepared, choices: Choices, version: u64) -> Result<()> {
+        let index = match choices == text.choices && !self.storage.is_left_behind(&text.index) {
             true => text.index,
-            false => interrupt::uncounted(|| self.storage.build(&text.source()?, k))?,
+            false => interrupt::uncounted(|| self.storage.build(&text.input()?, choices))?,
         };
         let Prepared { lineage, content, image, .. } = text;
-        let value = Value::from(Entry::new(index, version, k, lineage));
+        let value = Value::from(Entry::new(index, version, choices, lineage));
         self.insert(key, value.packed(self.storage).unwrap_or(value));
-        self.record(key, version, Action::Put { lineage, k, content });
+        self.record(key, version, Action::Put { lineage, choices, content });
         self.effects.images.push(image);
         self.save_soon(key);
         Ok(())
@@ -154,8 +160,8 @@ impl<'a> Draft<'a> {
         self.record(&Key::new(b""), self.last_version, Action::Reserve);
         for (key, text, version) in texts {
             let version = if version > used { version } else { self.next_version() };
-            let k = text.k;
-            self.put_at(&key, text, k, version)?;
+            let choices = text.choices;
+            self.put_at(&key, text, choices, version)?;
         }
         Ok(())
     }
@@ -168,7 +174,7 @@ impl<'a> Draft<'a> {
         }
         let Some(splice) = edit.resolve(None)? else { return Ok(State::default()) };
         let length = splice.size();
-        let version = self.put(&key, NewText::Unsorted(splice.bytes.into()), None)?;
+        let version = self.put(&key, NewText::Unsorted(splice.bytes.into()), Wishes::default())?;
         Ok(State { length, version })
     }
 
@@ -203,10 +209,10 @@ impl<'a> Draft<'a> {
         }
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
         let (pager, version) = (entry.index.pager().clone(), edits.state().version);
-        if entry.index.prefers_rebuild(edits.size()) {
-            let source = spliced(entry.index.source()?, &edits.splices)?;
-            let text = interrupt::uncounted(|| self.storage.prepare(source, entry.k))?;
-            self.put_at(key, text, entry.k, version)?;
+        if edits.call_for_rebuild(&entry.index) {
+            let input = spliced(entry.index.input()?, &edits.splices)?;
+            let text = interrupt::uncounted(|| self.storage.prepare(input, entry.choices))?;
+            self.put_at(key, text, entry.choices, version)?;
             return Ok(false);
         }
         let grant = self.storage.sorts.take(edits.words * BYTES_PER_SORTED_WORD);

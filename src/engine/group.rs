@@ -122,7 +122,7 @@ impl Group {
         let mut draft = self.draft(shared, 0);
         if let Some(Value::Open(entry)) = draft.keyspace.get(key)
             && (1..=MOST_WORDS_IN_PLACE).contains(&edits.words)
-            && !entry.index.prefers_rebuild(edits.size())
+            && !edits.call_for_rebuild(&entry.index)
         {
             entry.check_sound()?;
             let prepared = entry.index.prepare(&edits.splices);

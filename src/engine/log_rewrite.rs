@@ -2,7 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::{Key, Keyspace, Value, checkpointer::Snapshot, storage::Storage};
+use super::{
+    Key, Keyspace, Value,
+    checkpointer::Snapshot,
+    storage::{Storage, effort_for},
+};
 use crate::{
     error::{ErrorKind, Result},
     store::{Action, Change, Content, Lineage},
@@ -15,11 +19,11 @@ pub(super) fn rewrite(storage: &Storage, snapshot: &Snapshot) -> Result<()> {
     let mut images: HashSet<Lineage> = log.images()?.into_iter().collect();
     for (_, value) in keyspace.iter().filter(|_| snapshot.mends_log) {
         if images.contains(&value.lineage()) {
-            match log.scan_image(value.lineage(), value.len(), |_| ()) {
+            match log.check_image(value.lineage(), value.len()) {
                 Err(damage) if damage.kind() == ErrorKind::Corrupt => {
                     images.remove(&value.lineage());
                 }
-                outcome => drop(outcome?),
+                outcome => outcome?,
             }
         }
     }
@@ -45,14 +49,17 @@ fn as_put(
     let content = match value.as_open().filter(|_| storage.is_large(length)) {
         Some(entry) => {
             if !images.contains(&lineage) {
-                let read = |offset, length| entry.index.read_bytes(offset, length);
-                storage.log.write_image(lineage, length, read, &entry.index.schema()?)?;
+                storage.log.write_image(
+                    lineage,
+                    &entry.index.input()?,
+                    effort_for(entry.index.layout()),
+                )?;
             }
             Content::Image { length }
         }
-        None => Content::Inline(value.source()?),
+        None => Content::Inline(value.input()?.into_source()?),
     };
-    let action = Action::Put { lineage, k: value.k(), content };
+    let action = Action::Put { lineage, choices: value.choices(), content };
     Ok(Change { key: key.bytes().to_vec(), version: value.version(), action })
 }
 

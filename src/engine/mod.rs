@@ -5,6 +5,7 @@
 
 mod append;
 mod checkpointer;
+mod chores;
 mod dedup;
 mod draft;
 mod edit;
@@ -49,18 +50,18 @@ pub(crate) use replay::Plans;
 pub(crate) use shared::Counters;
 use shared::Shared;
 pub(crate) use snapshots::PinnedVersion;
-pub(crate) use storage::{NewText, Options, Prepared};
+pub(crate) use storage::{NewText, Options, Prepared, Sizes};
 pub(crate) use value::Entry;
 use value::Value;
 pub(crate) use watch::Watch;
 use worker::Request;
 
 use crate::{
-    documents::Source,
+    documents::Input,
     error::{ErrorKind, Result, error},
-    index::KChoice,
+    index::Wishes,
     pages::Usage,
-    store::{Folders, TablespaceMemory, with_advice},
+    store::{Folders, Spool, TablespaceMemory, with_advice},
     work::interrupt,
 };
 
@@ -114,7 +115,7 @@ impl Engine {
         let rebuilder = engine.clone();
         threads::spawn("rebuilder", move || {
             let shared = Arc::downgrade(&rebuilder.shared);
-            threads::vital(&shared, || rebuilder.rebuild_worn_texts(&to_rebuild));
+            threads::vital(&shared, || rebuilder.do_chores(&to_rebuild));
         })?;
         Ok(engine)
     }
@@ -187,9 +188,17 @@ impl Engine {
     }
 
     /// Indexes a text for `key` on this thread, so that the worker need only put it there.
-    pub fn prepare(&self, key: &Key, source: Source, k: Option<KChoice>) -> Result<Prepared> {
-        let k = k.or_else(|| self.shared.value(key).map(|value| value.k()));
-        self.shared.storage.prepare(source, k.unwrap_or(KChoice::Auto))
+    pub fn prepare(&self, key: &Key, input: Input, wishes: Wishes) -> Result<Prepared> {
+        let old = self.shared.value(key).map(|value| value.choices());
+        self.shared.storage.prepare(input, wishes.over(old.unwrap_or_default()))
+    }
+
+    pub fn spool(&self) -> Spool {
+        self.shared.storage.spool()
+    }
+
+    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
+        self.shared.storage.sizes_of(entry)
     }
 
     pub fn watch(&self, key: Key) -> Watch {

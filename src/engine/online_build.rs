@@ -6,21 +6,19 @@
 use std::{
     collections::HashSet,
     ops::Range,
-    sync::{Arc, Weak, atomic::Ordering::Relaxed},
-    time::Duration,
+    sync::{Arc, Weak},
 };
 
-use crossbeam_channel::Receiver;
 use parking_lot::{Condvar, Mutex};
 
 use super::{Draft, Engine, Entry, Key, Value, storage::Storage, value::new_generation};
 use crate::{
     error::Result,
-    index::{Index, KChoice},
+    index::{Index, Wishes},
     position::Offset,
     store::{Action, Building},
-    words::{BYTES_PER_SORTED_WORD, Folding, Sorted},
-    work::interrupt::{self, Abandoned},
+    words::{BYTES_PER_SORTED_WORD, Folding},
+    work::interrupt,
 };
 
 /// The worker is left at most this many edits to replay, unless they come faster than that.
@@ -95,17 +93,18 @@ impl Draft<'_> {
         Ok(Some((key, outcome)))
     }
 
-    fn note_rebuild(&mut self, key: &Key, new_k: Option<KChoice>) -> Result<()> {
+    fn note_rebuild(&mut self, key: &Key, wishes: Option<Wishes>) -> Result<()> {
         self.save_soon(key);
-        let Some((k, id)) = new_k.zip(self.keyspace.get(key).map(|it| it.lineage().id)) else {
+        let Some((wishes, id)) = wishes.zip(self.keyspace.get(key).map(|it| it.lineage().id))
+        else {
             return Ok(());
         };
-        let set_k = |entry: &mut Entry| {
-            entry.k = k;
-            Ok(entry.version)
+        let choose = |entry: &mut Entry| {
+            entry.choices = wishes.over(entry.choices);
+            Ok((entry.version, entry.choices))
         };
-        if let Some((key, version)) = self.with_entry(id, key, set_k)? {
-            self.record(&key, version, Action::Reindex(k));
+        if let Some((key, (version, choices))) = self.with_entry(id, key, choose)? {
+            self.record(&key, version, Action::Reindex(choices));
         }
         Ok(())
     }
@@ -118,13 +117,13 @@ impl Entry {
 }
 
 impl Engine {
-    /// Swaps the text's index for what `make` makes of it, and logs `new_k` within the same
+    /// Swaps the text's index for what `make` makes of it, and logs the `wishes` within the same
     /// change. Returns false if the text was dropped or replaced first.
-    fn build_online(
+    pub(super) fn build_online(
         &self,
         key: &Key,
         make: impl FnOnce(&Storage, &Entry, Weak<Building>) -> Result<Index>,
-        new_k: Option<KChoice>,
+        wishes: Option<Wishes>,
     ) -> Result<bool> {
         let id = self.entry(key)?.ok_or_else(|| key.missing())?.lineage.id;
         let _turn = self.shared.turns.take(id);
@@ -163,25 +162,29 @@ impl Engine {
                     Ok(caught_up.map(|_| entry.swap_index(shadow.index)))
                 })?;
                 let Some((key, Some(()))) = swapped else { return Ok(false) };
-                draft.note_rebuild(&key, new_k).map(|()| true)
+                draft.note_rebuild(&key, wishes).map(|()| true)
             });
             swap.wait()
         });
         swapped.inspect_err(|_| self.abandon_build(id, key.clone()))
     }
 
-    /// Returns once the text is indexed with that choice of k, and the choice is in the log.
-    pub fn reindex(&self, key: &Key, k: KChoice) -> Result<()> {
-        self.despite_damage(|| self.rebuild(key, Some(k)))
+    /// Returns once the text is indexed with those choices, and they are in the log.
+    pub fn reindex(&self, key: &Key, wishes: Wishes) -> Result<()> {
+        self.despite_damage(|| self.rebuild(key, Some(wishes)))
     }
 
-    /// Returns once the text has a new index. Without `k` it keeps its own choice.
-    pub(super) fn rebuild(&self, key: &Key, k: Option<KChoice>) -> Result<()> {
+    /// Returns once the text has a new index.
+    pub(super) fn rebuild(&self, key: &Key, wishes: Option<Wishes>) -> Result<()> {
         let make = move |storage: &Storage, old: &Entry, building| {
-            storage.build_for(building, &old.index.source()?, k.unwrap_or(old.k))
+            storage.build_anew(
+                building,
+                &old.index.input()?,
+                wishes.unwrap_or_default().over(old.choices),
+            )
         };
         for _ in 0..MOST_ATTEMPTS {
-            if self.build_online(key, make, k)? {
+            if self.build_online(key, make, wishes)? {
                 return Ok(());
             }
         }
@@ -192,11 +195,11 @@ impl Engine {
             let new = Entry::new(
                 make(draft.storage, &old, Weak::new())?,
                 old.version,
-                old.k,
+                old.choices,
                 old.lineage,
             );
             draft.update(&key, new.into());
-            draft.note_rebuild(&key, k)
+            draft.note_rebuild(&key, wishes)
         });
         ticket.wait()
     }
@@ -206,9 +209,7 @@ impl Engine {
         let make = |storage: &Storage, entry: &Entry, _| {
             let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
             let range = range.start.min(end)..range.end.min(end);
-            let _grant = storage
-                .sorts
-                .take(Sorted::bytes_for(index.width().span(range.end - range.start) as usize));
+            let _grant = storage.grant_for(index.width().span(range.end - range.start));
             index.extend_blocks(range).map(|()| index)
         };
         self.despite_damage(|| self.build_online(key, make, None)).map(drop)
@@ -232,26 +233,5 @@ impl Engine {
         let abandoned = self
             .transact(move |draft| draft.with_entry(id, &hint, |entry| Ok(entry.journal.take())));
         drop(abandoned.wait());
-    }
-
-    /// Rebuilds the texts that edits have worn, as their keys come, until the engine closes.
-    pub(super) fn rebuild_worn_texts(&self, keys: &Receiver<Option<Key>>) {
-        while let Ok(Some(key)) = keys.recv() {
-            let is_due = self.shared.value(&key).is_some_and(|it| it.is_due_for_rebuild());
-            if is_due {
-                // The data directory stays locked until this ends, so closing ends it early.
-                let shared = self.shared.clone();
-                let is_closing: Abandoned = Arc::new(move || shared.is_closing.load(Relaxed));
-                let make = |storage: &Storage, entry: &Entry, building| {
-                    let rebuild = || storage.build_for(building, &entry.index.source()?, entry.k);
-                    interrupt::within(Duration::MAX, Some(is_closing), rebuild)
-                };
-                match self.build_online(&key, make, None) {
-                    Ok(done) => drop(self.shared.counters.rebuilds.fetch_add(done.into(), Relaxed)),
-                    Err(cause) => tracing::debug!("{key} was not rebuilt: {cause}"),
-                }
-            }
-            self.shared.worn.lock().remove(&key);
-        }
     }
 }

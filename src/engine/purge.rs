@@ -37,12 +37,15 @@ impl Engine {
         let keyspace = self.moment()?.keyspace;
         let mut other_families = keyspace.families();
         other_families.retain(|&other| Some(other) != family);
-        let clean: HashSet<_> = (keyspace.iter().filter_map(|(_, value)| value.as_open()))
-            .filter(|it| {
+        let (others, own): (Vec<_>, Vec<_>) =
+            (keyspace.iter().filter_map(|(_, value)| value.as_open())).partition(|it| {
                 Some(it.lineage.family) != family && storage.is_large(it.index.built_length())
-            })
-            .map(|entry| Arc::as_ptr(entry.index.pager()))
-            .collect();
+            });
+        let pagers = |entries: Vec<&Arc<Entry>>| -> HashSet<_> {
+            entries.into_iter().map(|entry| Arc::as_ptr(entry.index.pager())).collect()
+        };
+        // A long append starts a new family in the same tablespace.
+        let clean = &pagers(others) - &pagers(own);
         let doomed = all.into_iter().filter(|(building, tablespace)| match building {
             Some(Building::NewText) => false,
             Some(Building::Anew(family)) => !other_families.contains(family),

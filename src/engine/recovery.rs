@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::{
     Entry, Key, Keyspace, Value,
     checkpointer::Checkpointer,
-    replay::{Origin, Plan, Plans},
+    replay::{Origin, Plans},
     saved::Saved,
     storage::Storage,
     value::PackedEntry,
@@ -130,7 +130,7 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Ta
             }
         }
     }
-    let (mut plans, start) = Plans::of_base(&storage.log)?;
+    let (mut plans, start) = Plans::of_base(&storage.log, storage.spool())?;
     let tail = Tail::read(&storage.folders, TailStart::Base(start), |change| plans.fold(change))?;
     Ok((plans, tail))
 }
@@ -162,12 +162,12 @@ fn open_checkpoint(
             tablespaces.get(tablespace).inspect(|tablespace| tablespace.pager.set_sharing(true));
         }
     }
-    let mut plans = Plans { last_version: checkpoint.last_version, ..Plans::default() };
-    for (key, TextRecord { lineage, version, k, index }, bytes) in texts {
+    let mut plans = Plans::new(storage.spool(), checkpoint.last_version);
+    for (key, TextRecord { lineage, version, choices, index }, bytes) in texts {
         let key = Key::new(&key);
         let (value, saved, baseline) = match index {
             IndexRecord::Packed(index) => {
-                let entry = PackedEntry { index, version, k, lineage };
+                let entry = PackedEntry { index, version, choices, lineage };
                 let saved = Saved::packed(&key, &entry, bytes);
                 (Ok(Value::Packed(entry.into())), saved, None)
             }
@@ -177,7 +177,7 @@ fn open_checkpoint(
                 };
                 match or_damage(tablespace(id).and_then(open))? {
                     Ok((index, baseline)) => {
-                        let entry = Entry::new(index, version, k, lineage);
+                        let entry = Entry::new(index, version, choices, lineage);
                         let saved = Saved::open(&entry, id, bytes);
                         (Ok(entry.into()), saved, Some(baseline))
                     }
@@ -186,7 +186,7 @@ fn open_checkpoint(
             }
         };
         checkpointer.saved.insert(key.clone(), saved, baseline);
-        plans.texts.insert(key, Plan::new(Origin::Checkpoint(value), lineage, version, k));
+        plans.begin(key, Origin::Checkpoint(value), lineage, version, choices);
     }
     tablespaces.values().for_each(|tablespace| tablespace.pager.set_sharing(false));
     checkpointer.catalog = Some(catalog);
@@ -209,7 +209,7 @@ pub(super) fn rebuild_from_log(
     }
     tracing::warn!("rebuilding {} damaged indexes from the log", keys.len());
     let _history = storage.history.lock();
-    let mut plans = Plans::from_log(&storage.log, end)?;
+    let mut plans = Plans::from_log(&storage.log, storage.spool(), end)?;
     let rebuilt = keys.into_iter().map(|key| {
         let plan = plans.texts.remove(&key);
         let plan = plan.ok_or_else(|| error!(Corrupt, "the log lacks the text {key}"))?;

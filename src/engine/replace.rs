@@ -1,9 +1,12 @@
 //! Replacing every occurrence of a pattern, as one change.
 
+use std::sync::Arc;
+
 use super::{Draft, Edit, Key, Place};
 use crate::{
-    documents::Source,
+    documents::{Input, Stream},
     error::{Result, error},
+    index::Wishes,
     position::Offset,
     work::interrupt,
 };
@@ -53,17 +56,18 @@ impl Draft<'_> {
             // A draft that fails is dropped whole, so the time limit may end this anywhere.
             return self.settle_in_time().map(|()| count);
         }
-        let (Source { bytes: old, schema }, mut kept) = (index.source()?, 0);
-        let mut new = Vec::with_capacity(old.len() + growth as usize);
+        let (mut new, mut kept) = (self.storage.spool(), 0);
+        let old: &dyn Stream = index;
         for Offset(offset) in offsets {
-            new.extend_from_slice(&old[kept..width.span(offset) as usize]);
-            new.extend_from_slice(&bytes);
-            kept = width.span(offset + length) as usize;
+            old.each_chunk(kept..width.span(offset), |_, chunk| new.push(chunk))?;
+            new.push(&bytes)?;
+            kept = width.span(offset + length);
         }
-        new.extend_from_slice(&old[kept..]);
-        drop(old);
-        let text = self.storage.prepare(Source { bytes: new, schema }, entry.k)?;
+        old.each_chunk(kept..old.size(), |_, chunk| new.push(chunk))?;
+        let text = self
+            .storage
+            .prepare(Input { bytes: Arc::new(new), schema: index.schema()? }, entry.choices)?;
         interrupt::check_now()?;
-        self.put(&key, text, None).map(|_| count)
+        self.put(&key, text, Wishes::default()).map(|_| count)
     }
 }

@@ -1,23 +1,32 @@
 //! What the log says that each text is: a starting point, and the edits since.
 //!
 //! Changes are folded into plans first, so a text that is later dropped or replaced is never
-//! built, and its image need not exist any more.
+//! built, and its image need not exist any more. The edits' bytes wait in a spool.
 
 use std::{
     cell::{Cell, OnceCell},
     collections::{HashMap, HashSet},
+    ops::Range,
     rc::Rc,
     sync::Arc,
 };
 
+use parking_lot::RwLock;
+
 use super::{Entry, Key, Value, storage::Storage};
 use crate::{
-    documents::Source,
+    documents::{Input, Stream},
     error::{Result, error},
-    index::{Index, KChoice, Splice, spliced},
-    store::{Action, Change, Content, Lineage, Log, LogPosition},
+    index::{Choices, Index, Splice, Splicer},
+    store::{Action, Change, Content, Lineage, Log, LogPosition, Spool},
     words::{BYTES_PER_SORTED_WORD, Folding},
 };
+
+/// What all edits insert.
+struct Inserted(RwLock<Spool>);
+
+/// A splice without its bytes, and where those are.
+type Logged = (Splice, Range<u64>);
 
 pub(super) enum Origin {
     /// As the checkpoint has it, or why it cannot be had from there.
@@ -35,15 +44,16 @@ struct Start {
 #[derive(Clone)]
 pub(crate) struct Plan {
     start: Rc<Start>,
-    edits: imbl::Vector<Splice>,
+    edits: imbl::Vector<Logged>,
+    inserted: Arc<Inserted>,
     is_reindexed: bool,
     lineage: Lineage,
     version: u64,
-    k: KChoice,
+    choices: Choices,
 }
 
-#[derive(Default)]
 pub(crate) struct Plans {
+    inserted: Arc<Inserted>,
     pub texts: HashMap<Key, Plan>,
     /// The keys that changes have named.
     pub touched: HashSet<Key>,
@@ -51,17 +61,54 @@ pub(crate) struct Plans {
     pub changes: u64,
 }
 
+impl Stream for Inserted {
+    fn size(&self) -> u64 {
+        self.0.read().size()
+    }
+
+    fn read_to(&self, stretch: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        self.0.read().read_to(stretch, out)
+    }
+}
+
 impl Plans {
+    pub fn new(spool: Spool, last_version: u64) -> Self {
+        let (texts, touched) = Default::default();
+        Self {
+            inserted: Arc::new(Inserted(spool.into())),
+            texts,
+            touched,
+            last_version,
+            changes: 0,
+        }
+    }
+
+    pub(super) fn begin(
+        &mut self,
+        key: Key,
+        origin: Origin,
+        lineage: Lineage,
+        version: u64,
+        choices: Choices,
+    ) {
+        let start = Rc::new(Start { origin, is_copied: Cell::new(false), sorted: OnceCell::new() });
+        let (edits, inserted) = (imbl::Vector::new(), self.inserted.clone());
+        self.texts.insert(
+            key,
+            Plan { start, edits, inserted, is_reindexed: false, lineage, version, choices },
+        );
+    }
+
     /// The log's base, and where the changes after it start.
-    pub fn of_base(log: &Log) -> Result<(Self, LogPosition)> {
-        let (mut plans, start) = (Self::default(), log.start()?);
+    pub fn of_base(log: &Log, spool: Spool) -> Result<(Self, LogPosition)> {
+        let (mut plans, start) = (Self::new(spool, 0), log.start()?);
         plans.last_version = log.read_base(start, |change| plans.fold(change))?;
         Ok((plans, start))
     }
 
     /// From the log alone, `until` a place that it is known to reach.
-    pub fn from_log(log: &Log, until: LogPosition) -> Result<Self> {
-        let (mut plans, start) = Self::of_base(log)?;
+    pub fn from_log(log: &Log, spool: Spool, until: LogPosition) -> Result<Self> {
+        let (mut plans, start) = Self::of_base(log, spool)?;
         log.read_changes(start, until, |change| plans.fold(change)).map(|()| plans)
     }
 
@@ -73,19 +120,22 @@ impl Plans {
         self.changes += 1;
         self.touched.insert(key.clone());
         match change.action {
-            Action::Put { lineage, k, content } => {
-                self.texts
-                    .insert(key, Plan::new(Origin::Bytes(lineage, content), lineage, version, k));
+            Action::Put { lineage, choices, content } => {
+                self.begin(key, Origin::Bytes(lineage, content), lineage, version, choices);
             }
-            Action::Splice(splice) => {
+            Action::Splice(mut splice) => {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
-                plan.edits.push_back(splice);
+                let (mut spool, bytes) =
+                    (self.inserted.0.write(), std::mem::take(&mut splice.bytes));
+                // The log must be read even if the disk is full. The bytes then stay in memory.
+                drop(spool.push(&bytes));
+                plan.edits.push_back((splice, spool.size() - bytes.len() as u64..spool.size()));
                 plan.lineage.edits = plan.lineage.edits.wrapping_add(1);
                 plan.version = version;
             }
-            Action::Reindex(k) => {
+            Action::Reindex(choices) => {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
-                (plan.k, plan.is_reindexed) = (k, true);
+                (plan.choices, plan.is_reindexed) = (choices, true);
             }
             Action::Reserve => {}
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
@@ -107,21 +157,16 @@ impl Plans {
 }
 
 impl Origin {
-    fn source(&self, log: &Log) -> Result<Source> {
+    fn input(&self, log: &Log) -> Result<Input> {
         match self {
-            Self::Checkpoint(value) => value.as_ref().map_err(Clone::clone)?.source(),
-            Self::Bytes(_, Content::Inline(source)) => Ok(source.clone()),
-            Self::Bytes(lineage, Content::Image { length }) => log.read_image(*lineage, *length),
+            Self::Checkpoint(value) => value.as_ref().map_err(Clone::clone)?.input(),
+            Self::Bytes(_, Content::Inline(source)) => Ok(source.clone().into()),
+            Self::Bytes(lineage, Content::Image { length }) => log.open_image(*lineage, *length),
         }
     }
 }
 
 impl Plan {
-    pub(super) fn new(origin: Origin, lineage: Lineage, version: u64, k: KChoice) -> Self {
-        let start = Rc::new(Start { origin, is_copied: Cell::new(false), sorted: OnceCell::new() });
-        Self { start, edits: imbl::Vector::new(), is_reindexed: false, lineage, version, k }
-    }
-
     pub fn needs_sorting(&self) -> bool {
         matches!(self.start.origin, Origin::Bytes(..))
     }
@@ -130,47 +175,77 @@ impl Plan {
         let Origin::Bytes(lineage, Content::Image { length }) = self.start.origin else {
             return Ok(());
         };
-        log.scan_image(lineage, length, |_| ()).map(drop)
+        log.check_image(lineage, length)
     }
 
-    pub fn source(&self, log: &Log) -> Result<Source> {
-        spliced(self.start.origin.source(log)?, &self.edits)
+    pub fn input(&self, log: &Log) -> Result<Input> {
+        let start = self.start.origin.input(log)?;
+        if self.edits.is_empty() {
+            return Ok(start);
+        }
+        let mut splicer = Splicer::new(start)?;
+        self.edits.iter().try_for_each(|(splice, bytes)| splicer.add(splice, bytes.clone()))?;
+        Ok(splicer.finish(self.inserted.clone()))
     }
 
     /// About how many words its edits move in an index of that k.
     fn words(&self, k: u64) -> u64 {
-        self.edits.iter().map(|splice| splice.size() + 2 * k).sum()
+        self.edits
+            .iter()
+            .map(|(splice, bytes)| splice.length + bytes.end - bytes.start + 2 * k)
+            .sum()
     }
 
     /// The start under this text's version and lineage, if editing that is the way to this text.
     fn editable(&self, storage: &Storage) -> Result<Option<Value>> {
-        let Self { version, k, lineage, .. } = *self;
+        let Self { version, choices, lineage, .. } = *self;
         let Start { origin, is_copied, sorted } = &*self.start;
         match origin {
             _ if self.is_reindexed => Ok(None),
             Origin::Checkpoint(value) => Ok(Some(value.clone()?.relabelled(version, lineage))),
             Origin::Bytes(..) if !is_copied.get() => Ok(None),
             Origin::Bytes(..) => {
-                let sort = || storage.build(&origin.source(&storage.log)?, k);
+                let sort = || storage.build(&origin.input(&storage.log)?, choices);
                 let index = sorted.get_or_init(sort).clone()?;
                 let is_worth_editing = !index.prefers_rebuild(self.words(index.k()));
-                Ok(is_worth_editing.then(|| Entry::new(index, version, k, lineage).into()))
+                Ok(is_worth_editing.then(|| Entry::new(index, version, choices, lineage).into()))
             }
         }
     }
 
     pub(super) fn carry_out(self, storage: &Storage) -> Result<Value> {
-        let Self { version, k, lineage, .. } = self;
+        let Self { version, choices, lineage, .. } = self;
         let entry = match self.editable(storage)? {
             Some(value) if self.edits.is_empty() => return Ok(value),
             Some(value) => {
                 let mut entry = Arc::unwrap_or_clone(value.open(storage)?);
                 let grant = storage.sorts.take(self.words(entry.index.k()) * BYTES_PER_SORTED_WORD);
                 drop(self.start);
-                entry.index.patch_all(&self.edits, Folding::Late, grant.bytes)?;
+                let (inserted, mut batch, mut bytes) =
+                    (&*self.inserted as &dyn Stream, Vec::new(), 0);
+                for (number, (splice, stretch)) in (1..).zip(&self.edits) {
+                    batch.push(Splice {
+                        bytes: inserted.to_vec(stretch.clone())?,
+                        ..splice.clone()
+                    });
+                    bytes += stretch.end - stretch.start;
+                    if storage.must_stream(bytes) || number == self.edits.len() {
+                        entry.index.patch_all(
+                            &std::mem::take(&mut batch),
+                            Folding::Late,
+                            grant.bytes,
+                        )?;
+                        bytes = 0;
+                    }
+                }
                 entry
             }
-            None => Entry::new(storage.build(&self.source(&storage.log)?, k)?, version, k, lineage),
+            None => Entry::new(
+                storage.build(&self.input(&storage.log)?, choices)?,
+                version,
+                choices,
+                lineage,
+            ),
         };
         let value = Value::from(entry);
         Ok(value.packed(storage).unwrap_or(value))

@@ -23,6 +23,7 @@ pub(super) struct Saved {
 impl Saved {
     pub fn open(entry: &Entry, tablespace: u64, record_bytes: u64) -> Self {
         let (text, memory) = (entry.lineage.id, KEY_BYTES + entry.index.node_bytes());
+        entry.index.pager().set_node_bytes(memory);
         Self {
             text,
             tablespace: Some(tablespace),

@@ -14,7 +14,10 @@ use parking_lot::{Condvar, Mutex, RwLock};
 use super::{
     Followers, Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches,
 };
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    index::Chore,
+};
 
 #[derive(Default)]
 pub(crate) struct Counters {
@@ -132,10 +135,22 @@ impl Shared {
         self.returned.1.notify_all();
     }
 
+    pub fn chore_of(&self, key: &Key) -> Option<Chore> {
+        self.storage.chore_of(&self.value(key)?.as_open()?.index)
+    }
+
     pub fn rebuild_if_worn(&self, key: &Key) {
-        let is_worn = self.value(key).is_some_and(|value| value.is_due_for_rebuild());
-        if is_worn && self.worn.lock().insert(key.clone()) {
+        if self.chore_of(key).is_some() && self.worn.lock().insert(key.clone()) {
             drop(self.worn_keys.send(Some(key.clone())));
+        }
+    }
+
+    /// A chore that has failed is tried again only after the text's next change.
+    pub fn finish_chore(&self, key: &Key, is_done: bool) {
+        if is_done && !self.is_closing.load(Relaxed) {
+            drop(self.worn_keys.send(Some(key.clone())));
+        } else {
+            self.worn.lock().remove(key);
         }
     }
 

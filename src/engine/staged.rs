@@ -3,7 +3,7 @@
 use super::{Edit, Entry, Key, State, edit::Outline};
 use crate::{
     error::Result,
-    index::Splice,
+    index::{Index, Layout, Splice},
     store::{Action, Change},
 };
 
@@ -44,9 +44,12 @@ impl Staged {
         self.outline.state
     }
 
-    /// The bytes that they delete and insert.
-    pub fn size(&self) -> u64 {
-        self.splices.iter().map(Splice::size).sum()
+    /// Whether sorting the text anew costs less than they do. A compact text takes in and gives up long
+    /// stretches for less than that, so there only the words around the edits count.
+    pub fn call_for_rebuild(&self, index: &Index) -> bool {
+        let size: u64 = self.splices.iter().map(Splice::size).sum();
+        let around = self.outline.width.span(self.words).saturating_sub(size);
+        index.prefers_rebuild(if index.layout() == Layout::Compact { around } else { size })
     }
 
     pub fn into_changes(self, key: &Key) -> impl Iterator<Item = Change> {

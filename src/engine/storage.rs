@@ -4,16 +4,24 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::sort_budget::SortBudget;
+use super::{
+    Entry,
+    sort_budget::{Grant, SortBudget},
+};
 use crate::{
-    documents::Source,
+    documents::Input,
     error::{Result, error},
-    index::{Index, KChoice},
-    pages::{Cache, Pager},
-    store::{Building, Content, Folders, Lineage, Log, SledFolder, Tablespaces},
+    index::{Blueprint, Choices, Chore, Index, Layout},
+    pages::{Cache, Footprint},
+    segments::SegmentSizes,
+    store::{Building, Content, Effort, Folders, Lineage, Log, SledFolder, Spool, Tablespaces},
     text::Shape,
     words::{BuildBudget, Sorted},
 };
+
+/// What is added to a text goes through the log as edits, unless it is over this share of the memory
+/// for sorts.
+const STREAMED_SHARE: u64 = 8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Options {
@@ -29,6 +37,9 @@ pub(crate) struct Options {
     pub packed_text_bytes: u16,
     pub open_volumes: usize,
     pub shape: Shape,
+    pub sizes: SegmentSizes,
+    /// For the texts whose keys have none of their own.
+    pub layout: Layout,
     /// Called once a thread that the engine cannot do without has failed.
     pub on_failure: fn(),
 }
@@ -50,7 +61,7 @@ pub(super) struct Storage {
 pub(crate) struct Prepared {
     pub(super) index: Index,
     /// What the index was built for.
-    pub(super) k: KChoice,
+    pub(super) choices: Choices,
     pub(super) lineage: Lineage,
     pub(super) content: Content,
     pub(super) image: UnclaimedImage,
@@ -59,18 +70,15 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    pub fn source(&self) -> Result<Source> {
-        match &self.content {
-            Content::Inline(source) => Ok(source.clone()),
-            Content::Image { .. } => self.index.source(),
-        }
+    pub fn input(&self) -> Result<Input> {
+        self.index.input()
     }
 }
 
 pub(crate) enum NewText {
     Prepared(Box<Prepared>),
     /// For a change that is likely to be refused, and then should cost no sort.
-    Unsorted(Source),
+    Unsorted(Input),
 }
 
 impl From<Prepared> for NewText {
@@ -97,10 +105,20 @@ impl Drop for UnclaimedImage {
     }
 }
 
-/// About what the pages of a text's index take: the text, and a handle for each of its symbols.
-fn page_bytes(source: &Source) -> u64 {
-    let length = source.bytes.len() as u64;
-    length + source.width().count(length) * 17 / 4
+/// What a text takes, in bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Sizes {
+    pub disk: u64,
+    pub memory: u64,
+}
+
+/// About what the pages of a text's index take. In the plain layout that is the text, and a handle for
+/// each of its symbols.
+fn page_bytes(input: &Input, layout: Layout) -> u64 {
+    match layout {
+        Layout::Compact => input.len(),
+        _ => input.len() + input.width().count(input.len()) * 17 / 4,
+    }
 }
 
 impl Storage {
@@ -132,56 +150,112 @@ impl Storage {
         self.damage_at_start.lock().push(damage);
     }
 
-    /// Whether the index of such a text is too large to wait in the cache for a checkpoint, beside
-    /// the pages that wait there already.
-    fn outgrows_cache(&self, source: &Source) -> bool {
-        self.is_large(source.bytes.len() as u64)
-            && page_bytes(source) + self.cache.usage().unsaved_bytes > self.options.cache_bytes
+    /// Whether it is small, and a purge has doomed the tablespace that it shares.
+    pub fn is_left_behind(&self, index: &Index) -> bool {
+        !self.is_large(index.built_length()) && !self.tablespaces.is_shared(index.pager())
     }
 
-    /// The log has the text once more.
-    fn check_disk_holds(&self, source: &Source) -> Result<()> {
-        let needed = page_bytes(source) + source.bytes.len() as u64;
+    pub fn spool(&self) -> Spool {
+        Spool::new(self.folders.sled.clone())
+    }
+
+    /// Whether so many new bytes are too many to pass through memory.
+    pub fn must_stream(&self, bytes: u64) -> bool {
+        bytes > self.options.sort_bytes / STREAMED_SHARE
+    }
+
+    /// Segments are merged only as far as half the memory for sorts allows, which a merge mostly gets.
+    pub fn chore_of(&self, index: &Index) -> Option<Chore> {
+        index.chore(self.options.sort_bytes / 2)
+    }
+
+    /// A large text shares its tablespace and its images with its copies alone, and each counts all.
+    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
+        let (index, pager) = (&entry.index, entry.index.pager());
+        let logged = match self.is_large(index.byte_length()) {
+            true => self.log.image_bytes(entry.lineage.family)?,
+            false => index.byte_length(),
+        };
+        if !self.is_large(index.built_length()) {
+            let Footprint { stored, resident } = index.footprint();
+            return Ok(Sizes { disk: stored + logged, memory: resident + index.node_bytes() });
+        }
+        let (stored, tables) = self.tablespaces.bytes_behind(pager);
+        Ok(Sizes { disk: stored + pager.unsaved_bytes() + logged, memory: pager.memory() + tables })
+    }
+
+    /// `Auto` if that is for the build to decide, by how repetitive the text is.
+    fn layout_for(&self, input: &Input, choices: Choices) -> Layout {
+        match choices.layout.unwrap_or(self.options.layout) {
+            Layout::Auto if !self.is_large(input.len()) => Layout::Plain,
+            Layout::Auto if page_bytes(input, Layout::Plain) > self.options.cache_bytes / 2 => {
+                Layout::Compact
+            }
+            layout => layout,
+        }
+    }
+
+    /// Whether the index of such a text is too large to wait in the cache for a checkpoint, beside
+    /// the pages that wait there already.
+    fn outgrows_cache(&self, input: &Input, layout: Layout) -> bool {
+        let room = self.options.cache_bytes / if layout == Layout::Compact { 4 } else { 1 };
+        self.is_large(input.len())
+            && page_bytes(input, layout) + self.cache.usage().unsaved_bytes > room
+    }
+
+    /// The log has the text once more, compressed.
+    fn check_disk_holds(&self, input: &Input, layout: Layout) -> Result<()> {
+        let needed = page_bytes(input, layout) + input.len() / 2;
         self.tablespaces.free_bytes().filter(|&free| free < needed).map_or(Ok(()), |free| {
             Err(error!(Io, "the disk has {free} bytes free, and this text may need {needed}"))
         })
     }
 
     /// For the worker. A purge waits for that, and so never meets its builds.
-    pub fn build(&self, source: &Source, k: KChoice) -> Result<Index> {
-        self.build_for(Weak::new(), source, k)
+    pub fn build(&self, input: &Input, choices: Choices) -> Result<Index> {
+        self.build_within(&self.grant_for(input.len()), Weak::new(), input, choices)
     }
 
-    pub fn build_for(
+    /// For a text that has an index already, and so need not be built if the disk is full.
+    pub fn build_anew(
         &self,
         building: Weak<Building>,
-        source: &Source,
-        k: KChoice,
+        input: &Input,
+        choices: Choices,
     ) -> Result<Index> {
-        let grant = self.sorts.take(Sorted::bytes_for(source.bytes.len()));
-        self.build_within(grant.bytes, building, source, k)
+        self.check_room(input, choices)?;
+        self.build_within(&self.grant_for(input.len()), building, input, choices)
     }
 
-    /// Whether it is small, and a purge has doomed the tablespace that it shares.
-    pub fn is_left_behind(&self, index: &Index) -> bool {
-        !self.is_large(index.built_length()) && !self.tablespaces.is_shared(index.pager())
+    pub fn grant_for(&self, bytes: u64) -> Grant<'_> {
+        self.sorts.take(Sorted::bytes_for(bytes as usize))
+    }
+
+    fn check_room(&self, input: &Input, choices: Choices) -> Result<()> {
+        let layout = self.layout_for(input, choices);
+        if self.outgrows_cache(input, layout) {
+            self.check_disk_holds(input, layout)
+        } else {
+            Ok(())
+        }
     }
 
     fn build_within(
         &self,
-        sort_bytes: u64,
+        grant: &Grant,
         building: Weak<Building>,
-        source: &Source,
-        k: KChoice,
+        input: &Input,
+        choices: Choices,
     ) -> Result<Index> {
-        if self.is_large(source.bytes.len() as u64) {
+        let blueprint = self.blueprint(grant.bytes, input, choices);
+        if self.is_large(input.len()) {
             let tablespace = self.tablespaces.create_for(building);
-            let index = self.build_in(&tablespace.pager, sort_bytes, source, k)?;
+            let index = Index::build(&tablespace.pager, input, blueprint)?;
             return tablespace.flush().map(|()| index);
         }
         loop {
             let pager = self.tablespaces.shared();
-            let built = self.build_in(&pager, sort_bytes, source, k);
+            let built = Index::build(&pager, input, blueprint);
             // Otherwise a purge has come between.
             if self.tablespaces.is_shared(&pager) {
                 return built;
@@ -190,56 +264,71 @@ impl Storage {
     }
 
     /// A text that is in the log must be served, so on a full disk its pages stay in memory.
-    fn build_in(
-        &self,
-        pager: &Arc<Pager>,
-        sort_bytes: u64,
-        source: &Source,
-        k: KChoice,
-    ) -> Result<Index> {
-        let length = source.bytes.len() as u64;
-        let saves_pages = self.outgrows_cache(source) && self.check_disk_holds(source).is_ok();
+    fn blueprint(&self, sort_bytes: u64, input: &Input, choices: Choices) -> Blueprint {
+        let layout = self.layout_for(input, choices);
+        let saves_pages =
+            self.outgrows_cache(input, layout) && self.check_disk_holds(input, layout).is_ok();
         // Beyond a quarter of the cache, unsaved pages would hold other changes up.
-        let saves_text =
-            saves_pages && length + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
-        let (budget, shape) =
-            (BuildBudget { sort_bytes, saves_pages, saves_text }, self.options.shape);
-        Index::build_within(budget, pager, shape, &source.bytes, &source.schema, k)
+        let saves_text = saves_pages
+            && input.len() + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
+        let Options { shape, sizes, .. } = self.options;
+        Blueprint {
+            shape,
+            sizes,
+            k: choices.k,
+            layout,
+            budget: BuildBudget { sort_bytes, saves_pages, saves_text },
+        }
     }
 
-    pub fn prepare(&self, source: Source, k: KChoice) -> Result<Prepared> {
-        let Source { bytes, schema } = &source;
-        let (lineage, length) = (Lineage::new(), bytes.len() as u64);
-        let _building = Arc::new(Building::NewText);
+    pub fn prepare(&self, input: Input, choices: Choices) -> Result<Prepared> {
+        self.check_room(&input, choices)?;
+        self.prepare_with(input, choices, Lineage::new(), |input, building| {
+            self.build_within(&self.grant_for(input.len()), building, input, choices)
+        })
+    }
+
+    /// The image is written while `make` makes the index.
+    pub fn prepare_with(
+        &self,
+        mut input: Input,
+        choices: Choices,
+        lineage: Lineage,
+        make: impl FnOnce(&Input, Weak<Building>) -> Result<Index>,
+    ) -> Result<Prepared> {
+        let (length, _building) = (input.len(), Arc::new(Building::NewText));
         if !self.is_large(length) {
-            let (index, image) = (self.build(&source, k)?, UnclaimedImage(None));
+            let source = input.into_source()?;
+            input = source.clone().into();
+            let (index, image) = (make(&input, Weak::new())?, UnclaimedImage(None));
             return Ok(Prepared {
                 index,
-                k,
+                choices,
                 lineage,
                 content: Content::Inline(source),
                 image,
                 _building,
             });
         }
-        if self.outgrows_cache(&source) {
-            self.check_disk_holds(&source)?;
-        }
-        let grant = self.sorts.take(Sorted::bytes_for(bytes.len()));
+        let effort = effort_for(self.layout_for(&input, choices));
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
-        let read = |offset: u64, length: u64| Ok(&bytes[offset as usize..][..length as usize]);
         let (index, written) = std::thread::scope(|scope| {
-            let writer = scope.spawn(|| self.log.write_image(lineage, length, read, schema));
-            (self.build_within(grant.bytes, Arc::downgrade(&_building), &source, k), writer.join())
+            let writer = scope.spawn(|| self.log.write_image(lineage, &input, effort));
+            (make(&input, Arc::downgrade(&_building)), writer.join())
         });
         written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         Ok(Prepared {
             index: index?,
-            k,
+            choices,
             lineage,
             content: Content::Image { length },
             image,
             _building,
         })
     }
+}
+
+/// Beside a plain index the image is small, and its sort needs every core.
+pub(super) fn effort_for(layout: Layout) -> Effort {
+    if layout == Layout::Compact { Effort::Thorough } else { Effort::Quick }
 }

@@ -7,9 +7,9 @@ use std::sync::{
 
 use super::{Key, State, storage::Storage};
 use crate::{
-    documents::Source,
+    documents::Input,
     error::Result,
-    index::{Index, KChoice, PackedIndex, Splice},
+    index::{Choices, Index, Layout, PackedIndex, Splice},
     store::Lineage,
 };
 
@@ -17,7 +17,7 @@ use crate::{
 pub(crate) struct Entry {
     pub index: Index,
     pub version: u64,
-    pub k: KChoice,
+    pub choices: Choices,
     pub(super) lineage: Lineage,
     /// The same for as long as the index is only edited, and never that of another text.
     pub(super) generation: u64,
@@ -29,7 +29,7 @@ pub(crate) struct Entry {
 pub(super) struct PackedEntry {
     pub index: PackedIndex,
     pub version: u64,
-    pub k: KChoice,
+    pub choices: Choices,
     pub lineage: Lineage,
 }
 
@@ -45,8 +45,8 @@ pub(super) fn new_generation() -> u64 {
 }
 
 impl Entry {
-    pub(super) fn new(index: Index, version: u64, k: KChoice, lineage: Lineage) -> Self {
-        Self { index, version, k, lineage, generation: new_generation(), journal: None }
+    pub(super) fn new(index: Index, version: u64, choices: Choices, lineage: Lineage) -> Self {
+        Self { index, version, choices, lineage, generation: new_generation(), journal: None }
     }
 
     /// All that edits change besides the index.
@@ -90,10 +90,10 @@ impl Value {
         }
     }
 
-    pub fn k(&self) -> KChoice {
+    pub fn choices(&self) -> Choices {
         match self {
-            Self::Open(entry) => entry.k,
-            Self::Packed(entry) => entry.k,
+            Self::Open(entry) => entry.choices,
+            Self::Packed(entry) => entry.choices,
         }
     }
 
@@ -112,10 +112,10 @@ impl Value {
         }
     }
 
-    pub fn source(&self) -> Result<Source> {
+    pub fn input(&self) -> Result<Input> {
         match self {
-            Self::Open(entry) => entry.index.source(),
-            Self::Packed(entry) => entry.index.source(),
+            Self::Open(entry) => entry.index.input(),
+            Self::Packed(entry) => entry.index.source().map(Input::from),
         }
     }
 
@@ -127,14 +127,15 @@ impl Value {
         self.as_open().is_some_and(|entry| entry.check_sound().is_err())
     }
 
-    pub fn is_due_for_rebuild(&self) -> bool {
-        self.as_open().is_some_and(|entry| entry.index.is_due_for_rebuild())
+    pub fn is_compact(&self) -> bool {
+        self.as_open().is_some_and(|entry| entry.index.layout() == Layout::Compact)
     }
 
+    /// A compact text counts for less, since a history of its own length would double its disk.
     pub fn logged_bytes(&self, key: &Key) -> u64 {
         let documents = self.as_open().and_then(|entry| entry.index.documents());
         let tokenizer = self.as_open().and_then(|entry| entry.index.tokenizer());
-        self.len()
+        self.len() / if self.is_compact() { 4 } else { 1 }
             + tokenizer.map_or(0, |file| file.length())
             + documents.map_or(0, |all| 16 * all.count())
             + key.bytes().len() as u64
@@ -147,7 +148,9 @@ impl Value {
             Self::Open(entry) if entry.lineage.id == lineage.id => {
                 Entry { version, lineage, ..Arc::unwrap_or_clone(entry) }.into()
             }
-            Self::Open(entry) => Entry::new(entry.index.clone(), version, entry.k, lineage).into(),
+            Self::Open(entry) => {
+                Entry::new(entry.index.clone(), version, entry.choices, lineage).into()
+            }
             Self::Packed(entry) => {
                 Self::Packed(PackedEntry { version, lineage, ..Arc::unwrap_or_clone(entry) }.into())
             }
@@ -160,14 +163,14 @@ impl Value {
             Self::Packed(entry) => entry,
         };
         let index = entry.index.open(&storage.tablespaces.shared(), storage.options.shape)?;
-        Ok(Arc::new(Entry::new(index, entry.version, entry.k, entry.lineage)))
+        Ok(Arc::new(Entry::new(index, entry.version, entry.choices, entry.lineage)))
     }
 
     /// None if it is packed already, or cannot be now.
     pub fn packed(&self, storage: &Storage) -> Option<Self> {
         let entry = self.as_open().filter(|it| !it.is_being_rebuilt() && !self.is_damaged())?;
         let index = entry.index.pack(storage.options.packed_text_bytes).ok().flatten()?;
-        let Entry { version, k, lineage, .. } = **entry;
-        Some(Self::Packed(Arc::new(PackedEntry { index, version, k, lineage })))
+        let Entry { version, choices, lineage, .. } = **entry;
+        Some(Self::Packed(Arc::new(PackedEntry { index, version, choices, lineage })))
     }
 }

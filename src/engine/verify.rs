@@ -93,7 +93,7 @@ impl Engine {
                 break (moment, history);
             }
         };
-        let plans = match Plans::from_log(&storage.log, moment.position) {
+        let plans = match Plans::from_log(&storage.log, storage.spool(), moment.position) {
             Ok(plans) => plans,
             Err(cause) => return Ok(vec![finding(cause)?]),
         };
@@ -101,7 +101,10 @@ impl Engine {
             let Some(value) = moment.keyspace.get(&key) else { continue };
             let checked = match depth {
                 Depth::Checksums => plan.check_image(&storage.log).map(|()| None),
-                Depth::Texts => plan.source(&storage.log).map(Some),
+                // An image is checked as it is read, and its damage must not pass for the index's.
+                Depth::Texts => {
+                    plan.check_image(&storage.log).and_then(|()| plan.input(&storage.log)).map(Some)
+                }
             };
             match checked {
                 Ok(Some(logged)) if !value.is_damaged() => {

@@ -6,7 +6,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::word_samples::{Occurrence, occurrences};
-use crate::{symbols::Width, text::common_prefix};
+use crate::{
+    symbols::Width,
+    text::{common_prefix, shortest_period},
+};
 
 /// A smaller k would save edits little, and send everyday patterns the slower way.
 const LEAST_K: u64 = 32;
@@ -135,18 +138,6 @@ impl<'a> Sampler<'a> {
             tied => CLUSTER_COST + TIE_COST + tied as f64 * TIED_BYTE_COST,
         }
     }
-}
-
-fn shortest_period(word: &[u8]) -> usize {
-    let mut borders = vec![0; word.len()];
-    for end in 1..word.len() {
-        let mut border = borders[end - 1];
-        while border > 0 && word[end] != word[border] {
-            border = borders[border - 1];
-        }
-        borders[end] = border + usize::from(word[end] == word[border]);
-    }
-    word.len() - borders.last().unwrap_or(&0)
 }
 
 #[cfg(test)]

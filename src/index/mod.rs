@@ -4,54 +4,62 @@
 //! This is the only place that converts. A [`Splice`] counts bytes, as the log does.
 
 mod auto_k;
+mod build;
+mod choices;
 mod editing;
 mod ngrams;
 mod offsets;
 mod packed;
 mod queries;
+mod saving;
 mod searches;
 mod splice;
+mod spliced;
 mod substrings;
 #[cfg(test)]
 mod tests;
 mod tokenizer;
 mod tree;
 mod verify;
+mod wear;
 mod whole_arrays;
 mod word_samples;
 
 use std::{fmt, ops::Range, sync::Arc};
 
-use auto_k::{Clusters, Estimate};
+use auto_k::Clusters;
+pub(crate) use build::Blueprint;
+pub use choices::Layout;
+pub(crate) use choices::{Choices, KChoice, Wishes, check_k, k_for_epsilon};
 pub(crate) use editing::PreparedEdits;
 pub use offsets::Offsets;
 pub(crate) use packed::PackedIndex;
+pub(crate) use saving::StoredIndex;
 pub use searches::Distance;
-use serde::{Deserialize, Serialize};
-pub(crate) use splice::{Splice, spliced};
+pub(crate) use wear::{Chore, Mending};
+
+pub(crate) use splice::Splice;
+pub(crate) use spliced::{Splicer, spliced};
+use tokenizer::TokenizerFile;
 pub(crate) use tokenizer::tokenizer_id;
-use tokenizer::{StoredTokenizer, TokenizerFile};
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
-    documents::{Documents, Role, Schema, Source, StoredDocuments},
+    documents::{Documents, Input, Role, Schema, Stream},
     error::{Result, error},
-    pages::Pager,
+    lexicon::Lexicon,
+    pages::{Footprint, Pager},
     position::Offset,
-    substring::{Block, StoredBlock},
+    segments::{Segment, Segments},
+    substring::Block,
     suffix::SuffixArray,
     symbols::{Symbols, Width},
-    text::{Shape, StoredText, Text},
-    words::{Baseline, BuildBudget, StoredWords, WordTree},
+    text::{Shape, Text},
+    words::WordTree,
 };
 
-/// An edit copies k bytes and replaces up to 2k words, so beyond this it is no longer an index
-/// that can be edited.
-const MAX_K: u64 = 1 << 24;
 /// About what an open index takes however short its text.
 const FIXED_BYTES: u64 = 3000;
-/// Sorting a byte costs about this many times less than moving its word into or out of the tree.
-const REBUILD_RATIO: u64 = 2;
 
 /// A text and its suffix array, in memory, kept current under edits.
 ///
@@ -71,7 +79,10 @@ const REBUILD_RATIO: u64 = 2;
 #[derive(Clone)]
 pub struct Index {
     text: Text,
+    /// All words in the plain layout; in the compact one, those that are not frozen.
     words: WordTree,
+    /// None in the plain layout.
+    segments: Option<Segments>,
     /// Only a length, until a long substring is asked for.
     blocks: Arc<Block>,
     clusters: Clusters,
@@ -80,44 +91,10 @@ pub struct Index {
     pager: Arc<Pager>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct StoredIndex {
-    text: StoredText,
-    words: StoredWords,
-    blocks: StoredBlock,
-    clusters: Clusters,
-    documents: Option<StoredDocuments>,
-    tokenizer: Option<StoredTokenizer>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum KChoice {
-    Auto,
-    Fixed(u64),
-}
-
 impl fmt::Debug for Index {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Index").field("len", &self.len()).field("k", &self.k()).finish()
     }
-}
-
-pub(crate) fn check_k(k: u64) -> Result<u64> {
-    match k {
-        0 => Err(error!(Syntax, "k must be at least 1, not 0")),
-        1..=MAX_K => Ok(k),
-        _ => Err(error!(Limit, "k may be at most {MAX_K}, not {k}")),
-    }
-}
-
-/// The paper's k = ⌈n^ε⌉, at least 1.
-pub(crate) fn k_for_epsilon(epsilon: f64, text_length: u64) -> Result<u64> {
-    if !(0.0..=1.0).contains(&epsilon) {
-        return Err(error!(Syntax, "epsilon must be from 0 to 1, not {epsilon}"));
-    }
-    // Rounding must not push an exact power, such as 100000^0.2, to the next integer.
-    let power = (text_length as f64).powf(epsilon) * (1.0 - 1e-14);
-    check_k((power.ceil() as u64).max(1))
 }
 
 /// Whether `length` symbols at `offset` lie within a text of `text_length` symbols.
@@ -149,72 +126,18 @@ impl Index {
     /// Costs a sort on every core, and about 6 bytes of memory for each byte. Fails with `Syntax` if
     /// `k` is 0, and with `Limit` if it is too large.
     pub fn new(text: &[u8], k: u64) -> Result<Self> {
-        Self::build(
-            &Pager::in_memory(u64::MAX),
-            Shape::STANDARD,
-            text,
-            &Schema::default(),
-            KChoice::Fixed(k),
-        )
+        Self::in_memory(text, KChoice::Fixed(k))
     }
 
     /// Indexes `text` with the k for which one edit and two lookups cost least together.
     ///
     /// Costs one pass over the text more than [`Index::new`]. It picks at least 32.
     pub fn with_auto_k(text: &[u8]) -> Result<Self> {
-        Self::build(
-            &Pager::in_memory(u64::MAX),
-            Shape::STANDARD,
-            text,
-            &Schema::default(),
-            KChoice::Auto,
-        )
+        Self::in_memory(text, KChoice::Auto)
     }
 
-    pub(crate) fn build(
-        pager: &Arc<Pager>,
-        shape: Shape,
-        bytes: &[u8],
-        schema: &Schema,
-        k: KChoice,
-    ) -> Result<Self> {
-        Self::build_within(BuildBudget::default(), pager, shape, bytes, schema, k)
-    }
-
-    pub(crate) fn build_within(
-        budget: BuildBudget,
-        pager: &Arc<Pager>,
-        shape: Shape,
-        bytes: &[u8],
-        schema: &Schema,
-        k: KChoice,
-    ) -> Result<Self> {
-        if let KChoice::Fixed(k) = k {
-            check_k(k)?;
-        }
-        let Symbols { width, tokenizer } = &schema.symbols;
-        let (stored, shape) = (width.stored(bytes)?, Shape { width: *width, ..shape });
-        let documents = Documents::of(bytes, schema)?;
-        let bytes = &stored[..];
-        let estimate = match k {
-            KChoice::Auto => Estimate::of_best_k(bytes, *width),
-            KChoice::Fixed(k) => Estimate::new(bytes, width.span(k), *width),
-        };
-        let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_text)?;
-        let words = WordTree::of_text(pager, text.heap(), bytes, budget)?;
-        let blocks = Arc::new(Block::new(text.len()));
-        Ok(Self {
-            text,
-            words,
-            blocks,
-            clusters: estimate.clusters,
-            documents,
-            tokenizer: tokenizer
-                .as_ref()
-                .map(|it| TokenizerFile::new(pager, shape, it))
-                .transpose()?,
-            pager: pager.clone(),
-        })
+    fn in_memory(text: &[u8], k: KChoice) -> Result<Self> {
+        Self::build_of(&Pager::in_memory(u64::MAX), &text, &Schema::default(), Blueprint::plain(k))
     }
 
     /// The text's length in bytes.
@@ -273,27 +196,43 @@ impl Index {
             bytes: bytes.into(),
             role: Role::Edits,
         };
-        if self.prefers_rebuild(splice.size()) || self.is_due_for_rebuild() {
-            let Source { bytes, schema } = spliced(self.source()?, [&splice])?;
+        let chore = self.chore(u64::MAX);
+        if self.segments.is_none() && self.prefers_rebuild(splice.size())
+            || matches!(chore, Some(Chore::Rebuild))
+        {
             *self =
-                Self::build(&self.pager, self.shape(), &bytes, &schema, KChoice::Fixed(self.k()))?;
+                Self::build(&self.pager, &spliced(self.input()?, [&splice])?, self.blueprint())?;
             return Ok(());
+        } else if let Some(Chore::Partial(mending)) = chore {
+            *self = self.mended(mending, u64::MAX)?;
         }
         self.patch(&splice)
-    }
-
-    /// Whether an edit of this many bytes is so large that sorting the text anew costs less.
-    pub(crate) fn prefers_rebuild(&self, edited_bytes: u64) -> bool {
-        edited_bytes >= self.shape().rebuild_bytes
-            && edited_bytes > self.byte_length() / REBUILD_RATIO
     }
 
     pub(crate) fn documents(&self) -> Option<&Documents> {
         self.documents.as_ref()
     }
 
-    pub(crate) fn source(&self) -> Result<Source> {
-        Ok(Source { bytes: self.read(Offset(0), self.len())?, schema: self.schema()? })
+    /// A snapshot of its text.
+    pub(crate) fn input(&self) -> Result<Input> {
+        Ok(Input { bytes: Arc::new(self.clone()), schema: self.schema()? })
+    }
+
+    /// Plain or compact.
+    pub(crate) fn layout(&self) -> Layout {
+        if self.segments.is_some() { Layout::Compact } else { Layout::Plain }
+    }
+
+    #[inline]
+    pub(crate) fn segments(&self) -> &[Segment] {
+        self.segments.as_ref().map_or(&[], Segments::all)
+    }
+
+    /// Of all its pages.
+    pub(crate) fn footprint(&self) -> Footprint {
+        let blocks = self.blocks.trees(Offset(0)).into_iter().map(|(tree, _)| tree.footprint());
+        let segments = self.segments.as_ref().map(Segments::footprint).unwrap_or_default();
+        self.text.heap().footprint() + self.words.footprint() + segments + blocks.sum()
     }
 
     pub(crate) fn schema(&self) -> Result<Schema> {
@@ -307,25 +246,6 @@ impl Index {
 
     pub(crate) fn tokenizer(&self) -> Option<&TokenizerFile> {
         self.tokenizer.as_deref()
-    }
-
-    /// Bytes of the heap that are no part of the text.
-    pub(crate) fn dead_bytes(&self) -> u64 {
-        self.text.heap().len() - self.byte_length()
-    }
-
-    /// Whether what edits have left behind outweighs the text, or the text has doubled. Either
-    /// takes Ω(n) bytes of patches, so the rebuilds add O(1) to the cost of each such byte. A dead
-    /// byte is seldom read and has no entry in the tree, so it weighs less than a live one.
-    pub(crate) fn is_due_for_rebuild(&self) -> bool {
-        let slack = 16 * self.shape().rebuild_bytes + 4 * self.text.heap().k();
-        self.dead_bytes() / 3 * 2 + self.text.piece_bytes() > self.byte_length() + slack
-            || self.byte_length() > 2 * self.built_length() + slack
-    }
-
-    /// The text's bytes when it was last sorted.
-    pub(crate) fn built_length(&self) -> u64 {
-        self.text.heap().built_length()
     }
 
     pub(crate) fn pager(&self) -> &Arc<Pager> {
@@ -343,6 +263,7 @@ impl Index {
         FIXED_BYTES
             + self.text.node_bytes()
             + self.words.node_bytes()
+            + self.segments.as_ref().map_or(0, Segments::node_bytes)
             + blocks.sum::<u64>()
             + documents
     }
@@ -355,44 +276,24 @@ impl Index {
         *self.text.heap().shape()
     }
 
+    #[inline]
     fn suffix_array(&self) -> SuffixArray<'_> {
-        SuffixArray { text: &self.text, words: &self.words }
+        SuffixArray {
+            text: &self.text,
+            words: Lexicon::new(&self.text, &self.words, self.segments()),
+        }
+    }
+}
+
+impl Stream for Index {
+    fn size(&self) -> u64 {
+        self.byte_length()
     }
 
-    /// Writes what is not saved yet, and returns the record that leads to all of it.
-    /// `baseline` is what the last call left for this index, or for the one that it was edited from.
-    pub(crate) fn save(&self, baseline: &mut Baseline) -> Result<StoredIndex> {
-        Ok(StoredIndex {
-            text: self.text.save(&self.pager)?,
-            words: self.words.save(baseline)?,
-            blocks: self.blocks.save()?,
-            clusters: self.clusters,
-            documents: self.documents().map(|it| it.save(&self.pager)).transpose()?,
-            tokenizer: self.tokenizer().map(TokenizerFile::save).transpose()?,
-        })
-    }
-
-    /// Reads the inner nodes. Pages follow on demand.
-    pub(crate) fn open(stored: &StoredIndex, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
-        let (words, baseline) = WordTree::open(&stored.words, pager)?;
-        let text = Text::open(&stored.text, pager)?;
-        let tokenizer = stored
-            .tokenizer
-            .as_ref()
-            .map(|it| TokenizerFile::open(it, pager, *text.heap().shape()));
-        let index = Self {
-            text,
-            tokenizer: tokenizer.transpose()?,
-            words,
-            blocks: Arc::new(Block::open(&stored.blocks, pager)?),
-            clusters: stored.clusters,
-            documents: stored
-                .documents
-                .as_ref()
-                .map(|it| Documents::open(it, pager))
-                .transpose()?,
-            pager: pager.clone(),
-        };
-        Ok((index, baseline))
+    fn read_to(&self, stretch: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        let known = out.len();
+        self.text.read(Offset(stretch.start), stretch.end - stretch.start, out)?;
+        self.width().flip(&mut out[known..]);
+        Ok(())
     }
 }

@@ -38,15 +38,15 @@ struct Contents {
 }
 
 impl Index {
-    /// None if it has more than `most_bytes`, or is otherwise too large, or is not of bytes.
+    /// None if it has more than `most_bytes`, or is otherwise too large, or is compact or not of bytes.
     pub(crate) fn pack(&self, most_bytes: u16) -> Result<Option<PackedIndex>> {
         let documents = self.documents().map_or(0, Documents::count);
         let is_large =
             self.len() > most_bytes.into() || self.k() > MOST_K || documents > MOST_DOCUMENTS;
-        if is_large || self.width().is_wide() {
+        if is_large || self.width().is_wide() || self.segments.is_some() {
             return Ok(None);
         }
-        let (source, length, k) = (self.source()?, self.len() as u16, self.k());
+        let (source, length, k) = (self.input()?.into_source()?, self.len() as u16, self.k());
         let word = |offset: u16| {
             let suffix = &source.bytes[offset.into()..];
             &suffix[..suffix.len().min(k as usize)]
@@ -71,6 +71,7 @@ impl PackedIndex {
             text,
             clusters,
             documents,
+            segments: None,
             tokenizer: None,
             pager: pager.clone(),
         })

@@ -6,12 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::check_stretch;
 use crate::{
-    documents::{Documents, Role, Source},
+    documents::{Documents, Role},
     error::{Result, error},
-    pages::Pager,
     position::Offset,
     symbols::Width,
-    text::{Shape, Text, common_prefix, common_suffix},
+    text::{common_prefix, common_suffix},
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,11 +58,22 @@ impl Splice {
         width: Width,
         documents: Option<&mut Documents>,
     ) -> Result<()> {
+        self.begin_with(self.bytes.len() as u64, text_length, width, documents)
+    }
+
+    /// The same if it inserts so many bytes, which lie elsewhere.
+    pub fn begin_with(
+        &self,
+        inserted: u64,
+        text_length: u64,
+        width: Width,
+        documents: Option<&mut Documents>,
+    ) -> Result<()> {
         let unfit =
             |cause: crate::Error| error!(Corrupt, "an edit does not fit: {}", cause.message());
         let symbols = |bytes: u64| width.count_whole(bytes).map_err(unfit);
         let (offset, length) = (Offset(symbols(self.offset)?), symbols(self.length)?);
-        let inserted = symbols(self.bytes.len() as u64)?;
+        let inserted = symbols(inserted)?;
         check_stretch(offset, length, width.count(text_length), width).map_err(unfit)?;
         documents.map_or(Ok(()), |it| it.apply(offset, length, inserted, &self.role))
     }
@@ -99,30 +109,4 @@ pub(super) fn joined<'a>(
         }
     }
     Ok(stretches)
-}
-
-/// Several edits go through a piece tree, since each would move half of a plain vector.
-pub(crate) fn spliced<'a>(
-    source: Source,
-    edits: impl IntoIterator<Item = &'a Splice>,
-) -> Result<Source> {
-    let mut edits = edits.into_iter().peekable();
-    if edits.peek().is_none() {
-        return Ok(source);
-    }
-    let Source { mut bytes, mut schema } = source;
-    let mut documents = Documents::of(&bytes, &schema)?;
-    let edits = joined(bytes.len() as u64, schema.symbols.width, documents.as_mut(), edits)?;
-    if let [Stretch { offset, length, bytes: new }] = &edits[..] {
-        bytes.splice(offset.0 as usize..(offset.0 + length) as usize, new.iter().copied());
-    } else {
-        let mut text = Text::new(&Pager::in_memory(u64::MAX), Shape::STANDARD, 1, &bytes, false)?;
-        for edit in edits {
-            text.splice(edit.offset, edit.length, &edit.bytes)?;
-        }
-        bytes.clear();
-        text.read(Offset(0), text.len(), &mut bytes)?;
-    }
-    schema.listing = documents.as_ref().map(Documents::listing);
-    Ok(Source { bytes, schema })
 }

@@ -2,7 +2,7 @@
 
 use super::{Index, check_k};
 use crate::{
-    documents::Source,
+    documents::Input,
     error::{Result, ensure, error},
     position::Offset,
     search::Matches,
@@ -13,11 +13,13 @@ impl Index {
     pub(crate) fn verify(&self) -> Result<()> {
         check_k(self.k()).map_err(|cause| error!(Corrupt, "{}", cause.message()))?;
         self.text.verify()?;
-        self.words.verify(&self.text, Offset(0)..self.text.end())?;
+        self.segments.iter().try_for_each(|segments| segments.verify(&self.text))?;
+        let frozen = self.segments.as_ref().map_or(0, |segments| segments.live());
+        self.words.verify(&self.text, Offset(0)..self.text.end(), frozen)?;
         self.blocks.verify(self.byte_length())?;
         self.tokenizer().map_or(Ok(()), |file| file.verify())?;
         for (tree, stretch) in self.blocks.trees(Offset(0)) {
-            tree.verify(&self.text, stretch)?;
+            tree.verify(&self.text, stretch, 0)?;
         }
         let Some(documents) = &self.documents else { return Ok(()) };
         documents.verify(self.len())?;
@@ -30,10 +32,18 @@ impl Index {
         Ok(())
     }
 
-    pub(crate) fn check_holds(&self, source: &Source) -> Result<()> {
-        let same = self.text.matching(Offset(0), &source.width().stored(&source.bytes)?)?;
-        let lengths = [self.byte_length(), source.bytes.len() as u64];
-        ensure!(lengths == [same; 2], "its text differs from the log's at offset {same}");
+    pub(crate) fn check_holds(&self, source: &Input) -> Result<()> {
+        let differs =
+            |offset: u64| error!(Corrupt, "its text differs from the log's at offset {offset}");
+        let length = self.byte_length().min(source.len());
+        source.bytes.each_chunk(0..length, |offset, chunk| {
+            source.width().flip(chunk);
+            let same = self.text.matching(Offset(offset), chunk)?;
+            if same == chunk.len() as u64 { Ok(()) } else { Err(differs(offset + same)) }
+        })?;
+        if self.byte_length() != source.len() {
+            return Err(differs(length));
+        }
         let schema = self.schema()?;
         ensure!(schema.listing == source.schema.listing, "its documents differ from the log's");
         ensure!(schema.symbols == source.schema.symbols, "its width or tokenizer is not the log's");

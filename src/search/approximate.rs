@@ -78,8 +78,12 @@ impl Searcher<'_> {
     /// The seed's occurrences, less those whose own word already differs too much from `rest`.
     fn promising(&self, seed: &[u8], rest: &[u8], allowed: u64) -> Result<Vec<Offset>> {
         let (heap, matches) = (self.suffixes.text.heap(), self.find(seed)?);
-        let Matches::Ranks(suffixes, ranks) = matches else { return matches.ascending() };
-        let (handles, mut kept) = (suffixes.cursor().list(ranks)?, Vec::new());
+        let Matches::Entries(suffixes, entries) = matches else { return matches.ascending() };
+        let (mut handles, mut kept) = (suffixes.words.handles(&entries)?, Vec::new());
+        // In this order each compressed page is unpacked once.
+        if handles.last().is_some_and(|handle| handle.is_frozen()) {
+            sort_by_key(&mut handles, |&handle| handle)?;
+        }
         let rest = &rest[..rest.len().min(heap.k() as usize)];
         for batch in handles.chunks(64) {
             interrupt::check_pass(batch.len() * rest.len())?;

@@ -5,9 +5,14 @@
 
 use super::{
     Matches, Searcher,
-    next::{Counted, FEW, Occurrences, Runs, by_frequency, tally},
+    next::{Continued, by_frequency, tally},
 };
-use crate::{error::Result, suffix::Cluster, work::interrupt};
+use crate::{
+    error::Result,
+    lexicon::{Counted, FEW},
+    suffix::Cluster,
+    work::interrupt,
+};
 
 impl Searcher<'_> {
     /// Up to `most` symbols. It stops before a separator, or where nothing follows.
@@ -19,14 +24,14 @@ impl Searcher<'_> {
                 return Ok(drafted);
             }
             interrupt::check()?;
-            match self.occurrences(&context)? {
-                Occurrences::Ends(ends) => break ends,
-                Occurrences::Entries(ranks) if ranks.end - ranks.start <= FEW => {
-                    let starts = Matches::Ranks(suffixes, ranks).ascending()?.into_iter();
+            match self.continued(&context)? {
+                Continued::Ends(ends) => break ends,
+                Continued::Entries(entries) if entries.len() <= FEW => {
+                    let starts = Matches::Entries(suffixes, entries).ascending()?.into_iter();
                     break starts.map(|it| Cluster::lone(it + context.len() as u64)).collect();
                 }
-                Occurrences::Entries(ranks) => {
-                    let runs = Runs::new(suffixes, &context).longest(ranks, 1)?;
+                Continued::Entries(entries) => {
+                    let runs = self.longest_runs(entries, &context, 1)?;
                     let Some(best) = self.likeliest(runs) else { return Ok(drafted) };
                     drafted.push(best);
                     width.push_stored(best.0, &mut context);

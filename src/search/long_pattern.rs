@@ -5,11 +5,10 @@ use std::ops::Range;
 use super::Matches;
 use crate::{
     error::Result,
-    pages::pin,
-    position::{Offset, Rank},
+    lexicon::Entries,
+    position::Offset,
     suffix::{Cluster, SuffixArray},
     text::{Text, common_prefix, common_suffix},
-    words::Probe,
 };
 
 /// The most words of a pattern that are counted in the search for its rarest.
@@ -20,26 +19,27 @@ const RARE_ENOUGH: u64 = 8;
 const COMPARED_OUTRIGHT: u64 = 256;
 
 pub(super) fn find<'a>(suffixes: SuffixArray<'a>, pattern: &[u8]) -> Result<Matches<'a>> {
-    let (shift, ranks) = rarest_word(suffixes, pattern)?;
-    let mut bucket = suffixes.bucket(&mut suffixes.cursor(), ranks)?;
+    let (shift, entries) = rarest_word(suffixes, pattern)?;
+    let mut bucket = suffixes.bucket(&entries)?;
     let mut matcher = Matcher { text: suffixes.text, pattern, shift, best: None, periodic: None };
     bucket.narrow(|cluster| matcher.matching_part(cluster))?;
     Ok(Matches::Bucket { bucket, shift })
 }
 
 /// Where in the pattern the word stands, and its entries.
-fn rarest_word(suffixes: SuffixArray, pattern: &[u8]) -> Result<(u64, Range<Rank>)> {
+fn rarest_word(suffixes: SuffixArray, pattern: &[u8]) -> Result<(u64, Entries)> {
     let (heap, k) = (suffixes.text.heap(), suffixes.text.heap().k() as usize);
-    let last = pattern.len() - k;
-    let mut rarest = (0, Rank(0)..Rank(u64::MAX));
+    let (last, word) =
+        (pattern.len() - k, |shift: usize| suffixes.words.find(&pattern[shift..][..k]));
     let stride = k.max(heap.width().floor((last / MOST_WORDS_TRIED) as u64) as usize);
-    for shift in (0..last).step_by(stride).chain([last]) {
-        let ranks = suffixes.words.range(&Probe::pattern(heap, &pattern[shift..][..k], &pin()))?;
-        if ranks.end - ranks.start < rarest.1.end - rarest.1.start {
-            rarest = (shift as u64, ranks);
-        }
-        if rarest.1.end - rarest.1.start <= RARE_ENOUGH {
+    let mut rarest = (0, word(0)?);
+    for shift in (stride..last).step_by(stride).chain([last]) {
+        if rarest.1.len() <= RARE_ENOUGH {
             break;
+        }
+        let entries = word(shift)?;
+        if entries.len() < rarest.1.len() {
+            rarest = (shift as u64, entries);
         }
     }
     Ok(rarest)

@@ -3,7 +3,7 @@
 //! Each ends later than the one before. So the search takes the earliest end that the next can
 //! have, and moves the start up to the first from which that is reached.
 
-use super::{Matches, Searcher};
+use super::Searcher;
 use crate::{
     error::Result,
     work::{
@@ -51,8 +51,7 @@ impl Searcher<'_> {
     fn longest_suffix(&self, piece: &[u8], least: u64) -> Result<u64> {
         let width = self.suffixes.text.width();
         let occurs = |length: u64| {
-            Ok(length == 0
-                || self.find(&piece[piece.len() - width.span(length) as usize..])?.count() > 0)
+            Ok(length == 0 || self.count(&piece[piece.len() - width.span(length) as usize..])? > 0)
         };
         if occurs(least)? {
             return Ok(least
@@ -64,13 +63,12 @@ impl Searcher<'_> {
     /// The length and the count of the longest prefix that occurs, given that `known` symbols do.
     fn longest_prefix(&self, query: &[u8], known: u64) -> Result<(u64, u64)> {
         let width = self.suffixes.text.width();
-        let find =
-            |length: u64| -> Result<Matches> { self.find(&query[..width.span(length) as usize]) };
-        let (text, matches) = (self.suffixes.text, find(known)?);
+        let prefix = |length: u64| &query[..width.span(length) as usize];
+        let (text, matches) = (self.suffixes.text, self.find(prefix(known))?);
         if matches.count() > FEW {
-            let occurs = |more| Ok(find(known + more)?.count() > 0);
+            let occurs = |more| Ok(self.count(prefix(known + more))? > 0);
             let length = known + gallop(width.count(query.len() as u64) - known, occurs)?;
-            return Ok((length, find(length)?.count()));
+            return Ok((length, self.count(prefix(length))?));
         }
         let mut best = (known, 0);
         for offset in matches.ascending()? {

@@ -1,6 +1,6 @@
 //! Where does this pattern occur?
 //!
-//! A pattern of up to k bytes is a run of the k-words tree. A longer one is looked for among the
+//! A pattern of up to k bytes is a run of the words. A longer one is looked for among the
 //! occurrences of its rarest k-word, a whole cluster at a time.
 
 mod approximate;
@@ -34,10 +34,9 @@ pub(crate) use which::Wanting;
 use crate::{
     documents::Documents,
     error::Result,
-    pages::pin,
-    position::{Offset, Rank},
+    lexicon::Entries,
+    position::Offset,
     suffix::{Bucket, Node, SuffixArray},
-    words::Probe,
     work::{interrupt, ordering::sort_by_key},
 };
 
@@ -54,7 +53,7 @@ impl<'a> Searcher<'a> {
     #[inline]
     pub fn find(&self, pattern: &[u8]) -> Result<Matches<'a>> {
         if self.holds_separator(pattern) {
-            return Ok(Matches::Ranks(self.suffixes, Rank(0)..Rank(0)));
+            return Ok(Matches::Entries(self.suffixes, Entries::none()));
         }
         Matches::find(self.suffixes, pattern)
     }
@@ -73,7 +72,7 @@ impl<'a> Searcher<'a> {
         places.find(|&place| width.stored_symbol(&pattern[place..]) == separator)
     }
 
-    /// Whether the k-words tree alone can count it.
+    /// Whether the words alone can count it.
     #[inline]
     fn is_short(&self, pattern: &[u8]) -> bool {
         pattern.len() as u64 <= self.suffixes.text.heap().k() && !self.holds_separator(pattern)
@@ -82,23 +81,27 @@ impl<'a> Searcher<'a> {
     /// The pattern must not be empty.
     #[inline]
     pub fn count(&self, pattern: &[u8]) -> Result<u64> {
-        if !self.is_short(pattern) {
-            return Ok(self.find(pattern)?.count());
+        if self.is_short(pattern) {
+            return self.suffixes.words.count(pattern);
+        } else if self.holds_separator(pattern) {
+            return Ok(0);
         }
-        self.suffixes.words.count(&Probe::pattern(self.suffixes.text.heap(), pattern, &pin()))
+        interrupt::check_pass(pattern.len())?;
+        match self.suffixes.words.count_long(pattern)? {
+            Some(count) => Ok(count),
+            None => Ok(long_pattern::find(self.suffixes, pattern)?.count()),
+        }
     }
 
     /// Those of up to k bytes are searched in step. None may be empty.
     pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
-        let (heap, guard) = (self.suffixes.text.heap(), &pin());
-        let mut probes = Vec::with_capacity(patterns.len());
-        let short = patterns.iter().map(AsRef::as_ref).filter(|pattern| self.is_short(pattern));
-        probes.extend(short.map(|pattern| Probe::pattern(heap, pattern, guard)));
-        let mut counts = self.suffixes.words.count_each(&probes)?;
+        let mut short = Vec::with_capacity(patterns.len());
+        short.extend(patterns.iter().map(AsRef::as_ref).filter(|pattern| self.is_short(pattern)));
+        let mut counts = self.suffixes.words.count_each(&short)?;
         if counts.len() < patterns.len() {
             for (index, pattern) in patterns.iter().enumerate() {
                 if !self.is_short(pattern.as_ref()) {
-                    counts.insert(index, self.find(pattern.as_ref())?.count());
+                    counts.insert(index, self.count(pattern.as_ref())?);
                 }
             }
         }
@@ -129,8 +132,8 @@ fn merged(mut stretches: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
 
 /// The occurrences of a pattern, counted but not listed.
 pub(crate) enum Matches<'a> {
-    /// All suffixes of these ranks.
-    Ranks(SuffixArray<'a>, Range<Rank>),
+    /// The suffixes of these words.
+    Entries(SuffixArray<'a>, Entries),
     /// One that starts `shift` bytes before each suffix of the bucket. They sort as those do.
     Bucket { bucket: Bucket<'a>, shift: u64 },
 }
@@ -144,12 +147,12 @@ impl<'a> Matches<'a> {
         if pattern.len() as u64 > heap.k() {
             return long_pattern::find(suffixes, pattern);
         }
-        Ok(Self::Ranks(suffixes, suffixes.words.range(&Probe::pattern(heap, pattern, &pin()))?))
+        Ok(Self::Entries(suffixes, suffixes.words.find(pattern)?))
     }
 
     pub fn count(&self) -> u64 {
         match self {
-            Self::Ranks(_, ranks) => ranks.end - ranks.start,
+            Self::Entries(_, entries) => entries.len(),
             Self::Bucket { bucket, .. } => bucket.size(),
         }
     }
@@ -157,7 +160,7 @@ impl<'a> Matches<'a> {
     /// The suffix tree's node at or below the end of the pattern, which has `length` bytes.
     pub fn node(&self, suffixes: SuffixArray, length: u64) -> Result<Option<Node>> {
         match self {
-            Self::Ranks(_, ranks) => (!ranks.is_empty()).then(|| suffixes.node(ranks.clone())),
+            Self::Entries(_, it) => (!it.is_empty()).then(|| suffixes.node(it.ranks.clone())),
             Self::Bucket { bucket, shift } => {
                 bucket.clusters().next().map(|it| suffixes.node_at(it.first - *shift, length))
             }
@@ -167,8 +170,8 @@ impl<'a> Matches<'a> {
 
     pub fn ascending(&self) -> Result<Vec<Offset>> {
         let mut offsets: Vec<Offset> = match self {
-            Self::Ranks(suffixes, ranks) => {
-                suffixes.text.offsets_of(suffixes.cursor().list(ranks.clone())?)?
+            Self::Entries(suffixes, entries) => {
+                suffixes.text.offsets_of(suffixes.words.handles(entries)?)?
             }
             Self::Bucket { bucket, shift } => {
                 let members = bucket.clusters().flat_map(|cluster| cluster.offsets());
@@ -191,7 +194,7 @@ impl<'a> Matches<'a> {
             Ok(())
         };
         match self {
-            Self::Ranks(suffixes, ranks) => {
+            Self::Entries(suffixes, Entries { ranks, .. }) => {
                 suffixes.walk(ranks.start + wanted.start..ranks.start + wanted.end, keep)?;
             }
             Self::Bucket { bucket, .. } => bucket.sorted(wanted, &mut keep)?,

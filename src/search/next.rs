@@ -1,33 +1,25 @@
 //! The symbols that follow a context, with their counts: an n-gram model of any order.
 //!
-//! Within a word, the suffixes that go on alike are a run of the tree, and one descent passes a run
+//! Within a word, the suffixes that go on alike are a run of entries, and one search passes a run
 //! of any length. A context of k symbols or more costs O(1) for each of its clusters.
 
-use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
+use std::{cmp::Reverse, collections::BinaryHeap};
 
 use super::{Matches, Searcher};
 use crate::{
     error::Result,
-    pages::pin,
-    position::Rank,
-    suffix::{Cluster, SuffixArray},
-    words::Probe,
+    lexicon::{Counted, Entries, FEW, add_up},
+    suffix::Cluster,
     work::{interrupt, ordering::gallop},
 };
-
-/// Reading the next symbols of this many entries together costs about one descent.
-pub(super) const FEW: u64 = if cfg!(test) { 4 } else { 48 };
-
-/// A symbol, and how often it follows.
-pub(super) type Counted = (u32, u64);
 
 /// A symbol, and some ends of a context that it follows.
 pub(super) type Followed = (u32, Cluster);
 
 /// What follows a context's occurrences.
-pub(super) enum Occurrences {
+pub(super) enum Continued {
     /// The context is shorter than a word, and a symbol follows it in each of these entries.
-    Entries(Range<Rank>),
+    Entries(Entries),
     /// Each member is the offset just after an occurrence.
     Ends(Vec<Cluster>),
 }
@@ -35,13 +27,6 @@ pub(super) enum Occurrences {
 /// Sorts the more frequent first, and then the lower symbol.
 pub(super) fn by_frequency(&(symbol, count): &Counted) -> (Reverse<u64>, u32) {
     (Reverse(count), symbol)
-}
-
-fn add(counts: &mut Vec<Counted>, symbol: u32, count: u64) {
-    match counts.last_mut() {
-        Some(last) if last.0 == symbol => last.1 += count,
-        _ => counts.push((symbol, count)),
-    }
 }
 
 impl Searcher<'_> {
@@ -74,37 +59,37 @@ impl Searcher<'_> {
         Ok(self.documents.is_none() && text.matching(text.end() - length, context)? == length)
     }
 
-    pub(super) fn occurrences(&self, context: &[u8]) -> Result<Occurrences> {
+    pub(super) fn continued(&self, context: &[u8]) -> Result<Continued> {
         let (suffixes, length) = (self.suffixes, context.len() as u64);
         if context.is_empty() {
-            return Ok(Occurrences::Entries(Rank(0)..Rank(suffixes.text.symbols())));
+            return Ok(Continued::Entries(suffixes.words.all()));
         }
         match self.find(context)? {
-            Matches::Ranks(_, mut ranks) if length < suffixes.text.heap().k() => {
+            Matches::Entries(_, mut entries) if length < suffixes.text.heap().k() => {
                 // The suffix that is the context itself sorts first.
-                ranks.start += u64::from(!ranks.is_empty() && self.ends_text(context)?);
-                Ok(Occurrences::Entries(ranks))
+                if !entries.is_empty() && self.ends_text(context)? {
+                    entries.skip_short_word();
+                }
+                Ok(Continued::Entries(entries))
             }
-            matches => Ok(Occurrences::Ends(matches.ends(length)?)),
+            matches => Ok(Continued::Ends(matches.ends(length)?)),
         }
     }
 
     /// All of them, ascending.
     pub fn next_symbols(&self, context: &[u8]) -> Result<Vec<Counted>> {
-        match self.occurrences(context)? {
-            Occurrences::Entries(ranks) => Runs::new(self.suffixes, context).all(ranks),
-            Occurrences::Ends(ends) => Ok(tally(&self.followed(&ends)?)),
+        match self.continued(context)? {
+            Continued::Entries(entries) => self.suffixes.words.next_symbols(&entries, context),
+            Continued::Ends(ends) => Ok(tally(&self.followed(&ends)?)),
         }
     }
 
     /// The `most` most frequent, in that order.
     pub fn top_symbols(&self, context: &[u8], most: usize) -> Result<Vec<Counted>> {
-        let mut counts = match self.occurrences(context)? {
+        let mut counts = match self.continued(context)? {
             _ if most == 0 => Vec::new(),
-            Occurrences::Entries(ranks) => {
-                Runs::new(self.suffixes, context).longest(ranks, most)?
-            }
-            Occurrences::Ends(ends) => tally(&self.followed(&ends)?),
+            Continued::Entries(entries) => self.longest_runs(entries, context, most)?,
+            Continued::Ends(ends) => tally(&self.followed(&ends)?),
         };
         counts.sort_unstable_by_key(by_frequency);
         counts.truncate(most);
@@ -135,11 +120,7 @@ impl Searcher<'_> {
 /// Ascending.
 pub(super) fn tally(parts: &[Followed]) -> Vec<Counted> {
     let mut counts = Vec::from_iter(parts.iter().map(|(symbol, ends)| (*symbol, ends.count)));
-    counts.sort_unstable();
-    counts.dedup_by(|next, kept| {
-        kept.1 += if next.0 == kept.0 { next.1 } else { 0 };
-        next.0 == kept.0
-    });
+    add_up(&mut counts);
     counts
 }
 
@@ -147,73 +128,46 @@ impl Matches<'_> {
     /// The offsets just after the occurrences, which have `length` bytes and k or more.
     pub(super) fn ends(self, length: u64) -> Result<Vec<Cluster>> {
         let (bucket, shift) = match self {
-            Self::Ranks(suffixes, ranks) => (suffixes.bucket(&mut suffixes.cursor(), ranks)?, 0),
+            Self::Entries(suffixes, entries) => (suffixes.bucket(&entries)?, 0),
             Self::Bucket { bucket, shift } => (bucket, shift),
         };
         Ok(bucket.clusters().map(|it| Cluster { first: it.first + length - shift, ..it }).collect())
     }
 }
 
-/// The entries of a context that is shorter than a word, as runs that go on with one symbol.
-pub(super) struct Runs<'a> {
-    suffixes: SuffixArray<'a>,
-    context: &'a [u8],
-}
-
-impl<'a> Runs<'a> {
-    pub fn new(suffixes: SuffixArray<'a>, context: &'a [u8]) -> Self {
-        Self { suffixes, context }
-    }
-
-    /// The entries in which `symbol` follows.
-    pub fn of(&self, symbol: u32) -> Result<Range<Rank>> {
-        let (heap, mut longer) = (self.suffixes.text.heap(), self.context.to_vec());
-        heap.width().push_stored(symbol, &mut longer);
-        self.suffixes.words.range(&Probe::pattern(heap, &longer, &pin()))
-    }
-
-    /// Reads a few entries at a time, and passes over each run that is longer than that.
-    fn all(&self, Range { mut start, end }: Range<Rank>) -> Result<Vec<Counted>> {
-        let (heap, length) = (self.suffixes.text.heap(), self.context.len() as u64);
-        let (mut counts, mut cursor) = (Vec::new(), self.suffixes.cursor());
-        while start < end {
-            let mut handles = cursor.list(start..end.min(start + FEW))?;
-            handles.iter_mut().for_each(|handle| *handle += length);
-            heap.symbols(&handles, |symbol| add(&mut counts, symbol, 1))?;
-            start += handles.len() as u64;
-            if let Some((symbol, count)) = counts.last_mut().filter(|it| start < end && it.1 >= FEW)
-            {
-                let next = self.of(*symbol)?.end;
-                *count += next - start;
-                start = next;
-                cursor.jump_to(start);
-            }
-        }
-        Ok(counts)
-    }
-
-    /// Some runs, among which are the `most` longest. It tries the middle of the longest stretch
-    /// that is left, until none could hold a better run.
-    pub fn longest(&self, ranks: Range<Rank>, most: usize) -> Result<Vec<Counted>> {
-        let (heap, length) = (self.suffixes.text.heap(), self.context.len() as u64);
-        // Each stretch has its length, a bound below its symbols, and its start.
-        let mut left = BinaryHeap::from([(ranks.end - ranks.start, Reverse(0), ranks.start)]);
-        let mut best = BinaryHeap::new();
-        while let Some((size, Reverse(lowest), start)) = left.pop() {
+impl Searcher<'_> {
+    /// Some runs of entries that go on with one symbol, among which are the `most` longest. It tries
+    /// the middle of the longest stretch that is left, until none could hold a better run.
+    pub(super) fn longest_runs(
+        &self,
+        entries: Entries,
+        context: &[u8],
+        most: usize,
+    ) -> Result<Vec<Counted>> {
+        let (words, mut longer) = (self.suffixes.words, context.to_vec());
+        // Each stretch has its length, a bound below its symbols, and its number.
+        let mut left = BinaryHeap::from([(entries.len(), Reverse(0), 0)]);
+        let (mut stretches, mut best) = (vec![entries], BinaryHeap::new());
+        while let Some((size, Reverse(lowest), number)) = left.pop() {
             interrupt::check()?;
             if best.len() == most && best.peek() < Some(&by_frequency(&(lowest, size))) {
                 break;
             }
+            let stretch = &stretches[number];
             if size <= FEW {
-                best.extend(self.all(start..start + size)?.iter().map(by_frequency));
+                best.extend(words.next_symbols(stretch, context)?.iter().map(by_frequency));
             } else {
-                let guard = &pin();
-                let middle = self.suffixes.cursor().get(start + size / 2, guard)?;
-                let symbol = heap.symbol(middle + length, guard)?;
-                let run = self.of(symbol)?;
-                best.push(by_frequency(&(symbol, run.end - run.start)));
-                left.push((run.start - start, Reverse(lowest), start));
-                left.push((start + size - run.end, Reverse(symbol), run.end));
+                let symbol = words.middle_symbol(stretch, context)?;
+                longer.truncate(context.len());
+                self.suffixes.text.width().push_stored(symbol, &mut longer);
+                let run = words.find(&longer)?;
+                best.push(by_frequency(&(symbol, run.len())));
+                for (side, lowest) in
+                    [(stretch.before(&run), lowest), (stretch.after(&run), symbol)]
+                {
+                    left.push((side.len(), Reverse(lowest), stretches.len()));
+                    stretches.push(side);
+                }
             }
             while best.len() > most {
                 best.pop();

@@ -1,4 +1,4 @@
-//! The stretches covered by windows that occur twice or more, in one pass over the k-words tree
+//! The stretches covered by windows that occur twice or more, in one pass over the words
 //! that the cores share.
 //!
 //! Windows that start alike are neighbours there. Those longer than k are then told apart by their
@@ -14,11 +14,10 @@ use std::{
 use super::Searcher;
 use crate::{
     error::Result,
-    pages::{pin, prefetch},
+    pages::prefetch,
     position::{Offset, Rank},
     suffix::SuffixArray,
     text::{OffsetTable, common_prefix},
-    words::Probe,
     work::{
         interrupt,
         ordering::sort_by_key,
@@ -91,23 +90,23 @@ type Keyed = (u64, usize);
 impl Marker<'_> {
     /// The first rank of the bucket that has `rank`.
     fn bucket_start(&self, rank: Rank) -> Result<Rank> {
-        let (SuffixArray { text, words }, guard) = (self.suffixes, &pin());
+        let words = self.suffixes.words;
         let suffix =
-            &self.bytes[self.offsets.of(self.suffixes.cursor().get(rank, guard)?).0 as usize..];
-        let prefix = &suffix[..self.shared.min(suffix.len())];
-        Ok(words.range(&Probe::pattern(text.heap(), prefix, guard))?.start)
+            &self.bytes[self.offsets.of(words.middle(&words.word_of_rank(rank)?)?).0 as usize..];
+        Ok(words.find(&suffix[..self.shared.min(suffix.len())])?.ranks.start)
     }
 
     /// The ranks must be whole buckets.
     fn pass_over(&self, ranks: Range<Rank>) -> Result<()> {
         let (bytes, shared) = (&self.bytes[..], self.shared);
-        let (mut cursor, mut bucket) = (self.suffixes.cursor(), Vec::<Keyed>::new());
-        let mut most = CROWDED;
-        for start in (ranks.start.0..ranks.end.0).step_by(BATCH as usize).map(Rank) {
-            let handles = cursor.list(start..ranks.end.min(start + BATCH))?;
+        let (mut bucket, mut most) = (Vec::<Keyed>::new(), CROWDED);
+        self.suffixes.words.each_batch(ranks, BATCH, |handles, is_in_order| {
             let starts = handles.into_iter().map(|handle| self.offsets.of(handle).0 as usize);
-            let starts: Vec<usize> =
+            let mut starts: Vec<usize> =
                 starts.filter(|start| start + self.window <= bytes.len()).collect();
+            if !is_in_order {
+                starts.sort_by_key(|&start| &bytes[start..][..shared]);
+            }
             for (index, &offset) in starts.iter().enumerate() {
                 if let Some(&coming) = starts.get(index + LOOK_AHEAD) {
                     prefetch(&bytes[coming]);
@@ -127,7 +126,8 @@ impl Marker<'_> {
                 }
                 bucket.push((0, offset));
             }
-        }
+            Ok(())
+        })?;
         self.split(&mut bucket)
     }
 

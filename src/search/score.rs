@@ -7,10 +7,8 @@
 use super::{Matches, Searcher};
 use crate::{
     error::Result,
-    pages::pin,
     position::Offset,
     text::common_prefix,
-    words::Probe,
     work::{interrupt, ordering::gallop},
 };
 
@@ -62,8 +60,7 @@ impl Searcher<'_> {
                         left -= parting.all;
                         (count, parting.unfollowed)
                     } else {
-                        let count =
-                            self.suffixes.words.count(&Probe::pattern(heap, longer, &pin()))?;
+                        let count = self.suffixes.words.count(longer)?;
                         (count, u64::from(count > 0 && self.ends_text(longer)?))
                     };
                     scores.push(Score { used, total, count });

@@ -14,6 +14,8 @@ use crate::{
     engine::Options,
     error::{Result, error},
     formats::user_text::Lines,
+    index::Layout,
+    segments::SegmentSizes,
     store::Descriptors,
     text::Shape,
 };
@@ -28,6 +30,7 @@ pub(crate) struct Settings {
     pub socket: PathBuf,
     pub cache: Size,
     pub sort_memory: Size,
+    pub layout: Layout,
     pub log_level: LogLevel,
     pub checkpoint_edits: NonZeroU64,
     pub checkpoint_seconds: NonZeroU64,
@@ -55,6 +58,7 @@ impl Default for Settings {
             socket: PathBuf::new(),
             cache: Size::share_of_memory(25.0),
             sort_memory: Size::share_of_memory(10.0),
+            layout: Layout::Auto,
             log_level: LogLevel::Info,
             checkpoint_edits: number(10_000),
             checkpoint_seconds: number(60),
@@ -65,7 +69,7 @@ impl Default for Settings {
             max_arguments: number(1 << 20),
             max_inline: Size(64 << 10),
             max_transaction: Size(1024 * MIB),
-            max_upload: Size::share_of_memory(75.0),
+            max_upload: Size(1 << 40),
             max_reply: Size(512 * MIB),
             max_k: number(1 << 20),
             max_query_seconds: Seconds(Duration::from_secs(60)),
@@ -122,6 +126,8 @@ impl Settings {
             packed_text_bytes: 1024,
             open_volumes: Descriptors::of_process().volumes,
             shape: Shape::STANDARD,
+            sizes: SegmentSizes::STANDARD,
+            layout: self.layout,
             on_failure: || (),
         }
     }

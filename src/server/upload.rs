@@ -1,4 +1,6 @@
-//! What a connection has sent towards its next load. The uploads of all connections share a limit.
+//! What a connection has sent towards its next load. Long texts wait on disk.
+//!
+//! The uploads of all connections share a limit.
 
 use std::sync::{
     Arc,
@@ -6,8 +8,10 @@ use std::sync::{
 };
 
 use crate::{
-    documents::Label,
+    documents::{Label, Stream},
+    engine::Engine,
     error::{Error, Result, error},
+    store::Spool,
 };
 
 /// What a label takes besides its bytes.
@@ -22,7 +26,7 @@ pub(super) struct Upload {
 
 /// They count against the limit until this is dropped, even if they are moved out.
 pub(super) struct Parts {
-    pub bytes: Vec<u8>,
+    bytes: Option<Spool>,
     pub labels: Vec<Label>,
     counted: u64,
     total: Arc<AtomicU64>,
@@ -30,7 +34,14 @@ pub(super) struct Parts {
 
 impl Parts {
     fn new(total: Arc<AtomicU64>) -> Self {
-        Self { bytes: Vec::new(), labels: Vec::new(), counted: 0, total }
+        Self { bytes: None, labels: Vec::new(), counted: 0, total }
+    }
+
+    pub fn take_bytes(&mut self) -> Arc<dyn Stream> {
+        match self.bytes.take() {
+            Some(spool) => Arc::new(spool),
+            None => Arc::new(Vec::new()),
+        }
     }
 }
 
@@ -46,17 +57,10 @@ impl Upload {
     }
 
     /// Returns the upload's length.
-    pub fn add_bytes(&mut self, bytes: &[u8]) -> Result<u64> {
+    pub fn add_bytes(&mut self, engine: &Engine, bytes: &[u8]) -> Result<u64> {
         self.count(bytes.len())?;
-        if self.parts.bytes.try_reserve(bytes.len()).is_err() {
-            let gathered = self.parts.bytes.len();
-            return Err(self.refuse(error!(
-                Limit,
-                "there is no memory for an upload of over {gathered} bytes"
-            )));
-        }
-        self.parts.bytes.extend_from_slice(bytes);
-        Ok(self.parts.bytes.len() as u64)
+        let spool = self.parts.bytes.get_or_insert_with(|| engine.spool());
+        spool.push(bytes).map(|()| spool.size()).map_err(|cause| self.refuse(cause))
     }
 
     /// Returns the number of its documents.

@@ -15,13 +15,22 @@ use super::{
 use crate::{
     documents::{ByteRules, Label, Rules},
     error::{IoContext, Result, error},
-    index::KChoice,
+    index::Choices,
     pages::codec,
     symbols::Symbols,
 };
 
-/// The first frame. Only a backup with a `WideText` has the second, so that any version reads the rest.
-const TITLES: [&[u8]; 2] = [b"suffixd backup 1", b"suffixd backup 2"];
+/// The first frame.
+const TITLES: [&[u8]; 3] = [b"suffixd backup 1", b"suffixd backup 2", b"suffixd backup 3"];
+
+/// A backup gets the earliest title that its texts allow, so that as many versions as can read it.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum BackupFormat {
+    #[default]
+    OfBytes,
+    WithWideTexts,
+    WithLayouts,
+}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum BackupPart {
@@ -32,7 +41,7 @@ pub(crate) enum BackupPart {
         #[serde(with = "serde_bytes")]
         key: Vec<u8>,
         version: u64,
-        k: KChoice,
+        choices: Choices,
         rules: Option<ByteRules>,
     },
     End {
@@ -43,7 +52,7 @@ pub(crate) enum BackupPart {
         #[serde(with = "serde_bytes")]
         key: Vec<u8>,
         version: u64,
-        k: KChoice,
+        choices: Choices,
         symbols: Symbols,
         rules: Option<Rules>,
     },
@@ -57,7 +66,7 @@ pub(crate) struct BackupWriter {
 
 impl BackupWriter {
     /// It replaces an earlier backup, but no other file.
-    pub fn create(path: &Path, has_wide_texts: bool) -> Result<Self> {
+    pub fn create(path: &Path, format: BackupFormat) -> Result<Self> {
         let is_taken = fs::metadata(path).is_ok_and(|it| !it.is_file() || it.len() > 0);
         if is_taken && BackupReader::open(path).is_err() {
             return Err(error!(Conflict, "{} exists and is not a backup", path.display()));
@@ -68,7 +77,7 @@ impl BackupWriter {
             OpenOptions::new().read(true).write(true).create_new(true).mode(0o600).open(&partial);
         let file = FrameFile::over(Box::new(file.cannot("create", path)?), partial.into())?;
         let mut writer = Self { file, path: path.into() };
-        writer.file.append(TITLES[usize::from(has_wide_texts)]).map(|()| writer)
+        writer.file.append(TITLES[format as usize]).map(|()| writer)
     }
 
     pub fn write(&mut self, part: &BackupPart) -> Result<()> {

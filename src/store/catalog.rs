@@ -11,7 +11,7 @@ use serde_bytes::ByteBuf;
 use super::{Lineage, Tablespace};
 use crate::{
     error::Result,
-    index::{KChoice, PackedIndex, StoredIndex},
+    index::{Choices, PackedIndex, StoredIndex},
     pages::{Lease, PageKind, RecordPlace, codec},
 };
 
@@ -24,7 +24,7 @@ const LEAST_GROUP_BYTES: u64 = SLACK_BYTES / 64;
 pub(crate) struct TextRecord {
     pub lineage: Lineage,
     pub version: u64,
-    pub k: KChoice,
+    pub choices: Choices,
     pub index: IndexRecord,
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     documents::Source,
-    index::{KChoice, Splice},
+    index::{Choices, Splice},
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ pub(crate) struct Change {
 pub(crate) enum Action {
     Put {
         lineage: Lineage,
-        k: KChoice,
+        choices: Choices,
         content: Content,
     },
     Splice(Splice),
@@ -31,7 +31,7 @@ pub(crate) enum Action {
         from: Vec<u8>,
     },
     /// The text keeps its bytes and its version.
-    Reindex(KChoice),
+    Reindex(Choices),
     /// Changes no text: the versions up to this change's are used up.
     Reserve,
     /// The text under `from` is also put under this change's key.

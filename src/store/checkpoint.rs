@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Disk, LogPosition, StoredVolumes, disk,
     frame::FrameFile,
+    spool,
     volume::{is_volume_name, volume_name},
 };
 use crate::{
@@ -74,7 +75,11 @@ impl SledFolder {
             .map(|&id| volume_name(id))
             .collect();
         let mut names = self.names()?;
-        names.retain(|name| is_of_format_1(name) || is_volume_name(name) && !listed.contains(name));
+        names.retain(|name| {
+            is_of_format_1(name)
+                || name.ends_with(spool::EXTENSION)
+                || is_volume_name(name) && !listed.contains(name)
+        });
         Ok(names)
     }
 

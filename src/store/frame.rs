@@ -185,6 +185,17 @@ impl FrameFile {
         Ok(Next::Frame(payload))
     }
 
+    /// Moves past the next frame of a file that must be whole, and returns its payload's length.
+    pub fn skip(&mut self) -> Result<u64> {
+        let length = self
+            .header()?
+            .map(|(length, _)| length)
+            .filter(|&it| it <= self.remaining() - HEADER_BYTES as u64);
+        let length = length.ok_or_else(|| self.damaged("a frame is broken or missing"))?;
+        self.offset += HEADER_BYTES as u64 + length;
+        Ok(length)
+    }
+
     /// The next frame of a file that must be whole.
     pub fn next_sound(&mut self) -> Result<Option<Vec<u8>>> {
         match self.next()? {

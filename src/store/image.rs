@@ -1,17 +1,45 @@
 //! Images: a large text in a file of its own, so that dropping it frees the disk.
 //!
-//! The frames hold the text's bytes and then its schema as one record.
+//! After a frame of one byte come the text's bytes, each mebibyte as a zstd frame, and then its schema
+//! as one record. In formats 1 and 2 the first is missing, and the bytes are not compressed.
+
+use std::{ops::Range, sync::Arc};
+
+use parking_lot::Mutex;
 
 use super::{Lineage, Log, disk::remove, frame::FrameFile};
 use crate::{
-    documents::{Schema, Source},
-    error::Result,
+    documents::{Input, Stream},
+    error::{IoContext, Result},
     pages::codec,
 };
 
 const FRAME_BYTES: u64 = 1 << 20;
 /// A long image is synced as it grows: one sync of all of it would hold up those of the edits.
 const FRAMES_PER_SYNC: usize = 16;
+
+/// No other first frame is so short, since an image's text is long.
+const IS_COMPRESSED: &[u8] = b"z";
+
+/// How hard an image is compressed, as zstd's level.
+#[derive(Clone, Copy)]
+pub(crate) enum Effort {
+    Quick = 1,
+    Thorough = 3,
+}
+
+struct Image {
+    is_compressed: bool,
+    /// Of each frame: where it starts in the file, and where its bytes end in the text.
+    frames: Vec<(u64, u64)>,
+    reader: Mutex<Reader>,
+}
+
+struct Reader {
+    file: FrameFile,
+    /// The frame that was read last, and its bytes.
+    latest: Option<(usize, Vec<u8>)>,
+}
 
 pub(super) fn image_name(lineage: Lineage) -> String {
     format!("{:016x}-{:016x}-{}.image", lineage.family, lineage.id, lineage.edits)
@@ -23,57 +51,136 @@ pub(super) fn parse_image_name(name: &str) -> Option<Lineage> {
     Some(Lineage { family: number(16)?, id: number(16)?, edits: number(10)? })
 }
 
+impl Image {
+    fn read_frame(&self, file: &mut FrameFile, frame: usize) -> Result<Vec<u8>> {
+        let (start, end) = self.frames[frame];
+        let length = (end - frame.checked_sub(1).map_or(0, |last| self.frames[last].1)) as usize;
+        file.offset = start;
+        let bytes = match file.next_sound()? {
+            Some(payload) if self.is_compressed => zstd::bulk::decompress(&payload, length).ok(),
+            payload => payload,
+        };
+        bytes
+            .filter(|bytes| bytes.len() == length)
+            .ok_or_else(|| file.damaged("a frame is not the text's"))
+    }
+}
+
+impl Stream for Image {
+    fn size(&self) -> u64 {
+        self.frames.last().map_or(0, |last| last.1)
+    }
+
+    fn read_to(&self, Range { mut start, end }: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        let Reader { file, latest } = &mut *self.reader.lock();
+        while start < end {
+            let frame = self.frames.partition_point(|it| it.1 <= start);
+            let (_, bytes) = match latest.take().filter(|it| it.0 == frame) {
+                Some(known) => latest.insert(known),
+                None => latest.insert((frame, self.read_frame(file, frame)?)),
+            };
+            let frame_end = self.frames[frame].1;
+            let rest = &bytes[bytes.len() - (frame_end - start) as usize..];
+            out.extend_from_slice(&rest[..(end.min(frame_end) - start) as usize]);
+            start = frame_end;
+        }
+        Ok(())
+    }
+}
+
 impl Log {
-    /// Durably writes the `length` bytes that `read(offset, length)` gives.
-    pub fn write_image<B: AsRef<[u8]>>(
-        &self,
-        lineage: Lineage,
-        length: u64,
-        read: impl Fn(u64, u64) -> Result<B>,
-        schema: &Schema,
-    ) -> Result<()> {
-        FrameFile::write_whole(self.disk(), &image_name(lineage), |file| {
-            for (frame, offset) in (0..length).step_by(FRAME_BYTES as usize).enumerate() {
-                file.append(read(offset, FRAME_BYTES.min(length - offset))?.as_ref())?;
+    /// It is durable when this returns.
+    pub fn write_image(&self, lineage: Lineage, input: &Input, effort: Effort) -> Result<()> {
+        let written = FrameFile::write_whole(self.disk(), &image_name(lineage), |file| {
+            let mut compressor =
+                zstd::bulk::Compressor::new(effort as i32).cannot("compress", &file.path)?;
+            file.append(IS_COMPRESSED)?;
+            for (frame, start) in (0..input.len()).step_by(FRAME_BYTES as usize).enumerate() {
+                let bytes = input.bytes.to_vec(start..input.len().min(start + FRAME_BYTES))?;
+                file.append(&compressor.compress(&bytes).cannot("compress", &file.path)?)?;
                 if (frame + 1) % FRAMES_PER_SYNC == 0 {
                     file.sync()?;
                 }
             }
-            file.append(&codec::encode(schema))
-        })
+            file.append(&codec::encode(&input.schema))
+        });
+        self.image_sizes.lock().take();
+        written
     }
 
-    /// Shows `visit` the text's bytes, a frame at a time.
-    pub fn scan_image(
-        &self,
-        lineage: Lineage,
-        length: u64,
-        mut visit: impl FnMut(&[u8]),
-    ) -> Result<Schema> {
-        let (mut file, mut seen) = (FrameFile::open(self.disk(), &image_name(lineage), 0)?, 0);
-        while let Some(payload) = file.next_sound()? {
-            if seen == length {
-                return codec::decode(&payload).map_err(|cause| file.damaged(cause.message()));
-            }
-            visit(&payload);
-            seen += payload.len() as u64;
+    /// Its bytes are checked as they are read.
+    pub fn open_image(&self, lineage: Lineage, length: u64) -> Result<Input> {
+        let mut file = FrameFile::open(self.disk(), &image_name(lineage), 0)?;
+        let is_compressed = file.next_sound()?.is_some_and(|first| first == IS_COMPRESSED);
+        file.offset = if is_compressed { file.offset } else { 0 };
+        let (mut frames, mut end) = (Vec::new(), 0);
+        while end < length {
+            let (start, stored) = (file.offset, file.skip()?);
+            end += if is_compressed { FRAME_BYTES } else { stored }.min(length - end);
+            frames.push((start, end));
         }
-        Err(file.damaged("the file has been cut short"))
+        let record =
+            file.next_sound()?.ok_or_else(|| file.damaged("the file has been cut short"))?;
+        let schema = codec::decode(&record).map_err(|cause| file.damaged(cause.message()))?;
+        let reader = Mutex::new(Reader { file, latest: None });
+        Ok(Input { bytes: Arc::new(Image { is_compressed, frames, reader }), schema })
     }
 
-    pub fn read_image(&self, lineage: Lineage, length: u64) -> Result<Source> {
-        let mut bytes = Vec::new();
-        // If there is no room, or the length is wrong, the frames will tell.
-        drop(bytes.try_reserve_exact(length as usize));
-        let schema = self.scan_image(lineage, length, |frame| bytes.extend_from_slice(frame))?;
-        Ok(Source { bytes, schema })
+    pub fn check_image(&self, lineage: Lineage, length: u64) -> Result<()> {
+        self.open_image(lineage, length)?.bytes.each_chunk(0..length, |_, _| Ok(()))
     }
 
     pub fn images(&self) -> Result<Vec<Lineage>> {
         Ok(self.files()?.iter().filter_map(|(name, _)| parse_image_name(name)).collect())
     }
 
+    /// What the images of a family take.
+    pub fn image_bytes(&self, family: u64) -> Result<u64> {
+        let sizes = &mut *self.image_sizes.lock();
+        let sizes = match sizes {
+            Some(known) => known,
+            None => {
+                let files = self.files()?.into_iter();
+                sizes.insert(
+                    files
+                        .filter_map(|(name, bytes)| Some((parse_image_name(&name)?.family, bytes)))
+                        .collect(),
+                )
+            }
+        };
+        Ok(sizes.iter().filter(|image| image.0 == family).map(|image| image.1).sum())
+    }
+
     pub fn remove_image(&self, lineage: Lineage) -> Result<()> {
-        remove(self.disk(), &image_name(lineage))
+        remove(self.disk(), &image_name(lineage)).inspect(|()| *self.image_sizes.lock() = None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::test_disk::TestDisk;
+
+    #[test]
+    fn any_stretch_is_read_from_an_image_of_either_kind() {
+        let (log, bytes) =
+            (Log::new(Arc::new(TestDisk::default())), crate::model::fibonacci(2_500_000));
+        let (input, new, old) = (Input::from(bytes.clone()), Lineage::new(), Lineage::new());
+        log.write_image(new, &input, Effort::Quick).unwrap();
+        assert!((1..25_000).contains(&log.image_bytes(new.family).unwrap()));
+        let written = FrameFile::write_whole(log.disk(), &image_name(old), |file| {
+            bytes.chunks(FRAME_BYTES as usize).try_for_each(|frame| file.append(frame))?;
+            file.append(&codec::encode(&input.schema))
+        });
+        written.unwrap();
+        for lineage in [new, old] {
+            let image = log.open_image(lineage, input.len()).unwrap().bytes;
+            for stretch in [2_400_000..2_500_000, 5..2_200_000, 1 << 20..(1 << 20) + 1, 7..7] {
+                let read = image.to_vec(stretch.start as u64..stretch.end as u64).unwrap();
+                assert!(read == bytes[stretch]);
+            }
+            assert!(log.check_image(lineage, input.len() + 1).is_err());
+            assert!(log.check_image(lineage, input.len() - 1).is_err());
+        }
     }
 }

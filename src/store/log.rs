@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -63,7 +64,14 @@ pub(crate) struct LogSize {
 }
 
 #[derive(Clone)]
-pub(crate) struct Log(Arc<dyn Disk>);
+pub(crate) struct Log {
+    disk: Arc<dyn Disk>,
+    /// None if they have to be listed again.
+    pub(super) image_sizes: Arc<Mutex<Option<ImageSizes>>>,
+}
+
+/// The family and the bytes of each image.
+type ImageSizes = Vec<(u64, u64)>;
 
 pub(super) fn segment_name(segment: u64) -> String {
     format!("{segment:010}.{CHANGES}")
@@ -79,15 +87,15 @@ fn number_of(name: &str, extension: &str) -> Option<u64> {
 
 impl Log {
     pub fn new(disk: Arc<dyn Disk>) -> Self {
-        Self(disk)
+        Self { disk, image_sizes: Arc::default() }
     }
 
     pub(super) fn disk(&self) -> &dyn Disk {
-        &*self.0
+        &*self.disk
     }
 
     pub(super) fn files(&self) -> Result<Vec<(String, u64)>> {
-        self.0.list().cannot("list", self.0.folder())
+        self.disk.list().cannot("list", self.disk.folder())
     }
 
     fn highest(&self, extension: &str) -> Result<Option<u64>> {
@@ -209,7 +217,7 @@ impl Log {
     }
 
     pub(super) fn damaged(&self, position: LogPosition, how: &str) -> Error {
-        let path = self.0.folder().join(segment_name(position.segment));
+        let path = self.disk.folder().join(segment_name(position.segment));
         error!(Corrupt, "{} is damaged at byte {}: {how}", path.display(), position.offset)
     }
 
@@ -245,9 +253,9 @@ impl Log {
             let Some(file) = file.transpose()? else { continue };
             if !file.is_room_from(offset)? {
                 let aside = format!("{name}-{offset}-{:08x}{KEPT_ASIDE}", random_id() as u32);
-                let path = self.0.folder().join(&aside);
-                let copy = self.0.create(&aside).cannot("create", &path)?;
-                file.copy_rest(&*copy, &path).inspect_err(|_| drop(self.0.remove(&aside)))?;
+                let path = self.disk.folder().join(&aside);
+                let copy = self.disk.create(&aside).cannot("create", &path)?;
+                file.copy_rest(&*copy, &path).inspect_err(|_| drop(self.disk.remove(&aside)))?;
                 tracing::warn!(
                     "what follows byte {offset} of {name} is kept in {}",
                     path.display()
@@ -259,8 +267,8 @@ impl Log {
 
     pub fn keep_image_aside(&self, lineage: Lineage) -> Result<()> {
         let name = image_name(lineage);
-        let (aside, folder) = (format!("{name}{KEPT_ASIDE}"), self.0.folder());
-        self.0.rename(&name, &aside).cannot("rename", &folder.join(name))?;
+        let (aside, folder) = (format!("{name}{KEPT_ASIDE}"), self.disk.folder());
+        self.disk.rename(&name, &aside).cannot("rename", &folder.join(name))?;
         tracing::warn!("an image that no text has is kept in {}", folder.join(aside).display());
         self.sync_folder()
     }
@@ -270,7 +278,7 @@ impl Log {
     }
 
     fn sync_folder(&self) -> Result<()> {
-        self.0.sync_folder().cannot("sync", self.0.folder())
+        self.disk.sync_folder().cannot("sync", self.disk.folder())
     }
 
     /// Durably writes the texts as they stand before `segment`. `texts` may write their images.
@@ -314,7 +322,7 @@ impl Log {
 
     fn remove_files(&self, is_garbage: impl Fn(&str) -> bool) -> Result<()> {
         for (name, _) in self.files()?.iter().filter(|file| is_garbage(&file.0)) {
-            self.0.remove(name).cannot("remove", &self.0.folder().join(name))?;
+            self.disk.remove(name).cannot("remove", &self.disk.folder().join(name))?;
         }
         Ok(())
     }

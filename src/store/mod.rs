@@ -22,6 +22,7 @@ mod migrate;
 mod migrations;
 mod sled_reader;
 mod sled_writer;
+mod spool;
 mod tablespaces;
 mod tail;
 #[cfg(any(test, fuzzing))]
@@ -32,17 +33,19 @@ mod volumes;
 mod watched;
 mod witness;
 
-pub(crate) use backup::{BackupPart, BackupReader, BackupWriter};
+pub(crate) use backup::{BackupFormat, BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, IndexRecord, TextRecord};
 pub(crate) use change::{Action, Change, Content, Lineage};
 pub(crate) use checkpoint::{Checkpoint, SledFolder};
 pub(crate) use descriptors::Descriptors;
 pub(crate) use directory::{DataDirectory, Holder, Opened, Opening, with_advice};
 pub(crate) use disk::{Disk, Folders, RealDisk};
+pub(crate) use image::Effort;
 pub(crate) use log::{Log, LogPosition};
 pub(crate) use log_writer::LogWriter;
 #[cfg(test)]
 pub(crate) use migrations::STEPS;
+pub(crate) use spool::Spool;
 pub(crate) use tablespaces::{Building, Tablespace, TablespaceMemory, Tablespaces};
 pub(crate) use tail::{Tail, TailStart};
 pub(crate) use volumes::StoredVolumes;

@@ -163,10 +163,9 @@ impl<'a> Cover<'a> {
         let mut windows: Vec<(&WordTree, Range<Rank>)> =
             self.trees.iter().map(|&(tree, _)| (tree, Rank(0)..Rank(tree.len()))).collect();
         let (mut loose, mut tails) = (self.loose.clone(), Vec::from_iter(self.tails()));
-        let (mut candidates, mut wanted) = (Rank(0)..Rank(text.symbols()), rank);
+        let (mut candidates, mut wanted) = (self.suffixes.words.all(), rank);
         while !windows.is_empty() || !loose.is_empty() {
-            let (guard, middle) = (&pin(), Rank(candidates.start.0.midpoint(candidates.end.0)));
-            let handle = self.suffixes.cursor().get(middle, guard)?;
+            let (guard, handle) = (&pin(), self.suffixes.words.middle(&candidates)?);
             let (probe, key) = (Probe::word(heap, handle, guard)?, self.key_at(handle)?);
             let runs = windows
                 .iter()
@@ -203,7 +202,9 @@ impl<'a> Cover<'a> {
                 Ordering::Less => window.end = run.start,
                 _ => window.start = run.end,
             };
-            narrow(&mut candidates, &self.suffixes.words.range(&probe)?);
+            let word = self.suffixes.words.find_word(handle)?;
+            candidates =
+                if side.is_lt() { candidates.before(&word) } else { candidates.after(&word) };
             windows.iter_mut().zip(&runs).for_each(|((_, window), run)| narrow(window, run));
             windows.retain(|(_, window)| !window.is_empty());
             (loose, tails) = (on_side(loose, &sides, side), on_side(tails, &tail_sides, side));

@@ -19,70 +19,66 @@ pub use tree::Node;
 
 use crate::{
     error::Result,
-    pages::pin,
+    lexicon::{Entries, Lexicon, Occurrences},
     position::{Offset, Rank},
     text::Text,
-    words::{Cursor, Probe, WordTree},
+    words::Cursor,
     work::interrupt,
 };
 
-/// A text with its k-words tree. Callers keep offsets and ranks below the text's length.
+/// A text with its words. Callers keep offsets and ranks below the text's length.
 #[derive(Clone, Copy)]
 pub(crate) struct SuffixArray<'a> {
     pub text: &'a Text,
-    pub words: &'a WordTree,
+    pub words: Lexicon<'a>,
 }
 
 impl<'a> SuffixArray<'a> {
-    pub fn cursor(&self) -> Cursor<'a> {
-        self.words.cursor(self.text.heap())
+    /// The suffixes of all entries of one word.
+    pub fn bucket(&self, entries: &Entries) -> Result<Bucket<'a>> {
+        self.gather(&mut self.words.cursor(), self.words.occurrences(entries)?)
     }
 
-    /// The suffixes of a run of entries that share a word.
-    pub fn bucket(&self, cursor: &mut Cursor, ranks: Range<Rank>) -> Result<Bucket<'a>> {
-        let mut bucket = Bucket::new(self.text, self.text.end());
-        bucket.gather_run(cursor, ranks, self.text.end())?;
+    #[inline]
+    fn gather(&self, cursor: &mut Cursor, occurrences: Occurrences) -> Result<Bucket<'a>> {
+        let (Occurrences { in_tree, listed, .. }, end) = (occurrences, self.text.end());
+        let mut bucket = Bucket::new(self.text, end);
+        bucket.gather_run(cursor, in_tree, end)?;
+        bucket.gather(listed.len(), end, |index| Ok(listed.get(index)))?;
         Ok(bucket)
     }
 
     pub fn suffix(&self, rank: Rank) -> Result<Offset> {
-        let mut cursor = self.cursor();
-        let ranks = cursor.bucket_at(rank)?;
-        let within = rank - ranks.start;
-        self.bucket(&mut cursor, ranks)?.select(within)
+        let mut cursor = self.words.cursor();
+        let occurrences = self.words.bucket_at(&mut cursor, rank)?;
+        let within = rank - occurrences.ranks.start;
+        self.gather(&mut cursor, occurrences)?.select(within)
     }
 
-    fn ranks_of_word(&self, offset: Offset) -> Result<Range<Rank>> {
-        self.words.range(&Probe::word(self.text.heap(), self.text.handle_at(offset), &pin())?)
+    fn entries_of_word(&self, offset: Offset) -> Result<Entries> {
+        self.words.find_word(self.text.handle_at(offset))
     }
 
     pub fn rank(&self, offset: Offset) -> Result<Rank> {
-        let ranks = self.ranks_of_word(offset)?;
-        if ranks.end - ranks.start == 1 {
-            return Ok(ranks.start);
+        let entries = self.entries_of_word(offset)?;
+        if entries.len() == 1 {
+            return Ok(entries.ranks.start);
         }
-        Ok(ranks.start + self.bucket(&mut self.cursor(), ranks)?.count_before(offset)?)
+        Ok(entries.ranks.start + self.bucket(&entries)?.count_before(offset)?)
     }
 
-    /// Shows `visit` the suffixes of `ranks` in order. The tree is walked once, and each bucket is
+    /// Shows `visit` the suffixes of `ranks` in order. The words are walked once, and each bucket is
     /// sorted once; of the two at the ends, only the part that is asked for.
     pub fn walk(
         &self,
         ranks: Range<Rank>,
         mut visit: impl FnMut(Offset) -> Result<()>,
     ) -> Result<()> {
-        let (mut cursor, mut next) = (self.cursor(), ranks.start);
         let mut visit = |offset| interrupt::check().and_then(|()| visit(offset));
-        while next < ranks.end {
-            let run = if next == ranks.start {
-                cursor.bucket_at(next)?
-            } else {
-                cursor.bucket_from(next, Rank(self.text.symbols()))?
-            };
-            let wanted = next - run.start..run.end.min(ranks.end) - run.start;
-            next = run.end;
-            self.bucket(&mut cursor, run)?.sorted(wanted, &mut visit)?;
-        }
-        Ok(())
+        self.words.each_bucket(ranks.clone(), |cursor, occurrences| {
+            let Range { start, end } = occurrences.ranks;
+            let wanted = start.max(ranks.start) - start..end.min(ranks.end) - start;
+            self.gather(cursor, occurrences)?.sorted(wanted, &mut visit)
+        })
     }
 }

@@ -6,9 +6,7 @@ use std::ops::Range;
 use super::SuffixArray;
 use crate::{
     error::{Result, error},
-    pages::pin,
     position::{Offset, Rank},
-    words::Probe,
 };
 
 /// A node of the suffix tree.
@@ -40,11 +38,11 @@ impl<'a> SuffixArray<'a> {
         if length < heap.k() {
             let mut prefix = Vec::new();
             self.text.read(offset, length, &mut prefix)?;
-            return self.words.range(&Probe::pattern(heap, &prefix, &pin()));
+            return Ok(self.words.find(&prefix)?.ranks);
         }
-        let ranks = self.ranks_of_word(offset)?;
-        let mut bucket = self.bucket(&mut self.cursor(), ranks.clone())?;
-        let rank = ranks.start + bucket.count_before(offset)?;
+        let entries = self.entries_of_word(offset)?;
+        let mut bucket = self.bucket(&entries)?;
+        let rank = entries.ranks.start + bucket.count_before(offset)?;
         bucket.keep_sharing(offset, length)?;
         let start = rank - bucket.count_before(offset)?;
         Ok(start..start + bucket.size())
@@ -141,11 +139,10 @@ impl Visited<'_> {
             let mut prefix = Vec::new();
             text.read(self.label, depth, &mut prefix)?;
             text.width().push_stored(symbol, &mut prefix);
-            let ranks = suffixes.words.range(&Probe::pattern(heap, &prefix, &pin()))?;
+            let ranks = suffixes.words.find(&prefix)?.ranks;
             return (!ranks.is_empty()).then(|| suffixes.node(ranks)).transpose();
         }
-        let mut bucket =
-            suffixes.bucket(&mut suffixes.cursor(), suffixes.ranks_of_word(self.label)?)?;
+        let mut bucket = suffixes.bucket(&suffixes.entries_of_word(self.label)?)?;
         bucket.keep_sharing(self.label, depth)?;
         // Only a cluster's last member can meet the end of its run; the others go on as the first.
         for member in bucket.clusters().flat_map(|cluster| [cluster.first, cluster.last()]) {

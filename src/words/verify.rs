@@ -16,6 +16,7 @@ struct Check<'a> {
     tree: &'a WordTree,
     text: &'a Text,
     stretch: Range<Offset>,
+    takes_frozen: bool,
     visited: HashSet<usize>,
     leaf_depth: Option<usize>,
     piece: Piece,
@@ -24,14 +25,27 @@ struct Check<'a> {
 }
 
 impl WordTree {
-    /// As many different live words as the stretch has symbols are all of its words.
-    pub fn verify(&self, text: &Text, stretch: Range<Offset>) -> Result<()> {
+    /// As many different live words as the stretch has symbols are all of its words. If `frozen` of
+    /// them are not for this tree, it may have no frozen handle.
+    pub fn verify(&self, text: &Text, stretch: Range<Offset>, frozen: u64) -> Result<()> {
         self.nodes.verify()?;
         let (length, (visited, leaf_depth, piece, last)) =
             (text.width().count(stretch.end - stretch.start), Default::default());
-        let mut check = Check { tree: self, text, stretch, visited, leaf_depth, piece, last };
+        let mut check = Check {
+            tree: self,
+            text,
+            stretch,
+            takes_frozen: frozen == 0,
+            visited,
+            leaf_depth,
+            piece,
+            last,
+        };
         let count = check.node(self.root, 0)?;
-        ensure!(count == length, "the k-words tree has {count} words for {length} symbols");
+        ensure!(
+            count + frozen == length,
+            "the k-words tree has {count} words for {length} symbols"
+        );
         Ok(())
     }
 }
@@ -74,6 +88,10 @@ impl Check<'_> {
             let offset = self.piece.offset_of(handle);
             ensure!(self.stretch.contains(&offset), "the word at {offset:?} is in the wrong block");
             ensure!(heap.width().floor(handle.0) == handle.0, "{handle:?} lies within a symbol");
+            ensure!(
+                self.takes_frozen || !handle.is_frozen(),
+                "{handle:?} is frozen, and in the tree"
+            );
             self.follow(handle, false)?;
         }
         Ok(entries.len() as u64)

@@ -235,7 +235,7 @@ impl Intake {
         let tokenizer = if stored.is_some() { options.tokenizer } else { tokenizer };
         let symbols = Symbols { width, tokenizer: tokenizer.map(|it| it.json().into()) };
         let mut command = request!["SA.LOAD", text.key];
-        command.extend(load_options(options.k, &symbols, rules.as_ref()));
+        command.extend(load_options(options.k, options.layout, &symbols, rules.as_ref()));
         command.extend(match options.mode {
             LoadMode::Create => None,
             LoadMode::Replace | LoadMode::Update => Some("REPLACE".into()),

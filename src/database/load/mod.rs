@@ -26,6 +26,7 @@ use crate::{
     formats::{
         FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot, user_text::encoding_named,
     },
+    index::Layout,
     symbols::Width,
 };
 
@@ -54,6 +55,9 @@ pub struct LoadOptions {
     pub format: Format,
     /// By default a text keeps the choice of the one that it replaces, and a new one gets `Auto`.
     pub k: Option<WordLength>,
+    /// By default a text keeps the choice of the one that it replaces, and a new one follows the setting
+    /// `layout`.
+    pub layout: Option<Layout>,
     /// In FASTA and FASTQ, whether to keep lower case, and match it exactly.
     pub keep_case: bool,
     /// In JSON and Parquet, the field that holds the document; by default `text`. It may be a path,
@@ -169,7 +173,7 @@ impl Database {
     /// Parquet and folders become collections, and anything else a plain text. Files may be
     /// compressed, and `-` is standard input. Its choices and its progress are [events](crate::Event).
     ///
-    /// Costs a sort of what is read, which must fit in memory. Fails with `Conflict` if the key
+    /// Costs a sort of what is read, within the memory budget unless the layout is plain. Fails with `Conflict` if the key
     /// exists or its text does not suit the files, with `Syntax` and the line at a broken record,
     /// with `Io` for a file that cannot be read, and with `Usage` for options that do not fit.
     ///
@@ -260,8 +264,16 @@ impl Text {
                 "is in upper case throughout, so it takes no --keep-case"
             }
             _ => {
-                if options.k.is_some_and(|k| k != WordLength::of_choice(stored.k_choice())) {
+                if options.k.is_some_and(|k| k != WordLength::of_choice(stored.choices().k)) {
                     let note = format_args!("{} keeps its k; SA.REINDEX changes that", self.key);
+                    self.database.observer.note(note);
+                }
+                if options
+                    .layout
+                    .is_some_and(|it| it != stored.layout && Some(it) != stored.layout_choice)
+                {
+                    let note =
+                        format_args!("{} keeps its layout; SA.REINDEX changes that", self.key);
                     self.database.observer.note(note);
                 }
                 return Ok(());

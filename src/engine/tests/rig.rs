@@ -14,8 +14,9 @@ use crate::{
     Offset, Rank,
     engine::{Draft, Edit, Engine, Key, Options, Place},
     error::Result,
-    index::KChoice,
+    index::{KChoice, Layout, Wishes},
     model::{self, Model},
+    segments::SegmentSizes,
     store::{Folders, flaky_disk::FlakyDisk, test_disk::TestDisk},
     text::Shape,
 };
@@ -31,6 +32,8 @@ pub const OPTIONS: Options = Options {
     packed_text_bytes: 30,
     open_volumes: 2,
     shape: Shape::TINY,
+    sizes: SegmentSizes::TINY,
+    layout: Layout::Auto,
     on_failure: || (),
 };
 
@@ -40,6 +43,8 @@ pub type Texts = BTreeMap<&'static str, Model>;
 pub enum Step {
     Put(&'static str, Vec<u8>),
     Edit(&'static str, model::Edit),
+    /// As an upload, which a long one streams.
+    Append(&'static str, Vec<u8>),
     Delete(&'static str),
     Rename(&'static str, &'static str),
     Copy(&'static str, &'static str),
@@ -58,6 +63,13 @@ pub fn key(name: &str) -> Key {
 pub fn edit(name: &str, edit: &model::Edit) -> Edit {
     let place = Place::Within { offset: Offset(edit.offset as u64), length: edit.length as u64 };
     Edit { key: key(name), document: None, place, bytes: edit.bytes.clone(), if_version: None }
+}
+
+/// About half of the texts are compact, so every test meets both layouts.
+fn wishes(k: u64) -> Wishes {
+    let layout =
+        [None, Some(Layout::Compact), Some(Layout::Plain), Some(Layout::Compact)][k as usize % 4];
+    Wishes { k: Some(KChoice::Fixed(k)), layout }
 }
 
 type Work = Box<dyn FnOnce(&mut Draft) -> Result<()> + Send>;
@@ -85,6 +97,9 @@ impl Step {
             (_, 7) => Self::Reindex(name, random.u64(1..9)),
             (_, 9 | 10) => Self::Copy(name, if name == "a" { "b" } else { "a" }),
             (_, 11) => Self::Purge(name),
+            (_, 12 | 13) => {
+                Self::Append(name, model::random_text(random.u64(..), random.usize(..200), b"abc"))
+            }
             (_, 8) => Self::Blocks(name),
             (Some(text), _) => Self::Edit(name, text.random_edit(random)),
         }
@@ -94,6 +109,7 @@ impl Step {
         match self {
             Self::Put(name, bytes) => drop(texts.insert(name, Model(bytes.clone()))),
             Self::Edit(name, edit) => texts.get_mut(name).unwrap().apply(edit),
+            Self::Append(name, bytes) => texts.get_mut(name).unwrap().0.extend(bytes),
             Self::Delete(name) => drop(texts.remove(name)),
             Self::Rename(from, to) => {
                 let text = texts.remove(from).unwrap();
@@ -109,7 +125,7 @@ impl Step {
         match self {
             Self::Edit(name, change) => engine.edit(vec![edit(name, change)]).wait().map(drop),
             Self::Checkpoint => engine.checkpoint(),
-            Self::Reindex(name, k) => engine.reindex(&key(name), KChoice::Fixed(*k)),
+            Self::Reindex(name, k) => engine.reindex(&key(name), wishes(*k)),
             Self::Purge(name) => engine.purge(Some(&key(name))),
             Self::Blocks(name) => engine.extend_blocks(&key(name), Offset(0)..Offset(u64::MAX)),
             _ => engine.transact(self.work(engine)?).wait(),
@@ -119,11 +135,14 @@ impl Step {
     fn work(&self, engine: &Engine) -> Result<Work> {
         Ok(match self.clone() {
             Self::Put(name, bytes) => {
-                let k = Some(KChoice::Fixed(1 + bytes.len() as u64 % 7));
+                let k = wishes(1 + bytes.len() as u64 % 7);
                 let text = engine.prepare(&key(name), bytes.into(), k)?;
                 Box::new(move |draft| draft.put(&key(name), text, k).map(drop))
             }
             Self::Edit(name, it) => Box::new(move |draft| draft.edit(edit(name, &it)).map(drop)),
+            Self::Append(name, bytes) => {
+                Box::new(move |draft| draft.append(&key(name), bytes.into()).map(drop))
+            }
             Self::Delete(name) => Box::new(move |draft| {
                 draft.delete(&key(name)).then_some(()).ok_or_else(|| key(name).missing())
             }),

@@ -6,6 +6,7 @@ use super::rig::{OPTIONS, Step, copy_folder, key, scratch};
 use crate::{
     documents::{Label, Listing, Rules, Schema, Source},
     engine::{Edit, Engine, Options, Place},
+    index::Wishes,
     model,
     store::{DataDirectory, Holder, Opened, Opening},
     symbols::{Symbols, Width},
@@ -26,8 +27,8 @@ fn write_sample() {
     let rules = Rules { separator: b'\n'.into(), is_upper_case: true, format: "fasta".into() };
     let labels = vec![Label::new(b"a", b"first one"), Label::new(b"b", b"")];
     let source = Source { bytes: b"ACGT\nGG\n".to_vec(), schema: Listing { rules, labels }.into() };
-    let genome = engine.prepare(&key("genome"), source, None).unwrap();
-    engine.transact(|draft| draft.put(&key("genome"), genome, None)).wait().unwrap();
+    let genome = engine.prepare(&key("genome"), source.into(), Wishes::default()).unwrap();
+    engine.transact(|draft| draft.put(&key("genome"), genome, Wishes::default())).wait().unwrap();
     let rules = Rules { separator: 0xffff, is_upper_case: false, format: "".into() };
     let json = r#"{"model": {"type": "WordLevel", "vocab": {"a": 1, "b": 256}, "unk_token": "a"}}"#;
     let schema = Schema {
@@ -35,8 +36,8 @@ fn write_sample() {
         listing: Some(Listing { rules, labels: vec![Label::new(b"one", b"")] }),
     };
     let source = Source { bytes: Width::Two.pack([1, 256, 1, 0xffff]).unwrap(), schema };
-    let tokens = engine.prepare(&key("tokens"), source, None).unwrap();
-    engine.transact(|draft| draft.put(&key("tokens"), tokens, None)).wait().unwrap();
+    let tokens = engine.prepare(&key("tokens"), source.into(), Wishes::default()).unwrap();
+    engine.transact(|draft| draft.put(&key("tokens"), tokens, Wishes::default())).wait().unwrap();
     let splice = |name, offset, length, bytes: &[u8]| {
         Step::Edit(name, model::Edit { offset, length, bytes: bytes.into() })
     };

@@ -140,9 +140,9 @@ fn a_purge_leaves_a_load_that_is_on_its_way_alone() {
     for length in [9, 90, 300] {
         let (rig, mut texts) = (Rig::new(), Texts::new());
         let bytes = model::random_text(1, length, b"ab");
-        let text = rig.engine.prepare(&key("t"), bytes.clone().into(), None).unwrap();
+        let text = rig.engine.prepare(&key("t"), bytes.clone().into(), Default::default()).unwrap();
         rig.engine.purge(None).unwrap();
-        rig.engine.transact(|draft| draft.put(&key("t"), text, None)).wait().unwrap();
+        rig.engine.transact(|draft| draft.put(&key("t"), text, Default::default())).wait().unwrap();
         Step::Put("t", bytes).mirror(&mut texts);
         assert!(rig.holds(&texts) && rig.sorted_texts() == 0, "{length} bytes");
     }

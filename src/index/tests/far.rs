@@ -34,8 +34,16 @@ fn offsets_and_handles_past_32_bits_match_the_model() {
     let patch = Patch { removed: Vec::new(), ..text.splice(Offset(ZEROS), 0, fence).unwrap() };
     words.apply(text.heap(), &[patch], Folding::Prompt, 0).unwrap();
     let (blocks, clusters) = (Arc::new(Block::new(text.len())), Clusters::default());
-    let mut index =
-        Index { text, words, blocks, clusters, documents: None, tokenizer: None, pager };
+    let mut index = Index {
+        text,
+        words,
+        blocks,
+        clusters,
+        segments: None,
+        documents: None,
+        tokenizer: None,
+        pager,
+    };
 
     let (kept, mut model) = (ZEROS + fence.len() as u64, Model::default());
     let mut edit = model::Edit { offset: 0, length: 0, bytes: model::fibonacci(500) };

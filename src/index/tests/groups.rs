@@ -22,7 +22,7 @@ fn random_group(model: &mut Model, random: &mut Rng) -> Vec<Splice> {
 }
 
 #[test]
-fn groups_of_edits_match_the_model_through_saves_and_restarts() {
+pub(super) fn groups_of_edits_match_the_model_through_saves_and_restarts() {
     for (seed, (name, text)) in
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
@@ -30,9 +30,7 @@ fn groups_of_edits_match_the_model_through_saves_and_restarts() {
             println!("seed {seed}, {name}, k = {k}");
             let (random, pager) =
                 (&mut Rng::with_seed(seed * 1000 + k), Pager::in_memory(cache_bytes));
-            let mut index =
-                Index::build(&pager, Shape::TINY, &text, &Schema::default(), KChoice::Fixed(k))
-                    .unwrap();
+            let mut index = built(&pager, &text, tiny_blueprint(k));
             let (mut model, mut baseline) = (Model(text.clone()), Baseline::default());
             for _ in 0..16 {
                 let group = random_group(&mut model, random);
@@ -58,9 +56,7 @@ fn groups_of_edits_match_the_model_through_saves_and_restarts() {
 fn a_dense_change_to_standard_pages_is_saved_in_a_fraction_of_their_size() {
     let (random, pager) = (&mut Rng::with_seed(3), Pager::in_memory(u64::MAX));
     let mut model = Model(model::random_text(1, 300_000, b"ACGT"));
-    let mut index =
-        Index::build(&pager, Shape::STANDARD, &model.0, &Schema::default(), KChoice::Fixed(32))
-            .unwrap();
+    let mut index = built(&pager, &model.0, standard_blueprint(KChoice::Fixed(32)));
     let mut baseline = Baseline::default();
     index.save(&mut baseline).unwrap();
     let whole = pager.stored_bytes();

@@ -3,7 +3,7 @@
 use super::*;
 
 #[test]
-fn iterators_give_what_the_model_lists() {
+pub(super) fn iterators_give_what_the_model_lists() {
     let random = &mut Rng::with_seed(3);
     for (name, text) in model::hard_texts() {
         let model = Model(text);

@@ -20,15 +20,7 @@ pub(super) fn edited(mut bytes: Vec<u8>, alphabet: &[u8], random: &mut Rng) -> (
             labels,
         }
     });
-    let k = KChoice::Fixed(random.u64(1..9));
-    let mut index = Index::build(
-        &Pager::in_memory(2048),
-        Shape::TINY,
-        &bytes,
-        &Schema { listing, ..Schema::default() },
-        k,
-    )
-    .unwrap();
+    let mut index = tiny_with(&bytes, &Schema { listing, ..Schema::default() }, random.u64(1..9));
     for _ in 0..8 {
         let (offset, byte) =
             (random.usize(..bytes.len()), alphabet[random.usize(..alphabet.len())]);
@@ -86,7 +78,7 @@ fn search(index: &Index, pattern: &str, options: &LineOptions, page_bytes: u64) 
 }
 
 #[test]
-fn lines_with_their_numbers_and_context_are_those_of_the_model() {
+pub(super) fn lines_with_their_numbers_and_context_are_those_of_the_model() {
     let patterns =
         ["ab", "^a", "b$", "^$", "c.*c", "a*", "[^a]c", r"\bab\b", "cc|ba", r"\Aab+\z", r"\s"];
     for (seed, pattern) in (0..500).zip(patterns.iter().cycle()) {

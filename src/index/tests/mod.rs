@@ -1,5 +1,6 @@
 //! Every answer against the naive model, with pages so small that short texts fill many.
 
+mod compact;
 mod far;
 mod groups;
 mod library;
@@ -10,22 +11,50 @@ mod substrings;
 mod symbols;
 mod tree;
 
+use std::cell::Cell;
+
 use fastrand::Rng;
 
 use super::*;
 use crate::{
     ErrorKind, Rank,
     model::{self, Model},
-    words::Folding,
+    segments::SegmentSizes,
+    words::{Baseline, BuildBudget, Folding},
 };
 
 fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
     offsets.into_iter().map(|offset| offset.0).collect()
 }
 
+thread_local! {
+    /// `compact` runs the same tests with the other.
+    static LAYOUT: Cell<Layout> = const { Cell::new(Layout::Plain) };
+}
+
+fn tiny_blueprint(k: u64) -> Blueprint {
+    let (shape, sizes) = (Shape::TINY, SegmentSizes::TINY);
+    Blueprint { shape, sizes, ..standard_blueprint(KChoice::Fixed(k)) }
+}
+
+fn standard_blueprint(k: KChoice) -> Blueprint {
+    Blueprint { layout: LAYOUT.get(), ..Blueprint::plain(k) }
+}
+
+fn tiny_with(text: &[u8], schema: &Schema, k: u64) -> Index {
+    Index::build_of(&Pager::in_memory(2048), &text, schema, tiny_blueprint(k)).unwrap()
+}
+
 fn tiny(text: &[u8], k: u64) -> Index {
-    Index::build(&Pager::in_memory(2048), Shape::TINY, text, &Schema::default(), KChoice::Fixed(k))
-        .unwrap()
+    tiny_with(text, &Schema::default(), k)
+}
+
+fn built(pager: &Arc<Pager>, text: &[u8], blueprint: Blueprint) -> Index {
+    Index::build_of(pager, &text, &Schema::default(), blueprint).unwrap()
+}
+
+fn standard(text: &[u8]) -> Index {
+    built(&Pager::in_memory(u64::MAX), text, standard_blueprint(KChoice::Fixed(32)))
 }
 
 fn check_suffix_array(index: &Index, model: &Model, random: &mut Rng) {
@@ -78,7 +107,9 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
     if model.0.len() < 2000 {
         tree::check(index, model, random);
     }
-    let shortest = index.text.spans(Offset(0), index.len()).map(|span| span.length).min();
+    // What comes before a frozen insertion at the text's start may be any number of words.
+    let lengths = index.text.spans(Offset(0), index.len()).map(|span| span.length);
+    let shortest = lengths.skip(index.segments.iter().count()).min();
     assert!(index.piece_count() <= 1 || shortest >= Some(index.k() / 2), "a piece is too short");
 }
 
@@ -164,7 +195,7 @@ fn pages_of_the_standard_size_match_the_model() {
     let random = &mut Rng::with_seed(7);
     let bases = model::random_text(3, 12_000, b"ACGT");
     let mut model = Model([&bases, &b"N".repeat(9000), &bases[..10_000]].concat());
-    let mut index = Index::new(&model.0, 32).unwrap();
+    let mut index = standard(&model.0);
     check_searches(&index, &model, random);
     for _ in 0..300 {
         let edit = model.random_edit(random);
@@ -182,17 +213,10 @@ fn a_build_that_saves_its_pages_keeps_none_in_memory() {
     );
     for k in [3, 200] {
         let (pager, model) = (Pager::in_memory(2048), Model(model::fibonacci(1500)));
-        let index = Index::build_within(
-            budget,
-            &pager,
-            Shape::TINY,
-            &model.0,
-            &Schema::default(),
-            KChoice::Fixed(k),
-        );
+        let index = built(&pager, &model.0, Blueprint { budget, ..tiny_blueprint(k) });
         let usage = pager.cache().usage();
         assert!(usage.made_bytes < 1000 && usage.saved_bytes <= 2048, "{}", usage.made_bytes);
-        check(&reopen(index.unwrap()), &model, random);
+        check(&reopen(index), &model, random);
     }
 }
 
@@ -253,7 +277,7 @@ pub(super) fn pages_read(index: &Index, action: impl FnOnce(&mut Index)) -> u64 
 
 #[test]
 fn a_million_equal_bytes_are_one_cluster() {
-    let index = Index::new(&b"N".repeat(1_000_000), 32).unwrap();
+    let index = standard(&b"N".repeat(1_000_000));
     let pages = pages_read(&index, |index| {
         assert_eq!(index.count(b"NN"), Ok(999_999));
         assert_eq!(index.count(&b"N".repeat(1000)), Ok(999_001));
@@ -281,7 +305,7 @@ fn edits_and_queries_read_a_few_pages_however_long_the_text() {
 #[test]
 fn verify_notices_an_index_that_is_not_its_text_s() {
     let (mut index, other) = (tiny(b"mississippi river", 3), tiny(b"mississippi rover", 3));
-    assert!(index.check_holds(&other.source().unwrap()).is_err());
+    assert!(index.check_holds(&other.input().unwrap()).is_err());
     let mut stale = index.clone();
     stale.text.splice(Offset(4), 1, b"x").unwrap();
     assert_eq!(stale.verify().unwrap_err().kind(), ErrorKind::Corrupt);

@@ -27,7 +27,7 @@ fn naive(text: &[u8], pattern: &[u8], is_circular: bool, most: usize) -> Vec<(Of
 }
 
 #[test]
-fn motifs_are_found_where_the_model_finds_them() {
+pub(super) fn motifs_are_found_where_the_model_finds_them() {
     for seed in 0..400 {
         let random = &mut Rng::with_seed(seed);
         let alphabet = [&b"ACGT"[..], b"AAAACCGTN|", b"AAAAAACTU|"][random.usize(..3)];
@@ -46,7 +46,7 @@ fn motifs_are_found_where_the_model_finds_them() {
 }
 
 #[test]
-fn deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact() {
+pub(super) fn deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact() {
     for seed in 0..200 {
         let random = &mut Rng::with_seed(seed);
         let text: String =

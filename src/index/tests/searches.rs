@@ -170,7 +170,7 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
 }
 
 #[test]
-fn every_search_matches_its_definition() {
+pub(super) fn every_search_matches_its_definition() {
     for (seed, (name, text)) in
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
@@ -190,15 +190,7 @@ fn every_search_matches_its_definition() {
                     Rules { separator: SEPARATOR.into(), is_upper_case: false, format: "".into() };
                 Listing { rules, labels: labels.collect() }
             });
-            let pager = Pager::in_memory(2048);
-            let mut index = Index::build(
-                &pager,
-                Shape::TINY,
-                &model.0,
-                &Schema { listing, ..Schema::default() },
-                KChoice::Fixed(k),
-            )
-            .unwrap();
+            let mut index = tiny_with(&model.0, &Schema { listing, ..Schema::default() }, k);
             for _ in 0..3 {
                 check(&index, &model, random);
                 for edit in (0..6).map(|_| random.u64(..)) {

@@ -53,14 +53,11 @@ fn edits_keep_the_blocks_current_and_a_longer_range_takes_few_more_steps() {
     let shape = Shape { block_bytes: 64, block_fanout: 8, ..Shape::STANDARD };
     let bases = model::random_text(1, 200_000, b"ACGT");
     let text = [&bases[..90_000], &b"A".repeat(100_000), &bases[90_000..]].concat();
-    let mut index = Index::build(
+    let mut index = built(
         &Pager::in_memory(u64::MAX),
-        shape,
         &text,
-        &Schema::default(),
-        KChoice::Fixed(16),
-    )
-    .unwrap();
+        Blueprint { shape, ..standard_blueprint(KChoice::Fixed(16)) },
+    );
     index.substring(Offset(1000), 200).unwrap().suffix(Rank(5)).unwrap();
     assert_eq!(index.block_words(), 0);
     let costs = [16_000, 256_000].map(|length| {

@@ -39,8 +39,7 @@ impl Spelled {
         });
         let schema = Schema { symbols: Symbols { width, tokenizer: None }, listing };
         let packed = width.pack(letters.iter().map(|&it| alphabet(width)[it as usize])).unwrap();
-        let index =
-            Index::build(&Pager::in_memory(2048), Shape::TINY, &packed, &schema, KChoice::Fixed(k));
+        let index = Index::build_of(&Pager::in_memory(2048), &packed, &schema, tiny_blueprint(k));
         Self { index: index.unwrap(), model: Model(letters), separator }
     }
 
@@ -224,7 +223,7 @@ impl Spelled {
 }
 
 #[test]
-fn every_width_matches_the_model_under_edits() {
+pub(super) fn every_width_matches_the_model_under_edits() {
     for (seed, (name, text)) in
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
@@ -272,9 +271,13 @@ fn a_frequent_context_is_answered_without_a_walk_over_its_occurrences() {
     let words = model::random_text(1, 400_000, &[1, 1, 1, 1, 2, 2, 3, 4]);
     let packed = Width::Two.pack(words.into_iter().map(u32::from)).unwrap();
     let schema = Schema { symbols: Symbols { width: Width::Two, tokenizer: None }, listing: None };
-    let index =
-        Index::build(&Pager::in_memory(u64::MAX), Shape::STANDARD, &packed, &schema, KChoice::Auto)
-            .unwrap();
+    let index = Index::build_of(
+        &Pager::in_memory(u64::MAX),
+        &packed,
+        &schema,
+        standard_blueprint(KChoice::Auto),
+    )
+    .unwrap();
     assert_eq!(index.k(), 16);
     let context = [1, 0];
     let pages = pages_read(&index, |index| {
@@ -301,7 +304,7 @@ fn windows_of(letters: &[u8], length: usize, separator: Option<u8>) -> BTreeMap<
 }
 
 #[test]
-fn deleting_duplicates_keeps_every_window_that_was_repeated() {
+pub(super) fn deleting_duplicates_keeps_every_window_that_was_repeated() {
     for seed in model::seeds(300) {
         let random = &mut Rng::with_seed(seed);
         let (width, least) =

@@ -71,7 +71,7 @@ pub(super) fn check(index: &Index, model: &Model, random: &mut Rng) {
 }
 
 #[test]
-fn ranks_that_are_no_node_are_refused() {
+pub(super) fn ranks_that_are_no_node_are_refused() {
     let index = tiny(b"banana", 2);
     for (low, high) in [(0, 2), (2, 4), (3, 3), (4, 2), (0, 7), (6, 7), (0, 0), (0, u64::MAX)] {
         assert_eq!(index.children(Rank(low)..Rank(high)).unwrap_err().kind(), ErrorKind::Range);
@@ -81,7 +81,7 @@ fn ranks_that_are_no_node_are_refused() {
 
 #[test]
 fn moves_within_a_long_run_take_a_few_steps() {
-    let index = Index::new(&[&b"TTAGG".repeat(200_000), &b"C"[..]].concat(), 32).unwrap();
+    let index = standard(&[&b"TTAGG".repeat(200_000), &b"C"[..]].concat());
     let steps = crate::work::interrupt::steps(|| {
         let node = index.node_at(Offset(0), 500_000).unwrap();
         assert_eq!((node.ranks.end - node.ranks.start, node.depth), (100_001, 500_000));

@@ -103,6 +103,7 @@ fn persistence(server: &Server) -> Result<Vec<String>> {
         ("replayed_changes", counters.replayed_changes.load(Relaxed)),
         ("texts_sorted_from_log", counters.sorted_texts.load(Relaxed)),
         ("background_rebuilds", counters.rebuilds.load(Relaxed)),
+        ("background_chores", server.engine.chores()),
     ])
 }
 

@@ -1,13 +1,13 @@
 //! Whole texts: an empty one, one that arrives in parts, and many at once from a backup.
 
-use std::{mem::take, sync::Arc};
+use std::{mem::take, ops::Range, sync::Arc};
 
 use super::Work;
 use crate::{
-    documents::{Label, Listing, Rules, Schema, Source},
+    documents::{Input, Label, Listing, Rules, Schema, Stream},
     engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
     error::{Result, error},
-    index::{KChoice, check_k, k_for_epsilon},
+    index::{KChoice, Layout, Wishes, check_k, k_for_epsilon},
     server::{
         Reply, Server, Session,
         arguments::{Arguments, one_symbol},
@@ -18,7 +18,7 @@ use crate::{
 
 #[derive(Default)]
 struct Options {
-    k: Option<KChoice>,
+    wishes: Wishes,
     symbols: Symbols,
     rules: Option<Rules>,
     replaces: bool,
@@ -59,6 +59,23 @@ impl AskedK {
     }
 }
 
+fn layout(rest: &mut Arguments) -> Result<Layout> {
+    String::from_utf8_lossy(&rest.value("layout")?).parse()
+}
+
+struct UpperCased(Arc<dyn Stream>);
+
+impl Stream for UpperCased {
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    fn read_to(&self, stretch: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        let known = out.len();
+        self.0.read_to(stretch, out).map(|()| out[known..].make_ascii_uppercase())
+    }
+}
+
 fn json(bytes: Vec<u8>) -> Result<Arc<str>> {
     let is_json = |text: &String| serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
     let json = String::from_utf8(bytes).ok().filter(is_json);
@@ -82,6 +99,7 @@ impl Options {
                 "SEPARATOR" => separator = Some(rest.value("separator")?),
                 "WIDTH" => width = Some(Width::of_bytes(rest.number("width")?)?),
                 "TOKENIZER" => options.symbols.tokenizer = Some(json(rest.value("tokenizer")?)?),
+                "LAYOUT" => options.wishes.layout = Some(layout(rest)?),
                 "UPPERCASE" => is_upper_case = true,
                 "FORMAT" => format = rest.bytes()?,
                 "REPLACE" => options.replaces = true,
@@ -102,7 +120,7 @@ impl Options {
         };
         options.symbols.width = width;
         let length = width.count_whole(bytes)?;
-        options.k = k.map(|k| k.choice(settings, length)).transpose()?;
+        options.wishes.k = k.map(|k| k.choice(settings, length)).transpose()?;
         let separator = separator.map(|it| one_symbol("separator", &it, width)).transpose()?;
         if is_upper_case {
             width.check_is_bytes("upper and lower case")?;
@@ -123,22 +141,22 @@ impl Options {
 }
 
 /// The text that the bytes make, as the remaining arguments describe it.
-fn source(
+fn input(
     server: &Server,
     key: &Key,
-    mut bytes: Vec<u8>,
+    mut bytes: Arc<dyn Stream>,
     labels: Vec<Label>,
     rest: &mut Arguments,
-) -> Result<(Source, Options)> {
+) -> Result<(Input, Options)> {
     let stored = || Ok(server.engine.entry(key)?.map(|it| it.index.width()).unwrap_or_default());
-    let options = Options::parse(rest, &server.settings, bytes.len() as u64, stored)?;
+    let options = Options::parse(rest, &server.settings, bytes.size(), stored)?;
     match &options.rules {
-        Some(rules) if rules.is_upper_case => bytes.make_ascii_uppercase(),
+        Some(rules) if rules.is_upper_case => bytes = Arc::new(UpperCased(bytes)),
         None if !labels.is_empty() => return Err(error!(Syntax, "documents need a SEPARATOR")),
         _ => {}
     }
     let listing = options.rules.clone().map(|rules| Listing { rules, labels });
-    Ok((Source { bytes, schema: Schema { symbols: options.symbols.clone(), listing } }, options))
+    Ok((Input { bytes, schema: Schema { symbols: options.symbols.clone(), listing } }, options))
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
@@ -149,73 +167,60 @@ fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
 
 fn store(
     session: &Session,
-    bytes: Vec<u8>,
+    bytes: Arc<dyn Stream>,
     labels: Vec<Label>,
     arguments: &mut Arguments,
 ) -> Result<Work> {
     let (key, engine) = (arguments.key()?, &session.server.engine);
-    let (source, options) = source(&session.server, &key, bytes, labels, arguments)?;
+    let (input, options) = input(&session.server, &key, bytes, labels, arguments)?;
     if options.appends {
-        return append(engine, key, source, options.k);
+        return append(engine, key, input, options.wishes);
     }
     let text = match options.replaces || check_absent(&engine.keyspace(), &key).is_ok() {
-        true => engine.prepare(&key, source, options.k)?.into(),
-        false => NewText::Unsorted(source),
+        true => engine.prepare(&key, input, options.wishes)?.into(),
+        false => NewText::Unsorted(input),
     };
     Ok(Box::new(move |draft| {
         if !options.replaces {
             check_absent(draft.keyspace(), &key)?;
         }
-        draft.put(&key, text, options.k).map(Reply::Integer)
+        draft.put(&key, text, options.wishes).map(Reply::Integer)
     }))
 }
 
-fn append(engine: &Engine, key: Key, mut source: Source, k: Option<KChoice>) -> Result<Work> {
+fn append(engine: &Engine, key: Key, mut input: Input, wishes: Wishes) -> Result<Work> {
     if engine.keyspace().contains(&key) {
         return Ok(Box::new(move |draft| {
-            append_or_create(draft, &key, source, k).map(Reply::Integer)
+            append_or_create(draft, &key, input, wishes).map(Reply::Integer)
         }));
     }
     // The sort is done here, and should the key appear meanwhile, it was done in vain.
-    let unnumbered = source.schema.clone();
-    source
-        .schema
-        .listing
-        .iter_mut()
-        .for_each(|listing| number_documents(&mut listing.labels, None));
-    let text = engine.prepare(&key, source, k)?;
+    let unnumbered = input.schema.clone();
+    input.schema.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    let text = engine.prepare(&key, input, wishes)?;
     Ok(Box::new(move |draft| {
         match draft.keyspace().contains(&key) {
-            true => draft.append(&key, Source { schema: unnumbered, ..text.source()? }),
-            false => draft.put(&key, text, k),
+            true => draft.append(&key, Input { schema: unnumbered, ..text.input()? }),
+            false => draft.put(&key, text, wishes),
         }
         .map(Reply::Integer)
     }))
 }
 
-fn append_or_create(
-    draft: &mut Draft,
-    key: &Key,
-    mut source: Source,
-    k: Option<KChoice>,
-) -> Result<u64> {
+fn append_or_create(draft: &mut Draft, key: &Key, mut input: Input, wishes: Wishes) -> Result<u64> {
     if draft.keyspace().contains(key) {
-        return draft.append(key, source);
+        return draft.append(key, input);
     }
-    source
-        .schema
-        .listing
-        .iter_mut()
-        .for_each(|listing| number_documents(&mut listing.labels, None));
-    draft.put(key, NewText::Unsorted(source), k)
+    input.schema.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
+    draft.put(key, NewText::Unsorted(input), wishes)
 }
 
 pub(super) fn create(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
-    store(session, Vec::new(), Vec::new(), arguments)
+    store(session, Arc::new(Vec::new()), Vec::new(), arguments)
 }
 
 pub(super) fn upload(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    session.upload.add_bytes(&arguments.bytes()?).map(Reply::Integer)
+    session.upload.add_bytes(&session.server.engine, &arguments.bytes()?).map(Reply::Integer)
 }
 
 pub(super) fn upload_names(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
@@ -228,15 +233,15 @@ pub(super) fn upload_names(session: &mut Session, arguments: &mut Arguments) -> 
 
 pub(super) fn load(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let mut upload = session.upload.take()?;
-    store(session, take(&mut upload.bytes), take(&mut upload.labels), arguments)
+    store(session, upload.take_bytes(), take(&mut upload.labels), arguments)
 }
 
 pub(super) fn stage(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let mut upload = session.upload.take()?;
     let (key, version, server) = (arguments.key()?, arguments.number("version")?, &session.server);
-    let (source, options) =
-        source(server, &key, take(&mut upload.bytes), take(&mut upload.labels), arguments)?;
-    let text = server.engine.prepare(&key, source, options.k)?;
+    let (input, options) =
+        input(server, &key, upload.take_bytes(), take(&mut upload.labels), arguments)?;
+    let text = server.engine.prepare(&key, input, options.wishes)?;
     session.staged.push((key, text, version));
     Ok(Reply::Integer(session.staged.len() as u64))
 }
@@ -252,8 +257,15 @@ pub(super) fn restore(session: &mut Session, arguments: &mut Arguments) -> Resul
 pub(super) fn reindex(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let (key, server) = (arguments.key()?, &session.server);
     let length = server.engine.entry(&key)?.ok_or_else(|| key.missing())?.index.len();
-    let option = arguments.keyword().unwrap_or_default();
-    let k = AskedK::parse(&option, arguments)?.choice(&server.settings, length)?;
-    arguments.finish()?;
-    server.engine.reindex(&key, k).map(|()| Reply::ok())
+    let mut wishes = Wishes::default();
+    while let Some(option) = arguments.keyword() {
+        match option.as_str() {
+            "LAYOUT" if wishes.layout.is_none() => wishes.layout = Some(layout(arguments)?),
+            other if wishes.k.is_some() => return Err(arguments.unknown(other)),
+            other => {
+                wishes.k = Some(AskedK::parse(other, arguments)?.choice(&server.settings, length)?)
+            }
+        }
+    }
+    server.engine.reindex(&key, wishes).map(|()| Reply::ok())
 }

@@ -126,7 +126,7 @@ pub(super) static COMMANDS: &[Command] = &[
     command("SA.PARENT", "key lo hi", "Finds a node's parent", Read(tree::parent)),
     command("SA.LINK", "key lo hi", "Follows a node's suffix link", Read(tree::link)),
 
-    command("SA.CREATE", "key [K k] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE]", "Makes an empty text or collection", Change(loading::create)),
+    command("SA.CREATE", "key [K k] [LAYOUT auto|plain|compact] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE]", "Makes an empty text or collection", Change(loading::create)),
     command("SA.INSERT", "key offset bytes [DOC name] [IFVERSION version]", "Inserts bytes", Handler::Edit(edits::insert, VERSION)),
     command("SA.DELETE", "key offset length [DOC name] [IFVERSION version]", "Deletes bytes", Handler::Edit(edits::delete, VERSION)),
     command("SA.SUBSTITUTE", "key offset bytes [DOC name] [IFVERSION version]", "Overwrites bytes within a text", Handler::Edit(edits::substitute, VERSION)),
@@ -142,10 +142,10 @@ pub(super) static COMMANDS: &[Command] = &[
 
     command("SA.UPLOAD", "bytes", "Adds bytes to the text that SA.LOAD will store", Alone(loading::upload)),
     command("SA.UPLOADNAMES", "name description...", "Names the next documents of the upload", Alone(loading::upload_names)),
-    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE | APPEND]", "Indexes and stores the uploaded bytes", Change(loading::load)),
+    command("SA.LOAD", "key [K k | EPSILON e | AUTO] [LAYOUT auto|plain|compact] [WIDTH bytes] [TOKENIZER json] [SEPARATOR byte] [UPPERCASE] [FORMAT name] [REPLACE | APPEND]", "Indexes and stores the uploaded bytes", Change(loading::load)),
     command("SA.STAGE", "key version [option...]", "Indexes the upload for SA.RESTORE", Alone(loading::stage)),
     command("SA.RESTORE", "version", "Stores the staged texts, if there are no others", Change(loading::restore)),
-    command("SA.REINDEX", "key K|EPSILON|AUTO [value]", "Indexes a text anew, while others go on using it", Alone(loading::reindex)),
+    command("SA.REINDEX", "key K|EPSILON|AUTO|LAYOUT [value] [option...]", "Indexes a text anew, while others go on using it", Alone(loading::reindex)),
     command("SA.SNAPSHOT", "key", "Makes this connection read a text as it is now", Alone(upkeep::snapshot)),
     command("SA.SNAPSHOTALL", "", "Takes a snapshot of every text at one moment", Alone(upkeep::snapshot_all)),
     command("SA.RELEASE", "key", "Ends a snapshot", Alone(upkeep::release)),

@@ -2,7 +2,7 @@
 
 use super::{View, documents::Places};
 use crate::{
-    engine::Entry,
+    engine::{Entry, Sizes},
     error::Result,
     index::KChoice,
     server::{Reply, arguments::Arguments},
@@ -55,7 +55,8 @@ pub(super) fn version(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 
 pub(super) fn info(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let key = arguments.key()?;
-    Ok(describe_text(&*view.entry(&key)?, view.folder_of(&key)))
+    let entry = view.entry(&key)?;
+    Ok(describe_text(&entry, view.sizes_of(&entry)?, view.folder_of(&key)))
 }
 
 pub(super) fn tokenizer(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -65,13 +66,13 @@ pub(super) fn tokenizer(view: &View, arguments: &mut Arguments) -> Result<Reply>
     Ok(Reply::text(&*file.read()?))
 }
 
-pub(crate) fn describe_text(entry: &Entry, folder: Option<Vec<u8>>) -> Reply {
+pub(crate) fn describe_text(entry: &Entry, sizes: Sizes, folder: Option<Vec<u8>>) -> Reply {
     let numbers = [
         ("length", entry.index.len()),
         ("version", entry.version),
         ("k", entry.index.k()),
         ("documents", entry.index.documents().map_or(0, |documents| documents.count())),
-        ("k_is_fixed", matches!(entry.k, KChoice::Fixed(_)).into()),
+        ("k_is_fixed", matches!(entry.choices.k, KChoice::Fixed(_)).into()),
         ("clusters_median", entry.index.clusters().median),
         ("clusters_mean", entry.index.clusters().mean),
         ("clusters_worst", entry.index.clusters().worst),
@@ -91,9 +92,24 @@ pub(crate) fn describe_text(entry: &Entry, folder: Option<Vec<u8>>) -> Reply {
             ("format", Reply::text(&*rules.format)),
         ]
     });
+    let layout = [
+        ("layout", Reply::text(entry.index.layout().to_string())),
+        (
+            "layout_choice",
+            Reply::text(entry.choices.layout.map(|it| it.to_string()).unwrap_or_default()),
+        ),
+        ("segments", Reply::Integer(entry.index.segments().len() as u64)),
+        ("disk_bytes", Reply::Integer(sizes.disk)),
+        ("memory_bytes", Reply::Integer(sizes.memory)),
+    ];
     let numbers = numbers.map(|(name, number)| (name, Reply::Integer(number)));
     let folder = folder.map(|folder| ("folder", Reply::Bytes(folder)));
     Reply::fields(
-        numbers.into_iter().chain(rules.into_iter().flatten()).chain(symbols).chain(folder),
+        numbers
+            .into_iter()
+            .chain(rules.into_iter().flatten())
+            .chain(symbols)
+            .chain(folder)
+            .chain(layout),
     )
 }

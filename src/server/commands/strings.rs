@@ -2,9 +2,10 @@
 
 use super::{View, Work};
 use crate::{
-    documents::{Schema, Source},
+    documents::{Input, Schema},
     engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
+    index::Wishes,
     server::{
         Reply, Session,
         arguments::{Arguments, redis_syntax_error},
@@ -36,7 +37,7 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
     let is_wide = server.engine.keyspace().is_wide(&key);
     let text = match is_wide || is_refused(&server.engine.keyspace(), &key) {
         true => NewText::Unsorted(bytes.into()),
-        false => server.engine.prepare(&key, bytes.into(), None)?.into(),
+        false => server.engine.prepare(&key, bytes.into(), Wishes::default())?.into(),
     };
     Ok(Box::new(move |draft| {
         let old = wants_old
@@ -52,17 +53,17 @@ pub(super) fn set(session: &mut Session, arguments: &mut Arguments) -> Result<Wo
             )?,
             false => text,
         };
-        draft.put(&key, text, None)?;
+        draft.put(&key, text, Wishes::default())?;
         Ok(old.unwrap_or_else(Reply::ok))
     }))
 }
 
 fn with_symbols(text: NewText, symbols: Symbols) -> Result<NewText> {
     let bytes = match text {
-        NewText::Prepared(text) => text.source()?.bytes,
-        NewText::Unsorted(source) => source.bytes,
+        NewText::Prepared(text) => text.input()?.bytes,
+        NewText::Unsorted(input) => input.bytes,
     };
-    Ok(NewText::Unsorted(Source { bytes, schema: Schema { symbols, listing: None } }))
+    Ok(NewText::Unsorted(Input { bytes, schema: Schema { symbols, listing: None } }))
 }
 
 fn whole(view: &View, key: &Key) -> Result<Reply> {

@@ -7,7 +7,7 @@ use std::{
 };
 
 use crate::{
-    engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion},
+    engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion, Sizes},
     error::Result,
     position::Offset,
     server::{
@@ -59,6 +59,13 @@ impl<'a> View<'a> {
     }
 
     /// The folder that the key follows. A transaction does not know.
+    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
+        match self.source {
+            Source::Live { engine, .. } => engine.sizes_of(entry),
+            Source::Draft(draft) => draft.sizes_of(entry),
+        }
+    }
+
     pub fn folder_of(&self, key: &Key) -> Option<Vec<u8>> {
         let Source::Live { engine, .. } = self.source else { return None };
         engine.followers().folder_of(key)

@@ -1,0 +1,86 @@
+//! An index as one record, which leads to all of its pages.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Index,
+    auto_k::Clusters,
+    tokenizer::{StoredTokenizer, TokenizerFile},
+};
+use crate::{
+    documents::{Documents, StoredDocuments},
+    error::Result,
+    pages::Pager,
+    segments::{Segments, StoredSegments},
+    substring::{Block, StoredBlock},
+    text::{StoredText, Text},
+    words::{Baseline, StoredWords, WordTree},
+};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredIndex {
+    text: StoredText,
+    words: StoredWords,
+    blocks: StoredBlock,
+    clusters: Clusters,
+    documents: Option<StoredDocuments>,
+    rest: Rest,
+}
+
+/// The first two are encoded as the `Option<StoredTokenizer>` of format 2.
+#[derive(Serialize, Deserialize)]
+enum Rest {
+    Plain,
+    Tokenized(StoredTokenizer),
+    Compact(Option<StoredTokenizer>, StoredSegments),
+}
+
+impl Index {
+    /// Writes what is not saved yet. `baseline` is what the last call left for this index, or for
+    /// the one that it was edited from.
+    pub(crate) fn save(&self, baseline: &mut Baseline) -> Result<StoredIndex> {
+        let tokenizer = self.tokenizer().map(TokenizerFile::save).transpose()?;
+        Ok(StoredIndex {
+            text: self.text.save(&self.pager)?,
+            words: self.words.save(baseline)?,
+            blocks: self.blocks.save()?,
+            clusters: self.clusters,
+            documents: self.documents().map(|it| it.save(&self.pager)).transpose()?,
+            rest: match &self.segments {
+                Some(segments) => Rest::Compact(tokenizer, segments.save(&self.text, &self.pager)?),
+                None => tokenizer.map_or(Rest::Plain, Rest::Tokenized),
+            },
+        })
+    }
+
+    /// Reads the inner nodes. Pages follow on demand.
+    pub(crate) fn open(stored: &StoredIndex, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
+        let (words, baseline) = WordTree::open(&stored.words, pager)?;
+        let mut text = Text::open(&stored.text, pager)?;
+        let (tokenizer, segments) = match &stored.rest {
+            Rest::Plain => (None, None),
+            Rest::Tokenized(tokenizer) => (Some(tokenizer), None),
+            Rest::Compact(tokenizer, segments) => {
+                (tokenizer.as_ref(), Some(Segments::open(segments, &mut text, pager)?))
+            }
+        };
+        let tokenizer = tokenizer.map(|it| TokenizerFile::open(it, pager, *text.heap().shape()));
+        let index = Self {
+            text,
+            words,
+            segments,
+            blocks: Arc::new(Block::open(&stored.blocks, pager)?),
+            clusters: stored.clusters,
+            documents: stored
+                .documents
+                .as_ref()
+                .map(|it| Documents::open(it, pager))
+                .transpose()?,
+            tokenizer: tokenizer.transpose()?,
+            pager: pager.clone(),
+        };
+        Ok((index, baseline))
+    }
+}
