@@ -85,6 +85,7 @@ impl Database {
             let (given, mut options) = (options.parsed()?, CreateOptions::default());
             options.if_exists = if_exists(given.mode == LoadMode::Replace);
             options.k = given.k;
+            options.layout = given.layout;
             options.width = given.width.unwrap_or_default();
             options.tokenizer = given.tokenizer;
             Ok(it.create(key.0, packed, &options).map(drop)?)

@@ -20,6 +20,7 @@ pub struct Options {
     mode: String,
     format: String,
     k: Option<u64>,
+    layout: Option<String>,
     keep_case: bool,
     text_field: Option<String>,
     id_field: Option<String>,
@@ -48,6 +49,7 @@ impl Options {
         };
         options.format = self.format.parse()?;
         options.k = self.k.map(WordLength::Fixed);
+        options.layout = self.layout.as_deref().map(str::parse).transpose()?;
         options.keep_case = self.keep_case;
         options.text_field.clone_from(&self.text_field);
         options.id_field.clone_from(&self.id_field);

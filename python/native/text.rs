@@ -142,6 +142,11 @@ impl Text {
         fields.set_item("is_upper_case", collection.is_some_and(|it| it.is_upper_case))?;
         fields.set_item("dead_bytes", info.dead_bytes)?;
         fields.set_item("folder", info.folder)?;
+        fields.set_item("layout", info.layout.to_string())?;
+        fields.set_item("layout_choice", info.layout_choice.map(|it| it.to_string()))?;
+        fields.set_item("segments", info.segments)?;
+        fields.set_item("disk_bytes", info.disk_bytes)?;
+        fields.set_item("memory_bytes", info.memory_bytes)?;
         Ok(fields)
     }
 
@@ -439,8 +444,11 @@ impl Text {
         })
     }
 
-    fn reindex(&self, py: Python, k: Option<u64>) -> PyResult<()> {
-        self.ask(py, |it| it.reindex(word_length(k)))
+    fn reindex(&self, py: Python, k: Option<u64>, layout: Option<String>) -> PyResult<()> {
+        self.ask(py, |it| match &layout {
+            Some(layout) => it.reindex_as(layout.parse()?, k.map(suffixd::WordLength::Fixed)),
+            None => it.reindex(word_length(k)),
+        })
     }
 
     fn sync(&self, py: Python) -> PyResult<()> {

@@ -12,7 +12,7 @@ from .edits import Edit
 from .errors import ForkError, NotFoundError, RequestError, StorageError
 from .loading import LoadOptions, Path, in_batches, named, native_options, paths_or_documents
 from .progress import OnNote, Progress, print_note
-from .results import Status, Updated, Watched
+from .results import Layout, Status, Updated, Watched
 from .symbols import Name, Numbers, Pattern, natural_width, pack, text_of
 from .text import Text
 from .tokenizer import Tokenizer, TokenizerSource
@@ -127,6 +127,7 @@ class Database:
         width: int | None = None,
         tokenizer: TokenizerSource | None = None,
         k: int | None = None,
+        layout: Layout | None = None,
     ) -> Text:
         """Stores a plain text: bytes, a `str`, or ids. With a tokenizer, text is stored as its ids.
 
@@ -144,7 +145,7 @@ class Database:
             packed = pack(ids, width) if width in (1, 2, 4) else b""
         elif packed and width not in (None, 1):
             raise RequestError("text has a width of 1; give ids, as numpy.frombuffer makes of packed ones")
-        options = LoadOptions(mode="replace" if replace else "create", width=width, tokenizer=own, k=k)
+        options = LoadOptions(mode="replace" if replace else "create", width=width, tokenizer=own, k=k, layout=layout)
         self._native.create(key, packed, native_options(options))
         return self._text(key)
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 from .errors import RequestError, StorageError
 from .progress import OnNote
+from .results import Layout
 from .symbols import Name, Pattern, name_bytes
 from .tokenizer import Tokenizer, TokenizerSource
 
@@ -29,6 +30,7 @@ class LoadOptions(TypedDict, total=False):
     mode: Literal["create", "replace", "update", "append"]
     format: str
     k: int | None
+    layout: Layout | None
     keep_case: bool
     text_field: str | None
     id_field: str | None

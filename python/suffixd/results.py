@@ -1,13 +1,16 @@
 """What the methods of a text return. Offsets and lengths count symbols, from 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal, TypeAlias
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .symbols import Numbers
+
+Layout: TypeAlias = Literal["auto", "plain", "compact"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,13 @@ class Info:
     dead_bytes: int
     #: The folder that it follows, if it is watched.
     folder: Path | None = None
+    #: How it is held now, and what a user chose for its key, if any did.
+    layout: Layout = "plain"
+    layout_choice: Layout | None = None
+    segments: int = 0
+    #: These two are not compared, since they change while the version stays the same.
+    disk_bytes: int = field(default=0, compare=False)
+    memory_bytes: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

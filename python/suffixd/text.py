@@ -8,7 +8,7 @@ from .arrays import Arrays
 from .edits import Edit
 from .errors import RequestError
 from .loading import Path, in_batches, named
-from .results import Applied, Deduplicated, Document, Info
+from .results import Layout, Applied, Deduplicated, Document, Info
 from .searching import Searching, rows
 from .symbols import Name, Pattern, Symbols, name_bytes, unpack
 
@@ -184,9 +184,12 @@ class Text(Searching, Arrays):
         options["haplotype"] = None if haplotype is None else str(haplotype)
         return Applied(*self._native.apply_variants(path, options))
 
-    def reindex(self, k: int | None = None) -> None:
-        """Sorts it anew by words of `k` symbols, or of as many as suit it, while others go on using it."""
-        self._native.reindex(k)
+    def reindex(self, k: int | None = None, *, layout: Layout | None = None) -> None:
+        """Sorts it anew by words of `k` symbols, or of as many as suit it, while others go on using it.
+
+        With a `layout` and no `k`, it keeps its choice of k.
+        """
+        self._native.reindex(k, layout)
 
     def purge(self) -> None:
         """Makes all that was removed from it leave every file of the data directory."""

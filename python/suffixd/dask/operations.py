@@ -90,6 +90,7 @@ def split(held: Held, shards_per_worker: int) -> None:
             tokenizer=held.text.tokenizer,
             separator=info.separator,
             k=info.k if info.k_is_fixed else None,
+            layout=info.layout_choice,
         )
         for half in held.shard.halves():
             with open_shard(held.path.with_name(half.name), shards_per_worker) as database:
