@@ -32,6 +32,20 @@ text_linux1g() {
 text_linux100() { head -c 100MB linux1g; }
 text_linux10() { head -c 10MB linux1g; }
 
+# 2,000 genomes of 30 kb, each up to six bases away from a recent one.
+text_outbreak.fa() {
+  tail -c +1000001 genomes | head -c 30kB | perl -0777 -ne '
+    srand 1;
+    my @recent = ($_);
+    for my $sample (1 .. 2000) {
+      my $bases = $recent[rand @recent];
+      substr($bases, rand length $bases, rand() < 0.9 ? 1 : int rand 4) = qw(A C G T)[rand 4] for 1 .. rand 7;
+      print ">sample$sample\n$bases\n";
+      push @recent, $bases;
+      shift @recent if @recent > 300;
+    }'
+}
+
 # 500 drafts of 100 kB, each 10 letters away from the one before.
 text_versions() {
   tail -c +1000001 english | head -c 100kB | perl -0777 -ne '
@@ -53,7 +67,7 @@ text_fibonacci() {
   perl -e '$_ = "a"; s/(a)|b/$1 ? "ab" : "a"/ge while length() < 2e7; print substr($_, 0, 2e7)'
 }
 
-for name in english genomes.fa genomes versions runs fibonacci linux1g linux100 linux10; do
+for name in english genomes.fa genomes versions outbreak.fa runs fibonacci linux1g linux100 linux10; do
   if [[ ! -e $name ]]; then
     "text_$name" >unfinished
     [[ -s unfinished ]] || { echo "cannot make $name" >&2; exit 1; }

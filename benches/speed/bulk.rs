@@ -23,7 +23,7 @@ use crate::{
     timing::{self, Table},
 };
 
-const DOCUMENT_BYTES: usize = 4096;
+pub const DOCUMENT_BYTES: usize = 4096;
 const LINE_BYTES: usize = 100;
 const SEPARATOR: u8 = 0;
 
@@ -38,7 +38,9 @@ pub fn cost(site: &Site, change: impl FnOnce()) -> Cost {
     client.expect("SA.CHECKPOINT => OK");
     let (start, written) = (Instant::now(), site.written_bytes());
     change();
-    wait_until("no rebuild runs", || client.text_info("t", "rebuilding") == 0);
+    // The worker notes a chore just after its reply, and before it takes the next change.
+    client.expect("DEL nothing => 0");
+    wait_until("no chore is left", || client.info("background_chores") == 0);
     client.expect("SA.CHECKPOINT => OK");
     Cost {
         seconds: start.elapsed().as_secs_f64(),
@@ -47,7 +49,7 @@ pub fn cost(site: &Site, change: impl FnOnce()) -> Cost {
 }
 
 /// The requests are packed beforehand, so that the time is the daemon's and the socket's.
-fn pipelined(site: &Site, requests: impl Iterator<Item = redis::Cmd>) -> Cost {
+pub fn pipelined(site: &Site, requests: impl Iterator<Item = redis::Cmd>) -> Cost {
     let packed: Vec<Vec<u8>> = requests.map(|request| request.get_packed_command()).collect();
     let (bytes, mut stream) =
         (packed.concat(), UnixStream::connect(site.socket()).expect("it listens"));
@@ -58,17 +60,17 @@ fn pipelined(site: &Site, requests: impl Iterator<Item = redis::Cmd>) -> Cost {
     })
 }
 
-fn additions(bytes: &[u8], first: usize) -> impl Iterator<Item = redis::Cmd> {
+pub fn additions(bytes: &[u8], first: usize) -> impl Iterator<Item = redis::Cmd> {
     let documents = bytes.chunks(DOCUMENT_BYTES).zip(first..);
     documents.map(|(bytes, name)| redis::cmd("SA.DOCSET").arg("t").arg(name).arg(bytes).clone())
 }
 
-fn removals(names: &[usize]) -> impl Iterator<Item = redis::Cmd> {
+pub fn removals(names: &[usize]) -> impl Iterator<Item = redis::Cmd> {
     names.iter().map(|name| redis::cmd("SA.DOCDEL").arg("t").arg(name).clone())
 }
 
 /// Stores `text` as a collection under the key `t`, and returns the number of its documents.
-fn load_documents(site: &Site, text: &[u8]) -> Outcome<usize> {
+pub fn load_documents(site: &Site, text: &[u8]) -> Outcome<usize> {
     let (mut client, documents) = (site.client(), text.chunks(DOCUMENT_BYTES));
     let bytes: Vec<u8> = documents.clone().flat_map(|it| [it, &[SEPARATOR]].concat()).collect();
     let names: Vec<(usize, &str)> = (0..documents.len()).map(|name| (name, "")).collect();
@@ -80,7 +82,7 @@ fn load_documents(site: &Site, text: &[u8]) -> Outcome<usize> {
 }
 
 /// In U: a count in a batch, and alone. Some are checked against a scan.
-fn counts(site: &Site, peer: &Peer, random: &mut Rng) -> Outcome<[f64; 2]> {
+pub fn counts(site: &Site, peer: &Peer, random: &mut Rng) -> Outcome<[f64; 2]> {
     let text = site.output(&["export", "t", "--as", "text"]);
     let mut patterns = patterns_of(&text, random);
     patterns.retain(|pattern| !pattern.contains(&SEPARATOR));
@@ -198,7 +200,7 @@ pub fn measure_shares(text: &[u8], table: &mut Table) -> Outcome {
         table.put(&format!("add, and delete, {bytes} bytes"), cell);
         points.push((bytes as f64 / old.len() as f64, times.to_vec()));
     }
-    table.curves.push(Curves { text: table.column().into(), axes: &SHARE_AXES, points });
+    table.curves.push(Curves::over(table.column(), &SHARE_AXES, &points));
     Ok(())
 }
 

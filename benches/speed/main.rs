@@ -14,17 +14,20 @@ mod files;
 mod grep;
 mod headline;
 mod huge;
+mod layouts;
 mod library;
 mod peer;
 mod plot;
 mod restarts;
 mod rivals;
+mod sdsl;
 mod searches;
 mod service;
 mod socket;
 mod substrings;
 mod timing;
 mod trade_off;
+mod upkeep;
 
 use std::{error::Error, path::Path, process::Command};
 
@@ -42,6 +45,12 @@ type Part = (&'static str, &'static [&'static str], fn(&[u8], &mut Table) -> Out
 const PARTS: &[Part] = &[
     ("table", &["english", "genomes", "linux10", "linux100", "linux1g"], headline::measure),
     ("bulk", &["english", "genomes", "linux100"], bulk::measure),
+    ("layouts", &["english", "genomes", "linux100"], layouts::measure),
+    ("segments", &["linux100"], layouts::measure_segments),
+    ("outbreak", &["outbreak.fa"], layouts::measure_outbreak),
+    ("compact-bulk", &["english", "genomes", "linux100"], upkeep::measure_documents),
+    ("churn", &["english"], upkeep::measure_churn),
+    ("budget", &["linux1g"], upkeep::measure_budget),
     ("shares", &["linux100"], bulk::measure_shares),
     ("writes", &["linux10", "english", "genomes", "linux100", "linux1g"], bulk::measure_writes),
     ("append", &["linux1g"], bulk::measure_append),

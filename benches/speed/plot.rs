@@ -22,14 +22,22 @@ pub struct Axes {
 pub struct Curves {
     pub text: String,
     pub axes: &'static Axes,
-    /// Each x, with the y of each curve.
-    pub points: Vec<(f64, Vec<f64>)>,
+    /// The points of each.
+    pub curves: Vec<Vec<(f64, f64)>>,
+}
+
+impl Curves {
+    /// Each x comes with the y of each curve.
+    pub fn over(text: &str, axes: &'static Axes, points: &[(f64, Vec<f64>)]) -> Self {
+        let curve = |curve: usize| points.iter().map(|(x, ys)| (*x, ys[curve])).collect();
+        Self { text: text.into(), axes, curves: (0..axes.curves.len()).map(curve).collect() }
+    }
 }
 
 pub fn draw(texts: &[Curves], path: &Path) -> Outcome {
     let page = SVGBackend::new(path, (640.max(330 * texts.len() as u32), 340)).into_drawing_area();
     page.fill(&WHITE)?;
-    for (panel, Curves { text, axes, points }) in
+    for (panel, Curves { text, axes, curves }) in
         page.split_evenly((1, texts.len())).iter().zip(texts)
     {
         let mut chart = ChartBuilder::on(panel)
@@ -44,15 +52,15 @@ pub fn draw(texts: &[Curves], path: &Path) -> Outcome {
         mesh.x_label_formatter(&whole).y_label_formatter(&whole).draw()?;
         for (curve, name) in axes.curves.iter().copied().enumerate() {
             let style = COLORS[curve].stroke_width(2);
-            let line = LineSeries::new(points.iter().map(|(x, ys)| (*x, ys[curve])), style);
+            let line = LineSeries::new(curves[curve].iter().copied(), style);
             let sample = move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style);
-            chart.draw_series(line.point_size(2))?.label(name).legend(sample);
+            chart.draw_series(line.point_size(3))?.label(name).legend(sample);
         }
         let mut legend = chart.configure_series_labels();
-        let corner = if axes.curves.len() > 2 {
-            SeriesLabelPosition::LowerRight
-        } else {
+        let corner = if axes.x.1.end > 1.0 {
             SeriesLabelPosition::UpperRight
+        } else {
+            SeriesLabelPosition::LowerRight
         };
         legend.position(corner).background_style(WHITE).draw()?;
     }

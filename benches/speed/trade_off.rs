@@ -48,7 +48,7 @@ pub fn measure_each_k(text: &[u8], table: &mut Table) -> Outcome {
         table.put_ratio(&format!("k = {k}: lookup"), times[1], unit, "U");
         points.push((k as f64, times.map(|seconds| seconds / unit).to_vec()));
     }
-    table.curves.push(Curves { text: table.column().into(), axes: &AXES, points });
+    table.curves.push(Curves::over(table.column(), &AXES, &points));
     Ok(())
 }
 
