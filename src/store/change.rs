@@ -40,6 +40,11 @@ pub(crate) enum Action {
         from: Vec<u8>,
         lineage: Lineage,
     },
+    /// Changes no text, and only opens a segment: the one before it has this length. Without that, a
+    /// segment that has lost whole frames at its end would look whole.
+    Follows {
+        bytes: u64,
+    },
 }
 
 /// Names a text's bytes across renames, and so names its image.

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Change, Disk, Lineage,
+    Action, Change, Disk, Lineage,
     change::random_id,
     frame::{FrameFile, Next},
     image::image_name,
@@ -164,7 +164,7 @@ impl Log {
         mut visit: impl FnMut(Change) -> Result<()>,
     ) -> Result<(LogPosition, Ending)> {
         let last = self.highest(CHANGES)?.unwrap_or(0).max(from.segment);
-        let mut position = from;
+        let (mut position, mut last_end) = (from, None::<LogPosition>);
         loop {
             let name = segment_name(position.segment);
             let mut file = match FrameFile::open(self.disk(), &name, position.offset) {
@@ -181,9 +181,23 @@ impl Log {
                     return Ok((position, Ending::Whole));
                 }
                 match file.next()? {
-                    Next::Frame(payload) => codec::decode::<Vec<Change>>(&payload)
-                        .and_then(|changes| changes.into_iter().try_for_each(&mut visit))
-                        .map_err(|cause| file.damaged(cause.message()))?,
+                    Next::Frame(payload) => {
+                        let damaged = |cause: Error| file.damaged(cause.message());
+                        for change in codec::decode::<Vec<Change>>(&payload).map_err(damaged)? {
+                            match (&change.action, last_end) {
+                                (&Action::Follows { bytes }, Some(end)) if bytes != end.offset => {
+                                    return Ok((
+                                        end,
+                                        Ending::Broken(
+                                            self.damaged(end, "the file has been cut short"),
+                                        ),
+                                    ));
+                                }
+                                (Action::Follows { .. }, _) => {}
+                                _ => visit(change).map_err(damaged)?,
+                            }
+                        }
+                    }
                     Next::End => break Ending::Whole,
                     Next::Broken if position.segment == last && file.is_torn_tail()? => {
                         let is_room = file.is_room_from(file.offset)?;
@@ -199,6 +213,7 @@ impl Log {
             if position.segment == last {
                 return Ok((position, ending));
             }
+            last_end = Some(position);
             position = LogPosition { segment: position.segment + 1, offset: 0 };
         }
     }
@@ -208,6 +223,16 @@ impl Log {
             .files()?
             .iter()
             .any(|file| number_of(&file.0, CHANGES) > Some(segment) && file.1 > 0))
+    }
+
+    /// The change that opens a segment, unless the one before it is gone.
+    pub(super) fn opening_of(&self, segment: u64) -> Result<Option<Change>> {
+        let before = self.files()?.into_iter().find(|file| file.0 == segment_name(segment - 1));
+        Ok(before.map(|(_, bytes)| Change {
+            key: Vec::new(),
+            version: 0,
+            action: Action::Follows { bytes },
+        }))
     }
 
     /// Whether its segment is long enough.

@@ -3,7 +3,7 @@
 use super::{
     Change, Log, LogPosition,
     frame::FrameFile,
-    log::segment_name,
+    log::{FIRST_SEGMENT, segment_name},
     witness::{Reach, Witness},
 };
 use crate::{error::Result, pages::codec};
@@ -57,7 +57,10 @@ impl LogWriter {
         self.repair()?;
         let last_version = changes.iter().map(|it| it.version).fold(self.last_version(), u64::max);
         self.witness.allow(self.reach, last_version)?;
-        let (last_frame, payload) = (self.position(), codec::encode(&changes));
+        let is_first = self.file.offset == 0 && self.segment > FIRST_SEGMENT;
+        let opening = if is_first { self.log.opening_of(self.segment)? } else { None };
+        let (last_frame, payload) =
+            (self.position(), codec::encode(&Vec::from_iter(opening.iter().chain(changes))));
         let wants_room = payload.len() <= SMALL_BYTES && !self.file.has_room_for(&payload);
         if wants_room && self.file.make_room(ROOM_BYTES).is_err() {
             // The disk may still have enough for the frame itself.

@@ -45,7 +45,11 @@ impl Tail {
         let (TailStart::Checkpoint(from) | TailStart::Base(from)) = start;
         let (end, ending) = log.scan_changes(from, None, visit)?;
         let testimony = witness.testimony();
-        let lacking = testimony.map(|it| it.reach).filter(|reach| reach.end > end);
+        // A later segment that has no change yet says nothing of the witnessed one's length.
+        let passed =
+            testimony.map(|it| it.reach.end).filter(|it| from <= *it && it.segment < end.segment);
+        let is_cut = passed.map(|it| log.has(it)).transpose()? == Some(false);
+        let lacking = testimony.map(|it| it.reach).filter(|reach| is_cut || reach.end > end);
         let is_known_whole = lacking.is_none() && testimony.is_some_and(|it| it.is_exact);
         let mut tail = Self {
             lacks_history: matches!(ending, Ending::Unreachable(_)),

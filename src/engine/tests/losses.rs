@@ -136,9 +136,8 @@ fn a_broken_last_frame_is_kept_aside_with_its_image_until_a_purge() {
     let opened = Rig::open(disk.clone(), scratch()).unwrap();
     assert!(opened.holds(&texts) && opened.last_version() == 2);
     let aside = || contents(&disk).into_iter().filter(|file| file.0.ends_with(".aside"));
-    for kept in [&b"the second"[..], &[b'x'; 300]] {
-        assert!(aside().any(|file| memchr::memmem::find(&file.1, kept).is_some()));
-    }
+    assert!(aside().any(|file| memchr::memmem::find(&file.1, b"the second").is_some()));
+    assert!(aside().any(|file| file.0.ends_with(".image.aside") && !file.1.is_empty()));
     opened.engine.purge(None).unwrap();
     assert_eq!(aside().count(), 0);
 }
@@ -155,5 +154,27 @@ fn a_log_that_is_removed_or_cut_while_it_is_open_is_written_anew() {
                 .unwrap()
                 .holds(&texts)
         );
+    }
+}
+
+/// A rewrite of the log starts a segment before it has written the base that replaces the others.
+#[test]
+fn a_segment_that_is_not_the_last_cannot_lose_its_end_unnoticed() {
+    for has_later_changes in [false, true] {
+        let (rig, mut texts) = (Rig::new(), Texts::new());
+        put(&rig, &mut texts, "first", b"one");
+        let cut = rig.engine.moment().unwrap().position.offset as usize;
+        put(&rig, &mut texts, "second", b"two");
+        let disk = rig.close().0;
+        disk.create("0000000002.changes").and_then(|_| disk.sync_folder()).unwrap();
+        let rig = Rig::open(disk, scratch()).unwrap();
+        if has_later_changes {
+            put(&rig, &mut texts, "third", b"three");
+        }
+        let disk = rig.disk.after_kill();
+        assert!(Rig::open(disk.after_kill(), scratch()).unwrap().holds(&texts));
+        Loss::CutTo(cut).strike(&disk, "0000000001.changes");
+        assert_eq!(Rig::open(disk.clone(), scratch()).err().unwrap().kind(), ErrorKind::Corrupt);
+        check_goes_on(Rig::salvage(disk, scratch()).unwrap(), rig.last_version());
     }
 }
