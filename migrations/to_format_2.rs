@@ -11,6 +11,7 @@ use crate::{
     documents::Input,
     error::{ErrorKind, Result, error, quoted},
     index::{Choices, Splice, spliced},
+    pages::Pager,
     store::{
         Action, Change, Content, Effort, Folders, Lineage, Log, LogPosition, SledFolder, Tail,
         TailStart,
@@ -147,7 +148,7 @@ impl Text<'_> {
             }
             Start::Sled(stored) => tablespaces.source(stored)?.into(),
         };
-        spliced(source, &self.edits)
+        spliced(source, &self.edits, &Pager::in_memory(u64::MAX))
     }
 }
 

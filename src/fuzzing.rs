@@ -103,7 +103,7 @@ pub fn log(input: &[u8]) {
     let plans = read();
     assert!(plans.is_ok() || !input.is_empty());
     for (_, plan) in plans.into_iter().flat_map(|(plans, _)| plans.texts) {
-        drop(plan.input(&log).and_then(Input::into_source));
+        drop(plan.input(&log, Spool::new(folders.sled.clone())).and_then(Input::into_source));
     }
 }
 
@@ -125,7 +125,9 @@ fn pages_in(layout: Layout, input: &[u8]) {
         index.save(&mut baseline).unwrap();
         index.patch(splice).unwrap();
     }
-    index.check_holds(&spliced(source.into(), &edits).unwrap()).unwrap();
+    index
+        .check_holds(&spliced(source.into(), &edits, &Pager::in_memory(u64::MAX)).unwrap())
+        .unwrap();
     let mut root = codec::encode(&index.save(&mut baseline).unwrap());
     store.tamper(|pages| {
         spoil(

@@ -73,6 +73,7 @@ mod lexicon;
 #[cfg(test)]
 #[path = "../tests/support/model.rs"]
 mod model;
+mod numbers;
 mod pages;
 mod position;
 mod search;

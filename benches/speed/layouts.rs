@@ -76,9 +76,8 @@ fn measure_queries(stored: &Text, peer: &Peer, layout: &str, table: &mut Table) 
         assert_eq!(stored.suffix(Rank(rank as u64)), Ok(Offset(peer.suffixes[rank] as u64)))
     };
     put("SA lookup, median", timing::median(&mut timing::each(&ranks, look_up)));
-    let next = |pattern: &[u8; 20]| {
-        stored.next_symbols(&pattern[..5], Backoff::None).expect("it answers")
-    };
+    let next =
+        |pattern: &[u8; 20]| stored.next_symbols(&pattern[..5], Backoff::None).expect("it answers");
     put(
         "`SA.NEXT` of 5 bytes, median",
         timing::median(&mut timing::each(&peer.patterns[..LOOKUPS], next)),

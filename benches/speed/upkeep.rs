@@ -85,7 +85,7 @@ pub fn measure_churn(text: &[u8], table: &mut Table) -> Outcome {
             &text[random.usize(..text.len() - each * DOCUMENT_BYTES)..][..each * DOCUMENT_BYTES];
         let edits = names[each..][..1000]
             .iter()
-            .map(|name| redis::cmd("SA.INSERT").arg(&("t", 1, "x", "DOC", name)).clone());
+            .map(|name| redis::cmd("SA.INSERT").arg(("t", 1, "x", "DOC", name)).clone());
         removals(&names[..each])
             .chain(edits)
             .chain(additions(new, first))

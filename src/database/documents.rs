@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::{Stream, Text, connection::request, replies::FromReply};
 use crate::{
-    documents,
+    documents::{self, Documents},
     engine::Entry,
     error::{Result, error, quoted},
+    index::Index,
     position::{Offset, check_position},
     server::Reply,
     symbols::Width,
@@ -35,9 +36,23 @@ impl Document {
         self.offset + self.length
     }
 
-    fn of(stored: documents::Document) -> Self {
-        let documents::Document { label, offset, length, .. } = stored;
-        Self { name: label.name.to_vec(), description: label.description().into(), offset, length }
+    /// None if it is none of a collection.
+    fn of(
+        index: &Index,
+        find: impl FnOnce(&Documents) -> Result<Option<documents::Document>>,
+    ) -> Result<Option<Self>> {
+        let Some(all) = index.documents() else { return Ok(None) };
+        find(all)?.map(|stored| Self::among(all, stored)).transpose()
+    }
+
+    fn among(all: &Documents, stored: documents::Document) -> Result<Self> {
+        let (label, documents::Document { offset, length, .. }) = (all.label(&stored)?, stored);
+        Ok(Self {
+            name: label.name.to_vec(),
+            description: label.description().into(),
+            offset,
+            length,
+        })
     }
 }
 
@@ -64,8 +79,8 @@ impl Text {
         let mut skip = 0;
         Ok(Stream::of_pages(move || {
             let list = |entry: &Entry| {
-                let listed = entry.index.documents().into_iter().flat_map(|all| all.after(skip));
-                Ok(listed.take(count as usize).map(Document::of).collect())
+                let Some(all) = entry.index.documents() else { return Ok(Vec::new()) };
+                all.after(skip).take(count as usize).map(|it| Document::among(all, it?)).collect()
             };
             let request = request!["SA.DOCS", text.key, "LIMIT", skip, count, "WITHDESCRIPTIONS"];
             let page: Vec<Document> = text.ask(list, |connection| connection.call(request))?;
@@ -81,7 +96,7 @@ impl Text {
             return Ok(Some(whole).filter(|whole| whole.name == name));
         }
         text.query(
-            |index| Ok(index.documents().and_then(|all| all.named(name)).map(Document::of)),
+            |index| Document::of(index, |all| all.named(name)),
             |key| request!["SA.DOCINFO", key, name],
         )
     }
@@ -97,7 +112,7 @@ impl Text {
             return Ok(whole);
         }
         let found = text.query(
-            |index| Ok(index.documents().and_then(|all| all.at(offset)).map(Document::of)),
+            |index| Document::of(index, |all| all.at(offset)),
             |key| request!["SA.DOCAT", key, offset],
         )?;
         found.ok_or_else(|| error!(Corrupt, "{offset:?} is in no document"))

@@ -41,7 +41,8 @@ impl Text {
             let documents = entry.index.documents().ok_or_else(|| self.key.not_a_collection())?;
             let found = entry.index.which(documents, &wanting)?;
             let page = found.iter().skip(skip as usize).take(limit as usize);
-            Ok((found.len() as u64, page.map(|document| document.label.name.to_vec()).collect()))
+            let names = page.map(|document| Ok(documents.label(document)?.name.to_vec()));
+            Ok((found.len() as u64, names.collect::<Result<_>>()?))
         };
         let patterns = [&wanting.all, &wanting.any, &wanting.none].into_iter().flatten();
         let patterns = patterns.map(Vec::as_slice);

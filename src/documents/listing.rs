@@ -49,6 +49,36 @@ impl Label {
         }
     }
 
+    /// Those of each batch in turn, or why it cannot be read.
+    pub fn of_batches(
+        batches: impl Iterator<Item = Result<Vec<Self>>>,
+    ) -> impl Iterator<Item = Result<Self>> {
+        batches.flat_map(|batch| {
+            let failure = batch.as_ref().err().cloned();
+            batch.into_iter().flatten().map(Ok).chain(failure.map(Err))
+        })
+    }
+
+    /// About what it takes.
+    pub fn memory(&self) -> usize {
+        64 + self.name.len() + self.description().len()
+    }
+
+    /// The name's length in a byte, or in eight after a byte of 255; the name; the description.
+    pub fn encode(&self) -> Vec<u8> {
+        let long = (self.name.len() as u64).to_le_bytes();
+        let length = if self.name.len() < 255 { [&long[..1], &[]] } else { [&[255][..], &long] };
+        [length[0], length[1], &self.name, self.description()].concat()
+    }
+
+    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
+        let length = match *bytes.split_off_first()? {
+            255 => u64::from_le_bytes(*bytes.split_off(..8)?.first_chunk()?) as usize,
+            short => short.into(),
+        };
+        bytes.split_at_checked(length).map(|(name, description)| Self::new(name, description))
+    }
+
     pub fn description(&self) -> &[u8] {
         self.description.as_deref().unwrap_or_default()
     }

@@ -2,10 +2,10 @@
 
 use std::{borrow::Cow, ops::Range, sync::Arc};
 
-use super::{Schema, Source};
+use super::{Roster, Schema, Source};
 use crate::{
     error::{Result, error},
-    symbols::Width,
+    symbols::{Symbols, Width},
     work::interrupt,
 };
 
@@ -29,7 +29,9 @@ pub(crate) trait Stream: Send + Sync {
 #[derive(Clone)]
 pub(crate) struct Input {
     pub bytes: Arc<dyn Stream>,
-    pub schema: Schema,
+    pub symbols: Symbols,
+    /// None for a plain text.
+    pub roster: Option<Roster>,
 }
 
 impl<Bytes: AsRef<[u8]> + Send + Sync> Stream for Bytes {
@@ -83,23 +85,46 @@ impl Input {
     }
 
     pub fn width(&self) -> Width {
-        self.schema.symbols.width
+        self.symbols.width
     }
 
     /// For a text that is known to be short.
     pub fn into_source(self) -> Result<Source> {
-        Ok(Source { bytes: self.bytes.whole()?.into(), schema: self.schema })
+        let listing = self.roster.as_ref().map(Roster::listing).transpose()?;
+        Ok(Source {
+            bytes: self.bytes.whole()?.into(),
+            schema: Schema { symbols: self.symbols, listing },
+        })
     }
 }
 
 impl From<Source> for Input {
     fn from(Source { bytes, schema }: Source) -> Self {
-        Self { bytes: Arc::new(bytes), schema }
+        Self {
+            bytes: Arc::new(bytes),
+            symbols: schema.symbols,
+            roster: schema.listing.map(Roster::from),
+        }
     }
 }
 
 impl From<Vec<u8>> for Input {
     fn from(bytes: Vec<u8>) -> Self {
         Source::from(bytes).into()
+    }
+}
+
+/// One after the other.
+pub(crate) struct Joined(pub [Arc<dyn Stream>; 2]);
+
+impl Stream for Joined {
+    fn size(&self) -> u64 {
+        self.0[0].size() + self.0[1].size()
+    }
+
+    fn read_to(&self, Range { start, end }: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        let border = self.0[0].size();
+        self.0[0].read_to(start.min(border)..end.min(border), out)?;
+        self.0[1].read_to(start.saturating_sub(border)..end.saturating_sub(border), out)
     }
 }

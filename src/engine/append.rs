@@ -4,30 +4,59 @@ use std::{collections::HashSet, ops::Range, sync::Arc};
 
 use super::{Draft, Edit, Key, Place};
 use crate::{
-    documents::{Document, Documents, Input, Label, Listing, Role, Stream},
+    documents::{Document, Documents, Input, Joined, Label, Role, Roster},
     error::{Result, error, quoted},
-    index::{Index, Layout, Splice, Splicer, Wishes, tokenizer_id},
-    store::Lineage,
+    index::{Index, Layout, Splice, Wishes, tokenizer_id},
+    store::{LabelSpool, Lineage},
     symbols::{Symbols, Width},
     work::interrupt,
 };
 
+/// About what a document's change takes in memory, besides its bytes.
+const BYTES_PER_CHANGE: u64 = 256;
+
+fn number_in(name: &[u8]) -> Option<u64> {
+    str::from_utf8(name)
+        .ok()?
+        .parse()
+        .ok()
+        .filter(|number: &u64| number.to_string().as_bytes() == name)
+}
+
 /// Gives each document without a name the next number that no other has, stored or new.
-pub(crate) fn number_documents(labels: &mut [Label], stored: Option<&Documents>) {
-    let count = stored.map_or(0, Documents::count);
-    let last = stored.and_then(|all| all.after(count.saturating_sub(1)).next());
-    let last = last.and_then(|it| str::from_utf8(&it.label.name).ok()?.parse::<u32>().ok());
-    let named: HashSet<_> = labels.iter().map(|label| label.name.clone()).collect();
-    let is_free = |name: &String| {
-        !named.contains(name.as_bytes())
-            && stored.is_none_or(|all| all.named(name.as_bytes()).is_none())
-    };
-    let numbers = (count.max(last.unwrap_or(0).into()) + 1..).map(|number| number.to_string());
-    for (label, name) in
-        labels.iter_mut().filter(|it| it.name.is_empty()).zip(numbers.filter(is_free))
-    {
-        label.name = name.as_bytes().into();
+pub(crate) fn numbered(
+    mut input: Input,
+    stored: Option<&Documents>,
+    mut labels: LabelSpool,
+) -> Result<Input> {
+    let Some(roster) = &mut input.roster else { return Ok(input) };
+    if !roster.labels.labels().any(|label| label.is_ok_and(|it| it.name.is_empty())) {
+        return Ok(input);
     }
+    let count = stored.map_or(0, Documents::count);
+    let last = stored.and_then(|all| {
+        Some(all.after(count.saturating_sub(1)).next()?.and_then(|it| all.label(&it)))
+    });
+    let last = last.transpose()?.and_then(|it| str::from_utf8(&it.name).ok()?.parse::<u32>().ok());
+    let (mut number, mut taken) = (count.max(last.unwrap_or(0).into()), HashSet::new());
+    for label in roster.labels.labels() {
+        taken.extend(number_in(&label?.name).filter(|&it| it > number));
+    }
+    for label in roster.labels.labels() {
+        let mut label = label?;
+        while label.name.is_empty() {
+            number += 1;
+            let name = number.to_string();
+            if !taken.contains(&number)
+                && stored.map_or(Ok(None), |all| all.named(name.as_bytes()))?.is_none()
+            {
+                label.name = name.as_bytes().into();
+            }
+        }
+        labels.push(label)?;
+    }
+    roster.labels = Arc::new(labels);
+    Ok(input)
 }
 
 /// An upload without a tokenizer is taken to have the text's.
@@ -45,13 +74,15 @@ fn check_same_symbols(key: &Key, index: &Index, new: &Symbols) -> Result<()> {
 
 impl Draft<'_> {
     /// Returns the text's version.
-    pub fn append(&mut self, key: &Key, Input { bytes, schema }: Input) -> Result<u64> {
+    pub fn append(&mut self, key: &Key, input: Input) -> Result<u64> {
         self.settle()?;
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
-        check_same_symbols(key, &entry.index, &schema.symbols)?;
-        match (schema.listing, entry.index.documents()) {
-            (Some(listing), Some(stored)) => {
-                self.append_documents(key, &entry.index, stored, &*bytes, listing)?
+        check_same_symbols(key, &entry.index, &input.symbols)?;
+        let input = numbered(input, entry.index.documents(), self.label_spool())?;
+        match (&input.roster, entry.index.documents()) {
+            (Some(roster), Some(stored)) => {
+                let added = self.replace_documents(key, &entry.index, stored, &input, roster)?;
+                self.add_documents(key, added)?;
             }
             (Some(_), None) => return Err(key.not_a_collection()),
             (None, Some(_)) => {
@@ -60,18 +91,12 @@ impl Draft<'_> {
                     "{key} is a collection, so it takes documents and not bare bytes"
                 ));
             }
-            (None, None) if bytes.size() == 0 => {}
-            (None, None) if self.storage.must_stream(bytes.size()) => {
-                let splice = Splice {
-                    offset: entry.index.byte_length(),
-                    length: 0,
-                    bytes: Vec::new(),
-                    role: Role::Edits,
-                };
-                self.append_streamed(key, &[(splice, 0..bytes.size())], bytes)?;
+            (None, None) if input.len() == 0 => {}
+            (None, None) if self.storage.must_stream(input.len()) => {
+                self.append_streamed(key, input)?
             }
             (None, None) => {
-                let (key, bytes) = (key.clone(), bytes.whole()?.into());
+                let (key, bytes) = (key.clone(), input.bytes.whole()?.into());
                 self.edit(Edit {
                     key,
                     document: None,
@@ -84,103 +109,97 @@ impl Draft<'_> {
         Ok(self.staged(key)?.0.state().version)
     }
 
-    fn append_documents(
+    /// Edits the stored documents that the upload has too, and returns its others under the stored rules.
+    fn replace_documents(
         &mut self,
         key: &Key,
         index: &Index,
         stored: &Documents,
-        bytes: &dyn Stream,
-        mut listing: Listing,
-    ) -> Result<()> {
-        number_documents(&mut listing.labels, Some(stored));
-        let width = index.width();
-        let new = Documents::new(&listing, bytes, width)?;
-        let (mut replacements, mut additions) = (Vec::new(), Vec::new());
-        let (mut added, separator) = (self.storage.spool(), width.packed(stored.rules().separator));
-        for document in new.after(0) {
-            let stretch = width.span(document.offset.0)..width.span(document.end().0);
+        upload: &Input,
+        roster: &Roster,
+    ) -> Result<Input> {
+        let (width, rules, bytes) = (index.width(), stored.rules(), &*upload.bytes);
+        // Only to check that its names differ.
+        Documents::new(roster, bytes, width, &self.storage.spool().into_pager(), true)?;
+        let (mut replacements, mut added, mut labels) =
+            (Vec::new(), self.storage.spool(), self.label_spool());
+        roster.each_document(bytes, width, |label, stretch| {
             let admit = |bytes: &mut [u8]| {
-                stored.rules().admit(bytes, width).map_err(|cause| {
-                    error!(Syntax, "in {}, {}", quoted(&document.label.name), cause.message())
+                let admitted = rules.admit(bytes, width);
+                admitted.map_err(|cause| {
+                    error!(Syntax, "in {}, {}", quoted(&label.name), cause.message())
                 })
             };
-            let old = stored.named(&document.label.name);
-            if let Some(old) = old.filter(|old| old.label == document.label) {
-                let mut bytes = bytes.to_vec(stretch)?;
-                admit(&mut bytes)?;
-                replacements.push(Splice::between(
-                    old.offset,
-                    &index.read(old.offset, old.length)?,
-                    &bytes,
-                    width,
-                ));
-                continue;
+            let old = stored.named(&label.name)?;
+            if let Some(old) = old
+                && stored.label(&old)? == label
+            {
+                let (before, mut after) =
+                    (index.read(old.offset, old.length)?, bytes.to_vec(stretch)?);
+                admit(&mut after)?;
+                let splice = Splice::between(old.offset, &before, &after, width);
+                replacements.extend((splice.size() > 0).then_some(splice));
+                return Ok(());
             }
             // No edit changes a description, so such a document is removed and added.
             let removal = |old: Document| {
                 Splice::of_symbols(old.offset, old.length + 1, Vec::new(), Role::Removes, width)
             };
             replacements.extend(old.map(removal));
-            let start = added.size();
             bytes.each_chunk(stretch, |_, chunk| admit(chunk).and_then(|()| added.push(chunk)))?;
-            added.push(&separator)?;
-            additions.push((document.label.clone(), start..added.size()));
-        }
+            added.push(&width.packed(rules.separator))?;
+            labels.push(label)
+        })?;
         // From the end, so that each offset still means what it did.
         replacements.sort_unstable_by_key(|splice| std::cmp::Reverse(splice.offset));
-        let is_streamed = self.storage.must_stream(added.size());
         let (staged, last_version) = self.staged(key)?;
-        for splice in replacements.into_iter().filter(|splice| splice.size() > 0) {
+        for splice in replacements {
             staged.add_splice(splice, last_version)?;
         }
-        let end = staged.state().length;
-        let additions = additions.into_iter().map(|(label, own): (Label, Range<u64>)| {
-            (
-                Splice {
-                    offset: end + own.start,
-                    length: 0,
-                    bytes: Vec::new(),
-                    role: Role::Adds(label),
-                },
-                own,
-            )
-        });
-        if is_streamed {
-            return self.append_streamed(key, &Vec::from_iter(additions), Arc::new(added));
-        }
-        for (mut splice, own) in additions {
-            added.read_to(own, &mut splice.bytes)?;
-            staged.add_splice(splice, last_version)?;
-        }
-        Ok(())
+        let roster = Some(Roster { rules: rules.clone(), labels: Arc::new(labels) });
+        Ok(Input { bytes: Arc::new(added), symbols: upload.symbols.clone(), roster })
     }
 
-    /// Additions that are too long for the log's changes. The log gets the whole text as a new image. Of
-    /// a compact text that is at least as long as they are, only they are sorted.
-    fn append_streamed(
-        &mut self,
-        key: &Key,
-        additions: &[(Splice, Range<u64>)],
-        bytes: Arc<dyn Stream>,
-    ) -> Result<()> {
+    fn add_documents(&mut self, key: &Key, added: Input) -> Result<()> {
+        let Some(roster) = &added.roster else { return Ok(()) };
+        if self.storage.must_stream(added.len() + BYTES_PER_CHANGE * roster.labels.count()) {
+            return self.append_streamed(key, added);
+        }
+        let ((staged, last_version), width) = (self.staged(key)?, added.width());
+        roster.each_document(&*added.bytes, width, |label: Label, Range { start, end }| {
+            let (offset, bytes) =
+                (staged.state().length, added.bytes.to_vec(start..end + width.bytes())?);
+            staged
+                .add_splice(
+                    Splice { offset, length: 0, bytes, role: Role::Adds(label) },
+                    last_version,
+                )
+                .map(drop)
+        })
+    }
+
+    /// For what is too long for the log's changes. The log gets the whole text as a new image. If the
+    /// text is compact, and no shorter than what is added, only that is sorted.
+    fn append_streamed(&mut self, key: &Key, added: Input) -> Result<()> {
         self.settle()?;
         let (entry, storage) = (self.entry(key)?.ok_or_else(|| key.missing())?, self.storage);
-        let (old, mut splicer) = (&entry.index, Splicer::new(entry.index.input()?)?);
-        additions.iter().try_for_each(|(splice, own)| splicer.add(splice, own.clone()))?;
-        let input = splicer.finish(bytes.clone());
+        let (old, mut whole) = (&entry.index, entry.index.input()?);
+        whole.bytes = Arc::new(Joined([whole.bytes, added.bytes.clone()]));
+        if let Some((roster, more)) = whole.roster.as_mut().zip(added.roster.as_ref()) {
+            roster.labels = Arc::new([roster.labels.clone(), more.labels.clone()]);
+        }
         let is_extended = old.layout() == Layout::Compact
-            && storage.is_large(old.built_length())
-            && bytes.size() <= old.byte_length();
+            && storage.is_large(old.built_length().min(old.byte_length()))
+            && added.len() <= old.byte_length();
         let extend = |_: &Input, _| {
-            let (mut new, grant) = (old.clone(), storage.grant_for(bytes.size()));
-            new.extend(additions, &*bytes, grant.bytes)
-                .map_err(|cause| old.pager().note_failure(cause))?;
+            let (mut new, grant) = (old.clone(), storage.grant_for(added.len()));
+            new.extend(&added, grant.bytes).map_err(|cause| old.pager().note_failure(cause))?;
             Ok(new)
         };
         let text = interrupt::uncounted(|| match is_extended {
             // As a copy, it shares its pages with the old text's copies again after a restart.
-            true => storage.prepare_with(input, entry.choices, Lineage::new().of_copy(), extend),
-            false => storage.prepare(input, entry.choices),
+            true => storage.prepare_with(whole, entry.choices, Lineage::new().of_copy(), extend),
+            false => storage.prepare(whole, entry.choices),
         })?;
         self.put(key, text, Wishes::default()).map(drop)
     }

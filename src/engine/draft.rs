@@ -13,7 +13,7 @@ use super::{
 use crate::{
     error::{Result, error},
     index::{Choices, Wishes, spliced},
-    store::{Action, Change},
+    store::{Action, Change, LabelSpool},
     words::{BYTES_PER_SORTED_WORD, Folding},
     work::interrupt,
 };
@@ -67,6 +67,10 @@ impl<'a> Draft<'a> {
             effects: Effects::default(),
             staged: HashMap::new(),
         }
+    }
+
+    pub fn label_spool(&self) -> LabelSpool {
+        self.storage.label_spool()
     }
 
     pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
@@ -210,7 +214,8 @@ impl<'a> Draft<'a> {
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
         let (pager, version) = (entry.index.pager().clone(), edits.state().version);
         if edits.call_for_rebuild(&entry.index) {
-            let input = spliced(entry.index.input()?, &edits.splices)?;
+            let input =
+                spliced(entry.index.input()?, &edits.splices, &self.storage.spool().into_pager())?;
             let text = interrupt::uncounted(|| self.storage.prepare(input, entry.choices))?;
             self.put_at(key, text, entry.choices, version)?;
             return Ok(false);

@@ -58,6 +58,18 @@ impl Outline {
         }
     }
 
+    /// Reads the pages that checking and applying the edit will, but for those that a merge of names does.
+    pub fn look_up(&self, edit: &Edit) -> Result<()> {
+        let Some(documents) = &self.documents else { return Ok(()) };
+        let offset = match (&edit.document, edit.place) {
+            (Some(name), _) if documents.named(name)?.is_some() => return Ok(()),
+            (None, Place::Within { offset, .. } | Place::Covered { offset }) => offset.0,
+            (None, Place::Over { offset, .. }) => self.width.count(offset),
+            _ => documents.text_length().saturating_sub(1),
+        };
+        documents.at(Offset(offset)).map(drop)
+    }
+
     pub fn apply(&mut self, splice: &Splice, version: u64) -> Result<State> {
         splice.begin(self.state.length, self.width, self.documents.as_mut())?;
         let length = self.state.length - splice.length + splice.bytes.len() as u64;
@@ -76,12 +88,11 @@ impl Key {
     }
 }
 
-impl Document<'_> {
-    /// The offset in the whole text of a stretch of this document.
-    pub fn locate(&self, offset: Offset, length: u64, width: Width) -> Result<Offset> {
-        check_stretch(offset, length, self.length, width).map_err(|cause| {
-            error!(Range, "in {}, {}", quoted(&self.label.name), cause.message())
-        })?;
+impl Document {
+    /// The offset in the whole text of a stretch of this document, which has that name.
+    pub fn locate(&self, name: &[u8], offset: Offset, length: u64, width: Width) -> Result<Offset> {
+        check_stretch(offset, length, self.length, width)
+            .map_err(|cause| error!(Range, "in {}, {}", quoted(name), cause.message()))?;
         Ok(self.offset + offset.0)
     }
 }
@@ -108,14 +119,14 @@ impl Edit {
         }
         let Some(splice) = self.resolve_plain(state.length, width)? else { return Ok(None) };
         let (offset, length) = (Offset(width.count(splice.offset)), width.count(splice.length));
-        match documents.at(offset) {
+        match documents.at(offset)? {
             Some(document) if offset + length <= document.end() => Ok(Some(splice)),
             Some(document) => Err(error!(
                 Range,
                 "{length} {} at offset {} take in the separator of {}; only SA.DOCDEL removes one",
                 width.unit(),
                 offset.0,
-                quoted(&document.label.name)
+                quoted(&documents.label(&document)?.name)
             )),
             None => Err(error!(
                 Range,
@@ -126,9 +137,9 @@ impl Edit {
 
     fn resolve_in(self, documents: &Documents, name: &[u8], width: Width) -> Result<Splice> {
         let (mut bytes, mut role) = (self.bytes, Role::Edits);
-        let (offset, length) = match (documents.named(name), self.place) {
+        let (offset, length) = match (documents.named(name)?, self.place) {
             (Some(it), Place::Within { offset, length }) => {
-                (it.locate(offset, length, width)?, length)
+                (it.locate(name, offset, length, width)?, length)
             }
             (Some(it), Place::Removal) => {
                 role = Role::Removes;

@@ -6,7 +6,7 @@
 //! place after the sync. Only the readers of that text wait for that.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, hash_map},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -73,6 +73,16 @@ impl Group {
     pub fn draft<'a>(&self, shared: &'a Shared, last_version: u64) -> Draft<'a> {
         let keyspace = self.keyspace.clone().unwrap_or_else(|| shared.keyspace());
         Draft::new(&shared.storage, keyspace, last_version)
+    }
+
+    pub fn staged_for(&mut self, shared: &Shared, key: &Key) -> Result<&mut Staged> {
+        Ok(match self.staged.entry(key.clone()) {
+            hash_map::Entry::Occupied(staged) => staged.into_mut(),
+            hash_map::Entry::Vacant(place) => {
+                let value = shared.value(key).ok_or_else(|| key.missing())?;
+                place.insert(Staged::new(&*value.open(&shared.storage)?))
+            }
+        })
     }
 
     pub fn keep(&mut self, draft: Draft) {

@@ -38,7 +38,7 @@ use std::{
     time::Instant,
 };
 
-pub(crate) use append::number_documents;
+pub(crate) use append::numbered;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
@@ -61,7 +61,7 @@ use crate::{
     error::{ErrorKind, Result, error},
     index::Wishes,
     pages::Usage,
-    store::{Folders, Spool, TablespaceMemory, with_advice},
+    store::{Folders, LabelSpool, Spool, TablespaceMemory, with_advice},
     work::interrupt,
 };
 
@@ -195,6 +195,10 @@ impl Engine {
 
     pub fn spool(&self) -> Spool {
         self.shared.storage.spool()
+    }
+
+    pub fn label_spool(&self) -> LabelSpool {
+        self.shared.storage.label_spool()
     }
 
     pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {

@@ -172,6 +172,7 @@ fn open_checkpoint(
                 (Ok(Value::Packed(entry.into())), saved, None)
             }
             IndexRecord::InTablespace { tablespace: id, index } => {
+                plans.touched.extend(index.is_outdated().then(|| key.clone()));
                 let open = |Tablespace { pager, .. }: &Tablespace| {
                     Index::open(&index, pager).map_err(|it| pager.note_failure(it))
                 };

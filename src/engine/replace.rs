@@ -66,7 +66,7 @@ impl Draft<'_> {
         old.each_chunk(kept..old.size(), |_, chunk| new.push(chunk))?;
         let text = self
             .storage
-            .prepare(Input { bytes: Arc::new(new), schema: index.schema()? }, entry.choices)?;
+            .prepare(Input { bytes: Arc::new(new), ..index.input()? }, entry.choices)?;
         interrupt::check_now()?;
         self.put(&key, text, Wishes::default()).map(|_| count)
     }

@@ -178,12 +178,12 @@ impl Plan {
         log.check_image(lineage, length)
     }
 
-    pub fn input(&self, log: &Log) -> Result<Input> {
+    pub fn input(&self, log: &Log, scratch: Spool) -> Result<Input> {
         let start = self.start.origin.input(log)?;
         if self.edits.is_empty() {
             return Ok(start);
         }
-        let mut splicer = Splicer::new(start)?;
+        let mut splicer = Splicer::new(start, &scratch.into_pager())?;
         self.edits.iter().try_for_each(|(splice, bytes)| splicer.add(splice, bytes.clone()))?;
         Ok(splicer.finish(self.inserted.clone()))
     }
@@ -241,7 +241,7 @@ impl Plan {
                 entry
             }
             None => Entry::new(
-                storage.build(&self.input(&storage.log)?, choices)?,
+                storage.build(&self.input(&storage.log, storage.spool())?, choices)?,
                 version,
                 choices,
                 lineage,

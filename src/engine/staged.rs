@@ -9,7 +9,7 @@ use crate::{
 
 pub(super) struct Staged {
     /// The text as the edits will leave it.
-    outline: Outline,
+    pub outline: Outline,
     k: u64,
     pub splices: Vec<Splice>,
     versions: Vec<u64>,

@@ -14,7 +14,10 @@ use crate::{
     index::{Blueprint, Choices, Chore, Index, Layout},
     pages::{Cache, Footprint},
     segments::SegmentSizes,
-    store::{Building, Content, Effort, Folders, Lineage, Log, SledFolder, Spool, Tablespaces},
+    store::{
+        Building, Content, Effort, Folders, LabelSpool, Lineage, Log, SledFolder, Spool,
+        Tablespaces,
+    },
     text::Shape,
     words::{BuildBudget, Sorted},
 };
@@ -157,6 +160,10 @@ impl Storage {
 
     pub fn spool(&self) -> Spool {
         Spool::new(self.folders.sled.clone())
+    }
+
+    pub fn label_spool(&self) -> LabelSpool {
+        LabelSpool::new(self.spool())
     }
 
     /// Whether so many new bytes are too many to pass through memory.

@@ -102,9 +102,10 @@ impl Engine {
             let checked = match depth {
                 Depth::Checksums => plan.check_image(&storage.log).map(|()| None),
                 // An image is checked as it is read, and its damage must not pass for the index's.
-                Depth::Texts => {
-                    plan.check_image(&storage.log).and_then(|()| plan.input(&storage.log)).map(Some)
-                }
+                Depth::Texts => plan
+                    .check_image(&storage.log)
+                    .and_then(|()| plan.input(&storage.log, storage.spool()))
+                    .map(Some),
             };
             match checked {
                 Ok(Some(logged)) if !value.is_damaged() => {

@@ -5,7 +5,6 @@
 //! so whoever has the reply also sees the edit.
 
 use std::{
-    collections::hash_map,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::{Duration, Instant},
 };
@@ -17,11 +16,10 @@ use super::{
     group::{Group, Transaction, transaction},
     recovery,
     schedule::Schedule,
-    staged::Staged,
     storage::UnclaimedImage,
 };
 use crate::{
-    error::{Result, error},
+    error::{ErrorKind, Result, error},
     store::{Action, Change, LogPosition, LogWriter},
 };
 
@@ -179,17 +177,16 @@ impl Worker {
         if !self.group.answers.is_empty() || self.group.staged_words >= GROUP_WORDS {
             self.commit();
         }
-        let staged = match self.group.staged.entry(key.clone()) {
-            hash_map::Entry::Occupied(staged) => Ok(staged.into_mut()),
-            hash_map::Entry::Vacant(place) => {
-                let value = self.shared.value(&key).ok_or_else(|| key.missing());
-                let entry = value.and_then(|value| value.open(&self.shared.storage));
-                entry.map(|entry| place.insert(Staged::new(&entry)))
-            }
-        };
-        let outcome = staged.and_then(|staged| {
-            let before = staged.words;
-            let state = staged.add(edit, &mut self.last_version)?;
+        let look_up =
+            |group: &mut Group| group.staged_for(&self.shared, &key)?.outline.look_up(&edit);
+        let mut mended = Ok(());
+        if look_up(&mut self.group).is_err_and(|cause| cause.kind() == ErrorKind::Corrupt) {
+            self.commit();
+            mended = self.mend();
+        }
+        let outcome = mended.and_then(|()| {
+            let staged = self.group.staged_for(&self.shared, &key)?;
+            let (before, state) = (staged.words, staged.add(edit, &mut self.last_version)?);
             self.group.staged_words += staged.words - before;
             Ok(state)
         });

@@ -8,13 +8,13 @@ use super::{
     Index, KChoice, Layout, auto_k::Estimate, check_k, editing::Editor, tokenizer::TokenizerFile,
 };
 use crate::{
-    documents::{Documents, Input, Schema, Stream},
+    documents::{Documents, Input, Roster, Stream},
     error::Result,
     pages::Pager,
     position::Offset,
     segments::{SegmentSizes, Segments},
     substring::Block,
-    symbols::Width,
+    symbols::{Symbols, Width},
     text::{Shape, Text},
     words::{BuildBudget, Folding, WordTree},
 };
@@ -76,23 +76,26 @@ impl Index {
     }
 
     pub(crate) fn build(pager: &Arc<Pager>, input: &Input, blueprint: Blueprint) -> Result<Self> {
-        Self::build_of(pager, &*input.bytes, &input.schema, blueprint)
+        Self::build_of(pager, &*input.bytes, &input.symbols, input.roster.as_ref(), blueprint)
     }
 
     pub(super) fn build_of(
         pager: &Arc<Pager>,
         packed: &dyn Stream,
-        schema: &Schema,
+        symbols: &Symbols,
+        roster: Option<&Roster>,
         blueprint: Blueprint,
     ) -> Result<Self> {
         if let KChoice::Fixed(k) = blueprint.k {
             check_k(k)?;
         }
-        let (width, budget) = (schema.symbols.width, blueprint.budget);
+        let (width, budget) = (symbols.width, blueprint.budget);
         width.count_whole(packed.size())?;
         let blueprint = Blueprint { shape: Shape { width, ..blueprint.shape }, ..blueprint };
-        let (documents, shape) = (Documents::of(packed, schema)?, blueprint.shape);
-        let tokenizer = schema.symbols.tokenizer.as_ref();
+        let documents =
+            roster.map(|it| Documents::new(it, packed, width, pager, budget.saves_text));
+        let (documents, shape) = (documents.transpose()?, blueprint.shape);
+        let tokenizer = symbols.tokenizer.as_ref();
         let tokenizer = tokenizer.map(|json| TokenizerFile::new(pager, shape, json)).transpose()?;
         let over = |bytes: &[u8], estimate: Estimate, segments| -> Result<Self> {
             let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_text)?;

@@ -7,7 +7,7 @@ use std::{mem::replace, ops::Range, sync::Arc};
 
 use super::{Index, Splice, splice::joined};
 use crate::{
-    documents::{Documents, Stream},
+    documents::{Documents, Input, Stream},
     error::Result,
     pages::Pager,
     position::Offset,
@@ -143,22 +143,12 @@ impl Index {
         self.edit(folding, sort_bytes, |editor| editor.apply(splices))
     }
 
-    /// The same for additions at the end, whose bytes are all of `packed`. Each comes with its own.
-    pub(crate) fn extend(
-        &mut self,
-        additions: &[(Splice, Range<u64>)],
-        packed: &dyn Stream,
-        sort_bytes: u64,
-    ) -> Result<()> {
-        let (end, width) = (self.text.end(), self.width());
+    /// The same for a text that is added at the end. The names of its documents must be new.
+    pub(crate) fn extend(&mut self, added: &Input, sort_bytes: u64) -> Result<()> {
+        let (end, width, packed) = (self.text.end(), self.width(), &*added.bytes);
         width.count_whole(packed.size())?;
-        for (splice, bytes) in additions {
-            splice.begin_with(
-                bytes.end - bytes.start,
-                splice.offset,
-                width,
-                self.documents.as_mut(),
-            )?;
+        if let Some((documents, roster)) = self.documents.as_mut().zip(added.roster.as_ref()) {
+            documents.extend(roster, packed, width, !self.pager.has_room_for(packed.size()))?;
         }
         self.edit(Folding::Prompt, sort_bytes, |editor| {
             editor.freeze(end, 0, packed, 0..packed.size())

@@ -45,7 +45,7 @@ pub(crate) use tokenizer::tokenizer_id;
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
-    documents::{Documents, Input, Role, Schema, Stream},
+    documents::{Documents, Input, Role, Stream},
     error::{Result, error},
     lexicon::Lexicon,
     pages::{Footprint, Pager},
@@ -137,7 +137,13 @@ impl Index {
     }
 
     fn in_memory(text: &[u8], k: KChoice) -> Result<Self> {
-        Self::build_of(&Pager::in_memory(u64::MAX), &text, &Schema::default(), Blueprint::plain(k))
+        Self::build_of(
+            &Pager::in_memory(u64::MAX),
+            &text,
+            &Symbols::default(),
+            None,
+            Blueprint::plain(k),
+        )
     }
 
     /// The text's length in bytes.
@@ -200,8 +206,11 @@ impl Index {
         if self.segments.is_none() && self.prefers_rebuild(splice.size())
             || matches!(chore, Some(Chore::Rebuild))
         {
-            *self =
-                Self::build(&self.pager, &spliced(self.input()?, [&splice])?, self.blueprint())?;
+            *self = Self::build(
+                &self.pager,
+                &spliced(self.input()?, [&splice], &Pager::in_memory(u64::MAX))?,
+                self.blueprint(),
+            )?;
             return Ok(());
         } else if let Some(Chore::Partial(mending)) = chore {
             *self = self.mended(mending, u64::MAX)?;
@@ -215,7 +224,11 @@ impl Index {
 
     /// A snapshot of its text.
     pub(crate) fn input(&self) -> Result<Input> {
-        Ok(Input { bytes: Arc::new(self.clone()), schema: self.schema()? })
+        Ok(Input {
+            bytes: Arc::new(self.clone()),
+            symbols: self.symbols()?,
+            roster: self.documents().map(Documents::roster),
+        })
     }
 
     /// Plain or compact.
@@ -232,11 +245,11 @@ impl Index {
     pub(crate) fn footprint(&self) -> Footprint {
         let blocks = self.blocks.trees(Offset(0)).into_iter().map(|(tree, _)| tree.footprint());
         let segments = self.segments.as_ref().map(Segments::footprint).unwrap_or_default();
-        self.text.heap().footprint() + self.words.footprint() + segments + blocks.sum()
-    }
-
-    pub(crate) fn schema(&self) -> Result<Schema> {
-        Ok(Schema { symbols: self.symbols()?, listing: self.documents().map(Documents::listing) })
+        self.documents().map(Documents::footprint).unwrap_or_default()
+            + self.text.heap().footprint()
+            + self.words.footprint()
+            + segments
+            + blocks.sum()
     }
 
     pub(crate) fn symbols(&self) -> Result<Symbols> {

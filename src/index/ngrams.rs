@@ -66,11 +66,7 @@ impl Index {
     }
 
     /// `documents` are its own.
-    pub(crate) fn which<'a>(
-        &'a self,
-        documents: &'a Documents,
-        wanting: &Wanting,
-    ) -> Result<Vec<Document<'a>>> {
+    pub(crate) fn which(&self, documents: &Documents, wanting: &Wanting) -> Result<Vec<Document>> {
         let stored = |patterns: &[Vec<u8>]| -> Result<Vec<Vec<u8>>> {
             patterns.iter().map(|pattern| Ok(self.as_stored(pattern)?.into_owned())).collect()
         };

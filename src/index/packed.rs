@@ -13,6 +13,7 @@ use crate::{
     pages::{Pager, codec},
     position::Handle,
     substring::Block,
+    symbols::Width,
     text::{Shape, Text},
     words::WordTree,
 };
@@ -62,7 +63,11 @@ impl PackedIndex {
     pub fn open(&self, pager: &Arc<Pager>, shape: Shape) -> Result<Index> {
         let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
         ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
-        let documents = Documents::of(&source.bytes, &source.schema)?;
+        let documents = source
+            .schema
+            .listing
+            .map(|it| Documents::new(&it.into(), &source.bytes, Width::One, pager, false))
+            .transpose()?;
         let text = Text::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {

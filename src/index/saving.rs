@@ -25,7 +25,7 @@ pub(crate) struct StoredIndex {
     words: StoredWords,
     blocks: StoredBlock,
     clusters: Clusters,
-    documents: Option<StoredDocuments>,
+    documents: StoredDocuments,
     rest: Rest,
 }
 
@@ -35,6 +35,13 @@ enum Rest {
     Plain,
     Tokenized(StoredTokenizer),
     Compact(Option<StoredTokenizer>, StoredSegments),
+}
+
+impl StoredIndex {
+    /// Whether the index that it opens must be saved again by the next checkpoint, changed or not.
+    pub fn is_outdated(&self) -> bool {
+        self.documents.are_outdated()
+    }
 }
 
 impl Index {
@@ -47,7 +54,7 @@ impl Index {
             words: self.words.save(baseline)?,
             blocks: self.blocks.save()?,
             clusters: self.clusters,
-            documents: self.documents().map(|it| it.save(&self.pager)).transpose()?,
+            documents: self.documents().map_or(Ok(StoredDocuments::None), Documents::save)?,
             rest: match &self.segments {
                 Some(segments) => Rest::Compact(tokenizer, segments.save(&self.text, &self.pager)?),
                 None => tokenizer.map_or(Rest::Plain, Rest::Tokenized),
@@ -73,11 +80,7 @@ impl Index {
             segments,
             blocks: Arc::new(Block::open(&stored.blocks, pager)?),
             clusters: stored.clusters,
-            documents: stored
-                .documents
-                .as_ref()
-                .map(|it| Documents::open(it, pager))
-                .transpose()?,
+            documents: stored.documents.open(pager)?,
             tokenizer: tokenizer.transpose()?,
             pager: pager.clone(),
         };

@@ -9,6 +9,7 @@ use super::Splice;
 use crate::{
     documents::{Documents, Input, Stream},
     error::Result,
+    pages::Pager,
 };
 
 #[derive(Clone, Copy)]
@@ -63,8 +64,13 @@ fn composed(earlier: &[Part], later: &[Part]) -> Vec<Part> {
 }
 
 impl Splicer {
-    pub fn new(input: Input) -> Result<Self> {
-        let (documents, length) = (Documents::of(&*input.bytes, &input.schema)?, input.len());
+    /// The documents' pages go to `scratch`.
+    pub fn new(input: Input, scratch: &Arc<Pager>) -> Result<Self> {
+        let documents = input
+            .roster
+            .as_ref()
+            .map(|it| Documents::new(it, &*input.bytes, input.width(), scratch, true));
+        let (documents, length) = (documents.transpose()?, input.len());
         let levels = vec![(u64::MAX, vec![Part { is_new: false, start: 0, length }])];
         Ok(Self { input, documents, length, levels })
     }
@@ -90,15 +96,15 @@ impl Splicer {
 
     /// `new` has all that the edits insert.
     pub fn finish(self, new: Arc<dyn Stream>) -> Input {
-        let Input { bytes: old, mut schema } = self.input;
+        let Input { bytes: old, symbols, .. } = self.input;
         let levels = self.levels.into_iter().rev().map(|level| level.1);
         let parts = levels.reduce(|later, earlier| composed(&earlier, &later)).unwrap_or_default();
         let ends = parts.into_iter().scan(0, |end, part| {
             *end += part.length;
             Some((*end, part))
         });
-        schema.listing = self.documents.as_ref().map(Documents::listing);
-        Input { bytes: Arc::new(Spliced { old, new, parts: ends.collect() }), schema }
+        let roster = self.documents.as_ref().map(Documents::roster);
+        Input { bytes: Arc::new(Spliced { old, new, parts: ends.collect() }), symbols, roster }
     }
 }
 
@@ -124,12 +130,13 @@ impl Stream for Spliced {
 pub(crate) fn spliced<'a>(
     input: Input,
     edits: impl IntoIterator<Item = &'a Splice>,
+    scratch: &Arc<Pager>,
 ) -> Result<Input> {
     let mut edits = edits.into_iter().peekable();
     if edits.peek().is_none() {
         return Ok(input);
     }
-    let (mut splicer, mut new) = (Splicer::new(input)?, Vec::new());
+    let (mut splicer, mut new) = (Splicer::new(input, scratch)?, Vec::new());
     for splice in edits {
         splicer.add(splice, new.size()..new.size() + splice.bytes.size())?;
         new.extend_from_slice(&splice.bytes);

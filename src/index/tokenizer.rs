@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     error::{Result, error},
-    pages::{PageKind, PagedBytes, Pager, StoredBytes, pin},
+    pages::{PageKind, PagedBytes, Pager, StoredBytes},
     text::Shape,
 };
 
@@ -47,9 +47,7 @@ impl TokenizerFile {
 
     pub fn read(&self) -> Result<Arc<str>> {
         let mut bytes = Vec::with_capacity(self.length() as usize);
-        while (bytes.len() as u64) < self.length() {
-            bytes.extend_from_slice(self.bytes.from(bytes.len() as u64, &pin())?);
-        }
+        self.bytes.read(0..self.length(), &mut bytes)?;
         let json = str::from_utf8(&bytes).ok().filter(|json| tokenizer_id(json) == self.id());
         json.map(Arc::from)
             .ok_or_else(|| error!(Corrupt, "the stored tokenizer fails its checksum"))

@@ -5,7 +5,6 @@ use crate::{
     documents::Input,
     error::{Result, ensure, error},
     position::Offset,
-    search::Matches,
 };
 
 impl Index {
@@ -25,10 +24,12 @@ impl Index {
         documents.verify(self.len())?;
         let mut separator = Vec::new();
         self.width().push_stored(documents.rules().separator, &mut separator);
-        let ends =
-            self.all_in_symbols(Matches::find(self.suffix_array(), &separator)?.ascending()?);
-        let listed = documents.after(0).map(|document| document.end());
-        ensure!(listed.eq(ends), "the documents do not end at the text's separators");
+        let misplaced = "the documents do not end at the text's separators";
+        ensure!(self.suffix_array().words.count(&separator)? == documents.count(), "{misplaced}");
+        for document in documents.after(0) {
+            let found = self.text.symbol(self.in_bytes(document?.end()))?;
+            ensure!(found == Some(documents.rules().separator), "{misplaced}");
+        }
         Ok(())
     }
 
@@ -44,9 +45,13 @@ impl Index {
         if self.byte_length() != source.len() {
             return Err(differs(length));
         }
-        let schema = self.schema()?;
-        ensure!(schema.listing == source.schema.listing, "its documents differ from the log's");
-        ensure!(schema.symbols == source.schema.symbols, "its width or tokenizer is not the log's");
+        let own = self.input()?;
+        let has_same_documents = match (&own.roster, &source.roster) {
+            (Some(ours), Some(theirs)) => ours.is_like(theirs)?,
+            (ours, theirs) => ours.is_none() && theirs.is_none(),
+        };
+        ensure!(has_same_documents, "its documents differ from the log's");
+        ensure!(own.symbols == source.symbols, "its width or tokenizer is not the log's");
         Ok(())
     }
 }

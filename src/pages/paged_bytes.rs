@@ -1,11 +1,11 @@
 //! An append-only byte array in pages. Clones share full pages and append apart.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Extent, Footprint, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, prefetch,
+    Extent, Footprint, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, pin, prefetch,
     table::Record,
 };
 use crate::error::{Result, ensure, error};
@@ -86,6 +86,26 @@ impl PagedBytes {
             bytes = rest;
         }
         self.tail.extend_from_slice(bytes);
+    }
+
+    /// Saves the pages that have been filled since it had `length` bytes, so that they can be evicted.
+    pub fn save_since(&self, length: u64) -> Result<()> {
+        let starts = (length >> self.page_bits..self.len() >> self.page_bits)
+            .map(|page| page << self.page_bits);
+        starts
+            .filter_map(|start| self.place(start))
+            .try_for_each(|(extent, _)| extent.save().map(drop))
+    }
+
+    /// Appends a stretch to `out`.
+    pub fn read(&self, Range { mut start, end }: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        while start < end {
+            let guard = &pin();
+            let page = self.from(start, guard)?;
+            out.extend_from_slice(&page[..page.len().min((end - start) as usize)]);
+            start += page.len() as u64;
+        }
+        Ok(())
     }
 
     /// The extent and page that hold `address`; none for the tail.

@@ -53,7 +53,7 @@ impl Searcher<'_> {
             };
             for offset in offsets? {
                 interrupt::check_pass(pattern.len())?;
-                let extent = self.extent(offset);
+                let extent = self.extent(offset)?;
                 if offset - extent.start < seed.start as u64
                     || extent.end - offset < rest.len() as u64
                 {
@@ -115,7 +115,7 @@ impl Searcher<'_> {
                 let earliest = Offset(offset.0.saturating_sub(seed.start as u64 + slack));
                 let latest =
                     Offset((offset.0 + slack).saturating_sub(seed.start as u64)).min(offset);
-                let earliest = earliest.max(self.extent(offset).start);
+                let earliest = earliest.max(self.extent(offset)?.start);
                 starts.extend((earliest <= latest).then_some(earliest..latest + width.bytes()));
             }
             starts = super::merged(starts);
@@ -130,7 +130,7 @@ impl Searcher<'_> {
                 bytes.clear();
                 self.suffixes.text.read(
                     first,
-                    (count + reach).min(self.extent(first).end - first),
+                    (count + reach).min(self.extent(first)?.end - first),
                     &mut bytes,
                 )?;
                 let near = match width {

@@ -17,7 +17,7 @@ impl Searcher<'_> {
         let mut checked: Option<(Range<Offset>, bool)> = None;
         for stretch in &mut stretches {
             interrupt::check()?;
-            let document = self.extent(stretch.start);
+            let document = self.extent(stretch.start)?;
             let is_inside_character = |at: Offset| {
                 Ok(at < document.end && text.byte(at)?.is_some_and(|it| it & 0xc0 == 0x80))
             };

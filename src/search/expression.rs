@@ -63,9 +63,9 @@ impl Searcher<'_> {
                     .into_iter()
                     .try_for_each(|it| matcher.search(it))?;
             }
-            (None, Some(all)) => {
-                all.after(0).try_for_each(|it| matcher.search(it.offset..it.end()))?
-            }
+            (None, Some(all)) => all
+                .after(0)
+                .try_for_each(|it| it.and_then(|it| matcher.search(it.offset..it.end())))?,
             (None, None) => matcher.search(Offset(0)..text.end())?,
         }
         Ok(matcher.found)
@@ -93,7 +93,7 @@ impl Matcher<'_> {
         for offset in offsets {
             // What the stretch before has taken in is not read again.
             let (extent, known) =
-                (self.searcher.extent(offset), stretches.last().map_or(Offset(0), |it| it.end));
+                (self.searcher.extent(offset)?, stretches.last().map_or(Offset(0), |it| it.end));
             let earliest = Offset(offset.0.saturating_sub(self.longest))
                 .max(extent.start)
                 .max(known.min(offset));
@@ -126,7 +126,7 @@ impl Matcher<'_> {
 
     /// Searches a stretch of one document, in chunks if it has places that no match spans.
     fn search(&mut self, Range { mut start, end }: Range<Offset>) -> Result<()> {
-        let extent = self.searcher.extent(start);
+        let extent = self.searcher.extent(start)?;
         let mut chunk_bytes =
             CHUNK_BYTES.min(self.finder.quick_bytes() as u64).max(CHUNK_BYTES / 8);
         while start < end && self.found.len() < self.most {

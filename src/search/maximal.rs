@@ -74,7 +74,7 @@ impl Searcher<'_> {
         for offset in matches.ascending()? {
             interrupt::check_pass(query.len())?;
             let length =
-                width.count(text.matching(offset, query)?.min(self.extent(offset).end - offset));
+                width.count(text.matching(offset, query)?.min(self.extent(offset)?.end - offset));
             best = best.max((length, 0));
             best.1 += u64::from(length == best.0);
         }

@@ -109,12 +109,13 @@ impl<'a> Searcher<'a> {
     }
 
     /// The document at `offset` without its separator, or the whole of a plain text.
-    fn extent(&self, offset: Offset) -> Range<Offset> {
+    fn extent(&self, offset: Offset) -> Result<Range<Offset>> {
         let (text, width) = (self.suffixes.text, self.suffixes.text.width());
-        let document = self.documents.and_then(|all| all.at(Offset(width.count(offset.0))));
-        document.map_or(Offset(0)..text.end(), |it| {
+        let document =
+            self.documents.map_or(Ok(None), |all| all.at(Offset(width.count(offset.0))))?;
+        Ok(document.map_or(Offset(0)..text.end(), |it| {
             Offset(width.span(it.offset.0))..Offset(width.span(it.end().0))
-        })
+        }))
     }
 }
 

@@ -158,7 +158,7 @@ impl Searcher<'_> {
             for offset in offsets.into_iter().filter(|it| it.0 >= seed.start as u64) {
                 interrupt::check_pass(pattern.len())?;
                 let start = offset - seed.start as u64;
-                if start + length <= self.extent(start).end {
+                if start + length <= self.extent(start)?.end {
                     bytes.clear();
                     text.read(start, length, &mut bytes)?;
                     places.extend((letters.mismatches(pattern, &bytes) == 0).then_some(start));
@@ -214,7 +214,7 @@ impl Searcher<'_> {
     /// Those that end as the pattern does before `cut`, or else those that start as it does after
     /// it. The longer side is looked up, together with the separator.
     fn records_that_may_join(&self, choices: &[Vec<u8>], cut: usize) -> Result<Vec<Range<Offset>>> {
-        let Some(documents) = self.documents else { return Ok(vec![self.extent(Offset(0))]) };
+        let Some(documents) = self.documents else { return Ok(vec![self.extent(Offset(0))?]) };
         let separator = vec![documents.rules().separator as u8];
         let is_by_end = 2 * cut >= choices.len();
         let mut side: Vec<Vec<u8>> = match is_by_end {
@@ -230,12 +230,14 @@ impl Searcher<'_> {
             side.reverse();
         }
         // No separator comes before the first record.
-        let mut records = Vec::from_iter((!is_by_end).then(|| self.extent(Offset(0))));
+        let mut records = Vec::from_iter((!is_by_end).then(|| self.extent(Offset(0))).transpose()?);
         for spelling in spellings(&side) {
             let offsets = Matches::find(self.suffixes, &spelling)?.ascending()?.into_iter();
             let inside =
                 offsets.map(|offset| offset + if is_by_end { side.len() as u64 - 1 } else { 1 });
-            records.extend(inside.filter_map(|it| documents.at(it)).map(|it| it.offset..it.end()));
+            for offset in inside {
+                records.extend(documents.at(offset)?.map(|it| it.offset..it.end()));
+            }
         }
         Ok(records)
     }

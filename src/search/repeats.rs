@@ -231,7 +231,9 @@ impl Searcher<'_> {
             while bits != 0 {
                 let start = Offset(first + u64::from(bits.trailing_zeros()));
                 bits &= bits - 1;
-                limit = limit.filter(|&end| start <= end).or_else(|| Some(self.extent(start).end));
+                if limit < Some(start) {
+                    limit = Some(self.extent(start)?.end);
+                }
                 match stretches.last_mut() {
                     _ if Some(start + window) > limit => {}
                     Some(last) if start <= last.end => last.end = start + window,

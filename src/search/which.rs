@@ -32,7 +32,7 @@ pub(crate) struct Wanting {
 }
 
 /// Documents in order. None stands for every one.
-type Candidates<'a> = Option<Vec<Document<'a>>>;
+type Candidates = Option<Vec<Document>>;
 
 struct Sieve<'a> {
     searcher: Searcher<'a>,
@@ -41,7 +41,7 @@ struct Sieve<'a> {
 
 impl<'a> Searcher<'a> {
     /// In order.
-    pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<Document<'a>>> {
+    pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<Document>> {
         let (sieve, mut kept) = (Sieve { searcher: self, documents }, None);
         let counts = wanting.all.iter().map(|pattern| Ok((self.count(pattern)?, pattern)));
         let mut required = counts.collect::<Result<Vec<_>>>()?;
@@ -53,7 +53,7 @@ impl<'a> Searcher<'a> {
             kept = Some(sieve.holding_any(&wanting.any, &kept)?);
         }
         let banned = sieve.holding_any(&wanting.none, &kept)?;
-        let mut kept = kept.unwrap_or_else(|| documents.after(0).collect());
+        let mut kept = kept.map_or_else(|| documents.after(0).collect(), Ok)?;
         kept.retain(|document| !is_among(document, &banned));
         Ok(kept)
     }
@@ -63,12 +63,8 @@ fn is_among(document: &Document, others: &[Document]) -> bool {
     others.binary_search_by_key(&document.offset, |other| other.offset).is_ok()
 }
 
-impl<'a> Sieve<'a> {
-    fn holding_any(
-        &self,
-        patterns: &[Vec<u8>],
-        among: &Candidates<'a>,
-    ) -> Result<Vec<Document<'a>>> {
+impl Sieve<'_> {
+    fn holding_any(&self, patterns: &[Vec<u8>], among: &Candidates) -> Result<Vec<Document>> {
         let mut found = Vec::new();
         for pattern in patterns {
             found.extend(self.holding(pattern, among)?);
@@ -78,13 +74,13 @@ impl<'a> Sieve<'a> {
         Ok(found)
     }
 
-    fn holding(&self, pattern: &[u8], among: &Candidates<'a>) -> Result<Vec<Document<'a>>> {
+    fn holding(&self, pattern: &[u8], among: &Candidates) -> Result<Vec<Document>> {
         let matches = self.searcher.find(pattern)?;
         let candidates = among.as_ref().map_or(self.documents.count(), |it| it.len() as u64);
         let budget = matches.count().saturating_mul(BYTES_PER_OCCURRENCE);
         if budget > candidates.saturating_mul(4 * FIRST_BYTES) {
             let probed = match among {
-                Some(some) => self.probe(pattern, some.iter().copied(), budget)?,
+                Some(some) => self.probe(pattern, some.iter().copied().map(Ok), budget)?,
                 None => self.probe(pattern, self.documents.after(0), budget)?,
             };
             if let Some(found) = probed {
@@ -96,7 +92,7 @@ impl<'a> Sieve<'a> {
             interrupt::check()?;
             let offset = Offset(width.count(offset.0));
             if found.last().is_none_or(|last| last.end() < offset) {
-                found.extend(self.documents.at(offset));
+                found.extend(self.documents.at(offset)?);
             }
         }
         found.retain(|document| among.as_ref().is_none_or(|some| is_among(document, some)));
@@ -107,12 +103,13 @@ impl<'a> Sieve<'a> {
     fn probe(
         &self,
         pattern: &[u8],
-        candidates: impl Iterator<Item = Document<'a>>,
+        candidates: impl Iterator<Item = Result<Document>>,
         mut budget: u64,
-    ) -> Result<Option<Vec<Document<'a>>>> {
+    ) -> Result<Option<Vec<Document>>> {
         let (text, width) = (self.searcher.suffixes.text, self.searcher.suffixes.text.width());
         let (finder, mut bytes, mut found) = (Finder::new(pattern), Vec::new(), Vec::new());
         for document in candidates {
+            let document = document?;
             let Range { mut start, end } =
                 width.span(document.offset.0)..width.span(document.end().0);
             let mut stride = FIRST_BYTES;

@@ -7,10 +7,8 @@
 //! Invariant: between two frozen words of the text that are not neighbours in one stretch lie at
 //! least k - 1 words that are not frozen, and dead handles of a stretch come k - 1 or more in a row.
 
-mod block;
 mod psi;
-mod removed;
-mod rising;
+
 mod search;
 mod segment;
 mod sorting;

@@ -8,12 +8,12 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::{
-    block::{BLOCK_BITS, BLOCK_LENGTH, Block, NOTE_BITS, with_best_instructions},
-    rising::{Page, Rising, StoredRising},
-};
 use crate::{
     error::{Result, ensure},
+    numbers::{
+        BLOCK_BITS, BLOCK_LENGTH, Block, NOTE_BITS, Page, Rising, StoredRising,
+        with_best_instructions,
+    },
     pages::{Footprint, PageKind, PagedBytes, Pager, Persist, StoredBytes, pin},
     symbols::Width,
     work::{interrupt, parallel::each_on_threads},
@@ -144,7 +144,7 @@ impl Psi {
 
     /// The ranks of the suffixes at these places, in no set order. A stretch takes a step for each
     /// of its places, and 64 more on average.
-    pub fn ranks_at(&self, stretches: &[Range<u32>]) -> Result<Vec<u32>> {
+    pub fn ranks_at(&self, stretches: &[Range<u32>]) -> Result<Vec<u64>> {
         let mut parts = Vec::new();
         for Range { mut start, end } in stretches.iter().cloned() {
             while start < end {
@@ -163,7 +163,7 @@ impl Psi {
                 let mut left = 0;
                 for walk in 0..walks.len() {
                     let (first, last) = wanted[walk];
-                    ranks.extend((first <= step).then_some(walks[walk] as u32));
+                    ranks.extend((first <= step).then_some(walks[walk]));
                     (walks[left], wanted[left]) = (walks[walk], wanted[walk]);
                     left += usize::from(step < last);
                 }

@@ -6,12 +6,14 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{
-    block::{BLOCK_BITS, Block, with_best_instructions},
-    psi::{IN_STEP, Psi, row_bits},
-    rising::Page,
+use super::psi::{IN_STEP, Psi, row_bits};
+use crate::{
+    error::Result,
+    numbers::{BLOCK_BITS, Block, Page, with_best_instructions},
+    pages::pin,
+    symbols::Width,
+    work::interrupt,
 };
-use crate::{error::Result, pages::pin, symbols::Width, work::interrupt};
 
 /// A backward search: the ranks of the suffixes that start with as much of a pattern as it has taken.
 pub(crate) struct Search<'a> {

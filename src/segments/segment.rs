@@ -8,13 +8,10 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use triomphe::Arc as Shared;
 
-use super::{
-    Search,
-    psi::Psi,
-    removed::{Removed, StoredRemoved},
-};
+use super::{Search, psi::Psi};
 use crate::{
     error::{Result, ensure},
+    numbers::{NumberSet, StoredNumberSet},
     pages::{Footprint, PageKind, Pager, Persist, Record, RecordPlace},
     position::Handle,
     symbols::Width,
@@ -23,7 +20,7 @@ use crate::{
 };
 
 /// The ranks of this many words are worked out at a time.
-const WORDS_AT_ONCE: u32 = if cfg!(test) { 20 } else { 1 << 22 };
+const WORDS_AT_ONCE: u32 = if cfg!(test) { 20 } else { 1 << 21 };
 /// Up to this many ranks, reading each one's symbol costs less than looking for where it changes.
 const READ_OUTRIGHT: u32 = if cfg!(test) { 2 } else { 8 };
 
@@ -31,13 +28,13 @@ const READ_OUTRIGHT: u32 = if cfg!(test) { 2 } else { 8 };
 #[derive(Clone)]
 pub(super) struct Order {
     pub psi: Shared<Record<Psi>>,
-    pub removed: Removed,
+    pub removed: NumberSet,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredOrder {
     psi: RecordPlace,
-    removed: StoredRemoved,
+    removed: StoredNumberSet,
 }
 
 #[derive(Clone)]
@@ -54,11 +51,11 @@ impl Segment {
     }
 
     pub fn live(&self) -> u32 {
-        self.len() - self.order.removed.len()
+        self.len() - self.order.removed.len() as u32
     }
 
     pub fn live_below(&self, rank: u32) -> Result<u32> {
-        Ok(rank - self.order.removed.count_below(rank)?)
+        Ok(rank - self.order.removed.count_below(rank.into())? as u32)
     }
 
     pub fn live_among(&self, ranks: Range<u32>) -> Result<u32> {
@@ -71,7 +68,7 @@ impl Segment {
     /// The live rank that has `live` others below it. It lies among `ranks`.
     pub fn nth_live(&self, live: u32, ranks: Range<u32>) -> Result<u32> {
         let possible =
-            ranks.start.max(live).into()..ranks.end.min(live + self.order.removed.len()).into();
+            ranks.start.max(live).into()..ranks.end.min(live + (self.len() - self.live())).into();
         Ok(partition_point(possible, |rank| Ok(self.live_below(rank as u32 + 1)? <= live))? as u32)
     }
 
@@ -83,7 +80,13 @@ impl Segment {
 
     /// Ascending.
     pub fn removed_ranks(&self, ranks: Range<u32>) -> Result<Vec<u32>> {
-        if ranks.is_empty() { Ok(Vec::new()) } else { self.order.removed.among(ranks) }
+        Ok(self
+            .order
+            .removed
+            .among(ranks.start.into()..ranks.end.into())?
+            .into_iter()
+            .map(|it| it as u32)
+            .collect())
     }
 
     pub fn search<'a>(&'a self, pattern: &'a [u8]) -> Search<'a> {
@@ -157,7 +160,7 @@ impl Segment {
     fn each_batch(
         &self,
         spans: &[Span],
-        mut take: impl FnMut(Vec<u32>) -> Result<()>,
+        mut take: impl FnMut(Vec<u64>) -> Result<()>,
     ) -> Result<()> {
         let (mut batch, mut room) = (Vec::new(), WORDS_AT_ONCE);
         for Range { mut start, end } in spans.iter().map(|&span| self.places(span)) {
@@ -177,7 +180,9 @@ impl Segment {
     /// Takes live words out.
     pub(super) fn remove(&mut self, spans: &[Span], pager: &Arc<Pager>) -> Result<()> {
         let mut order = Order::clone(&self.order);
-        self.each_batch(spans, |ranks| order.removed.add(ranks, self.len(), pager))?;
+        self.each_batch(spans, |ranks| {
+            order.removed.add(ranks, self.len().into(), pager, pager.is_crowded())
+        })?;
         self.order = Record::shared(order);
         Ok(())
     }
@@ -207,7 +212,10 @@ impl Segment {
             }
             Ok(())
         })?;
-        ensure!(count == removed.len() && count < self.len(), "a segment lacks words of the text");
+        ensure!(
+            count == removed.len() && count < self.len().into(),
+            "a segment lacks words of the text"
+        );
         Ok(())
     }
 
@@ -231,10 +239,10 @@ impl Persist for Order {
 
     fn open(stored: StoredOrder, pager: &Arc<Pager>, _: PageKind) -> Result<Self> {
         let psi = Record::open(stored.psi, pager, PageKind::Occurrences)?;
-        Ok(Self { psi, removed: Removed::open(stored.removed, pager)? })
+        Ok(Self { psi, removed: NumberSet::open(&stored.removed, pager)? })
     }
 
     fn verify(&self) -> Result<()> {
-        self.psi.verify().and_then(|()| self.removed.verify(self.psi.len()))
+        self.psi.verify().and_then(|()| self.removed.verify(self.psi.len().into()))
     }
 }

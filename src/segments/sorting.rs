@@ -7,13 +7,10 @@ use std::sync::Arc;
 
 use libsais::SuffixArrayConstruction;
 
-use super::{
-    block::{BLOCK_LENGTH, Note},
-    psi::{NOTED_BITS, Psi, RANK_PAGE_BITS, RANKED_BITS, row_bits},
-    rising::{Rising, RisingWriter},
-};
+use super::psi::{NOTED_BITS, Psi, RANK_PAGE_BITS, RANKED_BITS, row_bits};
 use crate::{
     error::{Result, error},
+    numbers::{BLOCK_LENGTH, Note, Rising, RisingWriter},
     pages::{PageKind, PagedBytes, Pager, prefetch},
     symbols::Width,
     work::{

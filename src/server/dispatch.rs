@@ -144,7 +144,10 @@ impl Dispatcher {
             interrupt::within(time, self.session.is_abandoned.clone(), || without_panic(ask));
         self.session.server.engine.collect_hits();
         let reply = reply?;
-        view.check_reply_size(reply.size(), "ask for less at a time")?;
+        // A description cannot be asked for in parts, and it grows from one release to the next.
+        if !matches!(reply, Reply::Map(_)) {
+            view.check_reply_size(reply.size(), "ask for less at a time")?;
+        }
         Ok(reply)
     }
 

@@ -8,14 +8,11 @@ use std::sync::{
 };
 
 use crate::{
-    documents::{Label, Stream},
+    documents::{Label, Labels, Stream},
     engine::Engine,
     error::{Error, Result, error},
-    store::Spool,
+    store::{LabelSpool, Spool},
 };
-
-/// What a label takes besides its bytes.
-const LABEL_BYTES: usize = 64;
 
 pub(super) struct Upload {
     parts: Parts,
@@ -27,14 +24,21 @@ pub(super) struct Upload {
 /// They count against the limit until this is dropped, even if they are moved out.
 pub(super) struct Parts {
     bytes: Option<Spool>,
-    pub labels: Vec<Label>,
+    labels: Option<LabelSpool>,
     counted: u64,
     total: Arc<AtomicU64>,
 }
 
 impl Parts {
     fn new(total: Arc<AtomicU64>) -> Self {
-        Self { bytes: None, labels: Vec::new(), counted: 0, total }
+        Self { bytes: None, labels: None, counted: 0, total }
+    }
+
+    pub fn take_labels(&mut self) -> Arc<dyn Labels> {
+        match self.labels.take() {
+            Some(spool) => Arc::new(spool),
+            None => Arc::new(Vec::new()),
+        }
     }
 
     pub fn take_bytes(&mut self) -> Arc<dyn Stream> {
@@ -64,11 +68,11 @@ impl Upload {
     }
 
     /// Returns the number of its documents.
-    pub fn add_labels(&mut self, mut labels: Vec<Label>) -> Result<u64> {
-        let size = |label: &Label| LABEL_BYTES + label.name.len() + label.description().len();
-        self.count(labels.iter().map(size).sum())?;
-        self.parts.labels.append(&mut labels);
-        Ok(self.parts.labels.len() as u64)
+    pub fn add_labels(&mut self, engine: &Engine, labels: Vec<Label>) -> Result<u64> {
+        self.count(labels.iter().map(Label::memory).sum())?;
+        let spool = self.parts.labels.get_or_insert_with(|| engine.label_spool());
+        let pushed = labels.into_iter().try_for_each(|label| spool.push(label));
+        pushed.map(|()| spool.count()).map_err(|cause| self.refuse(cause))
     }
 
     fn count(&mut self, bytes: usize) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Images: a large text in a file of its own, so that dropping it frees the disk.
 //!
-//! After a frame of one byte come the text's bytes, each mebibyte as a zstd frame, and then its schema
-//! as one record. In formats 1 and 2 the first is missing, and the bytes are not compressed.
+//! After a frame of one byte come the text's bytes, each mebibyte as a zstd frame, then a record of
+//! its symbols and rules, and then its labels in compressed batches. In formats 1 and 2 the first frame
+//! is missing, the bytes are not compressed, and the last frame is a `Schema`.
 
 use std::{ops::Range, sync::Arc};
 
@@ -9,9 +10,10 @@ use parking_lot::Mutex;
 
 use super::{Lineage, Log, disk::remove, frame::FrameFile};
 use crate::{
-    documents::{Input, Stream},
+    documents::{Input, Label, LabelIter, Labels, Roster, Rules, Schema, Stream},
     error::{IoContext, Result},
     pages::codec,
+    symbols::Symbols,
 };
 
 const FRAME_BYTES: u64 = 1 << 20;
@@ -33,6 +35,16 @@ struct Image {
     /// Of each frame: where it starts in the file, and where its bytes end in the text.
     frames: Vec<(u64, u64)>,
     reader: Mutex<Reader>,
+}
+
+/// A collection's rules come with the number of its documents.
+type Head = (Symbols, Option<(Rules, u64)>);
+
+struct ImageLabels {
+    image: Arc<Image>,
+    /// Where each batch's frame starts.
+    batches: Vec<u64>,
+    count: u64,
 }
 
 struct Reader {
@@ -88,6 +100,29 @@ impl Stream for Image {
     }
 }
 
+impl Labels for ImageLabels {
+    fn count(&self) -> u64 {
+        self.count
+    }
+
+    fn labels(&self) -> LabelIter<'_> {
+        let batches = self.batches.iter().map(|&start| {
+            let file = &mut self.image.reader.lock().file;
+            file.offset = start;
+            let bytes = file.next_sound()?.and_then(|payload| zstd::decode_all(&payload[..]).ok());
+            bytes
+                .and_then(|it| codec::decode(&it).ok())
+                .ok_or_else(|| file.damaged("a frame holds no labels"))
+        });
+        let missing = || Err(self.image.reader.lock().file.damaged("the file has been cut short"));
+        Box::new(
+            Label::of_batches(batches)
+                .chain(std::iter::repeat_with(missing))
+                .take(self.count as usize),
+        )
+    }
+}
+
 impl Log {
     /// It is durable when this returns.
     pub fn write_image(&self, lineage: Lineage, input: &Input, effort: Effort) -> Result<()> {
@@ -102,7 +137,26 @@ impl Log {
                     file.sync()?;
                 }
             }
-            file.append(&codec::encode(&input.schema))
+            let head: Head = (
+                input.symbols.clone(),
+                input.roster.as_ref().map(|it| (it.rules.clone(), it.labels.count())),
+            );
+            file.append(&codec::encode(&head))?;
+            let mut labels =
+                input.roster.iter().flat_map(|roster| roster.labels.labels()).peekable();
+            while labels.peek().is_some() {
+                let (mut batch, mut bytes) = (Vec::new(), 0);
+                while let Some(label) =
+                    labels.next_if(|_| bytes < FRAME_BYTES as usize).transpose()?
+                {
+                    bytes += label.memory();
+                    batch.push(label);
+                }
+                file.append(
+                    &compressor.compress(&codec::encode(&batch)).cannot("compress", &file.path)?,
+                )?;
+            }
+            Ok(())
         });
         self.image_sizes.lock().take();
         written
@@ -121,13 +175,29 @@ impl Log {
         }
         let record =
             file.next_sound()?.ok_or_else(|| file.damaged("the file has been cut short"))?;
-        let schema = codec::decode(&record).map_err(|cause| file.damaged(cause.message()))?;
+        let mut batches = Vec::new();
+        while is_compressed && file.remaining() > 0 {
+            batches.push(file.offset);
+            file.skip()?;
+        }
         let reader = Mutex::new(Reader { file, latest: None });
-        Ok(Input { bytes: Arc::new(Image { is_compressed, frames, reader }), schema })
+        let image = Arc::new(Image { is_compressed, frames, reader });
+        let damaged = |cause: crate::Error| image.reader.lock().file.damaged(cause.message());
+        let (symbols, roster) = if is_compressed {
+            let (symbols, rules): Head = codec::decode(&record).map_err(damaged)?;
+            let labels = |count| Arc::new(ImageLabels { image: image.clone(), batches, count });
+            (symbols, rules.map(|(rules, count)| Roster { rules, labels: labels(count) }))
+        } else {
+            let Schema { symbols, listing } = codec::decode(&record).map_err(damaged)?;
+            (symbols, listing.map(Roster::from))
+        };
+        Ok(Input { bytes: image, symbols, roster })
     }
 
     pub fn check_image(&self, lineage: Lineage, length: u64) -> Result<()> {
-        self.open_image(lineage, length)?.bytes.each_chunk(0..length, |_, _| Ok(()))
+        let Input { bytes, roster, .. } = self.open_image(lineage, length)?;
+        bytes.each_chunk(0..length, |_, _| Ok(()))?;
+        roster.iter().flat_map(|it| it.labels.labels()).try_for_each(|label| label.map(drop))
     }
 
     pub fn images(&self) -> Result<Vec<Lineage>> {
@@ -167,10 +237,10 @@ mod tests {
             (Log::new(Arc::new(TestDisk::default())), crate::model::fibonacci(2_500_000));
         let (input, new, old) = (Input::from(bytes.clone()), Lineage::new(), Lineage::new());
         log.write_image(new, &input, Effort::Quick).unwrap();
-        assert!((1..25_000).contains(&log.image_bytes(new.family).unwrap()));
+        assert!((1..input.len() / 4).contains(&log.image_bytes(new.family).unwrap()));
         let written = FrameFile::write_whole(log.disk(), &image_name(old), |file| {
             bytes.chunks(FRAME_BYTES as usize).try_for_each(|frame| file.append(frame))?;
-            file.append(&codec::encode(&input.schema))
+            file.append(&codec::encode(&Schema::default()))
         });
         written.unwrap();
         for lineage in [new, old] {

@@ -45,7 +45,7 @@ pub(crate) use log::{Log, LogPosition};
 pub(crate) use log_writer::LogWriter;
 #[cfg(test)]
 pub(crate) use migrations::STEPS;
-pub(crate) use spool::Spool;
+pub(crate) use spool::{LabelSpool, Spool};
 pub(crate) use tablespaces::{Building, Tablespace, TablespaceMemory, Tablespaces};
 pub(crate) use tail::{Tail, TailStart};
 pub(crate) use volumes::StoredVolumes;

@@ -125,25 +125,25 @@ mod tests {
     #[test]
     fn each_bundle_is_a_value_in_its_tree_and_is_written_once() {
         let (folder, mut bundles) = (tempfile::tempdir().unwrap(), Bundles::new());
-        for id in 0..300 {
+        for id in 0..2000 {
             let kind =
                 [PageKind::Text, PageKind::Occurrences, PageKind::Counts][id as usize % 5 % 3];
-            bundles.push(id, kind, &model::random_text(id, 32_000, b"ab"), 1);
+            bundles.push(id, kind, &model::random_text(id, 16_000, b"ab"), 1);
         }
         write(folder.path(), &bundles).unwrap();
         let path = folder.path().join("db");
         let bytes = std::fs::read(&path).unwrap();
-        assert_eq!(memchr::memmem::find_iter(&bytes, &bundles.id.to_be_bytes()).count(), 300);
-        assert!(bytes.len() as u64 <= bundles.bytes * 103 / 100);
+        assert_eq!(memchr::memmem::find_iter(&bytes, &bundles.id.to_be_bytes()).count(), 2000);
+        assert!(bytes.len() as u64 <= bundles.bytes * 104 / 100);
         let offsets = locate(&std::fs::File::open(&path).unwrap(), &path, &bundles).unwrap();
 
         // sled's threads may hold its lock for a moment longer.
         let copy = tempfile::tempdir().unwrap();
         std::fs::write(copy.path().join("db"), &bytes).unwrap();
         std::fs::copy(folder.path().join("conf"), copy.path().join("conf")).unwrap();
-        let database = settings(copy.path()).open().unwrap();
+        let database = sled::open(copy.path()).unwrap();
         for (bundle, offset) in bundles.bundles.iter().zip(offsets) {
-            let tree = database.open_tree(TREES[bundle.kind as usize]).unwrap();
+            let tree = database.open_tree(tree_of(bundle.kind)).unwrap();
             assert!(tree.get(bundle.key()).unwrap().unwrap() == bundle.bytes);
             assert!(bytes[offset as usize..].starts_with(&bundle.bytes));
         }

@@ -1,13 +1,19 @@
 //! Giving each record of a load a name that no other has.
 
-use std::collections::HashMap;
+use std::{
+    collections::{HashMap, HashSet},
+    hash::{BuildHasher, RandomState},
+};
 
 use crate::{database::events::Observer, error::quoted};
 
 #[derive(Default)]
 pub(super) struct Names {
-    /// Each with the last number that was put after it.
-    taken: HashMap<Vec<u8>, u64>,
+    /// Each name as 96 bits of a hash, since there may be more than memory holds in full.
+    taken: HashSet<[u32; 3]>,
+    hasher: RandomState,
+    /// The last number that was put after a name that has come again.
+    numbers: HashMap<[u32; 3], u64>,
     renamed: u64,
     first_renamed: Option<Vec<u8>>,
 }
@@ -24,16 +30,20 @@ impl Names {
 
     /// The second `x` becomes `x#2`.
     pub fn unique(&mut self, name: Vec<u8>) -> Vec<u8> {
+        let hash = |name: &[u8]| {
+            let [low, high] = [0u8, 1].map(|half| self.hasher.hash_one((half, name)));
+            [low as u32, (low >> 32) as u32, high as u32]
+        };
         let mut unique = name.clone();
-        while self.taken.contains_key(&unique) {
-            let number = self.taken.entry(name.clone()).and_modify(|last| *last += 1).or_insert(1);
+        while !self.taken.insert(hash(&unique)) {
+            let number = self.numbers.entry(hash(&name)).and_modify(|last| *last += 1).or_insert(2);
             unique = [&name, format!("#{number}").as_bytes()].concat();
         }
         if unique != name {
             self.renamed += 1;
             self.first_renamed.get_or_insert_with(|| unique.clone());
         }
-        self.taken.insert(unique.clone(), 1);
+
         unique
     }
 }

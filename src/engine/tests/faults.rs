@@ -33,6 +33,12 @@ pub fn workload() -> Vec<Step> {
         Step::Reindex("large", 5),
         Step::Delete("moved"),
         splice("small", 0, 1, b"B"),
+        // A compact text: a long append, an edit that wears a segment, and one that drops some.
+        Step::Put("frozen", model::random_text(3, 210, b"ab")),
+        Step::Append("frozen", model::random_text(4, 130, b"abc")),
+        splice("frozen", 50, 20, b"c"),
+        Step::Checkpoint,
+        splice("frozen", 100, 120, b""),
     ]
 }
 

@@ -1,11 +1,11 @@
-//! The sample of format 1 through its migration: whole or damaged, and cut off at every call.
+//! The samples of formats 1 and 2 through their migrations: whole or damaged, and cut off at every call.
 
 use std::{fs, path::Path};
 
 use fastrand::Rng;
 use tempfile::TempDir;
 
-use super::rig::{Rig, Texts, copy_folder, copy_of, files_in, folders, scratch};
+use super::rig::{Rig, Step, Texts, copy_folder, copy_of, files_in, folders, scratch};
 use crate::{
     ErrorKind,
     error::Result,
@@ -17,7 +17,7 @@ use crate::{
     },
 };
 
-const SAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/1/data");
+const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats");
 
 fn expected() -> Texts {
     let mut fibonacci = Model(model::fibonacci(300));
@@ -29,8 +29,13 @@ fn expected() -> Texts {
 
 /// The sample, with a byte changed in the file of the log whose name has that ending.
 fn sample(damaged: Option<&str>) -> (TestDisk, TempDir) {
+    sample_of(1, damaged)
+}
+
+fn sample_of(format: u32, damaged: Option<&str>) -> (TestDisk, TempDir) {
+    let data = Path::new(SAMPLES).join(format!("{format}/data"));
     let (log, sled) = (TestDisk::default(), scratch());
-    for entry in fs::read_dir(Path::new(SAMPLE).join("log")).unwrap().flatten() {
+    for entry in fs::read_dir(data.join("log")).unwrap().flatten() {
         let (name, mut bytes) =
             (entry.file_name().into_string().unwrap(), fs::read(entry.path()).unwrap());
         bytes[30] ^= u8::from(damaged.is_some_and(|ending| name.ends_with(ending)));
@@ -38,7 +43,7 @@ fn sample(damaged: Option<&str>) -> (TestDisk, TempDir) {
         file.write(0, &bytes).and_then(|()| file.sync()).unwrap();
     }
     log.sync_folder().unwrap();
-    copy_folder(&Path::new(SAMPLE).join("sled"), sled.path());
+    copy_folder(&data.join("sled"), sled.path());
     (log, sled)
 }
 
@@ -116,4 +121,37 @@ fn damage_to_both_sides_is_refused() {
     let (log, sled) = sample(Some(".image"));
     fs::remove_dir_all(sled.path().join("catalog")).unwrap();
     assert_eq!(migrate(&log, &sled).unwrap_err().kind(), ErrorKind::Corrupt);
+}
+
+#[test]
+fn the_step_to_format_3_may_be_cut_off_at_any_call_and_sorts_nothing() {
+    let texts = expected();
+    for calls in 0.. {
+        let (log, sled) = sample_of(2, None);
+        let disk = FlakyDisk::new(sled.path());
+        disk.fail_after(calls, u64::MAX / 2);
+        let outcome = STEPS[1](&folders(&log, &disk));
+        assert!(
+            outcome.as_ref().err().is_none_or(|cause| cause.kind() == ErrorKind::Io),
+            "{outcome:?}"
+        );
+        STEPS[1](&folders(&log, &FlakyDisk::new(sled.path()))).unwrap();
+        let rig = Rig::open(log, sled).unwrap();
+        Step::Delete("tokens").take(&rig.engine).unwrap();
+        assert!(
+            rig.holds(&texts) && rig.sorted_texts() == 0 && rig.engine.verify().unwrap().is_empty()
+        );
+        // Its documents are stored anew, though nothing has changed them since the last checkpoint.
+        for _ in 0..3 {
+            rig.take_steps(1, &mut Texts::new(), &mut Rng::with_seed(calls));
+            rig.engine.checkpoint().unwrap();
+        }
+        ["a", "b", "c"].into_iter().for_each(|name| drop(Step::Delete(name).take(&rig.engine)));
+        let (log, sled) = rig.close();
+        let rig = Rig::open(log, sled).unwrap();
+        assert!(rig.holds(&texts) && rig.sorted_texts() == 0);
+        if !disk.heal() {
+            return assert!(calls > 20);
+        }
+    }
 }

@@ -6,5 +6,4 @@ mod losses;
 mod migration;
 mod restarts;
 mod rig;
-mod sample;
 mod trouble;

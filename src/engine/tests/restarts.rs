@@ -109,7 +109,7 @@ fn a_copy_shares_its_pages_through_restarts_and_outlives_its_source() {
 #[test]
 fn dropping_a_large_text_removes_its_files() {
     let rig = Rig::new();
-    for step in [Step::Put("a", vec![b'x'; 500]), Step::Checkpoint] {
+    for step in [Step::Put("a", vec![b'x'; 302]), Step::Checkpoint] {
         step.take(&rig.engine).unwrap();
     }
     let text = b"x".repeat(64);

@@ -186,8 +186,10 @@ fn edits_that_are_composed_give_the_text_of_the_model() {
             model.apply(&edit);
             splice(edit.offset as u64, edit.length as u64, &edit.bytes)
         }));
-        let (bytes, start) =
-            (spliced(text.clone().into(), &edits).unwrap().bytes, model.0.len() / 3);
+        let (bytes, start) = (
+            spliced(text.clone().into(), &edits, &Pager::in_memory(0)).unwrap().bytes,
+            model.0.len() / 3,
+        );
         assert_eq!(bytes.whole().unwrap(), model.0);
         assert_eq!(
             bytes.to_vec(start as u64..2 * start as u64).unwrap(),

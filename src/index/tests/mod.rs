@@ -18,6 +18,7 @@ use fastrand::Rng;
 use super::*;
 use crate::{
     ErrorKind, Rank,
+    documents::{Schema, Source},
     model::{self, Model},
     segments::SegmentSizes,
     words::{Baseline, BuildBudget, Folding},
@@ -41,8 +42,13 @@ fn standard_blueprint(k: KChoice) -> Blueprint {
     Blueprint { layout: LAYOUT.get(), ..Blueprint::plain(k) }
 }
 
+fn built_with(text: &[u8], schema: &Schema, cache_bytes: u64, blueprint: Blueprint) -> Index {
+    let source = Source { bytes: text.into(), schema: schema.clone() };
+    Index::build(&Pager::in_memory(cache_bytes), &source.into(), blueprint).unwrap()
+}
+
 fn tiny_with(text: &[u8], schema: &Schema, k: u64) -> Index {
-    Index::build_of(&Pager::in_memory(2048), &text, schema, tiny_blueprint(k)).unwrap()
+    built_with(text, schema, 2048, tiny_blueprint(k))
 }
 
 fn tiny(text: &[u8], k: u64) -> Index {
@@ -50,7 +56,7 @@ fn tiny(text: &[u8], k: u64) -> Index {
 }
 
 fn built(pager: &Arc<Pager>, text: &[u8], blueprint: Blueprint) -> Index {
-    Index::build_of(pager, &text, &Schema::default(), blueprint).unwrap()
+    Index::build(pager, &text.to_vec().into(), blueprint).unwrap()
 }
 
 fn standard(text: &[u8]) -> Index {

@@ -111,8 +111,9 @@ fn random_expression(model: &Model, random: &mut Rng, depth: u32) -> String {
 
 fn check(index: &Index, model: &Model, random: &mut Rng) {
     let whole = || std::iter::once(0..model.0.len()).collect();
-    let documents =
-        index.documents().map(|it| it.after(0).map(|it| it.offset.0 as usize..it.end().0 as usize));
+    let documents = index.documents().map(|it| {
+        it.after(0).map(Result::unwrap).map(|it| it.offset.0 as usize..it.end().0 as usize)
+    });
     let naive = Naive { text: &model.0, extents: documents.map_or_else(whole, Iterator::collect) };
     for most in [1, 3, 8, 20, 50] {
         let mut pattern = model.random_bytes(random, most);

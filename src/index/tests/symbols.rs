@@ -39,8 +39,8 @@ impl Spelled {
         });
         let schema = Schema { symbols: Symbols { width, tokenizer: None }, listing };
         let packed = width.pack(letters.iter().map(|&it| alphabet(width)[it as usize])).unwrap();
-        let index = Index::build_of(&Pager::in_memory(2048), &packed, &schema, tiny_blueprint(k));
-        Self { index: index.unwrap(), model: Model(letters), separator }
+        let index = tiny_with(&packed, &schema, k);
+        Self { index, model: Model(letters), separator }
     }
 
     fn symbol(&self, letter: u8) -> u32 {
@@ -214,7 +214,7 @@ impl Spelled {
             let wanting = Wanting { all, any, none };
             let found = self.index.which(documents, &wanting).unwrap().into_iter();
             assert_eq!(
-                found.map(|it| it.label.name.to_vec()).collect::<Vec<_>>(),
+                found.map(|it| documents.label(&it).unwrap().name.to_vec()).collect::<Vec<_>>(),
                 expected,
                 "{wanting:?}"
             );
@@ -271,13 +271,7 @@ fn a_frequent_context_is_answered_without_a_walk_over_its_occurrences() {
     let words = model::random_text(1, 400_000, &[1, 1, 1, 1, 2, 2, 3, 4]);
     let packed = Width::Two.pack(words.into_iter().map(u32::from)).unwrap();
     let schema = Schema { symbols: Symbols { width: Width::Two, tokenizer: None }, listing: None };
-    let index = Index::build_of(
-        &Pager::in_memory(u64::MAX),
-        &packed,
-        &schema,
-        standard_blueprint(KChoice::Auto),
-    )
-    .unwrap();
+    let index = built_with(&packed, &schema, u64::MAX, standard_blueprint(KChoice::Auto));
     assert_eq!(index.k(), 16);
     let context = [1, 0];
     let pages = pages_read(&index, |index| {

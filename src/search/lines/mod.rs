@@ -153,7 +153,7 @@ impl LineSearch {
         let (mut tasks, mut work) = (Vec::new(), 0);
         while work < BYTES_PER_ROUND && self.next < searcher.suffixes.text.end() {
             interrupt::check()?;
-            let Some(task) = self.next_task(searcher) else { continue };
+            let Some(task) = self.next_task(searcher)? else { continue };
             work += match &task.part {
                 Part::Around(own) => own.len() as u64 * BYTES_PER_CANDIDATE,
                 Part::Scan(stretch) => stretch.end - stretch.start,
@@ -176,19 +176,20 @@ impl LineSearch {
     }
 
     /// Moves on by one task, or past something that needs none.
-    fn next_task(&mut self, searcher: Searcher) -> Option<Task> {
+    fn next_task(&mut self, searcher: Searcher) -> Result<Option<Task>> {
         let text_end = searcher.suffixes.text.end();
         let left = self.candidates.as_ref().map(|all| &all[self.next_candidate..]);
         let start = left.map_or(self.next, |left| left.first().copied().unwrap_or(text_end));
         if start >= text_end {
             self.next = text_end;
-            return None;
+            return Ok(None);
         }
-        let stored = searcher.documents.and_then(|documents| documents.at(start));
+        let stored = searcher.documents.map_or(Ok(None), |documents| documents.at(start))?;
+        let label = searcher.documents.zip(stored).map(|(all, it)| all.label(&it)).transpose()?;
         let document = stored.map_or(Offset(0)..text_end, |it| it.offset..it.end());
         let is_full = self.position.document == document
             && self.options.max_count.is_some_and(|most| self.position.matching_lines >= most);
-        let is_wanted = !is_full && stored.is_none_or(|it| (self.takes_name)(&it.label.name));
+        let is_wanted = !is_full && label.is_none_or(|it| (self.takes_name)(&it.name));
         let (is_first, first) = (self.next <= document.start, self.next_candidate);
         let own = left.map(|left| left.partition_point(|&offset| offset <= document.end));
         let task_bytes =
@@ -197,7 +198,7 @@ impl LineSearch {
         self.next = document.end + 1;
         self.next_candidate += own.unwrap_or(0);
         let part = match own {
-            _ if !is_wanted => return None,
+            _ if !is_wanted => return Ok(None),
             _ if self.crosses_lines => Part::Whole,
             Some(own) if own > CANDIDATES_PER_TASK => {
                 (self.next, self.next_candidate) = (start + 1, first + CANDIDATES_PER_TASK);
@@ -210,6 +211,6 @@ impl LineSearch {
             }
             None => Part::Scan(start..document.end),
         };
-        Some(Task { document, part, is_first })
+        Ok(Some(Task { document, part, is_first }))
     }
 }

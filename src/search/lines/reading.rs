@@ -97,7 +97,7 @@ impl Searcher<'_> {
         let (text, mut lines) = (self.suffixes.text, Vec::with_capacity(offsets.len()));
         let mut known = (Offset(0), 1);
         for &offset in offsets {
-            let mut reader = LineReader::new(text, self.extent(offset));
+            let mut reader = LineReader::new(text, self.extent(offset)?);
             if !(reader.document.start..=offset).contains(&known.0) {
                 known = (reader.document.start, 1);
             }

@@ -30,10 +30,12 @@ impl<'a> Places<'a> {
             fields.push(Reply::Integer(offset.0));
             return Ok(());
         };
-        let document = documents.at(offset);
+        let document = documents.at(offset)?;
         let document = document.ok_or_else(|| error!(Corrupt, "{offset:?} is in no document"))?;
-        fields
-            .extend([Reply::text(&document.label.name), Reply::Integer(offset - document.offset)]);
+        fields.extend([
+            Reply::text(&documents.label(&document)?.name),
+            Reply::Integer(offset - document.offset),
+        ]);
         Ok(())
     }
 
@@ -53,11 +55,15 @@ impl<'a> Places<'a> {
     }
 }
 
-pub(super) fn describe(document: Document, with_description: bool) -> Reply {
-    let Document { label, offset, length, .. } = document;
+pub(super) fn describe(
+    documents: &Documents,
+    document: Document,
+    with_description: bool,
+) -> Result<Reply> {
+    let (label, Document { offset, length, .. }) = (documents.label(&document)?, document);
     let fields = [Reply::text(&label.name), Reply::Integer(offset.0), Reply::Integer(length)];
     let description = with_description.then(|| Reply::text(label.description()));
-    Reply::Array(fields.into_iter().chain(description).collect())
+    Ok(Reply::Array(fields.into_iter().chain(description).collect()))
 }
 
 pub(super) fn get(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -65,16 +71,21 @@ pub(super) fn get(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let stretch = (!arguments.is_used_up()).then(|| arguments.stretch()).transpose()?;
     arguments.finish()?;
     let entry = view.entry(&key)?;
-    let document = documents_of(&key, &entry)?.named(&name).ok_or_else(|| key.lacks(&name))?;
+    let document = documents_of(&key, &entry)?.named(&name)?.ok_or_else(|| key.lacks(&name))?;
     let (offset, length) = stretch.unwrap_or((Offset(0), document.length));
     let width = entry.index.width();
-    view.bytes(&entry, width.span(document.locate(offset, length, width)?.0), width.span(length))
+    view.bytes(
+        &entry,
+        width.span(document.locate(&name, offset, length, width)?.0),
+        width.span(length),
+    )
 }
 
 pub(super) fn find(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (key, name) = (arguments.key()?, arguments.bytes()?);
     let entry = view.entry(&key)?;
-    Ok(documents_of(&key, &entry)?.named(&name).map_or(Reply::Nil, |it| describe(it, true)))
+    let documents = documents_of(&key, &entry)?;
+    documents.named(&name)?.map_or(Ok(Reply::Nil), |it| describe(documents, it, true))
 }
 
 pub(super) fn at(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -82,7 +93,7 @@ pub(super) fn at(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let entry = view.entry(&key)?;
     let documents = documents_of(&key, &entry)?;
     entry.index.check_position("offset", offset.0)?;
-    Ok(documents.at(offset).map_or(Reply::Nil, |it| describe(it, true)))
+    documents.at(offset)?.map_or(Ok(Reply::Nil), |it| describe(documents, it, true))
 }
 
 pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -95,8 +106,9 @@ pub(super) fn list(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         }
     }
     let entry = view.entry(&key)?;
-    let documents = documents_of(&key, &entry)?.after(limit.0).take(limit.1 as usize);
-    view.array(documents.map(|document| Ok(describe(document, with_descriptions))))
+    let documents = documents_of(&key, &entry)?;
+    let page = documents.after(limit.0).take(limit.1 as usize);
+    view.array(page.map(|document| describe(documents, document?, with_descriptions)))
 }
 
 pub(super) fn which(view: &View, arguments: &mut Arguments) -> Result<Reply> {
@@ -111,8 +123,10 @@ pub(super) fn which(view: &View, arguments: &mut Arguments) -> Result<Reply> {
         }
     }
     let entry = view.entry(&key)?;
-    let found = entry.index.which(documents_of(&key, &entry)?, &wanting)?;
+    let documents = documents_of(&key, &entry)?;
+    let found = entry.index.which(documents, &wanting)?;
     let page = found.iter().skip(limit.0 as usize).take(limit.1 as usize);
-    let names = view.array(page.map(|document| Ok(Reply::text(&document.label.name))))?;
+    let names =
+        view.array(page.map(|document| Ok(Reply::text(&documents.label(document)?.name))))?;
     Ok(Reply::Array(vec![Reply::Integer(found.len() as u64), names]))
 }

@@ -52,13 +52,20 @@ pub(crate) fn lines_reply(
         Reply::Array(vec![Reply::text(key.bytes()), start, length, Reply::text("")])
     };
     let row = |DocumentLines { offset, matching_lines, matches, text, numbers }| {
-        let document = index.documents().and_then(|all| all.at(offset));
-        let document = document.map_or_else(whole, |it| describe(it, true));
+        let found = index.documents().map_or(Ok(None), |all| all.at(offset))?;
+        let document = index
+            .documents()
+            .zip(found)
+            .map_or_else(|| Ok(whole()), |(all, it)| describe(all, it, true))?;
         let counts = [matching_lines, matches].map(Reply::Integer);
         let lines = [Reply::Bytes(text), Reply::Integers(numbers)];
-        Reply::Array([document].into_iter().chain(counts).chain(lines).collect())
+        Ok(Reply::Array([document].into_iter().chain(counts).chain(lines).collect()))
     };
-    let rows = index.next_lines(search, most_bytes.min(PAGE_BYTES))?.into_iter().map(row).collect();
+    let rows = index
+        .next_lines(search, most_bytes.min(PAGE_BYTES))?
+        .into_iter()
+        .map(row)
+        .collect::<Result<_>>()?;
     Ok(Reply::Array(vec![
         Reply::Integer(if search.is_done() { 0 } else { cursor }),
         Reply::Array(rows),

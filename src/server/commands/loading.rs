@@ -4,8 +4,8 @@ use std::{mem::take, ops::Range, sync::Arc};
 
 use super::Work;
 use crate::{
-    documents::{Input, Label, Listing, Rules, Schema, Stream},
-    engine::{Draft, Engine, Key, Keyspace, NewText, number_documents},
+    documents::{Input, Label, Labels, Roster, Rules, Stream},
+    engine::{Draft, Engine, Key, Keyspace, NewText, numbered},
     error::{Result, error},
     index::{KChoice, Layout, Wishes, check_k, k_for_epsilon},
     server::{
@@ -145,18 +145,18 @@ fn input(
     server: &Server,
     key: &Key,
     mut bytes: Arc<dyn Stream>,
-    labels: Vec<Label>,
+    labels: Arc<dyn Labels>,
     rest: &mut Arguments,
 ) -> Result<(Input, Options)> {
     let stored = || Ok(server.engine.entry(key)?.map(|it| it.index.width()).unwrap_or_default());
     let options = Options::parse(rest, &server.settings, bytes.size(), stored)?;
     match &options.rules {
         Some(rules) if rules.is_upper_case => bytes = Arc::new(UpperCased(bytes)),
-        None if !labels.is_empty() => return Err(error!(Syntax, "documents need a SEPARATOR")),
+        None if labels.count() > 0 => return Err(error!(Syntax, "documents need a SEPARATOR")),
         _ => {}
     }
-    let listing = options.rules.clone().map(|rules| Listing { rules, labels });
-    Ok((Input { bytes, schema: Schema { symbols: options.symbols.clone(), listing } }, options))
+    let roster = options.rules.clone().map(|rules| Roster { rules, labels });
+    Ok((Input { bytes, symbols: options.symbols.clone(), roster }, options))
 }
 
 fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
@@ -168,7 +168,7 @@ fn check_absent(keyspace: &Keyspace, key: &Key) -> Result<()> {
 fn store(
     session: &Session,
     bytes: Arc<dyn Stream>,
-    labels: Vec<Label>,
+    labels: Arc<dyn Labels>,
     arguments: &mut Arguments,
 ) -> Result<Work> {
     let (key, engine) = (arguments.key()?, &session.server.engine);
@@ -188,35 +188,33 @@ fn store(
     }))
 }
 
-fn append(engine: &Engine, key: Key, mut input: Input, wishes: Wishes) -> Result<Work> {
+fn append(engine: &Engine, key: Key, input: Input, wishes: Wishes) -> Result<Work> {
     if engine.keyspace().contains(&key) {
         return Ok(Box::new(move |draft| {
             append_or_create(draft, &key, input, wishes).map(Reply::Integer)
         }));
     }
     // The sort is done here, and should the key appear meanwhile, it was done in vain.
-    let unnumbered = input.schema.clone();
-    input.schema.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
-    let text = engine.prepare(&key, input, wishes)?;
+    let text =
+        engine.prepare(&key, numbered(input.clone(), None, engine.label_spool())?, wishes)?;
     Ok(Box::new(move |draft| {
         match draft.keyspace().contains(&key) {
-            true => draft.append(&key, Input { schema: unnumbered, ..text.input()? }),
+            true => draft.append(&key, input),
             false => draft.put(&key, text, wishes),
         }
         .map(Reply::Integer)
     }))
 }
 
-fn append_or_create(draft: &mut Draft, key: &Key, mut input: Input, wishes: Wishes) -> Result<u64> {
+fn append_or_create(draft: &mut Draft, key: &Key, input: Input, wishes: Wishes) -> Result<u64> {
     if draft.keyspace().contains(key) {
         return draft.append(key, input);
     }
-    input.schema.listing.iter_mut().for_each(|listing| number_documents(&mut listing.labels, None));
-    draft.put(key, NewText::Unsorted(input), wishes)
+    draft.put(key, NewText::Unsorted(numbered(input, None, draft.label_spool())?), wishes)
 }
 
 pub(super) fn create(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
-    store(session, Arc::new(Vec::new()), Vec::new(), arguments)
+    store(session, Arc::new(Vec::new()), Arc::new(Vec::new()), arguments)
 }
 
 pub(super) fn upload(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
@@ -228,19 +226,19 @@ pub(super) fn upload_names(session: &mut Session, arguments: &mut Arguments) -> 
     while let Some(name) = arguments.next() {
         labels.push(Label::new(&name, &arguments.bytes()?));
     }
-    session.upload.add_labels(labels).map(Reply::Integer)
+    session.upload.add_labels(&session.server.engine, labels).map(Reply::Integer)
 }
 
 pub(super) fn load(session: &mut Session, arguments: &mut Arguments) -> Result<Work> {
     let mut upload = session.upload.take()?;
-    store(session, upload.take_bytes(), take(&mut upload.labels), arguments)
+    store(session, upload.take_bytes(), upload.take_labels(), arguments)
 }
 
 pub(super) fn stage(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
     let mut upload = session.upload.take()?;
     let (key, version, server) = (arguments.key()?, arguments.number("version")?, &session.server);
     let (input, options) =
-        input(server, &key, upload.take_bytes(), take(&mut upload.labels), arguments)?;
+        input(server, &key, upload.take_bytes(), upload.take_labels(), arguments)?;
     let text = server.engine.prepare(&key, input, options.wishes)?;
     session.staged.push((key, text, version));
     Ok(Reply::Integer(session.staged.len() as u64))

@@ -2,7 +2,7 @@
 
 use super::{View, Work};
 use crate::{
-    documents::{Input, Schema},
+    documents::Input,
     engine::{Edit, Key, Keyspace, NewText, Place},
     error::{Result, error},
     index::Wishes,
@@ -63,7 +63,7 @@ fn with_symbols(text: NewText, symbols: Symbols) -> Result<NewText> {
         NewText::Prepared(text) => text.input()?.bytes,
         NewText::Unsorted(input) => input.bytes,
     };
-    Ok(NewText::Unsorted(Input { bytes, schema: Schema { symbols, listing: None } }))
+    Ok(NewText::Unsorted(Input { bytes, symbols, roster: None }))
 }
 
 fn whole(view: &View, key: &Key) -> Result<Reply> {

@@ -24,7 +24,7 @@ const CELLS_PER_PAGE: u64 = 4;
 /// The page of every so-manieth block is kept.
 const STRIDE_BITS: u32 = 4;
 
-pub(super) struct Rising {
+pub(crate) struct Rising {
     length: u32,
     pages: Arc<Extent>,
     /// The first number of each page.
@@ -38,7 +38,7 @@ pub(super) struct Rising {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct StoredRising {
+pub(crate) struct StoredRising {
     length: u32,
     pages: StoredExtent,
     /// Of each page: its first number, and how many blocks it has.
@@ -47,7 +47,7 @@ pub(super) struct StoredRising {
 
 /// Makes the pages of some consecutive blocks.
 #[derive(Default)]
-pub(super) struct RisingWriter {
+pub(crate) struct RisingWriter {
     pages: Vec<Box<[u8]>>,
     directory: Vec<(u64, u32)>,
     length: u32,
@@ -57,7 +57,7 @@ pub(super) struct RisingWriter {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Page<'a> {
+pub(crate) struct Page<'a> {
     bytes: &'a [u8],
     head: u64,
     /// The first number of the next.
@@ -215,12 +215,19 @@ impl Rising {
         Ok((block << BLOCK_BITS) + self.block(&page, block).search::<false>(number).0)
     }
 
+    pub fn get(&self, index: u32, guard: &Guard) -> Result<u64> {
+        let block = index >> BLOCK_BITS;
+        Ok(self
+            .block(&self.page_of(block, guard)?, block)
+            .get::<false>(index % BLOCK_LENGTH as u32))
+    }
+
     /// Appends the numbers of a block.
     pub fn read_block(&self, block: u32, numbers: &mut Vec<u64>) -> Result<()> {
         let guard = &pin();
         let decoded =
             self.block(&self.page_of(block, guard)?, block).decode(numbers, &mut Vec::new());
-        decoded.ok_or_else(|| error!(Corrupt, "block {block} of a segment is misshapen"))
+        decoded.ok_or_else(|| error!(Corrupt, "block {block} of a row of numbers is misshapen"))
     }
 
     /// Checks that each page is the one that its numbers make, that they rise, and that they are
@@ -231,7 +238,7 @@ impl Rising {
             interrupt::check_now()?;
             let (guard, mut anew) = (&pin(), RisingWriter::default());
             let page = self.page(number, guard)?;
-            let misshapen = || error!(Corrupt, "page {number} of a segment is misshapen");
+            let misshapen = || error!(Corrupt, "page {number} of a row of numbers is misshapen");
             let list = page.bytes.as_chunks::<ENTRY_BYTES>().0.get(..=page.blocks as usize);
             let starts =
                 list.ok_or_else(misshapen)?.iter().map(|it| u16::from_le_bytes([it[4], it[5]]));
@@ -248,7 +255,7 @@ impl Rising {
                     && numbers[numbers.len() - 1] < limit
                     && notes.is_sorted_by(|a, b| a.0 < b.0)
                     && notes.last().is_none_or(|last| usize::from(last.0) < numbers.len());
-                ensure!(is_in_order, "page {number} of a segment is out of order");
+                ensure!(is_in_order, "page {number} of a row of numbers is out of order");
                 least = numbers[numbers.len() - 1] + 1;
                 anew.entries.push((numbers[0], anew.blocks.len()));
                 encode(&numbers, &notes, &mut anew.blocks);
@@ -289,7 +296,7 @@ impl Persist for Rising {
             && blocks == u64::from(length).div_ceil(BLOCK_LENGTH as u64)
             && directory.iter().all(|&(head, blocks)| head < 1 << 62 && blocks > 0)
             && directory.is_sorted_by(|a, b| a.0 < b.0);
-        ensure!(is_whole, "a segment's list of pages is misshapen");
+        ensure!(is_whole, "the list of a row's pages is misshapen");
         Ok(Self::over(length, pages, &directory))
     }
 

@@ -9,11 +9,11 @@ use std::hint::select_unpredictable;
 
 use crate::pages::prefetch;
 
-pub(super) const BLOCK_BITS: u32 = 7;
-pub(super) const BLOCK_LENGTH: usize = 1 << BLOCK_BITS;
+pub(crate) const BLOCK_BITS: u32 = 7;
+pub(crate) const BLOCK_LENGTH: usize = 1 << BLOCK_BITS;
 /// Reading may go this far past a block's end.
-pub(super) const PADDING_BYTES: usize = 16;
-pub(super) const NOTE_BITS: u32 = 24;
+pub(crate) const PADDING_BYTES: usize = 16;
+pub(crate) const NOTE_BITS: u32 = 24;
 
 const NOTE_BYTES: usize = NOTE_BITS as usize / 8;
 const MASK_BYTES: usize = BLOCK_LENGTH / 8;
@@ -25,11 +25,11 @@ const HAS_MASK: u8 = 0x80;
 const IS_ONE_RUN: u8 = 0x40;
 
 /// A place in a block, and a number that goes with the one there.
-pub(super) type Note = (u8, u32);
+pub(crate) type Note = (u8, u32);
 
 /// It starts at the first of its bytes, which go on to the end of its page.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Block<'a> {
+pub(crate) struct Block<'a> {
     pub bytes: &'a [u8],
     pub size: usize,
     pub head: u64,
@@ -65,7 +65,7 @@ macro_rules! with_best_instructions {
     }};
 }
 
-pub(super) use with_best_instructions;
+pub(crate) use with_best_instructions;
 
 #[inline(always)]
 fn word_at(bytes: &[u8], start: usize) -> u64 {
@@ -259,7 +259,7 @@ fn code_for(count: usize, last: u64) -> (u32, usize, usize) {
 }
 
 /// Appends the block of some rising numbers below 2^62. The notes are in the order of their places.
-pub(super) fn encode(numbers: &[u64], notes: &[Note], out: &mut Vec<u8>) {
+pub(crate) fn encode(numbers: &[u64], notes: &[Note], out: &mut Vec<u8>) {
     let (head, mut starts, mut count, mut mask) = (numbers[0], [0; BLOCK_LENGTH + 1], 1, [1u64, 0]);
     for place in 1..numbers.len() {
         let starts_run = numbers[place] != numbers[place - 1] + 1;
