@@ -69,7 +69,16 @@ impl Writer {
             "{}",
             self.key
         );
-        if !self.model.0.is_empty() {
+        if self.width * self.model.0.len() > 4 * BULK_TEXT_BYTES {
+            let (rank, text) = (self.random.usize(..self.model.0.len() - 500), &self.model.0);
+            let suffixes: Vec<usize> =
+                call!(client, "SA.SUFFIX", &self.key, rank, "COUNT", 500).unwrap();
+            assert!(suffixes.is_sorted_by(|&a, &b| text[a..] < text[b..]), "{}", self.key);
+            let [first, last] = [0, 499].map(|it| {
+                (0..text.len()).filter(|&other| text[other..] < text[suffixes[it]..]).count()
+            });
+            assert_eq!([first, last], [rank, rank + 499], "{}", self.key);
+        } else if !self.model.0.is_empty() {
             let suffixes = call!(client, "SA.SUFFIX", &self.key, 0, "COUNT", 1 << 30);
             assert_eq!(suffixes, Ok(self.model.suffix_array()), "{}", self.key);
         }
@@ -82,10 +91,15 @@ fn kills_at_random_moments_lose_nothing_that_was_acknowledged() {
     let kills = std::env::var("SUFFIXD_TEST_KILLS").map_or(25, |kills| kills.parse().unwrap());
     let mut site = Site::serving("checkpoint_edits = 40\nlog_rewrite_size = 20000");
     let (mut random, mut client) = (Rng::with_seed(1), site.client());
-    let mut writers = [(0, 1), (1, 1), (2, 2), (3, 4)].map(|(seed, width)| {
-        let length = if seed % 2 == 0 { BULK_TEXT_BYTES } else { 6000 };
+    // The last two are long enough for segments, which their edits wear out again and again.
+    let mut writers = [(0, 1), (1, 1), (2, 2), (3, 4), (4, 1), (5, 4)].map(|(seed, width)| {
+        let (length, layout) = match seed {
+            4.. => (300_000 / width, "compact"),
+            0 | 2 => (BULK_TEXT_BYTES, "plain"),
+            _ => (6000, "plain"),
+        };
         let (key, model) = (format!("t{seed}"), Model(model::random_text(seed, length, b"ACGT")));
-        let _: u64 = call!(client, "SA.CREATE", &key, "WIDTH", width).unwrap();
+        let _: u64 = call!(client, "SA.CREATE", &key, "WIDTH", width, "LAYOUT", layout).unwrap();
         let () = call!(client, "SET", &key, spelled(&model.0, width)).unwrap();
         let version = call!(client, "SA.VERSION", &key).unwrap();
         Writer {

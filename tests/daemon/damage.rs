@@ -132,7 +132,7 @@ fn a_directory_that_is_removed_takes_no_change_and_leaves_its_successor_alone() 
 #[test]
 fn a_damaged_image_is_rewritten_from_sled_and_sled_from_the_log() {
     let (mut site, text) = site_with_a_large_text();
-    tamper(&site.file(".image"), |bytes| bytes[3_000_000] ^= 1);
+    tamper(&site.file(".image"), |bytes| bytes[1_000_000] ^= 1);
     site.start(&[]);
     wait_until("the log is mended", || site.log().contains("rewritten from sled"));
     site.stop();

@@ -41,10 +41,11 @@ fn command(name: &str, arguments: impl redis::ToRedisArgs) -> Cmd {
 impl Tenant {
     pub fn new(role: Role, seed: u64, client: &mut Client) -> Self {
         let keys = ["own", "copy"].map(|it| format!("{role:?}{seed}-{it}"));
-        let create = match role {
-            Role::Curator => command("SA.CREATE", (&keys[0], "SEPARATOR", "\n")),
-            _ => command("SA.CREATE", &keys[0]),
-        };
+        let layout = if seed % 2 == 0 { "compact" } else { "plain" };
+        let mut create = command("SA.CREATE", (&keys[0], "LAYOUT", layout));
+        if let Role::Curator = role {
+            create.arg(("SEPARATOR", "\n"));
+        }
         let _: u64 = client.call(&create).unwrap();
         let texts = [(keys[0].clone(), Vec::new())].into();
         Self { role, keys, random: Rng::with_seed(seed), texts, under_way: Vec::new(), changes: 0 }
@@ -140,7 +141,10 @@ impl Tenant {
         let put = |text: Option<&Vec<u8>>| vec![Effect::Put(own.clone(), text.cloned())];
         match (self.random.u8(..8), length) {
             (0 | 1, Some(_)) => vec![(command("DEL", &own), put(None))],
-            (2, Some(_)) => vec![(command("SA.REINDEX", (&own, "AUTO")), Vec::new())],
+            (2, Some(_)) => {
+                let layout = ["plain", "compact"][self.random.usize(..2)];
+                vec![(command("SA.REINDEX", (&own, "LAYOUT", layout)), Vec::new())]
+            }
             (3 | 4, Some(offset)) => vec![
                 (command("SA.UPLOAD", &more), Vec::new()),
                 (
