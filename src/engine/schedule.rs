@@ -26,6 +26,8 @@ const WORDS_PER_EDIT: u64 = 64;
 const BYTES_PER_EDIT: u64 = 512;
 /// How many times longer than its target the tail may grow before changes wait for a checkpoint.
 const MOST_LAG: u64 = 16;
+/// What a change takes in memory while the log is replayed from its base, besides its bytes.
+const REPLAY_BYTES_PER_CHANGE: u64 = 256;
 const TIDY_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 
@@ -47,7 +49,9 @@ pub(super) struct Schedule {
     /// The keys whose values have changed since the last checkpoint began.
     pub touched: HashSet<Key>,
     changes_bytes: u64,
-    base_bytes: u64,
+/// How many of those changes this process has logged.
+changes_count: u64,
+ base_bytes: u64,
     /// Checkpoints since the last change. They only collect garbage.
     idle_checkpoints: u32,
     last_change: Instant,
@@ -105,7 +109,7 @@ impl Schedule {
             renews_catalog: false,
             checks_records: false,
             touched: HashSet::new(),
-            changes_bytes: log_size.changes,
+            changes_bytes: log_size.changes, changes_count: 0,
             base_bytes: log_size.bases,
             idle_checkpoints: 0,
             last_change: Instant::now(),
@@ -131,7 +135,7 @@ impl Schedule {
         self.tail_edits += (words / WORDS_PER_EDIT + others.sum::<u64>()).max(changes.len() as u64);
         self.tail_changes += changes.len() as u64;
         self.tail_words += words;
-        self.changes_bytes += bytes;
+        self.changes_bytes += bytes; self.changes_count += changes.len() as u64;
         self.touched.extend(touched.iter().cloned());
         self.dropped.extend(dropped);
         self.is_urgent |= needs_checkpoint;
@@ -153,8 +157,9 @@ impl Schedule {
 
     fn is_log_outweighed(&self, shared: &Shared) -> bool {
         let texts = shared.keyspace().logged_bytes();
+let outgrows_memory = self.changes_count * REPLAY_BYTES_PER_CHANGE > shared.storage.options.sort_bytes;
         self.changes_bytes + self.base_bytes >= shared.storage.options.log_rewrite_bytes.max(1)
-            && (self.changes_bytes > texts || self.base_bytes > 2 * texts)
+            && (self.changes_bytes > texts || self.base_bytes > 2 * texts || outgrows_memory)
     }
 
     pub fn has_unsaved_work(&self) -> bool {
@@ -238,7 +243,7 @@ impl Schedule {
             Ok(()) => {
                 tracing::debug!("checkpoint written in {:.2?}", self.last_start.elapsed());
                 if let Some((removed_bytes, base_bytes)) = running.rewrite {
-                    self.changes_bytes -= removed_bytes;
+                    self.changes_bytes -= removed_bytes; self.changes_count = self.tail_changes;
                     self.base_bytes =
                         shared.storage.log.size().map_or(0, |it| it.bases).min(base_bytes);
                 }
