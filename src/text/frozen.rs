@@ -9,12 +9,9 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use zstd::{
-    bulk::Compressor,
-    zstd_safe::{CParameter, DCtx, DDict},
-};
+use zstd::zstd_safe::{DCtx, DDict};
 
-use super::{Heap, fingerprint::Base};
+use super::{Heap, fingerprint::Base, packing::Packing};
 use crate::{
     error::{Error, Result, ensure, error},
     pages::{Extent, Footprint, Guard, PageKind, Pager, Persist, StoredExtent, Unpacked, pin},
@@ -23,13 +20,7 @@ use crate::{
 
 const PREFIX_BITS: u32 = 2;
 const HEADER_BYTES: usize = 4 + (8 << PREFIX_BITS);
-const LEVEL: i32 = 5;
-/// A dictionary has this share of its stretch's length, within these bounds.
-const DICTIONARY_SHARE: usize = 256;
-const LEAST_DICTIONARY_BYTES: usize = 12 << 10;
-const MOST_DICTIONARY_BYTES: usize = 112 << 10;
-/// It is trained on this many times its own length.
-const TRAINING_RATIO: usize = 16;
+
 const DICTIONARY_PAGE_BYTES: usize = 16 << 10;
 
 thread_local! {
@@ -62,30 +53,14 @@ fn line_feeds_in(bytes: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', bytes).count() as u64
 }
 
-/// Empty if the bytes are too few to repay one, or if training finds nothing in them.
-fn train(bytes: &[u8], page_bytes: usize) -> Vec<u8> {
-    let length = MOST_DICTIONARY_BYTES.min(bytes.len() / DICTIONARY_SHARE);
-    if length < LEAST_DICTIONARY_BYTES {
-        return Vec::new();
-    }
-    let stride = bytes.len() / (TRAINING_RATIO * length);
-    let samples: Vec<&[u8]> = bytes.chunks_exact(page_bytes).step_by(stride).collect();
-    zstd::dict::from_samples(&samples, length).unwrap_or_default()
-}
 
-fn compressor(dictionary: &[u8]) -> std::io::Result<Compressor<'static>> {
-    let mut compressor = Compressor::with_dictionary(LEVEL, dictionary)?;
-    compressor.set_parameter(CParameter::DictIdFlag(false))?;
-    Ok(compressor)
-}
 
 impl FrozenBytes {
     /// Bytes that `heap`, or any that descends from it, can take in.
     pub fn new(pager: &Arc<Pager>, heap: &Heap, bytes: &[u8], saves_pages: bool) -> Result<Self> {
         let failure = |cause| error!(Io, "cannot compress a text: {cause}");
         let (page_bits, base) = (heap.shape().page_bits, heap.base());
-        let (page_bytes, dictionary) = (1usize << page_bits, train(bytes, 1 << page_bits));
-        let mut compressor = compressor(&dictionary).map_err(failure)?;
+        let page_bytes = 1usize << page_bits; let Packing { dictionary, mut compressor } = Packing::best_for(bytes, page_bytes).map_err(failure)?;
         let (mut pages, mut line_feeds, mut value) = (Vec::new(), 0u64, 0u64);
         let mut frame = Vec::with_capacity(zstd::zstd_safe::compress_bound(page_bytes));
         for page in bytes.chunks(page_bytes) {

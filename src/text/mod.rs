@@ -16,6 +16,7 @@ mod leaf_map;
 mod line_feeds;
 mod mismatch;
 mod offset_table;
+mod packing;
 mod period;
 mod pieces;
 mod shape;
