@@ -24,7 +24,9 @@ use crate::{
 
 /// A volume is held in memory while it is written, by us and by sled.
 const VOLUME_BYTES: u64 = if cfg!(test) { 20_000 } else { 32 << 20 };
-/// Garbage is left alone until it is more than this, and more than half of what is live.
+/// Garbage is left alone until it is more than this share of what is live, and is a third of some
+/// volume. So freeing a byte copies at most two, and garbage stays within half of what is live.
+const GARBAGE_SHARE: u64 = 16;
 const LEAST_GARBAGE_BYTES: u64 = if cfg!(test) { 1000 } else { 256 << 10 };
 /// Each checkpoint adds a volume, however small. A tablespace may have this many more than its size asks.
 const SPARE_VOLUMES: u64 = if cfg!(test) { 4 } else { 16 };
@@ -129,7 +131,8 @@ impl Volumes {
         let garbage = sealed.iter().map(|volume| volume.bytes).sum::<u64>() - all_live;
         let emptiest =
             (0..live.len()).min_by_key(|&it| (live[it] << 20) / sealed[it].bytes.max(1))?;
-        if live[emptiest] == 0 || garbage > LEAST_GARBAGE_BYTES.max(all_live / 2) {
+        let is_cheap = 3 * live[emptiest] < 2 * sealed[emptiest].bytes;
+ if live[emptiest] == 0 || is_cheap && garbage > LEAST_GARBAGE_BYTES.max(all_live / GARBAGE_SHARE) {
             return Some(emptiest..emptiest + 1);
         }
         let windows = live.windows(MERGED_AT_ONCE).map(|window| window.iter().sum::<u64>());
