@@ -29,7 +29,7 @@ fn unless_damaged<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 pub(super) fn migrate(folders: &Folders) -> Result<()> {
     let (sled, folder) =
-        (SledFolder(folders.sled.clone()), VolumeFolder::new(folders.sled.clone(), 1));
+        (SledFolder(folders.sled.clone()), VolumeFolder::new(folders.sled.clone(), 1, 0));
     let Some(mut checkpoint) = unless_damaged(sled.read_checkpoint())?.flatten() else {
         return Ok(());
     };

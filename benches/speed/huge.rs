@@ -12,7 +12,7 @@ use crate::{
 
 const LENGTH: usize = 3_100_000_000;
 /// The file, the log's image, and sled.
-const DISK_BYTES: u64 = 14 * LENGTH as u64;
+const DISK_BYTES: u64 = 3 * LENGTH as u64;
 const BORDER: usize = 1 << 31;
 const GIB: f64 = (1 << 30) as f64;
 
@@ -44,7 +44,7 @@ pub fn measure(genomes: &[u8], table: &mut Table) -> Outcome {
     client.expect("SA.CHECKPOINT => OK");
     table.put("load of 3.1 GB", format!("{load:.0} s"));
     table.put("peak resident memory", format!("{:.1} GiB", site.memory("VmHWM") as f64 / GIB));
-    table.put("disk", format!("{:.1} GiB", site.disk_bytes() as f64 / GIB));
+    table.put("disk", format!("{:.2} GB", site.disk_bytes() as f64 / 1e9));
 
     let places = [1000, BORDER - 100, BORDER - 10, BORDER + 100, LENGTH - 1000];
     for (place, (deleted, inserted)) in

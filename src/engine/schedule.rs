@@ -17,7 +17,10 @@ use super::{
 use crate::{
     error::Result,
     store::{Action, Content, LogWriter, Tablespace},
-    work::heartbeat::{Work, watched},
+    work::{
+        heartbeat::{Work, watched},
+        memory,
+    },
 };
 
 /// The words that a one-byte edit replaces with k = 32: the unit of the tail's length.
@@ -49,9 +52,9 @@ pub(super) struct Schedule {
     /// The keys whose values have changed since the last checkpoint began.
     pub touched: HashSet<Key>,
     changes_bytes: u64,
-/// How many of those changes this process has logged.
-changes_count: u64,
- base_bytes: u64,
+    /// How many of those changes this process has logged.
+    changes_count: u64,
+    base_bytes: u64,
     /// Checkpoints since the last change. They only collect garbage.
     idle_checkpoints: u32,
     last_change: Instant,
@@ -88,7 +91,7 @@ impl Schedule {
                             report.send(watched(Work::Checkpoint, || checkpointer.write(snapshot))),
                         );
                     }
-                    Err(RecvTimeoutError::Timeout) => threads::return_free_memory(),
+                    Err(RecvTimeoutError::Timeout) => memory::return_free_memory(),
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }
@@ -109,7 +112,8 @@ impl Schedule {
             renews_catalog: false,
             checks_records: false,
             touched: HashSet::new(),
-            changes_bytes: log_size.changes, changes_count: 0,
+            changes_bytes: log_size.changes,
+            changes_count: 0,
             base_bytes: log_size.bases,
             idle_checkpoints: 0,
             last_change: Instant::now(),
@@ -135,7 +139,8 @@ impl Schedule {
         self.tail_edits += (words / WORDS_PER_EDIT + others.sum::<u64>()).max(changes.len() as u64);
         self.tail_changes += changes.len() as u64;
         self.tail_words += words;
-        self.changes_bytes += bytes; self.changes_count += changes.len() as u64;
+        self.changes_bytes += bytes;
+        self.changes_count += changes.len() as u64;
         self.touched.extend(touched.iter().cloned());
         self.dropped.extend(dropped);
         self.is_urgent |= needs_checkpoint;
@@ -157,7 +162,8 @@ impl Schedule {
 
     fn is_log_outweighed(&self, shared: &Shared) -> bool {
         let texts = shared.keyspace().logged_bytes();
-let outgrows_memory = self.changes_count * REPLAY_BYTES_PER_CHANGE > shared.storage.options.sort_bytes;
+        let outgrows_memory =
+            self.changes_count * REPLAY_BYTES_PER_CHANGE > shared.storage.options.sort_bytes;
         self.changes_bytes + self.base_bytes >= shared.storage.options.log_rewrite_bytes.max(1)
             && (self.changes_bytes > texts || self.base_bytes > 2 * texts || outgrows_memory)
     }
@@ -243,7 +249,8 @@ let outgrows_memory = self.changes_count * REPLAY_BYTES_PER_CHANGE > shared.stor
             Ok(()) => {
                 tracing::debug!("checkpoint written in {:.2?}", self.last_start.elapsed());
                 if let Some((removed_bytes, base_bytes)) = running.rewrite {
-                    self.changes_bytes -= removed_bytes; self.changes_count = self.tail_changes;
+                    self.changes_bytes -= removed_bytes;
+                    self.changes_count = self.tail_changes;
                     self.base_bytes =
                         shared.storage.log.size().map_or(0, |it| it.bases).min(base_bytes);
                 }

@@ -8,9 +8,6 @@ use std::{
 use super::Shared;
 use crate::error::{Result, error, without_panic};
 
-/// Each frees a few hundred things at most.
-const EPOCH_FLUSHES: usize = 64;
-
 pub(super) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
     let thread = Builder::new().name(name.into()).spawn(work);
     thread.map_err(|cause| error!(Io, "cannot start the {name} thread: {cause}"))
@@ -29,18 +26,5 @@ pub(super) fn vital(shared: &Weak<Shared>, work: impl FnOnce()) {
         tracing::error!("the {name} thread panicked; stopping");
         let advice = "open the data directory again, which has every acknowledged change";
         shared.fail(error!(Io, "the {name} thread has failed; {advice}").caused_by(cause));
-    }
-}
-
-/// The epoch and the allocator hand memory back only in the course of later work, and what a thread
-/// has allocated only in the course of its own. A quiet daemon would keep all that its last sort and
-/// checkpoint have used.
-pub(super) fn return_free_memory() {
-    (0..EPOCH_FLUSHES).for_each(|_| crossbeam_epoch::pin().flush());
-    // Only the binary allocates with mimalloc.
-    #[cfg(feature = "cli")]
-    // SAFETY: it takes no pointer, and may be called from any thread at any time.
-    unsafe {
-        libmimalloc_sys::mi_collect(true);
     }
 }

@@ -27,7 +27,7 @@ use crate::{
     pages::{Footprint, PageKind, Pager, Record, RecordPlace},
     position::Offset,
     text::{FrozenBytes, Heap, MOST_FROZEN_BYTES, Patch, Span, StoredStretches, Text},
-    work::parallel::both,
+    work::{memory::return_free_memory, parallel::both},
 };
 
 /// The bounds of a segment's length. Each index stores its own, and tests shrink them.
@@ -68,14 +68,21 @@ impl SegmentSizes {
     pub const TINY: Self = Self { least_bytes: 8, most_symbols: 48 };
 }
 
+/// Sorting this much takes far longer than to get its memory from the system anew.
+const LARGE_BYTES: usize = 4 << 20;
+
 impl Frozen {
     /// `bytes` are as the heap holds them. With `saves_pages` the pages go straight to the store.
     pub fn new(pager: &Arc<Pager>, heap: &Heap, bytes: Vec<u8>, saves_pages: bool) -> Result<Self> {
+        let is_large = saves_pages && bytes.len() >= LARGE_BYTES;
+        let release = || is_large.then(return_free_memory);
+        release();
         let (suffixes, frozen) = both(
             bytes.len(),
             || Suffixes::of(&bytes, heap.width()),
             || FrozenBytes::new(pager, heap, &bytes, saves_pages),
         );
+        release();
         Ok(Self {
             bytes: frozen?,
             psi: suffixes?.into_psi(bytes, heap.width(), pager, saves_pages)?,

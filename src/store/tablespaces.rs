@@ -97,7 +97,7 @@ pub(crate) struct Tablespaces {
 
 impl Tablespaces {
     pub fn new(disk: Arc<dyn Disk>, cache: Arc<Cache>, most_open_files: usize) -> Self {
-        let folder = Arc::new(VolumeFolder::new(disk, most_open_files));
+        let folder = Arc::new(VolumeFolder::new(disk, most_open_files, cache.usage().budget));
         Self { folder, cache, open: Mutex::default(), shared: Mutex::default() }
     }
 

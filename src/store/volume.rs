@@ -81,9 +81,16 @@ pub(super) fn find_page(pages: &[PageEntry], id: u64) -> Option<&PageEntry> {
     guess.filter(|page| page.id() == id).or_else(search)
 }
 
+/// A volume is held in memory while it is written, by us and by sled. So it has this share of the
+/// cache's budget, within these bounds.
+const CACHE_SHARE: u64 = 8;
+const VOLUME_BYTES: (u64, u64) = if cfg!(test) { (20_000, 20_000) } else { (8 << 20, 32 << 20) };
+
 /// The folder of all volumes, and what bounds them together.
 pub(super) struct VolumeFolder {
     pub disk: Arc<dyn Disk>,
+    /// With this many bytes of pages a volume is full.
+    pub volume_bytes: u64,
     most_open: usize,
     /// The volumes whose files are open, the oldest first.
     open: Mutex<VecDeque<Weak<Volume>>>,
@@ -159,8 +166,9 @@ impl Volume {
 }
 
 impl VolumeFolder {
-    pub fn new(disk: Arc<dyn Disk>, most_open: usize) -> Self {
-        Self { disk, most_open, open: Mutex::default(), writing: Mutex::default() }
+    pub fn new(disk: Arc<dyn Disk>, most_open: usize, cache_bytes: u64) -> Self {
+        let volume_bytes = (cache_bytes / CACHE_SHARE).clamp(VOLUME_BYTES.0, VOLUME_BYTES.1);
+        Self { disk, volume_bytes, most_open, open: Mutex::default(), writing: Mutex::default() }
     }
 
     /// Makes a checked volume, which is durable once this folder is synced. Its pages have no

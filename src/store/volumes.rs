@@ -22,8 +22,6 @@ use crate::{
     work::heartbeat,
 };
 
-/// A volume is held in memory while it is written, by us and by sled.
-const VOLUME_BYTES: u64 = if cfg!(test) { 20_000 } else { 32 << 20 };
 /// Garbage is left alone until it is more than this share of what is live, and is a third of some
 /// volume. So freeing a byte copies at most two, and garbage stays within half of what is live.
 const GARBAGE_SHARE: u64 = 16;
@@ -132,12 +130,14 @@ impl Volumes {
         let emptiest =
             (0..live.len()).min_by_key(|&it| (live[it] << 20) / sealed[it].bytes.max(1))?;
         let is_cheap = 3 * live[emptiest] < 2 * sealed[emptiest].bytes;
- if live[emptiest] == 0 || is_cheap && garbage > LEAST_GARBAGE_BYTES.max(all_live / GARBAGE_SHARE) {
+        if live[emptiest] == 0
+            || is_cheap && garbage > LEAST_GARBAGE_BYTES.max(all_live / GARBAGE_SHARE)
+        {
             return Some(emptiest..emptiest + 1);
         }
         let windows = live.windows(MERGED_AT_ONCE).map(|window| window.iter().sum::<u64>());
         let (_, smallest) = windows.zip(0..).min()?;
-        let usual = SPARE_VOLUMES + MERGED_AT_ONCE as u64 * all_live / VOLUME_BYTES;
+        let usual = SPARE_VOLUMES + MERGED_AT_ONCE as u64 * all_live / self.folder.volume_bytes;
         (live.len() as u64 > usual).then_some(smallest..smallest + MERGED_AT_ONCE)
     }
 
@@ -215,7 +215,7 @@ impl PageStore for Volumes {
         let mut next_id = heartbeat::lock(&self.writer);
         let first = *next_id;
         for page in pages {
-            let is_full = self.contents.read().newest.bytes >= VOLUME_BYTES;
+            let is_full = self.contents.read().newest.bytes >= self.folder.volume_bytes;
             if is_full && let Err(cause) = self.seal() {
                 self.count_owner(PageSpan { first, count: *next_id - first }, Ownership::Lost);
                 return Err(cause);
@@ -248,7 +248,7 @@ mod tests {
     fn pages_outlive_merges_and_restarts_while_garbage_and_volumes_stay_few() {
         let (scratch, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
         let disk = Arc::new(RealDisk::new(scratch.path().into(), Arc::new(())));
-        let folder = Arc::new(VolumeFolder::new(disk, 2));
+        let folder = Arc::new(VolumeFolder::new(disk, 2, 0));
         let (mut volumes, mut expected) = (Volumes::new(folder.clone()), BTreeMap::new());
         let one = |first| PageSpan { first, count: 1 };
         for round in 0..60 {

@@ -53,14 +53,14 @@ fn line_feeds_in(bytes: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', bytes).count() as u64
 }
 
-
-
 impl FrozenBytes {
     /// Bytes that `heap`, or any that descends from it, can take in.
     pub fn new(pager: &Arc<Pager>, heap: &Heap, bytes: &[u8], saves_pages: bool) -> Result<Self> {
         let failure = |cause| error!(Io, "cannot compress a text: {cause}");
         let (page_bits, base) = (heap.shape().page_bits, heap.base());
-        let page_bytes = 1usize << page_bits; let Packing { dictionary, mut compressor } = Packing::best_for(bytes, page_bytes).map_err(failure)?;
+        let page_bytes = 1usize << page_bits;
+        let Packing { dictionary, mut compressor } =
+            Packing::best_for(bytes, page_bytes).map_err(failure)?;
         let (mut pages, mut line_feeds, mut value) = (Vec::new(), 0u64, 0u64);
         let mut frame = Vec::with_capacity(zstd::zstd_safe::compress_bound(page_bytes));
         for page in bytes.chunks(page_bytes) {

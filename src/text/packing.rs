@@ -40,7 +40,10 @@ impl Packing {
         let trials = || bytes.chunks(page_bytes).skip(pages.min(stride) / 2).step_by(stride);
         let weighed = |mut way: Self| {
             let frames = trials().map(|page| way.compressor.compress(page).map(|it| it.len()));
-            io::Result::Ok((frames.sum::<io::Result<usize>>()? * stride + way.dictionary.len(), way))
+            io::Result::Ok((
+                frames.sum::<io::Result<usize>>()? * stride + way.dictionary.len(),
+                way,
+            ))
         };
         let trained = train(bytes, page_bytes, length);
         let others = [

@@ -4,5 +4,6 @@
 
 pub(crate) mod heartbeat;
 pub(crate) mod interrupt;
+pub(crate) mod memory;
 pub(crate) mod ordering;
 pub(crate) mod parallel;

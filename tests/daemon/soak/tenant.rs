@@ -41,7 +41,7 @@ fn command(name: &str, arguments: impl redis::ToRedisArgs) -> Cmd {
 impl Tenant {
     pub fn new(role: Role, seed: u64, client: &mut Client) -> Self {
         let keys = ["own", "copy"].map(|it| format!("{role:?}{seed}-{it}"));
-        let layout = if seed % 2 == 0 { "compact" } else { "plain" };
+        let layout = if seed.is_multiple_of(2) { "compact" } else { "plain" };
         let mut create = command("SA.CREATE", (&keys[0], "LAYOUT", layout));
         if let Role::Curator = role {
             create.arg(("SEPARATOR", "\n"));
