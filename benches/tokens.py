@@ -98,6 +98,20 @@ def measure_memory(data: str) -> None:
         print(resident_bytes() - before)
 
 
+def measure_compact(folder: Path, stored: np.ndarray, grams: Any) -> None:
+    with suffixd.open(folder / "compact", on_note=None) as db:
+        corpus = db.load("corpus", folder / "ids", format="u16", separator=SEPARATOR, layout="compact")
+        db.checkpoint()
+        blocks = sum(file.stat().st_blocks for file in (folder / "compact").rglob("*"))
+        row("compact: disk for each token", "bytes", 512 * blocks / stored.size)
+        patterns = np.random.default_rng(4).permutation(stored.reshape(-1, 5))[:100_000].tolist()
+        ours, theirs = (each(counter, patterns) for counter in (corpus.count, grams.count))
+        assert ours[1] == theirs[1]
+        row(
+            "compact: a count of 5 tokens, median", "µs", *(statistics.median(it[0]) for it in (ours, theirs))
+        )
+
+
 def measure_queries(
     corpus: suffixd.Text, grams: Any, infini: Any, stored: np.ndarray, absent: np.ndarray
 ) -> None:
@@ -191,6 +205,7 @@ def measure(path: Path, folder: Path) -> None:
     row("memory for each token", "bytes", int(gained.stdout) / stored.size)
     blocks = sum(file.stat().st_blocks for file in (folder / "data").rglob("*"))
     row("disk for each token", "bytes", 512 * blocks / stored.size)
+    measure_compact(folder, stored, grams)
 
     with suffixd.open(folder / "data") as db:
         corpus = db["corpus"]

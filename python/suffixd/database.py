@@ -145,7 +145,9 @@ class Database:
             packed = pack(ids, width) if width in (1, 2, 4) else b""
         elif packed and width not in (None, 1):
             raise RequestError("text has a width of 1; give ids, as numpy.frombuffer makes of packed ones")
-        options = LoadOptions(mode="replace" if replace else "create", width=width, tokenizer=own, k=k, layout=layout)
+        options = LoadOptions(
+            mode="replace" if replace else "create", width=width, tokenizer=own, k=k, layout=layout
+        )
         self._native.create(key, packed, native_options(options))
         return self._text(key)
 

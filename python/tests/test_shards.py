@@ -48,8 +48,8 @@ def compare(sharded, whole, query):
     assert [sorted(it.places) for it in traces[0]] == [sorted(it.places) for it in traces[1]]
 
 
-@pytest.mark.parametrize("kind", ["bytes", "tokens", "ids"])
-def test_answers_are_those_of_one_index_under_edits_and_new_shards(client, tmp_path, tokenizer, kind):
+@pytest.mark.parametrize(("kind", "layout"), [("bytes", "compact"), ("tokens", "auto"), ("ids", "plain")])
+def test_answers_are_those_of_one_index_under_edits_and_new_shards(client, tmp_path, tokenizer, kind, layout):
     rng = random.Random(1)
     alphabet = {"bytes": "abc", "tokens": [" the", " cat", " sat"], "ids": [1, 256, 257]}[kind]
 
@@ -64,7 +64,9 @@ def test_answers_are_those_of_one_index_under_edits_and_new_shards(client, tmp_p
         if kind == "ids"
         else write_shard_files(tmp_path / "files", documents)
     )
-    sharded = ShardedText.load(client, tmp_path / "corpus", source, shards=3, on_note=None, **options)
+    sharded = ShardedText.load(
+        client, tmp_path / "corpus", source, shards=3, layout=layout, on_note=None, **options
+    )
     with sharded, suffixd.open(tmp_path / "whole") as db:
         whole = db.load("whole", documents, **options)
         for step in range(6):
@@ -79,6 +81,9 @@ def test_answers_are_those_of_one_index_under_edits_and_new_shards(client, tmp_p
                 sharded.add_shards(4)
         assert (len(sharded.shards()), len(sharded), sharded.verify()) == (7, len(whole), [])
     assert len(list((tmp_path / "corpus").glob("shard-*"))) == 7
+    for shard in (tmp_path / "corpus").glob("shard-*"):
+        with suffixd.open(shard) as db:
+            assert db["corpus"].info().layout_choice == layout
 
 
 def test_a_batch_is_summed_over_all_shards_of_each_worker(client, tmp_path):

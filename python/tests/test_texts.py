@@ -163,3 +163,17 @@ def test_a_mistake_raises_and_changes_nothing(db, call, error, said):
     with pytest.raises(error, match=said):
         call(db)
     assert (db.keys(), ids.info().version) == (["ids"], 1)
+
+
+def test_a_layout_is_chosen_reported_and_changed(db):
+    ids = np.random.default_rng(1).integers(50, size=200_000).astype(np.uint16)
+    plain, compact = db.create("plain", ids, k=4), db.create("compact", ids, k=4, layout="compact")
+    info = compact.info()
+    assert (info.layout, info.layout_choice, info.segments) == ("compact", "compact", 1)
+    assert (plain.info().layout, plain.info().layout_choice) == ("plain", None)
+    assert 0 < info.disk_bytes < plain.info().disk_bytes and info.memory_bytes > 0
+    assert compact.next(ids[:2]).as_dict() == following(ids.tolist(), ids[:2].tolist())
+    plain.reindex(layout="compact")
+    assert (plain.info().layout, plain.info().k, plain.count(ids[9:20])) == ("compact", 4, 1)
+    with pytest.raises(suffixd.RequestError, match="auto, plain or compact"):
+        db.load("other", {"a": "text"}, layout="small")

@@ -173,7 +173,9 @@ def build(options: LoadOptions, folder: Path, shard: Shard, inputs: int, shards_
         return notes
     parts = [staging / str(number) for number in range(inputs)]
     width, separator, is_upper_case = _kind_of(parts)
-    own = LoadOptions(mode="replace", k=options.get("k"), layout=options.get("layout"), tokenizer=options.get("tokenizer"))
+    own = LoadOptions(
+        mode="replace", k=options.get("k"), layout=options.get("layout"), tokenizer=options.get("tokenizer")
+    )
     own["width"] = options.get("width") or (None if own["tokenizer"] else width or 1)
     own["separator"] = options.get("separator", separator if own["width"] == 1 else None)
     holding.release(path)
