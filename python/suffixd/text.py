@@ -8,7 +8,7 @@ from .arrays import Arrays
 from .edits import Edit
 from .errors import RequestError
 from .loading import Path, in_batches, named
-from .results import Layout, Applied, Deduplicated, Document, Info
+from .results import Applied, Deduplicated, Document, Info, Layout
 from .searching import Searching, rows
 from .symbols import Name, Pattern, Symbols, name_bytes, unpack
 
