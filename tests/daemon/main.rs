@@ -33,6 +33,7 @@ mod paper;
 mod patterns;
 mod peers;
 mod protocol;
+#[path = "../released/mod.rs"]
 mod released;
 mod resources;
 mod searches;
