@@ -7,8 +7,13 @@ use std::{
     sync::Arc,
 };
 
+use serde::{Deserialize, Serialize};
+
+use crate::wording::{Wording, as_flag, worded};
+pub(crate) use crate::wording::{printable, quoted};
+
 /// What kind of failure an [`Error`] is. On the socket it is the first word of the reply.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The request is malformed.
@@ -31,12 +36,57 @@ pub enum ErrorKind {
     ExecAbort,
     /// The options of a call contradict each other, or cannot apply to what they were given.
     Usage,
+    /// suffixd has failed within itself. That is a fault of its own, whatever the call was.
+    Internal,
+}
+
+/// Just what has gone wrong, with its values, where a program may want to act on that.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The kind and the sentence are all that is known.
+    #[default]
+    Other,
+    /// No text has this key.
+    MissingKey(Vec<u8>),
+    /// The collection has no document of this name.
+    MissingDocument(Vec<u8>),
+    /// A text has this key already.
+    KeyExists(Vec<u8>),
+    /// The text is not at the version that the change requires.
+    #[non_exhaustive]
+    OtherVersion {
+        /// The text's.
+        current: u64,
+        /// The change's.
+        required: u64,
+    },
+    /// An offset, a rank or a stretch does not lie within its text or its document.
+    #[non_exhaustive]
+    Outside {
+        /// The length of that.
+        length: u64,
+    },
+    /// The setting of this name does not allow it.
+    Setting(String),
+    /// The caller has given up. The kind is `Timeout`.
+    Cancelled,
+    /// The snapshot's version has been purged. The kind is `Corrupt`.
+    Purged,
+    /// One step has failed, so its transaction was discarded.
+    #[non_exhaustive]
+    Step {
+        /// Counted from 1.
+        number: u64,
+        /// The step's own error.
+        cause: Error,
+    },
 }
 
 impl ErrorKind {
     pub(crate) fn code(self) -> &'static str {
         match self {
-            Self::Syntax | Self::Usage => "ERR",
+            Self::Syntax | Self::Usage | Self::Internal => "ERR",
             Self::NoKey => "NOKEY",
             Self::Range => "RANGE",
             Self::Conflict => "CONFLICT",
@@ -49,19 +99,24 @@ impl ErrorKind {
     }
 }
 
-/// A failure: its [kind](Error::kind), a [sentence](Error::message) that names the cause and the
-/// values involved, and as its [source](std::error::Error::source) the error behind it, if any.
+/// A failure: its [kind](Error::kind), its [reason](Error::reason), a [sentence](Error::message) that
+/// names the cause and the values involved, and as its [source](std::error::Error::source) the error
+/// behind it, if any.
 ///
 /// It is displayed as the socket sends it, with the kind's code before the sentence. Two errors
 /// are equal if their kinds and sentences are.
 // Boxed so that the `Result`s of the inner loops fit in registers.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Error(Box<Parts>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Parts {
     kind: ErrorKind,
+    reason: Reason,
+    /// With its parameters as marks.
+    sentence: String,
     message: String,
+    #[serde(skip)]
     source: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
@@ -70,8 +125,30 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     #[cold]
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Parts { kind, message: message.into(), source: None }))
+    pub(crate) fn new(kind: ErrorKind, sentence: impl Into<String>) -> Self {
+        let sentence = sentence.into();
+        let message = worded(&sentence, as_flag);
+        Self(Box::new(Parts { kind, reason: Reason::Other, sentence, message, source: None }))
+    }
+
+    pub(crate) fn because(mut self, reason: Reason) -> Self {
+        self.0.reason = reason;
+        self
+    }
+
+    pub(crate) fn beyond(self, setting: &str) -> Self {
+        self.because(Reason::Setting(setting.into()))
+    }
+
+    /// The same error, said of the document of that name.
+    pub(crate) fn in_document(self, name: &[u8]) -> Self {
+        let sentence = format!("in {}, {}", quoted(name), self.sentence());
+        Self::new(self.kind(), sentence).because(self.0.reason)
+    }
+
+    /// To be made a part of another sentence.
+    pub(crate) fn sentence(&self) -> &str {
+        &self.0.sentence
     }
 
     pub(crate) fn caused_by(
@@ -97,7 +174,17 @@ impl Error {
         self.0.kind
     }
 
-    /// The sentence for people, without the kind's code.
+    /// What has gone wrong, with its values.
+    pub fn reason(&self) -> &Reason {
+        &self.0.reason
+    }
+
+    /// The sentence, with the parameters that it names in a front end's own terms.
+    pub fn worded(&self, wording: Wording) -> String {
+        worded(self.sentence(), wording)
+    }
+
+    /// The sentence for people, without the kind's code. It names parameters as the command line does.
     pub fn message(&self) -> &str {
         &self.0.message
     }
@@ -163,29 +250,7 @@ pub(crate) fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let said = panic.downcast_ref::<String>().map(String::as_str);
         let said = said.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no cause is known");
-        Err(error!(Syntax, "suffixd failed within itself, and changed nothing: {said}"))
+        let failure = error!(Internal, "suffixd failed within itself, and changed nothing: {said}");
+        Err(failure.caused_by(io::Error::other(said)))
     })
-}
-
-/// Users' bytes for a message: quoted, on one line, free of control characters, cut short.
-pub(crate) fn quoted(bytes: &[u8]) -> String {
-    const SHOWN: usize = 128;
-    let more = if bytes.len() > SHOWN { "..." } else { "" };
-    format!("'{}{more}'", printable(&bytes[..bytes.len().min(SHOWN)]))
-}
-
-/// Readable UTF-8 as it is; backslashes, control characters and other bytes as escapes.
-pub(crate) fn printable(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        for character in chunk.valid().chars() {
-            if character.is_control() || character == '\\' {
-                text += &character.to_string().as_bytes().escape_ascii().to_string();
-            } else {
-                text.push(character);
-            }
-        }
-        text += &chunk.invalid().escape_ascii().to_string();
-    }
-    text
 }

@@ -86,6 +86,7 @@ mod substring;
 mod suffix;
 mod symbols;
 mod text;
+mod wording;
 mod words;
 mod work;
 
@@ -94,7 +95,7 @@ mod work;
 pub use cli::{main as command_line, main_with as command_line_with};
 #[cfg(feature = "database")]
 pub use database::*;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Reason, Result};
 #[cfg(feature = "database")]
 pub use formats::{
     Chain, Format, Haplotype, Lifted, Pattern, PatternFile, PatternOptions, Spaces, Spelling,
@@ -105,6 +106,7 @@ pub use position::{Offset, Rank};
 pub use search::MaximalMatch;
 pub use substring::Substring;
 pub use suffix::Node;
+pub use wording::{Parameter, Wording, with_wording};
 #[cfg(feature = "database")]
 pub use {
     index::{Distance, Layout},

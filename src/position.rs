@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, Range, Sub};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    error::{Result, error},
+    error::{Reason, Result, error},
     symbols::Width,
 };
 
@@ -65,7 +65,8 @@ pub(crate) fn check_position(what: &str, position: u64, length: u64, width: Widt
     if position < length {
         return Ok(());
     }
-    Err(error!(Range, "{what} {position} is outside a text of {length} {}", width.unit()))
+    Err(error!(Range, "{what} {position} is outside a text of {length} {}", width.unit())
+        .because(Reason::Outside { length }))
 }
 
 /// `count` ranks from one that must exist; fewer at the end of a text of `length` symbols.

@@ -12,7 +12,9 @@ use std::{
 };
 
 use pyo3::prelude::*;
-use suffixd::{ErrorKind, Event};
+use suffixd::{ErrorKind, Event, Parameter, Reason};
+
+use crate::name::Name;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -31,7 +33,7 @@ pub fn after_fork() {
 
 /// An exception of `suffixd.errors`.
 pub fn exception(py: Python, class: &str, message: &str) -> PyErr {
-    let made = py.import("suffixd.errors").and_then(|it| it.call_method1("make", (class, message)));
+    let made = py.import("suffixd.errors").and_then(|it| it.call_method1(class, (message,)));
     made.map_or_else(|cause| cause, PyErr::from_value)
 }
 
@@ -52,23 +54,54 @@ impl From<suffixd::Error> for Failure {
 
 impl Failure {
     fn raised(self, py: Python) -> PyErr {
-        let error = match self {
-            Self::Refused(message) => return exception(py, "RequestError", &message),
-            Self::Library(error) => error,
-        };
-        let class = match error.kind() {
-            ErrorKind::NoKey => "NotFoundError",
-            ErrorKind::Range => "RangeError",
-            ErrorKind::Conflict => "ConflictError",
-            ErrorKind::Limit => "LimitError",
-            ErrorKind::Timeout => "TimeLimitError",
-            ErrorKind::Corrupt => "CorruptError",
-            ErrorKind::Io => "StorageError",
-            ErrorKind::ExecAbort => "TransactionError",
-            _ => "RequestError",
-        };
-        exception(py, class, error.message())
+        match self {
+            Self::Refused(message) => exception(py, "RequestError", &message),
+            Self::Library(error) => exception_of(py, &error),
+        }
     }
+}
+
+/// A parameter as the keyword argument that sets it.
+fn as_argument(Parameter { name, value, .. }: Parameter) -> String {
+    match (name, value) {
+        ("lines", _) => "grep()".into(),
+        ("socket", _) => "connect()".into(),
+        ("data", _) => "open()".into(),
+        (_, None) => format!("{name}="),
+        (_, Some("true")) => format!("{name}=True"),
+        (_, Some(value)) => format!("{name}={value:?}"),
+    }
+}
+
+fn exception_of(py: Python, error: &suffixd::Error) -> PyErr {
+    let class = match error.kind() {
+        ErrorKind::NoKey => "NotFoundError",
+        ErrorKind::Range => "RangeError",
+        ErrorKind::Conflict => "ConflictError",
+        ErrorKind::Limit => "LimitError",
+        ErrorKind::Timeout => "TimeLimitError",
+        ErrorKind::Corrupt => "CorruptError",
+        ErrorKind::Io => "StorageError",
+        ErrorKind::ExecAbort => "TransactionError",
+        ErrorKind::Internal => "InternalError",
+        _ => "RequestError",
+    };
+    let raised = exception(py, class, &error.worded(as_argument));
+    let name = |bytes: &[u8]| Name(bytes.into());
+    let own = raised.value(py);
+    let described = match error.reason() {
+        Reason::MissingKey(key) | Reason::KeyExists(key) => own.setattr("key", name(key)),
+        Reason::MissingDocument(document) => own.setattr("document", name(document)),
+        Reason::OtherVersion { current, .. } => own.setattr("version", current),
+        Reason::Outside { length, .. } => own.setattr("length", length),
+        Reason::Setting(setting) => own.setattr("setting", setting),
+        Reason::Step { number, cause, .. } => {
+            raised.set_cause(py, Some(exception_of(py, cause)));
+            own.setattr("step", number)
+        }
+        _ => Ok(()),
+    };
+    described.err().unwrap_or(raised)
 }
 
 /// Runs some Python in the middle of a call, and keeps what it raises for that call's end.
@@ -86,7 +119,9 @@ pub fn call<T: Send>(py: Python, work: impl FnOnce() -> Outcome<T> + Send) -> Py
         }
         RAISED.with_borrow(Option::is_some)
     };
-    let outcome = py.detach(|| suffixd::interruptible(should_stop, work));
+    let outcome = py.detach(|| {
+        suffixd::with_wording(as_argument, || suffixd::interruptible(should_stop, work))
+    });
     RAISED.take().map_or_else(|| outcome.map_err(|failure| failure.raised(py)), Err)
 }
 

@@ -10,10 +10,10 @@ use pyo3::{
 };
 use suffixd::{Codec, Content, Edit, Offset, Spelling, Text, Width, WordLength};
 
-use crate::call::{Failure, Outcome, exception};
-
-/// A key, a name or a line. Bytes that are not UTF-8 are lone surrogates in Python, as in a path.
-pub struct Name(pub Vec<u8>);
+use crate::{
+    call::{Failure, Outcome, exception},
+    name::Name,
+};
 
 /// `bytes`, where a vector would become a list.
 pub struct Packed(pub Vec<u8>);
@@ -23,36 +23,6 @@ pub struct Numbers(Vec<u64>);
 
 /// What a caller has given for a pattern or a document.
 pub struct Given(pub Content);
-
-impl<'py> FromPyObject<'_, 'py> for Name {
-    type Error = PyErr;
-
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        if let Ok(bytes) = object.cast::<PyBytes>() {
-            return Ok(Self(bytes.as_bytes().into()));
-        }
-        let text = object.cast::<PyString>()?;
-        match text.to_str() {
-            Ok(text) => Ok(Self(text.into())),
-            Err(_) => text.call_method1("encode", ("utf-8", "surrogateescape"))?.extract(),
-        }
-    }
-}
-
-impl<'py> IntoPyObject<'py> for Name {
-    type Target = PyAny;
-    type Output = Bound<'py, PyAny>;
-    type Error = PyErr;
-
-    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
-        match str::from_utf8(&self.0) {
-            Ok(text) => Ok(PyString::new(py, text).into_any()),
-            Err(_) => {
-                PyBytes::new(py, &self.0).call_method1("decode", ("utf-8", "surrogateescape"))
-            }
-        }
-    }
-}
 
 impl<'py> IntoPyObject<'py> for Packed {
     type Target = PyBytes;

@@ -7,8 +7,9 @@ use suffixd::{CreateOptions, IfExists, LoadMode, OpenOptions};
 
 use crate::{
     call::{Exclusive, Owned, call, observer},
-    convert::{GivenEdit, Name, Packer},
+    convert::{GivenEdit, Packer},
     loading::{Loading, Options},
+    name::Name,
     text::Text,
 };
 

@@ -6,6 +6,7 @@ mod call;
 mod convert;
 mod database;
 mod loading;
+mod name;
 mod rows;
 mod text;
 mod tokenizer;

@@ -9,7 +9,8 @@ use suffixd::{
 
 use crate::{
     call::{Exclusive, Failure, Outcome, call, observer},
-    convert::{Given, Name, Packed},
+    convert::{Given, Packed},
+    name::Name,
     tokenizer::Tokenizer,
 };
 

@@ -3,7 +3,7 @@
 use pyo3::prelude::*;
 use suffixd::{Document, Hit, Line, Strand, Stream};
 
-use crate::{call::Exclusive, convert::Name};
+use crate::{call::Exclusive, name::Name};
 
 const ROWS_PER_PAGE: usize = 1024;
 

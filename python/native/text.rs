@@ -10,7 +10,8 @@ use suffixd::{
 
 use crate::{
     call::{Failure, Outcome, Owned, call},
-    convert::{Given, GivenEdit, Name, Numbers, Packed, Packer, word_length},
+    convert::{Given, GivenEdit, Numbers, Packed, Packer, word_length},
+    name::Name,
     rows::{Row, Rows},
     tokenizer::Tokenizer,
 };

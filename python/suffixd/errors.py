@@ -1,10 +1,24 @@
 """The exceptions. Each is a `suffixd.Error`, and also the built-in one that comes closest."""
 
-import re
-
 
 class Error(Exception):
-    """Any failure of suffixd. A change that fails has changed nothing."""
+    """Any failure of suffixd. A change that fails has changed nothing.
+
+    Each attribute is None unless the failure is about such a value.
+    """
+
+    #: The key that is missing, or that exists already.
+    key: str | None = None
+    #: The name that no document has.
+    document: str | None = None
+    #: The text's version, where another was required.
+    version: int | None = None
+    #: The length of the text or the document that something lies outside of.
+    length: int | None = None
+    #: The setting that does not allow it.
+    setting: str | None = None
+    #: The step of a transaction that has failed, from 1. Its own error is the `__cause__`.
+    step: int | None = None
 
 
 class RequestError(Error, ValueError):
@@ -45,6 +59,10 @@ class StorageError(Error, OSError):
     """The disk or the daemon's socket has failed, or the database has been closed."""
 
 
+class InternalError(RequestError):
+    """suffixd has failed within itself. That is a fault of its own, whatever the call was."""
+
+
 class ForkError(Error, RuntimeError):
     """A forked child has used what only its parent can."""
 
@@ -55,33 +73,3 @@ class ShardError(Error):
 
 class InexactError(RequestError):
     """The question has no exact answer over shards."""
-
-
-_FLAG = re.compile(
-    r"'[^']*'|(?<![\w/-])--(format (?:raw|fasta|fastq|jsonl?|lines|parquet|u16|npy)\b|[a-z][a-z-]+)"
-)
-_MODES = ("replace", "append", "update")
-_SWITCHES = ("skip-bad", "no-ignore", "keep-case", "unpack", "degenerate", "skip-absent", "skip-symbolic")
-
-
-def _as_argument(found: re.Match[str]) -> str:
-    flag = found[1]
-    if flag is None:
-        return found[0]
-    if flag in _MODES:
-        return f'mode="{flag}"'
-    name, _, value = flag.replace("-", "_").partition(" ")
-    if flag in _SWITCHES:
-        return f"{name}=True"
-    return f'{name}="{value}"' if value else f"{name}="
-
-
-def in_python_terms(sentence: str) -> str:
-    """The library's advice names the command's flags, which here are keyword arguments."""
-    return _FLAG.sub(_as_argument, sentence)
-
-
-def make(name: str, message: str) -> Error:
-    """The exception that the native half raises."""
-    error: Error = globals()[name](in_python_terms(message))
-    return error

@@ -1,7 +1,6 @@
 """Files of patterns, read as the verbs read them."""
 
 from . import _native
-from .errors import in_python_terms
 from .loading import Path
 from .progress import OnNote, print_note
 
@@ -22,5 +21,5 @@ def read_patterns(
     patterns, notes = _native.read_patterns(path, format, text_field, encoding, keep_spaces)
     if on_note is not None:
         for note in notes:
-            on_note(in_python_terms(note))
+            on_note(note)
     return [text if ids is None else ids for text, ids in patterns]

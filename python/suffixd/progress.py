@@ -4,8 +4,6 @@ import sys
 from collections.abc import Callable
 from typing import Any, Self, TypeAlias
 
-from .errors import in_python_terms
-
 OnNote: TypeAlias = Callable[[str], object]
 
 #: A load that is over sooner shows no bar.
@@ -30,7 +28,7 @@ class Progress:
 
     def __call__(self, kind: str, sentence: str, done: int, total: int | None) -> None:
         if kind == "note":
-            self.note(in_python_terms(sentence))
+            self.note(sentence)
         elif self._bar is not None:
             self._bar.total = total
             self._bar.update(done - self._bar.n)

@@ -18,6 +18,7 @@ use crate::{
     position::Offset,
     store::{BackupFormat, BackupPart, BackupReader, BackupWriter},
     symbols::Symbols,
+    wording::DATA,
 };
 
 const LABELS_PER_PART: usize = 4096;
@@ -93,7 +94,7 @@ impl Database {
         // Both would fail later too, but only after the wait.
         let texts: u64 = self.send(request!["DBSIZE"])?;
         if texts > 0 {
-            let advice = "restore into a new one with --data";
+            let advice = format!("restore into a new one with {DATA}");
             return Err(error!(Conflict, "the data directory holds {texts} texts; {advice}"));
         }
         let mut file = BackupReader::open(path.as_ref())?;

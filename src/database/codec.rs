@@ -7,6 +7,7 @@ use crate::{
     formats::{Pattern, Spelling, Tokenizer},
     index::tokenizer_id,
     symbols::Width,
+    wording::APPEND,
 };
 
 /// Parsing one takes a tenth of a second or more, and few programs use many.
@@ -58,7 +59,7 @@ impl Codec {
         let unknown: Vec<_> = unknown.map(|it| *it.0).collect();
         if let Some((text, _)) = unknown.iter().find(|it| it.1 != Spelling::Pattern) {
             let (lack, advice) =
-                (lack_in(tokenizer, text)?, "give ids instead, or load it with --append");
+                (lack_in(tokenizer, text)?, &format!("give ids instead, or load it with {APPEND}"));
             return Err(error!(
                 Syntax,
                 "{lack}, so the change would not be the one that is written; {advice}"

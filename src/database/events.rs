@@ -1,5 +1,6 @@
 //! What long calls tell their caller on the way.
 
+use crate::wording::{self, Wording, worded};
 use std::{fmt, sync::Arc};
 
 /// News from a call that is running. The callback runs on the calling thread, so keep it short.
@@ -25,11 +26,11 @@ pub enum Event<'a> {
 }
 
 #[derive(Clone)]
-pub(super) struct Observer(Arc<dyn Fn(Event) + Send + Sync>);
+pub(super) struct Observer(Arc<dyn Fn(Event) + Send + Sync>, Wording);
 
 impl Observer {
     pub fn new(observer: impl Fn(Event) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(observer))
+        Self(Arc::new(observer), wording::current())
     }
 
     pub fn tell(&self, event: Event) {
@@ -37,7 +38,7 @@ impl Observer {
     }
 
     pub fn note(&self, sentence: impl fmt::Display) {
-        self.tell(Event::Note(&sentence.to_string()));
+        self.tell(Event::Note(&worded(&sentence.to_string(), self.1)));
     }
 }
 

@@ -80,7 +80,7 @@ impl Text {
         if let Some(stale) =
             cause.filter(|it| matches!(it.kind(), ErrorKind::Io | ErrorKind::Timeout))
         {
-            self.database.observer.note(stale.message());
+            self.database.observer.note(stale.sentence());
         }
     }
 

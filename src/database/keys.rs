@@ -12,6 +12,7 @@ use crate::{
     formats::Tokenizer,
     index::Layout,
     symbols::{Symbols, Width},
+    wording::REPLACING,
 };
 
 /// What to do about a text that has the key already.
@@ -171,7 +172,10 @@ impl Database {
             Ok(copy)
         } else if self.contains(&from)? {
             let key = copy.key;
-            Err(error!(Conflict, "the key {key} exists already; add --replace to replace its text"))
+            Err(error!(
+                Conflict,
+                "the key {key} exists already; add {REPLACING} to replace its text"
+            ))
         } else {
             Err(Key::new(from.as_ref()).missing())
         }

@@ -11,9 +11,8 @@ use crate::{
     index::Distance,
     position::Offset,
     search::{Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins},
+    wording::DEGENERATE,
 };
-
-const WITH_FLAG: &str = "-d (--degenerate)";
 
 fn plain_bases_in(pattern: &[u8]) -> usize {
     pattern.iter().filter(|&&it| bases_of(it).is_power_of_two()).count()
@@ -111,7 +110,7 @@ impl Text {
         let counts: Vec<u64> =
             strands.iter().map(|own| counts.by_ref().take(own.len()).sum()).collect();
         let absent = patterns.iter().zip(&counts).filter(|it| *it.1 == 0).map(|it| it.0.as_ref());
-        text.explain_absence_of(absent.filter(|_| !options.degenerate), WITH_FLAG).map(|()| counts)
+        text.explain_absence_of(absent.filter(|_| !options.degenerate), DEGENERATE).map(|()| counts)
     }
 
     /// The occurrences of `pattern` in order, each with its document.
@@ -150,7 +149,7 @@ impl Text {
             )
         })?;
         let absent = (is_absent && !options.degenerate).then_some(pattern.as_ref());
-        text.explain_absence_of(absent.into_iter(), WITH_FLAG).map(|()| hits)
+        text.explain_absence_of(absent.into_iter(), DEGENERATE).map(|()| hits)
     }
 
     /// The places within some distance of `pattern`, in order, each with its own distance.
@@ -173,7 +172,7 @@ impl Text {
         // Such a letter uses up the distance, so even a search that finds some places misses others.
         text.explain_absence_of(
             (!options.degenerate).then_some(pattern.as_ref()).into_iter(),
-            WITH_FLAG,
+            DEGENERATE,
         )?;
         let (hits, _) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
             let mut request = options.with_flags(request!["SA.APPROX", self.key, bytes, most]);

@@ -21,6 +21,7 @@ use crate::{
         settings::{Settings, Size},
     },
     store::{DataDirectory, Holder, Opened, Opening},
+    wording::SOCKET,
     work::interrupt,
 };
 
@@ -168,7 +169,7 @@ impl OpenOptions {
                 {
                     if other_socket == OtherSocket::Refuse {
                         let (data, other) = (settings.data.display(), other.display());
-                        let advice = "name that with --socket";
+                        let advice = format!("name that with {SOCKET}");
                         return Err(error!(
                             Conflict,
                             "a daemon serves {data} on {other}; {advice}"

@@ -13,6 +13,7 @@ use crate::{
     index::Index,
     position::Offset,
     search::{MaximalMatch, has_outer_anchors},
+    wording::LINES,
     work::parallel::each_on_threads,
 };
 
@@ -137,7 +138,9 @@ impl Text {
     /// rare. Fails with `Syntax` if the expression is malformed or too large.
     pub fn regex(&self, expression: &str) -> Result<Stream<Hit>> {
         if has_outer_anchors(expression) {
-            let note = "^ and $ hold only at the ends of a document here; --lines makes them hold at each line";
+            let note = format!(
+                "^ and $ hold only at the ends of a document here; {LINES} makes them hold at each line"
+            );
             self.database.observer.note(note);
         }
         self.stretches(

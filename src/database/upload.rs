@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     documents::{Rules, check_lacks_separator},
-    error::{Result, error, quoted},
+    error::Result,
     index::Layout,
     symbols::{Symbols, Width},
 };
@@ -52,7 +52,7 @@ pub(super) fn check_document(
     let checked = width
         .count_whole(packed.len() as u64)
         .and_then(|_| check_lacks_separator(packed, separator, width));
-    checked.map_err(|cause| error!(Syntax, "in {}, {}", quoted(name), cause.message()))
+    checked.map_err(|cause| cause.in_document(name))
 }
 
 impl Upload {

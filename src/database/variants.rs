@@ -14,6 +14,7 @@ use crate::{
         read_variants, region_in_name, write_chain,
     },
     position::Offset,
+    wording::{HAPLOTYPE, SAMPLE, SKIP_ABSENT},
 };
 
 /// The most bases that one edit of a mask replaces.
@@ -159,17 +160,16 @@ impl<'a> Application<'a> {
     fn new(text: &'a Text, variants: &'a Variants, options: &'a ApplyOptions) -> Self {
         let (sequences, edits, gaps, mut notes): (_, _, _, Vec<String>) = Default::default();
         if variants.has_unused_genotypes {
-            notes.push(
-                "each record's first ALT is taken, whatever the genotypes; --sample follows those"
-                    .into(),
-            );
+            notes.push(format!(
+                "each record's first ALT is taken, whatever the genotypes; {SAMPLE} follows those"
+            ));
         }
         let file = &variants.file;
         let mut application =
             Self { text, file, options, sequences, edits, gaps, applied: 0, skipped: 0, notes };
         application.skip(
             variants.with_too_few_alleles,
-            "their genotypes have fewer alleles than --haplotype asks for",
+            &format!("their genotypes have fewer alleles than {HAPLOTYPE} asks for"),
         );
         application.skip(variants.before_start, "they stand at position 0, before the first base");
         application.skip(variants.symbolic, "their alleles are symbolic, and give no bases");
@@ -283,7 +283,7 @@ impl<'a> Application<'a> {
         // Most often the two differ by a prefix such as "chr".
         names.sort_by_key(|other| !other.ends_with(name) && !name.ends_with(other));
         let names: Vec<String> = names.iter().take(5).map(|name| quoted(name)).collect();
-        let advice = "--skip-absent passes over such records";
+        let advice = format!("{SKIP_ABSENT} passes over such records");
         Ok(format!(
             "there is no sequence {}, but there is {} ({advice})",
             quoted(name),

@@ -1,7 +1,7 @@
 //! The documents that hold some patterns and lack others.
 
 use super::{Text, connection::request, motifs::looks_like_bases};
-use crate::{engine::Entry, error::Result, search::Wanting};
+use crate::{engine::Entry, error::Result, search::Wanting, wording::DEGENERATE};
 
 /// What [`Text::which`] asks of a document.
 #[derive(Clone, Debug, Default)]
@@ -57,7 +57,7 @@ impl Text {
             }
             connection.call(request)
         })?;
-        text.explain_absence_of(patterns, "`locate` with -d (--degenerate)")?;
+        text.explain_absence_of(patterns, &format!("`locate` with {DEGENERATE}"))?;
         Ok(Which { total, names })
     }
 }

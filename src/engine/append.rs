@@ -5,7 +5,7 @@ use std::{collections::HashSet, ops::Range, sync::Arc};
 use super::{Draft, Edit, Key, Place};
 use crate::{
     documents::{Document, Documents, Input, Joined, Label, Role, Roster},
-    error::{Result, error, quoted},
+    error::{Result, error},
     index::{Index, Layout, Splice, Wishes, tokenizer_id},
     store::{LabelSpool, Lineage},
     symbols::{Symbols, Width},
@@ -125,10 +125,7 @@ impl Draft<'_> {
             (Vec::new(), self.storage.spool(), self.label_spool());
         roster.each_document(bytes, width, |label, stretch| {
             let admit = |bytes: &mut [u8]| {
-                let admitted = rules.admit(bytes, width);
-                admitted.map_err(|cause| {
-                    error!(Syntax, "in {}, {}", quoted(&label.name), cause.message())
-                })
+                rules.admit(bytes, width).map_err(|cause| cause.in_document(&label.name))
             };
             let old = stored.named(&label.name)?;
             if let Some(old) = old

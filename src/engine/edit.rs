@@ -3,7 +3,7 @@
 use super::{Entry, Key};
 use crate::{
     documents::{Document, Documents, Label, Role},
-    error::{Error, Result, error, quoted},
+    error::{Error, Reason, Result, error, quoted},
     index::{Splice, check_stretch},
     position::Offset,
     symbols::Width,
@@ -85,6 +85,7 @@ impl Key {
 
     pub fn lacks(&self, name: &[u8]) -> Error {
         error!(NoKey, "{self} has no document named {}", quoted(name))
+            .because(Reason::MissingDocument(name.into()))
     }
 }
 
@@ -92,7 +93,7 @@ impl Document {
     /// The offset in the whole text of a stretch of this document, which has that name.
     pub fn locate(&self, name: &[u8], offset: Offset, length: u64, width: Width) -> Result<Offset> {
         check_stretch(offset, length, self.length, width)
-            .map_err(|cause| error!(Range, "in {}, {}", quoted(name), cause.message()))?;
+            .map_err(|cause| cause.in_document(name))?;
         Ok(self.offset + offset.0)
     }
 }
@@ -187,7 +188,7 @@ impl Edit {
                     return Err(error!(
                         Limit,
                         "offset {offset} needs {padding} bytes of padding; the limit is {most_padding}"
-                    ));
+                    ).beyond("max_value"));
                 }
                 bytes.splice(..0, std::iter::repeat_n(0, padding as usize));
                 (text_length, 0)

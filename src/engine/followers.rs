@@ -18,6 +18,7 @@ use super::Key;
 use crate::{
     error::{ErrorKind, Result, error, quoted},
     store::{Action, Change, Disk, read_watched, write_watched},
+    wording::UPDATE,
     work::interrupt,
 };
 
@@ -158,7 +159,8 @@ impl Followers {
                 return followed.trouble.as_ref().map_or(Ok(()), stale);
             } else if followed.watchers == 0 {
                 let folder = quoted(&followed.folder);
-                let advice = "Watch it again, or load it with --update to make it an ordinary key";
+                let advice =
+                    format!("Watch it again, or load it with {UPDATE} to make it an ordinary key");
                 return Err(error!(
                     Io,
                     "{key} may be stale, since the watcher of {folder} has gone. {advice}"

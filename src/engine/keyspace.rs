@@ -3,7 +3,7 @@
 use std::{collections::HashSet, sync::Arc};
 
 use super::Value;
-use crate::error::{Error, Result, error, quoted};
+use crate::error::{Error, Reason, Result, error, quoted};
 
 /// Keys sort by their hash first, so that one number is a cursor which no change invalidates.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,12 +24,19 @@ impl Key {
     pub(super) fn check_version(&self, version: u64, wanted: Option<u64>) -> Result<()> {
         let other = wanted.filter(|&wanted| wanted != version);
         other.map_or(Ok(()), |wanted| {
-            Err(error!(Conflict, "{self} is at version {version}, not {wanted}"))
+            let reason = Reason::OtherVersion { current: version, required: wanted };
+            Err(error!(Conflict, "{self} is at version {version}, not {wanted}").because(reason))
         })
     }
 
     pub fn missing(&self) -> Error {
-        error!(NoKey, "no text has the key {self}")
+        error!(NoKey, "no text has the key {self}").because(Reason::MissingKey(self.bytes().into()))
+    }
+
+    /// `advice` goes on the sentence.
+    pub fn taken(&self, advice: &str) -> Error {
+        error!(Conflict, "the key {self} exists already{advice}")
+            .because(Reason::KeyExists(self.bytes().into()))
     }
 }
 

@@ -8,12 +8,12 @@ use std::{
 
 use super::{Engine, Entry, Key, worker::Request};
 use crate::{
-    error::{Error, ErrorKind, Result, error},
+    error::{Error, ErrorKind, Reason, Result, error},
     store::{Building, Tablespace},
 };
 
 pub(super) fn purged() -> Error {
-    error!(Corrupt, "that version has been purged")
+    error!(Corrupt, "that version has been purged").because(Reason::Purged)
 }
 
 impl Engine {

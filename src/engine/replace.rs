@@ -41,7 +41,8 @@ impl Draft<'_> {
             return Err(error!(
                 Limit,
                 "{count} replacements would add {growth} bytes, and max_value is {most_growth}"
-            ));
+            )
+            .beyond("max_value"));
         }
         if !index
             .prefers_rebuild(count.saturating_mul(width.span(length + new_length + 2 * index.k())))

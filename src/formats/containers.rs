@@ -1,7 +1,10 @@
 //! Files whose bytes are not the text that they hold, and that suffixd cannot read.
 
 use super::Input;
-use crate::error::{Result, error};
+use crate::{
+    error::{Result, error},
+    wording::{FORMAT_RAW, marked},
+};
 
 const UNPACK: &str = "unpack it, and load the folder";
 const TO_NPY: &str = "save its ids with numpy.save";
@@ -52,12 +55,14 @@ fn container(input: &Input) -> Option<(&'static str, &'static str)> {
         () if starts(&[b"%PDF-1.", b"%PDF-2."]) && opening.contains(&0) => {
             ("a PDF", "convert it with pdftotext")
         }
-        () if starts(&[super::ids::NPY_MARK]) => ("a numpy array", "load it with --format npy"),
+        () if starts(&[super::ids::NPY_MARK]) => {
+            ("a numpy array", concat!("load it with ", marked!("format=npy")))
+        }
         () if starts(&[b"Obj\x01"]) => ("an Avro file", TO_PARQUET),
         () if starts(&[b"\x89HDF\r\n"]) => ("an HDF5 file", TO_PARQUET),
         () if starts(&[b"SQLite format 3\0"]) => ("an SQLite database", TO_PARQUET),
         () if starts(&[b"PAR1\x15", b"PARE\x15"]) => {
-            ("a Parquet file", "load it with --format parquet")
+            ("a Parquet file", concat!("load it with ", marked!("format=parquet")))
         }
         () => return None,
     })
@@ -67,7 +72,7 @@ pub(crate) fn check_is_no_container(input: &Input) -> Result<()> {
     container(input).map_or(Ok(()), |(kind, advice)| {
         Err(error!(
             Syntax,
-            "{} is {kind}; {advice}. Only --format raw indexes its bytes as they are", input.name
+            "{} is {kind}; {advice}. Only {FORMAT_RAW} indexes its bytes as they are", input.name
         ))
     })
 }

@@ -1,7 +1,10 @@
 //! Which fields of a record, in JSON or in Parquet, are its document and its name.
 
 use super::{Oddities, Record};
-use crate::error::quoted;
+use crate::{
+    error::quoted,
+    wording::{FORMAT, TEXT_FIELD},
+};
 
 #[derive(Clone, Default)]
 pub(crate) struct Fields {
@@ -157,7 +160,7 @@ impl Fields {
     pub(super) fn lacking<'a>(&self, names: impl Iterator<Item = &'a str>) -> String {
         let names: Vec<String> = names.take(8).map(|name| quoted(name.as_bytes())).collect();
         format!(
-            "there is no field {}, only [{}]; name one with --text-field",
+            "there is no field {}, only [{}]; name one with {TEXT_FIELD}",
             quoted(self.text().as_bytes()),
             names.join(", ")
         )
@@ -173,7 +176,7 @@ impl Fields {
         let names = members.iter().map(|member| member.0.as_str());
         let mut text = Found::at(members, self.text_among(names.clone()))?;
         if !text.exists {
-            return Err(self.lacking(names) + ", or read the file with another --format");
+            return Err(self.lacking(names) + &format!(", or read the file with another {FORMAT}"));
         } else if text.ids.is_some() && !text.texts.is_empty() {
             return Err(format!(
                 "the field {} has both text and ids",

@@ -9,7 +9,7 @@ use std::{
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{Input, input::compression_of};
-use crate::{error::Result, work::parallel::on_threads};
+use crate::{error::Result, wording::UNPACK, work::parallel::on_threads};
 
 /// A file that holds it is binary, so it can separate the others.
 pub(super) const NUL: u8 = 0;
@@ -104,7 +104,7 @@ fn read_content(
         marked.is_some() || encoding.is_some_and(|it| [UTF_16LE, UTF_16BE].contains(&it));
     if let Some(packing) = compression_of(bytes) {
         return Ok(Content::Skipped(format!(
-            "it is packed with {packing}, and --unpack would read it"
+            "it is packed with {packing}, and {UNPACK} would read it"
         )));
     } else if opening as u64 == OPENING_BYTES && (may_have_nul || !has_nul(bytes)) {
         reader.take(most).read_to_end(bytes)?;

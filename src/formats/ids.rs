@@ -8,6 +8,7 @@ use super::{
 use crate::{
     error::{IoContext, Result, error},
     symbols::Width,
+    wording::FORMAT_U16,
 };
 
 pub(super) const NPY_MARK: &[u8] = b"\x93NUMPY";
@@ -106,7 +107,8 @@ impl Ids {
         if is_npy {
             ids.read_header()?;
         } else if format == Format::Npy {
-            return Err(ids.refusal("it lacks numpy's header; --format u16 or u32 reads bare ids"));
+            return Err(ids
+                .refusal(&format!("it lacks numpy's header; {FORMAT_U16} or u32 reads bare ids")));
         } else {
             ids.start_bare(&opening, path.as_deref())?;
         }

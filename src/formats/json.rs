@@ -10,7 +10,10 @@ use super::{
     fields::{Tree, Value},
     user_text::Lines,
 };
-use crate::error::{Result, printable};
+use crate::{
+    error::{Result, printable},
+    wording::ENCODING,
+};
 
 /// serde_json's message ends in its own line and column, and its line is nearly always 1.
 fn explain(cause: serde_json::Error) -> String {
@@ -86,7 +89,7 @@ pub(super) fn record(
 ) -> Result<Record, String> {
     let text = str::from_utf8(json).map_err(|cause| {
         format!(
-            "column {} is not UTF-8; name the file's encoding with --encoding",
+            "column {} is not UTF-8; name the file's encoding with {ENCODING}",
             cause.valid_up_to() + 1
         )
     })?;

@@ -20,7 +20,10 @@ use super::{
     fields::{Tree, Value, first_step},
     record::{MOST_NESTING, MOST_RECORD_BYTES},
 };
-use crate::error::{Error, IoContext, Result, error, quoted, without_panic};
+use crate::{
+    error::{Error, IoContext, Result, error, quoted, without_panic},
+    wording::{ID_FIELD, TEXT_FIELD},
+};
 
 const ROWS_PER_BATCH: usize = 256;
 const MOST_FOOTER_BYTES: usize = 256 << 20;
@@ -64,9 +67,8 @@ fn unreadable(name: &str, cause: impl std::fmt::Display) -> Error {
 /// The crate panics at some kinds of damage, and at types that it does not know.
 fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     let outcome = without_panic(|| Ok(work()));
-    outcome.map_err(|panic| {
-        unreadable(name, panic.message().rsplit("nothing: ").next().unwrap_or_default())
-    })?
+    outcome
+        .map_err(|panic| unreadable(name, std::error::Error::source(&panic).unwrap_or(&panic)))?
 }
 
 /// Parquet is read from its end, so what is no plain file is first put into one.
@@ -136,8 +138,10 @@ fn open(file: File, name: &str, fields: &Fields) -> Result<(RowIter<'static>, bo
     let is_interval =
         |leaf: &Type| leaf.get_basic_info().converted_type() == ConvertedType::INTERVAL;
     if let Some(column) = id.into_iter().chain([text]).find(|it| has_leaf(it, &is_interval)) {
-        let (column, advice) =
-            (quoted(column.name().as_bytes()), "name others with --text-field and --id-field");
+        let (column, advice) = (
+            quoted(column.name().as_bytes()),
+            &format!("name others with {TEXT_FIELD} and {ID_FIELD}"),
+        );
         return Err(error!(
             Syntax,
             "{name}: the column {column} holds intervals, which cannot be read; {advice}"

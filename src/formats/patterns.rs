@@ -7,7 +7,10 @@ use super::{
     table::{looks_like_table, opening_as_utf_8, read_table, starts_as_json},
     user_text::encoding_named,
 };
-use crate::error::{Result, error};
+use crate::{
+    error::{Result, error},
+    wording::{self, ENCODING, TEXT_FIELD},
+};
 
 /// What the spaces at the end of a pattern's line are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -113,7 +116,7 @@ impl PatternFile {
             check_is_no_container(&input)?;
         }
         let is_table = is_told && format == Format::Lines && has_field;
-        let whole = "and each whole line was taken as a pattern; --text-field";
+        let whole = format!("and each whole line was taken as a pattern; {TEXT_FIELD}");
         let doubt = match format {
             Format::Lines if !is_told || is_table => None,
             Format::Lines if found.has_fields() || starts_as_json(&opening) => {
@@ -123,7 +126,7 @@ impl PatternFile {
                 "{name} looks like a table, {whole} with a column's name or number reads that"
             )),
             Format::Fasta | Format::Fastq if has_field => {
-                Some(format!("{format} has no fields, so --text-field has no effect"))
+                Some(format!("{format} has no fields, so {TEXT_FIELD} has no effect"))
             }
             _ => None,
         };
@@ -153,7 +156,7 @@ impl PatternFile {
                 .then(|| format!("{empty} records of {name} have no text, and were passed over")),
         );
         notes.extend((*not_utf_8 > 0).then(|| {
-            format!("{not_utf_8} patterns of {name} are not UTF-8; --encoding converts them")
+            format!("{not_utf_8} patterns of {name} are not UTF-8; {ENCODING} converts them")
         }));
         if let Source::Records(records) = &self.source
             && let joined @ 1.. = records.oddities.several_texts
@@ -162,7 +165,7 @@ impl PatternFile {
                 "{joined} records of {name} have several strings, which are one pattern with line feeds between them"
             ));
         }
-        notes
+        notes.iter().map(|note| wording::worded(note, wording::current())).collect()
     }
 
     fn read(&mut self) -> Result<Option<Pattern>> {

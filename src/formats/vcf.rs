@@ -5,10 +5,13 @@ use super::{
     alleles::{Choice, choose},
     bcf,
 };
-use crate::error::{Result, quoted};
+use crate::{
+    error::{Result, quoted},
+    wording::{SAMPLE, SKIP_SYMBOLIC},
+};
 
 const FIRST_SAMPLE_COLUMN: usize = 9;
-const SKIPPING: &str = "--skip-symbolic passes over such records";
+const SKIPPING: &str = "passes over such records";
 
 #[derive(Default)]
 pub(crate) struct Variants {
@@ -137,7 +140,7 @@ impl Alleles {
             let given =
                 self.sample.as_ref().map(|name| format!(", not {}", quoted(name.as_bytes())));
             format!(
-                "--sample must name one of the samples [{}]{}",
+                "{SAMPLE} must name one of the samples [{}]{}",
                 names.join(", "),
                 given.unwrap_or_default()
             )
@@ -220,11 +223,15 @@ impl Alleles {
                     variants.symbolic += 1;
                     return Ok(());
                 }
-                b"<DEL>" => return Err(format!("<DEL> needs an END or an SVLEN; {SKIPPING}")),
+                b"<DEL>" => {
+                    return Err(format!(
+                        "<DEL> needs an END or an SVLEN; {SKIP_SYMBOLIC} {SKIPPING}"
+                    ));
+                }
                 symbolic if is_symbolic(symbolic) => {
                     let allele = quoted(alleles[chosen]);
                     return Err(format!(
-                        "the allele {allele} cannot be applied: only bases and <DEL> can; {SKIPPING}"
+                        "the allele {allele} cannot be applied: only bases and <DEL> can; {SKIP_SYMBOLIC} {SKIPPING}"
                     ));
                 }
                 _ => (Allele::Bases(bases(alleles[chosen], "the allele")?), None),

@@ -46,7 +46,7 @@ pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
     documents::{Documents, Input, Role, Stream},
-    error::{Result, error},
+    error::{Reason, Result, error},
     lexicon::Lexicon,
     pages::{Footprint, Pager},
     position::Offset,
@@ -109,13 +109,14 @@ pub(crate) fn check_stretch(
         return Err(error!(
             Range,
             "offset {offset} is past the end of a text of {text_length} {unit}"
-        ));
+        )
+        .because(Reason::Outside { length: text_length }));
     }
     if length > text_length - offset {
         return Err(error!(
             Range,
             "{length} {unit} at offset {offset} reach past the end of a text of {text_length} {unit}"
-        ));
+        ).because(Reason::Outside { length: text_length }));
     }
     Ok(())
 }

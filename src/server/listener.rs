@@ -18,7 +18,10 @@ use rustix::{
 };
 
 use super::{Dispatcher, Protocol, Reply, Server, connect, connection};
-use crate::error::{IoContext, Result, error};
+use crate::{
+    error::{IoContext, Result, error},
+    wording::SOCKET,
+};
 
 const BACKLOG: i32 = 4096;
 
@@ -66,7 +69,7 @@ impl Listener {
         if SocketAddrUnix::new(path).is_err() {
             return Err(error!(
                 Limit,
-                "{shown} is too long for a socket; name a shorter one with --socket"
+                "{shown} is too long for a socket; name a shorter one with {SOCKET}"
             ));
         }
         let Ok(file) = fs::symlink_metadata(path) else { return Ok(()) };

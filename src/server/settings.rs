@@ -18,6 +18,7 @@ use crate::{
     segments::SegmentSizes,
     store::Descriptors,
     text::Shape,
+    wording::DATA,
 };
 
 const MIB: u64 = 1 << 20;
@@ -104,7 +105,7 @@ impl Settings {
     /// Fills in the places that were left empty.
     pub fn with_default_places(mut self) -> Result<Self> {
         if self.data.as_os_str().is_empty() {
-            let unknown = || error!(Io, "cannot find your data directory; name one with --data");
+            let unknown = || error!(Io, "cannot find your data directory; name one with {DATA}");
             self.data = dirs::data_dir().ok_or_else(unknown)?.join("suffixd");
         }
         if self.socket.as_os_str().is_empty() {
@@ -138,7 +139,8 @@ impl Settings {
             return Err(error!(
                 Limit,
                 "the reply would take {bytes} bytes or more, and max_reply is {most}; {advice}"
-            ));
+            )
+            .beyond("max_reply"));
         }
         Ok(())
     }

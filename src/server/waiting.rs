@@ -56,7 +56,8 @@ impl Wait {
             return Err(error!(
                 Timeout,
                 "another suffixd has had {data} open for longer than max_wait_seconds, {most:?}"
-            ));
+            )
+            .beyond("max_wait_seconds"));
         }
         if self.start.elapsed() > PASSING && !std::mem::replace(&mut self.has_said_so, true) {
             let advice = "with `suffixd serve` running, several can work at once";

@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::error::{Result, error};
+use crate::error::{Reason, Result, error};
 
 /// A step takes from some nanoseconds to some microseconds.
 const STEPS_PER_LOOK: u32 = 128;
@@ -112,7 +112,8 @@ pub(crate) fn check_now() -> Result<()> {
             return Err(error!(
                 Timeout,
                 "the query took longer than max_query_seconds, {time:?}; ask for less at a time"
-            ));
+            )
+            .beyond("max_query_seconds"));
         }
         if now - *last_asked <= ASKING_INTERVAL {
             return Ok(None);
@@ -123,7 +124,7 @@ pub(crate) fn check_now() -> Result<()> {
     // A host's callback may call the library again, so nothing is borrowed meanwhile.
     match due? {
         Some(is_abandoned) if under(None, || is_abandoned()) => {
-            Err(error!(Timeout, "the caller has given up"))
+            Err(error!(Timeout, "the caller has given up").because(Reason::Cancelled))
         }
         _ => Ok(()),
     }

@@ -18,6 +18,7 @@ use crate::{
     error::{Result, error},
     formats::{Content, Folder, Format, Input, Scope, check_is_no_container, read_in_turn},
     position::Offset,
+    wording::{FORMAT, ID_FIELD, NO_IGNORE, REPLACE, mark},
 };
 
 const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
@@ -84,7 +85,7 @@ impl Loader<'_> {
         if let ignored @ [first, ..] = &scope.left_out(folder)[..] {
             let (count, first) = (ignored.len(), shown(first));
             self.say(format_args!(
-                "{IGNORED} {count} files and folders, such as {first}; --no-ignore loads them"
+                "{IGNORED} {count} files and folders, such as {first}; {NO_IGNORE} loads them"
             ));
         }
         self.say(format_args!("{READ_AS_FOLDER}: {} documents", self.documents));
@@ -95,11 +96,14 @@ impl Loader<'_> {
             .filter(|it| 10 * it.1 >= folder.files.len())
         {
             self.say(format_args!(
-                "{count} files look like {format}; --format {format} would read their records"
+                "{count} files look like {format}; {} would read their records",
+                mark("format", format)
             ));
         }
         if self.options.id_field.is_some() {
-            self.say("each file is one document, so --id-field has no effect without --format");
+            self.say(format_args!(
+                "each file is one document, so {ID_FIELD} has no effect without {FORMAT}"
+            ));
         }
         Ok(Kind {
             separator: Folder::SEPARATOR,
@@ -141,7 +145,7 @@ pub(super) fn files_of_records(
         return Err(error!(Conflict, "there is nothing to load, since the folder has no files"));
     }
     for ignored in scope.left_out(&folder) {
-        report.skip(&ignored, "an ignore file names it, and --no-ignore would load it");
+        report.skip(&ignored, &format!("an ignore file names it, and {NO_IGNORE} would load it"));
     }
     report.tell(observer);
     if options.format == Format::Auto && options.text_field.is_none() {
@@ -162,7 +166,7 @@ fn check_has_records(path: &Path, options: &LoadOptions) -> Result<()> {
         return Ok(());
     }
     check_is_no_container(&input)?;
-    let advice = "move it away, or say with --format how to read the folder";
+    let advice = format!("move it away, or say with {FORMAT} how to read the folder");
     Err(error!(
         Syntax,
         "{} lies among shards, but has no records that can be told; {advice}", input.name
@@ -184,7 +188,7 @@ impl Text {
         if self.info()?.format() == Some(Folder::FORMAT) {
             return Ok(());
         }
-        Err(error!(Conflict, "{} was not loaded from a folder; --replace replaces it", self.key))
+        Err(error!(Conflict, "{} was not loaded from a folder; {REPLACE} replaces it", self.key))
     }
 
     /// Returns none, having changed nothing, if so much differs that a new load costs less.

@@ -11,9 +11,10 @@ use crate::{
         upload::{Upload, check_document, load_options},
     },
     documents::Rules,
-    error::{Result, error, quoted},
+    error::{Result, error},
     formats::{Spelling, Tokenizer},
     symbols::{Symbols, Width},
+    wording::{APPEND, FORMAT_U16, REPLACE, TOKENIZER},
 };
 
 /// So much text is gathered for the cores to tokenize together.
@@ -85,8 +86,8 @@ impl Intake {
         let exists = text.database.contains(text.key())?;
         // This would fail later too, but only after the wait.
         if exists && options.mode == LoadMode::Create {
-            let advice = "add --replace to replace its text, or --append to add to it";
-            return Err(error!(Conflict, "the key {} exists already; {advice}", text.key));
+            let advice = format!("; add {REPLACE} to replace its text, or {APPEND} to add to it");
+            return Err(text.key.taken(&advice));
         }
         let is_kept = exists && matches!(options.mode, LoadMode::Append | LoadMode::Update);
         let own = is_kept.then(|| text.codec()).transpose()?;
@@ -133,7 +134,8 @@ impl Intake {
     /// Settles the width as that of bytes.
     fn take_bytes(&mut self) -> Result<()> {
         if self.width.get_or_insert_default().is_wide() {
-            let advice = "give --tokenizer for text, or --format u16 or u32 for packed ids";
+            let advice =
+                format!("give {TOKENIZER} for text, or {FORMAT_U16} or u32 for packed ids");
             return Err(error!(
                 Usage,
                 "{} is to hold ids, and this is text; {advice}", self.text.key
@@ -159,8 +161,7 @@ impl Intake {
 
     fn send_ids(&mut self, label: Labelled, ids: Vec<u32>, of_bytes: u8) -> Result<()> {
         let packed = self.width.unwrap_or_default().pack(ids);
-        let packed =
-            packed.map_err(|it| error!(Range, "in {}, {}", quoted(&label.name), it.message()))?;
+        let packed = packed.map_err(|it| it.in_document(&label.name))?;
         self.send(label, &packed, self.separator(of_bytes))
     }
 

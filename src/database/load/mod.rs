@@ -28,6 +28,7 @@ use crate::{
     },
     index::Layout,
     symbols::Width,
+    wording::{FORMAT_RAW, KEEP_CASE, REPLACE, UPDATE},
 };
 
 /// What a load does if the key has a text. If it has none, each of these creates one.
@@ -143,7 +144,7 @@ impl Source {
         if !adds_files && !files.iter().any(|file| file.is_dir()) {
             return match options.mode {
                 LoadMode::Update => {
-                    Err(error!(Usage, "--update needs a folder; --replace loads a file anew"))
+                    Err(error!(Usage, "{UPDATE} needs a folder; {REPLACE} loads a file anew"))
                 }
                 _ => Ok(Self::Files(paths.into())),
             };
@@ -258,10 +259,10 @@ impl Text {
                 "is a plain text, so it takes bytes and not documents"
             }
             Some(_) if options.format == Format::Raw => {
-                "is a collection, so it takes documents and not --format raw"
+                &format!("is a collection, so it takes documents and not {FORMAT_RAW}")
             }
             Some(collection) if collection.is_upper_case && options.keep_case => {
-                "is in upper case throughout, so it takes no --keep-case"
+                &format!("is in upper case throughout, so it takes no {KEEP_CASE}")
             }
             _ => {
                 if options.k.is_some_and(|k| k != WordLength::of_choice(stored.choices().k)) {

@@ -21,6 +21,10 @@ use crate::{
         check_is_no_table, is_flat_file, user_text,
     },
     symbols::Width,
+    wording::{
+        ENCODING, FORMAT, FORMAT_JSON, FORMAT_RAW, FORMAT_U16, ID_FIELD, SEPARATOR, SKIP_BAD,
+        TEXT_FIELD, mark,
+    },
 };
 
 /// Beyond this many of a kind, files and broken records are only counted.
@@ -121,7 +125,7 @@ impl<'a> Loader<'a> {
             if earlier != format && !(earlier.has_fields() && format.has_fields()) {
                 let cause =
                     format!("{} is {format}, but the files before it are {earlier}", input.name);
-                return Err(error!(Syntax, "{cause}; choose with --format"));
+                return Err(error!(Syntax, "{cause}; choose with {FORMAT}"));
             }
             if count as u64 <= MOST_NOTES {
                 let packing = input
@@ -158,7 +162,7 @@ impl<'a> Loader<'a> {
         match (own.parse::<Format>().ok().filter(|it| it.separator().is_some()), found) {
             (Some(own @ Format::Lines), _) | (Some(own), Format::Raw) => Ok(own),
             (None, Format::Raw) => {
-                let advice = format!("say with --format how to find them in {}", input.name);
+                let advice = format!("say with {FORMAT} how to find them in {}", input.name);
                 Err(error!(Syntax, "the collection takes documents; {advice}"))
             }
             _ => Ok(found),
@@ -174,10 +178,10 @@ impl<'a> Loader<'a> {
             reader = user_text::decoded(reader, encoding);
         } else if let Some(encoding) = user_text::utf_16(&opening) {
             let label = encoding.name().to_lowercase();
-            kept("UTF-16", &format!("--encoding {label} would index it as UTF-8"));
+            kept("UTF-16", &format!("{} would index it as UTF-8", mark("encoding", label)));
         }
         if let Some(packing) = compression.filter(|_| self.options.format == Format::Raw) {
-            kept(packing, "without --format raw it is unpacked");
+            kept(packing, &format!("without {FORMAT_RAW} it is unpacked"));
         }
         if let Some(kind) = is_flat_file(&opening).filter(|_| self.options.format != Format::Raw) {
             kept(
@@ -191,11 +195,11 @@ impl<'a> Loader<'a> {
         {
             kept(
                 "JSON, but not like a list of records",
-                "--format json or --text-field reads it as records",
+                &format!("{FORMAT_JSON} or {TEXT_FIELD} reads it as records"),
             );
         }
         if self.options.format == Format::Auto && name.ends_with(".bin") {
-            kept("packed ids", "--format u16 or u32 would read them as such");
+            kept("packed ids", &format!("{FORMAT_U16} or u32 would read them as such"));
         }
         let mut chunk = Vec::new();
         while (&mut reader)
@@ -327,13 +331,13 @@ impl<'a> Loader<'a> {
         if !self.options.skip_bad {
             return Err(error!(
                 Syntax,
-                "{}. --skip-bad passes over broken records",
-                cause.message()
+                "{}. {SKIP_BAD} passes over broken records",
+                cause.sentence()
             ));
         }
         self.broken += 1;
         if self.broken <= MOST_NOTES {
-            self.say(format_args!("skipped {}", cause.message()));
+            self.say(format_args!("skipped {}", cause.sentence()));
         }
         Ok(())
     }
@@ -343,18 +347,19 @@ impl<'a> Loader<'a> {
         let LoadOptions { text_field, id_field, keep_case, .. } = self.options;
         if !format.has_fields() && (text_field.is_some() || id_field.is_some()) {
             self.say(format_args!(
-                "{format} has no fields, so --text-field and --id-field have no effect"
+                "{format} has no fields, so {TEXT_FIELD} and {ID_FIELD} have no effect"
             ));
         }
         if let Some(file) = &self.not_utf_8 {
-            let advice =
-                "so a search for its letters beyond ASCII will miss them; --encoding converts it";
+            let advice = &format!(
+                "so a search for its letters beyond ASCII will miss them; {ENCODING} converts it"
+            );
             self.say(format_args!("{file} is not UTF-8, {advice}"));
         }
         let of_ids = (self.are_ids_cut == Some(true)).then_some(u8::MAX);
         let Some(separator) = format.separator().or(of_ids) else {
             if self.options.separator.is_some() {
-                self.say(format_args!("{format} has no documents, so --separator has no effect"));
+                self.say(format_args!("{format} has no documents, so {SEPARATOR} has no effect"));
             }
             return Ok(None);
         };

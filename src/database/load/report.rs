@@ -6,6 +6,7 @@ use crate::{
     database::events::Observer,
     error::{Result, error, quoted},
     formats::{Content, Folder, FolderFile, Oddity, Scope},
+    wording::{ENCODING, NO_IGNORE},
 };
 
 pub(super) const LOADED_ANEW: &str = "so much has changed that the folder is loaded anew";
@@ -65,7 +66,7 @@ impl FileReport {
         if let Some(first) = self.not_utf_8.first() {
             observer.note(format_args!(
                 "{} files are not UTF-8, such as {first}, so a search for their letters beyond ASCII \
-                 will miss them; --encoding converts such files",
+                 will miss them; {ENCODING} converts such files",
                 self.not_utf_8.len()
             ));
         }
@@ -83,7 +84,7 @@ impl FileReport {
                 format!("{count} files are left out by ignore files, such as {}", rules.display());
             return Err(error!(
                 Conflict,
-                "there is nothing to load, since {cause}; --no-ignore loads them"
+                "there is nothing to load, since {cause}; {NO_IGNORE} loads them"
             ));
         }
         self.skipped.first().map_or(Ok(()), |first| {

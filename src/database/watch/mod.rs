@@ -27,6 +27,7 @@ use super::{Database, LoadMode, LoadOptions, Text, Updated};
 use crate::{
     error::{IoContext, Result, error},
     formats::Format,
+    wording::{UNPACK, UPDATE},
 };
 
 /// A save is several events. They are gathered until this long a pause, but for no longer than that.
@@ -76,7 +77,7 @@ impl Database {
         let own = Self { observer: news.observer(), ..self.allowing_stale() }.text(text.key());
         let scope = options.scope(std::slice::from_ref(&root), self.backend.data());
         if scope.list()?.has_only_packed_shards() && !options.unpack {
-            let advice = "--unpack takes each file as a document";
+            let advice = format!("{UNPACK} takes each file as a document");
             return Err(error!(
                 Usage,
                 "the folder has only packed records, which cannot be watched; {advice}"
@@ -100,7 +101,7 @@ impl Database {
             ));
         }
         if options.tokenizer.is_some() || self.contains(text.key())? && text.width()?.is_wide() {
-            return Err(error!(Usage, "tokens cannot be watched; load --update loads them anew"));
+            return Err(error!(Usage, "tokens cannot be watched; load {UPDATE} loads them anew"));
         }
         let mut watched = self.watched()?.into_iter();
         let other = watched.find(|it| it.key == text.key() && it.has_watcher && it.folder != root);

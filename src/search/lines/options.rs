@@ -11,6 +11,7 @@ use regex_syntax::{
 use crate::{
     error::{Result, error},
     search::finder::{Finder, refusal},
+    wording::MULTILINE,
 };
 
 /// Whether a search tells upper case from lower.
@@ -130,8 +131,12 @@ impl LineOptions {
         for (pattern, tree) in patterns.iter().zip(&trees) {
             let branch =
                 translator.build().translate(pattern, tree).map_err(|it| refusal(pattern, &it))?;
-            let crosses =
-                || refusal(pattern, &"no line holds a line feed; -U lets a match cross lines");
+            let crosses = || {
+                refusal(
+                    pattern,
+                    &&format!("no line holds a line feed; {MULTILINE} lets a match cross lines"),
+                )
+            };
             branches.push(if self.multiline {
                 branch
             } else {
