@@ -1,10 +1,14 @@
 //! Results that may be too many to hold at once.
 
-use std::{fmt, iter::FusedIterator, sync::mpsc, thread, vec};
+use std::{fmt, iter::FusedIterator, vec};
 
-use crate::error::{Result, error, without_panic};
-
-const PAGES_AHEAD: usize = 8;
+use crate::{
+    error::Result,
+    work::{
+        interrupt,
+        pool::{Helper, Job},
+    },
+};
 
 type NextPage<T> = Box<dyn FnMut() -> Result<Option<Vec<T>>> + Send>;
 
@@ -18,6 +22,11 @@ pub struct Stream<T> {
     next_page: Option<NextPage<T>>,
 }
 
+fn fetched<T>(mut next_page: NextPage<T>) -> (NextPage<T>, Result<Option<Vec<T>>>) {
+    let page = next_page();
+    (next_page, page)
+}
+
 impl<T> Stream<T> {
     /// A page may be empty. `None` is the end.
     pub(super) fn of_pages(
@@ -26,28 +35,25 @@ impl<T> Stream<T> {
         Self { page: Vec::new().into_iter(), next_page: Some(Box::new(next_page)) }
     }
 
-    /// Has later pages fetched by a thread of its own, so that fetching and using them overlap.
+    /// Has each page fetched by an idle helper while the one before is used.
     pub(super) fn read_ahead(mut self) -> Self
     where
         T: Send + 'static,
     {
-        let Some(mut next_page) = self.next_page.take() else { return self };
-        let (sender, pages) = mpsc::sync_channel(PAGES_AHEAD);
-        let fetch_all = move || loop {
-            let page = without_panic(&mut next_page);
-            let is_last = !matches!(page, Ok(Some(_)));
-            // The snapshot goes first, so that it is gone when the stream has ended.
-            if is_last {
-                drop(next_page);
-                return drop(sender.send(page));
-            } else if sender.send(page).is_err() {
-                return;
+        let (mut next_page, mut ahead) = (self.next_page.take(), None::<Job<_>>);
+        self.next_page = Some(Box::new(move || {
+            let (fetch, page) = match (ahead.take(), next_page.take()) {
+                (Some(job), _) => job.wait(),
+                (None, Some(fetch)) => fetched(fetch),
+                (None, None) => return Ok(None),
+            };
+            match matches!(page, Ok(Some(_))).then(Helper::claim).flatten() {
+                Some(helper) => {
+                    ahead = Some(interrupt::under(None, || helper.start(|| fetched(fetch))))
+                }
+                None => next_page = Some(fetch),
             }
-        };
-        let mut refusal = thread::Builder::new().spawn(fetch_all).err();
-        self.next_page = Some(Box::new(move || match refusal.take() {
-            Some(cause) => Err(error!(Io, "cannot start a thread: {cause}").caused_by(cause)),
-            None => pages.recv().unwrap_or(Ok(None)),
+            page
         }));
         self
     }

@@ -20,6 +20,7 @@ use crate::{
     },
     text::Shape,
     words::{BuildBudget, Sorted},
+    work::parallel::both,
 };
 
 /// What is added to a text goes through the log as edits, unless it is over this share of the memory
@@ -319,11 +320,12 @@ impl Storage {
         }
         let effort = effort_for(self.layout_for(&input, choices));
         let image = UnclaimedImage(Some((self.log.clone(), lineage)));
-        let (index, written) = std::thread::scope(|scope| {
-            let writer = scope.spawn(|| self.log.write_image(lineage, &input, effort));
-            (make(&input, Arc::downgrade(&_building)), writer.join())
-        });
-        written.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let (index, written) = both(
+            usize::MAX,
+            || make(&input, Arc::downgrade(&_building)),
+            || self.log.write_image(lineage, &input, effort),
+        );
+        written?;
         Ok(Prepared {
             index: index?,
             choices,

@@ -4,7 +4,7 @@
 //! byte. So it gets only stretches that are short for that size. Longer ones go through its lazy
 //! DFA byte by byte, and through `pike` where that gives up.
 
-use std::{ops::Range, time::Duration};
+use std::ops::Range;
 
 use regex_automata::{
     Anchored, Input, MatchKind,
@@ -20,7 +20,7 @@ use regex_syntax::hir::{Hir, HirKind};
 use super::pike;
 use crate::{
     error::{Error, Result, error, printable, quoted},
-    work::interrupt,
+    work::{interrupt, pool},
 };
 
 /// Bytes times the expression's size, for one search that cannot be stopped: a tenth of a second.
@@ -29,7 +29,6 @@ const MOST_UNCHECKED_WORK: usize = if cfg!(test) { 40 } else { 1 << 23 };
 const SMALL_SHARE: usize = 1024;
 /// A longer expression may take long to compile, which cannot be stopped either.
 const QUICKLY_COMPILED_BYTES: usize = 256;
-const POLLING_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(super) struct Finder {
     expression: Hir,
@@ -101,20 +100,8 @@ impl Finder {
         if pattern.len() <= QUICKLY_COMPILED_BYTES {
             return Self::compile(pattern, parse(pattern)?);
         }
-        // After a timeout the thread is left to finish alone.
-        let (report, compiled) = std::sync::mpsc::channel();
         let pattern = pattern.to_owned();
-        let compile = move || parse(&pattern).and_then(|it| Self::compile(&pattern, it));
-        std::thread::Builder::new()
-            .spawn(move || drop(report.send(compile())))
-            .map_err(|cause| error!(Io, "cannot start a thread: {cause}"))?;
-        loop {
-            match compiled.recv_timeout(POLLING_INTERVAL) {
-                Ok(finder) => return finder,
-                Err(std::sync::mpsc::RecvTimeoutError::Timeout) => interrupt::check_now()?,
-                Err(_) => return Err(error!(Syntax, "the expression could not be compiled")),
-            }
-        }
+        pool::interruptibly(move || parse(&pattern).and_then(|it| Self::compile(&pattern, it)))?
     }
 
     fn compile(pattern: &str, expression: Hir) -> Result<Self> {

@@ -7,3 +7,4 @@ pub(crate) mod interrupt;
 pub(crate) mod memory;
 pub(crate) mod ordering;
 pub(crate) mod parallel;
+pub(crate) mod pool;

@@ -1,19 +1,11 @@
 //! Sharing bulk work among the cores.
 
-use std::{
-    num::NonZero,
-    sync::{
-        LazyLock,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
-    thread,
-};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::interrupt;
+use parking_lot::Mutex;
+
+use super::pool::{CORES, Helper, beside};
 use crate::error::Result;
-
-static CORES: LazyLock<usize> =
-    LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
 
 /// Less work than this is not worth a thread.
 const ENTRIES_PER_THREAD: usize = if cfg!(test) { 64 } else { 1 << 16 };
@@ -26,39 +18,39 @@ pub(crate) fn per_thread(entries: usize) -> usize {
     entries.div_ceil(*CORES).max(ENTRIES_PER_THREAD)
 }
 
-/// Works on the first share here, and on each other on a thread of its own, under one time limit.
+/// The result of each share, in order. This thread works on them, and as many helpers as are idle.
 pub(crate) fn on_threads<S: Send, T: Send>(
-    mut shares: impl Iterator<Item = S>,
+    shares: impl Iterator<Item = S>,
     work: impl Fn(S) -> T + Sync,
 ) -> Vec<T> {
-    thread::scope(|scope| {
-        let (first, work) = (shares.next(), &work);
-        let spawn = |share| {
-            let allowance = interrupt::current();
-            scope.spawn(move || interrupt::under(allowance, || work(share)))
-        };
-        let threads: Vec<_> = shares.map(spawn).collect();
-        let joined = threads
-            .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        first.map(work).into_iter().chain(joined).collect()
-    })
+    let shares = Vec::from_iter(shares.enumerate());
+    let (wanted, shares) = (shares.len().saturating_sub(1), Mutex::new(shares.into_iter()));
+    let work_off = || {
+        let taken = std::iter::from_fn(|| shares.lock().next());
+        Vec::from_iter(taken.map(|(place, share)| (place, work(share))))
+    };
+    let helpers = std::iter::from_fn(Helper::claim).take(wanted).map(|helper| (helper, work_off));
+    let (mut results, others) = beside(helpers.collect(), work_off);
+    results.extend(others.into_iter().flatten());
+    in_order(results)
 }
 
-/// Does the two side by side, unless `entries` are too few to be worth a thread.
+fn in_order<T>(mut results: Vec<(usize, T)>) -> Vec<T> {
+    results.sort_by_key(|(place, _)| *place);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Does the two side by side, unless `entries` are too few to be worth a thread, or none is idle.
 pub(crate) fn both<A, B: Send>(
     entries: usize,
     here: impl FnOnce() -> A,
-    beside: impl FnOnce() -> B + Send,
+    other: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if entries <= ENTRIES_PER_THREAD {
-        return (here(), beside());
-    }
-    thread::scope(|scope| {
-        let allowance = interrupt::current();
-        let thread = scope.spawn(move || interrupt::under(allowance, beside));
-        (here(), thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    })
+    let Some(helper) = (entries > ENTRIES_PER_THREAD).then(Helper::claim).flatten() else {
+        return (here(), other());
+    };
+    let (own, mut others) = beside(vec![(helper, other)], here);
+    (own, others.remove(0))
 }
 
 /// The result of each item, in order. Each core takes the next item when it is free. `entries` is
@@ -78,10 +70,30 @@ pub(crate) fn each_on_threads<I: Sync, T: Send>(
         let results = taken.map_while(|index| Some(work(items.get(index)?).map(|it| (index, it))));
         results.collect::<Result<Vec<_>>>().inspect_err(|_| next.store(items.len(), Relaxed))
     });
-    let mut results = Vec::with_capacity(items.len());
-    for share in shares {
-        results.extend(share?);
+    Ok(in_order(shares.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{collections::HashSet, thread};
+
+    use super::*;
+
+    #[test]
+    fn nested_work_of_many_callers_ends_and_shares_a_few_threads() {
+        let helpers = Mutex::new(HashSet::new());
+        let note = |number: usize| {
+            let own = thread::current();
+            helpers.lock().extend((own.name() == Some("helper")).then(|| own.id()));
+            number
+        };
+        let sums =
+            || on_threads(0..40, |outer| on_threads(0..outer, note).into_iter().sum::<usize>());
+        thread::scope(|scope| {
+            for _ in 0..12 {
+                scope.spawn(|| assert!(sums().into_iter().eq((0..40).map(|it| (0..it).sum::<usize>()))));
+            }
+        });
+        assert!(helpers.lock().len() <= CORES.max(4));
     }
-    results.sort_by_key(|(index, _)| *index);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
 }
