@@ -139,11 +139,10 @@ impl Text {
                     .map_or_else(|| text.locate(bytes), |it| text.locate_page(bytes, 0, it))?;
                 return Ok(Stream::of_all(offsets).try_map(move |offset| Ok(at(offset))));
             }
-            let with_lengths =
-                |all: Vec<Offset>| all.into_iter().map(|offset| (offset, length)).collect();
+
             let request = options.with_flags(request!["SA.MOTIF", self.key, bytes]);
             text.listed(
-                |it| it.locate_motif(bytes, options.motif()).map(with_lengths),
+                |it| it.first_spots(it.search_motif(bytes, options.motif())?, usize::MAX),
                 request,
                 move |it| at(it.0),
             )
@@ -180,7 +179,12 @@ impl Text {
             let found =
                 move |(offset, distance)| Found { offset, length, distance, ..Found::default() };
             text.listed(
-                |index| index.locate_near(bytes, within, options.motif().letters),
+                |index| {
+                    index.first_spots(
+                        index.search_near(bytes, within, options.motif().letters)?,
+                        usize::MAX,
+                    )
+                },
                 request,
                 found,
             )

@@ -23,7 +23,7 @@ pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
 pub(crate) use roster::{LabelIter, Labels, Roster};
 pub(crate) use saving::StoredDocuments;
 pub(crate) use source::{ByteRules, Schema, Source};
-pub(crate) use stream::{Input, Joined, Stream};
+pub(crate) use stream::{Input, Joined, Scratch, Stream};
 use sums::{COUNT, SYMBOLS, Sums};
 
 use crate::{

@@ -25,6 +25,18 @@ pub(crate) trait Stream: Send + Sync {
     }
 }
 
+/// Room for bytes that are needed again soon, and may be more than memory holds.
+pub(crate) trait Scratch: Stream {
+    fn push(&mut self, bytes: &[u8]) -> Result<()>;
+}
+
+impl Scratch for Vec<u8> {
+    fn push(&mut self, bytes: &[u8]) -> Result<()> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
 /// All that an index is built from.
 #[derive(Clone)]
 pub(crate) struct Input {

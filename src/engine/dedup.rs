@@ -26,7 +26,15 @@ impl Engine {
         let (stretches, width, version) = self.despite_damage(|| {
             let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
             key.check_version(entry.version, if_version)?;
-            Ok((entry.index.duplicates(least)?, entry.index.width(), entry.version))
+            let (width, mut all) = (entry.index.width(), Vec::new());
+            let (_grant, workspace) = self.shared.storage.workspace_for(&entry.index);
+            entry.index.each_duplicate(least, &workspace, |it| {
+                all.push(
+                    crate::Offset(width.count(it.start.0))..crate::Offset(width.count(it.end.0)),
+                );
+                Ok(())
+            })?;
+            Ok((all, width, entry.version))
         })?;
         let symbols = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
         let found = Deletions { stretches: stretches.len() as u64, symbols, version };

@@ -206,12 +206,8 @@ impl Engine {
 
     /// Gives the text the blocks that serve `range`, as far as that lies within it.
     pub(super) fn extend_blocks(&self, key: &Key, range: Range<Offset>) -> Result<()> {
-        let make = |storage: &Storage, entry: &Entry, _| {
-            let (mut index, end) = (entry.index.clone(), Offset(entry.index.len()));
-            let range = range.start.min(end)..range.end.min(end);
-            let _grant = storage.grant_for(index.width().span(range.end - range.start));
-            index.extend_blocks(range).map(|()| index)
-        };
+        let make =
+            |storage: &Storage, entry: &Entry, _| storage.with_blocks(&entry.index, range.clone());
         self.despite_damage(|| self.build_online(key, make, None)).map(drop)
     }
 

@@ -1,6 +1,9 @@
 //! Where indexes are built and what is written for them: the parts that all threads share.
 
-use std::sync::{Arc, Weak};
+use std::{
+    ops::Range,
+    sync::{Arc, Weak},
+};
 
 use parking_lot::Mutex;
 
@@ -13,6 +16,8 @@ use crate::{
     error::{Result, error},
     index::{Blueprint, Choices, Chore, Index, Layout},
     pages::{Cache, Footprint},
+    position::Offset,
+    search::Workspace,
     segments::SegmentSizes,
     store::{
         Building, Content, Effort, Folders, LabelSpool, Lineage, Log, SledFolder, Spool,
@@ -237,6 +242,24 @@ impl Storage {
 
     pub fn grant_for(&self, bytes: u64) -> Grant<'_> {
         self.sorts.take(Sorted::bytes_for(bytes as usize))
+    }
+
+    /// For a search for repeats. It may be used for as long as the grant is held.
+    pub fn workspace_for(&self, index: &Index) -> (Grant<'_>, Workspace) {
+        let grant = self
+            .sorts
+            .take(Workspace::bytes_for(index.byte_length()).min(1024 * index.byte_length()));
+        let workspace = Workspace::new(grant.bytes, self.spool());
+        (grant, workspace)
+    }
+
+    /// A clone that has the blocks which serve `range`, as far as that lies within it.
+    pub fn with_blocks(&self, index: &Index, range: Range<Offset>) -> Result<Index> {
+        let (mut index, end) = (index.clone(), Offset(index.len()));
+        let range = range.start.min(end)..range.end.min(end);
+        // Each block that it sorts may be far longer than its part of the range.
+        let grant = self.grant_for(index.byte_length());
+        index.extend_blocks(range, grant.bytes).map(|()| index)
     }
 
     fn check_room(&self, input: &Input, choices: Choices) -> Result<()> {

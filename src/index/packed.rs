@@ -71,7 +71,7 @@ impl PackedIndex {
         let text = Text::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {
-            words: WordTree::build(pager, text.heap(), words.len(), entry)?,
+            words: WordTree::build(pager, text.heap(), words.len(), false, entry)?,
             blocks: Arc::new(Block::new(text.len())),
             text,
             clusters,

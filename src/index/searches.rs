@@ -7,8 +7,8 @@ use crate::{
     error::{Result, error},
     position::Offset,
     search::{
-        DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Wanted,
-        amino_acids_that_are_no_bases, check_are_no_proteins,
+        DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Spot,
+        Spots, Wanted, Workspace, amino_acids_that_are_no_bases, check_are_no_proteins,
     },
 };
 
@@ -20,6 +20,10 @@ pub enum Distance {
     Mismatches(u64),
     /// Up to so many bytes are changed, inserted or deleted.
     Edits(u64),
+}
+
+fn stretches(spots: Vec<Spot>) -> Vec<Range<Offset>> {
+    spots.into_iter().map(|(offset, length)| offset..offset + length).collect()
 }
 
 fn check_least(length: u64) -> Result<u64> {
@@ -63,8 +67,37 @@ impl Index {
     /// It passes over the whole index, with a copy of the text in memory. Beyond k bytes it [rests on
     /// fingerprints](crate#fingerprints). Fails with `Syntax` if `least` is 0.
     pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
-        let found = self.searcher().repeats(self.width().span(check_least(least)?), keeps_first)?;
-        Ok(self.stretches_in_symbols(found))
+        let spots =
+            self.search_repeats(least, keeps_first, &Workspace::new(u64::MAX, Vec::new()))?;
+        Ok(stretches(self.first_spots(spots, usize::MAX)?))
+    }
+
+    pub(crate) fn search_repeats(
+        &self,
+        least: u64,
+        keeps_first: bool,
+        workspace: &Workspace,
+    ) -> Result<Spots> {
+        self.searcher().repeats(check_least(least)?, keeps_first, workspace)
+    }
+
+    pub(crate) fn search_places(&self, pattern: &[u8]) -> Result<Spots> {
+        let length = self.width().count(pattern.len() as u64);
+        self.searcher().places(vec![self.as_stored(pattern)?.into()], length)
+    }
+
+    /// Up to `most`, and at least one unless they are done.
+    pub(crate) fn next_spots(&self, spots: &mut Spots, most: usize) -> Result<Vec<Spot>> {
+        let page = spots.next_page(self.searcher(), most)?.into_iter();
+        Ok(page.map(|(offset, number)| (self.in_symbols(offset), number)).collect())
+    }
+
+    pub(crate) fn first_spots(&self, mut spots: Spots, most: usize) -> Result<Vec<Spot>> {
+        let mut all = Vec::new();
+        while all.len() < most && !spots.is_done() {
+            all.extend(self.next_spots(&mut spots, most - all.len())?);
+        }
+        Ok(all)
     }
 
     /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
@@ -93,12 +126,21 @@ impl Index {
         self.locate_near(pattern, Distance::Edits(distance), Letters::Themselves)
     }
 
-    pub(crate) fn locate_near(
+    pub(super) fn locate_near(
         &self,
         pattern: &[u8],
         within: Distance,
         letters: Letters,
-    ) -> Result<Vec<(Offset, u64)>> {
+    ) -> Result<Vec<Spot>> {
+        self.first_spots(self.search_near(pattern, within, letters)?, usize::MAX)
+    }
+
+    pub(crate) fn search_near(
+        &self,
+        pattern: &[u8],
+        within: Distance,
+        letters: Letters,
+    ) -> Result<Spots> {
         let pattern = self.as_stored(pattern)?;
         let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
         check_distance(self.width().count(pattern.len() as u64), most)?;
@@ -106,14 +148,7 @@ impl Index {
             self.width().check_is_bytes("IUPAC codes")?;
         }
         self.check_letters(letters, &pattern)?;
-        let found = match within {
-            Distance::Mismatches(_) => self.searcher().with_mismatches(&pattern, most, letters),
-            Distance::Edits(_) => self.searcher().with_edits(&pattern, most, letters),
-        };
-        Ok(found?
-            .into_iter()
-            .map(|(offset, distance)| (self.in_symbols(offset), distance))
-            .collect())
+        self.searcher().near(&pattern, most, matches!(within, Distance::Edits(_)), letters)
     }
 
     fn check_letters(&self, letters: Letters, pattern: &[u8]) -> Result<()> {
@@ -131,10 +166,10 @@ impl Index {
         self.searcher().count_motif(&self.as_stored(pattern)?, motif)
     }
 
-    pub(crate) fn locate_motif(&self, pattern: &[u8], motif: Motif) -> Result<Vec<Offset>> {
+    pub(crate) fn search_motif(&self, pattern: &[u8], motif: Motif) -> Result<Spots> {
         self.width().check_is_bytes("motifs")?;
         self.check_letters(motif.letters, pattern)?;
-        self.searcher().locate_motif(&self.as_stored(pattern)?, motif)
+        self.searcher().motif(&self.as_stored(pattern)?, motif)
     }
 
     pub(crate) fn search_lines(
@@ -163,18 +198,16 @@ impl Index {
         self.searcher().lines_at(offsets)
     }
 
-    /// What to delete so that each repeated window keeps only its first occurrence, and what overlaps
-    /// the first of another. In a document that is UTF-8, each stretch is shrunk to whole characters.
-    pub(crate) fn duplicates(&self, least: u64) -> Result<Vec<Range<Offset>>> {
-        let found = self.searcher().duplicates(self.width().span(check_least(least)?))?;
-        match self.width().is_wide() {
-            true => Ok(self.stretches_in_symbols(found)),
-            false => self.searcher().in_whole_characters(found),
-        }
-    }
-
-    fn stretches_in_symbols(&self, stretches: Vec<Range<Offset>>) -> Vec<Range<Offset>> {
-        stretches.into_iter().map(|it| self.in_symbols(it.start)..self.in_symbols(it.end)).collect()
+    /// Shows `visit` what to delete so that each repeated window keeps only its first occurrence, and what
+    /// overlaps the first of another. The stretches ascend, and count bytes. In a document that is UTF-8,
+    /// each is shrunk to whole characters.
+    pub(crate) fn each_duplicate(
+        &self,
+        least: u64,
+        workspace: &Workspace,
+        visit: impl FnMut(Range<Offset>) -> Result<()>,
+    ) -> Result<()> {
+        self.searcher().each_duplicate(check_least(least)?, workspace, visit)
     }
 
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.
@@ -182,8 +215,12 @@ impl Index {
     /// It reads only around the literals that a match must hold, and scans the text if none is rare.
     /// Fails with `Syntax` if the expression is empty, malformed or too large.
     pub fn locate_regex(&self, expression: &str, most: usize) -> Result<Vec<Range<Offset>>> {
+        Ok(stretches(self.first_spots(self.search_regex(expression)?, most)?))
+    }
+
+    pub(crate) fn search_regex(&self, expression: &str) -> Result<Spots> {
         self.width().check_is_bytes("regular expressions")?;
         self.as_stored(expression.as_bytes())?;
-        self.searcher().regex(expression, most)
+        self.searcher().regex(expression)
     }
 }

@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Arc};
 
 use super::Index;
-use crate::{error::Result, position::Offset, substring::Substring, work::interrupt};
+use crate::{error::Result, position::Offset, substring::Substring};
 
 impl Index {
     /// The `length` bytes at `offset`, as if they were the whole text.
@@ -22,7 +22,7 @@ impl Index {
     /// ```
     pub fn substring(&mut self, offset: Offset, length: u64) -> Result<Substring<'_>> {
         self.bytes_of(offset, length)?;
-        self.extend_blocks(offset..offset + length)?;
+        self.extend_blocks(offset..offset + length, u64::MAX)?;
         self.served_substring(offset..offset + length)
     }
 
@@ -36,20 +36,18 @@ impl Index {
         self.serves(&range).then(|| self.served_substring(range)).transpose()
     }
 
-    /// Shows `query` a stretch. Blocks that are missing are made for this one query, and making
-    /// them does not count against its time.
     pub(crate) fn with_substring<T>(
         &self,
         offset: Offset,
         length: u64,
         query: impl FnOnce(&Substring) -> Result<T>,
     ) -> Result<T> {
-        if let Some(part) = self.shared_substring(offset, length)? {
-            return query(&part);
-        }
-        let mut index = self.clone();
-        interrupt::uncounted(|| index.extend_blocks(offset..offset + length))?;
-        query(&index.served_substring(offset..offset + length)?)
+        crate::work::interrupt::uncounted(|| {
+            let mut index = self.clone();
+            index.substring(offset, length)?;
+            Ok(index)
+        })
+        .and_then(|it: Self| query(&it.served_substring(offset..offset + length)?))
     }
 
     /// The range must lie within the text, as for the two methods below.
@@ -57,12 +55,12 @@ impl Index {
         self.blocks.serves(&self.text, &self.range_in_bytes(range))
     }
 
-    pub(crate) fn extend_blocks(&mut self, range: Range<Offset>) -> Result<()> {
+    pub(crate) fn extend_blocks(&mut self, range: Range<Offset>, sort_bytes: u64) -> Result<()> {
         if self.serves(&range) {
             return Ok(());
         }
         let range = self.range_in_bytes(&range);
-        Arc::make_mut(&mut self.blocks).extend_to(&self.text, &range, &self.pager)
+        Arc::make_mut(&mut self.blocks).extend_to(&self.text, &range, &self.pager, sort_bytes)
     }
 
     pub(crate) fn served_substring(&self, range: Range<Offset>) -> Result<Substring<'_>> {

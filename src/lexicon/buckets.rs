@@ -64,23 +64,16 @@ impl Lexicon<'_> {
         Ok(())
     }
 
-    /// Shows `visit` the handles of whole buckets, about `size` at a time, and whether they are in the
-    /// order of their words. If not, they are a few sorted lists. Each batch sorts after the last.
+    /// Shows `visit` the handles of a plain text's words in order, `size` at a time.
     pub fn each_batch(
         &self,
         ranks: Range<Rank>,
         size: u64,
-        mut visit: impl FnMut(Vec<Handle>, bool) -> Result<()>,
+        mut visit: impl FnMut(Vec<Handle>) -> Result<()>,
     ) -> Result<()> {
-        if !self.segments.is_empty() {
-            return self.each_stretch(ranks, size, |stretch| match stretch {
-                Stretch::OneWord(entries) => visit(self.handles(entries)?, true),
-                Stretch::Words(entries) => visit(self.handles(entries)?, false),
-            });
-        }
         let mut cursor = self.cursor();
         let mut starts = (ranks.start.0..ranks.end.0).step_by(size as usize).map(Rank);
-        starts.try_for_each(|start| visit(cursor.list(start..ranks.end.min(start + size))?, true))
+        starts.try_for_each(|start| visit(cursor.list(start..ranks.end.min(start + size))?))
     }
 
     fn each_stretch(

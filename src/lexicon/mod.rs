@@ -27,6 +27,8 @@ use crate::{
     words::{Cursor, Probe, WordTree},
 };
 
+const HANDLES_AT_ONCE: u32 = if cfg!(test) { 7 } else { 1 << 17 };
+
 /// Patterns have 1 to k bytes, and are as the heap holds them.
 #[derive(Clone, Copy)]
 pub(crate) struct Lexicon<'a> {
@@ -50,6 +52,10 @@ impl<'a> Lexicon<'a> {
     #[inline]
     fn heap(&self) -> &'a Heap {
         self.text.heap()
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.segments.is_empty()
     }
 
     /// It reads what [`Occurrences`] have in the tree.
@@ -155,6 +161,26 @@ impl<'a> Lexicon<'a> {
                 .extend(segment.handles(&segment.live_ranks(places.start.rank..places.end.rank)?)?);
         }
         Ok(handles)
+    }
+
+    /// Shows `visit` the same, some tens of thousands at a time.
+    pub fn each_handles(
+        &self,
+        entries: &Entries,
+        mut visit: impl FnMut(Vec<Handle>) -> Result<()>,
+    ) -> Result<()> {
+        let (mut cursor, Range { start, end }) = (self.cursor(), entries.in_tree.clone());
+        for first in (start.0..end.0).step_by(HANDLES_AT_ONCE as usize).map(Rank) {
+            visit(cursor.list(first..end.min(first + HANDLES_AT_ONCE.into()))?)?;
+        }
+        for (segment, Range { start, end }) in self.frozen_parts(entries) {
+            for first in (start.rank..end.rank).step_by(HANDLES_AT_ONCE as usize) {
+                let ranks = segment
+                    .live_ranks(first..end.rank.min(first.saturating_add(HANDLES_AT_ONCE)))?;
+                visit(segment.handles(&ranks)?.collect())?;
+            }
+        }
+        Ok(())
     }
 
     /// The segments that have any of the entries.

@@ -5,12 +5,13 @@ use std::ops::Range;
 
 use regex_syntax::hir::Hir;
 
-use super::{Searcher, finder::Finder, literals::mark_bytes, merged};
-use crate::{
-    error::Result,
-    position::Offset,
-    work::{interrupt, ordering::sort_by_key},
+use super::{
+    Searcher,
+    finder::Finder,
+    literals::mark_bytes,
+    spots::{Resumable, SpotQueue, Spots},
 };
+use crate::{error::Result, position::Offset, work::interrupt};
 
 /// Reading around one occurrence costs about as much as scanning this many bytes.
 const BYTES_PER_OCCURRENCE: u64 = if cfg!(test) { 1 } else { 128 };
@@ -19,14 +20,17 @@ const FIRST_REACH: u64 = if cfg!(test) { 2 } else { 128 };
 /// What `\b` and its kin may look at on either side: one character.
 const CONTEXT_BYTES: u64 = 4;
 
-struct Matcher<'a> {
-    searcher: &'a Searcher<'a>,
+struct ExpressionSearch {
     finder: Finder,
     can_match: [bool; 256],
     longest: u64,
-    most: usize,
-    found: Vec<Range<Offset>>,
-    bytes: Vec<u8>,
+    /// The places of the literals. None if all of the text is read.
+    candidates: Option<Spots>,
+    /// What is left of a stretch of one document that no match crosses the ends of.
+    left: Range<Offset>,
+    /// The surroundings of the next candidate, if they have been worked out.
+    upcoming: Option<Range<Offset>>,
+    chunk_bytes: u64,
 }
 
 /// Whether it has a `^` or a `$` that holds only at a document's ends.
@@ -41,8 +45,8 @@ pub(crate) fn has_outer_anchors(pattern: &str) -> bool {
 }
 
 impl Searcher<'_> {
-    /// The first `most` non-empty matches.
-    pub fn regex(&self, pattern: &str, most: usize) -> Result<Vec<Range<Offset>>> {
+    /// The non-empty matches.
+    pub fn regex(&self, pattern: &str) -> Result<Spots> {
         let is_folded = self.documents.is_some_and(|documents| documents.rules().is_upper_case);
         let finder = Finder::new(pattern, is_folded)?;
         let expression = finder.expression();
@@ -53,67 +57,102 @@ impl Searcher<'_> {
         let required = self
             .required(expression)?
             .filter(|it| it.occurrences <= text.len() / BYTES_PER_OCCURRENCE);
-        let (found, bytes) = Default::default();
-        let mut matcher =
-            Matcher { searcher: self, finder, can_match, longest, most, found, bytes };
-        match (required, self.documents) {
-            (Some(required), _) => {
-                matcher
-                    .surroundings(&required.literals)?
-                    .into_iter()
-                    .try_for_each(|it| matcher.search(it))?;
-            }
-            (None, Some(all)) => all
-                .after(0)
-                .try_for_each(|it| it.and_then(|it| matcher.search(it.offset..it.end())))?,
-            (None, None) => matcher.search(Offset(0)..text.end())?,
-        }
-        Ok(matcher.found)
+        let candidates = required.map(|it| self.places(it.literals, 0)).transpose()?;
+        let (left, chunk_bytes) = (Offset(0)..Offset(0), 0);
+        Ok(Spots::of(ExpressionSearch {
+            finder,
+            can_match,
+            longest,
+            candidates,
+            left,
+            upcoming: None,
+            chunk_bytes,
+        }))
+    }
+
+    fn bytes_of(&self, stretch: Range<Offset>) -> Result<Vec<u8>> {
+        interrupt::check()?;
+        let mut bytes = Vec::new();
+        self.suffixes
+            .text
+            .read(stretch.start, stretch.end - stretch.start, &mut bytes)
+            .map(|()| bytes)
     }
 }
 
-impl Matcher<'_> {
-    fn read(&mut self, stretch: Range<Offset>) -> Result<()> {
-        interrupt::check()?;
-        self.bytes.clear();
-        self.searcher.suffixes.text.read(
-            stretch.start,
-            stretch.end - stretch.start,
-            &mut self.bytes,
-        )
+impl Resumable for ExpressionSearch {
+    fn resume(&mut self, searcher: Searcher, found: &mut SpotQueue) -> Result<bool> {
+        if self.left.is_empty() {
+            let Some(stretch) = self.next_stretch(searcher)? else { return Ok(false) };
+            self.left = stretch;
+            self.chunk_bytes =
+                CHUNK_BYTES.min(self.finder.quick_bytes() as u64).max(CHUNK_BYTES / 8);
+        }
+        self.search_chunk(searcher, found).map(|()| true)
     }
 
-    /// Stretches, ascending and apart, outside which no match has a byte.
-    fn surroundings(&mut self, literals: &[Vec<u8>]) -> Result<Vec<Range<Offset>>> {
-        let (mut offsets, mut stretches) = (Vec::new(), Vec::<Range<Offset>>::new());
-        for literal in literals {
-            offsets.extend(self.searcher.find(literal)?.ascending()?);
+    fn memory(&self) -> u64 {
+        self.finder.memory() + self.candidates.as_ref().map_or(0, Spots::memory)
+    }
+}
+
+impl ExpressionSearch {
+    /// The next document, or the joined surroundings of the next candidates.
+    fn next_stretch(&mut self, searcher: Searcher) -> Result<Option<Range<Offset>>> {
+        if self.candidates.is_none() {
+            let start = self.upcoming.as_ref().map_or(Offset(0), |it| it.start);
+            let document = (start < searcher.suffixes.text.end())
+                .then(|| searcher.extent(start))
+                .transpose()?;
+            self.upcoming =
+                Some(document.as_ref().map_or(start..start, |it| it.end + 1..it.end + 1));
+            return Ok(document);
         }
-        sort_by_key(&mut offsets, |&offset| offset)?;
-        for offset in offsets {
-            // What the stretch before has taken in is not read again.
-            let (extent, known) =
-                (self.searcher.extent(offset)?, stretches.last().map_or(Offset(0), |it| it.end));
-            let earliest = Offset(offset.0.saturating_sub(self.longest))
-                .max(extent.start)
-                .max(known.min(offset));
-            let latest = Offset(offset.0.saturating_add(self.longest)).min(extent.end);
-            stretches.push(self.reach(offset, earliest)?..self.reach(offset.max(known), latest)?);
+        let first = self
+            .upcoming
+            .take()
+            .map_or_else(|| self.surroundings(searcher, Offset(0)), |it| Ok(Some(it)))?;
+        let Some(mut stretch) = first else { return Ok(None) };
+        loop {
+            match self.surroundings(searcher, stretch.end)? {
+                Some(next) if next.start <= stretch.end => stretch.end = stretch.end.max(next.end),
+                later => {
+                    self.upcoming = later;
+                    return Ok(Some(stretch));
+                }
+            }
         }
-        Ok(merged(stretches))
+    }
+
+    /// As far as a match that holds the next candidate can reach. What lies before `known` is not read again.
+    fn surroundings(&mut self, searcher: Searcher, known: Offset) -> Result<Option<Range<Offset>>> {
+        let next = self.candidates.as_mut().map(|it| it.next_up_to(searcher, Offset(u64::MAX)));
+        let Some(offset) = next.transpose()?.flatten() else { return Ok(None) };
+        let extent = searcher.extent(offset)?;
+        let earliest =
+            Offset(offset.0.saturating_sub(self.longest)).max(extent.start).max(known.min(offset));
+        let latest = Offset(offset.0.saturating_add(self.longest)).min(extent.end);
+        Ok(Some(
+            self.reach(searcher, offset, earliest)?
+                ..self.reach(searcher, offset.max(known), latest)?,
+        ))
     }
 
     /// How far a match can stretch from `from` towards `limit`, on either side.
-    fn reach(&mut self, mut from: Offset, limit: Offset) -> Result<Offset> {
+    fn reach(&self, searcher: Searcher, mut from: Offset, limit: Offset) -> Result<Offset> {
         let mut step = FIRST_REACH;
         while from != limit {
             let is_back = limit < from;
             let length = step.min(from.0.abs_diff(limit.0));
-            self.read(if is_back { from - length..from } else { from..from + length })?;
+            let bytes = searcher.bytes_of(if is_back {
+                from - length..from
+            } else {
+                from..from + length
+            })?;
             let can_match = |byte: &&u8| self.can_match[usize::from(**byte)];
             let passed = match is_back {
-                true => self.bytes.iter().rev().take_while(can_match).count(),
-                false => self.bytes.iter().take_while(can_match).count(),
+                true => bytes.iter().rev().take_while(can_match).count(),
+                false => bytes.iter().take_while(can_match).count(),
             } as u64;
             from = if is_back { from - passed } else { from + passed };
             if passed < length {
@@ -124,41 +163,37 @@ impl Matcher<'_> {
         Ok(from)
     }
 
-    /// Searches a stretch of one document, in chunks if it has places that no match spans.
-    fn search(&mut self, Range { mut start, end }: Range<Offset>) -> Result<()> {
-        let extent = self.searcher.extent(start)?;
-        let mut chunk_bytes =
-            CHUNK_BYTES.min(self.finder.quick_bytes() as u64).max(CHUNK_BYTES / 8);
-        while start < end && self.found.len() < self.most {
-            interrupt::check_now()?;
-            let stop = end.min(start + chunk_bytes);
-            let base = start - CONTEXT_BYTES.min(start - extent.start);
-            self.read(base..extent.end.min(stop + CONTEXT_BYTES))?;
-            let mut span = (start - base) as usize..(stop - base) as usize;
-            // A match that starts before this place is the same whatever follows the chunk.
-            let last_cut =
-                self.bytes[span.clone()].iter().rposition(|&it| !self.can_match[usize::from(it)]);
-            let by_length = Offset(stop.0.saturating_sub(self.longest));
-            let safe = if stop == end {
-                end
-            } else {
-                last_cut.map_or(start, |at| start + at as u64 + 1).max(by_length)
-            };
-            if 2 * (safe - start) < stop - start {
-                chunk_bytes *= 2;
-                continue;
-            }
-            start = safe;
-            while !span.is_empty()
-                && let Some(found) = self.finder.find(&self.bytes, span.clone())?
-            {
-                span.start = found.end + usize::from(found.is_empty());
-                let found = base + found.start as u64..base + found.end as u64;
-                if found.start >= safe || self.found.len() == self.most {
-                    break;
-                }
-                start = start.max(found.end);
-                self.found.extend((!found.is_empty()).then_some(found));
+    /// A chunk ends at a place that no match spans. If it has none, the next one is longer.
+    fn search_chunk(&mut self, searcher: Searcher, spots: &mut SpotQueue) -> Result<()> {
+        interrupt::check_now()?;
+        let Range { start, end } = self.left;
+        let (extent, stop) = (searcher.extent(start)?, end.min(start + self.chunk_bytes));
+        let base = start - CONTEXT_BYTES.min(start - extent.start);
+        let bytes = searcher.bytes_of(base..extent.end.min(stop + CONTEXT_BYTES))?;
+        let mut span = (start - base) as usize..(stop - base) as usize;
+        // A match that starts before this place is the same whatever follows the chunk.
+        let last_cut = bytes[span.clone()].iter().rposition(|&it| !self.can_match[usize::from(it)]);
+        let by_length = Offset(stop.0.saturating_sub(self.longest));
+        let safe = if stop == end {
+            end
+        } else {
+            last_cut.map_or(start, |at| start + at as u64 + 1).max(by_length)
+        };
+        if 2 * (safe - start) < stop - start {
+            self.chunk_bytes *= 2;
+            return Ok(());
+        }
+        self.left.start = safe;
+        while !span.is_empty()
+            && let Some(found) = self.finder.find(&bytes, span.clone())?
+        {
+            span.start = found.end + usize::from(found.is_empty());
+            let (offset, length) = (base + found.start as u64, found.len() as u64);
+            if offset >= safe {
+                break;
+            } else if length > 0 {
+                self.left.start = self.left.start.max(offset + length);
+                spots.push((offset, length));
             }
         }
         Ok(())

@@ -119,6 +119,13 @@ impl Finder {
         &self.expression
     }
 
+    /// About what it holds. The matcher's cache may be as large as the matcher.
+    pub fn memory(&self) -> u64 {
+        let automata = self.automata.iter().flat_map(|both| both.iter());
+        (2 * self.regex.memory_usage() + automata.map(|it| it.cache.memory_usage()).sum::<usize>())
+            as u64
+    }
+
     /// The longest stretch that the fastest matcher is given.
     pub fn quick_bytes(&self) -> usize {
         self.quick_bytes

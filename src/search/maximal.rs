@@ -3,7 +3,9 @@
 //! Each ends later than the one before. So the search takes the earliest end that the next can
 //! have, and moves the start up to the first from which that is reached.
 
-use super::Searcher;
+use std::{mem::replace, ops::Range};
+
+use super::{Searcher, echoes::Echoes};
 use crate::{
     error::Result,
     work::{
@@ -31,20 +33,40 @@ impl Searcher<'_> {
     pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
         let width = self.suffixes.text.width();
         let from = |symbol: u64| width.span(symbol) as usize;
-        let (mut matches, mut start, mut reached) = (Vec::new(), 0u64, 0);
-        while let end = start.saturating_add(least).max(reached + 1)
-            && end <= width.count(query.len() as u64)
-        {
-            let piece = &query[from(start)..from(end)];
-            let found = self.longest_suffix(piece, least)?;
-            start = end - found;
-            if found >= least {
-                let (length, count) = self.longest_prefix(&query[from(start)..], found)?;
-                matches.push(MaximalMatch { start, length, count });
+        // Each step has the piece that it starts from, and what it has found.
+        let (mut steps, mut piece) = (Vec::<(Range<u64>, Option<MaximalMatch>)>::new(), 0..least);
+        let mut echoes = Echoes::new(query);
+        while piece.end <= width.count(query.len() as u64) {
+            let (bytes, known) = (from(piece.start)..from(piece.end), steps.len());
+            let is_long = bytes.len() as u64 > self.suffixes.text.heap().k();
+            if let Some(echo) = is_long.then(|| echoes.of(bytes.clone(), known)).flatten() {
+                let shift = width.count(echo.distance as u64);
+                for step in echo.step.. {
+                    interrupt::check()?;
+                    let next = steps.get(step + 1).map_or(&piece, |it| &it.0);
+                    let next = next.start + shift..next.end + shift;
+                    // A step reads no further than the next one's piece.
+                    if from(next.end) > echo.end {
+                        break;
+                    }
+                    let found =
+                        steps[step].1.map(|it| MaximalMatch { start: it.start + shift, ..it });
+                    steps.push((replace(&mut piece, next), found));
+                }
+                if steps.len() > known {
+                    continue;
+                }
+            }
+            let (length, mut found) = (self.longest_suffix(&query[bytes], least)?, None);
+            let (mut start, mut reached) = (piece.end - length, piece.end);
+            if length >= least {
+                let (length, count) = self.longest_prefix(&query[from(start)..], length)?;
+                found = Some(MaximalMatch { start, length, count });
                 (start, reached) = (start + 1, start + length);
             }
+            steps.push((replace(&mut piece, start..(start + least).max(reached + 1)), found));
         }
-        Ok(matches)
+        Ok(steps.into_iter().filter_map(|step| step.1).collect())
     }
 
     /// The length of the longest suffix that occurs. Most are a little shorter than `least`.

@@ -3,11 +3,13 @@
 //! A pattern of up to k bytes is a run of the words. A longer one is looked for among the
 //! occurrences of its rarest k-word, a whole cluster at a time.
 
-mod approximate;
-mod characters;
+mod criterion;
 mod draft;
+mod echoes;
+mod edits;
 mod expression;
 mod finder;
+mod letters;
 mod lines;
 mod literals;
 mod long_pattern;
@@ -17,18 +19,24 @@ mod next;
 mod pike;
 mod repeats;
 mod score;
+mod seeded;
+mod spots;
+mod varint;
 mod which;
 
 use std::ops::Range;
 
 pub(crate) use expression::has_outer_anchors;
+pub(crate) use letters::{
+    Letters, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins, code_of,
+};
 pub use lines::{Case, LineOptions};
 pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
-pub(crate) use motif::{
-    Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins, code_of,
-};
+pub(crate) use motif::Motif;
+pub(crate) use repeats::Workspace;
 pub use score::Score;
+pub(crate) use spots::{Spot, Spots};
 pub(crate) use which::Wanting;
 
 use crate::{

@@ -1,83 +1,21 @@
-//! Patterns in IUPAC codes, and patterns that run over a circular record's end into its start.
+//! The seeds of approximate matches, of patterns in IUPAC codes, and of those that run over a circular record's end into its start.
 //!
 //! A pattern with few spellings is counted as those. One with many is found by the spellings of its
 //! most telling stretch, and compared with the text at each of their places.
 
 use std::ops::Range;
 
-use super::{Matches, Searcher};
-use crate::{
-    error::{Result, error, quoted},
-    position::Offset,
-    work::{interrupt, ordering::sort_by_key},
+use super::{
+    Letters, Matches, Searcher,
+    criterion::{Criterion, Near},
+    seeded::{Seed, SeededSearch},
+    spots::Spots,
 };
+use crate::{error::Result, position::Offset, work::interrupt};
 
 const MOST_SPELLINGS: usize = if cfg!(test) { 6 } else { 256 };
 /// How much of a pattern beside a record's end is looked up.
 const JUNCTION_LETTERS: usize = if cfg!(test) { 3 } else { 16 };
-/// The code of each set of bases, with a bit each for A, C, G and T.
-const CODES: &[u8; 16] = b"-ACMGRSVTWYHKDBN";
-
-/// The set of bases that a code stands for; 0 if it is none.
-pub(crate) fn bases_of(code: u8) -> u8 {
-    let code = if code.eq_ignore_ascii_case(&b'U') { b'T' } else { code.to_ascii_uppercase() };
-    CODES.iter().position(|&known| known == code).unwrap_or(0) as u8
-}
-
-pub(crate) fn code_of(bases: u8) -> u8 {
-    CODES[usize::from(bases & 15)]
-}
-
-/// What a pattern's letters stand for.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Letters {
-    #[default]
-    Themselves,
-    /// Their bases, in their own case. T and U are one base.
-    Codes,
-}
-
-/// Each as a pattern. Together they are a third of most proteins.
-pub(crate) fn amino_acids_that_are_no_bases(is_lower_case: bool) -> [[u8; 1]; 6] {
-    b"EFILPQ".map(|letter| [if is_lower_case { letter.to_ascii_lowercase() } else { letter }])
-}
-
-/// `count` is that of those letters in a text of `length` bytes.
-pub(crate) fn check_are_no_proteins(count: u64, length: u64) -> Result<()> {
-    if count * 10 <= length {
-        return Ok(());
-    }
-    Err(error!(
-        Syntax,
-        "this text is not DNA or RNA, so it has no strands, and no IUPAC codes of bases. In proteins, \
-         `grep` takes choices such as G[AS].K"
-    ))
-}
-
-impl Letters {
-    #[inline]
-    pub(super) fn fit(self, letter: u8, byte: u8) -> bool {
-        if self == Self::Themselves {
-            return letter == byte;
-        }
-        let base = bases_of(byte);
-        base.is_power_of_two()
-            && bases_of(letter) & base > 0
-            && letter.is_ascii_lowercase() == byte.is_ascii_lowercase()
-    }
-
-    pub(super) fn mismatches(self, pattern: &[u8], bytes: &[u8]) -> u64 {
-        pattern.iter().zip(bytes).filter(|&(&letter, &byte)| !self.fit(letter, byte)).count() as u64
-    }
-
-    pub fn check(self, pattern: &[u8]) -> Result<()> {
-        let stray = pattern.iter().find(|&&letter| self == Self::Codes && bases_of(letter) == 0);
-        stray.map_or(Ok(()), |&letter| {
-            Err(error!(Syntax, "{} in {} is no IUPAC code", quoted(&[letter]), quoted(pattern)))
-        })
-    }
-}
-
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Motif {
     pub letters: Letters,
@@ -129,61 +67,68 @@ impl Searcher<'_> {
         Ok(pattern.iter().map(fitting).collect())
     }
 
-    /// The places at which the pattern lies within a document, in no set order.
-    pub(super) fn places_of(&self, pattern: &[u8], letters: Letters) -> Result<Vec<Offset>> {
-        if letters == Letters::Themselves {
-            return self.find(pattern)?.ascending();
-        }
-        self.places_among(pattern, letters, &self.choices(pattern, letters)?)
+    /// The spellings of its most telling stretch.
+    pub(super) fn seeds_of(&self, pattern: &[u8], letters: Letters) -> Result<Vec<Seed>> {
+        let (stretch, spelled) = match letters {
+            Letters::Themselves => (0..0, vec![pattern.to_vec()]),
+            Letters::Codes => {
+                let choices = self.choices(pattern, letters)?;
+                let stretch = most_telling(&choices);
+                (stretch.clone(), spellings(&choices[stretch]))
+            }
+        };
+        let seed = |bytes| Seed { bytes, shift: stretch.start as u64, mismatches_left: 0 };
+        Ok(spelled.into_iter().map(seed).collect())
     }
 
-    fn places_among(
+    /// Each place with its least distance, which is below the pattern's length. Of one part more than
+    /// that, a match has one intact.
+    pub fn near(
         &self,
         pattern: &[u8],
+        distance: u64,
+        allows_edits: bool,
         letters: Letters,
-        choices: &[Vec<u8>],
-    ) -> Result<Vec<Offset>> {
-        let (seed, text, length) =
-            (most_telling(choices), self.suffixes.text, pattern.len() as u64);
-        let spellings = spellings(&choices[seed.clone()]);
-        let (mut places, mut bytes) = (Vec::new(), Vec::new());
-        for (spelling, _) in
-            spellings.iter().zip(self.count_each(&spellings)?).filter(|it| it.1 > 0)
-        {
-            let offsets = self.find(spelling)?.ascending()?;
-            if seed.len() == pattern.len() {
-                places.extend(offsets);
-                continue;
-            }
-            for offset in offsets.into_iter().filter(|it| it.0 >= seed.start as u64) {
-                interrupt::check_pass(pattern.len())?;
-                let start = offset - seed.start as u64;
-                if start + length <= self.extent(start)?.end {
-                    bytes.clear();
-                    text.read(start, length, &mut bytes)?;
-                    places.extend((letters.mismatches(pattern, &bytes) == 0).then_some(start));
-                }
-            }
+    ) -> Result<Spots> {
+        let (width, mut seeds) = (self.suffixes.text.width(), Vec::new());
+        let start =
+            |part: u64| width.span(width.count(pattern.len() as u64) * part / (distance + 1));
+        for part in 0..=distance {
+            interrupt::check()?;
+            let own =
+                self.seeds_of(&pattern[start(part) as usize..start(part + 1) as usize], letters)?;
+            let placed = |seed: Seed| Seed {
+                shift: seed.shift + start(part),
+                mismatches_left: distance - part,
+                ..seed
+            };
+            seeds.extend(own.into_iter().map(placed));
         }
-        Ok(places)
+        let near = Near { pattern: pattern.into(), letters, distance };
+        let criterion =
+            if allows_edits { Criterion::Edits(near) } else { Criterion::Mismatches(near) };
+        SeededSearch::start(self, criterion, seeds, None, Vec::new())
     }
 
     pub fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
         let choices = self.choices(pattern, motif.letters)?;
-        let within = if most_telling(&choices).len() == pattern.len() {
-            self.count_each(&spellings(&choices))?.into_iter().sum()
-        } else {
-            self.places_among(pattern, motif.letters, &choices)?.len() as u64
-        };
-        Ok(within + self.places_around(pattern, motif, &choices)?.len() as u64)
+        if most_telling(&choices).len() == pattern.len() {
+            let within: u64 = self.count_each(&spellings(&choices))?.into_iter().sum();
+            return Ok(within + self.places_around(pattern, motif, &choices)?.len() as u64);
+        }
+        let (mut spots, mut count) = (self.motif(pattern, motif)?, 0);
+        while !spots.is_done() {
+            count += spots.next_page(*self, usize::MAX)?.len() as u64;
+        }
+        Ok(count)
     }
 
-    /// Ascending.
-    pub fn locate_motif(&self, pattern: &[u8], motif: Motif) -> Result<Vec<Offset>> {
-        let choices = self.choices(pattern, motif.letters)?;
-        let mut places = self.places_among(pattern, motif.letters, &choices)?;
-        places.extend(self.places_around(pattern, motif, &choices)?);
-        sort_by_key(&mut places, |&offset| offset).map(|()| places)
+    pub fn motif(&self, pattern: &[u8], motif: Motif) -> Result<Spots> {
+        let (letters, length) = (motif.letters, pattern.len() as u64);
+        let around = self.places_around(pattern, motif, &self.choices(pattern, letters)?)?;
+        let criterion =
+            Criterion::Mismatches(Near { pattern: pattern.into(), letters, distance: 0 });
+        SeededSearch::start(self, criterion, self.seeds_of(pattern, letters)?, Some(length), around)
     }
 
     /// The places at which it runs over a record's end. It may go round once.

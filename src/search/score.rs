@@ -4,7 +4,7 @@
 //! symbols, each of its clusters is compared with the query once, which gives the counts of all the
 //! positions up to the match's end.
 
-use super::{Matches, Searcher};
+use super::{Matches, Searcher, echoes::Echoes};
 use crate::{
     error::Result,
     position::Offset,
@@ -43,9 +43,19 @@ impl Searcher<'_> {
             let part;
             (part, rest) = rest.split_at(length);
             let (mut start, mut end, mut total) = (0, 0, self.count_followed(&[])?);
+            let mut echoes = Echoes::new(part);
             while end < part.len() {
                 interrupt::check()?;
                 let is_long = (end - start) as u64 >= heap.k();
+                let echo = is_long.then(|| echoes.of(start..end, scores.len())).flatten();
+                if let Some(echo) = echo.filter(|echo| width.floor(echo.end as u64) > end as u64) {
+                    let count = width.count((echo.end - end) as u64) as usize;
+                    (echo.step..echo.step + count).for_each(|step| scores.push(scores[step]));
+                    let next: Score = scores[echo.step + count];
+                    end += count * width.size();
+                    (start, total) = (end - width.span(next.used) as usize, next.total);
+                    continue;
+                }
                 let partings =
                     if is_long { self.partings(&part[start..], end - start)? } else { Vec::new() };
                 let mut partings = partings.into_iter();

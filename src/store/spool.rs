@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::{Disk, change::random_id, disk::DiskFile};
 use crate::{
-    documents::{Label, LabelIter, Labels, Stream},
+    documents::{Label, LabelIter, Labels, Scratch, Stream},
     error::{IoContext, Result, error},
     pages::{Cache, Ownership, PageKind, PageSpan, PageStore, Pager, codec},
 };
@@ -57,6 +57,12 @@ impl Spool {
             }
         };
         file.write(self.written, &self.kept)
+    }
+}
+
+impl Scratch for Spool {
+    fn push(&mut self, bytes: &[u8]) -> Result<()> {
+        Self::push(self, bytes)
     }
 }
 

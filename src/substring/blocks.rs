@@ -17,6 +17,9 @@ use crate::{
     words::{Baseline, Folding, Sorted, StoredWords, WordTree},
 };
 
+/// About what a word takes in the trees of three levels.
+const BYTES_PER_WORD: u64 = 12;
+
 #[derive(Clone)]
 pub(crate) struct Block {
     length: u64,
@@ -47,9 +50,7 @@ enum Use<'a> {
     Edge,
     Children,
     /// It lacks the tree or the children that the range needs.
-    Unready {
-        is_whole: bool,
-    },
+    Unready,
 }
 
 /// The lengths of the children of a block.
@@ -77,8 +78,8 @@ impl Block {
             _ if start.max(range.start) >= end.min(range.end) => Use::Nothing,
             Some(words) if is_whole => Use::Whole(words),
             _ if self.length <= 2 * shape.block_bytes => Use::Edge,
-            _ if !is_whole && largest.is_some_and(|it| 4 * it <= 3 * self.length) => Use::Children,
-            _ => Use::Unready { is_whole },
+            _ if largest.is_some_and(|it| 4 * it <= 3 * self.length) => Use::Children,
+            _ => Use::Unready,
         }
     }
 
@@ -101,39 +102,46 @@ impl Block {
                     child.cover(start - child.length, range, shape, parts)
                 });
             }
-            Use::Unready { .. } => return false,
+            Use::Unready => return false,
         }
         true
     }
 
-    /// Makes whatever `cover` needs for `range`.
+    /// Makes whatever `cover` needs for `range`. A block that is too long to sort in that memory is covered
+    /// by its children.
     pub(super) fn prepare(
         &mut self,
         mut start: Offset,
         range: &Range<Offset>,
         text: &Text,
         pager: &Arc<Pager>,
+        sort_bytes: u64,
     ) -> Result<()> {
         let shape = text.heap().shape();
         let words = shape.width.count(self.length) as usize;
-        if let Use::Unready { is_whole } = self.use_for(start, range, shape) {
+        if let Use::Unready | Use::Children = self.use_for(start, range, shape) {
+            let is_whole = range.start <= start && start + self.length <= range.end;
+            let fits = Sorted::bytes_for(self.length as usize) <= sort_bytes;
+            let saves_pages = !pager.has_room_for(BYTES_PER_WORD * words as u64);
             // The lowest three levels come from one sort, so few queries have anything to make.
-            if self.length <= shape.block_bytes * shape.block_fanout.pow(2) {
+            if self.length <= shape.block_bytes * shape.block_fanout.pow(2) && fits && !saves_pages
+            {
                 let (sorted, handles) = sort(text, start, self.length)?;
                 let offsets: Vec<u32> = (0..words).map(|index| sorted.get(index) as u32).collect();
                 *self = Self::with_descendants(0, &offsets, &handles, text.heap(), pager)?;
-            } else if is_whole {
+            } else if is_whole && fits {
                 let (sorted, handles) = sort(text, start, self.length)?;
                 let entry = |index| handles.at(sorted.get(index));
-                self.words = Some(WordTree::build(pager, text.heap(), words, entry)?);
-            } else {
+                self.words = Some(WordTree::build(pager, text.heap(), words, saves_pages, entry)?);
+                pager.make_room();
+            } else if let Use::Unready = self.use_for(start, range, shape) {
                 self.children = divide(self.length, shape).map(Self::new).map(Arc::new).collect();
             }
         }
         if let Use::Children = self.use_for(start, range, shape) {
             for child in &mut self.children {
                 if !child.cover(start, range, shape, &mut Parts::default()) {
-                    Arc::make_mut(child).prepare(start, range, text, pager)?;
+                    Arc::make_mut(child).prepare(start, range, text, pager, sort_bytes)?;
                 }
                 start += child.length;
             }
@@ -151,7 +159,7 @@ impl Block {
     ) -> Result<Self> {
         let length = heap.width().span(sorted.len() as u64);
         let entry = |index: usize| handles.at(sorted[index] as usize);
-        let words = Some(WordTree::build(pager, heap, sorted.len(), entry)?);
+        let words = Some(WordTree::build(pager, heap, sorted.len(), false, entry)?);
         let (mut starts, mut lists, mut next) = (Vec::new(), Vec::new(), start);
         for length in divide(length, heap.shape()) {
             starts.push(next);

@@ -64,9 +64,10 @@ impl Block {
         text: &Text,
         range: &Range<Offset>,
         pager: &Arc<Pager>,
+        sort_bytes: u64,
     ) -> Result<()> {
         whole_words(text, range)
-            .map_or(Ok(()), |words| self.prepare(Offset(0), &words, text, pager))
+            .map_or(Ok(()), |words| self.prepare(Offset(0), &words, text, pager, sort_bytes))
     }
 }
 

@@ -82,12 +82,6 @@ impl Text {
         Ok(shared as u64)
     }
 
-    /// Equal for equal stretches, and almost never for others of the same length.
-    pub fn fingerprint(&self, offset: Offset, length: u64) -> Result<u64> {
-        let [shorter, longer] = self.prefix_values(&mut None, offset, offset + length)?;
-        Ok(Fingerprint::between(shorter, longer, self.heap.base().shift(length)).value)
-    }
-
     fn prefix_values(
         &self,
         known: &mut Option<[u64; 2]>,

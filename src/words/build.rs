@@ -56,7 +56,7 @@ impl WordTree {
         {
             let handle = |offset: usize| Handle(offset as u64);
             let sorted = Sorted::words(text, heap.k(), heap.shape(), handle)?;
-            return Self::build(pager, heap, text.len() / heap.width().size(), |at| {
+            return Self::build(pager, heap, text.len() / heap.width().size(), false, |at| {
                 handle(sorted.get(at))
             });
         }
@@ -88,6 +88,7 @@ impl WordTree {
         pager: &Arc<Pager>,
         heap: &Heap,
         count: usize,
+        saves_pages: bool,
         entry: impl Fn(usize) -> Handle + Sync,
     ) -> Result<Self> {
         let share = per_thread(count);
@@ -95,7 +96,9 @@ impl WordTree {
             let leaves = cuts(share.min(count - start), heap).map(|cut| {
                 let handles: Vec<Handle> = cut.map(|index| entry(start + index)).collect();
                 let (guard, count) = (&pin(), handles.len() as u64);
-                let leaf = Leaf::new(pager, page_of(&handles, heap, guard)?);
+                let page = page_of(&handles, heap, guard)?;
+                let leaf =
+                    if saves_pages { Leaf::written(pager, &page)? } else { Leaf::new(pager, page) };
                 Ok((Summary { count, ..separator(heap, handles[0], guard)? }, leaf))
             });
             leaves.collect::<Result<Vec<_>>>()

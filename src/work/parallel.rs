@@ -91,7 +91,9 @@ mod tests {
             || on_threads(0..40, |outer| on_threads(0..outer, note).into_iter().sum::<usize>());
         thread::scope(|scope| {
             for _ in 0..12 {
-                scope.spawn(|| assert!(sums().into_iter().eq((0..40).map(|it| (0..it).sum::<usize>()))));
+                scope.spawn(|| {
+                    assert!(sums().into_iter().eq((0..40).map(|it| (0..it).sum::<usize>())))
+                });
             }
         });
         assert!(helpers.lock().len() <= CORES.max(4));

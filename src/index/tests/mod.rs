@@ -28,6 +28,16 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
     offsets.into_iter().map(|offset| offset.0).collect()
 }
 
+fn duplicates(index: &Index, least: u64, memory: u64) -> Vec<std::ops::Range<Offset>> {
+    let (workspace, mut all) = (crate::search::Workspace::new(memory, Vec::new()), Vec::new());
+    let keep = |stretch: std::ops::Range<Offset>| {
+        all.push(index.in_symbols(stretch.start)..index.in_symbols(stretch.end));
+        Ok(())
+    };
+    index.each_duplicate(least, &workspace, keep).unwrap();
+    all
+}
+
 thread_local! {
     /// `compact` runs the same tests with the other.
     static LAYOUT: Cell<Layout> = const { Cell::new(Layout::Plain) };
@@ -98,6 +108,8 @@ fn check_searches(index: &Index, model: &Model, random: &mut Rng) {
         let mut expected = model.locate(&pattern);
         assert_eq!(index.count(&pattern).unwrap(), expected.len() as u64, "{pattern:?}");
         assert_eq!(numbers(index.locate(&pattern).unwrap()), expected, "{pattern:?}");
+        let spots = index.first_spots(index.search_places(&pattern).unwrap(), usize::MAX).unwrap();
+        assert_eq!(Vec::from_iter(spots.iter().map(|it| it.0.0)), expected, "{pattern:?}");
         expected.sort_by_key(|&offset| &model.0[offset as usize..]);
         let (skip, count) = (random.usize(..=expected.len() + 1), random.usize(..12));
         let page = index.find(&pattern).unwrap().page(skip as u64, count as u64).unwrap();

@@ -38,7 +38,9 @@ pub(super) fn motifs_are_found_where_the_model_finds_them() {
         let expected: Vec<Offset> =
             naive(&text, &pattern, motif.is_circular, 0).into_iter().map(|it| it.0).collect();
         assert_eq!(index.count_motif(&pattern, motif), Ok(expected.len() as u64), "seed {seed}");
-        assert_eq!(index.locate_motif(&pattern, motif), Ok(expected), "seed {seed}");
+        let found =
+            index.first_spots(index.search_motif(&pattern, motif).unwrap(), usize::MAX).unwrap();
+        assert_eq!(Vec::from_iter(found.iter().map(|it| it.0)), expected, "seed {seed}");
         let most = random.usize(..pattern.len());
         let near = index.locate_near(&pattern, Distance::Mismatches(most as u64), Letters::Codes);
         assert_eq!(near, Ok(naive(&text, &pattern, false, most)), "seed {seed}");
@@ -53,9 +55,9 @@ pub(super) fn deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact() {
             (0..100).map(|_| ['д', 'е', 'Ѵ', '😀', '😁', 'a'][random.usize(..6)]).collect();
         let (mut bytes, least) = (text.into_bytes(), random.u64(3..12));
         let noise = tiny(&[&bytes[..], b"\xff"].concat(), 4);
-        let repeats = noise.duplicates(least).unwrap();
+        let repeats = duplicates(&noise, least, u64::MAX);
         let index = tiny(&bytes, 4);
-        for stretch in index.duplicates(least).unwrap().into_iter().rev() {
+        for stretch in duplicates(&index, least, 100).into_iter().rev() {
             let is_shrunk_from = |it: &std::ops::Range<Offset>| {
                 (it.start..it.start + 4).contains(&stretch.start)
                     && (stretch.end..stretch.end + 4).contains(&it.end)

@@ -3,7 +3,11 @@
 use std::{collections::BTreeMap, ops::Range};
 
 use super::*;
-use crate::documents::{Label, Listing, Rules};
+use crate::{
+    documents::{Label, Listing, Rules},
+    search::{Letters, Motif, Spots, Workspace},
+    work::interrupt,
+};
 
 const SEPARATOR: u8 = b'|';
 
@@ -127,8 +131,9 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
             Ok(followed.map_or(0, |cut| context.len() - cut) as u64)
         );
 
+        let again = pattern[..pattern.len().min(15)].repeat(random.usize(..4));
         let (query, least) =
-            ([&pattern[..], &model.random_bytes(random, 5)].concat(), random.usize(1..8));
+            ([&again[..], &pattern, &model.random_bytes(random, 5)].concat(), random.usize(1..8));
         let found = index.maximal_matches(&query, least as u64).unwrap().into_iter();
         let found: Vec<_> = found.map(|it| [it.start, it.length, it.count]).collect();
         assert_eq!(found, naive.maximal_matches(&query, least), "{query:?} {least}");
@@ -139,6 +144,13 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
             Ok(naive.repeats(least, keeps_first)),
             "{least}"
         );
+
+        let cramped = Workspace::new(random.u64(..2000), Vec::new());
+        let spots = index.search_repeats(least as u64, keeps_first, &cramped).unwrap();
+        let found =
+            index.first_spots(spots, usize::MAX).unwrap().into_iter().map(|it| it.0..it.0 + it.1);
+        assert_eq!(Vec::from_iter(found), naive.repeats(least, keeps_first), "{least}");
+        assert_eq!(duplicates(index, least as u64, 100), duplicates(index, least as u64, u64::MAX));
 
         let distance = random.u64(..pattern.len().min(5) as u64);
         let differing = |rest: &[u8]| {
@@ -229,4 +241,40 @@ fn searches_read_a_few_pages_of_a_long_text() {
         }),
     ];
     assert!(pages.iter().all(|&pages| pages < 150), "{pages:?} of some 3,000 pages were read");
+}
+
+#[test]
+fn a_periodic_query_costs_about_its_length() {
+    let index = standard(&[&b"A".repeat(99)[..], b"C"].concat().repeat(300));
+    let steps = |length: usize| {
+        let query = b"A".repeat(length);
+        interrupt::steps(|| {
+            assert_eq!(index.maximal_matches(&query, 19).unwrap().len(), length - 98);
+            assert_eq!(index.maximal_matches(&query, 100), Ok(Vec::new()));
+            let last = index.score(&query).unwrap()[length - 1];
+            assert_eq!((last.used, last.total, last.count), (99, 300, 0));
+        })
+    };
+    assert!(steps(2200) - steps(200) < 10 * 2000);
+}
+
+#[test]
+fn the_first_of_many_hits_reads_a_few_pages() {
+    let index = Index::new(&model::random_text(5, 2_000_000, b"ACGT"), 32).unwrap();
+    let motif = Motif { letters: Letters::Codes, is_circular: false };
+    let searches: [&dyn Fn(&Index) -> Result<Spots>; 5] = [
+        &|index| index.search_places(b"AC"),
+        &|index| index.search_motif(b"NR", motif),
+        &|index| index.search_near(b"ACGT", Distance::Mismatches(1), Letters::Themselves),
+        &|index| index.search_near(b"ACGTA", Distance::Edits(1), Letters::Themselves),
+        &|index| index.search_regex("[AC]G"),
+    ];
+    for search in searches {
+        let pages = pages_read(&index, |index| {
+            let mut spots = search(index).unwrap();
+            assert_eq!(index.next_spots(&mut spots, 1).unwrap().len(), 1);
+            assert!(spots.memory() < 100_000);
+        });
+        assert!(pages < 60, "{pages} of some 2,000 pages were read");
+    }
 }

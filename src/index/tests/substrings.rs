@@ -62,7 +62,7 @@ fn edits_keep_the_blocks_current_and_a_longer_range_takes_few_more_steps() {
     assert_eq!(index.block_words(), 0);
     let costs = [16_000, 256_000].map(|length| {
         let range = Offset(1000)..Offset(1000 + length);
-        index.extend_blocks(range.clone()).unwrap();
+        index.extend_blocks(range.clone(), u64::MAX).unwrap();
         index.splice(Offset(9000), 2, b"GT").unwrap();
         assert!(index.serves(&range));
         let substring = index.served_substring(range).unwrap();

@@ -313,7 +313,7 @@ pub(super) fn deleting_duplicates_keeps_every_window_that_was_repeated() {
         letters.extend(separator);
         let text = Spelled::new(letters.clone(), width, random.u64(1..9), separator);
         let mut is_deleted = vec![false; letters.len()];
-        for stretch in text.index.duplicates(least as u64).unwrap() {
+        for stretch in duplicates(&text.index, least as u64, 500) {
             is_deleted[stretch.start.0 as usize..stretch.end.0 as usize].fill(true);
         }
 

@@ -15,7 +15,7 @@ pub(super) struct Task {
 
 pub(super) enum Part {
     /// The lines that hold these candidates.
-    Around(Range<usize>),
+    Around(Vec<Offset>),
     /// The lines that start here.
     Scan(Range<Offset>),
     /// The whole document at once, for matches that may cross lines.
@@ -39,6 +39,19 @@ pub(super) struct Matched {
     pub bytes: Vec<u8>,
     /// Each within its line.
     pub matches: Vec<Range<usize>>,
+}
+
+impl Task {
+    pub fn memory(&self) -> u64 {
+        let own = if let Part::Around(own) = &self.part { size_of_val(&own[..]) } else { 0 };
+        (size_of::<Self>() + own) as u64
+    }
+}
+
+impl Matched {
+    pub fn memory(&self) -> u64 {
+        (size_of_val(&self.rows[..]) + self.bytes.len() + size_of_val(&self.matches[..])) as u64
+    }
 }
 
 pub(super) struct Matcher<'a> {
@@ -73,7 +86,7 @@ fn line_at(bytes: &[u8], place: usize) -> Range<usize> {
 }
 
 impl Matcher<'_> {
-    pub fn run(&mut self, task: &Task, candidates: &[Offset]) -> Result<Matched> {
+    pub fn run(&mut self, task: &Task) -> Result<Matched> {
         let (mut reader, mut found) =
             (LineReader::new(self.text, task.document.clone()), Matched::default());
         // The part before may have had its first line already.
@@ -82,7 +95,7 @@ impl Matcher<'_> {
         match &task.part {
             Part::Around(own) => {
                 let mut next = Offset(0);
-                for &offset in &candidates[own.clone()] {
+                for &offset in own {
                     if offset >= next && found.rows.len() < most {
                         let start = reader.read_line(offset)?;
                         next = start + reader.bytes.len() as u64 + 1;

@@ -8,7 +8,11 @@ mod options;
 mod page;
 mod reading;
 
-use std::{collections::VecDeque, ops::Range};
+use std::{
+    collections::VecDeque,
+    ops::Range,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+};
 
 use matching::{Matched, Matcher, Part, Task};
 pub use options::{Case, LineOptions};
@@ -16,11 +20,11 @@ pub(crate) use page::DocumentLines;
 use page::{Page, Position};
 use parking_lot::Mutex;
 
-use super::{Searcher, finder::Finder, literals::mark_bytes};
+use super::{Searcher, finder::Finder, literals::mark_bytes, spots::Spots};
 use crate::{
     error::{Error, Result},
     position::Offset,
-    work::{interrupt, ordering::sort_by_key, parallel::each_on_threads},
+    work::{interrupt, parallel::each_on_threads},
 };
 
 /// Reading one candidate's line costs about as much as scanning this many bytes.
@@ -29,6 +33,9 @@ const CANDIDATES_PER_TASK: usize = if cfg!(test) { 2 } else { 256 };
 const BYTES_PER_TASK: Range<u64> = if cfg!(test) { 3..9 } else { 1 << 14..1 << 18 };
 /// The work of one round on the cores, in bytes scanned.
 const BYTES_PER_ROUND: u64 = if cfg!(test) { 40 } else { 32 << 20 };
+
+/// A round ends early once it has found about a page.
+const MOST_FOUND_BYTES: u64 = if cfg!(test) { 300 } else { 1 << 20 };
 
 /// Tells by its name whether a document is to be searched.
 pub(crate) type NameFilter = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;
@@ -49,11 +56,13 @@ pub(crate) struct LineSearch {
     /// Those that other threads have warmed.
     spare_finders: Mutex<Vec<Finder>>,
     crosses_lines: bool,
-    /// Ascending. None if every line is one.
-    candidates: Option<Vec<Offset>>,
-    /// Where the tasks that have been made end: in the text, and among the candidates.
+    /// None if every line is one.
+    candidates: Option<Spots>,
+    /// Where the tasks that have been made end.
     next: Offset,
-    next_candidate: usize,
+    /// The tasks that have yet to run, and their work.
+    waiting: VecDeque<Task>,
+    waiting_work: u64,
     /// Each with how many of its rows have been listed.
     unlisted: VecDeque<(Task, Matched, usize)>,
     position: Position,
@@ -76,13 +85,7 @@ impl Searcher<'_> {
         let has_outer_anchors = expression.properties().look_set().contains_anchor_haystack();
         let most = self.suffixes.text.len() / BYTES_PER_CANDIDATE;
         let required = self.required(expression)?.filter(|it| it.occurrences <= most);
-        let candidates = required.map(|required| {
-            let mut offsets = Vec::new();
-            for literal in &required.literals {
-                offsets.extend(self.find(literal)?.ascending()?);
-            }
-            sort_by_key(&mut offsets, |&offset| offset).map(|()| offsets)
-        });
+        let candidates = required.map(|required| self.places(required.literals, 0));
         Ok(LineSearch {
             options: options.clone(),
             wanted,
@@ -92,7 +95,8 @@ impl Searcher<'_> {
             finder,
             spare_finders: Mutex::default(),
             next: Offset(0),
-            next_candidate: 0,
+            waiting: VecDeque::new(),
+            waiting_work: 0,
             unlisted: VecDeque::new(),
             position: Position::new(Offset(0)..Offset(0)),
             is_done: false,
@@ -101,9 +105,28 @@ impl Searcher<'_> {
     }
 }
 
+/// In bytes scanned. Even an empty document costs a few lookups.
+fn work_of(task: &Task) -> u64 {
+    match &task.part {
+        Part::Around(own) => own.len() as u64 * BYTES_PER_CANDIDATE,
+        Part::Scan(stretch) => (stretch.end - stretch.start).max(BYTES_PER_CANDIDATE),
+        Part::Whole => (task.document.end - task.document.start).max(BYTES_PER_CANDIDATE),
+    }
+}
+
 impl LineSearch {
     pub fn is_done(&self) -> bool {
         self.is_done
+    }
+
+    pub fn memory(&self) -> u64 {
+        let tasks = self.waiting.iter().map(Task::memory).sum::<u64>();
+        let found = self
+            .unlisted
+            .iter()
+            .map(|(task, found, _)| task.memory() + found.memory())
+            .sum::<u64>();
+        tasks + found + self.finder.memory() + self.candidates.as_ref().map_or(0, Spots::memory)
     }
 
     /// Lines until they take about `most_bytes`, or a round of work is done. It may find none.
@@ -142,7 +165,7 @@ impl LineSearch {
             }
             unlisted.pop_front();
         }
-        self.is_done = self.next >= searcher.suffixes.text.end();
+        self.is_done = self.next >= searcher.suffixes.text.end() && self.waiting.is_empty();
         if self.is_done {
             position.give_context_after(u64::MAX, &mut matcher, page)?;
         }
@@ -150,36 +173,42 @@ impl LineSearch {
     }
 
     fn run_round(&mut self, searcher: Searcher) -> Result<()> {
-        let (mut tasks, mut work) = (Vec::new(), 0);
-        while work < BYTES_PER_ROUND && self.next < searcher.suffixes.text.end() {
+        // Rounds grow with what has been searched, so that the first page comes at once.
+        let wanted_work = (self.next.0 + BYTES_PER_ROUND / 16).min(BYTES_PER_ROUND);
+        while self.waiting_work < wanted_work && self.next < searcher.suffixes.text.end() {
             interrupt::check()?;
             let Some(task) = self.next_task(searcher)? else { continue };
-            work += match &task.part {
-                Part::Around(own) => own.len() as u64 * BYTES_PER_CANDIDATE,
-                Part::Scan(stretch) => stretch.end - stretch.start,
-                Part::Whole => task.document.end - task.document.start,
-            };
-            tasks.push(task);
+            self.waiting_work += work_of(&task);
+            self.waiting.push_back(task);
         }
-        let Self { options, wanted, spare_finders, candidates, .. } = &*self;
-        let (text, first_finder) = (searcher.suffixes.text, &self.finder);
-        let found = each_on_threads(&tasks, work as usize, |task| {
-            let mut finder = spare_finders.lock().pop().unwrap_or_else(|| first_finder.clone());
-            let mut matcher = Matcher { text, finder: &mut finder, options, wanted: *wanted };
-            let found = matcher.run(task, candidates.as_deref().unwrap_or_default());
-            spare_finders.lock().push(finder);
-            found
-        })?;
-        let done = tasks.into_iter().zip(found).filter(|(_, found)| !found.rows.is_empty());
-        self.unlisted.extend(done.map(|(task, found)| (task, found, 0)));
+        let Self { options, wanted, spare_finders, finder: first_finder, waiting, .. } = self;
+        let (text, found_bytes) = (searcher.suffixes.text, AtomicU64::new(0));
+        let found =
+            each_on_threads(waiting.make_contiguous(), self.waiting_work as usize, |task| {
+                if found_bytes.load(Relaxed) > MOST_FOUND_BYTES {
+                    return Ok(None);
+                }
+                let mut finder = spare_finders.lock().pop().unwrap_or_else(|| first_finder.clone());
+                let found =
+                    Matcher { text, finder: &mut finder, options, wanted: *wanted }.run(task)?;
+                spare_finders.lock().push(finder);
+                found_bytes.fetch_add(found.memory(), Relaxed);
+                Ok(Some(found))
+            })?;
+        for (found, task) in
+            found.into_iter().map_while(|it| it).zip(std::iter::from_fn(|| waiting.pop_front()))
+        {
+            self.waiting_work -= work_of(&task);
+            self.unlisted.extend((!found.rows.is_empty()).then_some((task, found, 0)));
+        }
         Ok(())
     }
 
     /// Moves on by one task, or past something that needs none.
     fn next_task(&mut self, searcher: Searcher) -> Result<Option<Task>> {
         let text_end = searcher.suffixes.text.end();
-        let left = self.candidates.as_ref().map(|all| &all[self.next_candidate..]);
-        let start = left.map_or(self.next, |left| left.first().copied().unwrap_or(text_end));
+        let first = self.candidates.as_mut().map(|all| all.peek(searcher)).transpose()?;
+        let start = first.map_or(self.next, |first| first.unwrap_or(text_end));
         if start >= text_end {
             self.next = text_end;
             return Ok(None);
@@ -190,21 +219,26 @@ impl LineSearch {
         let is_full = self.position.document == document
             && self.options.max_count.is_some_and(|most| self.position.matching_lines >= most);
         let is_wanted = !is_full && label.is_none_or(|it| (self.takes_name)(&it.name));
-        let (is_first, first) = (self.next <= document.start, self.next_candidate);
-        let own = left.map(|left| left.partition_point(|&offset| offset <= document.end));
+        let (is_first, mut own) = (self.next <= document.start, Vec::new());
+        let is_read_around = is_wanted && !self.crosses_lines;
+        while own.len() < CANDIDATES_PER_TASK
+            && let Some(candidates) = &mut self.candidates
+            && let Some(offset) = candidates.next_up_to(searcher, document.end)?
+        {
+            own.extend(is_read_around.then_some(offset));
+        }
         let task_bytes =
             (self.finder.quick_bytes() as u64 / 2).clamp(BYTES_PER_TASK.start, BYTES_PER_TASK.end);
         // Past the separator.
         self.next = document.end + 1;
-        self.next_candidate += own.unwrap_or(0);
-        let part = match own {
+
+        let part = match first {
             _ if !is_wanted => return Ok(None),
             _ if self.crosses_lines => Part::Whole,
-            Some(own) if own > CANDIDATES_PER_TASK => {
-                (self.next, self.next_candidate) = (start + 1, first + CANDIDATES_PER_TASK);
-                Part::Around(first..self.next_candidate)
+            Some(_) => {
+                self.next = if own.len() == CANDIDATES_PER_TASK { start + 1 } else { self.next };
+                Part::Around(own)
             }
-            Some(own) => Part::Around(first..first + own),
             None if document.end - start > task_bytes => {
                 self.next = start + task_bytes;
                 Part::Scan(start..self.next)

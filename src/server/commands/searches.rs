@@ -117,7 +117,13 @@ pub(super) fn approximate(view: &View, arguments: &mut Arguments) -> Result<Repl
     listed.reply(
         view,
         places,
-        entry.index.locate_near(&pattern, within, listed.motif().letters)?.into_iter(),
+        entry
+            .index
+            .first_spots(
+                entry.index.search_near(&pattern, within, listed.motif().letters)?,
+                usize::MAX,
+            )?
+            .into_iter(),
     )
 }
 
@@ -126,8 +132,9 @@ pub(super) fn motif(view: &View, arguments: &mut Arguments) -> Result<Reply> {
     let (listed, entry) =
         (Listed::parse(arguments, &["DEGENERATE", "CIRCULAR"])?, view.entry(&key)?);
     let places = Places::new(&key, &entry, listed.with_documents)?;
-    let found = entry.index.locate_motif(&pattern, listed.motif())?;
-    listed.reply(view, places, found.into_iter().map(|offset| (offset, pattern.len() as u64)))
+    let found =
+        entry.index.first_spots(entry.index.search_motif(&pattern, listed.motif())?, usize::MAX)?;
+    listed.reply(view, places, found.into_iter())
 }
 
 pub(super) fn count_motif(view: &View, arguments: &mut Arguments) -> Result<Reply> {

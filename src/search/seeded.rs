@@ -1,0 +1,264 @@
+//! A search whose every hit holds one of some *seeds*: places, motifs and approximate matches.
+//!
+//! The index lists the seeds' occurrences, but not in the text's order, so even the first hit costs all
+//! of them. Where they are so dense that reading the text finds hits sooner, it reads. Each hit pays for
+//! some more reading, and once the hits no longer do, the index lists the rest.
+
+use std::ops::Range;
+
+use super::{
+    Matches, Searcher,
+    criterion::Criterion,
+    spots::{Resumable, Spot, SpotQueue, Spots},
+};
+use crate::{
+    error::Result,
+    pages::pin,
+    position::{Handle, Offset},
+    work::{interrupt, ordering::sort_by_key},
+};
+
+/// One listing keeps so many hits, the first ones.
+const MOST_HELD: usize = if cfg!(test) { 12 } else { 1 << 19 };
+/// Listing so few takes no time to speak of.
+const FEW: u64 = if cfg!(test) { 4 } else { 1 << 13 };
+/// Reading is tried for this share of what a listing would cost.
+const TRIED_SHARE: u64 = if cfg!(test) { 2 } else { 32 };
+/// The bytes that one step reads grow from the first to the last: whole symbols of any width.
+const STEP_BYTES: Range<u64> = if cfg!(test) { 4..16 } else { 1 << 12..1 << 17 };
+
+pub(super) struct Seed {
+    pub bytes: Vec<u8>,
+    /// Where in the pattern it stands.
+    pub shift: u64,
+    /// The mismatches that may follow it. A hit belongs to its first intact part, and each earlier
+    /// part has used one up.
+    pub mismatches_left: u64,
+}
+
+pub(super) struct SeededSearch {
+    criterion: Criterion,
+    /// Those that occur.
+    seeds: Vec<Seed>,
+    /// What each spot is given in the place of its distance.
+    length: Option<u64>,
+    /// Further hits, descending.
+    known: Vec<Offset>,
+    next: Offset,
+    step_bytes: u64,
+    /// Costs, in the bytes that could be read in the time.
+    cost_of_one: u64,
+    cost_of_listing: u64,
+    credit: u64,
+}
+
+/// The first `MOST_HELD` of the spots from `within.start` on. Those are all within it.
+struct Earliest {
+    spots: Vec<Spot>,
+    within: Range<Offset>,
+    seen: u64,
+}
+
+impl Earliest {
+    fn push(&mut self, spot: Spot) {
+        self.seen += u64::from(spot.0 >= self.within.start);
+        self.spots.extend(self.within.contains(&spot.0).then_some(spot));
+        if self.spots.len() >= 2 * MOST_HELD {
+            self.settle();
+        }
+    }
+
+    fn settle(&mut self) {
+        // They come as a few sorted runs, which this sort merges.
+        self.spots.sort();
+        self.spots.dedup();
+        self.within.end = self.spots.get(MOST_HELD).map_or(self.within.end, |spot| spot.0);
+        self.spots.truncate(MOST_HELD);
+    }
+}
+
+impl Searcher<'_> {
+    /// The places of any of the literals, none of which is empty. Each spot has that `length`.
+    pub fn places(&self, literals: Vec<Vec<u8>>, length: u64) -> Result<Spots> {
+        let seed = |bytes: &Vec<u8>| Seed { bytes: bytes.clone(), shift: 0, mismatches_left: 0 };
+        let seeds = literals.iter().map(seed).collect();
+        SeededSearch::start(self, Criterion::Literals(literals), seeds, Some(length), Vec::new())
+    }
+}
+
+impl SeededSearch {
+    pub fn start(
+        searcher: &Searcher,
+        criterion: Criterion,
+        seeds: Vec<Seed>,
+        length: Option<u64>,
+        mut known: Vec<Offset>,
+    ) -> Result<Spots> {
+        let counts = searcher.count_each(&Vec::from_iter(seeds.iter().map(|seed| &seed.bytes)))?;
+        let occurrences: u64 = counts.iter().sum();
+        let seeds: Vec<Seed> =
+            seeds.into_iter().zip(counts).filter(|it| it.1 > 0).map(|it| it.0).collect();
+        let cost_of_one = match &criterion {
+            // Reading compares a long one anew at each occurrence.
+            Criterion::Literals(all) => {
+                64 / all.iter().map(|it| 1 + it.len() as u64 / 256).sum::<u64>().max(1)
+            }
+            Criterion::Mismatches(_) => 4,
+            Criterion::Edits(_) => 16,
+        };
+        let cost_of_listing = if occurrences > FEW { occurrences * cost_of_one } else { 0 };
+        sort_by_key(&mut known, |&offset| std::cmp::Reverse(offset))?;
+        Ok(Spots::of(Self {
+            criterion,
+            seeds,
+            length,
+            known,
+            next: Offset(0),
+            step_bytes: STEP_BYTES.start,
+            cost_of_one,
+            cost_of_listing,
+            credit: cost_of_listing / TRIED_SHARE,
+        }))
+    }
+
+    /// Judges these starts, with `bytes` as its buffer.
+    fn read(
+        &self,
+        searcher: Searcher,
+        starts: Range<Offset>,
+        bytes: &mut Vec<u8>,
+        found: &mut Earliest,
+    ) -> Result<()> {
+        let (text, width) = (searcher.suffixes.text, searcher.suffixes.text.width());
+        let end = text.end().min(starts.end + self.criterion.reach(width) - width.bytes());
+        bytes.clear();
+        text.read(starts.start, end - starts.start, bytes)?;
+        let (mut first, mut rest) = (starts.start, &bytes[..]);
+        while first < starts.end && !rest.is_empty() {
+            let length = searcher.first_separator(rest).unwrap_or(rest.len());
+            let visit = |start: usize, distance| found.push((first + start as u64, distance));
+            self.criterion.each_hit(
+                &rest[..length],
+                (starts.end - first) as usize,
+                width,
+                visit,
+            )?;
+            first += length as u64 + width.bytes();
+            rest = rest.get(length + width.size()..).unwrap_or_default();
+        }
+        Ok(())
+    }
+
+    fn list(&self, searcher: Searcher, seed: &Seed, found: &mut Earliest) -> Result<()> {
+        let (text, width, mut bytes) =
+            (searcher.suffixes.text, searcher.suffixes.text.width(), Vec::new());
+        let (is_hit, slack) = match &self.criterion {
+            Criterion::Literals(_) => (true, 0),
+            Criterion::Mismatches(near) => {
+                (near.distance == 0 && near.pattern.len() == seed.bytes.len(), 0)
+            }
+            Criterion::Edits(near) => (false, width.span(near.distance)),
+        };
+        let mut visit = |offsets: Vec<Offset>| {
+            if is_hit {
+                offsets.into_iter().for_each(|offset| found.push((offset, 0)));
+                return interrupt::check_now();
+            }
+            let around = offsets.into_iter().filter_map(|Offset(offset)| {
+                let last = (offset + slack).checked_sub(seed.shift)?.min(offset);
+                let first =
+                    Offset(offset.saturating_sub(seed.shift + slack)).max(found.within.start);
+                (first.0 <= last).then(|| first..Offset(last + width.bytes()))
+            });
+            for Range { start, end } in super::merged(around.collect()) {
+                for first in (start.0..end.0).step_by(STEP_BYTES.end as usize).map(Offset) {
+                    interrupt::check()?;
+                    self.read(searcher, first..end.min(first + STEP_BYTES.end), &mut bytes, found)?;
+                }
+            }
+            Ok(())
+        };
+        match searcher.find(&seed.bytes)? {
+            Matches::Entries(suffixes, entries) => {
+                suffixes.words.each_handles(&entries, |handles| {
+                    visit(text.offsets_of(self.promising(searcher, seed, handles)?)?)
+                })
+            }
+            Matches::Bucket { bucket, shift } => {
+                let mut starts =
+                    bucket.clusters().flat_map(|it| it.offsets()).map(|it| it - shift).peekable();
+                while starts.peek().is_some() {
+                    visit(starts.by_ref().take(MOST_HELD).collect())?;
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// Leaves out the words that already differ too much, which spares finding their offsets.
+    fn promising(
+        &self,
+        searcher: Searcher,
+        seed: &Seed,
+        mut handles: Vec<Handle>,
+    ) -> Result<Vec<Handle>> {
+        let (heap, mut kept) = (searcher.suffixes.text.heap(), Vec::new());
+        let Criterion::Mismatches(near) = &self.criterion else { return Ok(handles) };
+        let rest = &near.pattern[seed.shift as usize..];
+        if rest.len() == seed.bytes.len() {
+            return Ok(handles);
+        }
+        // In this order each compressed page is unpacked once.
+        if handles.last().is_some_and(|handle| handle.is_frozen()) {
+            sort_by_key(&mut handles, |&handle| handle)?;
+        }
+        let (rest, most) = (&rest[..rest.len().min(heap.k() as usize)], seed.mismatches_left);
+        for batch in handles.chunks(64) {
+            interrupt::check_pass(batch.len() * rest.len())?;
+            let guard = &pin();
+            batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
+            for &handle in batch {
+                let differing =
+                    near.mismatches(rest, heap.bytes_from(handle, guard)?, most, heap.width());
+                kept.extend((differing <= most).then_some(handle));
+            }
+        }
+        Ok(kept)
+    }
+}
+
+impl Resumable for SeededSearch {
+    fn resume(&mut self, searcher: Searcher, queue: &mut SpotQueue) -> Result<bool> {
+        let end = searcher.suffixes.text.end();
+        let mut found = Earliest { spots: Vec::new(), within: self.next..end, seen: 0 };
+        if self.credit > 0 || end - self.next < self.cost_of_listing {
+            interrupt::check_now()?;
+            found.within.end = end.min(self.next + self.step_bytes);
+            self.read(searcher, found.within.clone(), &mut Vec::new(), &mut found)?;
+            self.credit =
+                (self.credit + found.seen * self.cost_of_one).saturating_sub(self.step_bytes);
+            self.step_bytes = STEP_BYTES.end.min(2 * self.step_bytes);
+        } else {
+            self.seeds.iter().try_for_each(|seed| self.list(searcher, seed, &mut found))?;
+            // What is left may take several listings more.
+            let listings = found.seen / MOST_HELD as u64;
+            if self.cost_of_listing.saturating_mul(listings) > end - self.next {
+                self.cost_of_listing = u64::MAX;
+            }
+        }
+        let beyond = self.known.partition_point(|&offset| offset >= found.within.end);
+        self.known[beyond..].iter().for_each(|&offset| found.push((offset, 0)));
+        found.settle();
+        self.next = found.within.end;
+        self.known.truncate(self.known.partition_point(|&offset| offset >= self.next));
+        for (offset, distance) in found.spots {
+            queue.push((offset, self.length.unwrap_or(distance)));
+        }
+        Ok(self.next < end)
+    }
+
+    fn memory(&self) -> u64 {
+        let seeds = self.seeds.iter().map(|seed| size_of::<Seed>() + 2 * seed.bytes.len());
+        (seeds.sum::<usize>() + size_of_val(&self.known[..])) as u64
+    }
+}
