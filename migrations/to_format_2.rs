@@ -205,7 +205,7 @@ impl Texts<'_> {
                 ..self.by_key.get(&from).ok_or_else(|| absent(&from))?.clone()
             },
             Action::Delete => return take(&key).map(drop),
-            Action::Reserve | Action::Follows { .. } => return Ok(()),
+            Action::Reserve | Action::Follows { .. } | Action::Attached { .. } => return Ok(()),
         };
         self.by_key.insert(key, text);
         Ok(())

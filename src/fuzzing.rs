@@ -8,11 +8,9 @@ use crate::{
     engine::Plans,
     index::{Blueprint, KChoice, Layout, Splice, spliced},
     pages::{Cache, MemoryStore, Pager, codec},
+    protocol::Parser,
     segments::SegmentSizes,
-    server::{
-        Parser,
-        settings::{Settings, Size},
-    },
+    settings::{Settings, Size},
     store::{
         Action, Change, Content, Disk, Effort, Folders, Lineage, Log, Spool, Tail, TailStart,
         test_disk::TestDisk,

@@ -74,12 +74,18 @@ mod lexicon;
 #[path = "../tests/support/model.rs"]
 mod model;
 mod numbers;
+#[cfg(feature = "database")]
+mod operations;
 mod pages;
 mod position;
+#[cfg(feature = "database")]
+mod protocol;
 mod search;
 mod segments;
-#[cfg(feature = "database")]
+#[cfg(feature = "cli")]
 mod server;
+#[cfg(feature = "database")]
+mod settings;
 #[cfg(feature = "database")]
 mod store;
 mod substring;

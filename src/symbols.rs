@@ -7,7 +7,7 @@ use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, error};
+use crate::error::{Result, error, quoted};
 
 /// How many bytes each symbol of a text has.
 ///
@@ -75,6 +75,17 @@ impl Width {
     pub fn unpack(self, packed: &[u8]) -> Result<Vec<u32>> {
         self.count_whole(packed.len() as u64)?;
         Ok(packed.chunks_exact(self.size()).map(Self::packed_symbol).collect())
+    }
+
+    pub(crate) fn one_symbol(self, what: &str, packed: &[u8]) -> Result<u32> {
+        if packed.len() == self.size() {
+            return Ok(Self::packed_symbol(packed));
+        }
+        let wanted = match self.bytes() {
+            1 => "a string of one byte".into(),
+            bytes => format!("one packed symbol of {bytes} bytes"),
+        };
+        Err(error!(Syntax, "the {what} must be {wanted}, not {}", quoted(packed)))
     }
 
     pub(crate) fn check_fits(self, id: i128) -> Result<u32> {

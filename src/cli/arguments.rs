@@ -10,7 +10,7 @@ use super::{
     ngrams::NgramVerb,
     search_arguments::{PatternFlags, SearchVerb, SequenceFlags},
 };
-use crate::server::{command_help, settings::Size};
+use crate::{server::command_help, settings::Size};
 
 /// A full-text index that can be edited.
 ///

@@ -12,7 +12,7 @@ use crate::{
     database::{Document, Edit},
     error::{Error, ErrorKind},
     formats::{Spelling, read_passage},
-    server::Reply::{Bytes, Integer},
+    protocol::Reply::{Bytes, Integer},
 };
 
 #[derive(Subcommand)]

@@ -5,7 +5,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 use clap::Args;
 
 use super::{Outcome, Output, lines::LinePrinter};
-use crate::{Case, LineOptions, database::Text, error::Result, server::expression_in};
+use crate::{Case, LineOptions, database::Text, error::Result, operations::Expression};
 
 #[derive(Args)]
 pub(super) struct Grep {
@@ -107,13 +107,13 @@ impl Grep {
         self.regex
             .as_ref()
             .filter(|_| self.flags.is_none())
-            .map(|regex| expression_in(regex.as_bytes()))
+            .map(|regex| Expression::checked(regex.as_bytes()))
     }
 
     pub fn print_lines(&self, text: &Text, output: &mut Output) -> Outcome {
         let Some(flags) = &self.flags else { return Ok(()) };
         let patterns =
-            self.regex.iter().chain(&flags.regexp).map(|it| expression_in(it.as_bytes()));
+            self.regex.iter().chain(&flags.regexp).map(|it| Expression::checked(it.as_bytes()));
         let (patterns, options) = (patterns.collect::<Result<Vec<&str>>>()?, flags.options());
         let mut printer = LinePrinter::new(output);
         if !flags.count && !flags.files_with_matches {

@@ -7,7 +7,7 @@ use crate::{
     database::Line,
     error::printable,
     position::Offset,
-    server::Reply::{self, Integer},
+    protocol::Reply::{self, Integer},
 };
 
 const NAME_COLOUR: &str = "35";

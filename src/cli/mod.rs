@@ -31,7 +31,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     daemon,
     database::{Event, OpenOptions},
-    server::settings::{LogLevel, Settings},
+    settings::{LogLevel, Settings},
 };
 
 /// The whole of the `suffixd` binary. It is no part of the library's interface.

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     database::{Backoff, TraceOptions, WhichOptions},
     formats::read_passage,
-    server::Reply::{Bytes, Integer},
+    protocol::Reply::{Bytes, Integer},
 };
 
 #[derive(Subcommand)]
@@ -150,7 +150,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
             output.row(&[
                 ("draft", Bytes(codec.decode(codec.width.pack(symbols)?)?)),
                 ("used", Integer(drafted.used)),
-                ("counts", crate::server::Reply::Integers(counts)),
+                ("counts", crate::protocol::Reply::Integers(counts)),
             ])
         }
         NgramVerb::Which(arguments) => which(&arguments, speller, output),

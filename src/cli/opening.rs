@@ -26,7 +26,9 @@ use super::{
 use crate::{
     database::{Database, OpenOptions},
     error::{ErrorKind, IoContext, Result, error},
-    server::{connect, settings::Settings, traits_of},
+    protocol::connect,
+    server::traits_of,
+    settings::Settings,
     store::DataDirectory,
 };
 

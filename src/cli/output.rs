@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use serde_json::Value;
 
 use super::{Failure, Outcome, failure::ClosedOutput};
-use crate::{error::printable, server::Reply};
+use crate::{error::printable, protocol::Reply};
 
 pub(super) struct Output {
     out: BufWriter<Stdout>,
@@ -51,7 +51,8 @@ fn checked(outcome: io::Result<()>) -> Outcome {
 /// Bytes that are not UTF-8 become an array of numbers, so that none is lost.
 fn json(reply: &Reply) -> Value {
     match reply {
-        Reply::Status(text) | Reply::Error(text) | Reply::Verbatim(text) => text.as_str().into(),
+        Reply::Status(text) | Reply::Refusal(text) | Reply::Verbatim(text) => text.as_str().into(),
+        Reply::Error(error) => error.to_string().into(),
         Reply::Integer(number) => (*number).into(),
         Reply::Signed(number) => (*number).into(),
         Reply::Bytes(bytes) => {
@@ -67,7 +68,8 @@ fn json(reply: &Reply) -> Value {
 /// On one line, with whatever is nested separated by tabs.
 fn plain(reply: &Reply) -> String {
     let fields: Vec<String> = match reply {
-        Reply::Status(text) | Reply::Error(text) => return text.clone(),
+        Reply::Status(text) | Reply::Refusal(text) => return text.clone(),
+        Reply::Error(error) => return error.to_string(),
         Reply::Integer(number) => return number.to_string(),
         Reply::Signed(number) => return number.to_string(),
         Reply::Bytes(bytes) => return printable(bytes),

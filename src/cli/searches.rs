@@ -15,7 +15,7 @@ use crate::{
     database::{FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text},
     error::Result,
     formats::{Chain, Pattern, PatternFile, Spelling},
-    server::Reply::{self, Bytes, Integer},
+    protocol::Reply::{self, Bytes, Integer},
 };
 
 type Fields = Vec<(&'static str, Reply)>;

@@ -8,7 +8,7 @@ use crate::{
     database::{Database, LoadOptions},
     error::{Result, printable, quoted},
     position::Offset,
-    server::settings::Settings,
+    settings::Settings,
 };
 
 /// How this program was called.

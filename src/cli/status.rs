@@ -5,10 +5,8 @@ use std::{os::unix::ffi::OsStrExt, sync::mpsc, time::Duration};
 use super::{Failure, Outcome, Output};
 use crate::{
     database::{Database, Status},
-    server::{
-        Reply::{self, Integer},
-        settings::Settings,
-    },
+    protocol::Reply::{self, Integer},
+    settings::Settings,
 };
 
 const PATIENCE: Duration = Duration::from_secs(5);

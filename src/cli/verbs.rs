@@ -18,10 +18,12 @@ use crate::{
     error::ErrorKind,
     formats::Spelling,
     position::Offset,
-    server::{
+    protocol::{
+        Output as _,
         Reply::{Bytes, Integer},
-        traits_of,
+        Request,
     },
+    server::{Dispatcher, traits_of},
 };
 
 pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Outcome {
@@ -31,10 +33,7 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
         ClientVerb::Load(arguments) => load(database, output, &arguments),
         ClientVerb::List => list(database, output),
         ClientVerb::Document(verb) => documents::run(verb, speller, output),
-        ClientVerb::Info { key } => {
-            text(&key).info()?;
-            output.reply(&database.call(vec!["SA.INFO".into(), key.into_encoded_bytes()])?)
-        }
+        ClientVerb::Info { key } => output.reply(&text(&key).info()?.into_reply()),
         ClientVerb::Drop { key } => match database.remove(key.as_bytes())? {
             true => Ok(()),
             false => Err(text(&key).missing().into()),
@@ -107,7 +106,11 @@ fn call(
         );
     }
     let request = [command].into_iter().chain(arguments).map(OsString::into_encoded_bytes);
-    let reply = database.call(request.collect())?;
+    let request: Request = request.collect();
+    let reply = database.on_own_connection(
+        |own| Dispatcher::new(&own.service, None)?.call(request.clone()),
+        |link| link.call(request.clone()),
+    )?;
     text.iter().filter(|_| traits.changes).for_each(Text::note_files_are_unchanged);
     output.reply(&reply)
 }

@@ -6,11 +6,9 @@ use super::{Failure, Outcome, Output, file_arguments::Watch, output::notice, pro
 use crate::{
     daemon,
     database::{Database, Updated, Watcher},
-    server::{
-        Reply::{self, Integer},
-        connect,
-        settings::Settings,
-    },
+    protocol::Reply::{self, Integer},
+    protocol::connect,
+    settings::Settings,
 };
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);

@@ -7,10 +7,12 @@ pub(crate) mod watchdog;
 use std::{sync::Arc, time::Duration};
 
 use crate::{
-    database::{Database, OpenOptions},
+    database::{Database, OpenOptions, RETRY_INTERVAL, Wait},
     engine::{Engine, Options},
     error::{IoContext, Result, error},
-    server::{Listener, RETRY_INTERVAL, Server, StopSignal, Wait, settings::Settings},
+    operations::Service,
+    server::{Listener, StopSignal},
+    settings::Settings,
     store::{DataDirectory, Descriptors, Holder, Opened, Opening},
 };
 
@@ -43,18 +45,18 @@ pub(crate) fn serve<T: Send + 'static>(
     // A daemon that looks alive and answers nothing is worse than one that restarts.
     let options = Options { on_failure: || std::process::abort(), ..settings.engine_options() };
     let engine = Engine::open(directory.folders(), options)?;
-    let server = Server::new(engine.clone(), settings.clone(), Some(stop.clone()));
+    let service = Service::new(engine.clone(), settings.clone(), true);
     scrub_in_background(engine.clone(), stop.clone());
     engine.resume_chores();
 
-    let database = OpenOptions::new().within(server.clone());
+    let database = OpenOptions::new().within(service.clone());
     let served = unless_stopped(move || prepare(database), &stop).and_then(|prepared| {
         let Some(prepared) = prepared else { return Ok(()) };
         let listener = Listener::bind(&settings.socket)?;
         directory.announce(&Holder::Daemon { socket, is_listening: true });
         tracing::info!("listening on {}", settings.socket.display());
         on_ready(prepared);
-        listener.run(&server, &stop);
+        listener.run(&service, &stop);
         Ok(())
     });
     directory.announce(&Holder::Verb);

@@ -10,7 +10,8 @@ use std::{
 
 use crate::{
     error::{Result, error},
-    server::{StopSignal, settings::Settings},
+    server::StopSignal,
+    settings::Settings,
     work::heartbeat,
 };
 

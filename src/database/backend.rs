@@ -12,33 +12,35 @@ use std::{
 
 use parking_lot::{Mutex, RwLock};
 
-use super::connection::Connection;
+use super::connection::{Connection, Peer};
 use crate::{
     engine::Engine,
     error::{Error, IoContext, Result, error},
     formats::Tokenizer,
-    server::{Server, connect, settings::Settings},
+    operations::{Service, Session},
+    protocol::{DaemonLink, connect},
+    settings::Settings,
 };
 
 const MOST_IDLE_CONNECTIONS: usize = 16;
 
-pub(super) struct Backend {
+pub(crate) struct Backend {
     pub settings: Settings,
     /// By their ids.
     pub tokenizers: Mutex<HashMap<u64, Tokenizer>>,
-    kind: Kind,
+    reach: Reach,
     idle: Mutex<Vec<Connection>>,
     is_closed: AtomicBool,
 }
 
-pub(super) enum Kind {
-    /// Closing takes the server away, so that handles which are left do not keep the directory.
-    Embedded(RwLock<Option<Arc<Server>>>),
+pub(crate) enum Reach {
+    /// Closing takes the service away, so that handles which are left do not keep the directory.
+    Embedded(RwLock<Option<Arc<Service>>>),
     Remote,
 }
 
 /// A connection that goes back to its backend when dropped.
-pub(super) struct Lease {
+pub(crate) struct Lease {
     connection: Option<Connection>,
     backend: Arc<Backend>,
 }
@@ -48,26 +50,26 @@ fn closed() -> Error {
 }
 
 impl Backend {
-    pub fn embedded(server: Arc<Server>) -> Arc<Self> {
-        Self::new(server.settings.clone(), Kind::Embedded(Some(server).into()), Vec::new())
+    pub fn embedded(service: Arc<Service>) -> Arc<Self> {
+        Self::new(service.settings.clone(), Reach::Embedded(Some(service).into()), Vec::new())
     }
 
-    pub fn remote(settings: Settings, first: Connection) -> Arc<Self> {
-        Self::new(settings, Kind::Remote, vec![first])
+    pub fn remote(settings: Settings, first: DaemonLink) -> Arc<Self> {
+        Self::new(settings, Reach::Remote, vec![Peer::Daemon(first).into()])
     }
 
-    fn new(settings: Settings, kind: Kind, idle: Vec<Connection>) -> Arc<Self> {
+    fn new(settings: Settings, reach: Reach, idle: Vec<Connection>) -> Arc<Self> {
         Arc::new(Self {
             settings,
             tokenizers: Mutex::default(),
-            kind,
+            reach,
             idle: idle.into(),
             is_closed: false.into(),
         })
     }
 
     pub fn is_embedded(&self) -> bool {
-        matches!(self.kind, Kind::Embedded(_))
+        matches!(self.reach, Reach::Embedded(_))
     }
 
     pub fn data(&self) -> &Path {
@@ -81,8 +83,16 @@ impl Backend {
     /// None if the engine is a daemon's.
     #[inline]
     pub fn on_engine<T>(&self, work: impl FnOnce(&Engine) -> Result<T>) -> Option<Result<T>> {
-        let Kind::Embedded(server) = &self.kind else { return None };
-        Some(server.read_recursive().as_ref().ok_or_else(closed).and_then(|it| work(&it.engine)))
+        self.on_service(|service| work(&service.engine))
+    }
+
+    #[inline]
+    pub fn on_service<T>(
+        &self,
+        work: impl FnOnce(&Arc<Service>) -> Result<T>,
+    ) -> Option<Result<T>> {
+        let Reach::Embedded(service) = &self.reach else { return None };
+        Some(service.read_recursive().as_ref().ok_or_else(closed).and_then(work))
     }
 
     pub fn check_open(&self) -> Result<()> {
@@ -97,22 +107,24 @@ impl Backend {
     }
 
     fn connect(&self) -> Result<Connection> {
-        let Kind::Embedded(server) = &self.kind else {
-            let stream = connect(self.socket()).cannot("connect to", self.socket())?;
-            return Connection::over(stream, self.socket());
-        };
-        Connection::local(server.read_recursive().as_ref().ok_or_else(closed)?)
+        let peer = self
+            .on_service(|service| Ok(Peer::Local(Session::new(service)?.into())))
+            .unwrap_or_else(|| {
+                let stream = connect(self.socket()).cannot("connect to", self.socket())?;
+                DaemonLink::over(stream, self.socket()).map(Peer::Daemon)
+            });
+        peer.map(Connection::from)
     }
 
     pub fn close(&self) -> Result<()> {
         self.is_closed.store(true, Relaxed);
         self.idle.lock().clear();
-        let Kind::Embedded(server) = &self.kind else { return Ok(()) };
-        let server = server.write().take();
+        let Reach::Embedded(service) = &self.reach else { return Ok(()) };
+        let service = service.write().take();
         // A daemon closes its own engine.
-        server.filter(|server| !server.is_daemon()).map_or(Ok(()), |server| {
-            server.engine.await_merges();
-            server.engine.close()
+        service.filter(|service| !service.is_daemon).map_or(Ok(()), |service| {
+            service.engine.await_merges();
+            service.engine.close()
         })
     }
 }

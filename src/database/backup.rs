@@ -4,17 +4,13 @@ use std::{path::Path, sync::Arc};
 
 use parking_lot::Mutex;
 
-use super::{
-    Database, Text, WordLength,
-    connection::{Request, request},
-    text::Pinned,
-    upload::{Upload, load_options},
-};
+use super::{Database, Text, WordLength, text::Pinned, upload::Upload};
 use crate::{
     documents::{Label, Rules},
     engine::{Engine, Key},
     error::{Result, error},
     index::Choices,
+    operations::{CountTexts, Load, Restore, Stage, TakeAllSnapshots, TextKind},
     position::Offset,
     store::{BackupFormat, BackupPart, BackupReader, BackupWriter},
     symbols::Symbols,
@@ -76,11 +72,10 @@ impl Database {
             return Ok((versions.into_iter().map(text).collect(), last_version));
         }
         let mut lease = self.backend.lease()?;
-        let (last_version, keys): (u64, Vec<Vec<u8>>) = lease.call(request!["SA.SNAPSHOTALL"])?;
+        let (last_version, keys) = lease.run(TakeAllSnapshots)?;
         let connection = Arc::new(Mutex::new(lease));
-        let texts = keys.iter().map(|key| {
-            self.text(key)
-                .pinned(Pinned::Remote { connection: connection.clone(), key: Key::new(key) })
+        let texts = keys.into_iter().map(|key| {
+            self.text(key.bytes()).pinned(Pinned::Remote { connection: connection.clone(), key })
         });
         Ok((texts.collect(), last_version))
     }
@@ -92,7 +87,7 @@ impl Database {
     /// `Corrupt` if the file is damaged or no backup.
     pub fn restore(&self, path: impl AsRef<Path>) -> Result<u64> {
         // Both would fail later too, but only after the wait.
-        let texts: u64 = self.send(request!["DBSIZE"])?;
+        let texts = self.survey(&CountTexts)?;
         if texts > 0 {
             let advice = format!("restore into a new one with {DATA}");
             return Err(error!(Conflict, "the data directory holds {texts} texts; {advice}"));
@@ -110,19 +105,19 @@ impl Database {
                     }
                 }
                 BackupPart::Text { key, version, choices, rules } => {
-                    upload.send(stage(
+                    upload.stage(stage(
                         &key,
                         version,
                         choices,
-                        &Symbols::default(),
+                        Symbols::default(),
                         rules.map(Into::into),
                     ))?;
                 }
                 BackupPart::WideText { key, version, choices, symbols, rules } => {
-                    upload.send(stage(&key, version, choices, &symbols, rules))?;
+                    upload.stage(stage(&key, version, choices, symbols, rules))?;
                 }
                 BackupPart::End { last_version } => {
-                    return upload.finish(request!["SA.RESTORE", last_version]);
+                    return upload.finish(Restore { last_version });
                 }
             }
         }
@@ -133,14 +128,10 @@ fn stage(
     key: &[u8],
     version: u64,
     choices: Choices,
-    symbols: &Symbols,
+    symbols: Symbols,
     rules: Option<Rules>,
-) -> Request {
-    let options = load_options(
-        Some(WordLength::of_choice(choices.k)),
-        choices.layout,
-        symbols,
-        rules.as_ref(),
-    );
-    [request!["SA.STAGE", key, version], options].concat()
+) -> Stage {
+    let kind =
+        TextKind::new(Some(WordLength::of_choice(choices.k)), choices.layout, symbols, rules);
+    Stage { load: Load { key: Key::new(key), kind }, version }
 }

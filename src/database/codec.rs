@@ -1,11 +1,11 @@
 //! Between what people type or read, and the symbols of one text.
 
-use super::{Text, connection::request};
+use super::Text;
 use crate::{
-    engine::Entry,
     error::{Result, error, quoted},
     formats::{Pattern, Spelling, Tokenizer},
     index::tokenizer_id,
+    operations::TokenizerJson,
     symbols::Width,
     wording::APPEND,
 };
@@ -148,7 +148,8 @@ impl Text {
     #[inline]
     pub fn width(&self) -> Result<Width> {
         let backend = &self.database.backend;
-        let local = backend.on_engine(|engine| Ok(self.entry(engine)?.index.width()));
+        let local = backend
+            .on_engine(|engine| Ok(self.view(engine, None).text(&self.key)?.index().width()));
         local.unwrap_or_else(|| Ok(self.allowing_stale().info()?.width))
     }
 
@@ -173,7 +174,6 @@ impl Text {
     }
 
     pub(super) fn tokenizer_json(&self) -> Result<Option<String>> {
-        let local = |entry: &Entry| Ok(entry.index.symbols()?.tokenizer.map(|json| (*json).into()));
-        self.ask(local, |connection| connection.call(request!["SA.TOKENIZER", self.key]))
+        self.ask(&TokenizerJson)
     }
 }

@@ -2,71 +2,15 @@
 
 use std::ops::Range;
 
-use super::{Stream, Text, connection::request, replies::FromReply};
+use super::{Stream, Text};
 use crate::{
-    documents::{self, Documents},
-    engine::Entry,
     error::{Result, error, quoted},
-    index::Index,
+    operations::{Document, DocumentAt, DocumentNamed, Limit, ListDocuments},
     position::{Offset, check_position},
-    server::Reply,
     symbols::Width,
 };
 
 const DOCUMENTS_PER_PAGE: u64 = 4096;
-
-/// Where a document lies in one version of its collection. A plain text counts as one document,
-/// whose name is its key.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Document {
-    /// No other document of the collection has it.
-    pub name: Vec<u8>,
-    /// The rest of a FASTA or FASTQ header. It is often empty.
-    pub description: Vec<u8>,
-    /// Where it starts in the whole text.
-    pub offset: Offset,
-    /// Without the separator that follows it.
-    pub length: u64,
-}
-
-impl Document {
-    /// The offset just after its last byte.
-    pub fn end(&self) -> Offset {
-        self.offset + self.length
-    }
-
-    /// None if it is none of a collection.
-    fn of(
-        index: &Index,
-        find: impl FnOnce(&Documents) -> Result<Option<documents::Document>>,
-    ) -> Result<Option<Self>> {
-        let Some(all) = index.documents() else { return Ok(None) };
-        find(all)?.map(|stored| Self::among(all, stored)).transpose()
-    }
-
-    fn among(all: &Documents, stored: documents::Document) -> Result<Self> {
-        let (label, documents::Document { offset, length, .. }) = (all.label(&stored)?, stored);
-        Ok(Self {
-            name: label.name.to_vec(),
-            description: label.description().into(),
-            offset,
-            length,
-        })
-    }
-}
-
-impl FromReply for Document {
-    fn from_reply(reply: Reply) -> Result<Self> {
-        let [name, offset, length, description] = <[Reply; 4]>::from_reply(reply)?;
-        Ok(Self {
-            name: Vec::from_reply(name)?,
-            description: Vec::from_reply(description)?,
-            offset: Offset::from_reply(offset)?,
-            length: u64::from_reply(length)?,
-        })
-    }
-}
 
 impl Text {
     /// Its documents in order. Costs O(1) for each.
@@ -78,12 +22,8 @@ impl Text {
         let count = (text.chunk_bytes()? / 1024).clamp(1, DOCUMENTS_PER_PAGE);
         let mut skip = 0;
         Ok(Stream::of_pages(move || {
-            let list = |entry: &Entry| {
-                let Some(all) = entry.index.documents() else { return Ok(Vec::new()) };
-                all.after(skip).take(count as usize).map(|it| Document::among(all, it?)).collect()
-            };
-            let request = request!["SA.DOCS", text.key, "LIMIT", skip, count, "WITHDESCRIPTIONS"];
-            let page: Vec<Document> = text.ask(list, |connection| connection.call(request))?;
+            let page =
+                text.ask(&ListDocuments { limit: Limit { skip, count }, with_descriptions: true })?;
             skip += page.len() as u64;
             Ok(Some(page).filter(|page| !page.is_empty()))
         }))
@@ -95,10 +35,7 @@ impl Text {
         if let Some(whole) = text.as_one_document()? {
             return Ok(Some(whole).filter(|whole| whole.name == name));
         }
-        text.query(
-            |index| Document::of(index, |all| all.named(name)),
-            |key| request!["SA.DOCINFO", key, name],
-        )
+        text.ask(&DocumentNamed { name: name.into() })
     }
 
     /// The document that has the byte or the separator at `offset`.
@@ -111,10 +48,7 @@ impl Text {
         if let Some(whole) = text.as_one_document()? {
             return Ok(whole);
         }
-        let found = text.query(
-            |index| Document::of(index, |all| all.at(offset)),
-            |key| request!["SA.DOCAT", key, offset],
-        )?;
+        let found = text.ask(&DocumentAt { offset })?;
         found.ok_or_else(|| error!(Corrupt, "{offset:?} is in no document"))
     }
 
@@ -177,12 +111,7 @@ impl Text {
     /// None for a collection.
     fn as_one_document(&self) -> Result<Option<Document>> {
         let info = self.info()?;
-        Ok(info.collection.is_none().then(|| Document {
-            name: self.key().into(),
-            description: Vec::new(),
-            offset: Offset(0),
-            length: info.length,
-        }))
+        Ok(info.collection.is_none().then(|| Document::of_plain_text(self.key(), info.length)))
     }
 }
 

@@ -1,13 +1,11 @@
 //! Changing a text by offset, and a collection by name.
 
-use super::{
-    Text, WordLength,
-    connection::{Request, request},
-};
+use super::Text;
 use crate::{
-    engine::Key,
+    engine::{self, Deduplicated, Key, Place, Replace},
     error::{Result, error},
     index::Layout,
+    operations::{Dedup, Indexing, Purge, Reindex, WordLength},
     position::Offset,
 };
 
@@ -21,56 +19,64 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Edit {
-    command: &'static str,
-    arguments: Request,
+    place: Place,
+    bytes: Vec<u8>,
+    /// Whether it has been given two, which is a mistake.
+    has_two_documents: bool,
     document: Option<Vec<u8>>,
     if_version: Option<u64>,
 }
 
 impl Edit {
-    fn new(command: &'static str, mut arguments: Request, bytes: Option<Vec<u8>>) -> Self {
-        arguments.extend(bytes);
-        Self { command, arguments, document: None, if_version: None }
+    fn new(place: Place, bytes: impl Into<Vec<u8>>) -> Self {
+        Self {
+            place,
+            bytes: bytes.into(),
+            has_two_documents: false,
+            document: None,
+            if_version: None,
+        }
     }
 
     /// Inserts `bytes` before `offset`, which may be the text's length.
     pub fn insert(offset: Offset, bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.INSERT", request![offset], Some(bytes.into()))
+        Self::splice(offset, 0, bytes)
     }
 
     /// Deletes `length` bytes from `offset` on.
     pub fn delete(offset: Offset, length: u64) -> Self {
-        Self::new("SA.DELETE", request![offset, length], None)
+        Self::splice(offset, length, [])
     }
 
     /// Overwrites bytes from `offset` on, within the text.
     pub fn substitute(offset: Offset, bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.SUBSTITUTE", request![offset], Some(bytes.into()))
+        Self::new(Place::Covered { offset }, bytes)
     }
 
     /// Replaces `length` bytes at `offset` by `bytes`.
     pub fn splice(offset: Offset, length: u64, bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.SPLICE", request![offset, length], Some(bytes.into()))
+        Self::new(Place::Within { offset, length }, bytes)
     }
 
     /// Adds `bytes` at the end of a plain text, which it makes if need be, or of a document.
     pub fn append(bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.APPEND", Vec::new(), Some(bytes.into()))
+        Self::new(Place::End, bytes)
     }
 
     /// Replaces the document of that name, or adds it at the collection's end.
     pub fn set_document(name: impl Into<Vec<u8>>, bytes: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.DOCSET", vec![name.into()], Some(bytes.into()))
+        Self { document: Some(name.into()), ..Self::new(Place::Document, bytes) }
     }
 
     /// Removes the document of that name.
     pub fn remove_document(name: impl Into<Vec<u8>>) -> Self {
-        Self::new("SA.DOCDEL", vec![name.into()], None)
+        Self { document: Some(name.into()), ..Self::new(Place::Removal, []) }
     }
 
     /// Makes its offset, or its end, that of this document.
     pub fn in_document(self, name: impl Into<Vec<u8>>) -> Self {
-        Self { document: Some(name.into()), ..self }
+        let has_two_documents = matches!(self.place, Place::Document | Place::Removal);
+        Self { document: Some(name.into()), has_two_documents, ..self }
     }
 
     /// Makes it fail with `Conflict` unless the text is at this version.
@@ -78,25 +84,21 @@ impl Edit {
         Self { if_version: Some(version), ..self }
     }
 
-    pub(super) fn request(self, key: &Key) -> Request {
-        let mut request = request![self.command, key];
-        request.extend(self.arguments);
-        request.extend(self.document.into_iter().flat_map(|name| ["DOC".into(), name]));
-        request.extend(self.if_version.iter().flat_map(|version| request!["IFVERSION", version]));
-        request
+    /// About what it takes in memory.
+    pub(super) fn size(&self) -> u64 {
+        (size_of::<Self>() + self.bytes.len()) as u64
     }
-}
 
-/// What [`Text::dedup`] has deleted, or would.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Deduplicated {
-    /// How many stretches.
-    pub stretches: u64,
-    /// Their lengths together.
-    pub length: u64,
-    /// The text's version afterwards.
-    pub version: u64,
+    pub(super) fn of_key(self, key: &Key) -> Result<engine::Edit> {
+        let Self { place, bytes, has_two_documents, document, if_version } = self;
+        if has_two_documents {
+            return Err(error!(
+                Syntax,
+                "an edit that sets or removes a document cannot also be within one"
+            ));
+        }
+        Ok(engine::Edit { key: key.clone(), document, place, bytes, if_version })
+    }
 }
 
 /// An edit of m bytes costs O((k + m) log n) and a sync of the log, and returns the new version.
@@ -107,11 +109,7 @@ impl Text {
     /// Makes one edit.
     pub fn edit(&self, mut edit: Edit) -> Result<u64> {
         edit.if_version = edit.if_version.or(self.pinned_version()?);
-        self.change(edit.request(&self.key))
-    }
-
-    fn change(&self, request: Request) -> Result<u64> {
-        self.database.send(request).inspect(|_| self.note_files_are_unchanged())
+        Ok(self.send_each([edit])?[0])
     }
 
     /// Makes each edit in turn, and returns their versions. They share syncs and are applied in
@@ -123,9 +121,17 @@ impl Text {
         if self.pin.is_some() {
             return self.edit_together(edits);
         }
-        let requests = edits.into_iter().map(|it| it.request(&self.key));
-        let versions = self.database.backend.lease()?.pipeline(requests);
-        versions.inspect(|_| self.note_files_are_unchanged())
+        self.send_each(edits)
+    }
+
+    fn send_each(&self, edits: impl IntoIterator<Item = Edit>) -> Result<Vec<u64>> {
+        let mut refusal = Ok(());
+        let edits = edits
+            .into_iter()
+            .map_while(|edit| edit.of_key(&self.key).map_err(|cause| refusal = Err(cause)).ok());
+        let numbers = self.database.backend.lease()?.edit_each(edits)?;
+        self.note_files_are_unchanged();
+        refusal.map(|()| numbers)
     }
 
     /// Makes all the edits as one change, or none. It fails as a [`Transaction`](crate::Transaction)
@@ -172,7 +178,11 @@ impl Text {
         if self.pin.is_some() {
             return Err(error!(Usage, "write_at cannot depend on a version; make an Edit instead"));
         }
-        self.change(request!["SETRANGE", self.key, offset, bytes.as_ref()])
+        let place = Place::Over {
+            offset: offset.0,
+            most_padding: self.database.backend.settings.max_value.0,
+        };
+        self.edit(Edit::new(place, bytes.as_ref()))
     }
 
     /// Replaces every occurrence of `pattern`, leftmost first and without overlap, as one change.
@@ -188,9 +198,11 @@ impl Text {
         bytes: impl AsRef<[u8]>,
         version: Option<u64>,
     ) -> Result<u64> {
-        let mut request = request!["SA.REPLACE", self.key, pattern.as_ref(), bytes.as_ref()];
-        request.extend(version.iter().flat_map(|version| request!["IFVERSION", version]));
-        self.change(request)
+        let (key, pattern, bytes) =
+            (self.key.clone(), pattern.as_ref().into(), bytes.as_ref().into());
+        self.database
+            .make(Replace { key, pattern, bytes, if_version: version })
+            .inspect(|_| self.note_files_are_unchanged())
     }
 
     /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size, but
@@ -200,39 +212,39 @@ impl Text {
     /// Costs that search, without a time limit, and the deletions in bulk. Fails with `Conflict` if
     /// the text is changed meanwhile, and with `Syntax` if `least` is 0.
     pub fn dedup(&self, least: u64) -> Result<Deduplicated> {
-        let done = self.send_dedup(request!["SA.DEDUP", self.key, least]);
-        done.inspect(|_| self.note_files_are_unchanged())
+        self.send_dedup(least, false).inspect(|_| self.note_files_are_unchanged())
     }
 
     /// What [`Text::dedup`] would delete. It changes nothing.
     pub fn dedup_dry_run(&self, least: u64) -> Result<Deduplicated> {
-        self.send_dedup(request!["SA.DEDUP", self.key, least, "DRYRUN"])
+        self.send_dedup(least, true)
     }
 
-    fn send_dedup(&self, mut request: Request) -> Result<Deduplicated> {
-        request.extend(
-            self.pinned_version()?.iter().flat_map(|version| request!["IFVERSION", version]),
-        );
-        let [stretches, length, version] = self.database.send(request)?;
-        Ok(Deduplicated { stretches, length, version })
+    fn send_dedup(&self, least: u64, is_dry_run: bool) -> Result<Deduplicated> {
+        self.database.run(Dedup {
+            key: self.key.clone(),
+            least,
+            is_dry_run,
+            if_version: self.pinned_version()?,
+        })
     }
 
     /// Sorts the live text anew with this choice of k, while others go on reading and editing it.
     /// That frees dead bytes, and keeps the version. Fails with `Limit` above the setting `max_k`.
     pub fn reindex(&self, k: WordLength) -> Result<()> {
-        self.database.send([request!["SA.REINDEX", self.key], k.arguments()].concat())
+        self.database
+            .run(Reindex { key: self.key.clone(), indexing: Indexing { k: Some(k), layout: None } })
     }
 
     /// The same in this layout, which then stays with the key. Without `k` it keeps its choice of that.
     pub fn reindex_as(&self, layout: Layout, k: Option<WordLength>) -> Result<()> {
-        let k = k.map(WordLength::arguments).unwrap_or_default();
         self.database
-            .send([request!["SA.REINDEX", self.key, "LAYOUT", layout.to_string()], k].concat())
+            .run(Reindex { key: self.key.clone(), indexing: Indexing { k, layout: Some(layout) } })
     }
 
     /// Makes the bytes that were removed from the text, and all that dropped texts have left, leave
     /// every file of the data directory. It sorts the text anew and rewrites the log.
     pub fn purge(&self) -> Result<()> {
-        self.database.send(request!["SA.PURGE", self.key])
+        self.database.run(Purge { key: Some(self.key.clone()) })
     }
 }

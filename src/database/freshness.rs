@@ -1,47 +1,13 @@
 //! Keys that follow a folder: waiting for their watchers, and saying when an answer may be stale.
 
-use std::{ffi::OsString, os::unix::ffi::OsStringExt, path::PathBuf};
-
-use super::{
-    Database, Text,
-    connection::{Connection, request},
-    replies::FromReply,
-};
+use super::{Database, Text};
 use crate::{
-    engine::{Engine, SYNC_PATIENCE},
+    engine::{Engine, SYNC_PATIENCE, Watched},
     error::{Error, ErrorKind, Result},
-    server::Reply,
+    operations::{AwaitWatcher, ListWatched},
+    protocol::{DaemonLink, request_of},
     work::interrupt,
 };
-
-/// A key that follows a folder.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Watched {
-    /// The key.
-    pub key: Vec<u8>,
-    /// The folder.
-    pub folder: PathBuf,
-    /// Whether a watcher is running. If none is, each query says that its answer may be stale.
-    pub has_watcher: bool,
-}
-
-impl FromReply for PathBuf {
-    fn from_reply(reply: Reply) -> Result<Self> {
-        Ok(OsString::from_vec(Vec::from_reply(reply)?).into())
-    }
-}
-
-impl FromReply for Watched {
-    fn from_reply(reply: Reply) -> Result<Self> {
-        let [key, folder, has_watcher] = <[Reply; 3]>::from_reply(reply)?;
-        Ok(Self {
-            key: Vec::from_reply(key)?,
-            folder: PathBuf::from_reply(folder)?,
-            has_watcher: bool::from_reply(has_watcher)?,
-        })
-    }
-}
 
 impl Database {
     /// Another handle on the same directory, whose calls neither wait for a watcher nor speak of one.
@@ -52,7 +18,7 @@ impl Database {
 
     /// The keys that follow a folder, in order.
     pub fn watched(&self) -> Result<Vec<Watched>> {
-        let mut all: Vec<Watched> = self.send(request!["SA.WATCHED"])?;
+        let mut all: Vec<Watched> = self.run(ListWatched::default())?;
         all.sort_unstable_by(|a, b| a.key.cmp(&b.key));
         Ok(all)
     }
@@ -64,11 +30,15 @@ impl Text {
     ///
     /// Fails with `Timeout` after 10 seconds, and with `Io` if the watcher has gone or is in trouble.
     pub fn sync(&self) -> Result<()> {
-        self.database.send(request!["SA.SYNC", self.key])
+        self.database.run(self.awaiting())
     }
 
     pub(super) fn allowing_stale(&self) -> Self {
         Self { database: self.database.allowing_stale(), ..self.clone() }
+    }
+
+    fn awaiting(&self) -> AwaitWatcher {
+        AwaitWatcher { key: self.key.clone(), milliseconds: None }
     }
 
     fn waits(&self) -> bool {
@@ -97,13 +67,13 @@ impl Text {
     /// The daemon does the waiting, before it answers what `work` asks.
     pub(super) fn after_watcher<T>(
         &self,
-        connection: &mut Connection,
-        work: impl FnOnce(&mut Connection) -> T,
+        connection: &mut DaemonLink,
+        work: impl FnOnce(&mut DaemonLink) -> T,
     ) -> T {
         if !self.waits() {
             return work(connection);
         }
-        let (outcome, stale) = connection.after(request!["SA.SYNC", self.key], work);
+        let (outcome, stale) = connection.after(request_of(None, &self.awaiting()), work);
         self.note_staleness(stale);
         outcome
     }
@@ -114,7 +84,7 @@ impl Text {
         if !self.database.heeds_watchers || has_any == Some(Ok(false)) {
             return;
         }
-        let watched = self.database.send::<Vec<Watched>>(request!["SA.WATCHED", self.key]);
+        let watched = self.database.run(ListWatched { key: Some(self.key.clone()) });
         for Watched { folder, .. } in watched.into_iter().flatten() {
             let (key, folder) = (&self.key, folder.display());
             self.database.observer.note(format_args!(

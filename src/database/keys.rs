@@ -2,15 +2,15 @@
 
 use super::{
     Database, Text, WordLength,
-    connection::request,
-    upload::{Upload, check_document, load_options},
+    upload::{Upload, check_document},
 };
 use crate::{
     documents::Rules,
     engine::Key,
-    error::{Result, error},
+    error::Result,
     formats::Tokenizer,
     index::Layout,
+    operations::{CopyOptions, CountExisting, Duplicate, ListKeys, Load, Remove, Rename, TextKind},
     symbols::{Symbols, Width},
     wording::REPLACING,
 };
@@ -56,7 +56,7 @@ impl Database {
 
     /// Whether a text has that key. Costs O(log texts).
     pub fn contains(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        self.send(request!["EXISTS", key.as_ref()])
+        Ok(self.survey(&CountExisting { keys: vec![Key::new(key.as_ref())] })? > 0)
     }
 
     /// Every key, in order. Costs a sort of them.
@@ -66,7 +66,8 @@ impl Database {
 
     /// The keys that match a glob with `*`, `?` and `[…]`, in order. It looks at every key.
     pub fn keys_matching(&self, glob: impl AsRef<[u8]>) -> Result<Vec<Vec<u8>>> {
-        let mut keys: Vec<Vec<u8>> = self.send(request!["KEYS", glob.as_ref()])?;
+        let keys = self.survey(&ListKeys { glob: glob.as_ref().into() })?;
+        let mut keys = Vec::from_iter(keys.iter().map(|key| key.bytes().to_vec()));
         keys.sort_unstable();
         Ok(keys)
     }
@@ -121,35 +122,37 @@ impl Database {
             upload.add_bytes(&packed_separator)?;
         }
         let rules = Rules { separator, is_upper_case, format: "".into() };
-        self.store(key.as_ref(), upload, Some(&rules), options)
+        self.store(key.as_ref(), upload, Some(rules), options)
     }
 
     fn store(
         &self,
         key: &[u8],
         upload: Upload,
-        rules: Option<&Rules>,
+        rules: Option<Rules>,
         options: &CreateOptions,
     ) -> Result<Text> {
         let tokenizer = options.tokenizer.as_ref().map(|it| it.json().into());
         let symbols = Symbols { width: options.width, tokenizer };
-        let mut command =
-            [request!["SA.LOAD", key], load_options(options.k, options.layout, &symbols, rules)]
-                .concat();
-        command.extend((options.if_exists == IfExists::Replace).then(|| "REPLACE".into()));
-        upload.finish(command).map(|_| self.text(key))
+        let kind = TextKind {
+            replaces: options.if_exists == IfExists::Replace,
+            ..TextKind::new(options.k, options.layout, symbols, rules)
+        };
+        upload.finish(Load { key: Key::new(key), kind }).map(|_| self.text(key))
     }
 
     /// Removes a text, and returns whether there was one. Its disk space comes back soon after.
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        let was_there = self.send(request!["DEL", key.as_ref()]);
+        let was_there =
+            self.make(Remove { keys: vec![Key::new(key.as_ref())] }).map(|count| count > 0);
         was_there.inspect(|_| self.text(key).note_files_are_unchanged())
     }
 
     /// Moves a text to the place of any other. Costs O(log texts). Fails with `NoKey` if `from` has
     /// no text.
     pub fn rename(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<Text> {
-        let renamed = self.send::<()>(request!["RENAME", from.as_ref(), to.as_ref()]);
+        let renamed =
+            self.make(Rename { from: Key::new(from.as_ref()), to: Key::new(to.as_ref()) });
         if renamed.is_err() && !self.contains(&from)? {
             return Err(Key::new(from.as_ref()).missing());
         }
@@ -165,17 +168,12 @@ impl Database {
         to: impl AsRef<[u8]>,
         if_exists: IfExists,
     ) -> Result<Text> {
-        let mut request = request!["COPY", from.as_ref(), to.as_ref()];
-        request.extend((if_exists == IfExists::Replace).then(|| "REPLACE".into()));
+        let options = CopyOptions { replaces: if_exists == IfExists::Replace };
         let copy = self.text(to);
-        if self.send(request)? {
+        if self.make(Duplicate { from: Key::new(from.as_ref()), to: copy.key.clone(), options })? {
             Ok(copy)
         } else if self.contains(&from)? {
-            let key = copy.key;
-            Err(error!(
-                Conflict,
-                "the key {key} exists already; add {REPLACING} to replace its text"
-            ))
+            Err(copy.key.taken(&format!("; add {REPLACING} to replace its text")))
         } else {
             Err(Key::new(from.as_ref()).missing())
         }

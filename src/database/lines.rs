@@ -2,18 +2,13 @@
 
 use std::{ops::Range, sync::Arc};
 
-use parking_lot::Mutex;
-
-use super::{
-    Document, Hit, Stream, Text,
-    connection::{Request, request},
-    replies::{FromReply, unexpected},
-};
+use super::{Document, Hit, Stream, Text};
 use crate::{
-    engine::Entry,
-    error::{ErrorKind, Result},
-    search::{Case, LineOptions, Wanted},
-    server::{Reply, lines_reply, start_line_search},
+    error::{ErrorKind, Result, error},
+    operations::{
+        Expression, FirstLines, LineCount, LinePage, LinesAt, LinesOfDocument, MoreLines,
+    },
+    search::LineOptions,
 };
 
 const HITS_PER_REQUEST: usize = 256;
@@ -34,39 +29,7 @@ pub struct Line {
     pub is_continued: bool,
 }
 
-/// How much of one document matches.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct LineCount {
-    /// That document.
-    pub document: Arc<Document>,
-    /// The lines in which a match starts.
-    pub lines: u64,
-    /// The matches.
-    pub matches: u64,
-}
-
-/// What one page of a search has of one document.
-struct Row {
-    count: LineCount,
-    text: Vec<u8>,
-    numbers: Vec<u64>,
-}
-
-impl FromReply for Row {
-    fn from_reply(reply: Reply) -> Result<Self> {
-        let [document, lines, matches, text, numbers] = <[Reply; 5]>::from_reply(reply)?;
-        let Reply::Integers(numbers) = numbers else { return Err(unexpected(&numbers)) };
-        let count = LineCount {
-            document: Document::from_reply(document)?.into(),
-            lines: u64::from_reply(lines)?,
-            matches: u64::from_reply(matches)?,
-        };
-        Ok(Self { count, text: Vec::from_reply(text)?, numbers })
-    }
-}
-
-impl Row {
+impl LinesOfDocument {
     fn lines(&self) -> Option<Vec<Line>> {
         let (mut numbers, mut start) = (&self.numbers[..], 0);
         let lines = memchr::memchr_iter(b'\n', &self.text).map(|end| {
@@ -105,10 +68,11 @@ impl Text {
         patterns: &[impl AsRef<str>],
         options: &LineOptions,
     ) -> Result<Stream<Line>> {
-        let mut rows = self.search_lines(patterns, options, Wanted::Lines)?;
+        let mut rows = self.search_lines(patterns, options, false)?;
         Ok(Stream::of_pages(move || {
-            let lines =
-                |row: Row| row.lines().ok_or_else(|| unexpected(&Reply::Integers(row.numbers)));
+            let lines = |row: LinesOfDocument| {
+                row.lines().ok_or_else(|| error!(Io, "the daemon's lines do not fit their numbers"))
+            };
             rows.next().map(|row| lines(row?)).transpose()
         }))
     }
@@ -120,9 +84,9 @@ impl Text {
         patterns: &[impl AsRef<str>],
         options: &LineOptions,
     ) -> Result<Stream<LineCount>> {
-        let mut rows = self.search_lines(patterns, options, Wanted::Counts)?.peekable();
+        let mut rows = self.search_lines(patterns, options, true)?.peekable();
         Ok(Stream::of_pages(move || {
-            let Some(Row { count: mut all, .. }) = rows.next().transpose()? else {
+            let Some(LinesOfDocument { count: mut all, .. }) = rows.next().transpose()? else {
                 return Ok(None);
             };
             let offset = all.document.offset;
@@ -141,33 +105,30 @@ impl Text {
         &self,
         patterns: &[impl AsRef<str>],
         options: &LineOptions,
-        wanted: Wanted,
-    ) -> Result<Stream<Row>> {
-        let patterns: Vec<&str> = patterns.iter().map(AsRef::as_ref).collect();
-        let text = self.snapshot()?;
-        let start = |entry: &Entry| start_line_search(&self.key, entry, &patterns, options, wanted);
-        let search = Mutex::new(text.ask(|entry| start(entry).map(Some), |_| Ok(None))?);
-        let first = lines_request(request!["SA.LINES", self.key], &patterns, options, wanted);
-        let fetch = move |request: Request| -> Result<(u64, Vec<Row>)> {
-            let local = |entry: &Entry| {
-                let page =
-                    search.lock().as_mut().map(|it| lines_reply(&text.key, entry, it, 1, u64::MAX));
-                FromReply::from_reply(page.unwrap_or(Ok(Reply::Nil))?)
-            };
-            text.ask(local, |connection| connection.call(request))
+        counts_only: bool,
+    ) -> Result<Stream<LinesOfDocument>> {
+        let mut patterns = patterns.iter().map(|it| Expression(it.as_ref().into()));
+        let pattern =
+            patterns.next().ok_or_else(|| error!(Syntax, "a search for lines needs a pattern"))?;
+        let first = FirstLines {
+            pattern,
+            alternatives: patterns.collect(),
+            options: options.clone(),
+            counts_only,
         };
-        let ((mut cursor, page), key) = (fetch(first)?, self.key.clone());
+        let (text, searches) = (self.snapshot()?, self.own_searches()?);
+        let LinePage { mut cursor, documents } = text.ask_with(searches.as_ref(), &first)?;
         if cursor == 0 {
-            return Ok(Stream::of_all(page));
+            return Ok(Stream::of_all(documents));
         }
-        let mut first_page = Some(page);
+        let mut first_page = Some(documents);
         let pages = Stream::of_pages(move || {
             if first_page.is_some() || cursor == 0 {
                 return Ok(first_page.take());
             }
-            let page;
-            (cursor, page) = fetch(request!["SA.MORELINES", key, cursor])?;
-            Ok(Some(page))
+            let page = text.ask_with(searches.as_ref(), &MoreLines { cursor })?;
+            cursor = page.cursor;
+            Ok(Some(page.documents))
         });
         Ok(pages.read_ahead())
     }
@@ -183,18 +144,7 @@ impl Text {
     }
 
     fn lines_at(&self, hits: &[Hit]) -> Result<Vec<Line>> {
-        let offsets: Vec<_> = hits.iter().map(|hit| hit.offset).collect();
-        let found = self.ask(
-            |entry| entry.index.lines_at(&offsets),
-            |connection| {
-                let mut request = request!["SA.LINEAT", self.key];
-                request.extend(offsets.iter().flat_map(|offset| request![offset]));
-                let line = |[number, place, bytes]: [Reply; 3]| {
-                    Ok((u64::from_reply(number)?, u64::from_reply(place)?, Vec::from_reply(bytes)?))
-                };
-                connection.call::<Vec<[Reply; 3]>>(request)?.into_iter().map(line).collect()
-            },
-        );
+        let found = self.ask(&LinesAt { offsets: hits.iter().map(|hit| hit.offset).collect() });
         if hits.len() > 1 && found.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::Limit) {
             let (first, second) = hits.split_at(hits.len() / 2);
             return Ok([self.lines_at(first)?, self.lines_at(second)?].concat());
@@ -211,31 +161,4 @@ impl Text {
         };
         Ok(hits.iter().zip(found?).map(line).collect())
     }
-}
-
-fn lines_request(
-    mut request: Request,
-    patterns: &[&str],
-    options: &LineOptions,
-    wanted: Wanted,
-) -> Request {
-    request.extend(patterns.iter().flat_map(|pattern| request!["OR", pattern]).skip(1));
-    let flags = [
-        (options.case == Case::Insensitive, "IGNORECASE"),
-        (options.case == Case::Smart, "SMARTCASE"),
-        (options.fixed_strings, "FIXED"),
-        (options.whole_words, "WORD"),
-        (options.whole_lines, "LINE"),
-        (options.multiline, "MULTILINE"),
-        (options.crlf, "CRLF"),
-        (wanted == Wanted::Counts, "COUNTS"),
-    ];
-    if !patterns.is_empty() {
-        request.extend(flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1.into()));
-        request.extend(request!["BEFORE", options.before, "AFTER", options.after]);
-        request.extend(options.max_count.iter().flat_map(|most| request!["MAX", most]));
-        request.extend(options.globs.iter().flat_map(|glob| request!["GLOB", glob]));
-        request.extend(options.types.iter().flat_map(|name| request!["TYPE", name]));
-    }
-    request
 }

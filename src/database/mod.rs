@@ -1,7 +1,7 @@
 //! What can a program ask of a data directory? All that the verbs and the socket can, with types.
 //!
-//! Each query has two halves: a call on the index, for a directory that is open in this process,
-//! and a request, for a daemon's. A change is a request either way, so it has only one path.
+//! Each method makes an operation. That runs here if the directory is open in this process, and is
+//! otherwise spelled to the daemon.
 
 mod arrays;
 mod backend;
@@ -21,20 +21,19 @@ mod motifs;
 mod ngrams;
 mod opening;
 mod reads;
-mod replies;
 mod searches;
 mod stopping;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
-mod text_info;
 mod trace;
 mod transaction;
 mod tree;
 mod upkeep;
 mod upload;
 mod variants;
+mod waiting;
 mod watch;
 mod which;
 
@@ -43,36 +42,47 @@ use std::{fmt, path::Path, sync::Arc};
 pub use arrays::Subtext;
 use backend::Backend;
 pub use codec::Codec;
-pub use documents::Document;
-pub use edits::{Deduplicated, Edit};
+use connection::Peer;
+pub use edits::Edit;
 pub use events::Event;
 use events::Observer;
 pub use export::Export;
-pub use freshness::Watched;
 pub use hits::{Hit, Strand};
 pub use keys::{CreateOptions, IfExists};
-pub use lines::{Line, LineCount};
+pub use lines::Line;
 pub use load::{
     Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, list_inputs,
     read_documents,
 };
 pub use motifs::FindOptions;
-pub use ngrams::{Backoff, Drafted, NextSymbols};
+pub use ngrams::Backoff;
 pub use opening::OpenOptions;
 pub use reads::{MatchOptions, QueryMatch};
 pub use searches::Repeats;
 pub use stopping::interruptible;
 pub use stream::Stream;
 pub use text::Text;
-pub use text_info::{CollectionInfo, TextInfo, WordLength};
 pub use trace::{TraceOptions, Traced};
 pub use transaction::Transaction;
-pub use upkeep::{ClientInfo, Status};
+pub use upkeep::Status;
 pub use variants::{Applied, ApplyOptions};
 pub use watch::Watcher;
-pub use which::{Which, WhichOptions};
+pub use which::WhichOptions;
 
-use crate::{error::Result, server::Reply};
+pub(crate) use waiting::{RETRY_INTERVAL, Wait};
+
+pub use crate::{
+    engine::{Deduplicated, Watched},
+    operations::{
+        ClientInfo, CollectionInfo, Document, Drafted, LineCount, NextSymbols, TextInfo, Which,
+        WordLength,
+    },
+};
+use crate::{
+    error::Result,
+    operations::{Change, Errand, Session, Survey},
+    protocol::{Command, DaemonLink, Output, request_of},
+};
 
 /// A data directory of texts, open in this process or served by a daemon.
 ///
@@ -149,15 +159,37 @@ impl Database {
         self.backend.close()
     }
 
-    /// Any command of the socket, on a connection of its own.
-    pub(crate) fn call(&self, request: Vec<Vec<u8>>) -> Result<Reply> {
+    /// For what only the socket's own commands can do. The connection is used for nothing else.
+    pub(crate) fn on_own_connection<T>(
+        &self,
+        local: impl FnOnce(&Session) -> Result<T>,
+        remote: impl FnOnce(&mut DaemonLink) -> Result<T>,
+    ) -> Result<T> {
         let mut connection = self.backend.lease()?;
         connection.is_stateful = true;
-        connection.call(request)
+        match &mut connection.peer {
+            Peer::Daemon(link) => remote(link),
+            Peer::Local(session) => local(session),
+        }
     }
 
-    fn send<T: replies::FromReply>(&self, request: connection::Request) -> Result<T> {
-        self.backend.lease()?.call(request)
+    pub(crate) fn run<E: Command + Errand<Output: Output>>(&self, errand: E) -> Result<E::Output> {
+        self.backend.lease()?.run(errand)
+    }
+
+    fn make<C: Command + Change<Output: Output>>(&self, change: C) -> Result<C::Output> {
+        self.backend.lease()?.make(change)
+    }
+
+    fn survey<S: Command + Survey<Output: Output>>(&self, survey: &S) -> Result<S::Output> {
+        match &mut self.backend.lease()?.peer {
+            Peer::Daemon(link) => link.call(request_of(None, survey)),
+            Peer::Local(session) => {
+                let (keyspace, time) =
+                    (session.view().keyspace(), session.service.settings.max_query_seconds.0);
+                crate::work::interrupt::within(time, None, || survey.run(&keyspace))
+            }
+        }
     }
 }
 

@@ -2,14 +2,13 @@
 
 use super::{
     Hit, Strand, Stream, Text,
-    connection::{Request, request},
     hits::{Found, Locator},
 };
 use crate::{
     error::{Result, error, quoted},
     formats::{Alphabet, reverse_complement},
     index::Distance,
-    position::Offset,
+    operations::{CountMotif, MotifPlaces, NearPlaces, Places},
     search::{Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins},
     wording::DEGENERATE,
 };
@@ -45,12 +44,6 @@ impl FindOptions {
 
     fn is_plain(&self) -> bool {
         !self.degenerate && !self.circular
-    }
-
-    fn with_flags(&self, mut request: Request) -> Request {
-        request.extend(self.degenerate.then(|| "DEGENERATE".into()));
-        request.extend(self.circular.then(|| "CIRCULAR".into()));
-        request
     }
 }
 
@@ -98,8 +91,7 @@ impl Text {
             patterns.iter().map(|it| strands.of(it.as_ref())).collect::<Result<Vec<_>>>()?;
         let all: Vec<&[u8]> = strands.iter().flatten().map(|(bytes, _)| &bytes[..]).collect();
         let count_motif = |pattern: &&[u8]| {
-            let request = |_: &_| options.with_flags(request!["SA.MOTIFCOUNT", self.key, pattern]);
-            text.query(|index| index.count_motif(pattern, options.motif()), request)
+            text.ask(&CountMotif { pattern: pattern.to_vec(), motif: options.motif() })
         };
         let counts = if options.is_plain() {
             text.count_each(&all)
@@ -131,21 +123,18 @@ impl Text {
     pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
         let text = self.snapshot()?;
         let length = text.info()?.width.count(pattern.as_ref().len() as u64);
-        let at = move |offset| Found { offset, length, ..Found::default() };
-        let (hits, is_absent) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
-            if options.is_plain() {
-                let offsets = options
-                    .limit
-                    .map_or_else(|| text.locate(bytes), |it| text.locate_page(bytes, 0, it))?;
-                return Ok(Stream::of_all(offsets).try_map(move |offset| Ok(at(offset))));
-            }
 
-            let request = options.with_flags(request!["SA.MOTIF", self.key, bytes]);
-            text.listed(
-                |it| it.first_spots(it.search_motif(bytes, options.motif())?, usize::MAX),
-                request,
-                move |it| at(it.0),
-            )
+        let (hits, is_absent) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
+            let spots = match options.limit {
+                _ if !options.is_plain() => {
+                    text.spots(MotifPlaces { pattern: bytes.into(), motif: options.motif() })?
+                }
+                Some(most) => Stream::of_all(
+                    text.locate_page(bytes, 0, most)?.into_iter().map(|it| (it, length)).collect(),
+                ),
+                None => text.spots(Places { pattern: bytes.into() })?,
+            };
+            Ok(spots.try_map(|(offset, length)| Ok(Found { offset, length, ..Found::default() })))
         })?;
         let absent = (is_absent && !options.degenerate).then_some(pattern.as_ref());
         text.explain_absence_of(absent.into_iter(), DEGENERATE).map(|()| hits)
@@ -174,20 +163,17 @@ impl Text {
             DEGENERATE,
         )?;
         let (hits, _) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
-            let mut request = options.with_flags(request!["SA.APPROX", self.key, bytes, most]);
-            request.extend(matches!(within, Distance::Edits(_)).then(|| "EDITS".into()));
-            let found =
-                move |(offset, distance)| Found { offset, length, distance, ..Found::default() };
-            text.listed(
-                |index| {
-                    index.first_spots(
-                        index.search_near(bytes, within, options.motif().letters)?,
-                        usize::MAX,
-                    )
-                },
-                request,
-                found,
-            )
+            let (allows_edits, letters) =
+                (matches!(within, Distance::Edits(_)), options.motif().letters);
+            let spots = text.spots(NearPlaces {
+                pattern: bytes.into(),
+                distance: most,
+                allows_edits,
+                letters,
+            })?;
+            Ok(spots.try_map(move |(offset, distance)| {
+                Ok(Found { offset, length, distance, ..Found::default() })
+            }))
         })?;
         Ok(hits)
     }

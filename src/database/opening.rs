@@ -1,25 +1,20 @@
 //! Finding out who has a data directory, and becoming its owner or its daemon's client.
 
 use std::{
+    collections::BTreeMap,
     io::ErrorKind,
     path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
 };
 
-use super::{
-    Database, Event,
-    backend::Backend,
-    connection::{Connection, request},
-    events::Observer,
-};
+use super::{Database, Event, backend::Backend, events::Observer, waiting::Wait};
 use crate::{
     engine::Engine,
     error::{IoContext, Result, error},
-    server::{
-        Reply, Server, Wait, connect,
-        settings::{Settings, Size},
-    },
+    operations::{ReadSettings, Service},
+    protocol::{DaemonLink, connect, request_of},
+    settings::{Settings, Size},
     store::{DataDirectory, Holder, Opened, Opening},
     wording::SOCKET,
     work::interrupt,
@@ -103,15 +98,12 @@ impl OpenOptions {
     pub fn connect(&self, socket: impl AsRef<Path>) -> Result<Database> {
         let socket = std::path::absolute(&socket).cannot("find", socket.as_ref())?;
         let stream = connect(&socket).cannot("connect to", &socket)?;
-        let mut connection = Connection::over(stream, &socket)?;
+        let mut connection = DaemonLink::over(stream, &socket)?;
         // Only so that a folder which holds the data directory is loaded without it.
-        let places: Reply = connection.call(request!["CONFIG", "GET", "data"])?;
-        let data = match places.field("data") {
-            Some(Reply::Bytes(data)) if data.starts_with(b"/") => {
-                String::from_utf8_lossy(data).into_owned().into()
-            }
-            _ => PathBuf::new(),
-        };
+        let mut places: BTreeMap<String, String> =
+            connection.call(request_of(None, &ReadSettings { globs: vec!["data".into()] }))?;
+        let data =
+            places.remove("data").filter(|it| it.starts_with('/')).unwrap_or_default().into();
         Ok(self.over(Backend::remote(Settings { data, socket, ..self.settings()? }, connection)))
     }
 
@@ -121,8 +113,8 @@ impl OpenOptions {
     }
 
     /// A client within the daemon's own process.
-    pub(crate) fn within(&self, server: Arc<Server>) -> Database {
-        self.over(Backend::embedded(server))
+    pub(crate) fn within(&self, service: Arc<Service>) -> Database {
+        self.over(Backend::embedded(service))
     }
 
     fn over(&self, backend: Arc<Backend>) -> Database {
@@ -147,7 +139,7 @@ impl OpenOptions {
             let socket = &settings.socket;
             match connect(socket) {
                 Ok(stream) => {
-                    let connection = Connection::over(stream, socket)?;
+                    let connection = DaemonLink::over(stream, socket)?;
                     return Ok(self.over(Backend::remote(settings, connection)));
                 }
                 Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
@@ -162,7 +154,7 @@ impl OpenOptions {
                 Opened::Ours(directory) => {
                     let open = || Engine::open(directory.folders(), settings.engine_options());
                     let engine = interrupt::uncounted(open)?;
-                    return Ok(self.within(Server::new(engine, settings, None)));
+                    return Ok(self.within(Service::new(engine, settings, false)));
                 }
                 Opened::LockedBy(Holder::Daemon { socket: other, .. })
                     if other != absolute && connect(&other).is_ok() && !socket.exists() =>

@@ -4,12 +4,12 @@ use std::{cmp::Reverse, path::Path};
 
 use super::{
     Codec, Hit, Strand, Stream, Text,
-    connection::request,
     hits::{Found, Locator},
 };
 use crate::{
     error::{Result, error},
     formats::{Alphabet, Pattern, PatternFile, PatternOptions, reverse_complement},
+    operations::{Limit, MaximalMatches},
     search::MaximalMatch,
     symbols::Width,
 };
@@ -54,7 +54,7 @@ pub struct QueryMatch {
     pub places: Vec<Hit>,
 }
 
-struct Query {
+struct Read {
     name: Vec<u8>,
     strands: Vec<Vec<u8>>,
 }
@@ -90,21 +90,25 @@ impl Text {
             }
             let packed = codec.spell_patterns(&patterns, note)?;
             let queries = patterns.into_iter().zip(packed).filter(|it| !it.1.is_empty());
-            let batch = queries.map(|(pattern, packed)| Query::new(pattern, packed, alphabet));
+            let batch = queries.map(|(pattern, packed)| Read::new(pattern, packed, alphabet));
             text.match_batch(&batch.collect::<Result<Vec<_>>>()?, &options).map(Some)
         }))
     }
 
-    fn match_batch(&self, batch: &[Query], options: &MatchOptions) -> Result<Vec<QueryMatch>> {
+    fn match_batch(&self, batch: &[Read], options: &MatchOptions) -> Result<Vec<QueryMatch>> {
         let (strands, least) = (|| batch.iter().flat_map(|it| &it.strands), options.min_length);
-        let found: Vec<Vec<MaximalMatch>> = self.ask(
-            |entry| strands().map(|strand| entry.index.maximal_matches(strand, least)).collect(),
-            |to| to.pipeline(strands().map(|strand| request!["SA.MATCH", self.key, strand, least])),
-        )?;
+        let queries = strands().map(|strand| MaximalMatches {
+            query: strand.clone(),
+            least,
+            limit: Limit::default(),
+        });
+        let found = self.ask_each(&Vec::from_iter(queries))?;
         let (mut found, mut matches) = (found.into_iter(), Vec::new());
         let (mut locator, width) = (Locator::new(self), self.info()?.width);
         for query in batch {
-            for Piece { start, bytes, count, strand } in pieces(&query.strands, &mut found, width) {
+            for StrandMatch { start, bytes, count, strand } in
+                pieces(&query.strands, &mut found, width)
+            {
                 let length = width.count(bytes.len() as u64);
                 let found = Found { strand, length, ..Found::default() };
                 let places = locator.some_hits(bytes, found, options.places)?;
@@ -116,7 +120,7 @@ impl Text {
     }
 }
 
-impl Query {
+impl Read {
     /// With an alphabet, it has both strands.
     fn new(pattern: Pattern, packed: Vec<u8>, alphabet: Option<Alphabet>) -> Result<Self> {
         let line = pattern.number;
@@ -129,7 +133,7 @@ impl Query {
     }
 }
 
-struct Piece<'a> {
+struct StrandMatch<'a> {
     /// In the query as it was given.
     start: u64,
     /// As the text has them.
@@ -143,11 +147,11 @@ fn pieces<'a>(
     strands: &'a [Vec<u8>],
     found: &mut impl Iterator<Item = Vec<MaximalMatch>>,
     width: Width,
-) -> Vec<Piece<'a>> {
+) -> Vec<StrandMatch<'a>> {
     let mut pieces = Vec::new();
     for ((bytes, strand), own) in strands.iter().zip([Strand::Forward, Strand::Reverse]).zip(found)
     {
-        pieces.extend(own.into_iter().map(|MaximalMatch { start, length, count }| Piece {
+        pieces.extend(own.into_iter().map(|MaximalMatch { start, length, count }| StrandMatch {
             start: if strand == Strand::Reverse {
                 bytes.len() as u64 - start - length
             } else {

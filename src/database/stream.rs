@@ -58,6 +58,16 @@ impl<T> Stream<T> {
         self
     }
 
+    /// The same, but the first page is fetched now.
+    pub(super) fn starting_now(
+        mut next_page: impl FnMut() -> Result<Option<Vec<T>>> + Send + 'static,
+    ) -> Result<Self> {
+        Ok(Self {
+            page: next_page()?.unwrap_or_default().into_iter(),
+            next_page: Some(Box::new(next_page)),
+        })
+    }
+
     pub(super) fn of_all(items: Vec<T>) -> Self {
         Self { page: items.into_iter(), next_page: None }
     }

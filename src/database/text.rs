@@ -1,4 +1,4 @@
-//! A handle on one text, live or as of one version, and the two ways in which it is asked.
+//! A handle on one text, live or as of one version, and the two ways in which it runs a query.
 
 use std::{
     fmt,
@@ -8,18 +8,14 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{
-    Database, Stream, TextInfo,
-    backend::Lease,
-    connection::{CHUNK_BYTES, Connection, Request, request},
-    replies::FromReply,
-};
+use super::{Database, Stream, TextInfo, backend::Lease, connection::Peer};
 use crate::{
-    engine::{Engine, Entry, Key, PinnedVersion},
+    engine::{Engine, Key, PinnedVersion},
     error::{Result, quoted, without_panic},
-    index::{Index, check_stretch},
+    index::check_stretch,
+    operations::{Describe, OpenSearches, Query, Read, Release, TakeSnapshot, Vantage, View},
     position::Offset,
-    server::describe_text,
+    protocol::{CHUNK_BYTES, Command, DaemonLink, Output, request_of},
     symbols::Width,
     work::interrupt,
 };
@@ -62,11 +58,18 @@ pub(super) enum Pinned {
     },
 }
 
+fn link_of(lease: &mut Lease) -> &mut DaemonLink {
+    let Peer::Daemon(link) = &mut lease.peer else {
+        unreachable!("a backend without an engine has a daemon")
+    };
+    link
+}
+
 impl Drop for Pin {
     fn drop(&mut self) {
         if let Pinned::Remote { connection, key } = &self.version {
             let mut lease = connection.lock();
-            lease.is_stateful |= lease.call::<()>(request!["SA.RELEASE", key]).is_err();
+            lease.is_stateful |= lease.run(Release { key: key.clone() }).is_err();
         }
     }
 }
@@ -106,7 +109,9 @@ impl Text {
             return Ok(self.pinned(Pinned::Embedded(version?)));
         }
         let mut lease = self.database.backend.lease()?;
-        self.after_watcher(&mut lease, |it| it.call::<()>(request!["SA.SNAPSHOT", self.key]))?;
+        self.after_watcher(link_of(&mut lease), |it| {
+            it.call::<()>(request_of(None, &TakeSnapshot { key: self.key.clone() }))
+        })?;
         Ok(self
             .pinned(Pinned::Remote { connection: Arc::new(lease.into()), key: self.key.clone() }))
     }
@@ -116,18 +121,7 @@ impl Text {
         if let Some(known) = self.pin.as_ref().and_then(|pin| pin.info.get()) {
             return Ok(known.clone());
         }
-        let folder = |engine: &Engine| engine.followers().folder_of(&self.key);
-        let info = self.ask_untimed(
-            |engine| {
-                let entry = self.entry(engine)?;
-                TextInfo::from_reply(describe_text(
-                    &entry,
-                    engine.sizes_of(&entry)?,
-                    folder(engine),
-                ))
-            },
-            |connection| connection.call(request!["SA.INFO", self.key]),
-        )?;
+        let info = self.ask(&Describe)?;
         self.pin.iter().for_each(|pin| drop(pin.info.set(info.clone())));
         Ok(info)
     }
@@ -136,15 +130,8 @@ impl Text {
     ///
     /// Costs O(log n + `length`). Fails with `Range` if the stretch reaches past the text's end.
     pub fn read(&self, offset: Offset, length: u64) -> Result<Vec<u8>> {
-        let read_at_once = self.ask(
-            |entry| entry.index.read(offset, length).map(Some),
-            |connection| {
-                let fits = Width::Four.span(length) <= connection.reply_bytes;
-                fits.then(|| connection.call(self.read_request(offset, length))).transpose()
-            },
-        )?;
-        if let Some(bytes) = read_at_once {
-            return Ok(bytes);
+        if self.database.is_embedded() || Width::Four.span(length) <= self.chunk_bytes()? {
+            return self.ask(&Read { stretch: (offset, length) });
         }
         self.chunks(offset, length)?.try_fold(Vec::new(), |mut bytes, chunk| {
             bytes.extend_from_slice(&chunk?);
@@ -168,22 +155,18 @@ impl Text {
 
     /// Stretches of a snapshot, none of them empty or longer than a reply may be.
     pub(super) fn read_each(&self, stretches: &[Range<Offset>]) -> Result<Vec<Vec<u8>>> {
-        let stretches = || stretches.iter().map(|it| (it.start, it.end - it.start));
-        self.ask(
-            |entry| stretches().map(|(offset, length)| entry.index.read(offset, length)).collect(),
-            |connection| {
-                connection.pipeline(stretches().map(|(at, length)| self.read_request(at, length)))
-            },
-        )
-    }
-
-    fn read_request(&self, offset: Offset, length: u64) -> Request {
-        request!["SA.READ", self.key, offset, length]
+        self.ask_each(&Vec::from_iter(
+            stretches.iter().map(|it| Read { stretch: (it.start, it.end - it.start) }),
+        ))
     }
 
     /// How much one reply should carry.
     pub(super) fn chunk_bytes(&self) -> Result<u64> {
-        self.ask(|_| Ok(CHUNK_BYTES), |connection| Ok(connection.reply_bytes))
+        match self.pin.as_ref().map(|it| &it.version) {
+            _ if self.database.is_embedded() => Ok(CHUNK_BYTES),
+            Some(Pinned::Remote { connection, .. }) => Ok(connection.lock().chunk_bytes().1),
+            _ => Ok(self.database.backend.lease()?.chunk_bytes().1),
+        }
     }
 
     pub(crate) fn missing(&self) -> crate::Error {
@@ -195,56 +178,72 @@ impl Text {
         self.pin.as_ref().map(|_| Ok(self.info()?.version)).transpose()
     }
 
+    /// What it reads in process, where an output may have any size.
     #[inline]
-    pub(super) fn entry(&self, engine: &Engine) -> Result<Arc<Entry>> {
-        match self.pin.as_ref().map(|pin| &pin.version) {
-            Some(Pinned::Embedded(version)) => engine.pinned_entry(&self.key, version),
-            _ => engine.entry(&self.key)?.ok_or_else(|| self.key.missing()),
-        }
+    pub(super) fn view<'a>(
+        &'a self,
+        engine: &'a Engine,
+        searches: Option<&'a Mutex<OpenSearches>>,
+    ) -> View<'a> {
+        let vantage = match self.pin.as_ref().map(|pin| &pin.version) {
+            Some(Pinned::Embedded(version)) => Vantage::Pinned(engine, version),
+            _ => Vantage::Live(engine, None),
+        };
+        View { vantage, most_bytes: u64::MAX, searches }
     }
 
-    /// Runs one half of a query. This one looks at no clock, so its work must be small.
     #[inline]
-    pub(super) fn ask_untimed<T>(
+    pub(super) fn ask<Q: Command + Query<Output: Output>>(&self, query: &Q) -> Result<Q::Output> {
+        self.ask_with(None, query)
+    }
+
+    /// In process, a search waits in `searches` for its next page. A daemon keeps it for the connection.
+    #[inline]
+    pub(super) fn ask_with<Q: Command + Query<Output: Output>>(
         &self,
-        local: impl Fn(&Engine) -> Result<T>,
-        remote: impl FnOnce(&mut Connection) -> Result<T>,
-    ) -> Result<T> {
+        searches: Option<&Mutex<OpenSearches>>,
+        query: &Q,
+    ) -> Result<Q::Output> {
         let backend = &self.database.backend;
-        let guarded = |engine: &Engine| {
+        let local = |engine: &Engine| {
             self.await_watcher(engine)?;
-            without_panic(|| engine.despite_damage(|| local(engine)))
+            let (view, time) = (self.view(engine, searches), backend.settings.max_query_seconds.0);
+            without_panic(|| engine.despite_damage(|| view.ask(&self.key, query, time)))
         };
-        backend.on_engine(guarded).unwrap_or_else(|| {
-            match self.pin.as_ref().map(|it| &it.version) {
-                Some(Pinned::Remote { connection, .. }) => {
-                    backend.check_open().and_then(|()| remote(&mut connection.lock()))
-                }
-                _ => self.after_watcher(&mut *backend.lease()?, remote),
-            }
+        backend
+            .on_engine(local)
+            .unwrap_or_else(|| self.on_link(|link| link.call(request_of(Some(&self.key), query))))
+    }
+
+    /// For a snapshot. It spares a daemon's client the round trips.
+    pub(super) fn ask_each<Q: Command + Query<Output: Output>>(
+        &self,
+        queries: &[Q],
+    ) -> Result<Vec<Q::Output>> {
+        if self.database.is_embedded() {
+            return queries
+                .iter()
+                .map(|query| interrupt::check().and_then(|()| self.ask(query)))
+                .collect();
+        }
+        self.on_link(|link| {
+            link.pipeline(queries.iter().map(|query| request_of(Some(&self.key), query)))
         })
     }
 
-    /// Runs `work` under the time limit of a query.
-    pub(super) fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
-        interrupt::within(self.database.backend.settings.max_query_seconds.0, None, work)
+    fn on_link<T>(&self, work: impl FnOnce(&mut DaemonLink) -> Result<T>) -> Result<T> {
+        let backend = &self.database.backend;
+        match self.pin.as_ref().map(|it| &it.version) {
+            Some(Pinned::Remote { connection, .. }) => {
+                backend.check_open().and_then(|()| work(link_of(&mut connection.lock())))
+            }
+            _ => self.after_watcher(link_of(&mut backend.lease()?), work),
+        }
     }
 
-    pub(super) fn ask<T>(
-        &self,
-        local: impl Fn(&Entry) -> Result<T>,
-        remote: impl FnOnce(&mut Connection) -> Result<T>,
-    ) -> Result<T> {
-        self.ask_untimed(|engine| self.timed(|| local(&*self.entry(engine)?)), remote)
-    }
-
-    /// A query that is one call on the index, or one request.
-    pub(super) fn query<T: FromReply>(
-        &self,
-        local: impl Fn(&Index) -> Result<T>,
-        request: impl FnOnce(&Key) -> Request,
-    ) -> Result<T> {
-        self.ask(|entry| local(&entry.index), |connection| connection.call(request(&self.key)))
+    /// For one stream's search. It is counted, but the program's own memory is not the settings' to bound.
+    pub(super) fn own_searches(&self) -> Result<Option<Mutex<OpenSearches>>> {
+        self.database.backend.on_service(|service| Ok(service.open_searches(u64::MAX))).transpose()
     }
 }
 

@@ -2,16 +2,13 @@
 
 use std::mem::take;
 
-use super::{
-    Database, WordLength,
-    backend::Lease,
-    connection::{Request, request},
-};
+use super::{Database, backend::Lease};
 use crate::{
-    documents::{Rules, check_lacks_separator},
+    documents::{Label, check_lacks_separator},
     error::Result,
-    index::Layout,
-    symbols::{Symbols, Width},
+    operations::{Change, Stage, UploadBytes, UploadLabels},
+    protocol::Command,
+    symbols::Width,
 };
 
 const NAMES_PER_REQUEST: usize = 8192;
@@ -19,28 +16,9 @@ const NAMES_PER_REQUEST: usize = 8192;
 pub(super) struct Upload {
     connection: Lease,
     bytes: Vec<u8>,
-    /// Names and descriptions in turn.
-    labels: Vec<Vec<u8>>,
+    labels: Vec<Label>,
     /// In bytes.
     pub length: u64,
-}
-
-/// The options of `SA.LOAD` that make a text of this kind.
-pub(super) fn load_options(
-    k: Option<WordLength>,
-    layout: Option<Layout>,
-    symbols: &Symbols,
-    rules: Option<&Rules>,
-) -> Request {
-    let mut options = k.map(WordLength::arguments).unwrap_or_default();
-    options.extend(layout.iter().flat_map(|layout| request!["LAYOUT", layout.to_string()]));
-    options.extend(request!["WIDTH", symbols.width.bytes()]);
-    options.extend(symbols.tokenizer.iter().flat_map(|json| request!["TOKENIZER", json]));
-    if let Some(Rules { separator, is_upper_case, format }) = rules {
-        options.extend(request!["SEPARATOR", symbols.width.packed(*separator), "FORMAT", format]);
-        options.extend(is_upper_case.then(|| "UPPERCASE".into()));
-    }
-    options
 }
 
 pub(super) fn check_document(
@@ -64,7 +42,7 @@ impl Upload {
 
     pub fn add_bytes(&mut self, mut bytes: &[u8]) -> Result<()> {
         self.length += bytes.len() as u64;
-        let chunk_bytes = self.connection.request_bytes as usize;
+        let chunk_bytes = self.connection.chunk_bytes().0 as usize;
         while let Some((filling, rest)) = bytes.split_at_checked(chunk_bytes - self.bytes.len()) {
             self.bytes.extend_from_slice(filling);
             self.flush()?;
@@ -75,29 +53,27 @@ impl Upload {
     }
 
     pub fn add_name(&mut self, name: Vec<u8>, description: Vec<u8>) -> Result<()> {
-        self.labels.extend([name, description]);
-        if self.labels.len() >= 2 * NAMES_PER_REQUEST { self.flush() } else { Ok(()) }
+        self.labels.push(Label::new(&name, &description));
+        if self.labels.len() >= NAMES_PER_REQUEST { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {
         if !self.bytes.is_empty() {
-            self.connection.call::<()>(vec!["SA.UPLOAD".into(), take(&mut self.bytes)])?;
+            self.connection.run(UploadBytes { bytes: take(&mut self.bytes) })?;
         }
         if !self.labels.is_empty() {
-            let request = std::iter::once("SA.UPLOADNAMES".into()).chain(self.labels.drain(..));
-            self.connection.call::<()>(request.collect())?;
+            self.connection.run(UploadLabels { labels: take(&mut self.labels) })?;
         }
         Ok(())
     }
 
-    /// Sends a command that uses what has been added, and returns its number.
-    pub fn send(&mut self, command: Request) -> Result<u64> {
-        self.flush()?;
-        self.connection.call(command)
+    pub fn stage(&mut self, stage: Stage) -> Result<()> {
+        self.flush().and_then(|()| self.connection.run(stage)).map(drop)
     }
 
-    /// The same for the last such command, after which the connection is free.
-    pub fn finish(mut self, command: Request) -> Result<u64> {
-        self.send(command).inspect(|_| self.connection.is_stateful = false)
+    /// Makes the change that uses what has been added, after which the connection is free.
+    pub fn finish(mut self, change: impl Command + Change<Output = u64>) -> Result<u64> {
+        self.flush()?;
+        self.connection.make(change).inspect(|_| self.connection.is_stateful = false)
     }
 }

@@ -78,7 +78,7 @@ impl Draft<'_> {
         self.settle()?;
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
         check_same_symbols(key, &entry.index, &input.symbols)?;
-        let input = numbered(input, entry.index.documents(), self.label_spool())?;
+        let input = numbered(input, entry.index.documents(), self.storage.label_spool())?;
         match (&input.roster, entry.index.documents()) {
             (Some(roster), Some(stored)) => {
                 let added = self.replace_documents(key, &entry.index, stored, &input, roster)?;
@@ -122,7 +122,7 @@ impl Draft<'_> {
         // Only to check that its names differ.
         Documents::new(roster, bytes, width, &self.storage.spool().into_pager(), true)?;
         let (mut replacements, mut added, mut labels) =
-            (Vec::new(), self.storage.spool(), self.label_spool());
+            (Vec::new(), self.storage.spool(), self.storage.label_spool());
         roster.each_document(bytes, width, |label, stretch| {
             let admit = |bytes: &mut [u8]| {
                 rules.admit(bytes, width).map_err(|cause| cause.in_document(&label.name))

@@ -1,65 +1,69 @@
 //! Deleting every repeat but its first occurrence, as one change of any size.
 
-use super::{Engine, Key};
-use crate::{
-    documents::Role,
-    error::{Result, error},
-    index::Splice,
+use super::{
+    Draft, Engine, Entry, Key,
+    rewriter::{Rewriter, Rewritten},
 };
+use crate::error::{Result, error};
 
-/// What has been deleted, or would be.
-pub(crate) struct Deletions {
+/// What [`Text::dedup`](crate::Text::dedup) has deleted, or would.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Deduplicated {
+    /// How many stretches.
     pub stretches: u64,
-    pub symbols: u64,
+    /// Their lengths together.
+    pub length: u64,
+    /// The text's version afterwards.
     pub version: u64,
 }
 
 impl Engine {
-    /// The repeats are found on this thread, so that other changes wait only for the deletions.
+    /// Edits go on while the repeats are found, and those to other texts while they are deleted too.
     pub fn dedup(
         &self,
         key: &Key,
         least: u64,
         is_dry_run: bool,
         if_version: Option<u64>,
-    ) -> Result<Deletions> {
-        let (stretches, width, version) = self.despite_damage(|| {
+    ) -> Result<Deduplicated> {
+        let (found, rewritten) = self.despite_damage(|| {
             let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
             key.check_version(entry.version, if_version)?;
-            let (width, mut all) = (entry.index.width(), Vec::new());
-            let (_grant, workspace) = self.shared.storage.workspace_for(&entry.index);
-            entry.index.each_duplicate(least, &workspace, |it| {
-                all.push(
-                    crate::Offset(width.count(it.start.0))..crate::Offset(width.count(it.end.0)),
-                );
-                Ok(())
-            })?;
-            Ok((all, width, entry.version))
+            self.find_duplicates(&entry, least, is_dry_run)
         })?;
-        let symbols = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
-        let found = Deletions { stretches: stretches.len() as u64, symbols, version };
-        if is_dry_run || stretches.is_empty() {
+        if is_dry_run || found.stretches == 0 {
             return Ok(found);
         }
-        let key = key.clone();
-        let deleted = self.transact(move |draft| {
-            let (staged, last_version) = draft.staged(&key)?;
-            if staged.state().version != version {
+        let own = key.clone();
+        let delete = move |draft: &mut Draft| {
+            if draft.staged(&own)?.0.state().version != found.version {
                 return Err(error!(
                     Conflict,
-                    "{key} was changed meanwhile, so nothing was done; try again"
+                    "{own} was changed meanwhile, so nothing was done; try again"
                 ));
             }
-            // From the end, so that each offset still means what it did.
-            for stretch in stretches.into_iter().rev() {
-                let length = stretch.end - stretch.start;
-                staged.add_splice(
-                    Splice::of_symbols(stretch.start, length, Vec::new(), Role::Edits, width),
-                    last_version,
-                )?;
-            }
-            Ok(staged.state().version)
-        });
-        Ok(Deletions { version: deleted.wait()?, ..found })
+            draft.rewrite(&own, &rewritten)
+        };
+        let (version, renumbering) = self.revise(std::slice::from_ref(key), None, delete)?;
+        Ok(Deduplicated { version: renumbering.of(version), ..found })
+    }
+
+    fn find_duplicates(
+        &self,
+        entry: &Entry,
+        least: u64,
+        is_dry_run: bool,
+    ) -> Result<(Deduplicated, Rewritten)> {
+        let (index, mut rewriter) =
+            (&entry.index, Rewriter::new(self.storage(), &entry.index, &[]));
+        let mut found = Deduplicated { stretches: 0, length: 0, version: entry.version };
+        let (_grant, workspace) = self.storage().workspace_for(index);
+        index.each_duplicate(least, &workspace, |stretch| {
+            found.stretches += 1;
+            found.length += index.width().count(stretch.end - stretch.start);
+            if is_dry_run { Ok(()) } else { rewriter.replace(stretch) }
+        })?;
+        Ok((found, rewriter.finish()?))
     }
 }

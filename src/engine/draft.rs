@@ -8,12 +8,12 @@ use std::{collections::HashMap, sync::Arc};
 use super::{
     Edit, Entry, Key, Keyspace, NewText, Prepared, State, Value,
     staged::Staged,
-    storage::{Sizes, Storage, UnclaimedImage},
+    storage::{Storage, UnclaimedImage},
 };
 use crate::{
     error::{Result, error},
     index::{Choices, Wishes, spliced},
-    store::{Action, Change, LabelSpool},
+    store::{Action, Attachment, Change},
     words::{BYTES_PER_SORTED_WORD, Folding},
     work::interrupt,
 };
@@ -27,6 +27,7 @@ pub(super) struct Effects {
     /// About how many words a restart would move to replay the edits.
     pub words: u64,
     pub images: Vec<UnclaimedImage>,
+    pub attachments: Vec<Attachment>,
     /// The families of the texts that were dropped or replaced.
     pub dropped: Vec<u64>,
     /// Whether a large text came or went, so that waiting would cost a sort or much disk space.
@@ -39,6 +40,7 @@ impl Effects {
         self.touched.append(&mut later.touched);
         self.words += later.words;
         self.images.append(&mut later.images);
+        self.attachments.append(&mut later.attachments);
         self.dropped.append(&mut later.dropped);
         self.needs_checkpoint |= later.needs_checkpoint;
     }
@@ -51,7 +53,7 @@ impl Effects {
 }
 
 pub(crate) struct Draft<'a> {
-    pub(super) storage: &'a Storage,
+    pub storage: &'a Storage,
     pub(super) keyspace: Keyspace,
     pub(super) last_version: u64,
     pub(super) effects: Effects,
@@ -67,14 +69,6 @@ impl<'a> Draft<'a> {
             effects: Effects::default(),
             staged: HashMap::new(),
         }
-    }
-
-    pub fn label_spool(&self) -> LabelSpool {
-        self.storage.label_spool()
-    }
-
-    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
-        self.storage.sizes_of(entry)
     }
 
     pub fn keyspace(&self) -> &Keyspace {
@@ -139,7 +133,7 @@ impl<'a> Draft<'a> {
     fn put_at(&mut self, key: &Key, text: Prepared, choices: Choices, version: u64) -> Result<()> {
         let index = match choices == text.choices && !self.storage.is_left_behind(&text.index) {
             true => text.index,
-            false => interrupt::uncounted(|| self.storage.build(&text.input()?, choices))?,
+            false => interrupt::uncounted(|| self.storage.build(&text.index.input()?, choices))?,
         };
         let Prepared { lineage, content, image, .. } = text;
         let value = Value::from(Entry::new(index, version, choices, lineage));

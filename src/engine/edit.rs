@@ -3,12 +3,13 @@
 use super::{Entry, Key};
 use crate::{
     documents::{Document, Documents, Label, Role},
-    error::{Error, Reason, Result, error, quoted},
-    index::{Splice, check_stretch},
+    error::{Result, error, quoted},
+    index::{Index, Splice, check_stretch},
     position::Offset,
     symbols::Width,
 };
 
+#[derive(Clone, Debug)]
 pub(crate) struct Edit {
     pub key: Key,
     /// The document within which the place counts.
@@ -18,7 +19,7 @@ pub(crate) struct Edit {
     pub if_version: Option<u64>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Place {
     /// A stretch of a text that exists.
     Within { offset: Offset, length: u64 },
@@ -52,7 +53,7 @@ pub(super) struct Outline {
 impl Outline {
     pub fn of(entry: &Entry) -> Self {
         Self {
-            state: entry.state(),
+            state: State { length: entry.index.byte_length(), version: entry.version },
             width: entry.index.width(),
             documents: entry.index.documents().cloned(),
         }
@@ -78,17 +79,6 @@ impl Outline {
     }
 }
 
-impl Key {
-    pub fn not_a_collection(&self) -> Error {
-        error!(Syntax, "{self} is a plain text, not a collection")
-    }
-
-    pub fn lacks(&self, name: &[u8]) -> Error {
-        error!(NoKey, "{self} has no document named {}", quoted(name))
-            .because(Reason::MissingDocument(name.into()))
-    }
-}
-
 impl Document {
     /// The offset in the whole text of a stretch of this document, which has that name.
     pub fn locate(&self, name: &[u8], offset: Offset, length: u64, width: Width) -> Result<Offset> {
@@ -99,6 +89,19 @@ impl Document {
 }
 
 impl Edit {
+    /// About how many words it moves in that text.
+    pub(super) fn words(&self, index: Option<&Index>) -> u64 {
+        let Some(index) = index else { return self.bytes.len() as u64 };
+        let document = || index.documents()?.named(self.document.as_ref()?).ok()?;
+        let removed = match self.place {
+            Place::Within { length, .. } => length.min(index.len()),
+            Place::Document | Place::Removal => document().map_or(0, |it| it.length),
+            Place::Over { offset, .. } => index.width().count(offset).saturating_sub(index.len()),
+            Place::Covered { .. } | Place::End => 0,
+        };
+        removed.saturating_add(index.width().count(self.bytes.len() as u64) + 2 * index.k())
+    }
+
     /// The splice to make to that text; none if nothing is to change.
     pub(super) fn resolve(mut self, text: Option<&Outline>) -> Result<Option<Splice>> {
         let makes_text = matches!(self.place, Place::End | Place::Over { .. });

@@ -5,6 +5,9 @@
 
 use std::{
     collections::BTreeMap,
+    ffi::OsStr,
+    os::unix::ffi::OsStrExt,
+    path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -48,10 +51,15 @@ pub(crate) struct Followers {
     is_closed: AtomicBool,
 }
 
-/// A watched key.
-pub(crate) struct Watched {
-    pub key: Key,
-    pub folder: Vec<u8>,
+/// A key that follows a folder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Watched {
+    /// The key.
+    pub key: Vec<u8>,
+    /// The folder.
+    pub folder: PathBuf,
+    /// Whether a watcher is running. If none is, each query says that its answer may be stale.
     pub has_watcher: bool,
 }
 
@@ -135,8 +143,8 @@ impl Followers {
         let keys = self.keys.lock();
         let wanted = keys.iter().filter(|(key, _)| only.is_none_or(|only| only == *key));
         let watched = |(key, it): (&Key, &Followed)| Watched {
-            key: key.clone(),
-            folder: it.folder.clone(),
+            key: key.bytes().into(),
+            folder: OsStr::from_bytes(&it.folder).into(),
             has_watcher: it.watchers > 0,
         };
         wanted.map(watched).collect()

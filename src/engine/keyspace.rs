@@ -1,50 +1,8 @@
 //! The texts by key. A clone is a snapshot, and costs O(1).
 
-use std::{collections::HashSet, sync::Arc};
+use std::collections::HashSet;
 
-use super::Value;
-use crate::error::{Error, Reason, Result, error, quoted};
-
-/// Keys sort by their hash first, so that one number is a cursor which no change invalidates.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Key {
-    hash: u32,
-    bytes: Arc<[u8]>,
-}
-
-impl Key {
-    pub fn new(bytes: &[u8]) -> Self {
-        Self { hash: crc32fast::hash(bytes), bytes: bytes.into() }
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
-    }
-
-    pub(super) fn check_version(&self, version: u64, wanted: Option<u64>) -> Result<()> {
-        let other = wanted.filter(|&wanted| wanted != version);
-        other.map_or(Ok(()), |wanted| {
-            let reason = Reason::OtherVersion { current: version, required: wanted };
-            Err(error!(Conflict, "{self} is at version {version}, not {wanted}").because(reason))
-        })
-    }
-
-    pub fn missing(&self) -> Error {
-        error!(NoKey, "no text has the key {self}").because(Reason::MissingKey(self.bytes().into()))
-    }
-
-    /// `advice` goes on the sentence.
-    pub fn taken(&self, advice: &str) -> Error {
-        error!(Conflict, "the key {self} exists already{advice}")
-            .because(Reason::KeyExists(self.bytes().into()))
-    }
-}
-
-impl std::fmt::Display for Key {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&quoted(&self.bytes))
-    }
-}
+use super::{Key, Value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Keyspace {
@@ -61,6 +19,10 @@ impl Keyspace {
 
     pub fn contains(&self, key: &Key) -> bool {
         self.values.contains_key(key)
+    }
+
+    pub fn version(&self, key: &Key) -> Option<u64> {
+        self.get(key).map(Value::version)
     }
 
     pub fn count(&self) -> usize {
@@ -121,7 +83,7 @@ impl Keyspace {
     pub fn scan(&self, cursor: u64, count: usize) -> (Vec<Key>, u64) {
         let Ok(hash) = u32::try_from(cursor) else { return (Vec::new(), 0) };
         let mut keys: Vec<Key> = Vec::new();
-        for (key, _) in self.values.range(Key { hash, bytes: Arc::default() }..) {
+        for (key, _) in self.values.range(Key::first_with_hash(hash)..) {
             if keys.len() >= count && keys.last().is_some_and(|last| last.hash != key.hash) {
                 return (keys, key.hash.into());
             }

@@ -11,6 +11,7 @@ mod draft;
 mod edit;
 mod followers;
 mod group;
+mod key;
 mod keyspace;
 mod log_rewrite;
 mod online_build;
@@ -18,6 +19,8 @@ mod purge;
 mod recovery;
 mod replace;
 mod replay;
+mod revision;
+mod rewriter;
 mod saved;
 mod schedule;
 mod shared;
@@ -28,6 +31,7 @@ mod storage;
 #[cfg(test)]
 mod tests;
 mod threads;
+mod turns;
 mod value;
 mod verify;
 mod watch;
@@ -40,17 +44,21 @@ use std::{
 
 pub(crate) use append::numbered;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
+pub use dedup::Deduplicated;
 pub(crate) use draft::Draft;
 pub(crate) use edit::{Edit, Place, State};
+pub use followers::Watched;
 pub(crate) use followers::{Followers, Following, SYNC_PATIENCE};
-pub(crate) use keyspace::{Key, Keyspace};
-pub(crate) use replace::Replacement;
+pub(crate) use key::Key;
+pub(crate) use keyspace::Keyspace;
+pub(crate) use replace::Replace;
 #[cfg(fuzzing)]
 pub(crate) use replay::Plans;
+pub(crate) use revision::Condition;
 pub(crate) use shared::Counters;
 use shared::Shared;
 pub(crate) use snapshots::PinnedVersion;
-pub(crate) use storage::{NewText, Options, Prepared, Sizes};
+pub(crate) use storage::{NewText, Options, Prepared, Storage};
 pub(crate) use value::Entry;
 use value::Value;
 pub(crate) use watch::Watch;
@@ -60,8 +68,7 @@ use crate::{
     documents::Input,
     error::{ErrorKind, Result, error},
     index::Wishes,
-    pages::Usage,
-    store::{Folders, LabelSpool, Spool, TablespaceMemory, with_advice},
+    store::{Folders, with_advice},
     work::interrupt,
 };
 
@@ -76,6 +83,12 @@ pub(crate) struct Engine {
 pub(crate) struct Ticket<T>(Receiver<Result<T>>);
 
 impl<T> Ticket<T> {
+    pub fn ready(outcome: Result<T>) -> Self {
+        let (reply, ticket) = bounded(1);
+        drop(reply.send(outcome));
+        Self(ticket)
+    }
+
     /// For several edits, each call gives the outcome of the next.
     pub fn wait(&self) -> Result<T> {
         self.0
@@ -86,7 +99,7 @@ impl<T> Ticket<T> {
 
 impl Engine {
     pub fn open(folders: Folders, options: Options) -> Result<Self> {
-        let (start, storage) = (Instant::now(), Arc::new(storage::Storage::new(folders, options)));
+        let (start, storage) = (Instant::now(), Arc::new(Storage::new(folders, options)));
         let mut checkpointer = checkpointer::Checkpointer::new(storage.clone());
         let found = recovery::recover(&storage, &mut checkpointer).map_err(with_advice)?;
         let (texts, replayed, sorted) =
@@ -172,13 +185,6 @@ impl Engine {
         self.ask(Request::Mend).wait()
     }
 
-    /// Each is a change of its own. The more come at once, the less each costs.
-    pub fn edit(&self, edits: Vec<Edit>) -> Ticket<State> {
-        let (reply, outcomes) = bounded(edits.len());
-        drop(self.requests.send(Request::Edits(edits, reply)));
-        Ticket(outcomes)
-    }
-
     /// Runs `work` on the worker, as one change. If it fails, nothing has changed.
     pub fn transact<T: Send + 'static>(
         &self,
@@ -193,16 +199,9 @@ impl Engine {
         self.shared.storage.prepare(input, wishes.over(old.unwrap_or_default()))
     }
 
-    pub fn spool(&self) -> Spool {
-        self.shared.storage.spool()
-    }
-
-    pub fn label_spool(&self) -> LabelSpool {
-        self.shared.storage.label_spool()
-    }
-
-    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
-        self.shared.storage.sizes_of(entry)
+    #[inline]
+    pub fn storage(&self) -> &Storage {
+        &self.shared.storage
     }
 
     pub fn watch(&self, key: Key) -> Watch {
@@ -238,25 +237,8 @@ impl Engine {
         &self.shared.counters
     }
 
-    /// Counts this thread's recent hits in the cache's usage.
-    pub fn collect_hits(&self) {
-        self.shared.storage.cache.collect_hits();
-    }
-
-    pub fn cache_usage(&self) -> Usage {
-        self.shared.storage.cache.usage()
-    }
-
-    pub fn tablespace_memory(&self) -> TablespaceMemory {
-        self.shared.storage.tablespaces.memory()
-    }
-
     /// What the sorts that are running may take.
     pub fn sort_bytes(&self) -> u64 {
         self.shared.storage.sorts.taken_bytes()
-    }
-
-    pub fn log_bytes(&self) -> Result<u64> {
-        Ok(self.shared.storage.log.size()?.total)
     }
 }

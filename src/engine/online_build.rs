@@ -1,15 +1,12 @@
 //! Making another index of a text while its edits and queries go on.
 //!
 //! The new index is made from a snapshot. Meanwhile the text keeps a journal of its edits, which
-//! the new index catches up with; the worker replays only the last few, and swaps.
+//! the new index catches up with. Edits to that text wait during the last round, and the worker only swaps.
 
 use std::{
-    collections::HashSet,
     ops::Range,
     sync::{Arc, Weak},
 };
-
-use parking_lot::{Condvar, Mutex};
 
 use super::{Draft, Engine, Entry, Key, Value, storage::Storage, value::new_generation};
 use crate::{
@@ -21,41 +18,10 @@ use crate::{
     work::interrupt,
 };
 
-/// The worker is left at most this many edits to replay, unless they come faster than that.
-const LEFT_TO_WORKER: usize = 64;
+/// The last round has about this many edits, unless they come faster than that.
+const FEW_EDITS: usize = 64;
 const MOST_ROUNDS: usize = 8;
 const MOST_ATTEMPTS: usize = 2;
-
-/// The ids of the texts that are being built anew. A text has one journal, so they take turns.
-#[derive(Default)]
-pub(super) struct Turns {
-    taken: Mutex<HashSet<u64>>,
-    freed: Condvar,
-}
-
-struct Turn<'a>(&'a Turns, u64);
-
-impl Turns {
-    /// Returns once the build of that text which is running, if any, has ended.
-    pub fn wait_for(&self, id: u64) {
-        drop(self.take(id));
-    }
-
-    fn take(&self, id: u64) -> Turn<'_> {
-        let mut taken = self.taken.lock();
-        while !taken.insert(id) {
-            self.freed.wait(&mut taken);
-        }
-        Turn(self, id)
-    }
-}
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        self.0.taken.lock().remove(&self.1);
-        self.0.freed.notify_all();
-    }
-}
 
 /// A new index, and how much of the journal it has.
 struct ShadowIndex {
@@ -126,8 +92,9 @@ impl Engine {
         wishes: Option<Wishes>,
     ) -> Result<bool> {
         let id = self.entry(key)?.ok_or_else(|| key.missing())?.lineage.id;
-        let _turn = self.shared.turns.take(id);
-        let hint = key.clone();
+        let (ids, keys) = ([id], std::slice::from_ref(key));
+        let _turn = self.shared.builds.take(&ids);
+        let (hint, claim) = (key.clone(), self.shared.claims.take(keys));
         let begun = self.transact(move |draft| {
             draft.with_entry(id, &hint, |entry| {
                 entry.journal = Some(imbl::Vector::new());
@@ -135,20 +102,24 @@ impl Engine {
             })
         });
         let Some((_, snapshot)) = begun.wait()? else { return Ok(false) };
+        drop(claim);
         let building = Arc::new(Building::Anew(snapshot.lineage.family));
         let made = make(&self.shared.storage, &snapshot, Arc::downgrade(&building));
         drop(snapshot);
+        let catch_up = |shadow: &mut ShadowIndex| {
+            let live = self.shared.value(key).filter(|value| value.lineage().id == id);
+            let Some(Value::Open(live)) = live else { return Ok(None) };
+            shadow.catch_up(&self.shared.storage, &live)
+        };
+        let mut _claim = None;
         let made = made.and_then(|index| {
-            let mut shadow = ShadowIndex { index, replayed: 0 };
-            for _ in 0..MOST_ROUNDS {
-                let live = self.shared.value(key).filter(|value| value.lineage().id == id);
-                let Some(Value::Open(live)) = live else { break };
-                if shadow.catch_up(&self.shared.storage, &live)? <= Some(LEFT_TO_WORKER) {
-                    break;
-                }
-            }
-            Ok(shadow)
+            let (mut shadow, mut rounds) = (ShadowIndex { index, replayed: 0 }, 0..MOST_ROUNDS);
+            while rounds.next().is_some() && catch_up(&mut shadow)? > Some(FEW_EDITS) {}
+            _claim = Some(self.shared.claims.take(keys));
+            self.moment().and_then(|_| catch_up(&mut shadow)).map(|_| shadow)
         });
+        // Freeing the old index takes a while, so this thread is the last to hold it.
+        let _old = self.shared.value(key);
         let hint = key.clone();
         let swapped = made.and_then(|mut shadow| {
             let swap = self.transact(move |draft| {

@@ -28,7 +28,7 @@ impl Engine {
         // A rebuild that is running may have started from before the removal.
         for (_, value) in self.moment()?.keyspace.iter() {
             if Some(value.lineage().family) == family {
-                self.shared.turns.wait_for(value.lineage().id);
+                drop(self.shared.builds.take(&[value.lineage().id]));
             }
         }
         // Before the keys are looked at, so that a build which ends meanwhile is seen in either.

@@ -137,7 +137,7 @@ impl Plans {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
                 (plan.choices, plan.is_reindexed) = (choices, true);
             }
-            Action::Reserve | Action::Follows { .. } => {}
+            Action::Reserve | Action::Follows { .. } | Action::Attached { .. } => {}
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
             Action::Rename { from } => {
                 let from = Key::new(&from);

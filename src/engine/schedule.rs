@@ -31,6 +31,8 @@ const BYTES_PER_EDIT: u64 = 512;
 const MOST_LAG: u64 = 16;
 /// What a change takes in memory while the log is replayed from its base, besides its bytes.
 const REPLAY_BYTES_PER_CHANGE: u64 = 256;
+/// A group of more edits than this was on its way when large changes began to wait.
+const MOST_UNHELD_AT_ONCE: u64 = 512;
 const TIDY_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 
@@ -43,6 +45,8 @@ pub(super) struct Schedule {
     tail_edits: u64,
     tail_changes: u64,
     tail_words: u64,
+    /// The part of the tail that has come since large changes began to wait, but for any that had begun.
+    unheld_edits: u64,
     /// Whether there is a reason not to wait for the tail to grow.
     pub is_urgent: bool,
     /// Whether the log is damaged, and stays so until a rewrite succeeds.
@@ -118,6 +122,7 @@ impl Schedule {
             idle_checkpoints: 0,
             last_change: Instant::now(),
             tail_words: 0,
+            unheld_edits: 0,
             last_start: Instant::now(),
             made_bytes_at_start: 0,
             failures: 0,
@@ -136,18 +141,27 @@ impl Schedule {
             }
             _ => 1,
         });
-        self.tail_edits += (words / WORDS_PER_EDIT + others.sum::<u64>()).max(changes.len() as u64);
-        self.tail_changes += changes.len() as u64;
+        let count = changes.iter().map(|change| match change.action {
+            Action::Attached { versions, .. } => versions,
+            _ => 1,
+        });
+        let count: u64 = count.sum();
+        let edits = (words / WORDS_PER_EDIT + others.sum::<u64>()).max(count);
+        let is_held = shared.is_overrun.load(Relaxed);
+        self.unheld_edits =
+            if is_held { self.unheld_edits + edits.min(MOST_UNHELD_AT_ONCE) } else { 0 };
+        self.tail_edits += edits;
+        self.tail_changes += count;
         self.tail_words += words;
         self.changes_bytes += bytes;
-        self.changes_count += changes.len() as u64;
+        self.changes_count += count;
         self.touched.extend(touched.iter().cloned());
         self.dropped.extend(dropped);
         self.is_urgent |= needs_checkpoint;
         if !touched.is_empty() {
             (self.idle_checkpoints, self.last_change) = (0, Instant::now());
         }
-        shared.counters.checkpoint_lag.fetch_add(changes.len() as u64, Relaxed);
+        shared.counters.checkpoint_lag.fetch_add(count, Relaxed);
         shared.counters.unsaved_words.fetch_add(*words, Relaxed);
     }
 
@@ -194,14 +208,19 @@ impl Schedule {
             || self.has_garbage(shared)
     }
 
-    /// Whether changes have run so far ahead of the running checkpoint that they must wait for it.
-    pub fn is_overrun(&self, shared: &Shared) -> bool {
+    /// If changes have run far ahead of the running checkpoint, large ones wait for it in their own threads.
+    /// Should small ones go on piling up, the worker waits too.
+    pub fn hold_back(&mut self, shared: &Shared) {
         let (options, usage) = (&shared.storage.options, shared.storage.cache.usage());
         let unsaved = usage.unsaved_bytes.min(usage.made_bytes - self.made_bytes_at_start);
-        self.is_running()
+        let is_overrun = self.is_running()
             && self.tail_edits >= options.checkpoint_edits
             && (self.tail_edits / MOST_LAG >= options.checkpoint_edits
-                || unsaved > usage.budget / 2)
+                || unsaved > usage.budget / 2);
+        shared.is_overrun.store(is_overrun, Relaxed);
+        if is_overrun && self.unheld_edits >= options.checkpoint_edits {
+            self.wait(shared);
+        }
     }
 
     /// Hands a snapshot to the checkpointer. Every logged change must have been applied.
@@ -267,6 +286,8 @@ impl Schedule {
         shared.counters.has_checkpoint_failed.store(outcome.is_err(), Relaxed);
         self.distrusts_log |= running.mends_log && outcome.is_err();
         shared.counters.is_checkpointing.store(false, Relaxed);
+        shared.is_overrun.store(false, Relaxed);
+        self.unheld_edits = 0;
         for waiter in running.waiting {
             drop(waiter.send(outcome.clone()));
         }

@@ -11,9 +11,7 @@ use std::{
 use crossbeam_channel::Sender;
 use parking_lot::{Condvar, Mutex, RwLock};
 
-use super::{
-    Followers, Key, Keyspace, Value, online_build::Turns, storage::Storage, watch::Watches,
-};
+use super::{Followers, Key, Keyspace, Value, storage::Storage, turns::Turns, watch::Watches};
 use crate::{
     error::{Error, Result},
     index::Chore,
@@ -49,7 +47,12 @@ pub(super) struct Shared {
     pub watches: Watches,
     pub followers: Arc<Followers>,
     pub counters: Counters,
-    pub turns: Turns,
+    /// The ids of the texts that are being built anew. A text has one journal, so its builds take turns.
+    pub builds: Turns<u64>,
+    /// The keys that are being revised beside the worker.
+    pub claims: Turns<Key>,
+    /// Whether changes have run so far ahead of the running checkpoint that large ones must wait for it.
+    pub is_overrun: AtomicBool,
     /// The keys that the rebuilder has been sent and has not finished with.
     pub worn: Mutex<HashSet<Key>>,
     /// `None` ends the rebuilder.
@@ -74,7 +77,9 @@ impl Shared {
             watches: Watches::default(),
             followers: followers.into(),
             counters: Counters::default(),
-            turns: Turns::default(),
+            builds: Turns::default(),
+            claims: Turns::default(),
+            is_overrun: AtomicBool::default(),
             worn: Mutex::default(),
             worn_keys,
             is_closing: AtomicBool::default(),

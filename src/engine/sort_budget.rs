@@ -23,7 +23,7 @@ struct Taken {
 }
 
 /// Gives its bytes back when dropped.
-pub(super) struct Grant<'a> {
+pub(crate) struct Grant<'a> {
     budget: &'a SortBudget,
     pub bytes: u64,
 }

@@ -7,15 +7,12 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{
-    Entry,
-    sort_budget::{Grant, SortBudget},
-};
+use super::sort_budget::{Grant, SortBudget};
 use crate::{
     documents::Input,
     error::{Result, error},
     index::{Blueprint, Choices, Chore, Index, Layout},
-    pages::{Cache, Footprint},
+    pages::Cache,
     position::Offset,
     search::Workspace,
     segments::SegmentSizes,
@@ -53,14 +50,14 @@ pub(crate) struct Options {
     pub on_failure: fn(),
 }
 
-pub(super) struct Storage {
+pub(crate) struct Storage {
     pub options: Options,
     pub cache: Arc<Cache>,
     pub tablespaces: Tablespaces,
     pub folders: Folders,
     pub log: Log,
     pub sled: SledFolder,
-    pub sorts: SortBudget,
+    pub(super) sorts: SortBudget,
     /// Held to read the log's history, and to remove any of it.
     pub history: Mutex<()>,
     pub damage_at_start: Mutex<Vec<String>>,
@@ -74,20 +71,21 @@ pub(crate) struct Prepared {
     pub(super) lineage: Lineage,
     pub(super) content: Content,
     pub(super) image: UnclaimedImage,
-    /// It keeps a purge away from the tablespace.
-    pub(super) _building: Arc<Building>,
-}
-
-impl Prepared {
-    pub fn input(&self) -> Result<Input> {
-        self.index.input()
-    }
 }
 
 pub(crate) enum NewText {
     Prepared(Box<Prepared>),
     /// For a change that is likely to be refused, and then should cost no sort.
     Unsorted(Input),
+}
+
+impl NewText {
+    pub fn into_input(self) -> Result<Input> {
+        match self {
+            Self::Prepared(text) => text.index.input(),
+            Self::Unsorted(input) => Ok(input),
+        }
+    }
 }
 
 impl From<Prepared> for NewText {
@@ -97,17 +95,21 @@ impl From<Prepared> for NewText {
 }
 
 /// Removes an image that no change has come to refer to.
-pub(super) struct UnclaimedImage(Option<(Log, Lineage)>);
+pub(super) struct UnclaimedImage {
+    image: Option<(Log, Lineage)>,
+    /// It keeps a purge away from the text's tablespace meanwhile.
+    building: Arc<Building>,
+}
 
 impl UnclaimedImage {
     pub fn claim(mut self) {
-        self.0 = None;
+        self.image = None;
     }
 }
 
 impl Drop for UnclaimedImage {
     fn drop(&mut self) {
-        if let Some((log, lineage)) = &self.0 {
+        if let Some((log, lineage)) = &self.image {
             // If this fails, the next start removes it.
             drop(log.remove_image(*lineage));
         }
@@ -180,21 +182,6 @@ impl Storage {
     /// Segments are merged only as far as half the memory for sorts allows, which a merge mostly gets.
     pub fn chore_of(&self, index: &Index) -> Option<Chore> {
         index.chore(self.options.sort_bytes / 2)
-    }
-
-    /// A large text shares its tablespace and its images with its copies alone, and each counts all.
-    pub fn sizes_of(&self, entry: &Entry) -> Result<Sizes> {
-        let (index, pager) = (&entry.index, entry.index.pager());
-        let logged = match self.is_large(index.byte_length()) {
-            true => self.log.image_bytes(entry.lineage.family)?,
-            false => index.byte_length(),
-        };
-        if !self.is_large(index.built_length()) {
-            let Footprint { stored, resident } = index.footprint();
-            return Ok(Sizes { disk: stored + logged, memory: resident + index.node_bytes() });
-        }
-        let (stored, tables) = self.tablespaces.bytes_behind(pager);
-        Ok(Sizes { disk: stored + pager.unsaved_bytes() + logged, memory: pager.memory() + tables })
     }
 
     /// `Auto` if that is for the build to decide, by how repetitive the text is.
@@ -327,36 +314,29 @@ impl Storage {
         lineage: Lineage,
         make: impl FnOnce(&Input, Weak<Building>) -> Result<Index>,
     ) -> Result<Prepared> {
-        let (length, _building) = (input.len(), Arc::new(Building::NewText));
+        let length = input.len();
+        let mut image = UnclaimedImage { image: None, building: Arc::new(Building::NewText) };
         if !self.is_large(length) {
             let source = input.into_source()?;
             input = source.clone().into();
-            let (index, image) = (make(&input, Weak::new())?, UnclaimedImage(None));
+            let index = make(&input, Weak::new())?;
             return Ok(Prepared {
                 index,
                 choices,
                 lineage,
                 content: Content::Inline(source),
                 image,
-                _building,
             });
         }
         let effort = effort_for(self.layout_for(&input, choices));
-        let image = UnclaimedImage(Some((self.log.clone(), lineage)));
+        image.image = Some((self.log.clone(), lineage));
         let (index, written) = both(
             usize::MAX,
-            || make(&input, Arc::downgrade(&_building)),
+            || make(&input, Arc::downgrade(&image.building)),
             || self.log.write_image(lineage, &input, effort),
         );
         written?;
-        Ok(Prepared {
-            index: index?,
-            choices,
-            lineage,
-            content: Content::Image { length },
-            image,
-            _building,
-        })
+        Ok(Prepared { index: index?, choices, lineage, content: Content::Image { length }, image })
     }
 }
 

@@ -5,11 +5,15 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use super::{Key, State, storage::Storage};
+use super::{
+    Key,
+    storage::{Sizes, Storage},
+};
 use crate::{
     documents::Input,
     error::Result,
     index::{Choices, Index, Layout, PackedIndex, Splice},
+    pages::Footprint,
     store::Lineage,
 };
 
@@ -67,12 +71,23 @@ impl Entry {
         self.index.pager().damage().map_or(Ok(()), |damage| Err(damage.clone()))
     }
 
-    pub fn is_being_rebuilt(&self) -> bool {
-        self.journal.is_some()
+    /// A large text shares its tablespace and its images with its copies alone, and each counts all.
+    pub fn sizes(&self, storage: &Storage) -> Result<Sizes> {
+        let (index, pager) = (&self.index, self.index.pager());
+        let logged = match storage.is_large(index.byte_length()) {
+            true => storage.log.image_bytes(self.lineage.family)?,
+            false => index.byte_length(),
+        };
+        if !storage.is_large(index.built_length()) {
+            let Footprint { stored, resident } = index.footprint();
+            return Ok(Sizes { disk: stored + logged, memory: resident + index.node_bytes() });
+        }
+        let (stored, tables) = storage.tablespaces.bytes_behind(pager);
+        Ok(Sizes { disk: stored + pager.unsaved_bytes() + logged, memory: pager.memory() + tables })
     }
 
-    pub(super) fn state(&self) -> State {
-        State { length: self.index.byte_length(), version: self.version }
+    pub fn is_being_rebuilt(&self) -> bool {
+        self.journal.is_some()
     }
 }
 

@@ -12,7 +12,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Key, Keyspace, Value};
+use super::{Key, Keyspace};
 use crate::store::{Action, Change};
 
 #[derive(Default)]
@@ -54,7 +54,7 @@ impl Watches {
 
 impl Watch {
     pub fn has_fired(&self, keyspace: &Keyspace) -> bool {
-        keyspace.get(&self.key).map(Value::version) != self.version
+        keyspace.version(&self.key) != self.version
             || self.removals.load(Relaxed) != self.removals_seen
     }
 }

@@ -28,7 +28,7 @@ const TICK: Duration = Duration::from_millis(500);
 const GROUP_REQUESTS: usize = 512;
 const GROUP_TIME: Duration = Duration::from_millis(10);
 /// Or once its edits move this many words, since other changes wait while they are applied.
-const GROUP_WORDS: u64 = if cfg!(test) { 2000 } else { 1 << 26 };
+const GROUP_WORDS: u64 = if cfg!(test) { 2000 } else { 1 << 16 };
 
 pub(super) enum Request {
     /// Each gets its own reply, in order.
@@ -290,9 +290,7 @@ impl Worker {
     }
 
     fn checkpoint_if_due(&mut self) {
-        if self.schedule.is_overrun(&self.shared) {
-            self.schedule.wait(&self.shared);
-        }
+        self.schedule.hold_back(&self.shared);
         if !self.schedule.is_due(&self.shared) {
             return;
         }

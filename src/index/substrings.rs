@@ -36,20 +36,6 @@ impl Index {
         self.serves(&range).then(|| self.served_substring(range)).transpose()
     }
 
-    pub(crate) fn with_substring<T>(
-        &self,
-        offset: Offset,
-        length: u64,
-        query: impl FnOnce(&Substring) -> Result<T>,
-    ) -> Result<T> {
-        crate::work::interrupt::uncounted(|| {
-            let mut index = self.clone();
-            index.substring(offset, length)?;
-            Ok(index)
-        })
-        .and_then(|it: Self| query(&it.served_substring(offset..offset + length)?))
-    }
-
     /// The range must lie within the text, as for the two methods below.
     pub(crate) fn serves(&self, range: &Range<Offset>) -> bool {
         self.blocks.serves(&self.text, &self.range_in_bytes(range))

@@ -17,7 +17,7 @@ mod record;
 mod table;
 mod unpacked;
 
-pub(crate) use cache::{Cache, Usage};
+pub(crate) use cache::Cache;
 pub(crate) use crossbeam_epoch::{Guard, pin};
 pub(crate) use extent::{Extent, StoredExtent};
 pub(crate) use footprint::Footprint;

@@ -16,7 +16,7 @@ use crate::{error::Result, position::Offset, work::interrupt};
 const MOST_SPELLINGS: usize = if cfg!(test) { 6 } else { 256 };
 /// How much of a pattern beside a record's end is looked up.
 const JUNCTION_LETTERS: usize = if cfg!(test) { 3 } else { 16 };
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Motif {
     pub letters: Letters,
     pub is_circular: bool,

@@ -10,7 +10,8 @@ use std::{
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{Dispatcher, Reply, request::Parser};
+use super::Dispatcher;
+use crate::protocol::{Parser, Reply, has_hung_up};
 
 const READ_BYTES: usize = 32 << 10;
 /// Edits are gathered for as long as they keep coming, up to this much memory and this long.
@@ -23,7 +24,7 @@ const STREAM_BYTES: usize = 64 << 10;
 /// With this much unsent, no more requests are taken until the client reads.
 const MOST_UNSENT_BYTES: usize = 256 << 20;
 
-struct Connection {
+struct Conversation {
     stream: Arc<UnixStream>,
     dispatcher: Dispatcher,
     parser: Parser,
@@ -36,12 +37,12 @@ struct Connection {
 
 pub(super) fn serve(stream: UnixStream, mut dispatcher: Dispatcher) {
     let stream = Arc::new(stream);
-    let session = &mut dispatcher.session;
-    session.as_client(|client| client.stream = Some(stream.clone()));
+    let session = &mut dispatcher.client.session;
+    session.with_presence(|it| it.stream = Some(stream.clone()));
     let watched = stream.clone();
     session.is_abandoned = Some(Arc::new(move || has_hung_up(&watched)));
-    let (parser, input) = (Parser::new(&session.server.settings), vec![0; READ_BYTES]);
-    let mut connection = Connection {
+    let (parser, input) = (Parser::new(&session.service.settings), vec![0; READ_BYTES]);
+    let mut connection = Conversation {
         stream,
         dispatcher,
         parser,
@@ -51,19 +52,12 @@ pub(super) fn serve(stream: UnixStream, mut dispatcher: Dispatcher) {
         sent: 0,
     };
     if let Err(cause) = connection.run() {
-        tracing::debug!("client {} is gone: {cause}", connection.dispatcher.session.id);
+        tracing::debug!("client {} is gone: {cause}", connection.dispatcher.client.session.id);
     }
-    if connection.dispatcher.session.awaits_shutdown {
+    if connection.dispatcher.client.awaits_shutdown {
         // The end of the process closes the socket.
         std::mem::forget(connection.stream);
     }
-}
-
-/// A client that has closed only its sending side still waits for its replies.
-pub(crate) fn has_hung_up(stream: &UnixStream) -> bool {
-    let mut watched = [PollFd::new(stream, PollFlags::empty())];
-    poll(&mut watched, Some(&Timespec::default())).is_ok()
-        && watched[0].revents().contains(PollFlags::HUP)
 }
 
 /// An operation that would block, or was interrupted, has done nothing.
@@ -76,13 +70,13 @@ fn or_later<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
     }
 }
 
-impl Connection {
+impl Conversation {
     fn run(&mut self) -> io::Result<()> {
         self.stream.set_nonblocking(true)?;
         loop {
             self.answer();
             self.send()?;
-            let takes_requests = !self.dispatcher.session.is_closing && self.has_room();
+            let takes_requests = !self.dispatcher.client.is_closing && self.has_room();
             let mut wanted = PollFlags::empty();
             wanted.set(PollFlags::IN, takes_requests);
             wanted.set(PollFlags::OUT, !self.output.is_empty());
@@ -96,7 +90,7 @@ impl Connection {
             if takes_requests && let Some(length) = or_later((&*self.stream).read(&mut self.input))?
             {
                 self.unparsed = 0..length;
-                self.dispatcher.session.is_closing = length == 0;
+                self.dispatcher.client.is_closing = length == 0;
             }
         }
     }
@@ -124,7 +118,7 @@ impl Connection {
     /// Carries out the requests that have arrived whole.
     fn answer(&mut self) {
         let (mut failure, start) = (None, Instant::now());
-        while !self.dispatcher.session.is_closing
+        while !self.dispatcher.client.is_closing
             && self.has_room()
             && (!self.unparsed.is_empty() || self.read_on(start))
         {
@@ -134,14 +128,14 @@ impl Connection {
             match request {
                 Ok(Some(request)) => self.dispatcher.submit(request),
                 Ok(None) => {}
-                Err(cause) => (failure, self.dispatcher.session.is_closing) = (Some(cause), true),
+                Err(cause) => (failure, self.dispatcher.client.is_closing) = (Some(cause), true),
             }
             self.dispatcher.write_replies(&mut self.output);
         }
         self.dispatcher.settle();
         self.dispatcher.write_replies(&mut self.output);
         if let Some(cause) = failure {
-            Reply::from(cause).write(self.dispatcher.session.protocol, &mut self.output);
+            Reply::from(cause).write(self.dispatcher.client.protocol, &mut self.output);
         }
     }
 

@@ -6,20 +6,22 @@
 use std::{collections::VecDeque, sync::Arc, time::Instant};
 
 use super::{
-    Protocol, Reply, Server,
-    arguments::Arguments,
-    commands::{self, COMMANDS, Handler, Query, Source, View},
-    request::Request,
-    session::{Session, Transaction},
+    StopSignal,
+    client::{Awaited, Client, Handler, OnView, Queue},
+    commands::{self, COMMANDS},
 };
 use crate::{
     engine::{Edit, State, Ticket},
     error::{Result, error, without_panic},
+    operations::{CommandStatistics, Service},
+    protocol::{Arguments, Protocol, Reply, Request},
     work::interrupt,
 };
 
 pub(crate) struct Dispatcher {
-    pub(super) session: Session,
+    pub(super) client: Client,
+    /// By their places in the table, for the commands that it has met.
+    statistics: Vec<Option<Arc<CommandStatistics>>>,
     /// Edits that have yet to go to the worker.
     batch: Vec<Edit>,
     batch_bytes: usize,
@@ -32,15 +34,16 @@ pub(crate) struct Dispatcher {
 
 enum Pending {
     Ready(Reply),
-    Edit(fn(State) -> u64),
-    Change(Ticket<Reply>),
+    Edit(fn(State) -> Reply),
+    Change(Awaited),
 }
 
 impl Dispatcher {
     /// Refused if there are too many clients already.
-    pub fn new(server: &Arc<Server>) -> Result<Self> {
+    pub fn new(service: &Arc<Service>, stop: Option<StopSignal>) -> Result<Self> {
         Ok(Self {
-            session: Session::new(server)?,
+            client: Client::new(service, stop, COMMANDS)?,
+            statistics: vec![None; COMMANDS.len()],
             batch: Vec::new(),
             batch_bytes: 0,
             batches: VecDeque::new(),
@@ -49,11 +52,15 @@ impl Dispatcher {
         })
     }
 
-    /// A pipeline of requests from start to end.
-    pub fn call(&mut self, requests: impl Iterator<Item = Request>) -> Vec<Reply> {
-        requests.for_each(|request| self.submit(request));
+    /// One request from start to end.
+    pub fn call(&mut self, request: Request) -> Result<Reply> {
+        self.submit(request);
         self.settle();
-        self.replies.drain(..).map(|(reply, _)| reply).collect()
+        match self.replies.pop().map_or_else(Reply::ok, |(reply, _)| reply) {
+            Reply::Error(cause) => Err(cause),
+            Reply::Refusal(line) => Err(crate::Error::from_line(&line)),
+            reply => Ok(reply),
+        }
     }
 
     pub(super) fn submit(&mut self, request: Request) {
@@ -62,16 +69,16 @@ impl Dispatcher {
         let is_exec = request.first().is_some_and(|name| name.eq_ignore_ascii_case(b"EXEC"));
         let started = commands::parse(request).and_then(|(place, arguments)| {
             let handler = &COMMANDS[place].handler;
-            if self.session.transaction.is_some() && !matches!(handler, Handler::Control(_)) {
+            if self.client.queue.is_some() && !matches!(handler, Handler::Control(_)) {
                 return self.queue(place, arguments, bytes);
             }
-            if !matches!(handler, Handler::Edit(..) | Handler::Change(_)) {
+            if !matches!(handler, Handler::Edit(..) | Handler::Change(..)) {
                 self.settle();
             }
             let start = Instant::now();
             let pending = self.start(handler, arguments);
             let pending = pending.unwrap_or_else(|cause| Pending::Ready(cause.into()));
-            self.session.end_doomed_clients();
+            self.client.end_doomed_clients();
             let is_ready = matches!(pending, Pending::Ready(_));
             self.in_flight.push_back((pending, place, start));
             if is_ready {
@@ -81,72 +88,67 @@ impl Dispatcher {
         });
         if let Err(mut cause) = started {
             if is_exec {
-                self.session.transaction = None;
-                self.session.watches.clear();
+                self.client.queue = None;
+                self.client.watches.clear();
                 cause = error!(ExecAbort, "Transaction discarded because of: {}", cause.message());
-            } else if let Some(transaction) = &mut self.session.transaction {
-                *transaction = Transaction { has_error: true, ..Transaction::default() };
+            } else if let Some(transaction) = &mut self.client.queue {
+                *transaction = Queue { has_error: true, ..Queue::default() };
             }
             self.settle();
-            self.replies.push((cause.into(), self.session.protocol));
+            self.replies.push((cause.into(), self.client.protocol));
         }
     }
 
     fn queue(&mut self, place: usize, arguments: Arguments, bytes: u64) -> Result<()> {
-        let (command, most) = (&COMMANDS[place], self.session.server.settings.max_transaction.0);
+        let (command, most) =
+            (&COMMANDS[place], self.client.session.service.settings.max_transaction.0);
         if let Handler::Alone(_) = command.handler {
             return Err(error!(Syntax, "{} is not allowed inside a transaction", command.name));
         }
-        let transaction = self.session.transaction.get_or_insert_default();
+        let transaction = self.client.queue.get_or_insert_default();
         if !transaction.has_error {
             transaction.bytes += bytes;
             if transaction.bytes > most {
-                return Err(error!(Limit, "a transaction may queue at most {most} bytes"));
+                return Err(error!(Limit, "a transaction may queue at most {most} bytes")
+                    .beyond("max_transaction"));
             }
-            transaction.queued.push((place, arguments));
+            transaction.commands.push((command, arguments));
         }
-        self.replies.push((Reply::Status("QUEUED".into()), self.session.protocol));
+        self.replies.push((Reply::Status("QUEUED".into()), self.client.protocol));
         Ok(())
     }
 
     fn start(&mut self, handler: &Handler, mut arguments: Arguments) -> Result<Pending> {
         Ok(match *handler {
-            Handler::Session(run) | Handler::Alone(run) | Handler::Control(run) => {
-                Pending::Ready(run(&mut self.session, &mut arguments)?)
+            Handler::Connection(run) | Handler::Alone(run) | Handler::Control(run) => {
+                Pending::Ready(run(&mut self.client, &mut arguments)?)
             }
-            Handler::Query(query) => Pending::Ready(self.query(query, arguments)?),
-            Handler::Edit(parse, answer) => {
-                let edit = parse(&self.session.server.settings, &mut arguments)?;
+            Handler::View(query) => Pending::Ready(self.query(query, arguments)?),
+            Handler::Edit(command) => {
+                let edit = command.read(&mut arguments, &self.client.session.service.settings)?;
                 self.batch_bytes += size_of::<Edit>() + edit.bytes.len();
                 self.batch.push(edit);
-                Pending::Edit(answer)
+                Pending::Edit(command.answer())
             }
-            Handler::Change(prepare) => {
+            Handler::Change(make, _) => {
                 self.send_batch();
-                let change = prepare(&mut self.session, &mut arguments)?;
-                Pending::Change(self.session.server.engine.transact(change))
+                Pending::Change(make(&mut self.client, &mut arguments)?)
             }
         })
     }
 
-    fn query(&self, query: Query, arguments: Arguments) -> Result<Reply> {
-        let source = Source::Live {
-            engine: &self.session.server.engine,
-            snapshots: &self.session.snapshots,
-            repeats: &self.session.repeats,
-            lines: &self.session.lines,
-        };
-        let view = View { source, settings: &self.session.server.settings };
+    fn query(&self, query: OnView, arguments: Arguments) -> Result<Reply> {
+        let (session, view) = (&self.client.session, self.client.session.view());
+        let Service { engine, settings, .. } = &*session.service;
         let ask =
-            || self.session.server.engine.despite_damage(|| query(&view, &mut arguments.clone()));
-        let time = view.settings.max_query_seconds.0;
+            || without_panic(|| engine.despite_damage(|| query(&view, &mut arguments.clone())));
         let reply =
-            interrupt::within(time, self.session.is_abandoned.clone(), || without_panic(ask));
-        self.session.server.engine.collect_hits();
+            interrupt::within(settings.max_query_seconds.0, session.is_abandoned.clone(), ask);
+        engine.storage().cache.collect_hits();
         let reply = reply?;
         // A description cannot be asked for in parts, and it grows from one release to the next.
         if !matches!(reply, Reply::Map(_)) {
-            view.check_reply_size(reply.size(), "ask for less at a time")?;
+            view.check_size(reply.size(), "ask for less at a time")?;
         }
         Ok(reply)
     }
@@ -161,7 +163,7 @@ impl Dispatcher {
         if count > 0 {
             self.batch_bytes = 0;
             self.batches.push_back((
-                self.session.server.engine.edit(std::mem::take(&mut self.batch)),
+                self.client.session.service.engine.edit(std::mem::take(&mut self.batch)),
                 count,
             ));
         }
@@ -183,14 +185,16 @@ impl Dispatcher {
         while let Some((pending, place, start)) = self.in_flight.pop_front() {
             let reply = match pending {
                 Pending::Ready(reply) => Ok(reply),
-                Pending::Edit(answer) => self.next_edit_outcome().map(answer).map(Reply::Integer),
-                Pending::Change(ticket) => ticket.wait(),
+                Pending::Edit(answer) => self.next_edit_outcome().map(answer),
+                Pending::Change(wait) => wait(),
             };
             let reply = reply.unwrap_or_else(Reply::from);
-            self.session.server.statistics.0[place]
-                .record(start.elapsed(), matches!(reply, Reply::Error(_)));
-            if !self.session.awaits_shutdown {
-                self.replies.push((reply, self.session.protocol));
+            let new = || self.client.session.service.statistics_of(COMMANDS[place].name);
+            self.statistics[place]
+                .get_or_insert_with(new)
+                .record(start.elapsed(), matches!(reply, Reply::Error(_) | Reply::Refusal(_)));
+            if !self.client.awaits_shutdown {
+                self.replies.push((reply, self.client.protocol));
             }
         }
     }

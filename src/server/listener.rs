@@ -1,4 +1,4 @@
-//! The socket file, the loop that accepts clients, and the signal that ends it.
+//! The socket file, and the loop that accepts clients.
 
 use std::{
     fs::{self, Permissions},
@@ -13,48 +13,19 @@ use std::{
 };
 
 use rustix::{
-    event::{PollFd, PollFlags, Timespec, poll},
+    event::{PollFd, PollFlags, poll},
     net::{AddressFamily, SocketAddrUnix, SocketType},
 };
 
-use super::{Dispatcher, Protocol, Reply, Server, connect, connection};
+use super::{Dispatcher, StopSignal, connection};
 use crate::{
     error::{IoContext, Result, error},
+    operations::Service,
+    protocol::{Protocol, Reply, connect},
     wording::SOCKET,
 };
 
 const BACKLOG: i32 = 4096;
-
-/// Raised by SIGTERM, SIGINT or `SHUTDOWN`. It is a socket pair, so that it can be polled.
-#[derive(Clone)]
-pub(crate) struct StopSignal(Arc<(UnixStream, UnixStream)>);
-
-impl StopSignal {
-    #[cfg(feature = "cli")]
-    pub fn install() -> Result<Self> {
-        use signal_hook::consts::{SIGINT, SIGTERM};
-        let install = || -> io::Result<Self> {
-            let (watched, raised) = UnixStream::pair()?;
-            raised.set_nonblocking(true)?;
-            for signal in [SIGTERM, SIGINT] {
-                signal_hook::low_level::pipe::register(signal, raised.try_clone()?)?;
-            }
-            Ok(Self(Arc::new((watched, raised))))
-        };
-        install().map_err(|cause| error!(Io, "cannot handle signals: {cause}"))
-    }
-
-    pub fn raise(&self) {
-        // This fails only when the buffer is full, and then the signal is up already.
-        drop((&self.0.1).write(b"!"));
-    }
-
-    /// Whether the signal is up, or goes up within `time`.
-    pub fn wait(&self, time: Duration) -> bool {
-        let time = Timespec::try_from(time).ok();
-        poll(&mut [PollFd::new(&self.0.0, PollFlags::IN)], time.as_ref()) == Ok(1)
-    }
-}
 
 /// Removes its socket file when dropped.
 pub(crate) struct Listener {
@@ -103,10 +74,10 @@ impl Listener {
     }
 
     /// Serves clients until the signal goes up.
-    pub fn run(self, server: &Arc<Server>, stop: &StopSignal) {
+    pub fn run(self, service: &Arc<Service>, stop: &StopSignal) {
         while !stop.wait(Duration::ZERO) {
             match self.socket.accept() {
-                Ok((stream, _)) => welcome(stream, server),
+                Ok((stream, _)) => welcome(stream, service, stop),
                 Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => {
                     let mut either = [
                         PollFd::new(&self.socket, PollFlags::IN),
@@ -124,8 +95,8 @@ impl Listener {
     }
 }
 
-fn welcome(mut stream: UnixStream, server: &Arc<Server>) {
-    match Dispatcher::new(server) {
+fn welcome(mut stream: UnixStream, service: &Arc<Service>, stop: &StopSignal) {
+    match Dispatcher::new(service, Some(stop.clone())) {
         Ok(dispatcher) => {
             let thread = std::thread::Builder::new().name("client".into());
             if let Err(cause) = thread.spawn(move || connection::serve(stream, dispatcher)) {

@@ -45,6 +45,13 @@ pub(crate) enum Action {
     Follows {
         bytes: u64,
     },
+    /// Stands for the changes in a file of that many bytes. They use up so many versions, the last of
+    /// which is this change's.
+    Attached {
+        id: u64,
+        bytes: u64,
+        versions: u64,
+    },
 }
 
 /// Names a text's bytes across renames, and so names its image.

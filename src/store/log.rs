@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Action, Change, Disk, Lineage,
+    attachment::{self, EXTENSION as ATTACHED},
     change::random_id,
     frame::{FrameFile, Next},
     image::image_name,
@@ -82,7 +83,7 @@ fn base_name(segment: u64) -> String {
 }
 
 fn number_of(name: &str, extension: &str) -> Option<u64> {
-    name.strip_suffix(extension)?.strip_suffix('.')?.parse().ok()
+    name.strip_suffix(extension)?.strip_suffix('.')?.split('.').next()?.parse().ok()
 }
 
 impl Log {
@@ -113,7 +114,11 @@ impl Log {
             files.iter().filter(|file| number_of(&file.0, extension).is_some()).map(|it| it.1).sum()
         };
         let total = files.iter().map(|file| file.1).sum();
-        Ok(LogSize { total, changes: bytes_of(CHANGES), bases: bytes_of(BASE) })
+        Ok(LogSize {
+            total,
+            changes: bytes_of(CHANGES) + bytes_of(ATTACHED),
+            bases: bytes_of(BASE),
+        })
     }
 
     /// Where the changes that follow the newest base begin.
@@ -183,7 +188,18 @@ impl Log {
                 match file.next()? {
                     Next::Frame(payload) => {
                         let damaged = |cause: Error| file.damaged(cause.message());
-                        for change in codec::decode::<Vec<Change>>(&payload).map_err(damaged)? {
+                        let changes = codec::decode::<Vec<Change>>(&payload).map_err(damaged)?;
+                        // A frame counts whole or not at all.
+                        match changes
+                            .iter()
+                            .try_for_each(|it| attachment::check(self.disk(), position.segment, it))
+                        {
+                            Err(damage) if damage.kind() == ErrorKind::Corrupt => {
+                                return Ok((position, Ending::Broken(damage)));
+                            }
+                            outcome => outcome?,
+                        }
+                        for change in changes {
                             match (&change.action, last_end) {
                                 (&Action::Follows { bytes }, Some(end)) if bytes != end.offset => {
                                     return Ok((
@@ -194,7 +210,13 @@ impl Log {
                                     ));
                                 }
                                 (Action::Follows { .. }, _) => {}
-                                _ => visit(change).map_err(damaged)?,
+                                _ => attachment::expand(
+                                    self.disk(),
+                                    position.segment,
+                                    change,
+                                    &mut visit,
+                                )
+                                .map_err(damaged)?,
                             }
                         }
                     }
@@ -270,6 +292,9 @@ impl Log {
     /// Durably copies all that follows `end`, each segment's part to a file of its own.
     pub(super) fn keep_aside_from(&self, end: LogPosition) -> Result<()> {
         for (name, length) in self.files()? {
+            if number_of(&name, ATTACHED) > Some(end.segment) {
+                self.keep_file_aside(&name)?;
+            }
             let Some(segment) = number_of(&name, CHANGES).filter(|&it| it >= end.segment) else {
                 continue;
             };
@@ -291,10 +316,13 @@ impl Log {
     }
 
     pub fn keep_image_aside(&self, lineage: Lineage) -> Result<()> {
-        let name = image_name(lineage);
+        self.keep_file_aside(&image_name(lineage))
+    }
+
+    fn keep_file_aside(&self, name: &str) -> Result<()> {
         let (aside, folder) = (format!("{name}{KEPT_ASIDE}"), self.disk.folder());
-        self.disk.rename(&name, &aside).cannot("rename", &folder.join(name))?;
-        tracing::warn!("an image that no text has is kept in {}", folder.join(aside).display());
+        self.disk.rename(name, &aside).cannot("rename", &folder.join(name))?;
+        tracing::warn!("a file that no text has is kept in {}", folder.join(aside).display());
         self.sync_folder()
     }
 
@@ -335,7 +363,9 @@ impl Log {
     pub fn remove_history(&self) -> Result<()> {
         let start = self.start()?.segment;
         self.remove_files(|name| {
-            number_of(name, CHANGES).or(number_of(name, BASE)).is_some_and(|number| number < start)
+            [CHANGES, ATTACHED, BASE]
+                .iter()
+                .any(|kind| number_of(name, kind).is_some_and(|number| number < start))
         })
     }
 

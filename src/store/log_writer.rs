@@ -2,6 +2,7 @@
 
 use super::{
     Change, Log, LogPosition,
+    attachment::attach,
     frame::FrameFile,
     log::{FIRST_SEGMENT, segment_name},
     witness::{Reach, Witness},
@@ -57,6 +58,7 @@ impl LogWriter {
         self.repair()?;
         let last_version = changes.iter().map(|it| it.version).fold(self.last_version(), u64::max);
         self.witness.allow(self.reach, last_version)?;
+        let attached_bytes = attach(self.log.disk(), self.segment, changes)?;
         let is_first = self.file.offset == 0 && self.segment > FIRST_SEGMENT;
         let opening = if is_first { self.log.opening_of(self.segment)? } else { None };
         let (last_frame, payload) =
@@ -75,7 +77,7 @@ impl LogWriter {
         }
         self.reach = Reach { last_frame, end: self.position(), last_version };
         self.witness.advance(self.reach);
-        Ok(self.file.offset - last_frame.offset)
+        Ok(self.file.offset - last_frame.offset + attached_bytes)
     }
 
     /// A clean stop: from here on the witness knows that nothing follows.

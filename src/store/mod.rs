@@ -3,6 +3,7 @@
 //! The log is the truth: images of the texts, and every change since, synced before any reply.
 //! sled is the index's home as of a checkpoint, and anything in it can be made again from the log.
 
+mod attachment;
 mod backup;
 mod bundles;
 mod catalog;
@@ -33,6 +34,7 @@ mod volumes;
 mod watched;
 mod witness;
 
+pub(crate) use attachment::Attachment;
 pub(crate) use backup::{BackupFormat, BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, IndexRecord, TextRecord};
 pub(crate) use change::{Action, Change, Content, Lineage};
@@ -46,7 +48,7 @@ pub(crate) use log_writer::LogWriter;
 #[cfg(test)]
 pub(crate) use migrations::STEPS;
 pub(crate) use spool::{LabelSpool, Spool};
-pub(crate) use tablespaces::{Building, Tablespace, TablespaceMemory, Tablespaces};
+pub(crate) use tablespaces::{Building, Tablespace, Tablespaces};
 pub(crate) use tail::{Tail, TailStart};
 pub(crate) use volumes::StoredVolumes;
 pub(crate) use watched::{read_watched, write_watched};

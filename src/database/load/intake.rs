@@ -7,12 +7,12 @@ use crate::{
     database::{
         Event, Text, TextInfo,
         codec::lack_in,
-        connection::request,
-        upload::{Upload, check_document, load_options},
+        upload::{Upload, check_document},
     },
     documents::Rules,
     error::{Result, error},
     formats::{Spelling, Tokenizer},
+    operations::{Load, TextKind},
     symbols::{Symbols, Width},
     wording::{APPEND, FORMAT_U16, REPLACE, TOKENIZER},
 };
@@ -235,14 +235,16 @@ impl Intake {
         // The stored tokenizer need not travel back.
         let tokenizer = if stored.is_some() { options.tokenizer } else { tokenizer };
         let symbols = Symbols { width, tokenizer: tokenizer.map(|it| it.json().into()) };
-        let mut command = request!["SA.LOAD", text.key];
-        command.extend(load_options(options.k, options.layout, &symbols, rules.as_ref()));
-        command.extend(match options.mode {
-            LoadMode::Create => None,
-            LoadMode::Replace | LoadMode::Update => Some("REPLACE".into()),
-            LoadMode::Append => Some("APPEND".into()),
-        });
-        let version = upload.finish(command)?;
+        let (replaces, appends) = (
+            matches!(options.mode, LoadMode::Replace | LoadMode::Update),
+            options.mode == LoadMode::Append,
+        );
+        let kind = TextKind {
+            replaces,
+            appends,
+            ..TextKind::new(options.k, options.layout, symbols, rules)
+        };
+        let version = upload.finish(Load { key: text.key.clone(), kind })?;
         if let Some(before) = stored {
             let after = text.info()?;
             length = after.length;

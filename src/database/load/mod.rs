@@ -20,13 +20,14 @@ use reading::Loader;
 pub(super) use report::{FileReport, is_routine};
 pub use stepwise::{DocumentRules, Loading, list_inputs, read_documents};
 
-use super::{Database, Text, TextInfo, WordLength, connection::request, events::Observer};
+use super::{Database, Text, TextInfo, WordLength, events::Observer};
 use crate::{
     error::{IoContext, Result, error},
     formats::{
         FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot, user_text::encoding_named,
     },
     index::Layout,
+    operations::Unfollow,
     symbols::Width,
     wording::{FORMAT_RAW, KEEP_CASE, REPLACE, UPDATE},
 };
@@ -202,7 +203,7 @@ impl Database {
         })?;
         if options.mode != LoadMode::Append {
             // The text is stored whatever comes of this, and an older daemon does not know it.
-            drop(self.send::<bool>(request!["SA.UNFOLLOW", text.key]));
+            drop(self.run(Unfollow { key: text.key.clone() }));
         }
         if options.mode != LoadMode::Update {
             text.note_files_are_unchanged();

@@ -18,8 +18,9 @@ use super::{
     news::News,
 };
 use crate::{
-    database::{Text, backend::Lease, connection::request},
+    database::{Text, backend::Lease},
     error::{IoContext, Result},
+    operations::{AwaitWatcher, Follow},
 };
 
 /// How often it tries to reach a daemon that has gone.
@@ -67,7 +68,11 @@ impl Drop for Readers {
     fn drop(&mut self) {
         self.is_ending.store(true, Relaxed);
         // A ticket wakes the thread.
-        drop(self.text.database.send::<()>(request!["SA.SYNC", self.text.key, "TIMEOUT", 0u64]));
+        drop(
+            self.text
+                .database
+                .run(AwaitWatcher { key: self.text.key.clone(), milliseconds: Some(0) }),
+        );
         drop(self.thread.take().map(JoinHandle::join));
     }
 }
@@ -85,10 +90,13 @@ impl Answering {
         connection: &mut Lease,
         done: u64,
         doubt: Option<String>,
-    ) -> Result<[u64; 2]> {
-        let mut request = request!["SA.FOLLOW", self.text.key, self.folder[..], done];
-        request.extend(doubt.map(Vec::from));
-        connection.call(request)
+    ) -> Result<(u64, u64)> {
+        connection.run(Follow {
+            key: self.text.key.clone(),
+            folder: self.folder.clone(),
+            done,
+            trouble: doubt,
+        })
     }
 
     fn goes_on(&self) -> bool {
@@ -107,7 +115,7 @@ impl Answering {
     fn answer(&self, mut connection: Lease) -> Result<()> {
         let (mut done, mut doubt, mut last_version) = (0, None, 0);
         while self.goes_on() {
-            let [ticket, version] = self.next_ticket(&mut connection, done, doubt.take())?;
+            let (ticket, version) = self.next_ticket(&mut connection, done, doubt.take())?;
             if !self.goes_on() {
                 break;
             }

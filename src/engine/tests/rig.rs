@@ -128,6 +128,15 @@ impl Step {
             Self::Reindex(name, k) => engine.reindex(&key(name), wishes(*k)),
             Self::Purge(name) => engine.purge(Some(&key(name))),
             Self::Blocks(name) => engine.extend_blocks(&key(name), Offset(0)..Offset(u64::MAX)),
+            Self::Append(name, bytes) => {
+                let (keys, bytes) = ([key(name)], bytes.clone());
+                let name = *name;
+                engine
+                    .revise(&keys, None, move |draft| {
+                        draft.append(&key(name), bytes.clone().into())
+                    })
+                    .map(drop)
+            }
             _ => engine.transact(self.work(engine)?).wait(),
         }
     }

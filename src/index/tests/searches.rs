@@ -262,7 +262,8 @@ fn a_periodic_query_costs_about_its_length() {
 fn the_first_of_many_hits_reads_a_few_pages() {
     let index = Index::new(&model::random_text(5, 2_000_000, b"ACGT"), 32).unwrap();
     let motif = Motif { letters: Letters::Codes, is_circular: false };
-    let searches: [&dyn Fn(&Index) -> Result<Spots>; 5] = [
+    type Search<'a> = &'a dyn Fn(&Index) -> Result<Spots>;
+    let searches: [Search; 5] = [
         &|index| index.search_places(b"AC"),
         &|index| index.search_motif(b"NR", motif),
         &|index| index.search_near(b"ACGT", Distance::Mismatches(1), Letters::Themselves),

@@ -1,55 +1,61 @@
 //! `CLIENT`: naming, listing and ending connections.
 
-use super::connection::unknown_subcommand;
 use crate::{
     error::{Result, error},
-    server::{
-        Client, Reply, Session,
-        arguments::{Arguments, redis_syntax_error},
-    },
+    operations::Presence,
+    protocol::{Arguments, ERROR_DETAILS, Protocol, Reply, redis_syntax_error, unknown_subcommand},
+    server::client::Client,
 };
 
-pub(super) fn set_name(session: &Session, name: Vec<u8>) -> Result<Reply> {
+pub(super) fn set_name(client: &Client, name: Vec<u8>) -> Result<Reply> {
     if !name.iter().all(u8::is_ascii_graphic) {
         return Err(error!(
             Syntax,
             "Client names cannot contain spaces, newlines or special characters."
         ));
     }
-    session.as_client(|client| client.name = name);
+    client.session.with_presence(|it| it.name = name);
     Ok(Reply::ok())
 }
 
 /// Every client of a Unix socket has the same.
-fn address(session: &Session) -> String {
-    format!("{}:0", session.server.settings.socket.display())
+fn address(client: &Client) -> String {
+    format!("{}:0", client.session.service.settings.socket.display())
 }
 
-fn describe(address: &str, id: u64, client: &Client) -> String {
+fn describe(address: &str, id: u64, client: &Presence) -> String {
     let name = String::from_utf8_lossy(&client.name);
     let age = client.connected.elapsed().as_secs();
     format!("id={id} addr={address} name={name} age={age} db=0 snapshots={}\n", client.snapshots)
 }
 
-pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
-    let address = address(session);
+pub(super) fn client(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
+    let address = address(client);
     let reply = match arguments.keyword().unwrap_or_default().as_str() {
-        "ID" => Reply::Integer(session.id),
+        "ID" => Reply::Integer(client.session.id),
         "SETNAME" => {
             let name = arguments.bytes()?;
-            return arguments.finish().and_then(|()| set_name(session, name));
+            return arguments.finish().and_then(|()| set_name(client, name));
         }
-        "GETNAME" => match session.as_client(|client| client.name.clone()) {
+        "GETNAME" => match client.session.with_presence(|it| it.name.clone()) {
             name if name.is_empty() => Reply::Nil,
             name => Reply::Bytes(name),
         },
-        "SETINFO" => arguments.bytes().and(arguments.bytes()).map(|_| Reply::ok())?,
-        "INFO" => Reply::Verbatim(session.as_client(|it| describe(&address, session.id, it))),
+        "SETINFO" => {
+            let given = [arguments.bytes()?, arguments.bytes()?];
+            if given == ERROR_DETAILS.map(str::as_bytes) && client.protocol == Protocol::Resp3 {
+                client.protocol = Protocol::Detailed;
+            }
+            Reply::ok()
+        }
+        "INFO" => Reply::Verbatim(
+            client.session.with_presence(|it| describe(&address, client.session.id, it)),
+        ),
         "LIST" => {
-            let clients = session.server.clients.lock();
+            let clients = client.session.service.clients.lock();
             Reply::Verbatim(clients.iter().map(|(&id, it)| describe(&address, id, it)).collect())
         }
-        "KILL" => kill(session, arguments)?,
+        "KILL" => kill(client, arguments)?,
         other => {
             let known = "ID, SETNAME, GETNAME, SETINFO, INFO, LIST and KILL";
             return Err(unknown_subcommand("CLIENT", other, known));
@@ -59,12 +65,12 @@ pub(super) fn client(session: &mut Session, arguments: &mut Arguments) -> Result
 }
 
 /// Notes the clients that pass every filter. They are ended once the command has succeeded.
-fn kill(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+fn kill(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
     if arguments.rest().len() < 2 {
         return Err(error!(Syntax, "CLIENT KILL needs a filter, such as ID and a client's number"));
     }
-    let address = address(session);
-    let clients = session.server.clients.lock();
+    let address = address(client);
+    let clients = client.session.service.clients.lock();
     let mut doomed: Vec<u64> = clients.keys().copied().collect();
     let mut spares_self = true;
     while let Some(filter) = arguments.keyword() {
@@ -89,7 +95,7 @@ fn kill(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
         }
     }
     drop(clients);
-    doomed.retain(|&id| id != session.id || !spares_self);
-    session.doomed_clients.extend(&doomed);
+    doomed.retain(|&id| id != client.session.id || !spares_self);
+    client.doomed_clients.extend(&doomed);
     Ok(Reply::Integer(doomed.len() as u64))
 }

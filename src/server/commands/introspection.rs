@@ -1,27 +1,22 @@
 //! `COMMAND` and `CONFIG`: what clients ask in order to find their way.
 
-use std::collections::BTreeSet;
-
-use super::{COMMANDS, Command, Handler, connection::unknown_subcommand, place_of};
 use crate::{
     error::{Result, error},
-    server::{Reply, Session, arguments::Arguments, glob},
+    operations::{Errand, ReadSettings},
+    protocol::{Arguments, Output, Reply, unknown_subcommand},
+    server::client::{Client, Handler, TableRow, place_in},
 };
 
-/// Settings of Redis that its tools ask for, as they are true of suffixd.
-const REDIS_SETTINGS: [(&str, &str); 4] =
-    [("appendonly", "yes"), ("appendfsync", "always"), ("databases", "1"), ("save", "")];
-
-fn name(command: &Command) -> Reply {
+fn name(command: &TableRow) -> Reply {
     Reply::text(command.name.to_lowercase())
 }
 
-fn describe(command: &Command) -> Reply {
+fn describe(command: &TableRow) -> Reply {
     let flag = match command.handler {
-        Handler::Query(_) => "readonly",
-        Handler::Edit(..) | Handler::Change(_) => "write",
+        Handler::View(_) => "readonly",
+        Handler::Edit(..) | Handler::Change(..) => "write",
         Handler::Alone(_) => "no_multi",
-        Handler::Session(_) | Handler::Control(_) => "fast",
+        Handler::Connection(_) | Handler::Control(_) => "fast",
     };
     let (first_key, last_key) = match command.syntax {
         "key..." => (1, -1),
@@ -38,7 +33,7 @@ fn describe(command: &Command) -> Reply {
     Reply::Array(fields)
 }
 
-fn document(command: &Command) -> (Reply, Reply) {
+fn document(command: &TableRow) -> (Reply, Reply) {
     let group = if command.name.starts_with("SA.") { "module" } else { "generic" };
     let syntax =
         Reply::fields([("name", Reply::text(command.syntax)), ("type", Reply::text("string"))]);
@@ -51,16 +46,17 @@ fn document(command: &Command) -> (Reply, Reply) {
     (name(command), Reply::fields(fields))
 }
 
-pub(super) fn command(_: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+pub(super) fn command(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
     let subcommand = arguments.keyword().unwrap_or_else(|| "INFO".into());
-    let mut named: Vec<_> =
-        arguments.map(|name| place_of(&name).map(|place| &COMMANDS[place])).collect();
+    let mut named: Vec<_> = arguments
+        .map(|name| place_in(client.table, &name).map(|place| &client.table[place]))
+        .collect();
     if named.is_empty() {
-        named = COMMANDS.iter().map(Some).collect();
+        named = client.table.iter().map(Some).collect();
     }
     Ok(match subcommand.as_str() {
-        "COUNT" => Reply::Integer(COMMANDS.len() as u64),
-        "LIST" => Reply::Array(COMMANDS.iter().map(name).collect()),
+        "COUNT" => Reply::Integer(client.table.len() as u64),
+        "LIST" => Reply::Array(client.table.iter().map(name).collect()),
         "INFO" => {
             Reply::Array(named.into_iter().map(|it| it.map_or(Reply::Nil, describe)).collect())
         }
@@ -69,7 +65,7 @@ pub(super) fn command(_: &mut Session, arguments: &mut Arguments) -> Result<Repl
     })
 }
 
-pub(super) fn config(session: &mut Session, arguments: &mut Arguments) -> Result<Reply> {
+pub(super) fn config(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
     match arguments.keyword().unwrap_or_default().as_str() {
         "GET" => {}
         "SET" | "REWRITE" | "RESETSTAT" => {
@@ -77,13 +73,6 @@ pub(super) fn config(session: &mut Session, arguments: &mut Arguments) -> Result
         }
         other => return Err(unknown_subcommand("CONFIG", other, "GET")),
     }
-    let patterns = [arguments.bytes()?].into_iter().chain(arguments);
-    let patterns: Vec<Vec<u8>> = patterns.map(|pattern| pattern.to_ascii_lowercase()).collect();
-    let mut settings = session.server.settings.pairs();
-    settings.extend(REDIS_SETTINGS.map(|(name, value)| (name.into(), value.into())));
-    let mut wanted = BTreeSet::new();
-    for pattern in &patterns {
-        wanted.extend(glob::select(pattern, settings.iter(), |(name, _)| name.as_bytes())?);
-    }
-    Ok(Reply::fields(wanted.into_iter().map(|(name, value)| (name.as_str(), Reply::text(value)))))
+    let globs = [arguments.bytes()?].into_iter().chain(arguments).collect();
+    ReadSettings { globs }.run(&mut client.session).map(Output::into_reply)
 }

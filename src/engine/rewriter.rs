@@ -1,0 +1,93 @@
+//! Replacing many stretches of a text by the same bytes: as edits, or by a new text if that costs less.
+
+use std::{ops::Range, sync::Arc};
+
+use super::{Draft, Key, NewText, Storage};
+use crate::{
+    documents::{Input, Role, Stream},
+    error::Result,
+    index::{Index, Splice, Wishes},
+    position::Offset,
+    store::Spool,
+    work::interrupt,
+};
+
+/// About what an edit takes in memory until it has been made, besides its bytes.
+const BYTES_PER_EDIT: u64 = 128;
+
+/// It takes ascending stretches, in bytes, and holds a bounded number of them.
+pub(super) struct Rewriter<'a> {
+    storage: &'a Storage,
+    index: &'a Index,
+    bytes: &'a [u8],
+    listed: Vec<Range<Offset>>,
+    moved_bytes: u64,
+    /// The new text, as far as that offset of the old one.
+    written: Option<(Spool, Offset)>,
+}
+
+pub(super) enum Rewritten {
+    Edits(Vec<Range<Offset>>, Vec<u8>),
+    Text(Input),
+}
+
+impl<'a> Rewriter<'a> {
+    pub fn new(storage: &'a Storage, index: &'a Index, bytes: &'a [u8]) -> Self {
+        Self { storage, index, bytes, listed: Vec::new(), moved_bytes: 0, written: None }
+    }
+
+    pub fn replace(&mut self, stretch: Range<Offset>) -> Result<()> {
+        let (old, added): (&dyn Stream, _) = (self.index, self.bytes.len() as u64);
+        self.moved_bytes +=
+            stretch.end - stretch.start + added + self.index.width().span(2 * self.index.k());
+        self.listed.push(stretch);
+        let is_much = self.storage.must_stream(self.listed.len() as u64 * (BYTES_PER_EDIT + added));
+        if is_much || self.written.is_some() || self.index.prefers_rebuild(self.moved_bytes) {
+            let (new, next) = self.written.get_or_insert_with(|| (self.storage.spool(), Offset(0)));
+            for Range { start, end } in self.listed.drain(..) {
+                old.each_chunk(next.0..start.0, |_, chunk| new.push(chunk))?;
+                new.push(self.bytes)?;
+                *next = end;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Rewritten> {
+        let Some((mut new, next)) = self.written else {
+            return Ok(Rewritten::Edits(self.listed, self.bytes.into()));
+        };
+        let old: &dyn Stream = self.index;
+        old.each_chunk(next.0..old.size(), |_, chunk| new.push(chunk))?;
+        Ok(Rewritten::Text(Input { bytes: Arc::new(new), ..self.index.input()? }))
+    }
+}
+
+impl Draft<'_> {
+    /// Returns the text's version. A draft that fails is dropped whole, so a time limit may end this anywhere.
+    pub(super) fn rewrite(&mut self, key: &Key, rewritten: &Rewritten) -> Result<u64> {
+        match rewritten {
+            Rewritten::Text(input) => {
+                let choices = self.entry(key)?.ok_or_else(|| key.missing())?.choices;
+                let text = NewText::from(self.storage.prepare(input.clone(), choices)?);
+                interrupt::check_now().and_then(|()| self.put(key, text, Wishes::default()))
+            }
+            Rewritten::Edits(stretches, bytes) => {
+                let (staged, last_version) = self.staged(key)?;
+                // From the end, so that each offset still means what it did.
+                for &Range { start, end } in stretches.iter().rev() {
+                    interrupt::check()?;
+                    let splice = Splice {
+                        offset: start.0,
+                        length: end - start,
+                        bytes: bytes.clone(),
+                        role: Role::Edits,
+                    };
+                    staged.add_splice(splice, last_version)?;
+                }
+                let version = staged.state().version;
+                self.settle_in_time().map(|()| version)
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Reading a text, and a collection's documents.
+
+use super::{Limit, Query, Stretch, TextView};
+use crate::{
+    documents::{self, Documents},
+    error::Result,
+    position::Offset,
+};
+
+/// Where a document lies in one version of its collection. A plain text counts as one document,
+/// whose name is its key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Document {
+    /// No other document of the collection has it.
+    pub name: Vec<u8>,
+    /// The rest of a FASTA or FASTQ header. It is often empty.
+    pub description: Vec<u8>,
+    /// Where it starts in the whole text.
+    pub offset: Offset,
+    /// Without the separator that follows it.
+    pub length: u64,
+}
+
+impl Document {
+    /// The offset just after its last byte.
+    pub fn end(&self) -> Offset {
+        self.offset + self.length
+    }
+
+    pub(crate) fn of_plain_text(key: &[u8], length: u64) -> Self {
+        Self { name: key.into(), description: Vec::new(), offset: Offset(0), length }
+    }
+
+    pub(super) fn among(all: &Documents, stored: documents::Document) -> Result<Self> {
+        let (label, documents::Document { offset, length, .. }) = (all.label(&stored)?, stored);
+        Ok(Self {
+            name: label.name.to_vec(),
+            description: label.description().into(),
+            offset,
+            length,
+        })
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Read {
+    pub stretch: Stretch,
+}
+
+impl Query for Read {
+    type Output = Vec<u8>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        let bytes = text.index().bytes_of(self.stretch.0, self.stretch.1)?;
+        text.bytes(bytes.start.0, bytes.end - bytes.start)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ReadDocument {
+    pub name: Vec<u8>,
+    pub stretch: Option<Stretch>,
+}
+
+impl Query for ReadDocument {
+    type Output = Vec<u8>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        let document =
+            text.documents()?.named(&self.name)?.ok_or_else(|| text.key.lacks(&self.name))?;
+        let (offset, length) = self.stretch.unwrap_or((Offset(0), document.length));
+        Read {
+            stretch: (document.locate(&self.name, offset, length, text.index().width())?, length),
+        }
+        .run(text)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct DocumentNamed {
+    pub name: Vec<u8>,
+}
+
+impl Query for DocumentNamed {
+    type Output = Option<Document>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        let all = text.documents()?;
+        all.named(&self.name)?.map(|it| Document::among(all, it)).transpose()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct DocumentAt {
+    pub offset: Offset,
+}
+
+impl Query for DocumentAt {
+    type Output = Option<Document>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        let all = text.documents()?;
+        text.index().check_position("offset", self.offset.0)?;
+        all.at(self.offset)?.map(|it| Document::among(all, it)).transpose()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ListDocuments {
+    pub limit: Limit,
+    pub with_descriptions: bool,
+}
+
+impl Query for ListDocuments {
+    type Output = Vec<Document>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        let all = text.documents()?;
+        let page = all.after(self.limit.skip).take(self.limit.count as usize).map(|stored| {
+            let mut document = Document::among(all, stored?)?;
+            document.description.retain(|_| self.with_descriptions);
+            Ok(document)
+        });
+        text.view.gather(page, |it| (it.name.len() + it.description.len() + 16) as u64)
+    }
+}

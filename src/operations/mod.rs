@@ -1,0 +1,62 @@
+//! What can be asked of the texts, and done to them? Each operation is a value with an output type.
+//!
+//! It is written once, here. The socket, `Database`, the command line and Python only translate.
+//!
+//! | Kind | Runs on |
+//! |---|---|
+//! | [`Query`] | one version of one text. [`Merge`] joins its outputs over shards |
+//! | [`Search`] | the same, but it opens a cursor, and [`Page`] is the query that reads from that |
+//! | [`Survey`] | the keys |
+//! | [`Change`] | a draft, which the worker commits |
+//! | [`Errand`] | a client's session |
+
+mod arrays;
+mod change;
+mod counts;
+mod description;
+mod documents;
+pub(crate) mod glob;
+mod keys;
+mod lines;
+mod loading;
+mod ngrams;
+mod open_searches;
+mod query;
+mod report;
+mod searches;
+mod service;
+mod session;
+mod statistics;
+mod tree;
+mod upkeep;
+mod upload;
+mod view;
+mod watching;
+
+pub(crate) use arrays::*;
+pub(crate) use change::*;
+pub use counts::Which;
+pub(crate) use counts::*;
+pub(crate) use description::*;
+pub use description::{CollectionInfo, TextInfo};
+pub use documents::Document;
+pub(crate) use documents::*;
+pub(crate) use keys::*;
+pub use lines::LineCount;
+pub(crate) use lines::*;
+pub use loading::WordLength;
+pub(crate) use loading::*;
+pub(crate) use ngrams::*;
+pub use ngrams::{Drafted, NextSymbols};
+pub(crate) use open_searches::OpenSearches;
+pub(crate) use query::*;
+pub(crate) use report::*;
+pub(crate) use searches::*;
+pub(crate) use service::*;
+pub(crate) use session::*;
+pub(crate) use statistics::CommandStatistics;
+pub(crate) use tree::*;
+pub use upkeep::ClientInfo;
+pub(crate) use upkeep::*;
+pub(crate) use view::*;
+pub(crate) use watching::*;

@@ -1,0 +1,226 @@
+//! Each operation's command. The macros are explained in `spelling.rs`.
+
+use super::{
+    Arguments, Command, Request, Word, redis_syntax_error,
+    spelling::{Options, commands, option, options},
+};
+use crate::{
+    engine::Replace,
+    error::{Result, error},
+    operations::*,
+    search::{Case, Letters, LineOptions, Motif},
+};
+
+commands! {
+    "SA.COUNT" => Count<'_>, (pattern);
+    "SA.MCOUNT" => CountEach<'_>, (patterns);
+    "SA.LOCATE" => Locate, (pattern) { "LIMIT" => maybe limit, };
+    "SA.MATCH" => MaximalMatches, (query, least as "least length") { "LIMIT" => set limit, };
+    "SA.WHICH" => WhichDocuments, () {
+        "ALL" => each wanting.all,
+        "ANY" => each wanting.any,
+        "NONE" => each wanting.none,
+        "LIMIT" => set limit,
+    };
+    "SA.NEXT" => Next, (context) {
+        "BACKOFF" => flag backs_off = true,
+        "TOP" => maybe top as "number of symbols",
+    };
+    "SA.SCORE" => ScoreEach, (query);
+    "SA.DRAFT" => Continuation, (context, length as "length");
+
+    "SA.PLACES" => Places, (pattern);
+    "SA.MOTIF" => MotifPlaces, (pattern) { ..motif };
+    "SA.MOTIFCOUNT" => CountMotif, (pattern) { ..motif };
+    "SA.APPROX" => NearPlaces, (pattern, distance as "distance") {
+        "EDITS" => flag allows_edits = true,
+        "DEGENERATE" => flag letters = Letters::Codes,
+    };
+    "SA.REGEX" => RegexMatches, (expression);
+    "SA.REPEATS" => RepeatedStretches, (least as "least length") { "KEEPFIRST" => flag keeps_first = true, };
+    "SA.LINES" => FirstLines, (pattern) { "OR" => each alternatives, "COUNTS" => flag counts_only = true, ..options };
+    "SA.MORELINES" => MoreLines, (cursor as "cursor");
+    "SA.LINEAT" => LinesAt, (offsets);
+
+    "SA.SUFFIX" => Suffixes, (ranks.first) { "RANGE" => maybe within, ..ranks };
+    "SA.RANK" => RankOf, (offset) { "RANGE" => maybe within, };
+    "SA.LCP" => Lcps, (ranks.first) { ..ranks };
+    "SA.BWT" => Bwt, (ranks.first) { "RANGE" => maybe within, ..ranks };
+    "SA.LYNDON" => LeastRotation, (within);
+    "SA.LCE" => Extension, (a, b) { "BACK" => flag is_back = true, };
+    "SA.NODE" => NodeOf, (pattern);
+    "SA.NODEAT" => NodeAt, (stretch);
+    "SA.CHILD" => Child, (ranks, symbol);
+    "SA.CHILDREN" => Children, (ranks);
+    "SA.PARENT" => Parent, (ranks);
+    "SA.LINK" => SuffixLink, (ranks);
+
+    "SA.READ" => Read, (stretch);
+    "SA.VERSION" => Version, ();
+    "SA.INFO" => Describe, ();
+    "SA.TOKENIZER" => TokenizerJson, ();
+    "SA.DOCGET" => ReadDocument, (name, stretch);
+    "SA.DOCINFO" => DocumentNamed, (name);
+    "SA.DOCAT" => DocumentAt, (offset);
+    "SA.DOCS" => ListDocuments, () { "LIMIT" => set limit, "WITHDESCRIPTIONS" => flag with_descriptions = true, };
+
+    "SA.REPLACE" => Replace, (key, pattern, bytes) { "IFVERSION" => maybe if_version as "version", };
+    "SA.DEDUP" => Dedup, (key, least as "least length") {
+        "DRYRUN" => flag is_dry_run = true,
+        "IFVERSION" => maybe if_version as "version",
+    };
+    "SA.UPLOAD" => UploadBytes, (bytes);
+    "SA.UPLOADNAMES" => UploadLabels, (labels);
+    "SA.LOAD" => Load, (key) { ..kind };
+    "SA.CREATE" => Create, (load.key) { ..load };
+    "SA.STAGE" => Stage, (load.key, version as "version") { ..load };
+    "SA.RESTORE" => Restore, (last_version as "version");
+    "SA.REINDEX" => Reindex, (key) { ..indexing };
+
+    "SA.SNAPSHOT" => TakeSnapshot, (key);
+    "SA.SNAPSHOTALL" => TakeAllSnapshots, ();
+    "SA.RELEASE" => Release, (key);
+    "SA.PURGE" => Purge, (key);
+    "SA.VERIFY" => Verify, ();
+    "SA.CHECKPOINT" => WriteCheckpoint, ();
+    "SA.SYNC" => AwaitWatcher, (key) { "TIMEOUT" => maybe milliseconds as "TIMEOUT", };
+    "SA.WATCHED" => ListWatched, (key);
+    "SA.FOLLOW" => Follow, (key, folder, done as "the ticket", trouble);
+    "SA.UNFOLLOW" => Unfollow, (key);
+
+    "SET" => Set, (key, bytes) { ..options };
+    "DEL" => Remove, (keys);
+    "RENAME" => Rename, (from, to);
+    "COPY" => Duplicate, (from, to) { ..options };
+    "EXISTS" => CountExisting, (keys);
+    "KEYS" => ListKeys, (glob);
+    "DBSIZE" => CountTexts, ();
+    "PING" => CheckHealth, ();
+    "INFO" => Report, (titles);
+    "CONFIG" "GET" => ReadSettings, (globs);
+    "CLIENT" "LIST" => ListClients, ();
+    "CLIENT" "KILL" "ID" => Disconnect, (id as "client's number");
+}
+
+options!(Ranks { "COUNT" => maybe count as "count", });
+options!(Motif { "DEGENERATE" => flag letters = Letters::Codes, "CIRCULAR" => flag is_circular = true, });
+options!(Indexing { "LAYOUT" => maybe layout, ..k });
+options!(TextKind {
+    "WIDTH" => maybe width,
+    "TOKENIZER" => maybe tokenizer,
+    "SEPARATOR" => maybe separator as "separator",
+    "UPPERCASE" => flag is_upper_case = true,
+    "FORMAT" => set format,
+    "REPLACE" => flag replaces = true,
+    "APPEND" => flag appends = true,
+    ..indexing
+});
+options!(LineOptions {
+    "IGNORECASE" => flag case = Case::Insensitive,
+    "SMARTCASE" => flag case = Case::Smart,
+    "FIXED" => flag fixed_strings = true,
+    "WORD" => flag whole_words = true,
+    "LINE" => flag whole_lines = true,
+    "MULTILINE" => flag multiline = true,
+    "CRLF" => flag crlf = true,
+    "MAX" => maybe max_count as "count",
+    "BEFORE" => set before as "count",
+    "AFTER" => set after as "count",
+    "GLOB" => each globs,
+    "TYPE" => each types,
+});
+
+impl Options for Option<WordLength> {
+    fn read_option(&mut self, keyword: &str, arguments: &mut Arguments) -> Result<()> {
+        let k = match keyword {
+            "K" => WordLength::Fixed(arguments.number("k")?),
+            "EPSILON" => WordLength::Epsilon(arguments.fraction("epsilon")?),
+            "AUTO" => WordLength::Auto,
+            _ => return Err(arguments.unknown(keyword)),
+        };
+        self.replace(k).map_or(Ok(()), |_| Err(error!(Syntax, "give K or EPSILON, once")))
+    }
+
+    fn write_options(&self, request: &mut Request) {
+        match self {
+            None => {}
+            Some(WordLength::Auto) => request.push("AUTO".into()),
+            Some(WordLength::Fixed(k)) => option!(write each [k], request, "K", all),
+            Some(WordLength::Epsilon(epsilon)) => {
+                option!(write each [epsilon], request, "EPSILON", all)
+            }
+        }
+    }
+}
+
+/// Redis's own commands refuse in its words.
+impl Options for SetOptions {
+    fn read_option(&mut self, keyword: &str, _: &mut Arguments) -> Result<()> {
+        match keyword {
+            "NX" if self.must_exist != Some(true) => self.must_exist = Some(false),
+            "XX" if self.must_exist != Some(false) => self.must_exist = Some(true),
+            "GET" => self.wants_old = true,
+            "KEEPTTL" => {}
+            "EX" | "PX" | "EXAT" | "PXAT" => {
+                return Err(error!(
+                    Syntax,
+                    "nothing expires in suffixd, so SET takes no {keyword}"
+                ));
+            }
+            _ => return Err(redis_syntax_error()),
+        }
+        Ok(())
+    }
+
+    fn write_options(&self, request: &mut Request) {
+        request
+            .extend(self.must_exist.map(|must_exist| if must_exist { "XX" } else { "NX" }.into()));
+        request.extend(self.wants_old.then(|| "GET".into()));
+    }
+}
+
+impl Options for CopyOptions {
+    fn read_option(&mut self, keyword: &str, arguments: &mut Arguments) -> Result<()> {
+        match keyword {
+            "REPLACE" => self.replaces = true,
+            "DB" if arguments.redis_integer()? == 0 => {}
+            "DB" => return Err(error!(Syntax, "DB index is out of range")),
+            _ => return Err(redis_syntax_error()),
+        }
+        Ok(())
+    }
+
+    fn write_options(&self, request: &mut Request) {
+        request.extend(self.replaces.then(|| "REPLACE".into()));
+    }
+}
+
+/// A query whose offsets the reply may give as a document's name and an offset within that.
+#[derive(Default)]
+pub(crate) struct WithDocuments<Q> {
+    pub query: Q,
+    pub is_wanted: bool,
+}
+
+macro_rules! wrappers {
+    ($($wrapper:ident.$inner:ident { $($options:tt)* })*) => {$(
+        options!([C: Command] $wrapper<C> { $($options)* ..$inner });
+
+        impl<C: Command> Command for $wrapper<C> {
+            const NAME: &'static str = C::NAME;
+
+            fn read_words(&mut self, arguments: &mut Arguments) -> Result<()> {
+                self.$inner.read_words(arguments)
+            }
+
+            fn write_words(&self, request: &mut Request) {
+                self.$inner.write_words(request);
+            }
+        }
+    )*};
+}
+
+wrappers! {
+    Page.search { "LIMIT" => set limit, }
+    WithDocuments.query { "WITHDOCS" => flag is_wanted = true, }
+}

@@ -1,0 +1,75 @@
+//! Each kind of operation as a row of the table: read it, run it, and make its output a reply.
+
+use super::places;
+use crate::{
+    error::Result,
+    operations::{Change, Errand, Query, Search, Survey},
+    protocol::{Arguments, Command, EditCommand, Output, Reply},
+    server::client::{Client, Handler, TableRow},
+};
+
+type Words = &'static str;
+
+pub(super) const fn row(name: Words, syntax: Words, summary: Words, handler: Handler) -> TableRow {
+    TableRow { name, syntax, summary, handler }
+}
+
+pub(super) const fn query<Q: Command + Query<Output: Output>>(
+    syntax: Words,
+    summary: Words,
+) -> TableRow {
+    let handler = Handler::View(|view, arguments| {
+        let (key, query) = (arguments.key()?, Q::read(arguments)?);
+        query.run(&view.text_for(&key, &query)?).map(Output::into_reply)
+    });
+    row(Q::NAME, syntax, summary, handler)
+}
+
+pub(super) const fn search<S: Command + Search>(syntax: Words, summary: Words) -> TableRow {
+    row(S::NAME, syntax, summary, Handler::View(places::page::<S>))
+}
+
+pub(super) const fn survey<S: Command + Survey<Output: Output>>(
+    syntax: Words,
+    summary: Words,
+) -> TableRow {
+    let handler = Handler::View(|view, arguments| {
+        S::read(arguments)?.run(&view.keyspace()).map(Output::into_reply)
+    });
+    row(S::NAME, syntax, summary, handler)
+}
+
+pub(super) const fn edit(command: EditCommand, syntax: Words, summary: Words) -> TableRow {
+    row(command.name(), syntax, summary, Handler::Edit(command))
+}
+
+pub(super) const fn change<C: Command + Change<Output: Output>>(
+    syntax: Words,
+    summary: Words,
+) -> TableRow {
+    let handler = Handler::Change(
+        |client, arguments| {
+            let ticket = C::read(arguments)?.make(&mut client.session)?;
+            Ok(Box::new(move || ticket.wait().map(Output::into_reply)))
+        },
+        |client, arguments| {
+            let work = C::read(arguments)?.prepare(&mut client.session)?;
+            Ok(Box::new(move |draft| work(draft).map(Output::into_reply)))
+        },
+    );
+    row(C::NAME, syntax, summary, handler)
+}
+
+pub(super) const fn errand<E: Command + Errand<Output: Output>>(
+    syntax: Words,
+    summary: Words,
+) -> TableRow {
+    row(E::NAME, syntax, summary, Handler::Alone(run::<E>))
+}
+
+pub(super) fn run<E: Command + Errand<Output: Output>>(
+    client: &mut Client,
+    arguments: &mut Arguments,
+) -> Result<Reply> {
+    E::read(arguments)?.run(&mut client.session).map(Output::into_reply)
+}
