@@ -70,6 +70,8 @@ mod formats;
 pub mod fuzzing;
 mod index;
 mod lexicon;
+#[cfg(feature = "database")]
+mod loading;
 #[cfg(test)]
 #[path = "../tests/support/model.rs"]
 mod model;
@@ -87,11 +89,18 @@ mod server;
 #[cfg(feature = "database")]
 mod settings;
 #[cfg(feature = "database")]
+#[doc(hidden)]
+pub mod shards;
+#[cfg(feature = "database")]
 mod store;
 mod substring;
 mod suffix;
 mod symbols;
 mod text;
+#[cfg(feature = "database")]
+mod variants;
+#[cfg(feature = "database")]
+mod watching;
 mod wording;
 mod words;
 mod work;
@@ -116,6 +125,12 @@ pub use wording::{Parameter, Wording, with_wording};
 #[cfg(feature = "database")]
 pub use {
     index::{Distance, Layout},
+    loading::{
+        Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, list_inputs,
+        read_documents,
+    },
     search::{Case, LineOptions, Score},
     symbols::Width,
+    variants::{Applied, ApplyOptions},
+    watching::Watcher,
 };

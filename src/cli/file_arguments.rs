@@ -9,9 +9,11 @@ use clap::{
 
 use crate::{
     Layout,
-    database::{ApplyOptions, Export, LoadMode, LoadOptions, WordLength},
+    database::{Export, WordLength},
     formats::{Format, Haplotype, Tokenizer, user_text::encoding_named},
+    loading::{LoadMode, LoadOptions},
     symbols::Width,
+    variants::ApplyOptions,
 };
 
 #[derive(Args)]

@@ -5,8 +5,9 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf, sync::OnceLock,
 use super::{Failure, Outcome, output::notice, progress::Progress};
 use crate::{
     daemon,
-    database::{Database, LoadOptions},
+    database::Database,
     error::{Result, printable, quoted},
+    loading::LoadOptions,
     position::Offset,
     settings::Settings,
 };

@@ -14,7 +14,7 @@ use super::{
     spelling::{Speller, spell},
 };
 use crate::{
-    database::{Applied, Codec, Database, Edit, Text},
+    database::{Codec, Database, Edit, Text},
     error::ErrorKind,
     formats::Spelling,
     position::Offset,
@@ -24,6 +24,7 @@ use crate::{
         Request,
     },
     server::{Dispatcher, traits_of},
+    variants::Applied,
 };
 
 pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Outcome {

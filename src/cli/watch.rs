@@ -5,10 +5,12 @@ use std::{os::unix::ffi::OsStrExt, sync::mpsc, time::Duration};
 use super::{Failure, Outcome, Output, file_arguments::Watch, output::notice, progress::Progress};
 use crate::{
     daemon,
-    database::{Database, Updated, Watcher},
+    database::Database,
+    loading::Updated,
     protocol::Reply::{self, Integer},
     protocol::connect,
     settings::Settings,
+    watching::Watcher,
 };
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);

@@ -130,7 +130,7 @@ impl Codec {
     }
 }
 
-pub(super) fn lack_in(tokenizer: &Tokenizer, text: &str) -> Result<String> {
+pub(crate) fn lack_in(tokenizer: &Tokenizer, text: &str) -> Result<String> {
     let unknown = tokenizer.first_unknown(text)?;
     Ok(format!(
         "the tokenizer has no token for {}",
@@ -173,7 +173,7 @@ impl Text {
         Ok(Codec { width: text.info()?.width, tokenizer })
     }
 
-    pub(super) fn tokenizer_json(&self) -> Result<Option<String>> {
+    pub(crate) fn tokenizer_json(&self) -> Result<Option<String>> {
         self.ask(&TokenizerJson)
     }
 }

@@ -124,7 +124,7 @@ fn parse_span(span: &[u8]) -> Option<(u64, u64)> {
 }
 
 /// Reads stretches of a snapshot in ascending order, such as its documents, a chunk at a time.
-pub(super) struct Scanner {
+pub(crate) struct Scanner {
     chunks: Stream<Vec<u8>>,
     chunk: Vec<u8>,
     /// In bytes.

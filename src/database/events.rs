@@ -26,7 +26,7 @@ pub enum Event<'a> {
 }
 
 #[derive(Clone)]
-pub(super) struct Observer(Arc<dyn Fn(Event) + Send + Sync>, Wording);
+pub(crate) struct Observer(Arc<dyn Fn(Event) + Send + Sync>, Wording);
 
 impl Observer {
     pub fn new(observer: impl Fn(Event) + Send + Sync + 'static) -> Self {

@@ -33,7 +33,7 @@ impl Text {
         self.database.run(self.awaiting())
     }
 
-    pub(super) fn allowing_stale(&self) -> Self {
+    pub(crate) fn allowing_stale(&self) -> Self {
         Self { database: self.database.allowing_stale(), ..self.clone() }
     }
 
@@ -55,7 +55,7 @@ impl Text {
     }
 
     #[inline]
-    pub(super) fn await_watcher(&self, engine: &Engine) -> Result<()> {
+    pub(crate) fn await_watcher(&self, engine: &Engine) -> Result<()> {
         if engine.followers().has_any() && self.waits() {
             let stale = engine.followers().sync(&self.key, SYNC_PATIENCE).err();
             interrupt::check_now()?;
@@ -65,7 +65,7 @@ impl Text {
     }
 
     /// The daemon does the waiting, before it answers what `work` asks.
-    pub(super) fn after_watcher<T>(
+    pub(crate) fn after_watcher<T>(
         &self,
         connection: &mut DaemonLink,
         work: impl FnOnce(&mut DaemonLink) -> T,

@@ -4,19 +4,18 @@
 //! otherwise spelled to the daemon.
 
 mod arrays;
-mod backend;
+pub(crate) mod backend;
 mod backup;
-mod codec;
+pub(crate) mod codec;
 mod connection;
-mod documents;
+pub(crate) mod documents;
 mod edits;
-mod events;
+pub(crate) mod events;
 mod export;
 mod freshness;
 mod hits;
 mod keys;
 mod lines;
-mod load;
 mod motifs;
 mod ngrams;
 mod opening;
@@ -31,10 +30,8 @@ mod trace;
 mod transaction;
 mod tree;
 mod upkeep;
-mod upload;
-mod variants;
+pub(crate) mod upload;
 mod waiting;
-mod watch;
 mod which;
 
 use std::{fmt, path::Path, sync::Arc};
@@ -50,10 +47,7 @@ pub use export::Export;
 pub use hits::{Hit, Strand};
 pub use keys::{CreateOptions, IfExists};
 pub use lines::Line;
-pub use load::{
-    Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, list_inputs,
-    read_documents,
-};
+
 pub use motifs::FindOptions;
 pub use ngrams::Backoff;
 pub use opening::OpenOptions;
@@ -65,8 +59,7 @@ pub use text::Text;
 pub use trace::{TraceOptions, Traced};
 pub use transaction::Transaction;
 pub use upkeep::Status;
-pub use variants::{Applied, ApplyOptions};
-pub use watch::Watcher;
+
 pub use which::WhichOptions;
 
 pub(crate) use waiting::{RETRY_INTERVAL, Wait};
@@ -115,9 +108,9 @@ use crate::{
 /// ```
 #[derive(Clone)]
 pub struct Database {
-    backend: Arc<Backend>,
-    observer: Observer,
-    heeds_watchers: bool,
+    pub(crate) backend: Arc<Backend>,
+    pub(crate) observer: Observer,
+    pub(crate) heeds_watchers: bool,
 }
 
 impl Database {

@@ -39,17 +39,17 @@ use crate::{
 /// Every method fails with `NoKey` if no text has the key, and as [`Database`] says.
 #[derive(Clone)]
 pub struct Text {
-    pub(super) database: Database,
-    pub(super) key: Key,
-    pub(super) pin: Option<Arc<Pin>>,
+    pub(crate) database: Database,
+    pub(crate) key: Key,
+    pub(crate) pin: Option<Arc<Pin>>,
 }
 
-pub(super) struct Pin {
+pub(crate) struct Pin {
     version: Pinned,
     info: OnceLock<TextInfo>,
 }
 
-pub(super) enum Pinned {
+pub(crate) enum Pinned {
     Embedded(PinnedVersion),
     /// The daemon keeps the version for this connection, which other snapshots may share.
     Remote {
@@ -75,7 +75,7 @@ impl Drop for Pin {
 }
 
 impl Text {
-    pub(super) fn pinned(&self, version: Pinned) -> Self {
+    pub(crate) fn pinned(&self, version: Pinned) -> Self {
         Self { pin: Some(Arc::new(Pin { version, info: OnceLock::new() })), ..self.clone() }
     }
 
@@ -154,14 +154,14 @@ impl Text {
     }
 
     /// Stretches of a snapshot, none of them empty or longer than a reply may be.
-    pub(super) fn read_each(&self, stretches: &[Range<Offset>]) -> Result<Vec<Vec<u8>>> {
+    pub(crate) fn read_each(&self, stretches: &[Range<Offset>]) -> Result<Vec<Vec<u8>>> {
         self.ask_each(&Vec::from_iter(
             stretches.iter().map(|it| Read { stretch: (it.start, it.end - it.start) }),
         ))
     }
 
     /// How much one reply should carry.
-    pub(super) fn chunk_bytes(&self) -> Result<u64> {
+    pub(crate) fn chunk_bytes(&self) -> Result<u64> {
         match self.pin.as_ref().map(|it| &it.version) {
             _ if self.database.is_embedded() => Ok(CHUNK_BYTES),
             Some(Pinned::Remote { connection, .. }) => Ok(connection.lock().chunk_bytes().1),
@@ -174,13 +174,13 @@ impl Text {
     }
 
     /// The version that a change through this handle requires, if it is a snapshot.
-    pub(super) fn pinned_version(&self) -> Result<Option<u64>> {
+    pub(crate) fn pinned_version(&self) -> Result<Option<u64>> {
         self.pin.as_ref().map(|_| Ok(self.info()?.version)).transpose()
     }
 
     /// What it reads in process, where an output may have any size.
     #[inline]
-    pub(super) fn view<'a>(
+    pub(crate) fn view<'a>(
         &'a self,
         engine: &'a Engine,
         searches: Option<&'a Mutex<OpenSearches>>,
@@ -193,13 +193,13 @@ impl Text {
     }
 
     #[inline]
-    pub(super) fn ask<Q: Command + Query<Output: Output>>(&self, query: &Q) -> Result<Q::Output> {
+    pub(crate) fn ask<Q: Command + Query<Output: Output>>(&self, query: &Q) -> Result<Q::Output> {
         self.ask_with(None, query)
     }
 
     /// In process, a search waits in `searches` for its next page. A daemon keeps it for the connection.
     #[inline]
-    pub(super) fn ask_with<Q: Command + Query<Output: Output>>(
+    pub(crate) fn ask_with<Q: Command + Query<Output: Output>>(
         &self,
         searches: Option<&Mutex<OpenSearches>>,
         query: &Q,
@@ -216,7 +216,7 @@ impl Text {
     }
 
     /// For a snapshot. It spares a daemon's client the round trips.
-    pub(super) fn ask_each<Q: Command + Query<Output: Output>>(
+    pub(crate) fn ask_each<Q: Command + Query<Output: Output>>(
         &self,
         queries: &[Q],
     ) -> Result<Vec<Q::Output>> {
@@ -242,7 +242,7 @@ impl Text {
     }
 
     /// For one stream's search. It is counted, but the program's own memory is not the settings' to bound.
-    pub(super) fn own_searches(&self) -> Result<Option<Mutex<OpenSearches>>> {
+    pub(crate) fn own_searches(&self) -> Result<Option<Mutex<OpenSearches>>> {
         self.database.backend.on_service(|service| Ok(service.open_searches(u64::MAX))).transpose()
     }
 }

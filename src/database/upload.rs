@@ -13,7 +13,7 @@ use crate::{
 
 const NAMES_PER_REQUEST: usize = 8192;
 
-pub(super) struct Upload {
+pub(crate) struct Upload {
     connection: Lease,
     bytes: Vec<u8>,
     labels: Vec<Label>,
@@ -21,7 +21,7 @@ pub(super) struct Upload {
     pub length: u64,
 }
 
-pub(super) fn check_document(
+pub(crate) fn check_document(
     name: &[u8],
     packed: &[u8],
     separator: u32,

@@ -29,12 +29,6 @@ impl Query for Count<'_> {
     }
 }
 
-impl Merge for Count<'_> {
-    fn merge(&self, shards: Vec<Self::Output>) -> Self::Output {
-        shards.into_iter().sum()
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct CountEach<'a> {
     pub patterns: Vec<Cow<'a, [u8]>>,

@@ -9,7 +9,7 @@ use regex_syntax::{
 };
 
 use crate::{
-    error::{Result, error},
+    error::{Result, error, quoted},
     search::finder::{Finder, refusal},
     wording::MULTILINE,
 };
@@ -132,10 +132,8 @@ impl LineOptions {
             let branch =
                 translator.build().translate(pattern, tree).map_err(|it| refusal(pattern, &it))?;
             let crosses = || {
-                refusal(
-                    pattern,
-                    &&format!("no line holds a line feed; {MULTILINE} lets a match cross lines"),
-                )
+                let pattern = quoted(pattern.as_bytes());
+                error!(Syntax, "the expression {pattern} is refused: no line holds a line feed; {MULTILINE} lets a match cross lines")
             };
             branches.push(if self.multiline {
                 branch

@@ -30,7 +30,7 @@ pub struct Updated {
 }
 
 #[derive(Default)]
-pub(in crate::database) struct Differences {
+pub(crate) struct Differences {
     edits: Vec<Edit>,
     counts: Updated,
     /// The bytes that they delete and insert.

@@ -27,7 +27,7 @@ const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
 const RELOADING_SHARE: u64 = 8;
 
 /// Whether a document lies in a folder that could not be listed, so that its file may be there still.
-pub(in crate::database) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
+pub(crate) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
     folder.unreadable.iter().any(|(hidden, _)| {
         name.strip_prefix(&hidden.name[..]).is_some_and(|it| it.starts_with(b"/"))
     })
@@ -183,7 +183,7 @@ impl Text {
         }
     }
 
-    pub(in crate::database) fn check_is_of_folder(&self) -> Result<()> {
+    pub(crate) fn check_is_of_folder(&self) -> Result<()> {
         self.width()?.check_is_bytes("edits from a folder")?;
         if self.info()?.format() == Some(Folder::FORMAT) {
             return Ok(());

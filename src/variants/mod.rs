@@ -1,4 +1,4 @@
-//! A VCF's variants, checked against one version and applied to it as one transaction.
+//! What does a VCF do to a text? Its variants are checked against one version and applied to it as one transaction.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
@@ -6,8 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Document, Edit, Text};
 use crate::{
+    database::{Document, Edit, Text},
     error::{Error, IoContext, Result, error, printable, quoted},
     formats::{
         Alleles, Consensus, Gap, Haplotype, Input, Variant, Variants, is_named_bed, read_mask,

@@ -15,12 +15,10 @@ use super::{
     signals::{Signals, Subject, is_shared_file_system},
 };
 use crate::{
-    database::{
-        Document, Text,
-        load::{Differences, FileReport, LoadOptions, Updated, is_out_of_sight},
-    },
+    database::{Document, Text},
     error::{ErrorKind, IoContext, Result, error},
     formats::{Content, FileReading, Folder, FolderFile, Scope},
+    loading::{Differences, FileReport, LoadOptions, Updated, is_out_of_sight},
 };
 
 /// More than this is not made a transaction, but left to a load.

@@ -1,4 +1,4 @@
-//! Loading files or folders: they are read in this process, and uploaded as one text.
+//! How do files and folders become a text? They are read in this process, and uploaded as one text.
 
 mod differences;
 mod folder;
@@ -11,17 +11,17 @@ mod stepwise;
 
 use std::path::{Path, PathBuf};
 
-pub(super) use differences::Differences;
+pub(crate) use differences::Differences;
 pub use differences::Updated;
-pub(super) use folder::is_out_of_sight;
+pub(crate) use folder::is_out_of_sight;
 pub use intake::Content;
 use intake::Intake;
 use reading::Loader;
-pub(super) use report::{FileReport, is_routine};
+pub(crate) use report::{FileReport, is_routine};
 pub use stepwise::{DocumentRules, Loading, list_inputs, read_documents};
 
-use super::{Database, Text, TextInfo, WordLength, events::Observer};
 use crate::{
+    database::{Database, Text, TextInfo, WordLength, events::Observer},
     error::{IoContext, Result, error},
     formats::{
         FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot, user_text::encoding_named,
@@ -106,7 +106,7 @@ enum Source {
 }
 
 impl LoadOptions {
-    pub(super) fn scope(&self, roots: &[PathBuf], own_data: &Path) -> Scope {
+    pub(crate) fn scope(&self, roots: &[PathBuf], own_data: &Path) -> Scope {
         Scope {
             roots: roots.into(),
             own_data: own_data.into(),
@@ -115,7 +115,7 @@ impl LoadOptions {
         }
     }
 
-    pub(super) fn file_reading(&self) -> Result<FileReading> {
+    pub(crate) fn file_reading(&self) -> Result<FileReading> {
         let encoding = self.encoding.as_deref().map(encoding_named).transpose()?;
         Ok(FileReading { unpacks: self.unpack, encoding })
     }
@@ -214,7 +214,7 @@ impl Database {
 
 impl Text {
     /// Each file is a document, whatever its name.
-    pub(super) fn load_folder(
+    pub(crate) fn load_folder(
         &self,
         scope: &Scope,
         folder: Folder,

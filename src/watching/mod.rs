@@ -1,4 +1,4 @@
-//! Keeping a collection in line with its folder.
+//! How is a collection kept in line with its folder?
 //!
 //! The owner of a [`Watcher`] has it follow the events. A thread of its own answers the readers who
 //! wait for it, so that none depends on what the owner is doing.
@@ -23,10 +23,11 @@ use parking_lot::Mutex;
 use readers::Readers;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{Database, LoadMode, LoadOptions, Text, Updated};
 use crate::{
+    database::{Database, Text},
     error::{IoContext, Result, error},
     formats::Format,
+    loading::{LoadMode, LoadOptions, Updated},
     wording::{UNPACK, UPDATE},
 };
 

@@ -14,7 +14,7 @@ pub(super) const READ_AS_FOLDER: &str = "read as a folder";
 pub(super) const IGNORED: &str = "ignore files leave out";
 
 /// Whether a note tells only how a load of a folder has gone, and nothing about any one file.
-pub(in crate::database) fn is_routine(note: &str) -> bool {
+pub(crate) fn is_routine(note: &str) -> bool {
     [LOADED_ANEW, READ_AS_FOLDER, IGNORED].iter().any(|start| note.starts_with(start))
         || [" documents added, ", " files look like "].iter().any(|middle| {
             note.split_once(middle).is_some_and(|(count, _)| count.parse::<u64>().is_ok())
@@ -26,7 +26,7 @@ pub(super) fn shown(path: &Path) -> String {
 }
 
 #[derive(Default)]
-pub(in crate::database) struct FileReport {
+pub(crate) struct FileReport {
     /// A sentence for each thing that is left out.
     skipped: Vec<String>,
     not_utf_8: Vec<String>,

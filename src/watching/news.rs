@@ -6,8 +6,9 @@ use parking_lot::Mutex;
 use rustix::event::{EventfdFlags, eventfd};
 
 use crate::{
-    database::{Event, Updated, events::Observer, load::is_routine},
+    database::{Event, events::Observer},
     formats::VANISHED,
+    loading::{Updated, is_routine},
 };
 
 /// Programs make files of ever new names, so what was said is forgotten after so many sentences.
