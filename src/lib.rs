@@ -108,6 +108,9 @@ mod work;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::{main as command_line, main_with as command_line_with};
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use daemon::sharing;
 #[cfg(feature = "database")]
 pub use database::*;
 pub use error::{Error, ErrorKind, Reason, Result};

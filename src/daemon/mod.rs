@@ -2,13 +2,14 @@
 //!
 //! All that a library must not do to its host is here: signals, limits, and ending the process.
 
+pub mod sharing;
 pub(crate) mod watchdog;
 
 use std::{sync::Arc, time::Duration};
 
 use crate::{
     database::{Database, OpenOptions, RETRY_INTERVAL, Wait},
-    engine::{Engine, Options},
+    engine::{Engine, EngineOptions},
     error::{IoContext, Result, error},
     operations::Service,
     server::{Listener, StopSignal},
@@ -43,7 +44,8 @@ pub(crate) fn serve<T: Send + 'static>(
     let starting = Holder::Daemon { socket: socket.clone(), is_listening: false };
     let Some(directory) = lock_directory(settings, &starting, &stop, note)? else { return Ok(()) };
     // A daemon that looks alive and answers nothing is worse than one that restarts.
-    let options = Options { on_failure: || std::process::abort(), ..settings.engine_options() };
+    let options =
+        EngineOptions { on_failure: || std::process::abort(), ..settings.engine_options() };
     let engine = Engine::open(directory.folders(), options)?;
     let service = Service::new(engine.clone(), settings.clone(), true);
     scrub_in_background(engine.clone(), stop.clone());

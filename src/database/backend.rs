@@ -28,19 +28,21 @@ pub(crate) struct Backend {
     pub settings: Settings,
     /// By their ids.
     pub tokenizers: Mutex<HashMap<u64, Tokenizer>>,
-    reach: Reach,
+    reach: Destination,
     idle: Mutex<Vec<Connection>>,
     is_closed: AtomicBool,
+    /// What serves the directory to other processes, if anything does.
+    host: Mutex<Option<Box<dyn Send>>>,
 }
 
-pub(crate) enum Reach {
+pub(crate) enum Destination {
     /// Closing takes the service away, so that handles which are left do not keep the directory.
     Embedded(RwLock<Option<Arc<Service>>>),
     Remote,
 }
 
 /// A connection that goes back to its backend when dropped.
-pub(crate) struct Lease {
+pub(crate) struct LentConnection {
     connection: Option<Connection>,
     backend: Arc<Backend>,
 }
@@ -51,25 +53,26 @@ fn closed() -> Error {
 
 impl Backend {
     pub fn embedded(service: Arc<Service>) -> Arc<Self> {
-        Self::new(service.settings.clone(), Reach::Embedded(Some(service).into()), Vec::new())
+        Self::new(service.settings.clone(), Destination::Embedded(Some(service).into()), Vec::new())
     }
 
     pub fn remote(settings: Settings, first: DaemonLink) -> Arc<Self> {
-        Self::new(settings, Reach::Remote, vec![Peer::Daemon(first).into()])
+        Self::new(settings, Destination::Remote, vec![Peer::Daemon(first).into()])
     }
 
-    fn new(settings: Settings, reach: Reach, idle: Vec<Connection>) -> Arc<Self> {
+    fn new(settings: Settings, reach: Destination, idle: Vec<Connection>) -> Arc<Self> {
         Arc::new(Self {
             settings,
             tokenizers: Mutex::default(),
             reach,
             idle: idle.into(),
             is_closed: false.into(),
+            host: Mutex::default(),
         })
     }
 
     pub fn is_embedded(&self) -> bool {
-        matches!(self.reach, Reach::Embedded(_))
+        matches!(self.reach, Destination::Embedded(_))
     }
 
     pub fn data(&self) -> &Path {
@@ -91,19 +94,34 @@ impl Backend {
         &self,
         work: impl FnOnce(&Arc<Service>) -> Result<T>,
     ) -> Option<Result<T>> {
-        let Reach::Embedded(service) = &self.reach else { return None };
+        let Destination::Embedded(service) = &self.reach else { return None };
         Some(service.read_recursive().as_ref().ok_or_else(closed).and_then(work))
+    }
+
+    /// Only the first call runs `start`, and none does for a daemon's directory.
+    pub fn keep_until_closed(
+        &self,
+        start: impl FnOnce(&Arc<Service>) -> Result<Box<dyn Send>>,
+    ) -> Result<()> {
+        let kept = self.on_service(|service| {
+            let mut host = self.host.lock();
+            if host.is_none() {
+                *host = Some(start(service)?);
+            }
+            Ok(())
+        });
+        kept.unwrap_or(Ok(()))
     }
 
     pub fn check_open(&self) -> Result<()> {
         if self.is_closed.load(Relaxed) { Err(closed()) } else { Ok(()) }
     }
 
-    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+    pub fn lease(self: &Arc<Self>) -> Result<LentConnection> {
         self.on_engine(Engine::check_alive).unwrap_or_else(|| self.check_open())?;
         let idle = std::iter::from_fn(|| self.idle.lock().pop()).find(|it| !it.has_ended());
         let connection = idle.map_or_else(|| self.connect(), Ok)?;
-        Ok(Lease { connection: Some(connection), backend: self.clone() })
+        Ok(LentConnection { connection: Some(connection), backend: self.clone() })
     }
 
     fn connect(&self) -> Result<Connection> {
@@ -119,8 +137,9 @@ impl Backend {
     pub fn close(&self) -> Result<()> {
         self.is_closed.store(true, Relaxed);
         self.idle.lock().clear();
-        let Reach::Embedded(service) = &self.reach else { return Ok(()) };
+        let Destination::Embedded(service) = &self.reach else { return Ok(()) };
         let service = service.write().take();
+        drop(self.host.lock().take());
         // A daemon closes its own engine.
         service.filter(|service| !service.is_daemon).map_or(Ok(()), |service| {
             service.engine.await_merges();
@@ -136,7 +155,7 @@ impl Drop for Backend {
     }
 }
 
-impl Deref for Lease {
+impl Deref for LentConnection {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
@@ -144,13 +163,13 @@ impl Deref for Lease {
     }
 }
 
-impl DerefMut for Lease {
+impl DerefMut for LentConnection {
     fn deref_mut(&mut self) -> &mut Connection {
         self.connection.as_mut().expect("only `drop` takes it")
     }
 }
 
-impl Drop for Lease {
+impl Drop for LentConnection {
     fn drop(&mut self) {
         let mut idle = self.backend.idle.lock();
         // After a panic it may be in the middle of an exchange.

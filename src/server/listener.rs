@@ -3,6 +3,7 @@
 use std::{
     fs::{self, Permissions},
     io::{self, Write},
+    os::fd::AsRawFd,
     os::unix::{
         fs::{FileTypeExt, PermissionsExt},
         net::{UnixListener, UnixStream},
@@ -14,7 +15,7 @@ use std::{
 
 use rustix::{
     event::{PollFd, PollFlags, poll},
-    net::{AddressFamily, SocketAddrUnix, SocketType},
+    net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType},
 };
 
 use super::{Dispatcher, StopSignal, connection};
@@ -43,6 +44,11 @@ impl Listener {
                 "{shown} is too long for a socket; name a shorter one with {SOCKET}"
             ));
         }
+        Self::check_unserved(path)
+    }
+
+    fn check_unserved(path: &Path) -> Result<()> {
+        let shown = path.display();
         let Ok(file) = fs::symlink_metadata(path) else { return Ok(()) };
         if !file.file_type().is_socket() {
             return Err(error!(Conflict, "{shown} exists and is not a socket"));
@@ -55,14 +61,27 @@ impl Listener {
     }
 
     pub fn bind(path: &Path) -> Result<Self> {
-        Self::check_free(path)?;
+        Self::check_unserved(path)?;
         let bind = || -> io::Result<UnixListener> {
             if fs::symlink_metadata(path).is_ok() {
                 tracing::info!("replacing the stale socket {}", path.display());
                 fs::remove_file(path)?;
             }
-            let socket = rustix::net::socket(AddressFamily::UNIX, SocketType::STREAM, None)?;
-            rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?;
+            let socket = rustix::net::socket_with(
+                AddressFamily::UNIX,
+                SocketType::STREAM,
+                SocketFlags::CLOEXEC,
+                None,
+            )?;
+            if let Ok(address) = SocketAddrUnix::new(path) {
+                rustix::net::bind(&socket, &address)?;
+            } else {
+                // An address has only some 100 bytes, so the folder is named by a descriptor.
+                let folder = fs::File::open(path.parent().unwrap_or(path))?;
+                let short = PathBuf::from(format!("/proc/self/fd/{}", folder.as_raw_fd()));
+                let short = short.join(path.file_name().unwrap_or_default());
+                rustix::net::bind(&socket, &SocketAddrUnix::new(short)?)?;
+            }
             // Nobody can connect until it listens, so nobody gets in before the mode is set.
             fs::set_permissions(path, Permissions::from_mode(0o600))?;
             rustix::net::listen(&socket, BACKLOG)?;
@@ -96,7 +115,8 @@ impl Listener {
 }
 
 fn welcome(mut stream: UnixStream, service: &Arc<Service>, stop: &StopSignal) {
-    match Dispatcher::new(service, Some(stop.clone())) {
+    // A client cannot shut down a program that merely shares its directory.
+    match Dispatcher::new(service, service.is_daemon.then(|| stop.clone())) {
         Ok(dispatcher) => {
             let thread = std::thread::Builder::new().name("client".into());
             if let Err(cause) = thread.spawn(move || connection::serve(stream, dispatcher)) {

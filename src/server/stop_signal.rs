@@ -1,11 +1,6 @@
 //! The signal that ends a daemon.
 
-use std::{
-    io::{self, Write},
-    os::unix::net::UnixStream,
-    sync::Arc,
-    time::Duration,
-};
+use std::{io::Write, os::unix::net::UnixStream, sync::Arc, time::Duration};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -16,17 +11,21 @@ use crate::error::{Result, error};
 pub(crate) struct StopSignal(pub(super) Arc<(UnixStream, UnixStream)>);
 
 impl StopSignal {
+    /// One that only `raise` puts up.
+    pub fn new() -> Result<Self> {
+        let pair = UnixStream::pair().and_then(|pair| pair.1.set_nonblocking(true).map(|()| pair));
+        Ok(Self(Arc::new(pair.map_err(|cause| error!(Io, "cannot make a socket: {cause}"))?)))
+    }
+
     pub fn install() -> Result<Self> {
         use signal_hook::consts::{SIGINT, SIGTERM};
-        let install = || -> io::Result<Self> {
-            let (watched, raised) = UnixStream::pair()?;
-            raised.set_nonblocking(true)?;
-            for signal in [SIGTERM, SIGINT] {
-                signal_hook::low_level::pipe::register(signal, raised.try_clone()?)?;
-            }
-            Ok(Self(Arc::new((watched, raised))))
-        };
-        install().map_err(|cause| error!(Io, "cannot handle signals: {cause}"))
+        let stop = Self::new()?;
+        for signal in [SIGTERM, SIGINT] {
+            let register = |raised| signal_hook::low_level::pipe::register(signal, raised);
+            let registered = stop.0.1.try_clone().and_then(register);
+            registered.map_err(|cause| error!(Io, "cannot handle signals: {cause}"))?;
+        }
+        Ok(stop)
     }
 
     pub fn raise(&self) {
