@@ -13,8 +13,8 @@ use crate::{
     index::{Choices, Splice, spliced},
     pages::Pager,
     store::{
-        Action, Change, Content, Effort, Folders, Lineage, Log, LogPosition, SledFolder, Tail,
-        TailStart,
+        Action, Effort, Folders, Lineage, Log, LogPosition, LoggedChange, LoggedText, SledFolder,
+        Tail, TailStart,
     },
 };
 
@@ -25,7 +25,7 @@ const SLACK_BYTES: u64 = 1 << 20;
 
 #[derive(Clone)]
 enum Start<'a> {
-    Log(Lineage, Content),
+    Log(Lineage, LoggedText),
     Sled(&'a StoredText),
 }
 
@@ -129,11 +129,15 @@ fn rewrite(
         let length = source.len();
         let content = if length >= LARGE_BYTES {
             log.write_image(lineage, &source, Effort::Quick)?;
-            Content::Image { length }
+            LoggedText::Image { length }
         } else {
-            Content::Inline(source.into_source()?)
+            LoggedText::Inline(source.into_source()?)
         };
-        Ok(Change { key: key.clone(), version, action: Action::Put { lineage, choices, content } })
+        Ok(LoggedChange {
+            key: key.clone(),
+            version,
+            action: Action::Put { lineage, choices, content },
+        })
     });
     log.write_base(writer.position().segment, writer.last_version(), puts)
 }
@@ -141,8 +145,8 @@ fn rewrite(
 impl Text<'_> {
     fn source(&self, log: &Log, tablespaces: &mut format_1_sled::Tablespaces) -> Result<Input> {
         let source = match &self.start {
-            Start::Log(_, Content::Inline(source)) => source.clone().into(),
-            Start::Log(lineage, Content::Image { length }) => {
+            Start::Log(_, LoggedText::Inline(source)) => source.clone().into(),
+            Start::Log(lineage, LoggedText::Image { length }) => {
                 log.check_image(*lineage, *length)?;
                 log.open_image(*lineage, *length)?
             }
@@ -169,7 +173,7 @@ impl Texts<'_> {
         }
     }
 
-    fn follow(&mut self, Change { key, version, action }: Change) -> Result<()> {
+    fn follow(&mut self, LoggedChange { key, version, action }: LoggedChange) -> Result<()> {
         self.last_version = self.last_version.max(version);
         let absent = |key: &[u8]| {
             error!(Corrupt, "version {version} changes {}, which does not exist", quoted(key))
@@ -178,8 +182,8 @@ impl Texts<'_> {
         let text = match action {
             Action::Put { lineage, choices, content } => {
                 let length = match &content {
-                    Content::Inline(source) => source.bytes.len() as u64,
-                    Content::Image { length } => *length,
+                    LoggedText::Inline(source) => source.bytes.len() as u64,
+                    LoggedText::Image { length } => *length,
                 };
                 Text {
                     start: Start::Log(lineage, content),
@@ -213,7 +217,7 @@ impl Texts<'_> {
 
     fn check_images(&self, log: &Log) -> Result<()> {
         let images = self.by_key.values().filter_map(|text| match text.start {
-            Start::Log(lineage, Content::Image { length }) => Some((lineage, length)),
+            Start::Log(lineage, LoggedText::Image { length }) => Some((lineage, length)),
             _ => None,
         });
         let images: HashMap<Lineage, u64> = images.collect();

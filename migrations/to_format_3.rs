@@ -12,7 +12,8 @@ use crate::{
         Folders, SledFolder,
         bundles::Bundles,
         disk::remove,
-        volume::{Volume, VolumeFolder, volume_name},
+        names::volume_name,
+        volume::{Volume, VolumeFolder},
     },
 };
 

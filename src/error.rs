@@ -107,10 +107,10 @@ impl ErrorKind {
 /// are equal if their kinds and sentences are.
 // Boxed so that the `Result`s of the inner loops fit in registers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Error(Box<Parts>);
+pub struct Error(Box<ErrorParts>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Parts {
+struct ErrorParts {
     kind: ErrorKind,
     reason: Reason,
     /// With its parameters as marks.
@@ -128,7 +128,7 @@ impl Error {
     pub(crate) fn new(kind: ErrorKind, sentence: impl Into<String>) -> Self {
         let sentence = sentence.into();
         let message = worded(&sentence, as_flag);
-        Self(Box::new(Parts { kind, reason: Reason::Other, sentence, message, source: None }))
+        Self(Box::new(ErrorParts { kind, reason: Reason::Other, sentence, message, source: None }))
     }
 
     pub(crate) fn because(mut self, reason: Reason) -> Self {

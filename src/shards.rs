@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// How much of a context was used, and each next symbol with its count.
-pub type Following = (u64, Vec<(u32, u64)>);
+pub type NextCounts = (u64, Vec<(u32, u64)>);
 
 /// Each pattern's count.
 pub fn counts(shards: Vec<Vec<u64>>) -> Vec<u64> {
@@ -18,7 +18,7 @@ pub fn counts(shards: Vec<Vec<u64>>) -> Vec<u64> {
 }
 
 /// The shards must have given all of their symbols.
-pub fn next_symbols(shards: Vec<Following>, top: Option<u64>) -> Following {
+pub fn next_symbols(shards: Vec<NextCounts>, top: Option<u64>) -> NextCounts {
     let shards = shards.into_iter().map(|(used, counts)| NextSymbols { used, counts });
     let merged = Next { top, ..Next::default() }.merge(shards.collect());
     (merged.used, merged.counts)

@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::{
     documents::DocumentVerb,
-    file_arguments::{Apply, ExportKind, Load, Watch},
+    file_arguments::{Apply, ExportKind, LoadArguments, WatchArguments},
     ngrams::NgramVerb,
     search_arguments::{PatternFlags, SearchVerb, SequenceFlags},
 };
@@ -20,7 +20,7 @@ use crate::{server::command_help, settings::Size};
 #[command(name = "suffixd", version)]
 pub(super) struct Cli {
     #[command(flatten)]
-    pub places: Places,
+    pub places: PathArguments,
     /// Print results as JSON lines
     #[arg(long, global = true, help_heading = COMMON)]
     pub json: bool,
@@ -38,7 +38,7 @@ const COMMON: &str = "Options of every verb";
 
 #[derive(Args)]
 #[command(next_help_heading = COMMON)]
-pub(super) struct Places {
+pub(super) struct PathArguments {
     /// The data directory [default: suffixd in the user's data directory]
     #[arg(long, global = true, env = "SUFFIXD_DATA", value_name = "DIR")]
     pub data: Option<PathBuf>,
@@ -65,7 +65,7 @@ pub(super) enum Verb {
     /// Load a folder or update from it, print a line once that is done, and keep the collection so.
     /// If no daemon runs, this is the daemon too
     #[command(after_help = "Example: suffixd watch code src")]
-    Watch(Watch),
+    Watch(WatchArguments),
     /// Say whether a daemon answers and is healthy, and what it watches. Exits 1 if not
     #[command(after_help = "Example: suffixd status")]
     Status,
@@ -80,7 +80,7 @@ pub(super) enum Verb {
 pub(super) enum ClientVerb {
     /// Index files or a folder, and store them under a key
     #[command(after_help = "Example: suffixd load book book.txt")]
-    Load(Load),
+    Load(LoadArguments),
     /// List the texts: key, length, version and k
     #[command(after_help = "Example: suffixd list")]
     List,
@@ -94,10 +94,10 @@ pub(super) enum ClientVerb {
     Document(DocumentVerb),
     /// Count the occurrences of patterns
     #[command(after_help = "Example: suffixd count book whale 'white whale'")]
-    Count(Count),
+    Count(CountArguments),
     /// List the offsets at which a pattern occurs
     #[command(after_help = "Example: suffixd locate book whale --context 20")]
-    Locate(Locate),
+    Locate(LocateArguments),
     #[command(flatten)]
     Search(SearchVerb),
     #[command(flatten)]
@@ -184,7 +184,7 @@ pub(super) struct EditPlace {
 
 #[derive(Args)]
 #[command(mut_group("PatternFlags", |flags| flags.requires("patterns").conflicts_with("pattern")))]
-pub(super) struct Count {
+pub(super) struct CountArguments {
     pub key: OsString,
     #[arg(required_unless_present = "patterns")]
     pub pattern: Vec<OsString>,
@@ -202,7 +202,7 @@ pub(super) struct Count {
 }
 
 #[derive(Args)]
-pub(super) struct Locate {
+pub(super) struct LocateArguments {
     pub key: OsString,
     pub pattern: OsString,
     /// Show each match with this many bytes on either side

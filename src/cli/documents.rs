@@ -5,7 +5,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 use clap::Subcommand;
 
 use super::{
-    Outcome, Output,
+    Outcome, Printer,
     spelling::{Speller, spell},
 };
 use crate::{
@@ -40,7 +40,7 @@ pub(super) enum DocumentVerb {
     },
 }
 
-pub(super) fn run(verb: DocumentVerb, speller: Speller, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: DocumentVerb, speller: Speller, output: &mut Printer) -> Outcome {
     let text = |key: &OsString| speller.database.text(key.as_bytes());
     let version = match verb {
         DocumentVerb::Docs { key } => {

@@ -50,7 +50,7 @@ pub(super) struct Apply {
 }
 
 #[derive(Args)]
-pub(super) struct Load {
+pub(super) struct LoadArguments {
     pub key: OsString,
     /// Files, plain or as gzip, zstd, xz or bzip2, or folders; - is standard input
     #[arg(value_name = "PATH", required = true)]
@@ -119,7 +119,7 @@ pub(super) struct FolderFlags {
 }
 
 #[derive(Args)]
-pub(super) struct Watch {
+pub(super) struct WatchArguments {
     pub key: OsString,
     pub folder: PathBuf,
     #[command(flatten)]
@@ -191,7 +191,7 @@ fn formats() -> impl TypedValueParser<Value = Format> {
     PossibleValuesParser::new(formats).try_map(|name| name.parse::<Format>())
 }
 
-impl Load {
+impl LoadArguments {
     pub fn options(&self) -> crate::Result<LoadOptions> {
         let modes = [
             (self.replace, LoadMode::Replace),

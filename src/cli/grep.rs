@@ -4,7 +4,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use clap::Args;
 
-use super::{Outcome, Output, lines::LinePrinter};
+use super::{Outcome, Printer, lines::LinePrinter};
 use crate::{Case, LineOptions, database::Text, error::Result, operations::Expression};
 
 #[derive(Args)]
@@ -110,7 +110,7 @@ impl Grep {
             .map(|regex| Expression::checked(regex.as_bytes()))
     }
 
-    pub fn print_lines(&self, text: &Text, output: &mut Output) -> Outcome {
+    pub fn print_lines(&self, text: &Text, output: &mut Printer) -> Outcome {
         let Some(flags) = &self.flags else { return Ok(()) };
         let patterns =
             self.regex.iter().chain(&flags.regexp).map(|it| Expression::checked(it.as_bytes()));

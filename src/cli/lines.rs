@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Outcome, Output, output::for_terminal};
+use super::{Outcome, Printer, output::for_terminal};
 use crate::{
     database::Line,
     error::printable,
@@ -15,7 +15,7 @@ const NUMBER_COLOUR: &str = "32";
 const MATCH_COLOUR: &str = "1;31";
 
 pub(super) struct LinePrinter<'a> {
-    output: &'a mut Output,
+    output: &'a mut Printer,
     pub is_only_matching: bool,
     /// Whether `--` stands between lines that are not neighbours.
     pub separates_groups: bool,
@@ -40,7 +40,7 @@ fn push_escaped(row: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 impl<'a> LinePrinter<'a> {
-    pub fn new(output: &'a mut Output) -> Self {
+    pub fn new(output: &'a mut Printer) -> Self {
         let has_colour =
             output.is_terminal && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
         let (latest, name, row) = Default::default();

@@ -22,10 +22,10 @@ mod watch;
 
 use std::{ffi::OsString, process::ExitCode};
 
-use arguments::{Cli, Places, Verb};
+use arguments::{Cli, PathArguments, Verb};
 use clap::{CommandFactory, Parser};
 use failure::{Failure, Outcome};
-use output::Output;
+use output::Printer;
 use tracing::level_filters::LevelFilter;
 
 use crate::{
@@ -61,9 +61,9 @@ fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
         Verb::Watch(arguments) => watch::watch(settings, arguments, json),
-        Verb::Status => status::status(&settings, &mut Output::new(json)),
+        Verb::Status => status::status(&settings, &mut Printer::new(json)),
         Verb::Completions { shell } => {
-            let (mut script, mut output) = (Vec::new(), Output::new(false));
+            let (mut script, mut output) = (Vec::new(), Printer::new(false));
             clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
             output.raw(&script).and_then(|()| output.finish())
         }
@@ -71,7 +71,7 @@ fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
             let (database, _stand_in) =
                 opening::open(&verb, &prepare_to_open(&settings)?, settings)?;
             let database = if stale { database.allowing_stale() } else { database };
-            let mut output = Output::new(json);
+            let mut output = Printer::new(json);
             let speller = spelling::Speller { database: &database, wants_ids: ids };
             let outcome = verbs::run(verb, speller, &mut output).and_then(|()| output.finish());
             // The engine has logged why; the verb's own changes are safe in the log all the same.
@@ -91,7 +91,7 @@ fn prepare_to_open(settings: &Settings) -> Outcome<OpenOptions> {
     Ok(OpenOptions::new().on_event(print_notes))
 }
 
-fn settings(Places { data, socket, config, cache }: Places) -> Outcome<Settings> {
+fn settings(PathArguments { data, socket, config, cache }: PathArguments) -> Outcome<Settings> {
     let mut settings =
         config.map_or_else(|| Ok(Settings::default()), |path| Settings::read(&path))?;
     settings.data = data.unwrap_or(settings.data);

@@ -5,7 +5,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 use clap::{Args, Subcommand};
 
 use super::{
-    Outcome, Output,
+    Outcome, Printer,
     output::notice,
     spelling::{self, Speller},
 };
@@ -46,7 +46,7 @@ pub(super) enum NgramVerb {
     #[command(
         after_help = "Example: suffixd which corpus whale --any white --any grey --none ship"
     )]
-    Which(Which),
+    Which(WhichArguments),
     /// List the stretches of a passage that stand word for word in the text: the start, the length, the
     /// count, a document and the offset in it, and the stretch
     #[command(after_help = "Example: suffixd trace corpus --file answer.txt")]
@@ -73,7 +73,7 @@ pub(super) struct Passage {
 }
 
 #[derive(Args)]
-pub(super) struct Which {
+pub(super) struct WhichArguments {
     key: OsString,
     #[arg(value_name = "PATTERN")]
     all: Vec<OsString>,
@@ -108,7 +108,7 @@ impl Passage {
     }
 }
 
-pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Printer) -> Outcome {
     match verb {
         NgramVerb::Next { key, context, backoff, top } => {
             let (text, codec) = speller.snapshot(&key)?;
@@ -160,7 +160,7 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Output) -> Out
     }
 }
 
-fn which(which: &Which, speller: Speller, output: &mut Output) -> Outcome {
+fn which(which: &WhichArguments, speller: Speller, output: &mut Printer) -> Outcome {
     let (text, codec) = speller.snapshot(&which.key)?;
     let encoded = |patterns: &[OsString]| -> crate::Result<_> {
         patterns.iter().map(|pattern| spelling::pattern(&codec, pattern.as_bytes())).collect()
@@ -182,7 +182,7 @@ fn trace(
     passage: &Passage,
     options: &TraceOptions,
     speller: Speller,
-    output: &mut Output,
+    output: &mut Printer,
 ) -> Outcome {
     let (text, codec) = speller.snapshot(&passage.key)?;
     let (passage, width) = (spelling::pattern(&codec, passage.read()?)?, codec.width);

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Failure, Outcome, failure::ClosedOutput};
 use crate::{error::printable, protocol::Reply};
 
-pub(super) struct Output {
+pub(super) struct Printer {
     out: BufWriter<Stdout>,
     pub is_json: bool,
     pub is_terminal: bool,
@@ -84,7 +84,7 @@ fn plain(reply: &Reply) -> String {
     fields.join("\t")
 }
 
-impl Output {
+impl Printer {
     pub fn new(is_json: bool) -> Self {
         let is_terminal = io::stdout().is_terminal();
         Self { out: BufWriter::with_capacity(1 << 16, io::stdout()), is_json, is_terminal }
@@ -137,7 +137,7 @@ impl Output {
 }
 
 /// As `raw`, for the library to write to.
-impl Write for Output {
+impl Write for Printer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = match self.is_terminal {
             true => self.out.write_all(for_terminal(bytes).as_bytes()),

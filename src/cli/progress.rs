@@ -13,7 +13,7 @@ use crate::database::{Database, Event};
 
 /// The bar appears with the first bytes that are read.
 #[derive(Default)]
-pub(super) struct Progress(OnceLock<ProgressBar>);
+pub(super) struct Bar(OnceLock<ProgressBar>);
 
 fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner())
@@ -31,7 +31,7 @@ fn reading(total: Option<u64>) -> ProgressBar {
     bar
 }
 
-impl Progress {
+impl Bar {
     /// Shows the events of `work` until it ends.
     pub fn show<T>(database: &Database, work: impl FnOnce(&Database) -> T) -> T {
         let progress = Arc::new(Self::default());

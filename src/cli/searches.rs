@@ -3,8 +3,8 @@
 use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use super::{
-    Outcome, Output,
-    arguments::{Count, Locate},
+    Outcome, Printer,
+    arguments::{CountArguments, LocateArguments},
     lines::LinePrinter,
     output::notice,
     search_arguments::{Match, SearchVerb},
@@ -18,10 +18,10 @@ use crate::{
     protocol::Reply::{self, Bytes, Integer},
 };
 
-type Fields = Vec<(&'static str, Reply)>;
+type PrintedFields = Vec<(&'static str, Reply)>;
 
 /// The offset; in a collection the name and the offset within that.
-fn place(hit: &Hit, is_collection: bool) -> Fields {
+fn place(hit: &Hit, is_collection: bool) -> PrintedFields {
     let name = is_collection.then(|| ("name", Reply::text(&hit.document.name)));
     name.into_iter().chain([("offset", Integer(hit.offset_in_document()))]).collect()
 }
@@ -33,9 +33,9 @@ fn strand_field(strand: Strand) -> (&'static str, Reply) {
 /// A row for each hit of a snapshot: its place, and then what `more` gives.
 fn print_hits(
     text: &Text,
-    output: &mut Output,
+    output: &mut Printer,
     hits: Stream<Hit>,
-    more: impl Fn(&Hit) -> Result<Fields>,
+    more: impl Fn(&Hit) -> Result<PrintedFields>,
 ) -> Outcome {
     let is_collection = text.info()?.collection.is_some();
     for hit in hits {
@@ -45,7 +45,7 @@ fn print_hits(
     Ok(())
 }
 
-pub(super) fn count(speller: Speller, output: &mut Output, count: &Count) -> Outcome {
+pub(super) fn count(speller: Speller, output: &mut Printer, count: &CountArguments) -> Outcome {
     let patterns: Vec<Pattern> = match &count.patterns {
         Some(path) => {
             let mut file = PatternFile::open(path, &count.file.options())?;
@@ -75,14 +75,14 @@ pub(super) fn count(speller: Speller, output: &mut Output, count: &Count) -> Out
 }
 
 /// Where a hit lies in its document, or in the old coordinates of a chain.
-struct Place {
+struct PrintedPlace {
     name: Vec<u8>,
     start: u64,
     end: u64,
     is_inserted: bool,
 }
 
-impl Place {
+impl PrintedPlace {
     fn of(hit: &Hit, chain: Option<&Chain>) -> Result<Self> {
         let (name, start) = (&hit.document.name, hit.offset_in_document());
         let Some(chain) = chain else {
@@ -101,7 +101,7 @@ impl Place {
     }
 }
 
-pub(super) fn locate(speller: Speller, output: &mut Output, locate: &Locate) -> Outcome {
+pub(super) fn locate(speller: Speller, output: &mut Printer, locate: &LocateArguments) -> Outcome {
     let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
     let ((text, codec), pattern) = (speller.snapshot(&locate.key)?, locate.pattern.as_bytes());
     explain_other_spellings(&text, &codec, pattern);
@@ -117,7 +117,8 @@ pub(super) fn locate(speller: Speller, output: &mut Output, locate: &Locate) -> 
     }
     for hit in hits {
         let hit = hit?;
-        let Place { name, start, end, is_inserted } = Place::of(&hit, chain.as_ref())?;
+        let PrintedPlace { name, start, end, is_inserted } =
+            PrintedPlace::of(&hit, chain.as_ref())?;
         let mut row =
             Vec::from_iter((is_collection || locate.bed).then_some(("name", Bytes(name))));
         if locate.bed {
@@ -136,7 +137,7 @@ pub(super) fn locate(speller: Speller, output: &mut Output, locate: &Locate) -> 
     Ok(())
 }
 
-pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> Outcome {
     let database = speller.database;
     let snapshot = |key: &OsString| database.text(key.as_bytes()).snapshot();
     match verb {
@@ -202,7 +203,7 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Output) -> Ou
     }
 }
 
-fn match_file(speller: Speller, output: &mut Output, arguments: &Match) -> Outcome {
+fn match_file(speller: Speller, output: &mut Printer, arguments: &Match) -> Outcome {
     let Match { min_length, both_strands, locate, .. } = *arguments;
     let options = MatchOptions {
         min_length,

@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf, sync::OnceLock, time::Instant};
 
-use super::{Failure, Outcome, output::notice, progress::Progress};
+use super::{Failure, Outcome, output::notice, progress::Bar};
 use crate::{
     daemon,
     database::Database,
@@ -49,7 +49,7 @@ fn load_files(database: &Database, files: Vec<(OsString, PathBuf)>) -> Result<Op
             tracing::info!("{} is stored already, so {} is not read", quoted(key), path.display());
             continue;
         }
-        let loaded = Progress::show(database, |it| it.load(key, [path], &LoadOptions::default()))?;
+        let loaded = Bar::show(database, |it| it.load(key, [path], &LoadOptions::default()))?;
         tracing::info!(
             "loaded {}, {} bytes, in {:.2?}",
             quoted(key),

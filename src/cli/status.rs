@@ -2,7 +2,7 @@
 
 use std::{os::unix::ffi::OsStrExt, sync::mpsc, time::Duration};
 
-use super::{Failure, Outcome, Output};
+use super::{Failure, Outcome, Printer};
 use crate::{
     database::{Database, Status},
     protocol::Reply::{self, Integer},
@@ -11,7 +11,7 @@ use crate::{
 
 const PATIENCE: Duration = Duration::from_secs(5);
 
-pub(super) fn status(settings: &Settings, output: &mut Output) -> Outcome {
+pub(super) fn status(settings: &Settings, output: &mut Printer) -> Outcome {
     let ((report, answer), socket) = (mpsc::channel(), settings.socket.clone());
     // A daemon that is frozen may block even the connecting.
     std::thread::spawn(move || report.send(Database::connect(socket).and_then(|it| it.status())));

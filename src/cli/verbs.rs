@@ -3,13 +3,13 @@
 use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use super::{
-    Failure, Outcome, Output,
+    Failure, Outcome, Printer,
     arguments::{ClientVerb, EditPlace},
     documents,
-    file_arguments::{Apply, ExportKind, Load},
+    file_arguments::{Apply, ExportKind, LoadArguments},
     ngrams,
     output::notice,
-    progress::Progress,
+    progress::Bar,
     searches,
     spelling::{Speller, spell},
 };
@@ -27,7 +27,7 @@ use crate::{
     variants::Applied,
 };
 
-pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Outcome {
+pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Printer) -> Outcome {
     let database = speller.database;
     let text = |key: &OsString| database.text(key.as_bytes());
     match verb {
@@ -82,7 +82,7 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Output) -> Ou
 
 fn call(
     speller: Speller,
-    output: &mut Output,
+    output: &mut Printer,
     command: OsString,
     arguments: Vec<OsString>,
 ) -> Outcome {
@@ -116,9 +116,9 @@ fn call(
     output.reply(&reply)
 }
 
-fn load(database: &Database, output: &mut Output, load: &Load) -> Outcome {
+fn load(database: &Database, output: &mut Printer, load: &LoadArguments) -> Outcome {
     let (key, options) = (load.key.as_bytes(), load.options()?);
-    let loaded = Progress::show(database, |it| it.load(key, &load.paths, &options))?;
+    let loaded = Bar::show(database, |it| it.load(key, &load.paths, &options))?;
     output.row(&[
         ("key", Bytes(key.into())),
         ("length", Integer(loaded.length)),
@@ -126,7 +126,7 @@ fn load(database: &Database, output: &mut Output, load: &Load) -> Outcome {
     ])
 }
 
-fn list(database: &Database, output: &mut Output) -> Outcome {
+fn list(database: &Database, output: &mut Printer) -> Outcome {
     for key in database.keys()? {
         let info = match database.text(&key).info() {
             Err(dropped_meanwhile) if dropped_meanwhile.kind() == ErrorKind::NoKey => continue,
@@ -142,7 +142,7 @@ fn list(database: &Database, output: &mut Output) -> Outcome {
     Ok(())
 }
 
-fn get((text, codec): (Text, Codec), output: &mut Output, region: Option<OsString>) -> Outcome {
+fn get((text, codec): (Text, Codec), output: &mut Printer, region: Option<OsString>) -> Outcome {
     let stretch = match region {
         Some(region) => text.region(region.as_bytes())?,
         None => Offset(0)..Offset(text.info()?.length),
@@ -157,7 +157,7 @@ fn get((text, codec): (Text, Codec), output: &mut Output, region: Option<OsStrin
     text.chunks(offset, length)?.try_for_each(|chunk| output.raw(&chunk?))
 }
 
-fn export(text: &Text, output: &mut Output, what: ExportKind) -> Outcome {
+fn export(text: &Text, output: &mut Printer, what: ExportKind) -> Outcome {
     if output.is_json {
         return Err(Failure::WrongCall("export writes bytes, so it takes no --json".into()));
     }
@@ -169,7 +169,7 @@ fn export(text: &Text, output: &mut Output, what: ExportKind) -> Outcome {
 
 fn edit(
     database: &Database,
-    output: &mut Output,
+    output: &mut Printer,
     place: EditPlace,
     edit_at: impl FnOnce(Offset) -> Edit,
 ) -> Outcome {
@@ -183,7 +183,7 @@ fn edit(
     output.row(&[("version", Integer(database.text(place.key.as_bytes()).edit(edit)?))])
 }
 
-fn apply(text: &Text, output: &mut Output, apply: &Apply) -> Outcome {
+fn apply(text: &Text, output: &mut Printer, apply: &Apply) -> Outcome {
     let Applied { applied, skipped, version } =
         text.apply_variants(&apply.file, &apply.options())?;
     let done = if apply.dry_run { "would be applied; nothing was changed" } else { "applied" };
@@ -195,7 +195,7 @@ fn apply(text: &Text, output: &mut Output, apply: &Apply) -> Outcome {
     ])
 }
 
-fn verify(database: &Database, output: &mut Output) -> Outcome {
+fn verify(database: &Database, output: &mut Printer) -> Outcome {
     let findings = database.verify()?;
     if findings.is_empty() {
         notice("no damage was found");
@@ -208,7 +208,7 @@ fn verify(database: &Database, output: &mut Output) -> Outcome {
     Err(Failure::Failed("CORRUPT damage was found".into()))
 }
 
-fn salvage(database: &Database, output: &mut Output) -> Outcome {
+fn salvage(database: &Database, output: &mut Printer) -> Outcome {
     if !database.is_embedded() {
         return Err(Failure::Failed("CONFLICT a daemon has opened it, so use `verify`".into()));
     }

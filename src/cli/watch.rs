@@ -2,7 +2,9 @@
 
 use std::{os::unix::ffi::OsStrExt, sync::mpsc, time::Duration};
 
-use super::{Failure, Outcome, Output, file_arguments::Watch, output::notice, progress::Progress};
+use super::{
+    Failure, Outcome, Printer, file_arguments::WatchArguments, output::notice, progress::Bar,
+};
 use crate::{
     daemon,
     database::Database,
@@ -15,10 +17,10 @@ use crate::{
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(super) fn watch(settings: Settings, watch: Watch, is_json: bool) -> Outcome {
+pub(super) fn watch(settings: Settings, watch: WatchArguments, is_json: bool) -> Outcome {
     let start = move |database: Database| {
         let options = watch.flags.options();
-        Progress::show(&database, |it| it.watch(watch.key.as_bytes(), &watch.folder, &options))
+        Bar::show(&database, |it| it.watch(watch.key.as_bytes(), &watch.folder, &options))
     };
     if connect(&settings.socket).is_ok() {
         let watcher = start(super::prepare_to_open(&settings)?.open_with(settings)?)?;
@@ -38,7 +40,7 @@ pub(super) fn watch(settings: Settings, watch: Watch, is_json: bool) -> Outcome 
 }
 
 fn announce(watcher: &Watcher, is_json: bool) -> Outcome {
-    let (text, mut output) = (watcher.text(), Output::new(is_json));
+    let (text, mut output) = (watcher.text(), Printer::new(is_json));
     let info = text.info()?;
     let row = [
         ("key", Reply::text(text.key())),

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::{
-    engine::{Edit, State},
+    engine::{KeyedEdit, State},
     error::{Result, without_panic},
     operations::{Change, Errand, Session},
     protocol::{CHUNK_BYTES, Command, DaemonLink, EditCommand, Output, edit_request, request_of},
@@ -67,7 +67,7 @@ impl Connection {
 
     /// Gives each edit's version, or the text's length after one that writes as into a file. It fails with the
     /// first error, and some edits after that one may have been made.
-    pub fn edit_each(&mut self, edits: impl Iterator<Item = Edit>) -> Result<Vec<u64>> {
+    pub fn edit_each(&mut self, edits: impl Iterator<Item = KeyedEdit>) -> Result<Vec<u64>> {
         let session = match &mut self.peer {
             Peer::Daemon(link) => return link.pipeline(edits.map(edit_request)),
             Peer::Local(session) => session,

@@ -89,7 +89,7 @@ impl Edit {
         (size_of::<Self>() + self.bytes.len()) as u64
     }
 
-    pub(super) fn of_key(self, key: &Key) -> Result<engine::Edit> {
+    pub(super) fn of_key(self, key: &Key) -> Result<engine::KeyedEdit> {
         let Self { place, bytes, has_two_documents, document, if_version } = self;
         if has_two_documents {
             return Err(error!(
@@ -97,7 +97,7 @@ impl Edit {
                 "an edit that sets or removes a document cannot also be within one"
             ));
         }
-        Ok(engine::Edit { key: key.clone(), document, place, bytes, if_version })
+        Ok(engine::KeyedEdit { key: key.clone(), document, place, bytes, if_version })
     }
 }
 

@@ -35,7 +35,7 @@ pub enum Export {
     Jsonl,
 }
 
-type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+type ByteSink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 impl Text {
     /// Streams one version of the text to `out`, which should be buffered.
@@ -60,7 +60,7 @@ impl Text {
         out.flush().map_err(failed)
     }
 
-    fn export_array(&self, array: Array, write: Sink) -> Result<()> {
+    fn export_array(&self, array: Array, write: ByteSink) -> Result<()> {
         let TextInfo { length, width, .. } = self.info()?;
         if length > 0
             && !width.is_wide()
@@ -85,7 +85,7 @@ impl Text {
         Ok(())
     }
 
-    fn export_json_lines(&self, write: Sink) -> Result<()> {
+    fn export_json_lines(&self, write: ByteSink) -> Result<()> {
         let (mut scanner, codec, mut inexact) = (Scanner::new(self)?, self.codec()?, 0);
         for document in self.documents()? {
             let document = document?;
@@ -112,7 +112,7 @@ impl Text {
         Ok(())
     }
 
-    fn export_fasta(&self, write: Sink) -> Result<()> {
+    fn export_fasta(&self, write: ByteSink) -> Result<()> {
         self.width()?.check_is_bytes("FASTA records")?;
         let mut scanner = Scanner::new(self)?;
         for document in self.documents()? {

@@ -54,7 +54,7 @@ pub struct QueryMatch {
     pub places: Vec<Hit>,
 }
 
-struct Read {
+struct SequenceRead {
     name: Vec<u8>,
     strands: Vec<Vec<u8>>,
 }
@@ -90,12 +90,17 @@ impl Text {
             }
             let packed = codec.spell_patterns(&patterns, note)?;
             let queries = patterns.into_iter().zip(packed).filter(|it| !it.1.is_empty());
-            let batch = queries.map(|(pattern, packed)| Read::new(pattern, packed, alphabet));
+            let batch =
+                queries.map(|(pattern, packed)| SequenceRead::new(pattern, packed, alphabet));
             text.match_batch(&batch.collect::<Result<Vec<_>>>()?, &options).map(Some)
         }))
     }
 
-    fn match_batch(&self, batch: &[Read], options: &MatchOptions) -> Result<Vec<QueryMatch>> {
+    fn match_batch(
+        &self,
+        batch: &[SequenceRead],
+        options: &MatchOptions,
+    ) -> Result<Vec<QueryMatch>> {
         let (strands, least) = (|| batch.iter().flat_map(|it| &it.strands), options.min_length);
         let queries = strands().map(|strand| MaximalMatches {
             query: strand.clone(),
@@ -120,7 +125,7 @@ impl Text {
     }
 }
 
-impl Read {
+impl SequenceRead {
     /// With an alphabet, it has both strands.
     fn new(pattern: Pattern, packed: Vec<u8>, alphabet: Option<Alphabet>) -> Result<Self> {
         let line = pattern.number;

@@ -8,7 +8,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Database, Stream, TextInfo, backend::Lease, connection::Peer};
+use super::{Database, Stream, TextInfo, backend::LentConnection, connection::Peer};
 use crate::{
     engine::{Engine, Key, PinnedVersion},
     error::{Result, quoted, without_panic},
@@ -53,12 +53,12 @@ pub(crate) enum Pinned {
     Embedded(PinnedVersion),
     /// The daemon keeps the version for this connection, which other snapshots may share.
     Remote {
-        connection: Arc<Mutex<Lease>>,
+        connection: Arc<Mutex<LentConnection>>,
         key: Key,
     },
 }
 
-fn link_of(lease: &mut Lease) -> &mut DaemonLink {
+fn link_of(lease: &mut LentConnection) -> &mut DaemonLink {
     let Peer::Daemon(link) = &mut lease.peer else {
         unreachable!("a backend without an engine has a daemon")
     };

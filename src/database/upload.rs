@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::{Database, backend::Lease};
+use super::{Database, backend::LentConnection};
 use crate::{
     documents::{Label, check_lacks_separator},
     error::Result,
@@ -14,7 +14,7 @@ use crate::{
 const NAMES_PER_REQUEST: usize = 8192;
 
 pub(crate) struct Upload {
-    connection: Lease,
+    connection: LentConnection,
     bytes: Vec<u8>,
     labels: Vec<Label>,
     /// In bytes.

@@ -3,8 +3,8 @@
 use std::{collections::HashSet, sync::Arc};
 
 use super::{
-    Documents, GROUP_SLOTS, Label, NAMES_LIMIT, NODE_GROUPS, Roster, Rules, SLOT_BITS, Stream,
-    group::Slots, hash_of, slot_in,
+    Documents, GROUP_SLOTS, Label, NAMES_LIMIT, NODE_GROUPS, Roster, Rules, SLOT_BITS,
+    SymbolStream, group::Slots, hash_of, slot_in,
 };
 use crate::{
     error::{Result, error, quoted},
@@ -52,7 +52,7 @@ impl Documents {
     /// With `saves_pages` its pages go to the store as they fill.
     pub fn new(
         roster: &Roster,
-        packed: &dyn Stream,
+        packed: &dyn SymbolStream,
         width: Width,
         pager: &Arc<Pager>,
         saves_pages: bool,
@@ -66,7 +66,7 @@ impl Documents {
     pub fn extend(
         &mut self,
         roster: &Roster,
-        packed: &dyn Stream,
+        packed: &dyn SymbolStream,
         width: Width,
         saves_pages: bool,
     ) -> Result<()> {

@@ -16,7 +16,7 @@ const HEADER_BYTES: usize = 11;
 const PADDING_BYTES: usize = 8;
 
 #[derive(Clone)]
-pub(super) struct Group {
+pub(super) struct SlotGroup {
     page: Arc<Extent>,
     pub totals: Totals,
 }
@@ -31,7 +31,7 @@ pub(super) struct Slots {
 }
 
 /// A group's page, read in place.
-pub(super) struct Packed<'a> {
+pub(super) struct PackedSlots<'a> {
     first_label: u64,
     pub count: usize,
     widths: [usize; 2],
@@ -43,7 +43,7 @@ impl Slots {
         self.sizes.iter().map(|&size| [size, (size > 0).into()]).fold([0; 2], plus)
     }
 
-    pub fn pack(&self, pager: &Arc<Pager>) -> Group {
+    pub fn pack(&self, pager: &Arc<Pager>) -> SlotGroup {
         let columns = [&self.sizes, &self.label_lengths];
         let widths = columns
             .map(|column| column.iter().fold(1, |all, it| all | it).ilog2() as usize / 8 + 1);
@@ -59,14 +59,14 @@ impl Slots {
             }
         }
         page.extend([0; PADDING_BYTES]);
-        Group {
+        SlotGroup {
             page: Extent::new(pager, PageKind::Documents, [page.into()]),
             totals: self.totals(),
         }
     }
 }
 
-impl Packed<'_> {
+impl PackedSlots<'_> {
     #[inline]
     fn column(&self, start: usize, width: usize) -> impl Iterator<Item = u64> {
         (0..self.count).map(move |slot| {
@@ -97,18 +97,19 @@ impl Packed<'_> {
     }
 }
 
-impl Group {
+impl SlotGroup {
     #[inline]
-    pub fn read<'g>(&'g self, guard: &'g Guard) -> Result<Packed<'g>> {
+    pub fn read<'g>(&'g self, guard: &'g Guard) -> Result<PackedSlots<'g>> {
         let page = self.page.page(0, guard)?.split_first_chunk::<HEADER_BYTES>();
-        let packed =
-            page.map(|(&[first_label @ .., count, size_width, label_width], numbers)| Packed {
+        let packed = page.map(|(&[first_label @ .., count, size_width, label_width], numbers)| {
+            PackedSlots {
                 first_label: u64::from_le_bytes(first_label),
                 count: count.into(),
                 widths: [size_width.into(), label_width.into()],
                 numbers,
-            });
-        let is_whole = |it: &Packed| {
+            }
+        });
+        let is_whole = |it: &PackedSlots| {
             it.widths.iter().all(|width| (1..=8).contains(width))
                 && it.numbers.len() == it.count * (it.widths[0] + it.widths[1]) + PADDING_BYTES
         };
@@ -125,7 +126,7 @@ impl Group {
     }
 }
 
-impl Persist for Group {
+impl Persist for SlotGroup {
     type Stored = (StoredExtent, Totals);
 
     fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<Self::Stored> {

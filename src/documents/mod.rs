@@ -18,12 +18,12 @@ mod tests;
 
 use std::{ops::Range, sync::Arc};
 
-use group::{GROUP_SLOTS, Group};
+use group::{GROUP_SLOTS, SlotGroup};
 pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
 pub(crate) use roster::{LabelIter, Labels, Roster};
 pub(crate) use saving::StoredDocuments;
 pub(crate) use source::{ByteRules, Schema, Source};
-pub(crate) use stream::{Input, Joined, Scratch, Stream};
+pub(crate) use stream::{Input, Joined, Scratch, SymbolStream};
 use sums::{COUNT, SYMBOLS, Sums};
 
 use crate::{
@@ -43,7 +43,7 @@ const NAMES_LIMIT: u64 = 1 << (HASH_BITS + SLOT_BITS);
 pub(crate) struct Documents {
     rules: Rules,
     /// All but the last node and the last group are full.
-    groups: Table<Vec<Group>>,
+    groups: Table<Vec<SlotGroup>>,
     /// Of each group.
     sums: Sums,
     slots: usize,
@@ -55,14 +55,14 @@ pub(crate) struct Documents {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Document {
+pub(crate) struct StoredDocument {
     pub offset: Offset,
     /// Without the separator.
     pub length: u64,
     slot: usize,
 }
 
-impl Document {
+impl StoredDocument {
     /// Where its separator is.
     pub fn end(&self) -> Offset {
         self.offset + self.length
@@ -95,7 +95,7 @@ impl Documents {
     }
 
     #[inline]
-    fn group(&self, group: usize) -> &Group {
+    fn group(&self, group: usize) -> &SlotGroup {
         &self.groups[group / NODE_GROUPS][group % NODE_GROUPS]
     }
 
@@ -105,11 +105,12 @@ impl Documents {
         &self,
         group: usize,
         mut next: u64,
-        mut is_wanted: impl FnMut(&Document) -> bool,
-    ) -> Result<Option<Document>> {
+        mut is_wanted: impl FnMut(&StoredDocument) -> bool,
+    ) -> Result<Option<StoredDocument>> {
         let guard = &pin();
         for (size, slot) in self.group(group).read(guard)?.sizes().zip(group * GROUP_SLOTS..) {
-            let document = Document { offset: Offset(next), length: size.wrapping_sub(1), slot };
+            let document =
+                StoredDocument { offset: Offset(next), length: size.wrapping_sub(1), slot };
             if size > 0 && is_wanted(&document) {
                 return Ok(Some(document));
             }
@@ -134,11 +135,11 @@ impl Documents {
         )
     }
 
-    pub fn label(&self, document: &Document) -> Result<Label> {
+    pub fn label(&self, document: &StoredDocument) -> Result<Label> {
         self.label_in(document.slot)
     }
 
-    pub fn named(&self, name: &[u8]) -> Result<Option<Document>> {
+    pub fn named(&self, name: &[u8]) -> Result<Option<StoredDocument>> {
         // Of the slots that have had a name, only the last can have it still.
         for entry in
             self.names.among(hash_of(name)..hash_of(name) + (1 << SLOT_BITS))?.into_iter().rev()
@@ -152,7 +153,7 @@ impl Documents {
     }
 
     /// The document that has this symbol or this separator.
-    pub fn at(&self, offset: Offset) -> Result<Option<Document>> {
+    pub fn at(&self, offset: Offset) -> Result<Option<StoredDocument>> {
         let (group, before) = self.sums.find(SYMBOLS, offset.0);
         if group == self.group_count() {
             return Ok(None);
@@ -161,7 +162,7 @@ impl Documents {
     }
 
     /// All after the first `skip`, in order.
-    pub fn after(&self, skip: u64) -> impl Iterator<Item = Result<Document>> {
+    pub fn after(&self, skip: u64) -> impl Iterator<Item = Result<StoredDocument>> {
         let (first, before) = self.sums.find(COUNT, skip);
         let (mut next, mut skipped) = (before[SYMBOLS], (skip - before[COUNT]) as usize);
         let groups =
@@ -204,7 +205,7 @@ impl Documents {
         Ok(())
     }
 
-    fn set_group(&mut self, group: usize, new: Group) {
+    fn set_group(&mut self, group: usize, new: SlotGroup) {
         let old = &mut self.groups.edit(group / NODE_GROUPS)[group % NODE_GROUPS];
         self.sums
             .add(group, [SYMBOLS, COUNT].map(|it| new.totals[it].wrapping_sub(old.totals[it])));

@@ -3,7 +3,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::{Label, Listing, Rules, Stream};
+use super::{Label, Listing, Rules, SymbolStream};
 use crate::{
     error::{Result, error},
     symbols::Width,
@@ -62,7 +62,7 @@ impl Roster {
     /// unless that is one document and a separator for each label.
     pub fn each_document(
         &self,
-        packed: &dyn Stream,
+        packed: &dyn SymbolStream,
         width: Width,
         mut visit: impl FnMut(Label, Range<u64>) -> Result<()>,
     ) -> Result<()> {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Documents, GROUP_SLOTS, Label, NAMES_LIMIT, NODE_GROUPS, Rules, adding::LABEL_PAGE_BITS,
-    group::Group, sums::Sums,
+    group::SlotGroup, sums::Sums,
 };
 use crate::{
     error::{Result, ensure},
@@ -59,7 +59,7 @@ impl StoredDocuments {
             }
         };
         let (groups, mut sums) =
-            (Table::<Vec<Group>>::open(groups, pager, PageKind::Documents)?, Sums::default());
+            (Table::<Vec<SlotGroup>>::open(groups, pager, PageKind::Documents)?, Sums::default());
         let mut left = slots.div_ceil(GROUP_SLOTS);
         for (place, (id, node)) in groups.iter().enumerate() {
             ensure!(

@@ -13,7 +13,7 @@ use crate::{
 const CHUNK_BYTES: u64 = if cfg!(test) { 64 } else { 1 << 20 };
 
 /// Packed symbols. Reading them in order is the quick way.
-pub(crate) trait Stream: Send + Sync {
+pub(crate) trait SymbolStream: Send + Sync {
     fn size(&self) -> u64;
 
     /// Appends a stretch of whole symbols to `out`.
@@ -26,7 +26,7 @@ pub(crate) trait Stream: Send + Sync {
 }
 
 /// Room for bytes that are needed again soon, and may be more than memory holds.
-pub(crate) trait Scratch: Stream {
+pub(crate) trait Scratch: SymbolStream {
     fn push(&mut self, bytes: &[u8]) -> Result<()>;
 }
 
@@ -40,13 +40,13 @@ impl Scratch for Vec<u8> {
 /// All that an index is built from.
 #[derive(Clone)]
 pub(crate) struct Input {
-    pub bytes: Arc<dyn Stream>,
+    pub bytes: Arc<dyn SymbolStream>,
     pub symbols: Symbols,
     /// None for a plain text.
     pub roster: Option<Roster>,
 }
 
-impl<Bytes: AsRef<[u8]> + Send + Sync> Stream for Bytes {
+impl<Bytes: AsRef<[u8]> + Send + Sync> SymbolStream for Bytes {
     fn size(&self) -> u64 {
         self.as_ref().len() as u64
     }
@@ -61,7 +61,7 @@ impl<Bytes: AsRef<[u8]> + Send + Sync> Stream for Bytes {
     }
 }
 
-impl dyn Stream + '_ {
+impl dyn SymbolStream + '_ {
     /// Shows `visit` a stretch in chunks, each with its offset.
     pub fn each_chunk(
         &self,
@@ -127,9 +127,9 @@ impl From<Vec<u8>> for Input {
 }
 
 /// One after the other.
-pub(crate) struct Joined(pub [Arc<dyn Stream>; 2]);
+pub(crate) struct Joined(pub [Arc<dyn SymbolStream>; 2]);
 
-impl Stream for Joined {
+impl SymbolStream for Joined {
     fn size(&self) -> u64 {
         self.0[0].size() + self.0[1].size()
     }

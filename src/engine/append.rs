@@ -2,9 +2,9 @@
 
 use std::{collections::HashSet, ops::Range, sync::Arc};
 
-use super::{Draft, Edit, Key, Place};
+use super::{Draft, Key, KeyedEdit, Place};
 use crate::{
-    documents::{Document, Documents, Input, Joined, Label, Role, Roster},
+    documents::{Documents, Input, Joined, Label, Role, Roster, StoredDocument},
     error::{Result, error},
     index::{Index, Layout, Splice, Wishes, tokenizer_id},
     store::{LabelSpool, Lineage},
@@ -97,7 +97,7 @@ impl Draft<'_> {
             }
             (None, None) => {
                 let (key, bytes) = (key.clone(), input.bytes.whole()?.into());
-                self.edit(Edit {
+                self.edit(KeyedEdit {
                     key,
                     document: None,
                     place: Place::End,
@@ -139,7 +139,7 @@ impl Draft<'_> {
                 return Ok(());
             }
             // No edit changes a description, so such a document is removed and added.
-            let removal = |old: Document| {
+            let removal = |old: StoredDocument| {
                 Splice::of_symbols(old.offset, old.length + 1, Vec::new(), Role::Removes, width)
             };
             replacements.extend(old.map(removal));

@@ -8,13 +8,14 @@ use std::{
 };
 
 use super::{
-    Key, Keyspace, Value, log_rewrite,
+    Key, Keyspace, Value,
+    cut::Cut,
+    log_rewrite,
     saved::{Saved, SavedTexts},
     storage::Storage,
 };
 use crate::{
     error::{Result, error},
-    pages::PageSpan,
     store::{Catalog, Checkpoint, IndexRecord, LogPosition, Tablespace, TextRecord},
     words::Baseline,
     work::heartbeat,
@@ -26,27 +27,6 @@ const SLACK_BYTES: u64 = 128 << 10;
 const PLENTY_BYTES: u64 = 4 << 20;
 /// Replaced volumes are removed after this many merges in a tablespace, which bounds the extra disk.
 const MERGES_PER_ROUND: usize = 8;
-
-/// The state at one place in the log.
-pub(super) struct Snapshot {
-    pub keyspace: Keyspace,
-    pub position: LogPosition,
-    pub last_version: u64,
-    /// The keys whose values have changed since the snapshot before.
-    pub touched: HashSet<Key>,
-    /// Each tablespace, with pages that were released before the snapshot and so are no part of it.
-    pub garbage: Vec<(Tablespace, Vec<PageSpan>)>,
-    /// The families of texts that have been dropped.
-    pub dropped: Vec<u64>,
-    /// Whether to write a base too. The position is then the start of a segment.
-    pub rewrites_log: bool,
-    /// Whether that base must happen, and may refer only to images that have been checked.
-    pub mends_log: bool,
-    /// Whether to start a new catalog, so that no earlier record lingers in its files.
-    pub renews_catalog: bool,
-    /// Whether to check the records that only a start reads.
-    pub checks_records: bool,
-}
 
 pub(super) struct Checkpointer {
     storage: Arc<Storage>,
@@ -71,20 +51,17 @@ impl Checkpointer {
         Self { storage, catalog: None, saved, touched, strays, dropped, renews_catalog: false }
     }
 
-    pub fn write(&mut self, mut snapshot: Snapshot) -> Result<()> {
-        self.touched.extend(snapshot.touched.drain());
-        self.dropped.extend(&snapshot.dropped);
-        self.renews_catalog |= snapshot.renews_catalog;
+    pub fn write(&mut self, mut cut: Cut) -> Result<()> {
+        self.touched.extend(cut.touched.drain());
+        self.dropped.extend(&cut.dropped);
+        self.renews_catalog |= cut.renews_catalog;
         // First, since on a full disk this may be what makes room.
-        let freed = log_rewrite::remove_dropped_images(
-            &self.storage,
-            &snapshot.keyspace,
-            &mut self.dropped,
-        );
-        let checked = if snapshot.checks_records { self.check_records() } else { Ok(()) };
+        let freed =
+            log_rewrite::remove_dropped_images(&self.storage, &cut.keyspace, &mut self.dropped);
+        let checked = if cut.checks_records { self.check_records() } else { Ok(()) };
         let committed =
-            checked.and_then(|()| self.make_room(&snapshot)).and_then(|()| self.commit(&snapshot));
-        for (tablespace, garbage) in std::mem::take(&mut snapshot.garbage) {
+            checked.and_then(|()| self.make_room(&cut)).and_then(|()| self.commit(&cut));
+        for (tablespace, garbage) in std::mem::take(&mut cut.garbage) {
             match committed {
                 Ok(()) => tablespace.pager.forget(&garbage),
                 Err(_) => garbage.into_iter().for_each(|span| tablespace.pager.release(span)),
@@ -92,13 +69,13 @@ impl Checkpointer {
         }
         committed?;
         // The checkpoint goes first: one from before the new base would be of no use.
-        if snapshot.rewrites_log {
-            log_rewrite::rewrite(&self.storage, &snapshot)?;
-        } else if snapshot.mends_log {
+        if cut.rewrites_log {
+            log_rewrite::rewrite(&self.storage, &cut)?;
+        } else if cut.mends_log {
             return Err(error!(Io, "the log is damaged, and no new segment could be started"));
         }
-        let Snapshot { position, last_version, .. } = snapshot;
-        drop(snapshot);
+        let Cut { position, last_version, .. } = cut;
+        drop(cut);
         self.tidy();
         if let Err(cause) = self.collect_garbage(position, last_version) {
             tracing::warn!("some disk space could not be given back yet: {}", cause.message());
@@ -115,7 +92,7 @@ impl Checkpointer {
     ///
     /// Without room, what the log makes needless goes before the checkpoint that would let it: the
     /// tablespaces of dropped texts, and strays, whose texts have all been read from the log.
-    fn make_room(&mut self, snapshot: &Snapshot) -> Result<()> {
+    fn make_room(&mut self, cut: &Cut) -> Result<()> {
         let storage = self.storage.clone();
         let needed = storage.cache.usage().unsaved_bytes
             + storage.tablespaces.memory().buffer_bytes
@@ -124,7 +101,7 @@ impl Checkpointer {
         if lacking().is_none() {
             return Ok(());
         }
-        let live = self.touched.iter().filter_map(|key| snapshot.keyspace.get(key));
+        let live = self.touched.iter().filter_map(|key| cut.keyspace.get(key));
         let live: HashSet<u64> = live.map(|value| value.lineage().id).collect();
         let is_dropped =
             |key: &&Key| self.saved.get(key).is_some_and(|it| !live.contains(&it.text));
@@ -148,19 +125,19 @@ impl Checkpointer {
         self.storage.cache.set_node_bytes(self.saved.memory() + tablespaces.memory().table_bytes);
     }
 
-    fn commit(&mut self, snapshot: &Snapshot) -> Result<()> {
+    fn commit(&mut self, cut: &Cut) -> Result<()> {
         let is_stale = |catalog: &Catalog| catalog.is_stale(self.saved.record_bytes());
         self.renews_catalog |= self.catalog.as_ref().is_none_or(is_stale);
         let (mut catalog, old) = match self.catalog.take() {
             Some(catalog) if !self.renews_catalog => (catalog, None),
             old => {
-                self.touched.extend(snapshot.keyspace.keys().cloned());
+                self.touched.extend(cut.keyspace.keys().cloned());
                 (Catalog::new(self.storage.tablespaces.create()), old)
             }
         };
-        let written = self.save_texts(&snapshot.keyspace, &mut catalog).and_then(|texts| {
+        let written = self.save_texts(&cut.keyspace, &mut catalog).and_then(|texts| {
             let tablespaces = texts.iter().filter_map(|(_, saved, _)| saved.tablespace).collect();
-            let Snapshot { position, last_version, .. } = *snapshot;
+            let Cut { position, last_version, .. } = *cut;
             self.write_file(&catalog, &tablespaces, position, last_version).map(|()| texts)
         });
         let texts = match written {

@@ -6,14 +6,14 @@
 use std::{collections::HashMap, sync::Arc};
 
 use super::{
-    Edit, Entry, Key, Keyspace, NewText, Prepared, State, Value,
+    Entry, Key, KeyedEdit, Keyspace, NewText, Prepared, State, Value,
     staged::Staged,
     storage::{Storage, UnclaimedImage},
 };
 use crate::{
     error::{Result, error},
     index::{Choices, Wishes, spliced},
-    store::{Action, Attachment, Change},
+    store::{Action, Attachment, LoggedChange},
     words::{BYTES_PER_SORTED_WORD, Folding},
     work::interrupt,
 };
@@ -21,7 +21,7 @@ use crate::{
 /// What changes have done besides changing the keyspace.
 #[derive(Default)]
 pub(super) struct Effects {
-    pub changes: Vec<Change>,
+    pub changes: Vec<LoggedChange>,
     /// The keys whose values have changed in any way.
     pub touched: Vec<Key>,
     /// About how many words a restart would move to replay the edits.
@@ -88,7 +88,7 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn record(&mut self, key: &Key, version: u64, action: Action) {
-        self.effects.changes.push(Change { key: key.bytes().to_vec(), version, action });
+        self.effects.changes.push(LoggedChange { key: key.bytes().to_vec(), version, action });
     }
 
     /// Gives a key another value of the same text.
@@ -164,7 +164,7 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    pub fn edit(&mut self, edit: Edit) -> Result<State> {
+    pub fn edit(&mut self, edit: KeyedEdit) -> Result<State> {
         let key = edit.key.clone();
         if self.keyspace.contains(&key) {
             let (staged, last_version) = self.staged(&key)?;

@@ -2,7 +2,7 @@
 
 use super::{Entry, Key};
 use crate::{
-    documents::{Document, Documents, Label, Role},
+    documents::{Documents, Label, Role, StoredDocument},
     error::{Result, error, quoted},
     index::{Index, Splice, check_stretch},
     position::Offset,
@@ -10,7 +10,7 @@ use crate::{
 };
 
 #[derive(Clone, Debug)]
-pub(crate) struct Edit {
+pub(crate) struct KeyedEdit {
     pub key: Key,
     /// The document within which the place counts.
     pub document: Option<Vec<u8>>,
@@ -60,7 +60,7 @@ impl Outline {
     }
 
     /// Reads the pages that checking and applying the edit will, but for those that a merge of names does.
-    pub fn look_up(&self, edit: &Edit) -> Result<()> {
+    pub fn look_up(&self, edit: &KeyedEdit) -> Result<()> {
         let Some(documents) = &self.documents else { return Ok(()) };
         let offset = match (&edit.document, edit.place) {
             (Some(name), _) if documents.named(name)?.is_some() => return Ok(()),
@@ -79,7 +79,7 @@ impl Outline {
     }
 }
 
-impl Document {
+impl StoredDocument {
     /// The offset in the whole text of a stretch of this document, which has that name.
     pub fn locate(&self, name: &[u8], offset: Offset, length: u64, width: Width) -> Result<Offset> {
         check_stretch(offset, length, self.length, width)
@@ -88,7 +88,7 @@ impl Document {
     }
 }
 
-impl Edit {
+impl KeyedEdit {
     /// About how many words it moves in that text.
     pub(super) fn words(&self, index: Option<&Index>) -> u64 {
         let Some(index) = index else { return self.bytes.len() as u64 };

@@ -20,7 +20,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use super::Key;
 use crate::{
     error::{ErrorKind, Result, error, quoted},
-    store::{Action, Change, Disk, read_watched, write_watched},
+    store::{Action, Disk, LoggedChange, read_watched, write_watched},
     wording::UPDATE,
     work::interrupt,
 };
@@ -31,7 +31,7 @@ pub(crate) const SYNC_PATIENCE: Duration = Duration::from_secs(10);
 const WAKING_INTERVAL: Duration = Duration::from_millis(25);
 
 #[derive(Default)]
-struct Followed {
+struct FollowedFolder {
     folder: Vec<u8>,
     watchers: usize,
     drawn: u64,
@@ -40,7 +40,7 @@ struct Followed {
     trouble: Option<String>,
 }
 
-type Keys = BTreeMap<Key, Followed>;
+type Keys = BTreeMap<Key, FollowedFolder>;
 
 pub(crate) struct Followers {
     disk: Arc<dyn Disk>,
@@ -79,7 +79,7 @@ impl Followers {
             _ => Err(cause),
         })?;
         let followed = |(key, folder): (Vec<u8>, _)| {
-            (Key::new(&key), Followed { folder, ..Followed::default() })
+            (Key::new(&key), FollowedFolder { folder, ..FollowedFolder::default() })
         };
         let keys: Keys = stored.into_iter().map(followed).filter(|(key, _)| exists(key)).collect();
         let (has_any, changed, is_closed) =
@@ -127,7 +127,7 @@ impl Followers {
     }
 
     /// Forgets the keys that have lost their texts.
-    pub(super) fn note(&self, changes: &[Change]) {
+    pub(super) fn note(&self, changes: &[LoggedChange]) {
         for change in changes.iter().filter(|_| self.has_any()) {
             if let Action::Rename { from } = &change.action {
                 self.forget(&Key::new(from));
@@ -142,7 +142,7 @@ impl Followers {
     pub fn watched(&self, only: Option<&Key>) -> Vec<Watched> {
         let keys = self.keys.lock();
         let wanted = keys.iter().filter(|(key, _)| only.is_none_or(|only| only == *key));
-        let watched = |(key, it): (&Key, &Followed)| Watched {
+        let watched = |(key, it): (&Key, &FollowedFolder)| Watched {
             key: key.bytes().into(),
             folder: OsStr::from_bytes(&it.folder).into(),
             has_watcher: it.watchers > 0,

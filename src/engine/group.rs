@@ -28,12 +28,12 @@ const READER_GRACE: Duration = Duration::from_micros(100);
 /// Sends a reply, once told whether its group reached the log.
 pub(super) type Answer = Box<dyn FnOnce(Result<()>) + Send>;
 /// Returns whether to keep the draft, and its answer.
-pub(super) type Transaction = Box<dyn FnOnce(&mut Draft) -> (bool, Answer) + Send>;
+pub(super) type DraftWork = Box<dyn FnOnce(&mut Draft) -> (bool, Answer) + Send>;
 
 pub(super) fn transaction<T: Send + 'static>(
     work: impl FnOnce(&mut Draft) -> Result<T> + Send + 'static,
     reply: Sender<Result<T>>,
-) -> Transaction {
+) -> DraftWork {
     Box::new(move |draft| {
         let outcome = without_panic(|| work(draft).and_then(|it| draft.settle().map(|()| it)));
         // Even a refusal depends on the group: its cause may be a change that was then lost.
@@ -56,7 +56,7 @@ pub(super) struct Group {
     failed: HashMap<Key, Error>,
 }
 
-enum Prepared {
+enum Preparation {
     InPlace(Box<PreparedEdits>),
     OnACopy,
     NothingToLog,
@@ -93,14 +93,14 @@ impl Group {
     /// Does the work of the staged edits. If a text proves damaged, it starts over after `mend`.
     pub fn prepare_edits(&mut self, shared: &Shared, mend: impl FnOnce() -> Result<()>) {
         let staged: Vec<(Key, Staged)> = self.staged.drain().collect();
-        let prepare_all = |group: &mut Self| -> Vec<Result<Prepared>> {
+        let prepare_all = |group: &mut Self| -> Vec<Result<Preparation>> {
             let prepare =
                 |(key, edits): &(Key, Staged)| without_panic(|| group.prepare(shared, key, edits));
             staged.iter().map(prepare).collect()
         };
         let mut outcomes = prepare_all(self);
         let is_damaged =
-            |it: &Result<Prepared>| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::Corrupt);
+            |it: &Result<Preparation>| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::Corrupt);
         if outcomes.iter().any(is_damaged) {
             match mend() {
                 Ok(()) => {
@@ -115,20 +115,20 @@ impl Group {
         }
         for ((key, edits), outcome) in staged.into_iter().zip(outcomes) {
             match outcome {
-                Ok(Prepared::InPlace(prepared)) => {
+                Ok(Preparation::InPlace(prepared)) => {
                     let first = self.effects.changes.len();
                     let changes = first..first + edits.splices.len();
                     self.effects.add_edits(&key, edits);
                     self.in_place.push(InPlace { key, edits: *prepared, changes });
                 }
-                Ok(Prepared::OnACopy) => self.effects.add_edits(&key, edits),
-                Ok(Prepared::NothingToLog) => {}
+                Ok(Preparation::OnACopy) => self.effects.add_edits(&key, edits),
+                Ok(Preparation::NothingToLog) => {}
                 Err(cause) => drop(self.failed.insert(key, cause)),
             }
         }
     }
 
-    fn prepare(&mut self, shared: &Shared, key: &Key, edits: &Staged) -> Result<Prepared> {
+    fn prepare(&mut self, shared: &Shared, key: &Key, edits: &Staged) -> Result<Preparation> {
         let mut draft = self.draft(shared, 0);
         if let Some(Value::Open(entry)) = draft.keyspace.get(key)
             && (1..=MOST_WORDS_IN_PLACE).contains(&edits.words)
@@ -137,11 +137,11 @@ impl Group {
             entry.check_sound()?;
             let prepared = entry.index.prepare(&edits.splices);
             let prepared = prepared.map_err(|cause| entry.index.pager().note_failure(cause))?;
-            return Ok(Prepared::InPlace(Box::new(prepared)));
+            return Ok(Preparation::InPlace(Box::new(prepared)));
         }
         let is_to_be_logged = draft.apply(key, edits)?;
         self.keep(draft);
-        Ok(if is_to_be_logged { Prepared::OnACopy } else { Prepared::NothingToLog })
+        Ok(if is_to_be_logged { Preparation::OnACopy } else { Preparation::NothingToLog })
     }
 
     /// Shows readers what has been logged, and replies. Readers are held off a text until its edits

@@ -4,20 +4,20 @@ use std::collections::HashSet;
 
 use super::{
     Key, Keyspace, Value,
-    checkpointer::Snapshot,
+    cut::Cut,
     storage::{Storage, effort_for},
 };
 use crate::{
     error::{ErrorKind, Result},
-    store::{Action, Change, Content, Lineage},
+    store::{Action, Lineage, LoggedChange, LoggedText},
     work::heartbeat,
 };
 
 /// The history goes only once the base and its new images are durable and have been read back.
-pub(super) fn rewrite(storage: &Storage, snapshot: &Snapshot) -> Result<()> {
-    let (log, keyspace) = (&storage.log, &snapshot.keyspace);
+pub(super) fn rewrite(storage: &Storage, cut: &Cut) -> Result<()> {
+    let (log, keyspace) = (&storage.log, &cut.keyspace);
     let mut images: HashSet<Lineage> = log.images()?.into_iter().collect();
-    for (_, value) in keyspace.iter().filter(|_| snapshot.mends_log) {
+    for (_, value) in keyspace.iter().filter(|_| cut.mends_log) {
         if images.contains(&value.lineage()) {
             match log.check_image(value.lineage(), value.len()) {
                 Err(damage) if damage.kind() == ErrorKind::Corrupt => {
@@ -28,7 +28,7 @@ pub(super) fn rewrite(storage: &Storage, snapshot: &Snapshot) -> Result<()> {
         }
     }
     let texts = keyspace.iter().map(|(key, value)| as_put(storage, key, value, &images));
-    log.write_base(snapshot.position.segment, snapshot.last_version, texts)?;
+    log.write_base(cut.position.segment, cut.last_version, texts)?;
     let large = keyspace.iter().filter(|(_, value)| storage.is_large(value.len()));
     let current: HashSet<Lineage> = large.map(|(_, value)| value.lineage()).collect();
     // An image of another family is that of a load which is on its way.
@@ -44,7 +44,7 @@ fn as_put(
     key: &Key,
     value: &Value,
     images: &HashSet<Lineage>,
-) -> Result<Change> {
+) -> Result<LoggedChange> {
     let (lineage, length) = (value.lineage(), value.len());
     let content = match value.as_open().filter(|_| storage.is_large(length)) {
         Some(entry) => {
@@ -55,12 +55,12 @@ fn as_put(
                     effort_for(entry.index.layout()),
                 )?;
             }
-            Content::Image { length }
+            LoggedText::Image { length }
         }
-        None => Content::Inline(value.input()?.into_source()?),
+        None => LoggedText::Inline(value.input()?.into_source()?),
     };
     let action = Action::Put { lineage, choices: value.choices(), content };
-    Ok(Change { key: key.bytes().to_vec(), version: value.version(), action })
+    Ok(LoggedChange { key: key.bytes().to_vec(), version: value.version(), action })
 }
 
 /// Empties `dropped`, a set of families, unless it fails.

@@ -6,6 +6,7 @@
 mod append;
 mod checkpointer;
 mod chores;
+mod cut;
 mod dedup;
 mod draft;
 mod edit;
@@ -46,7 +47,7 @@ pub(crate) use append::numbered;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 pub use dedup::Deduplicated;
 pub(crate) use draft::Draft;
-pub(crate) use edit::{Edit, Place, State};
+pub(crate) use edit::{KeyedEdit, Place, State};
 pub use followers::Watched;
 pub(crate) use followers::{Followers, Following, SYNC_PATIENCE};
 pub(crate) use key::Key;
@@ -58,11 +59,11 @@ pub(crate) use revision::Condition;
 pub(crate) use shared::Counters;
 use shared::Shared;
 pub(crate) use snapshots::PinnedVersion;
-pub(crate) use storage::{NewText, Options, Prepared, Storage};
+pub(crate) use storage::{EngineOptions, NewText, Prepared, Storage};
 pub(crate) use value::Entry;
 use value::Value;
 pub(crate) use watch::Watch;
-use worker::Request;
+use worker::Instruction;
 
 use crate::{
     documents::Input,
@@ -76,7 +77,7 @@ use crate::{
 #[derive(Clone)]
 pub(crate) struct Engine {
     shared: Arc<Shared>,
-    requests: Sender<Request>,
+    requests: Sender<Instruction>,
 }
 
 /// The outcome of a request that the worker has yet to finish.
@@ -98,7 +99,7 @@ impl<T> Ticket<T> {
 }
 
 impl Engine {
-    pub fn open(folders: Folders, options: Options) -> Result<Self> {
+    pub fn open(folders: Folders, options: EngineOptions) -> Result<Self> {
         let (start, storage) = (Instant::now(), Arc::new(Storage::new(folders, options)));
         let mut checkpointer = checkpointer::Checkpointer::new(storage.clone());
         let found = recovery::recover(&storage, &mut checkpointer).map_err(with_advice)?;
@@ -137,10 +138,10 @@ impl Engine {
     pub fn close(&self) -> Result<()> {
         self.shared.stop_rebuilding();
         self.shared.followers.close();
-        self.ask(Request::Stop).wait()
+        self.ask(Instruction::Stop).wait()
     }
 
-    fn ask<T>(&self, request: impl FnOnce(Sender<Result<T>>) -> Request) -> Ticket<T> {
+    fn ask<T>(&self, request: impl FnOnce(Sender<Result<T>>) -> Instruction) -> Ticket<T> {
         let (reply, outcome) = bounded(1);
         // If the worker has stopped, the reply's sender is dropped and the ticket says so.
         drop(self.requests.send(request(reply)));
@@ -156,7 +157,7 @@ impl Engine {
     #[cfg(test)]
     pub fn break_worker(&self) {
         let work = Box::new(|_: &mut Draft| -> (bool, group::Answer) { panic!("on purpose") });
-        drop(self.requests.send(Request::Transaction(work)));
+        drop(self.requests.send(Instruction::Transaction(work)));
         while self.check_alive().is_ok() {
             std::thread::yield_now();
         }
@@ -182,7 +183,7 @@ impl Engine {
 
     /// Rebuilds from the log whatever has proved damaged.
     pub fn mend(&self) -> Result<()> {
-        self.ask(Request::Mend).wait()
+        self.ask(Instruction::Mend).wait()
     }
 
     /// Runs `work` on the worker, as one change. If it fails, nothing has changed.
@@ -190,7 +191,7 @@ impl Engine {
         &self,
         work: impl FnOnce(&mut Draft) -> Result<T> + Send + 'static,
     ) -> Ticket<T> {
-        self.ask(|reply| Request::Transaction(group::transaction(work, reply)))
+        self.ask(|reply| Instruction::Transaction(group::transaction(work, reply)))
     }
 
     /// Indexes a text for `key` on this thread, so that the worker need only put it there.
@@ -220,7 +221,7 @@ impl Engine {
 
     /// Returns once a checkpoint holds every change made so far.
     pub fn checkpoint(&self) -> Result<()> {
-        self.despite_damage(|| self.ask(Request::Checkpoint).wait())
+        self.despite_damage(|| self.ask(Instruction::Checkpoint).wait())
     }
 
     /// If `work` is the first to find an index damaged, it runs again once that is mended.

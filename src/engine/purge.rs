@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use super::{Engine, Entry, Key, worker::Request};
+use super::{Engine, Entry, Key, worker::Instruction};
 use crate::{
     error::{Error, ErrorKind, Reason, Result, error},
     store::{Building, Tablespace},
@@ -77,7 +77,7 @@ impl Engine {
                     .or_else(|it| if it.kind() == ErrorKind::NoKey { Ok(()) } else { Err(it) })?;
             }
         }
-        self.ask(Request::Renew).wait()?;
+        self.ask(Instruction::Renew).wait()?;
         storage.log.remove_what_is_kept_aside()?;
         self.shared.purges.fetch_add(1, Relaxed);
         // A client's snapshot would keep them for as long as it likes.

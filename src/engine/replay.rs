@@ -15,10 +15,10 @@ use parking_lot::RwLock;
 
 use super::{Entry, Key, Value, storage::Storage};
 use crate::{
-    documents::{Input, Stream},
+    documents::{Input, SymbolStream},
     error::{Result, error},
     index::{Choices, Index, Splice, Splicer},
-    store::{Action, Change, Content, Lineage, Log, LogPosition, Spool},
+    store::{Action, Lineage, Log, LogPosition, LoggedChange, LoggedText, Spool},
     words::{BYTES_PER_SORTED_WORD, Folding},
 };
 
@@ -31,7 +31,7 @@ type Logged = (Splice, Range<u64>);
 pub(super) enum Origin {
     /// As the checkpoint has it, or why it cannot be had from there.
     Checkpoint(Result<Value>),
-    Bytes(Lineage, Content),
+    Bytes(Lineage, LoggedText),
 }
 
 /// Copies have one start, so that they go on sharing its pages.
@@ -42,7 +42,7 @@ struct Start {
 }
 
 #[derive(Clone)]
-pub(crate) struct Plan {
+pub(crate) struct ReplayPlan {
     start: Rc<Start>,
     edits: imbl::Vector<Logged>,
     inserted: Arc<Inserted>,
@@ -54,14 +54,14 @@ pub(crate) struct Plan {
 
 pub(crate) struct Plans {
     inserted: Arc<Inserted>,
-    pub texts: HashMap<Key, Plan>,
+    pub texts: HashMap<Key, ReplayPlan>,
     /// The keys that changes have named.
     pub touched: HashSet<Key>,
     pub last_version: u64,
     pub changes: u64,
 }
 
-impl Stream for Inserted {
+impl SymbolStream for Inserted {
     fn size(&self) -> u64 {
         self.0.read().size()
     }
@@ -95,7 +95,7 @@ impl Plans {
         let (edits, inserted) = (imbl::Vector::new(), self.inserted.clone());
         self.texts.insert(
             key,
-            Plan { start, edits, inserted, is_reindexed: false, lineage, version, choices },
+            ReplayPlan { start, edits, inserted, is_reindexed: false, lineage, version, choices },
         );
     }
 
@@ -112,7 +112,7 @@ impl Plans {
         log.read_changes(start, until, |change| plans.fold(change)).map(|()| plans)
     }
 
-    pub fn fold(&mut self, change: Change) -> Result<()> {
+    pub fn fold(&mut self, change: LoggedChange) -> Result<()> {
         let (key, version) = (Key::new(&change.key), change.version);
         let absent =
             |key: &Key| error!(Corrupt, "version {version} changes {key}, which does not exist");
@@ -143,13 +143,13 @@ impl Plans {
                 let from = Key::new(&from);
                 let plan = self.texts.remove(&from).ok_or_else(|| absent(&from))?;
                 self.touched.insert(from);
-                self.texts.insert(key, Plan { version, ..plan });
+                self.texts.insert(key, ReplayPlan { version, ..plan });
             }
             Action::Copy { from, lineage } => {
                 let from = Key::new(&from);
                 let plan = self.texts.get(&from).ok_or_else(|| absent(&from))?.clone();
                 plan.start.is_copied.set(true);
-                self.texts.insert(key, Plan { version, lineage, ..plan });
+                self.texts.insert(key, ReplayPlan { version, lineage, ..plan });
             }
         }
         Ok(())
@@ -160,19 +160,19 @@ impl Origin {
     fn input(&self, log: &Log) -> Result<Input> {
         match self {
             Self::Checkpoint(value) => value.as_ref().map_err(Clone::clone)?.input(),
-            Self::Bytes(_, Content::Inline(source)) => Ok(source.clone().into()),
-            Self::Bytes(lineage, Content::Image { length }) => log.open_image(*lineage, *length),
+            Self::Bytes(_, LoggedText::Inline(source)) => Ok(source.clone().into()),
+            Self::Bytes(lineage, LoggedText::Image { length }) => log.open_image(*lineage, *length),
         }
     }
 }
 
-impl Plan {
+impl ReplayPlan {
     pub fn needs_sorting(&self) -> bool {
         matches!(self.start.origin, Origin::Bytes(..))
     }
 
     pub fn check_image(&self, log: &Log) -> Result<()> {
-        let Origin::Bytes(lineage, Content::Image { length }) = self.start.origin else {
+        let Origin::Bytes(lineage, LoggedText::Image { length }) = self.start.origin else {
             return Ok(());
         };
         log.check_image(lineage, length)
@@ -222,7 +222,7 @@ impl Plan {
                 let grant = storage.sorts.take(self.words(entry.index.k()) * BYTES_PER_SORTED_WORD);
                 drop(self.start);
                 let (inserted, mut batch, mut bytes) =
-                    (&*self.inserted as &dyn Stream, Vec::new(), 0);
+                    (&*self.inserted as &dyn SymbolStream, Vec::new(), 0);
                 for (number, (splice, stretch)) in (1..).zip(&self.edits) {
                     batch.push(Splice {
                         bytes: inserted.to_vec(stretch.clone())?,

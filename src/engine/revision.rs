@@ -11,11 +11,12 @@ use std::{
 use crossbeam_channel::bounded;
 
 use super::{
-    Draft, Edit, Engine, Key, Keyspace, State, Ticket, Value, draft::Effects, worker::Request,
+    Draft, Engine, Key, KeyedEdit, Keyspace, State, Ticket, Value, draft::Effects,
+    worker::Instruction,
 };
 use crate::{
     error::{ErrorKind, Result, without_panic},
-    store::{Attachment, Change},
+    store::{Attachment, LoggedChange},
     work::interrupt,
 };
 
@@ -134,7 +135,8 @@ impl Engine {
         let outcome =
             without_panic(|| work(&mut draft).and_then(|it| draft.settle().map(|()| it)))?;
         let Draft { keyspace: new, last_version, mut effects, .. } = draft;
-        if effects.changes.iter().map(Change::approximate_bytes).sum::<usize>() > MOST_LOGGED_BYTES
+        if effects.changes.iter().map(LoggedChange::approximate_bytes).sum::<usize>()
+            > MOST_LOGGED_BYTES
         {
             let changes = std::mem::take(&mut effects.changes);
             let (attachment, change) =
@@ -155,7 +157,7 @@ impl Engine {
     /// does not know its versions, so none but its first edit may depend on one.
     pub fn keys_to_revise<'e>(
         &self,
-        edits: impl Iterator<Item = &'e Edit> + Clone,
+        edits: impl Iterator<Item = &'e KeyedEdit> + Clone,
     ) -> Option<Vec<Key>> {
         let mut words = 0u64;
         let is_long = edits.clone().any(|edit| {
@@ -188,11 +190,11 @@ impl Engine {
     }
 
     /// Each is a change of its own. The more come at once, the less each costs.
-    pub fn edit(&self, edits: Vec<Edit>) -> Ticket<State> {
+    pub fn edit(&self, edits: Vec<KeyedEdit>) -> Ticket<State> {
         let (count, (reply, outcomes)) = (edits.len(), bounded(edits.len()));
         let Some(keys) = self.keys_to_revise(edits.iter()) else {
             let _free = self.shared.claims.await_free(edits.iter().map(|edit| &edit.key));
-            drop(self.requests.send(Request::Edits(edits, reply)));
+            drop(self.requests.send(Instruction::Edits(edits, reply)));
             return Ticket(outcomes);
         };
         let work = move |draft: &mut Draft| {

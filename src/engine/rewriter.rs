@@ -4,7 +4,7 @@ use std::{ops::Range, sync::Arc};
 
 use super::{Draft, Key, NewText, Storage};
 use crate::{
-    documents::{Input, Role, Stream},
+    documents::{Input, Role, SymbolStream},
     error::Result,
     index::{Index, Splice, Wishes},
     position::Offset,
@@ -37,7 +37,7 @@ impl<'a> Rewriter<'a> {
     }
 
     pub fn replace(&mut self, stretch: Range<Offset>) -> Result<()> {
-        let (old, added): (&dyn Stream, _) = (self.index, self.bytes.len() as u64);
+        let (old, added): (&dyn SymbolStream, _) = (self.index, self.bytes.len() as u64);
         self.moved_bytes +=
             stretch.end - stretch.start + added + self.index.width().span(2 * self.index.k());
         self.listed.push(stretch);
@@ -57,7 +57,7 @@ impl<'a> Rewriter<'a> {
         let Some((mut new, next)) = self.written else {
             return Ok(Rewritten::Edits(self.listed, self.bytes.into()));
         };
-        let old: &dyn Stream = self.index;
+        let old: &dyn SymbolStream = self.index;
         old.each_chunk(next.0..old.size(), |_, chunk| new.push(chunk))?;
         Ok(Rewritten::Text(Input { bytes: Arc::new(new), ..self.index.input()? }))
     }

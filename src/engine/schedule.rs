@@ -8,17 +8,12 @@ use std::{
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
-use super::{
-    Key, Shared,
-    checkpointer::{Checkpointer, Snapshot},
-    draft::Effects,
-    threads,
-};
+use super::{Key, Shared, checkpointer::Checkpointer, cut::Cut, draft::Effects, threads};
 use crate::{
     error::Result,
-    store::{Action, Content, LogWriter, Tablespace},
+    store::{Action, LogWriter, LoggedText, Tablespace},
     work::{
-        heartbeat::{Work, watched},
+        heartbeat::{Activity, watched},
         memory,
     },
 };
@@ -37,7 +32,7 @@ const TIDY_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 
 pub(super) struct Schedule {
-    snapshots: Sender<Snapshot>,
+    cuts: Sender<Cut>,
     pub finished: Receiver<Result<()>>,
     thread: std::thread::JoinHandle<()>,
     running: Option<Running>,
@@ -85,14 +80,14 @@ impl Schedule {
         shared: &Arc<Shared>,
         tail_changes: u64,
     ) -> Result<Self> {
-        let ((snapshots, work), (report, finished)) = (bounded(1), bounded(1));
+        let ((cuts, work), (report, finished)) = (bounded(1), bounded(1));
         let serve = move || {
             loop {
                 checkpointer.tidy();
                 match work.recv_timeout(TIDY_INTERVAL) {
-                    Ok(snapshot) => {
+                    Ok(cut) => {
                         drop(
-                            report.send(watched(Work::Checkpoint, || checkpointer.write(snapshot))),
+                            report.send(watched(Activity::Checkpoint, || checkpointer.write(cut))),
                         );
                     }
                     Err(RecvTimeoutError::Timeout) => memory::return_free_memory(),
@@ -105,7 +100,7 @@ impl Schedule {
         let log_size = shared.storage.log.size()?;
         shared.counters.checkpoint_lag.store(tail_changes, Relaxed);
         Ok(Self {
-            snapshots,
+            cuts,
             finished,
             thread,
             running: None,
@@ -136,7 +131,7 @@ impl Schedule {
         let Effects { changes, touched, words, dropped, needs_checkpoint, .. } = effects;
         let others = changes.iter().map(|change| match &change.action {
             Action::Splice(_) => 0,
-            Action::Put { content: Content::Inline(source), .. } => {
+            Action::Put { content: LoggedText::Inline(source), .. } => {
                 1 + source.bytes.len() as u64 / BYTES_PER_EDIT
             }
             _ => 1,
@@ -246,7 +241,7 @@ impl Schedule {
         self.made_bytes_at_start = storage.cache.usage().made_bytes;
         shared.counters.is_checkpointing.store(true, Relaxed);
         let (position, dropped) = (writer.position(), std::mem::take(&mut self.dropped));
-        let snapshot = Snapshot {
+        let cut = Cut {
             keyspace,
             position,
             last_version,
@@ -259,7 +254,7 @@ impl Schedule {
             mends_log,
         };
         // The checkpointer outlives this sender, or the engine has failed.
-        drop(self.snapshots.send(snapshot));
+        drop(self.cuts.send(cut));
     }
 
     pub fn finish(&mut self, shared: &Shared, outcome: Result<()>) {
@@ -310,7 +305,7 @@ impl Schedule {
     }
 
     pub fn stop(self) {
-        drop(self.snapshots);
+        drop(self.cuts);
         drop(self.thread.join());
     }
 }

@@ -1,10 +1,10 @@
 //! Edits to one text that have been checked and numbered, and wait to be applied together.
 
-use super::{Edit, Entry, Key, State, edit::Outline};
+use super::{Entry, Key, KeyedEdit, State, edit::Outline};
 use crate::{
     error::Result,
     index::{Index, Layout, Splice},
-    store::{Action, Change},
+    store::{Action, LoggedChange},
 };
 
 pub(super) struct Staged {
@@ -24,7 +24,7 @@ impl Staged {
     }
 
     /// A refused edit leaves all as it was.
-    pub fn add(&mut self, edit: Edit, last_version: &mut u64) -> Result<State> {
+    pub fn add(&mut self, edit: KeyedEdit, last_version: &mut u64) -> Result<State> {
         let Some(splice) = edit.resolve(Some(&self.outline))? else { return Ok(self.state()) };
         self.add_splice(splice, last_version)
     }
@@ -52,8 +52,8 @@ impl Staged {
         index.prefers_rebuild(if index.layout() == Layout::Compact { around } else { size })
     }
 
-    pub fn into_changes(self, key: &Key) -> impl Iterator<Item = Change> {
-        let change = |(splice, version)| Change {
+    pub fn into_changes(self, key: &Key) -> impl Iterator<Item = LoggedChange> {
+        let change = |(splice, version)| LoggedChange {
             key: key.bytes().to_vec(),
             version,
             action: Action::Splice(splice),

@@ -17,7 +17,7 @@ use crate::{
     search::Workspace,
     segments::SegmentSizes,
     store::{
-        Building, Content, Effort, Folders, LabelSpool, Lineage, Log, SledFolder, Spool,
+        Building, Effort, Folders, LabelSpool, Lineage, Log, LoggedText, SledFolder, Spool,
         Tablespaces,
     },
     text::Shape,
@@ -30,7 +30,7 @@ use crate::{
 const STREAMED_SHARE: u64 = 8;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Options {
+pub(crate) struct EngineOptions {
     pub cache_bytes: u64,
     pub sort_bytes: u64,
     pub queued_changes: usize,
@@ -51,7 +51,7 @@ pub(crate) struct Options {
 }
 
 pub(crate) struct Storage {
-    pub options: Options,
+    pub options: EngineOptions,
     pub cache: Arc<Cache>,
     pub tablespaces: Tablespaces,
     pub folders: Folders,
@@ -69,7 +69,7 @@ pub(crate) struct Prepared {
     /// What the index was built for.
     pub(super) choices: Choices,
     pub(super) lineage: Lineage,
-    pub(super) content: Content,
+    pub(super) content: LoggedText,
     pub(super) image: UnclaimedImage,
 }
 
@@ -133,7 +133,7 @@ fn page_bytes(input: &Input, layout: Layout) -> u64 {
 }
 
 impl Storage {
-    pub fn new(folders: Folders, options: Options) -> Self {
+    pub fn new(folders: Folders, options: EngineOptions) -> Self {
         let cache = Cache::new(options.cache_bytes);
         Self {
             options,
@@ -289,7 +289,7 @@ impl Storage {
         // Beyond a quarter of the cache, unsaved pages would hold other changes up.
         let saves_text = saves_pages
             && input.len() + self.cache.usage().unsaved_bytes > self.options.cache_bytes / 4;
-        let Options { shape, sizes, .. } = self.options;
+        let EngineOptions { shape, sizes, .. } = self.options;
         Blueprint {
             shape,
             sizes,
@@ -324,7 +324,7 @@ impl Storage {
                 index,
                 choices,
                 lineage,
-                content: Content::Inline(source),
+                content: LoggedText::Inline(source),
                 image,
             });
         }
@@ -336,7 +336,13 @@ impl Storage {
             || self.log.write_image(lineage, &input, effort),
         );
         written?;
-        Ok(Prepared { index: index?, choices, lineage, content: Content::Image { length }, image })
+        Ok(Prepared {
+            index: index?,
+            choices,
+            lineage,
+            content: LoggedText::Image { length },
+            image,
+        })
     }
 }
 

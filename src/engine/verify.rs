@@ -3,7 +3,7 @@
 use super::{
     Engine, Entry, Key,
     replay::Plans,
-    worker::{Moment, Request},
+    worker::{Instruction, Moment},
 };
 use crate::error::{Error, ErrorKind, Result};
 
@@ -37,7 +37,7 @@ fn finding(cause: Error) -> Result<String> {
 
 impl Engine {
     pub(super) fn moment(&self) -> Result<Moment> {
-        self.ask(Request::Moment).wait()
+        self.ask(Instruction::Moment).wait()
     }
 
     /// What was damaged when the directory was opened.
@@ -57,7 +57,7 @@ impl Engine {
         let log_damage = self.check_log(Depth::Texts, &mut lines)?;
         if lines.is_empty() {
             // On a full disk there is no checkpoint, but the check comes before that.
-            let damage = self.ask(Request::CheckRecords).wait().err();
+            let damage = self.ask(Instruction::CheckRecords).wait().err();
             lines.extend(damage.and_then(|cause| finding(cause).ok()));
         }
         if !lines.is_empty() {
@@ -77,7 +77,7 @@ impl Engine {
         if !damage.is_empty() {
             damage.push(outcome(
                 "the log was rewritten from sled",
-                self.ask(Request::MendLog).wait(),
+                self.ask(Instruction::MendLog).wait(),
             ));
         }
         damage

@@ -13,7 +13,7 @@ use std::{
 use parking_lot::Mutex;
 
 use super::{Key, Keyspace};
-use crate::store::{Action, Change};
+use crate::store::{Action, LoggedChange};
 
 #[derive(Default)]
 pub(super) struct Watches(Mutex<HashMap<Key, Weak<AtomicU64>>>);
@@ -38,7 +38,7 @@ impl Watches {
         Watch { removals_seen: removals.load(Relaxed), removals, version: version(&key), key }
     }
 
-    pub fn note(&self, changes: &[Change]) {
+    pub fn note(&self, changes: &[LoggedChange]) {
         for change in changes {
             let removed = match &change.action {
                 Action::Delete => &change.key,

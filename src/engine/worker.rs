@@ -12,28 +12,29 @@ use std::{
 use crossbeam_channel::{Receiver, Sender, select};
 
 use super::{
-    Edit, Keyspace, Shared, State,
-    group::{Group, Transaction, transaction},
+    KeyedEdit, Keyspace, Shared, State,
+    group::{DraftWork, Group, transaction},
     recovery,
     schedule::Schedule,
     storage::UnclaimedImage,
 };
 use crate::{
     error::{ErrorKind, Result, error},
-    store::{Action, Change, LogPosition, LogWriter},
+    store::{Action, LogPosition, LogWriter, LoggedChange},
 };
 
 const TICK: Duration = Duration::from_millis(500);
+const LINGERING: Duration = Duration::from_micros(100);
 /// A group is closed after this many requests, or this long, so that its first need not wait.
 const GROUP_REQUESTS: usize = 512;
 const GROUP_TIME: Duration = Duration::from_millis(10);
 /// Or once its edits move this many words, since other changes wait while they are applied.
 const GROUP_WORDS: u64 = if cfg!(test) { 2000 } else { 1 << 16 };
 
-pub(super) enum Request {
+pub(super) enum Instruction {
     /// Each gets its own reply, in order.
-    Edits(Vec<Edit>, Sender<Result<State>>),
-    Transaction(Transaction),
+    Edits(Vec<KeyedEdit>, Sender<Result<State>>),
+    Transaction(DraftWork),
     Checkpoint(Sender<Result<()>>),
     Mend(Sender<Result<()>>),
     /// Rewrites the log from sled.
@@ -70,12 +71,17 @@ impl Worker {
         Self { shared, writer, schedule, last_version, group: Group::default(), is_log_lost: false }
     }
 
-    pub fn run(mut self, requests: &Receiver<Request>) {
+    pub fn run(mut self, requests: &Receiver<Instruction>) {
+        let mut last_reply = Instant::now();
         let stopper = loop {
             if self.shared.check_alive().is_err() {
                 return self.schedule.stop();
             }
             self.checkpoint_if_due();
+            // A client that awaits each edit sends its next in less time than waking this thread takes.
+            while requests.is_empty() && last_reply.elapsed() < LINGERING {
+                std::thread::yield_now();
+            }
             let first = select! {
                 recv(requests) -> request => request,
                 recv(self.schedule.finished) -> outcome => {
@@ -87,7 +93,7 @@ impl Worker {
                 default(TICK) => continue,
             };
             let Ok(first) = first else { return self.schedule.stop() };
-            if !matches!(first, Request::Stop(_)) {
+            if !matches!(first, Instruction::Stop(_)) {
                 self.keep_log_in_place();
             }
             let (start, mut stopper) = (Instant::now(), None);
@@ -99,6 +105,7 @@ impl Worker {
             }
             self.commit();
             self.shared.storage.cache.collect_hits();
+            last_reply = Instant::now();
             if let Some(stopper) = stopper {
                 break stopper;
             }
@@ -131,30 +138,30 @@ impl Worker {
     }
 
     /// Returns where to reply if the request is to stop.
-    fn stage(&mut self, request: Request) -> Option<Sender<Result<()>>> {
+    fn stage(&mut self, request: Instruction) -> Option<Sender<Result<()>>> {
         match request {
-            Request::Edits(edits, reply) => {
+            Instruction::Edits(edits, reply) => {
                 edits.into_iter().for_each(|it| self.stage_edit(it, &reply))
             }
-            Request::Transaction(work) => self.stage_transaction(work),
-            Request::Checkpoint(reply) => self.schedule.waiting.push(reply),
-            Request::Mend(reply) => {
+            Instruction::Transaction(work) => self.stage_transaction(work),
+            Instruction::Checkpoint(reply) => self.schedule.waiting.push(reply),
+            Instruction::Mend(reply) => {
                 self.commit();
                 drop(reply.send(self.mend()));
             }
-            Request::MendLog(reply) => {
+            Instruction::MendLog(reply) => {
                 self.schedule.distrusts_log = true;
                 self.schedule.waiting.push(reply);
             }
-            Request::Renew(reply) => {
+            Instruction::Renew(reply) => {
                 self.schedule.renews_catalog = true;
-                return self.stage(Request::MendLog(reply));
+                return self.stage(Instruction::MendLog(reply));
             }
-            Request::CheckRecords(reply) => {
+            Instruction::CheckRecords(reply) => {
                 self.schedule.checks_records = true;
                 self.schedule.waiting.push(reply);
             }
-            Request::Moment(reply) => {
+            Instruction::Moment(reply) => {
                 self.commit();
                 let (keyspace, position) = (self.shared.keyspace(), self.writer.position());
                 drop(reply.send(Ok(Moment {
@@ -163,12 +170,12 @@ impl Worker {
                     last_version: self.last_version,
                 })));
             }
-            Request::Stop(reply) => return Some(reply),
+            Instruction::Stop(reply) => return Some(reply),
         }
         None
     }
 
-    fn stage_edit(&mut self, edit: Edit, reply: &Sender<Result<State>>) {
+    fn stage_edit(&mut self, edit: KeyedEdit, reply: &Sender<Result<State>>) {
         let key = edit.key.clone();
         let exists = || self.group.draft(&self.shared, 0).keyspace.contains(&key);
         if !self.group.staged.contains_key(&key) && !exists() {
@@ -193,7 +200,7 @@ impl Worker {
         self.group.edit_answers.push((key, outcome, reply.clone()));
     }
 
-    fn stage_transaction(&mut self, work: Transaction) {
+    fn stage_transaction(&mut self, work: DraftWork) {
         if !self.group.edit_answers.is_empty() {
             self.commit();
         }
@@ -239,7 +246,7 @@ impl Worker {
     }
 
     /// Returns the bytes written. Dropping a text is the way out of a full disk, so the reserve goes.
-    fn log(&mut self, changes: &[Change]) -> Result<u64> {
+    fn log(&mut self, changes: &[LoggedChange]) -> Result<u64> {
         if changes.is_empty() {
             return Ok(0);
         } else if self.is_log_lost {

@@ -8,7 +8,7 @@ use std::{
     io::{self, BufRead, BufReader, Cursor, Read, Write},
 };
 
-use super::{Input, record::MOST_RECORD_BYTES, user_text::Reader};
+use super::{InputFile, record::MOST_RECORD_BYTES, user_text::Reader};
 use crate::error::{IoContext, Result};
 
 /// Its mark, and its major and minor version.
@@ -38,7 +38,7 @@ struct Vector<'a> {
 }
 
 /// What is left of a record.
-struct Rest<'a>(&'a [u8]);
+struct RecordRest<'a>(&'a [u8]);
 
 impl Dictionary {
     /// `attributes` is what stands between the brackets of a line of the header.
@@ -89,7 +89,7 @@ impl<'a> Vector<'a> {
     }
 }
 
-impl<'a> Rest<'a> {
+impl<'a> RecordRest<'a> {
     fn number(&mut self) -> Option<u32> {
         Some(u32::from_le_bytes(self.0.split_off(..4)?.try_into().ok()?))
     }
@@ -158,7 +158,7 @@ impl AsText {
 
     /// None if the record is damaged.
     fn line(&self, shared: &[u8], by_sample: &[u8]) -> Option<Vec<u8>> {
-        let mut rest = Rest(shared);
+        let mut rest = RecordRest(shared);
         let [sequence, start, _span, _quality, counts, more_counts] =
             [(); 6].map(|()| rest.number());
         let (infos, alleles) = (counts? & 0xffff, counts? >> 16);
@@ -186,7 +186,7 @@ impl AsText {
         ];
         let mut line = fields.map(or_dot).join(&b'\t');
         if samples > 0 {
-            self.write_genotypes(Rest(by_sample), samples as usize, formats, &mut line)?;
+            self.write_genotypes(RecordRest(by_sample), samples as usize, formats, &mut line)?;
         }
         line.push(b'\n');
         Some(line)
@@ -194,7 +194,7 @@ impl AsText {
 
     fn write_genotypes(
         &self,
-        mut rest: Rest,
+        mut rest: RecordRest,
         samples: usize,
         formats: u32,
         line: &mut Vec<u8>,
@@ -238,10 +238,10 @@ impl Read for AsText {
 }
 
 /// Any other file is left as it is.
-pub(super) fn as_text(input: Input) -> Result<Input> {
+pub(super) fn as_text(input: InputFile) -> Result<InputFile> {
     if !input.opening.starts_with(b"BCF\x02") {
         return Ok(input);
     }
     let reader = AsText::new(input.reader).cannot("read", input.name.as_ref())?;
-    Ok(Input { reader: Box::new(reader), ..input })
+    Ok(InputFile { reader: Box::new(reader), ..input })
 }

@@ -2,7 +2,7 @@
 
 use std::{io::Write, ops::Range, path::Path};
 
-use super::{Input, region_in_name, user_text::Lines};
+use super::{InputFile, region_in_name, user_text::Lines};
 use crate::error::{Result, error, quoted};
 
 /// A stretch of the old sequence, and the length of what has taken its place.
@@ -47,7 +47,7 @@ const NEW: usize = 1;
 
 /// A stretch that both sides have.
 #[derive(Clone, Debug)]
-struct Block {
+struct SharedStretch {
     starts: [u64; 2],
     length: u64,
 }
@@ -56,7 +56,7 @@ struct Block {
 struct Alignment {
     names: [Vec<u8>; 2],
     spans: [Range<u64>; 2],
-    blocks: Vec<Block>,
+    blocks: Vec<SharedStretch>,
 }
 
 /// The chains of a file, such as [`Text::apply_variants`](crate::Text::apply_variants) writes. They
@@ -97,7 +97,7 @@ impl Chain {
     /// Reads a file, which may be compressed. Fails with `Io` if it cannot, and with `Syntax` and
     /// the line if it is malformed, cut short, or has a chain on the minus strand.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let mut lines = Input::open(path.as_ref(), true, |file| file)?.lines(None)?;
+        let mut lines = InputFile::open(path.as_ref(), true, |file| file)?.lines(None)?;
         // The latter is where the next block starts, while a chain is unfinished.
         let (mut alignments, mut next) = (Vec::<Alignment>::new(), None);
         while lines.advance_past_blanks()? {
@@ -119,7 +119,7 @@ impl Chain {
                 }
                 (&[length, old_gap, new_gap], Some((alignment, starts))) => {
                     let [length, old_gap, new_gap] = numbers(&lines, [length, old_gap, new_gap])?;
-                    alignment.blocks.push(Block { starts, length });
+                    alignment.blocks.push(SharedStretch { starts, length });
                     next = Some(
                         [starts[OLD] + length + old_gap, starts[NEW] + length + new_gap]
                             .map(|it| it.min(1 << 60)),
@@ -132,7 +132,7 @@ impl Chain {
                     {
                         return Err(lines.error("the chain's blocks do not add up to its length"));
                     }
-                    alignment.blocks.push(Block { starts, length });
+                    alignment.blocks.push(SharedStretch { starts, length });
                     next = None;
                 }
                 _ => return Err(lines.error("this is no line of a chain")),

@@ -1,6 +1,6 @@
 //! Files whose bytes are not the text that they hold, and that suffixd cannot read.
 
-use super::Input;
+use super::InputFile;
 use crate::{
     error::{Result, error},
     wording::{FORMAT_RAW, marked},
@@ -11,7 +11,7 @@ const TO_NPY: &str = "save its ids with numpy.save";
 const TO_PARQUET: &str = "save it as Parquet or as JSON lines";
 
 /// What it is, and what to do about it.
-fn container(input: &Input) -> Option<(&'static str, &'static str)> {
+fn container(input: &InputFile) -> Option<(&'static str, &'static str)> {
     let opening = &input.opening[..];
     let starts = |marks: &[&[u8]]| marks.iter().any(|mark| opening.starts_with(mark));
     let is_arrow_stream =
@@ -68,7 +68,7 @@ fn container(input: &Input) -> Option<(&'static str, &'static str)> {
     })
 }
 
-pub(crate) fn check_is_no_container(input: &Input) -> Result<()> {
+pub(crate) fn check_is_no_container(input: &InputFile) -> Result<()> {
     container(input).map_or(Ok(()), |(kind, advice)| {
         Err(error!(
             Syntax,

@@ -4,7 +4,7 @@ use std::{fmt, io::Cursor, path::Path, str::FromStr};
 
 use encoding_rs::Encoding;
 
-use super::{Input, json::with_nulls, sequences::is_residue, user_text::Lines};
+use super::{InputFile, json::with_nulls, sequences::is_residue, user_text::Lines};
 use crate::error::{Error, Result, error, quoted};
 
 const PACKINGS: [&str; 6] = [".gz", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
@@ -90,13 +90,13 @@ impl Format {
     }
 
     /// The name decides only where the content does not, so that a broken file is not taken for raw.
-    pub(crate) fn detect(input: &Input, encoding: Option<&'static Encoding>) -> Self {
+    pub(crate) fn detect(input: &InputFile, encoding: Option<&'static Encoding>) -> Self {
         Self::of_content(input, encoding)
             .or_else(|| Self::of_name(&input.name))
             .unwrap_or(Self::Raw)
     }
 
-    fn of_content(input: &Input, encoding: Option<&'static Encoding>) -> Option<Self> {
+    fn of_content(input: &InputFile, encoding: Option<&'static Encoding>) -> Option<Self> {
         if input.opening.starts_with(b"PAR1\x15") {
             return Some(Self::Parquet);
         }

@@ -13,7 +13,7 @@ pub(crate) struct Fields {
 }
 
 /// One level of a record. An error is the cause, without its place.
-pub(super) enum Value<T> {
+pub(super) enum FieldValue<T> {
     Null,
     Text {
         bytes: Vec<u8>,
@@ -26,12 +26,12 @@ pub(super) enum Value<T> {
 }
 
 pub(super) trait Tree: Sized + Copy {
-    fn open(self) -> Result<Value<Self>, String>;
+    fn open(self) -> Result<FieldValue<Self>, String>;
 }
 
 /// What a path has led to.
 #[derive(Default)]
-struct Found {
+struct PathEnd {
     texts: Vec<Vec<u8>>,
     ids: Option<Vec<u32>>,
     /// Whether it has led anywhere, if only to a null or to an empty list.
@@ -52,7 +52,7 @@ pub(super) fn first_step(path: &str) -> (&str, &str) {
 
 fn ids_in<T: Tree>(items: Vec<T>) -> Result<Vec<u32>, String> {
     let id = |item: T| match item.open()? {
-        Value::Scalar(written) => {
+        FieldValue::Scalar(written) => {
             written.parse().map_err(|_| format!("is a list of numbers, but {written} is no id"))
         }
         _ => Err("has numbers, but is not one list of ids".into()),
@@ -60,7 +60,7 @@ fn ids_in<T: Tree>(items: Vec<T>) -> Result<Vec<u32>, String> {
     items.into_iter().map(id).collect()
 }
 
-impl Found {
+impl PathEnd {
     /// A field that has the very name of the path comes before any that the path leads into.
     fn enter<T: Tree>(
         &mut self,
@@ -83,7 +83,7 @@ impl Found {
             return Err(format!("is nested more than {} deep", super::record::MOST_NESTING));
         }
         match value.open()? {
-            Value::Object(members) if path.is_empty() => {
+            FieldValue::Object(members) if path.is_empty() => {
                 let example =
                     members.first().map(|it| format!(", such as {}", quoted(it.0.as_bytes())));
                 return Err(format!(
@@ -91,9 +91,9 @@ impl Found {
                     example.unwrap_or_default()
                 ));
             }
-            Value::Object(members) => return self.enter(&members, path, depth),
-            Value::List(items) if !items.is_empty() => {
-                if matches!(items[0].open()?, Value::Scalar(_))
+            FieldValue::Object(members) => return self.enter(&members, path, depth),
+            FieldValue::List(items) if !items.is_empty() => {
+                if matches!(items[0].open()?, FieldValue::Scalar(_))
                     && path.is_empty()
                     && self.ids.is_none()
                 {
@@ -101,24 +101,24 @@ impl Found {
                     return Ok(());
                 }
                 for item in items {
-                    if matches!(item.open()?, Value::Scalar(_)) {
+                    if matches!(item.open()?, FieldValue::Scalar(_)) {
                         return Err("has numbers, but is not one list of ids".into());
                     }
                     self.follow(item, path, depth + 1)?;
                 }
                 return Ok(());
             }
-            Value::Text { .. } if !path.is_empty() && depth < 2 => return Ok(()),
-            Value::Text { bytes, had_half_characters } => {
+            FieldValue::Text { .. } if !path.is_empty() && depth < 2 => return Ok(()),
+            FieldValue::Text { bytes, had_half_characters } => {
                 self.texts.push(bytes);
                 self.had_half_characters |= had_half_characters;
             }
-            Value::Scalar(_) if !path.is_empty() => return Ok(()),
-            Value::Scalar(written) => {
+            FieldValue::Scalar(_) if !path.is_empty() => return Ok(()),
+            FieldValue::Scalar(written) => {
                 self.texts.push(written.into());
                 self.had_scalars = true;
             }
-            Value::Null | Value::List(_) => {}
+            FieldValue::Null | FieldValue::List(_) => {}
         }
         self.exists = true;
         Ok(())
@@ -134,9 +134,9 @@ impl Found {
 /// `export` writes bytes that are not UTF-8 as a list of numbers, beside their nearest text.
 fn exact_bytes<T: Tree>(members: &[(String, T)], field: &str) -> Option<Vec<u8>> {
     let list = members.iter().find(|it| it.0.strip_suffix("_as_bytes") == Some(field))?.1;
-    let Ok(Value::List(items)) = list.open() else { return None };
+    let Ok(FieldValue::List(items)) = list.open() else { return None };
     let byte =
-        |item: T| if let Ok(Value::Scalar(it)) = item.open() { it.parse().ok() } else { None };
+        |item: T| if let Ok(FieldValue::Scalar(it)) = item.open() { it.parse().ok() } else { None };
     items.into_iter().map(byte).collect()
 }
 
@@ -174,7 +174,7 @@ impl Fields {
         oddities: &mut Oddities,
     ) -> Result<Record, String> {
         let names = members.iter().map(|member| member.0.as_str());
-        let mut text = Found::at(members, self.text_among(names.clone()))?;
+        let mut text = PathEnd::at(members, self.text_among(names.clone()))?;
         if !text.exists {
             return Err(self.lacking(names) + &format!(", or read the file with another {FORMAT}"));
         } else if text.ids.is_some() && !text.texts.is_empty() {
@@ -183,9 +183,9 @@ impl Fields {
                 quoted(self.text().as_bytes())
             ));
         }
-        let id = match Found::at(members, self.id()) {
+        let id = match PathEnd::at(members, self.id()) {
             Ok(id) if id.texts.len() <= 1 && id.ids.is_none() => id,
-            _ if self.id.is_none() => Found::default(),
+            _ if self.id.is_none() => PathEnd::default(),
             Ok(_) => {
                 return Err(format!(
                     "the field {} has several values",

@@ -8,7 +8,7 @@ use std::{
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{Input, input::compression_of};
+use super::{InputFile, input::compression_of};
 use crate::{error::Result, wording::UNPACK, work::parallel::on_threads};
 
 /// A file that holds it is binary, so it can separate the others.
@@ -44,7 +44,7 @@ pub(crate) struct FolderFile {
     pub path: PathBuf,
 }
 
-pub(crate) enum Content {
+pub(crate) enum FileContent {
     Text(Vec<u8>, Option<Oddity>),
     /// It is no document, for this reason.
     Skipped(String),
@@ -97,20 +97,20 @@ fn read_content(
     most: u64,
     encoding: Option<&'static Encoding>,
     bytes: &mut Vec<u8>,
-) -> io::Result<Content> {
+) -> io::Result<FileContent> {
     let opening = (&mut reader).take(OPENING_BYTES).read_to_end(bytes)?;
     let marked = marked_utf_16(bytes);
     let may_have_nul =
         marked.is_some() || encoding.is_some_and(|it| [UTF_16LE, UTF_16BE].contains(&it));
     if let Some(packing) = compression_of(bytes) {
-        return Ok(Content::Skipped(format!(
+        return Ok(FileContent::Skipped(format!(
             "it is packed with {packing}, and {UNPACK} would read it"
         )));
     } else if opening as u64 == OPENING_BYTES && (may_have_nul || !has_nul(bytes)) {
         reader.take(most).read_to_end(bytes)?;
     }
     if bytes.len() as u64 > most {
-        return Ok(Content::Skipped(format!("it unpacks to over {most} bytes")));
+        return Ok(FileContent::Skipped(format!("it unpacks to over {most} bytes")));
     }
     let is_utf_8 = !has_nul(bytes) && str::from_utf8(bytes).is_ok();
     let converted = match marked {
@@ -120,36 +120,38 @@ fn read_content(
     let oddity = (!is_utf_8 && converted.is_none()).then_some(Oddity::NotUtf8);
     let bytes = converted.unwrap_or_else(|| std::mem::take(bytes));
     Ok(match !is_utf_8 && has_nul(&bytes) {
-        true => Content::Skipped("it is binary".into()),
-        false => Content::Text(bytes, oddity),
+        true => FileContent::Skipped("it is binary".into()),
+        false => FileContent::Text(bytes, oddity),
     })
 }
 
 impl FolderFile {
-    pub fn read(&self, FileReading { unpacks, encoding }: FileReading) -> Content {
+    pub fn read(&self, FileReading { unpacks, encoding }: FileReading) -> FileContent {
         let read = || {
             let mut file = File::open(&self.path)?;
             let mut bytes =
                 Vec::with_capacity(file.metadata()?.len().min(OPENING_BYTES) as usize + 1);
             let mut content = read_content(&file, u64::MAX, encoding, &mut bytes)?;
-            if matches!(content, Content::Skipped(_))
+            if matches!(content, FileContent::Skipped(_))
                 && file.rewind().and_then(|()| skip_hole(&mut file))? > 0
             {
                 content = match read_content(file, u64::MAX, encoding, &mut Vec::new())? {
-                    Content::Text(bytes, _) => Content::Text(bytes, Some(Oddity::AfterHole)),
+                    FileContent::Text(bytes, _) => {
+                        FileContent::Text(bytes, Some(Oddity::AfterHole))
+                    }
                     binary => binary,
                 };
             }
             if !unpacks || compression_of(&bytes).is_none() {
                 return Ok(content);
             }
-            let input = Input::open(&self.path, true, |file| file);
+            let input = InputFile::open(&self.path, true, |file| file);
             let input = input.map_err(|cause| io::Error::other(cause.message().to_owned()))?;
             read_content(input.reader, MOST_UNPACKED_BYTES, encoding, &mut Vec::new())
         };
         read().unwrap_or_else(|cause: io::Error| match cause.kind() {
-            io::ErrorKind::NotFound => Content::Skipped(VANISHED.into()),
-            _ => Content::Unreadable(format!("it cannot be read: {cause}")),
+            io::ErrorKind::NotFound => FileContent::Skipped(VANISHED.into()),
+            _ => FileContent::Unreadable(format!("it cannot be read: {cause}")),
         })
     }
 }
@@ -158,7 +160,7 @@ impl FolderFile {
 pub(crate) fn read_in_turn<'a>(
     files: &'a [FolderFile],
     reading: FileReading,
-    mut visit: impl FnMut(&'a FolderFile, Content) -> Result<()>,
+    mut visit: impl FnMut(&'a FolderFile, FileContent) -> Result<()>,
 ) -> Result<()> {
     for batch in files.chunks(READERS * FILES_PER_READER) {
         let read =

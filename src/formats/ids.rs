@@ -3,7 +3,7 @@
 use std::{io::Read, path::Path};
 
 use super::{
-    Format, Input, check_is_no_container, datasets::is_named_as_no_ids, user_text::Reader,
+    Format, InputFile, check_is_no_container, datasets::is_named_as_no_ids, user_text::Reader,
 };
 use crate::{
     error::{IoContext, Result, error},
@@ -95,14 +95,14 @@ fn size_in_megatron_index(path: &Path) -> Option<usize> {
 }
 
 impl Ids {
-    pub fn new(input: Input, format: Format) -> Result<Self> {
+    pub fn new(input: InputFile, format: Format) -> Result<Self> {
         let is_npy = input.opening.starts_with(NPY_MARK);
         let bytes = if format == Format::U16 { 2 } else { 4 };
         let integer = Integer { bytes, is_signed: false, is_big_endian: false };
         if !is_npy {
             check_is_no_container(&input)?;
         }
-        let Input { reader, name, opening, path, .. } = input;
+        let InputFile { reader, name, opening, path, .. } = input;
         let mut ids = Self { reader, name, integer, expected: None, taken: 0, row_length: None };
         if is_npy {
             ids.read_header()?;

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::error::{IoContext, Result};
 
-pub(crate) struct Input {
+pub(crate) struct InputFile {
     pub reader: Reader,
     /// For messages.
     pub name: String,
@@ -127,7 +127,7 @@ impl Read for NeedsLastBlock {
     }
 }
 
-impl Input {
+impl InputFile {
     /// `-` is standard input. `watch` may wrap the reader of the file's own bytes.
     pub fn open(path: &Path, unpacks: bool, watch: impl FnOnce(Reader) -> Reader) -> Result<Self> {
         let is_stdin = path.as_os_str() == "-";
@@ -158,7 +158,7 @@ impl Input {
 
 /// A whole file as one text: unpacked, as UTF-8 if it was UTF-16, and without a byte-order mark.
 pub(crate) fn read_passage(path: &Path) -> Result<Vec<u8>> {
-    let input = Input::open(path, true, |file| file)?;
+    let input = InputFile::open(path, true, |file| file)?;
     check_is_no_container(&input)?;
     read_whole(input.reader, &input.name, None)
 }

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use super::{
     Fields, Oddities, Record,
-    fields::{Tree, Value},
+    fields::{FieldValue, Tree},
     user_text::Lines,
 };
 use crate::{
@@ -21,9 +21,9 @@ fn explain(cause: serde_json::Error) -> String {
 }
 
 /// serde_json gives half of a pair as three bytes that are not UTF-8.
-fn with_whole_characters(bytes: Vec<u8>) -> Value<&'static RawValue> {
+fn with_whole_characters(bytes: Vec<u8>) -> FieldValue<&'static RawValue> {
     if str::from_utf8(&bytes).is_ok() {
-        return Value::Text { bytes, had_half_characters: false };
+        return FieldValue::Text { bytes, had_half_characters: false };
     }
     let mut whole = Vec::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
@@ -32,22 +32,22 @@ fn with_whole_characters(bytes: Vec<u8>) -> Value<&'static RawValue> {
             whole.extend_from_slice("\u{fffd}".as_bytes());
         }
     }
-    Value::Text { bytes: whole, had_half_characters: true }
+    FieldValue::Text { bytes: whole, had_half_characters: true }
 }
 
 impl Tree for &RawValue {
-    fn open(self) -> Result<Value<Self>, String> {
+    fn open(self) -> Result<FieldValue<Self>, String> {
         let json = self.get();
         Ok(match json.as_bytes()[0] {
-            b'n' => Value::Null,
+            b'n' => FieldValue::Null,
             b'"' => {
                 let bytes: serde_bytes::ByteBuf = serde_json::from_str(json).map_err(explain)?;
                 with_whole_characters(bytes.into_vec())
             }
-            b'[' => Value::List(serde_json::from_str(json).map_err(explain)?),
-            b'{' => Value::Object(members(json).map_err(explain)?),
+            b'[' => FieldValue::List(serde_json::from_str(json).map_err(explain)?),
+            b'{' => FieldValue::Object(members(json).map_err(explain)?),
             // A number keeps its digits, however many.
-            _ => Value::Scalar(json.into()),
+            _ => FieldValue::Scalar(json.into()),
         })
     }
 }

@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader};
 use encoding_rs::Encoding;
 
 use super::{
-    Fields, Input, Oddities, Record, json,
+    Fields, InputFile, Oddities, Record, json,
     record::{MOST_NESTING, MOST_RECORD_BYTES},
     user_text::{self, Reader},
 };
@@ -60,7 +60,7 @@ impl Nesting {
 }
 
 impl JsonArray {
-    pub fn new(input: Input, encoding: Option<&'static Encoding>) -> Result<Self> {
+    pub fn new(input: InputFile, encoding: Option<&'static Encoding>) -> Result<Self> {
         let reader = user_text::as_utf_8(input.reader, &input.name, encoding)?;
         Ok(Self {
             reader,

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, ops::Range, path::Path};
 
-use super::{Input, detect::extension, vcf::unquoted};
+use super::{InputFile, detect::extension, vcf::unquoted};
 use crate::error::Result;
 
 const AS_BED: &str = "a line of BED has a name, a start from 0, and an end that is not before it";
@@ -22,7 +22,7 @@ fn position(field: &[u8]) -> Option<u64> {
 /// Each sequence's stretches, counted from 0, ascending and apart.
 pub(crate) fn read_mask(path: &Path) -> Result<HashMap<Vec<u8>, Vec<Range<u64>>>> {
     let (mut lines, is_bed) =
-        (Input::open(path, true, |file| file)?.lines(None)?, is_named_bed(path));
+        (InputFile::open(path, true, |file| file)?.lines(None)?, is_named_bed(path));
     let (mut stretches, mut may_be_header) = (HashMap::<_, Vec<Range<u64>>>::new(), true);
     while lines.advance_past_blanks()? {
         let fields = lines.line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty());

@@ -42,10 +42,10 @@ pub(crate) use dna::{Alphabet, region_in_name, reverse_complement};
 pub(crate) use fields::Fields;
 pub(crate) use folder::{Folder, Scope};
 pub(crate) use folder_file::{
-    Content, FileReading, FolderFile, Oddity, VANISHED, read_in_turn, skip_hole,
+    FileContent, FileReading, FolderFile, Oddity, VANISHED, read_in_turn, skip_hole,
 };
 pub(crate) use ids::Ids;
-pub(crate) use input::{Input, read_passage};
+pub(crate) use input::{InputFile, read_passage};
 pub(crate) use mask::{is_named_bed, read_mask};
 pub(crate) use name_filter::name_filter;
 pub use patterns::{Pattern, PatternFile, PatternOptions, Spaces, read_patterns};

@@ -16,8 +16,8 @@ use parquet::{
 };
 
 use super::{
-    Fields, Input, Oddities, Record,
-    fields::{Tree, Value, first_step},
+    Fields, InputFile, Oddities, Record,
+    fields::{FieldValue, Tree, first_step},
     record::{MOST_NESTING, MOST_RECORD_BYTES},
 };
 use crate::{
@@ -39,23 +39,26 @@ pub(super) struct ParquetRows {
 }
 
 impl Tree for &Field {
-    fn open(self) -> Result<Value<Self>, String> {
-        let text = |bytes: &[u8]| Value::Text { bytes: bytes.into(), had_half_characters: false };
+    fn open(self) -> Result<FieldValue<Self>, String> {
+        let text =
+            |bytes: &[u8]| FieldValue::Text { bytes: bytes.into(), had_half_characters: false };
         Ok(match self {
-            Field::Null => Value::Null,
+            Field::Null => FieldValue::Null,
             Field::Str(string) => text(string.as_bytes()),
             Field::Bytes(bytes) => text(bytes.data()),
             Field::Group(row) => {
-                Value::Object(row.get_column_iter().map(|it| (it.0.clone(), it.1)).collect())
+                FieldValue::Object(row.get_column_iter().map(|it| (it.0.clone(), it.1)).collect())
             }
-            Field::ListInternal(list) => Value::List(list.elements().iter().collect()),
+            Field::ListInternal(list) => FieldValue::List(list.elements().iter().collect()),
             Field::MapInternal(map) => {
                 let name = |key: &Field| {
                     if let Field::Str(name) = key { name.clone() } else { key.to_string() }
                 };
-                Value::Object(map.entries().iter().map(|(key, value)| (name(key), value)).collect())
+                FieldValue::Object(
+                    map.entries().iter().map(|(key, value)| (name(key), value)).collect(),
+                )
             }
-            other => Value::Scalar(other.to_string()),
+            other => FieldValue::Scalar(other.to_string()),
         })
     }
 }
@@ -72,7 +75,7 @@ fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// Parquet is read from its end, so what is no plain file is first put into one.
-fn seekable(mut input: Input) -> io::Result<File> {
+fn seekable(mut input: InputFile) -> io::Result<File> {
     if let Some(path) = input.path.filter(|path| input.compression.is_none() && path.is_file()) {
         return File::open(path);
     }
@@ -159,7 +162,7 @@ fn open(file: File, name: &str, fields: &Fields) -> Result<(RowIter<'static>, bo
 }
 
 impl ParquetRows {
-    pub fn new(input: Input, fields: &Fields) -> Result<Self> {
+    pub fn new(input: InputFile, fields: &Fields) -> Result<Self> {
         let name = input.name.clone();
         let file = seekable(input).cannot("read", Path::new(&name))?;
         let footer = footer_bytes(&file).cannot("read", Path::new(&name))?;
@@ -219,7 +222,8 @@ mod tests {
         let writer =
             SerializedFileWriter::new(file.as_file(), schema.unwrap().into(), Arc::default());
         writer.unwrap().close().unwrap();
-        ParquetRows::new(Input::open(file.path(), true, |it| it).unwrap(), &Fields::default()).err()
+        ParquetRows::new(InputFile::open(file.path(), true, |it| it).unwrap(), &Fields::default())
+            .err()
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::{fmt, path::Path};
 
 use super::{
-    Fields, Format, Input, Record, Records, check_is_no_container,
+    Fields, Format, InputFile, Record, Records, check_is_no_container,
     table::{looks_like_table, opening_as_utf_8, read_table, starts_as_json},
     user_text::encoding_named,
 };
@@ -67,7 +67,7 @@ impl AsRef<[u8]> for Pattern {
     }
 }
 
-enum Source {
+enum PatternSource {
     Records(Box<Records>),
     Table(std::vec::IntoIter<Record>),
 }
@@ -75,7 +75,7 @@ enum Source {
 /// The patterns of a file, however it was saved: one for each record of FASTA, FASTQ, JSON, Parquet
 /// or a table, and else one for each line. A broken record is a `Syntax` error.
 pub struct PatternFile {
-    source: Source,
+    source: PatternSource,
     name: String,
     spaces: Spaces,
     has_records: bool,
@@ -89,7 +89,7 @@ impl PatternFile {
     pub fn open(path: impl AsRef<Path>, options: &PatternOptions) -> Result<Self> {
         let encoding = options.encoding.as_deref().map(encoding_named).transpose()?;
         let fields = Fields { text: options.text_field.clone(), id: options.id_field.clone() };
-        let input = Input::open(path.as_ref(), true, |file| file)?;
+        let input = InputFile::open(path.as_ref(), true, |file| file)?;
         let (name, has_field) = (input.name.clone(), fields.text.is_some());
         let opening = opening_as_utf_8(&input, encoding);
         let found = match Format::detect(&input, encoding) {
@@ -131,9 +131,9 @@ impl PatternFile {
             _ => None,
         };
         let source = match is_table {
-            true => Source::Table(read_table(input, encoding, &fields)?.into_iter()),
-            false if input.opening.is_empty() => Source::Table(Vec::new().into_iter()),
-            false => Source::Records(Records::new(input, format, encoding, fields)?.into()),
+            true => PatternSource::Table(read_table(input, encoding, &fields)?.into_iter()),
+            false if input.opening.is_empty() => PatternSource::Table(Vec::new().into_iter()),
+            false => PatternSource::Records(Records::new(input, format, encoding, fields)?.into()),
         };
         let has_records = is_table || format != Format::Lines;
         Ok(Self {
@@ -158,7 +158,7 @@ impl PatternFile {
         notes.extend((*not_utf_8 > 0).then(|| {
             format!("{not_utf_8} patterns of {name} are not UTF-8; {ENCODING} converts them")
         }));
-        if let Source::Records(records) = &self.source
+        if let PatternSource::Records(records) = &self.source
             && let joined @ 1.. = records.oddities.several_texts
         {
             notes.push(format!(
@@ -171,8 +171,8 @@ impl PatternFile {
     fn read(&mut self) -> Result<Option<Pattern>> {
         loop {
             let record = match &mut self.source {
-                Source::Records(records) => records.read()?,
-                Source::Table(rows) => rows.next(),
+                PatternSource::Records(records) => records.read()?,
+                PatternSource::Table(rows) => rows.next(),
             };
             let Some(Record { name, mut bytes, ids, number, .. }) = record else { return Ok(None) };
             if let Some(ids) = &ids {

@@ -5,7 +5,7 @@ use std::io::Read;
 use encoding_rs::Encoding;
 
 use super::{
-    Fields, Input, Record,
+    Fields, InputFile, Record,
     detect::extension,
     user_text::{as_utf_8, read_whole, without_mark},
 };
@@ -64,7 +64,7 @@ fn is_named_table(name: &str) -> bool {
     extension(name).is_some_and(|own| ["csv", "tsv", "tab"].contains(&own.as_str()))
 }
 
-pub(super) fn opening_as_utf_8(input: &Input, encoding: Option<&'static Encoding>) -> Vec<u8> {
+pub(super) fn opening_as_utf_8(input: &InputFile, encoding: Option<&'static Encoding>) -> Vec<u8> {
     let (reader, mut bytes) = (Box::new(std::io::Cursor::new(input.opening.clone())), Vec::new());
     // What could be decoded is enough.
     drop(as_utf_8(reader, "", encoding).map(|mut it| it.read_to_end(&mut bytes)));
@@ -86,7 +86,7 @@ pub(super) fn looks_like_table(name: &str, opening: &[u8]) -> bool {
 
 /// Quoted cells are strings to JSON, so a table would pass for it.
 pub(crate) fn check_is_no_table(
-    input: &Input,
+    input: &InputFile,
     encoding: Option<&'static Encoding>,
     fields: &Fields,
 ) -> Result<()> {
@@ -169,7 +169,7 @@ impl Columns {
 
 /// A record for each row. The whole table is held in memory.
 pub(super) fn read_table(
-    input: Input,
+    input: InputFile,
     encoding: Option<&'static Encoding>,
     fields: &Fields,
 ) -> Result<Vec<Record>> {

@@ -1,7 +1,7 @@
 //! VCF: each record's place, its reference bases, and the one allele that is to be applied.
 
 use super::{
-    Alleles, Input,
+    Alleles, InputFile,
     alleles::{Choice, choose},
     bcf,
 };
@@ -72,7 +72,7 @@ impl Variant {
     }
 }
 
-pub(crate) fn read_variants(input: Input, alleles: &Alleles) -> Result<Variants> {
+pub(crate) fn read_variants(input: InputFile, alleles: &Alleles) -> Result<Variants> {
     let lines = &mut bcf::as_text(input)?.lines(None)?;
     let mut variants = Variants { file: lines.name.clone(), ..Variants::default() };
     let (mut columns, mut sample) = (None, None);

@@ -8,14 +8,14 @@ use super::{
     Index, KChoice, Layout, auto_k::Estimate, check_k, editing::Editor, tokenizer::TokenizerFile,
 };
 use crate::{
-    documents::{Documents, Input, Roster, Stream},
+    documents::{Documents, Input, Roster, SymbolStream},
     error::Result,
     pages::Pager,
     position::Offset,
     segments::{SegmentSizes, Segments},
-    substring::Block,
+    substring::WordBlock,
     symbols::{Symbols, Width},
-    text::{Shape, Text},
+    text::{PiecedText, Shape},
     words::{BuildBudget, Folding, WordTree},
 };
 
@@ -53,7 +53,7 @@ impl Blueprint {
 }
 
 /// As the heap would hold them.
-fn samples_of(packed: &dyn Stream, width: Width) -> Result<Vec<u8>> {
+fn samples_of(packed: &dyn SymbolStream, width: Width) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let stride = width.floor(packed.size() / SAMPLES).max(SAMPLE_BYTES);
     for start in (0..packed.size()).step_by(stride as usize) {
@@ -81,7 +81,7 @@ impl Index {
 
     pub(super) fn build_of(
         pager: &Arc<Pager>,
-        packed: &dyn Stream,
+        packed: &dyn SymbolStream,
         symbols: &Symbols,
         roster: Option<&Roster>,
         blueprint: Blueprint,
@@ -98,10 +98,10 @@ impl Index {
         let tokenizer = symbols.tokenizer.as_ref();
         let tokenizer = tokenizer.map(|json| TokenizerFile::new(pager, shape, json)).transpose()?;
         let over = |bytes: &[u8], estimate: Estimate, segments| -> Result<Self> {
-            let text = Text::new(pager, shape, estimate.k, bytes, budget.saves_text)?;
+            let text = PiecedText::new(pager, shape, estimate.k, bytes, budget.saves_text)?;
             Ok(Self {
                 words: WordTree::of_text(pager, text.heap(), bytes, budget)?,
-                blocks: Arc::new(Block::new(text.len())),
+                blocks: Arc::new(WordBlock::new(text.len())),
                 text,
                 segments,
                 clusters: estimate.clusters,

@@ -7,13 +7,13 @@ use std::{mem::replace, ops::Range, sync::Arc};
 
 use super::{Index, Splice, splice::joined};
 use crate::{
-    documents::{Documents, Input, Stream},
+    documents::{Documents, Input, SymbolStream},
     error::Result,
     pages::Pager,
     position::Offset,
     segments::{Frozen, Segments},
-    substring::Block,
-    text::{Patch, Text},
+    substring::WordBlock,
+    text::{Patch, PiecedText},
     words::{Folding, Plan},
     work::interrupt,
 };
@@ -26,19 +26,19 @@ const PREPARED_SORT_BYTES: u64 = 64 << 20;
 
 /// Edits whose work is done, but for putting it in place.
 pub(crate) struct PreparedEdits {
-    text: Text,
+    text: PiecedText,
     segments: Option<Segments>,
     documents: Option<Documents>,
-    blocks: Arc<Block>,
+    blocks: Arc<WordBlock>,
     words: Plan,
 }
 
 /// Edits all of an index but the k-words tree of the whole text, and gathers what that must follow.
 pub(super) struct Editor<'a> {
-    text: &'a mut Text,
+    text: &'a mut PiecedText,
     segments: Option<&'a mut Segments>,
     documents: Option<&'a mut Documents>,
-    blocks: &'a mut Arc<Block>,
+    blocks: &'a mut Arc<WordBlock>,
     pager: &'a Arc<Pager>,
     folding: Folding,
     sort_bytes: u64,
@@ -84,7 +84,7 @@ impl Editor<'_> {
         &mut self,
         mut offset: Offset,
         length: u64,
-        packed: &dyn Stream,
+        packed: &dyn SymbolStream,
         stretch: Range<u64>,
     ) -> Result<()> {
         let (bytes, width, heap) =
@@ -93,7 +93,7 @@ impl Editor<'_> {
         let Some(most) = segments.map(|it| it.most_bytes(heap, self.sort_bytes)) else {
             return self.splice(offset, length, &packed.to_vec(stretch)?);
         };
-        *self.blocks = Arc::new(Block::new(self.text.len()));
+        *self.blocks = Arc::new(WordBlock::new(self.text.len()));
         if length > 0 {
             self.splice(offset, length, &[])?;
         }
@@ -112,7 +112,7 @@ impl Editor<'_> {
             offset += bound(part + 1) - bound(part);
             self.pager.make_room();
         }
-        *self.blocks = Arc::new(Block::new(self.text.len()));
+        *self.blocks = Arc::new(WordBlock::new(self.text.len()));
         Ok(())
     }
 
@@ -121,7 +121,7 @@ impl Editor<'_> {
         if let Some(segments) = self.segments
             && segments.follow(self.text, &mut self.patches, self.pager)?
         {
-            *self.blocks = Arc::new(Block::new(self.text.len()));
+            *self.blocks = Arc::new(WordBlock::new(self.text.len()));
         }
         Ok(self.patches)
     }

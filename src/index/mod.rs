@@ -45,16 +45,16 @@ pub(crate) use tokenizer::tokenizer_id;
 pub(crate) use whole_arrays::{Array, WholeArray};
 
 use crate::{
-    documents::{Documents, Input, Role, Stream},
+    documents::{Documents, Input, Role, SymbolStream},
     error::{Reason, Result, error},
     lexicon::Lexicon,
     pages::{Footprint, Pager},
     position::Offset,
     segments::{Segment, Segments},
-    substring::Block,
+    substring::WordBlock,
     suffix::SuffixArray,
     symbols::{Symbols, Width},
-    text::{Shape, Text},
+    text::{PiecedText, Shape},
     words::WordTree,
 };
 
@@ -78,13 +78,13 @@ const FIXED_BYTES: u64 = 3000;
 /// ```
 #[derive(Clone)]
 pub struct Index {
-    text: Text,
+    text: PiecedText,
     /// All words in the plain layout; in the compact one, those that are not frozen.
     words: WordTree,
     /// None in the plain layout.
     segments: Option<Segments>,
     /// Only a length, until a long substring is asked for.
-    blocks: Arc<Block>,
+    blocks: Arc<WordBlock>,
     clusters: Clusters,
     documents: Option<Documents>,
     tokenizer: Option<Arc<TokenizerFile>>,
@@ -299,7 +299,7 @@ impl Index {
     }
 }
 
-impl Stream for Index {
+impl SymbolStream for Index {
     fn size(&self) -> u64 {
         self.byte_length()
     }

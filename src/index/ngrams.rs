@@ -2,7 +2,7 @@
 
 use super::Index;
 use crate::{
-    documents::{Document, Documents},
+    documents::{Documents, StoredDocument},
     error::Result,
     search::{Score, Wanting},
 };
@@ -66,7 +66,11 @@ impl Index {
     }
 
     /// `documents` are its own.
-    pub(crate) fn which(&self, documents: &Documents, wanting: &Wanting) -> Result<Vec<Document>> {
+    pub(crate) fn which(
+        &self,
+        documents: &Documents,
+        wanting: &Wanting,
+    ) -> Result<Vec<StoredDocument>> {
         let stored = |patterns: &[Vec<u8>]| -> Result<Vec<Vec<u8>>> {
             patterns.iter().map(|pattern| Ok(self.as_stored(pattern)?.into_owned())).collect()
         };

@@ -12,9 +12,9 @@ use crate::{
     error::{Result, ensure},
     pages::{Pager, codec},
     position::Handle,
-    substring::Block,
+    substring::WordBlock,
     symbols::Width,
-    text::{Shape, Text},
+    text::{PiecedText, Shape},
     words::WordTree,
 };
 
@@ -30,7 +30,7 @@ pub(crate) struct PackedIndex {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Contents {
+struct PackedContents {
     source: Source,
     k: u64,
     clusters: Clusters,
@@ -54,25 +54,25 @@ impl Index {
         };
         let mut words: Vec<u16> = (0..length).collect();
         words.sort_by_key(|&offset| word(offset));
-        let contents = Contents { source, k, clusters: self.clusters, words };
+        let contents = PackedContents { source, k, clusters: self.clusters, words };
         Ok(Some(PackedIndex { length, bytes: codec::encode(&contents).into() }))
     }
 }
 
 impl PackedIndex {
     pub fn open(&self, pager: &Arc<Pager>, shape: Shape) -> Result<Index> {
-        let Contents { source, k, clusters, words } = codec::decode(&self.bytes)?;
+        let PackedContents { source, k, clusters, words } = codec::decode(&self.bytes)?;
         ensure!(words.len() == source.bytes.len(), "a packed index has the wrong number of words");
         let documents = source
             .schema
             .listing
             .map(|it| Documents::new(&it.into(), &source.bytes, Width::One, pager, false))
             .transpose()?;
-        let text = Text::new(pager, shape, k, &source.bytes, false)?;
+        let text = PiecedText::new(pager, shape, k, &source.bytes, false)?;
         let entry = |rank: usize| Handle(words[rank].into());
         Ok(Index {
             words: WordTree::build(pager, text.heap(), words.len(), false, entry)?,
-            blocks: Arc::new(Block::new(text.len())),
+            blocks: Arc::new(WordBlock::new(text.len())),
             text,
             clusters,
             documents,
@@ -83,7 +83,7 @@ impl PackedIndex {
     }
 
     pub fn source(&self) -> Result<Source> {
-        codec::decode(&self.bytes).map(|contents: Contents| contents.source)
+        codec::decode(&self.bytes).map(|contents: PackedContents| contents.source)
     }
 
     pub fn memory(&self) -> u64 {

@@ -14,12 +14,12 @@ const COUNT_BATCH: usize = 48;
 const BWT_BATCH: usize = if cfg!(test) { 7 } else { 4096 };
 
 /// The occurrences of a pattern, counted but not listed.
-pub(crate) struct Places<'a> {
+pub(crate) struct Unlisted<'a> {
     index: &'a Index,
     matches: Matches<'a>,
 }
 
-impl Places<'_> {
+impl Unlisted<'_> {
     pub fn count(&self) -> u64 {
         self.matches.count()
     }
@@ -178,8 +178,8 @@ impl Index {
     }
 
     #[inline]
-    pub(crate) fn find(&self, pattern: &[u8]) -> Result<Places<'_>> {
-        Ok(Places { index: self, matches: self.searcher().find(&self.as_stored(pattern)?)? })
+    pub(crate) fn find(&self, pattern: &[u8]) -> Result<Unlisted<'_>> {
+        Ok(Unlisted { index: self, matches: self.searcher().find(&self.as_stored(pattern)?)? })
     }
 
     #[inline]

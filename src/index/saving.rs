@@ -14,8 +14,8 @@ use crate::{
     error::Result,
     pages::Pager,
     segments::{Segments, StoredSegments},
-    substring::{Block, StoredBlock},
-    text::{StoredText, Text},
+    substring::{StoredBlock, WordBlock},
+    text::{PiecedText, StoredText},
     words::{Baseline, StoredWords, WordTree},
 };
 
@@ -26,12 +26,12 @@ pub(crate) struct StoredIndex {
     blocks: StoredBlock,
     clusters: Clusters,
     documents: StoredDocuments,
-    rest: Rest,
+    rest: StoredRest,
 }
 
 /// The first two are encoded as the `Option<StoredTokenizer>` of format 2.
 #[derive(Serialize, Deserialize)]
-enum Rest {
+enum StoredRest {
     Plain,
     Tokenized(StoredTokenizer),
     Compact(Option<StoredTokenizer>, StoredSegments),
@@ -56,8 +56,10 @@ impl Index {
             clusters: self.clusters,
             documents: self.documents().map_or(Ok(StoredDocuments::None), Documents::save)?,
             rest: match &self.segments {
-                Some(segments) => Rest::Compact(tokenizer, segments.save(&self.text, &self.pager)?),
-                None => tokenizer.map_or(Rest::Plain, Rest::Tokenized),
+                Some(segments) => {
+                    StoredRest::Compact(tokenizer, segments.save(&self.text, &self.pager)?)
+                }
+                None => tokenizer.map_or(StoredRest::Plain, StoredRest::Tokenized),
             },
         })
     }
@@ -65,11 +67,11 @@ impl Index {
     /// Reads the inner nodes. Pages follow on demand.
     pub(crate) fn open(stored: &StoredIndex, pager: &Arc<Pager>) -> Result<(Self, Baseline)> {
         let (words, baseline) = WordTree::open(&stored.words, pager)?;
-        let mut text = Text::open(&stored.text, pager)?;
+        let mut text = PiecedText::open(&stored.text, pager)?;
         let (tokenizer, segments) = match &stored.rest {
-            Rest::Plain => (None, None),
-            Rest::Tokenized(tokenizer) => (Some(tokenizer), None),
-            Rest::Compact(tokenizer, segments) => {
+            StoredRest::Plain => (None, None),
+            StoredRest::Tokenized(tokenizer) => (Some(tokenizer), None),
+            StoredRest::Compact(tokenizer, segments) => {
                 (tokenizer.as_ref(), Some(Segments::open(segments, &mut text, pager)?))
             }
         };
@@ -78,7 +80,7 @@ impl Index {
             text,
             words,
             segments,
-            blocks: Arc::new(Block::open(&stored.blocks, pager)?),
+            blocks: Arc::new(WordBlock::open(&stored.blocks, pager)?),
             clusters: stored.clusters,
             documents: stored.documents.open(pager)?,
             tokenizer: tokenizer.transpose()?,

@@ -80,7 +80,7 @@ impl Splice {
 }
 
 /// What one or more splices do to the bytes.
-pub(super) struct Stretch<'a> {
+pub(super) struct Effect<'a> {
     pub offset: Offset,
     pub length: u64,
     pub bytes: Cow<'a, [u8]>,
@@ -93,8 +93,8 @@ pub(super) fn joined<'a>(
     width: Width,
     mut documents: Option<&mut Documents>,
     splices: impl IntoIterator<Item = &'a Splice>,
-) -> Result<Vec<Stretch<'a>>> {
-    let mut stretches = Vec::<Stretch>::new();
+) -> Result<Vec<Effect<'a>>> {
+    let mut stretches = Vec::<Effect>::new();
     for splice in splices {
         splice.begin(text_length, width, documents.as_deref_mut())?;
         text_length = text_length - splice.length + splice.bytes.len() as u64;
@@ -105,7 +105,7 @@ pub(super) fn joined<'a>(
                 last.length += length;
                 last.bytes.to_mut().extend_from_slice(&splice.bytes);
             }
-            _ => stretches.push(Stretch { offset, length, bytes: splice.bytes[..].into() }),
+            _ => stretches.push(Effect { offset, length, bytes: splice.bytes[..].into() }),
         }
     }
     Ok(stretches)

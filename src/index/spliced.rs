@@ -7,13 +7,13 @@ use std::{ops::Range, sync::Arc};
 
 use super::Splice;
 use crate::{
-    documents::{Documents, Input, Stream},
+    documents::{Documents, Input, SymbolStream},
     error::Result,
     pages::Pager,
 };
 
 #[derive(Clone, Copy)]
-struct Part {
+struct SplicedPart {
     /// Whether it is of the edits' bytes, and not of the text before them.
     is_new: bool,
     start: u64,
@@ -21,10 +21,10 @@ struct Part {
 }
 
 struct Spliced {
-    old: Arc<dyn Stream>,
-    new: Arc<dyn Stream>,
+    old: Arc<dyn SymbolStream>,
+    new: Arc<dyn SymbolStream>,
     /// Each with the offset at which it ends.
-    parts: Vec<(u64, Part)>,
+    parts: Vec<(u64, SplicedPart)>,
 }
 
 /// Gathers the edits to a text. It holds a few numbers for each, and none of their bytes.
@@ -33,22 +33,22 @@ pub(crate) struct Splicer {
     documents: Option<Documents>,
     length: u64,
     /// The parts of 1, 2, 4, … edits, the earliest first, each with that number.
-    levels: Vec<(u64, Vec<Part>)>,
+    levels: Vec<(u64, Vec<SplicedPart>)>,
 }
 
 /// The parts of `later`, with what it keeps of the text that `earlier` makes put in those terms.
-fn composed(earlier: &[Part], later: &[Part]) -> Vec<Part> {
-    let (mut parts, mut next, mut passed) = (Vec::<Part>::new(), 0, 0);
-    let mut push = |part: Part| match parts.last_mut() {
+fn composed(earlier: &[SplicedPart], later: &[SplicedPart]) -> Vec<SplicedPart> {
+    let (mut parts, mut next, mut passed) = (Vec::<SplicedPart>::new(), 0, 0);
+    let mut push = |part: SplicedPart| match parts.last_mut() {
         Some(last) if (last.is_new, last.start + last.length) == (part.is_new, part.start) => {
             last.length += part.length
         }
         _ => parts.extend((part.length > 0).then_some(part)),
     };
-    for &Part { is_new, mut start, length } in later {
+    for &SplicedPart { is_new, mut start, length } in later {
         let end = start + length;
         if is_new {
-            push(Part { is_new, start, length });
+            push(SplicedPart { is_new, start, length });
         }
         while !is_new && start < end {
             while passed + earlier[next].length <= start {
@@ -56,7 +56,7 @@ fn composed(earlier: &[Part], later: &[Part]) -> Vec<Part> {
             }
             let (part, skipped) = (earlier[next], start - passed);
             let length = (part.length - skipped).min(end - start);
-            push(Part { start: part.start + skipped, length, ..part });
+            push(SplicedPart { start: part.start + skipped, length, ..part });
             start += length;
         }
     }
@@ -71,7 +71,7 @@ impl Splicer {
             .as_ref()
             .map(|it| Documents::new(it, &*input.bytes, input.width(), scratch, true));
         let (documents, length) = (documents.transpose()?, input.len());
-        let levels = vec![(u64::MAX, vec![Part { is_new: false, start: 0, length }])];
+        let levels = vec![(u64::MAX, vec![SplicedPart { is_new: false, start: 0, length }])];
         Ok(Self { input, documents, length, levels })
     }
 
@@ -81,9 +81,9 @@ impl Splicer {
         splice.begin_with(inserted, self.length, self.input.width(), self.documents.as_mut())?;
         let end = splice.offset + splice.length;
         let mut parts = vec![
-            Part { is_new: false, start: 0, length: splice.offset },
-            Part { is_new: true, start: new.start, length: inserted },
-            Part { is_new: false, start: end, length: self.length - end },
+            SplicedPart { is_new: false, start: 0, length: splice.offset },
+            SplicedPart { is_new: true, start: new.start, length: inserted },
+            SplicedPart { is_new: false, start: end, length: self.length - end },
         ];
         self.length = self.length - splice.length + inserted;
         let mut edits = 1;
@@ -95,7 +95,7 @@ impl Splicer {
     }
 
     /// `new` has all that the edits insert.
-    pub fn finish(self, new: Arc<dyn Stream>) -> Input {
+    pub fn finish(self, new: Arc<dyn SymbolStream>) -> Input {
         let Input { bytes: old, symbols, .. } = self.input;
         let levels = self.levels.into_iter().rev().map(|level| level.1);
         let parts = levels.reduce(|later, earlier| composed(&earlier, &later)).unwrap_or_default();
@@ -108,7 +108,7 @@ impl Splicer {
     }
 }
 
-impl Stream for Spliced {
+impl SymbolStream for Spliced {
     fn size(&self) -> u64 {
         self.parts.last().map_or(0, |last| last.0)
     }

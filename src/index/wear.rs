@@ -8,7 +8,7 @@ use super::Index;
 use crate::{
     error::Result,
     position::Offset,
-    substring::Block,
+    substring::WordBlock,
     words::{BuildBudget, Folding, WordTree},
 };
 
@@ -91,7 +91,7 @@ impl Index {
         new.words = WordTree::of_text(&self.pager, text.heap(), &[], BuildBudget::default())?;
         new.words.apply(text.heap(), &patches, Folding::Prompt, sort_bytes)?;
         new.documents = self.documents().map(|all| all.without_vacancies()).transpose()?;
-        (new.blocks, new.text) = (Arc::new(Block::new(text.len())), text);
+        (new.blocks, new.text) = (Arc::new(WordBlock::new(text.len())), text);
         Ok(new)
     }
 }

@@ -18,14 +18,14 @@ const MERGED_AT_ONCE: u64 = if cfg!(test) { 9 } else { 1 << 18 };
 /// Words that start alike for so long are compared in the heap.
 const KEY_BYTES: usize = if cfg!(test) { 4 } else { 32 };
 
-enum Stretch<'e> {
+enum EntryStretch<'e> {
     OneWord(&'e Entries),
     /// Fewer entries than were asked for.
     Words(&'e Entries),
 }
 
 #[derive(Clone, Copy)]
-struct Keyed {
+struct KeyedHandle {
     key: [u8; KEY_BYTES],
     handle: Handle,
 }
@@ -49,8 +49,8 @@ impl Lexicon<'_> {
         let (cursor, mut next) = (&mut self.cursor(), ranks.start);
         if !self.segments.is_empty() {
             return self.each_stretch(ranks, MERGED_AT_ONCE, |stretch| match stretch {
-                Stretch::OneWord(entries) => visit(cursor, self.occurrences(entries)?),
-                Stretch::Words(entries) => self.merge(entries, |bucket| visit(cursor, bucket)),
+                EntryStretch::OneWord(entries) => visit(cursor, self.occurrences(entries)?),
+                EntryStretch::Words(entries) => self.merge(entries, |bucket| visit(cursor, bucket)),
             });
         }
         while next < ranks.end {
@@ -80,19 +80,19 @@ impl Lexicon<'_> {
         &self,
         ranks: Range<Rank>,
         size: u64,
-        mut visit: impl FnMut(Stretch) -> Result<()>,
+        mut visit: impl FnMut(EntryStretch) -> Result<()>,
     ) -> Result<()> {
         if ranks.is_empty() {
             return Ok(());
         }
         let (all, mut cut) = (self.all(), self.word_of_rank(ranks.start)?);
         loop {
-            visit(Stretch::OneWord(&cut))?;
+            visit(EntryStretch::OneWord(&cut))?;
             if cut.ranks.end >= ranks.end {
                 return Ok(());
             }
             let next = self.word_of_rank(ranks.end.min(cut.ranks.end + size) - 1)?;
-            visit(Stretch::Words(&all.after(&cut).before(&next)))?;
+            visit(EntryStretch::Words(&all.after(&cut).before(&next)))?;
             cut = next;
         }
     }
@@ -112,15 +112,16 @@ impl Lexicon<'_> {
             heap.read(handle, heap.k().min(KEY_BYTES as u64), &mut word)?;
             let mut key = [0; KEY_BYTES];
             key[..word.len()].copy_from_slice(&word);
-            Ok(Keyed { key, handle })
+            Ok(KeyedHandle { key, handle })
         });
-        let (mut keyed, mut next) = (keyed.collect::<Result<Vec<Keyed>>>()?, entries.ranks.start);
+        let (mut keyed, mut next) =
+            (keyed.collect::<Result<Vec<KeyedHandle>>>()?, entries.ranks.start);
         ordering::sort_by_key(&mut keyed, |it| it.key)?;
         for mut ties in keyed.chunk_by_mut(|a, b| a.key == b.key) {
             // A word that ends in a zero may be a shorter one, padded.
             let is_all_in_key =
                 ties[0].key.get(heap.k() as usize - 1).is_some_and(|&last| last != 0);
-            let mut order = |a: &Keyed, b: &Keyed| {
+            let mut order = |a: &KeyedHandle, b: &KeyedHandle| {
                 interrupt::check()
                     .and_then(|()| Probe::word(heap, b.handle, &pin())?.order_of(a.handle))
             };

@@ -6,7 +6,7 @@ use crate::position::Rank;
 
 /// A place among a segment's suffixes, and how many live ones lie before it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct SegmentPlace {
     pub rank: u32,
     pub live: u32,
 }
@@ -17,12 +17,12 @@ pub(crate) struct Entries {
     /// two orders differ.
     pub ranks: Range<Rank>,
     pub(super) in_tree: Range<Rank>,
-    pub(super) in_segments: Vec<Range<Place>>,
+    pub(super) in_segments: Vec<Range<SegmentPlace>>,
 }
 
 impl Entries {
     #[inline]
-    pub(super) fn new(in_tree: Range<Rank>, in_segments: Vec<Range<Place>>) -> Self {
+    pub(super) fn new(in_tree: Range<Rank>, in_segments: Vec<Range<SegmentPlace>>) -> Self {
         let mut ranks = in_tree.clone();
         for places in &in_segments {
             ranks = ranks.start + places.start.live.into()..ranks.end + places.end.live.into();

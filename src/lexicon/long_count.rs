@@ -11,7 +11,7 @@ use crate::{
     error::Result,
     pages::pin,
     position::{Offset, Rank},
-    segments::{Search, Segment, Sought},
+    segments::{BackwardSearch, Segment, Sought},
     words::Probe,
     work::interrupt,
 };
@@ -43,7 +43,7 @@ impl Lexicon<'_> {
         let (mut suspects, mut copies, mut is_periodic) = (Suspects::default(), None, None);
         let frozen = loop {
             searches.iter_mut().for_each(|search| search.rest = &pattern[stop..taken]);
-            Search::finish_all(&mut searches, width, Sought::Matches)?;
+            BackwardSearch::finish_all(&mut searches, width, Sought::Matches)?;
             let added = self.tree.range(&Probe::pattern(heap, &pattern[stop..][..k], &pin()))?;
             let (mut live, in_tree) = (0, added.end - added.start);
             suspects.added.extend((in_tree > 0).then_some((stop as u64, added)));

@@ -13,7 +13,7 @@ mod occurrences;
 use std::ops::Range;
 
 pub(crate) use entries::Entries;
-use entries::Place;
+use entries::SegmentPlace;
 pub(crate) use next_symbols::{Counted, FEW, add_up};
 pub(crate) use occurrences::Occurrences;
 use smallvec::SmallVec;
@@ -22,8 +22,8 @@ use crate::{
     error::Result,
     pages::pin,
     position::{Handle, Rank},
-    segments::{Search, Segment, Sought},
-    text::{Heap, Text},
+    segments::{BackwardSearch, Segment, Sought},
+    text::{Heap, PiecedText},
     words::{Cursor, Probe, WordTree},
 };
 
@@ -32,20 +32,20 @@ const HANDLES_AT_ONCE: u32 = if cfg!(test) { 7 } else { 1 << 17 };
 /// Patterns have 1 to k bytes, and are as the heap holds them.
 #[derive(Clone, Copy)]
 pub(crate) struct Lexicon<'a> {
-    text: &'a Text,
+    text: &'a PiecedText,
     tree: &'a WordTree,
     segments: &'a [Segment],
 }
 
 /// One entry of one part.
-enum Entry<'a> {
+enum PartEntry<'a> {
     OfTree(Rank),
     OfSegment(&'a Segment, u32),
 }
 
 impl<'a> Lexicon<'a> {
     #[inline]
-    pub fn new(text: &'a Text, tree: &'a WordTree, segments: &'a [Segment]) -> Self {
+    pub fn new(text: &'a PiecedText, tree: &'a WordTree, segments: &'a [Segment]) -> Self {
         Self { text, tree, segments }
     }
 
@@ -64,26 +64,32 @@ impl<'a> Lexicon<'a> {
     }
 
     pub fn all(&self) -> Entries {
-        let whole = |it: &Segment| Place::default()..Place { rank: it.len(), live: it.live() };
+        let whole = |it: &Segment| {
+            SegmentPlace::default()..SegmentPlace { rank: it.len(), live: it.live() }
+        };
         Entries::new(Rank(0)..Rank(self.tree.len()), self.segments.iter().map(whole).collect())
     }
 
     /// The search of each segment for each pattern in turn.
-    fn search<'p>(&self, patterns: &[&'p [u8]], sought: Sought) -> Result<SmallVec<[Search<'p>; 4]>>
+    fn search<'p>(
+        &self,
+        patterns: &[&'p [u8]],
+        sought: Sought,
+    ) -> Result<SmallVec<[BackwardSearch<'p>; 4]>>
     where
         'a: 'p,
     {
         let segments = self.segments;
         let searches =
             patterns.iter().flat_map(|it| segments.iter().map(|segment| segment.search(it)));
-        let mut searches: SmallVec<[Search; 4]> = searches.collect();
-        Search::finish_all(&mut searches, self.text.width(), sought).map(|()| searches)
+        let mut searches: SmallVec<[BackwardSearch; 4]> = searches.collect();
+        BackwardSearch::finish_all(&mut searches, self.text.width(), sought).map(|()| searches)
     }
 
-    fn places_of(&self, pattern: &[u8]) -> Result<Vec<Range<Place>>> {
+    fn places_of(&self, pattern: &[u8]) -> Result<Vec<Range<SegmentPlace>>> {
         let searches = self.search(&[pattern], Sought::Ranks)?;
         let places = self.segments.iter().zip(searches).map(|(segment, search)| {
-            let place = |rank| segment.live_below(rank).map(|live| Place { rank, live });
+            let place = |rank| segment.live_below(rank).map(|live| SegmentPlace { rank, live });
             let (ranks, start) = (search.ranks(), place(search.ranks().start)?);
             Ok(start..if ranks.is_empty() { start } else { place(ranks.end)? })
         });
@@ -187,34 +193,34 @@ impl<'a> Lexicon<'a> {
     fn frozen_parts<'e>(
         &self,
         entries: &'e Entries,
-    ) -> impl Iterator<Item = (&'a Segment, &'e Range<Place>)> + use<'a, 'e> {
+    ) -> impl Iterator<Item = (&'a Segment, &'e Range<SegmentPlace>)> + use<'a, 'e> {
         self.segments.iter().zip(&entries.in_segments).filter(|(_, it)| it.start.live < it.end.live)
     }
 
     /// Of the part that has most of the entries, the one that lies as far in as `number` does among all.
-    fn entry_near(&self, entries: &Entries, number: u64) -> Result<Entry<'a>> {
+    fn entry_near(&self, entries: &Entries, number: u64) -> Result<PartEntry<'a>> {
         let share =
             |size: u64| (u128::from(number) * u128::from(size) / u128::from(entries.len())) as u64;
-        let size = |places: &Range<Place>| u64::from(places.end.live - places.start.live);
+        let size = |places: &Range<SegmentPlace>| u64::from(places.end.live - places.start.live);
         let in_tree = entries.in_tree.end - entries.in_tree.start;
         match self
             .frozen_parts(entries)
             .max_by_key(|it| size(it.1))
             .filter(|it| size(it.1) > in_tree)
         {
-            None => Ok(Entry::OfTree(entries.in_tree.start + share(in_tree))),
+            None => Ok(PartEntry::OfTree(entries.in_tree.start + share(in_tree))),
             Some((segment, places)) => {
                 let live = places.start.live + share(size(places)) as u32;
                 let rank = segment.nth_live(live, places.start.rank..places.end.rank)?;
-                Ok(Entry::OfSegment(segment, rank))
+                Ok(PartEntry::OfSegment(segment, rank))
             }
         }
     }
 
-    fn handle_of(&self, entry: Entry) -> Result<Handle> {
+    fn handle_of(&self, entry: PartEntry) -> Result<Handle> {
         match entry {
-            Entry::OfTree(rank) => self.cursor().get(rank, &pin()),
-            Entry::OfSegment(segment, rank) => Ok(Vec::from_iter(segment.handles(&[rank])?)[0]),
+            PartEntry::OfTree(rank) => self.cursor().get(rank, &pin()),
+            PartEntry::OfSegment(segment, rank) => Ok(Vec::from_iter(segment.handles(&[rank])?)[0]),
         }
     }
 

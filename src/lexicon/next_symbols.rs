@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::{Entries, Entry, Lexicon};
+use super::{Entries, Lexicon, PartEntry};
 use crate::{error::Result, pages::pin, position::Rank, words::Probe};
 
 /// Reading the next symbols of this many entries together costs about one search.
@@ -42,7 +42,7 @@ impl Lexicon<'_> {
     pub fn middle_symbol(&self, entries: &Entries, context: &[u8]) -> Result<u32> {
         let length = context.len() as u64;
         match self.entry_near(entries, entries.len() / 2)? {
-            Entry::OfSegment(segment, rank) => {
+            PartEntry::OfSegment(segment, rank) => {
                 segment.symbol_at(rank, self.text.width().count(length))
             }
             entry => self.heap().symbol(self.handle_of(entry)? + length, &pin()),

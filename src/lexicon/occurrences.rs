@@ -9,7 +9,7 @@ use super::{Entries, Lexicon};
 use crate::{
     error::Result,
     position::{Handle, Rank},
-    segments::{Search, Segment, Sought},
+    segments::{BackwardSearch, Segment, Sought},
     text::shortest_period,
     work::{interrupt, ordering::sort_by_key},
 };
@@ -95,7 +95,7 @@ impl Lexicon<'_> {
         for (segment, ranks) in parts {
             if period > 0 && ranks.len() > LISTED_OUTRIGHT {
                 let mut search = [segment.search(&longer)];
-                Search::finish_all(&mut search, self.text.width(), Sought::Ranks)?;
+                BackwardSearch::finish_all(&mut search, self.text.width(), Sought::Ranks)?;
                 let inner = search[0].ranks();
                 if (ranks.len() - inner.len()) * HANDLES_PER_RUN < ranks.len() {
                     let lasts =

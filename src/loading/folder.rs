@@ -16,7 +16,7 @@ use super::{
 use crate::{
     database::{Document, Text, documents::Scanner, events::Observer},
     error::{Result, error},
-    formats::{Content, Folder, Format, Input, Scope, check_is_no_container, read_in_turn},
+    formats::{FileContent, Folder, Format, InputFile, Scope, check_is_no_container, read_in_turn},
     position::Offset,
     wording::{FORMAT, ID_FIELD, NO_IGNORE, REPLACE, mark},
 };
@@ -50,7 +50,7 @@ impl Loader<'_> {
         read_in_turn(&folder.files, reading, |file, content| {
             report.note(file, &content);
             match content {
-                Content::Text(bytes, _) => {
+                FileContent::Text(bytes, _) => {
                     progress.add(bytes.len());
                     let opening = &bytes[..bytes.len().min(1 << 20)];
                     as_jsonl += usize::from(
@@ -59,8 +59,8 @@ impl Loader<'_> {
                     );
                     return add(&file.name, intake::Content::Text(bytes));
                 }
-                Content::Skipped(_) => {}
-                Content::Unreadable(_) => {
+                FileContent::Skipped(_) => {}
+                FileContent::Unreadable(_) => {
                     if let Some(text) = updated
                         && text.document(&file.name)?.is_some()
                     {
@@ -159,7 +159,7 @@ pub(super) fn files_of_records(
 
 /// A shard whose format cannot be told would otherwise be indexed as the bytes that it is.
 fn check_has_records(path: &Path, options: &LoadOptions) -> Result<()> {
-    let input = Input::open(path, true, |file| file)?;
+    let input = InputFile::open(path, true, |file| file)?;
     if input.opening.is_empty()
         || Format::detect(&input, options.file_reading()?.encoding) != Format::Raw
     {
@@ -211,7 +211,7 @@ impl Text {
         read_in_turn(&folder.files, options.file_reading()?, |file, content| {
             report.note(file, &content);
             match content {
-                Content::Text(new, _) => {
+                FileContent::Text(new, _) => {
                     length += new.len() as u64 + 1;
                     match unseen.remove(&file.name) {
                         _ if differences.size > most => {}
@@ -229,8 +229,8 @@ impl Text {
                         ),
                     }
                 }
-                Content::Skipped(_) => {}
-                Content::Unreadable(_) => {
+                FileContent::Skipped(_) => {}
+                FileContent::Unreadable(_) => {
                     length += unseen.remove(&file.name).map_or(0, |kept| kept.length + 1);
                 }
             }

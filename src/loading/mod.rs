@@ -98,7 +98,7 @@ pub struct Loaded {
     pub version: u64,
 }
 
-enum Source {
+enum LoadSource {
     /// Each of its files is a document.
     Folder(Scope, Folder),
     /// They are one text, or hold records.
@@ -121,7 +121,7 @@ impl LoadOptions {
     }
 }
 
-impl Source {
+impl LoadSource {
     /// Whether the files are documents themselves, or hold them.
     fn of(
         paths: &[PathBuf],
@@ -199,7 +199,7 @@ impl Database {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().into()).collect();
         let text = self.text(key);
         let loaded = text.allowing_stale().load(options, |stored| {
-            Source::of(&paths, options, stored, self.backend.data(), &self.observer)
+            LoadSource::of(&paths, options, stored, self.backend.data(), &self.observer)
         })?;
         if options.mode != LoadMode::Append {
             // The text is stored whatever comes of this, and an older daemon does not know it.
@@ -220,14 +220,14 @@ impl Text {
         folder: Folder,
         options: &LoadOptions,
     ) -> Result<Loaded> {
-        self.load(options, |_| Ok(Source::Folder(scope.clone(), folder)))
+        self.load(options, |_| Ok(LoadSource::Folder(scope.clone(), folder)))
     }
 
     /// `find` is told of the text that is added to or updated.
     fn load(
         &self,
         options: &LoadOptions,
-        find: impl FnOnce(Option<&TextInfo>) -> Result<Source>,
+        find: impl FnOnce(Option<&TextInfo>) -> Result<LoadSource>,
     ) -> Result<Loaded> {
         let (database, mut intake) = (&self.database, Intake::new(self, options)?);
         let is_update = options.mode == LoadMode::Update && database.contains(self.key())?;
@@ -235,13 +235,13 @@ impl Text {
             (intake.stored().cloned(), is_update.then(|| self.info()).transpose()?);
         let source = find(stored.as_ref().or(updated.as_ref()))?;
         if let Some(stored) = &stored {
-            self.check_fit(stored, options, matches!(source, Source::Folder(..)))?;
+            self.check_fit(stored, options, matches!(source, LoadSource::Folder(..)))?;
         }
         if is_update && intake.tokenizes() {
             database
                 .observer
                 .note("tokens are not compared one by one, so all files are loaded anew");
-        } else if let Source::Folder(scope, folder) = &source
+        } else if let LoadSource::Folder(scope, folder) = &source
             && is_update
             && let Some(loaded) = self.update(scope, folder, options)?
         {

@@ -20,7 +20,7 @@ pub(super) struct Progress {
     total: Option<u64>,
 }
 
-struct Counted(Reader, Progress);
+struct CountingReader(Reader, Progress);
 
 impl Progress {
     pub fn new(observer: &Observer, total: Option<u64>) -> Self {
@@ -33,11 +33,11 @@ impl Progress {
     }
 
     pub fn watch(&self, reader: Reader) -> Reader {
-        Box::new(Counted(reader, self.clone()))
+        Box::new(CountingReader(reader, self.clone()))
     }
 }
 
-impl Read for Counted {
+impl Read for CountingReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.0.read(out).inspect(|&length| self.1.add(length))
     }

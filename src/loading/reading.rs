@@ -8,7 +8,7 @@ use std::{
 use encoding_rs::Encoding;
 
 use super::{
-    Content, LoadMode, LoadOptions, Source,
+    Content, LoadMode, LoadOptions, LoadSource,
     intake::{Kind, Labelled, Sink},
     names::Names,
     progress::Progress,
@@ -17,7 +17,7 @@ use crate::{
     database::{Text, TextInfo, events::Observer},
     error::{Error, ErrorKind, IoContext, Result, error, quoted},
     formats::{
-        Fields, Format, Ids, Input, Oddities, Record, Records, check_is_no_container,
+        Fields, Format, Ids, InputFile, Oddities, Record, Records, check_is_no_container,
         check_is_no_table, is_flat_file, user_text,
     },
     symbols::Width,
@@ -84,10 +84,10 @@ impl<'a> Loader<'a> {
     }
 
     /// Gives the kind of the collection, if it is one.
-    pub fn read(&mut self, source: &Source, updated: Option<&Text>) -> Result<Option<Kind>> {
+    pub fn read(&mut self, source: &LoadSource, updated: Option<&Text>) -> Result<Option<Kind>> {
         match source {
-            Source::Folder(scope, folder) => self.read_folder(scope, folder, updated).map(Some),
-            Source::Files(files) => self.read_files(files),
+            LoadSource::Folder(scope, folder) => self.read_folder(scope, folder, updated).map(Some),
+            LoadSource::Files(files) => self.read_files(files),
         }
     }
 
@@ -107,8 +107,9 @@ impl<'a> Loader<'a> {
             let is_bare = matches!(given, Format::U16 | Format::U32)
                 && !Format::is_named_packed(path)
                 && !unpacks_soundly(path);
-            let input =
-                Input::open(path, given != Format::Raw && !is_bare, |file| progress.watch(file))?;
+            let input = InputFile::open(path, given != Format::Raw && !is_bare, |file| {
+                progress.watch(file)
+            })?;
             if input.opening.is_empty() {
                 self.say(format_args!("{} is empty", input.name));
             }
@@ -149,7 +150,7 @@ impl<'a> Loader<'a> {
     }
 
     /// A plain text takes any file as bytes, and a collection of lines any file as lines.
-    fn format_of(&self, input: &Input) -> Result<Format> {
+    fn format_of(&self, input: &InputFile) -> Result<Format> {
         let found = match Format::detect(input, self.encoding) {
             Format::Raw if self.options.text_field.is_some() => Format::Json,
             found => found,
@@ -169,8 +170,8 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn read_raw(&mut self, input: Input) -> Result<()> {
-        let Input { mut reader, name, opening, compression, .. } = input;
+    fn read_raw(&mut self, input: InputFile) -> Result<()> {
+        let InputFile { mut reader, name, opening, compression, .. } = input;
         let kept = |kind: &str, advice: &str| {
             self.say(format_args!("{name} looks like {kind}, and its bytes are kept; {advice}"));
         };
@@ -229,7 +230,7 @@ impl<'a> Loader<'a> {
         }
     }
 
-    fn read_documents(&mut self, input: Input, format: Format, separator: u8) -> Result<()> {
+    fn read_documents(&mut self, input: InputFile, format: Format, separator: u8) -> Result<()> {
         let file = input.name.clone();
         let fields =
             Fields { text: self.options.text_field.clone(), id: self.options.id_field.clone() };
@@ -291,7 +292,7 @@ impl<'a> Loader<'a> {
     }
 
     /// A document ends at the separator, at the end of an array's row, and at the file's end.
-    fn read_ids(&mut self, input: Input, format: Format) -> Result<()> {
+    fn read_ids(&mut self, input: InputFile, format: Format) -> Result<()> {
         let (file, mut ids) = (input.name.clone(), Ids::new(input, format)?);
         let width = self.sink.width().unwrap_or(ids.width());
         let stored = self.stored.and_then(|it| Some(it.collection.as_ref()?.separator));
@@ -410,5 +411,6 @@ impl<'a> Loader<'a> {
 }
 
 fn unpacks_soundly(path: &Path) -> bool {
-    path.is_file() && Input::open(path, true, |file| file).is_ok_and(|it| it.compression.is_some())
+    path.is_file()
+        && InputFile::open(path, true, |file| file).is_ok_and(|it| it.compression.is_some())
 }

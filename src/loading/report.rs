@@ -5,7 +5,7 @@ use std::{os::unix::ffi::OsStrExt, path::Path};
 use crate::{
     database::events::Observer,
     error::{Result, error, quoted},
-    formats::{Content, Folder, FolderFile, Oddity, Scope},
+    formats::{FileContent, Folder, FolderFile, Oddity, Scope},
     wording::{ENCODING, NO_IGNORE},
 };
 
@@ -52,12 +52,16 @@ impl FileReport {
         self.skipped.push(format!("{}: {cause}", shown(path)));
     }
 
-    pub fn note(&mut self, file: &FolderFile, content: &Content) {
+    pub fn note(&mut self, file: &FolderFile, content: &FileContent) {
         match content {
-            Content::Skipped(cause) | Content::Unreadable(cause) => self.skip(&file.path, cause),
-            Content::Text(_, Some(Oddity::NotUtf8)) => self.not_utf_8.push(shown(&file.path)),
-            Content::Text(_, Some(Oddity::AfterHole)) => self.after_holes.push(shown(&file.path)),
-            Content::Text(_, None) => {}
+            FileContent::Skipped(cause) | FileContent::Unreadable(cause) => {
+                self.skip(&file.path, cause)
+            }
+            FileContent::Text(_, Some(Oddity::NotUtf8)) => self.not_utf_8.push(shown(&file.path)),
+            FileContent::Text(_, Some(Oddity::AfterHole)) => {
+                self.after_holes.push(shown(&file.path))
+            }
+            FileContent::Text(_, None) => {}
         }
     }
 

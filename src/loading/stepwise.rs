@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    Content, LoadMode, LoadOptions, Loaded, Source,
+    Content, LoadMode, LoadOptions, LoadSource, Loaded,
     intake::{Intake, Kind, Labelled, Sink},
     names::Names,
     reading::Loader,
@@ -155,7 +155,7 @@ pub fn read_documents(
     let options = LoadOptions { mode: LoadMode::Create, ..options.clone() };
     let (observer, mut sink) =
         (Observer::new(on_event), Visitor { visit: &mut visit, plain: None });
-    let source = Source::of(paths, &options, None, Path::new(""), &observer)?;
+    let source = LoadSource::of(paths, &options, None, Path::new(""), &observer)?;
     let mut loader = Loader::new(&observer, &options, None, &mut sink)?;
     loader.names_files = true;
     let kind = loader.read(&source, None)?;
@@ -174,9 +174,9 @@ pub fn list_inputs(
 ) -> Result<Vec<PathBuf>> {
     let (observer, mut inputs) = (Observer::new(on_event), Vec::new());
     for path in paths {
-        match Source::of(std::slice::from_ref(path), options, None, Path::new(""), &observer)? {
-            Source::Files(files) => inputs.extend(files),
-            Source::Folder(..) => inputs.push(path.clone()),
+        match LoadSource::of(std::slice::from_ref(path), options, None, Path::new(""), &observer)? {
+            LoadSource::Files(files) => inputs.extend(files),
+            LoadSource::Folder(..) => inputs.push(path.clone()),
         }
     }
     Ok(inputs)

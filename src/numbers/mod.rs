@@ -7,5 +7,5 @@ mod rising;
 mod set;
 
 pub(crate) use block::{BLOCK_BITS, BLOCK_LENGTH, Block, NOTE_BITS, Note, with_best_instructions};
-pub(crate) use rising::{Page, Rising, RisingWriter, StoredRising};
+pub(crate) use rising::{Rising, RisingPage, RisingWriter, StoredRising};
 pub(crate) use set::{NumberSet, StoredNumberSet};

@@ -57,7 +57,7 @@ pub(crate) struct RisingWriter {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Page<'a> {
+pub(crate) struct RisingPage<'a> {
     bytes: &'a [u8],
     head: u64,
     /// The first number of the next.
@@ -95,7 +95,7 @@ impl RisingWriter {
     }
 }
 
-impl<'a> Page<'a> {
+impl<'a> RisingPage<'a> {
     #[inline(always)]
     fn entries(&self) -> &'a [[u8; ENTRY_BYTES]] {
         &self.bytes.as_chunks().0[..=self.blocks as usize]
@@ -168,17 +168,17 @@ impl Rising {
     }
 
     #[inline(always)]
-    fn page<'g>(&'g self, page: usize, guard: &'g Guard) -> Result<Page<'g>> {
+    fn page<'g>(&'g self, page: usize, guard: &'g Guard) -> Result<RisingPage<'g>> {
         let (head, limit) =
             (self.heads[page], self.heads.get(page + 1).copied().unwrap_or(u64::MAX));
         let first_block = self.first_blocks[page];
         let blocks = self.first_blocks[page + 1] - first_block;
-        Ok(Page { bytes: self.pages.page(page, guard)?, head, limit, first_block, blocks })
+        Ok(RisingPage { bytes: self.pages.page(page, guard)?, head, limit, first_block, blocks })
     }
 
     /// The last page that starts at or before `number`, or else the first.
     #[inline(always)]
-    pub fn page_for<'g>(&'g self, number: u64, guard: &'g Guard) -> Result<Page<'g>> {
+    pub fn page_for<'g>(&'g self, number: u64, guard: &'g Guard) -> Result<RisingPage<'g>> {
         let cell = (number.saturating_sub(self.heads[0]) >> self.cell_bits) as usize;
         let cell = cell.min(self.cells.len() - 2);
         let (start, end) = (self.cells[cell] as usize, self.cells[cell + 1] as usize);
@@ -187,7 +187,7 @@ impl Rising {
     }
 
     #[inline(always)]
-    pub fn page_of<'g>(&'g self, block: u32, guard: &'g Guard) -> Result<Page<'g>> {
+    pub fn page_of<'g>(&'g self, block: u32, guard: &'g Guard) -> Result<RisingPage<'g>> {
         let mut page = self.pages_by_block[(block >> STRIDE_BITS) as usize] as usize;
         page += usize::from(self.first_blocks[page + 1] <= block);
         while self.first_blocks[page + 1] <= block {
@@ -197,7 +197,7 @@ impl Rising {
     }
 
     #[inline(always)]
-    pub fn block<'g>(&self, page: &Page<'g>, block: u32) -> Block<'g> {
+    pub fn block<'g>(&self, page: &RisingPage<'g>, block: u32) -> Block<'g> {
         let entries = &page.entries()[(block - page.first_block) as usize..];
         let start =
             |entry: &[u8; ENTRY_BYTES]| usize::from(u16::from_le_bytes([entry[4], entry[5]]));

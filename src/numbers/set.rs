@@ -11,7 +11,7 @@ use triomphe::Arc as Shared;
 use super::{BLOCK_BITS, BLOCK_LENGTH, Rising, RisingWriter};
 use crate::{
     error::{Result, ensure},
-    pages::{Footprint, PageKind, Pager, Record, RecordPlace, pin},
+    pages::{Cached, Footprint, PageKind, Pager, RecordPlace, pin},
     work::interrupt,
 };
 
@@ -26,7 +26,7 @@ const READ_SINGLY: usize = 24;
 #[derive(Clone, Default)]
 pub(crate) struct NumberSet {
     /// The longest first.
-    rows: Vec<Shared<Record<Rising>>>,
+    rows: Vec<Shared<Cached<Rising>>>,
     latest: Arc<Vec<u64>>,
 }
 
@@ -121,7 +121,7 @@ impl NumberSet {
             waiting.drain(..waiting.len() / BLOCK_LENGTH * BLOCK_LENGTH);
         }
         waiting.chunks(BLOCK_LENGTH).for_each(|block| writer.push(block, &[]));
-        rows.push(Record::shared(Rising::new(pager, PageKind::Counts, vec![writer], saves_pages)?));
+        rows.push(Cached::shared(Rising::new(pager, PageKind::Counts, vec![writer], saves_pages)?));
         *self = Self { rows, latest: Arc::default() };
         Ok(())
     }
@@ -148,7 +148,7 @@ impl NumberSet {
     }
 
     pub fn open(stored: &StoredNumberSet, pager: &Arc<Pager>) -> Result<Self> {
-        let rows = stored.rows.iter().map(|&place| Record::open(place, pager, PageKind::Counts));
+        let rows = stored.rows.iter().map(|&place| Cached::open(place, pager, PageKind::Counts));
         Ok(Self { rows: rows.collect::<Result<_>>()?, latest: stored.latest.clone() })
     }
 }

@@ -4,7 +4,7 @@ use std::{slice, sync::Arc};
 
 use super::Session;
 use crate::{
-    engine::{Condition, Draft, Edit, Key, Replace, State, Ticket},
+    engine::{Condition, Draft, Key, KeyedEdit, Replace, State, Ticket},
     error::{Error, Reason, Result, error},
     work::interrupt,
 };
@@ -53,7 +53,7 @@ pub(crate) struct Step<T> {
 }
 
 pub(crate) enum StepTask<T> {
-    Edit(Edit, fn(State) -> T),
+    Edit(KeyedEdit, fn(State) -> T),
     Other(Work<T>),
 }
 

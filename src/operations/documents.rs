@@ -32,8 +32,9 @@ impl Document {
         Self { name: key.into(), description: Vec::new(), offset: Offset(0), length }
     }
 
-    pub(super) fn among(all: &Documents, stored: documents::Document) -> Result<Self> {
-        let (label, documents::Document { offset, length, .. }) = (all.label(&stored)?, stored);
+    pub(super) fn among(all: &Documents, stored: documents::StoredDocument) -> Result<Self> {
+        let (label, documents::StoredDocument { offset, length, .. }) =
+            (all.label(&stored)?, stored);
         Ok(Self {
             name: label.name.to_vec(),
             description: label.description().into(),

@@ -4,7 +4,7 @@ use std::{mem::take, ops::Range, slice, sync::Arc};
 
 use super::{Change, Errand, Service, Session, Work};
 use crate::{
-    documents::{Input, Label, Labels, Roster, Rules, Stream},
+    documents::{Input, Label, Labels, Roster, Rules, SymbolStream},
     engine::{Draft, Key, Keyspace, NewText, Ticket, numbered},
     error::{Result, error},
     index::{KChoice, Layout, Wishes, check_k, k_for_epsilon},
@@ -77,9 +77,9 @@ pub(crate) struct TextKind {
     pub appends: bool,
 }
 
-struct UpperCased(Arc<dyn Stream>);
+struct UpperCased(Arc<dyn SymbolStream>);
 
-impl Stream for UpperCased {
+impl SymbolStream for UpperCased {
     fn size(&self) -> u64 {
         self.0.size()
     }
@@ -112,7 +112,7 @@ impl TextKind {
         &self,
         service: &Service,
         key: &Key,
-        mut bytes: Arc<dyn Stream>,
+        mut bytes: Arc<dyn SymbolStream>,
         labels: Arc<dyn Labels>,
     ) -> Result<(Input, Wishes)> {
         if self.replaces && self.appends {
@@ -199,7 +199,7 @@ pub(crate) struct Create {
 }
 
 /// A load that has been checked.
-struct Arrival {
+struct CheckedLoad {
     key: Key,
     input: Input,
     wishes: Wishes,
@@ -211,11 +211,11 @@ impl Load {
     fn with(
         self,
         session: &Session,
-        bytes: Arc<dyn Stream>,
+        bytes: Arc<dyn SymbolStream>,
         labels: Arc<dyn Labels>,
-    ) -> Result<Arrival> {
+    ) -> Result<CheckedLoad> {
         let (input, wishes) = self.kind.input(&session.service, &self.key, bytes, labels)?;
-        Ok(Arrival {
+        Ok(CheckedLoad {
             key: self.key,
             input,
             wishes,
@@ -224,13 +224,13 @@ impl Load {
         })
     }
 
-    fn with_upload(self, session: &mut Session) -> Result<Arrival> {
+    fn with_upload(self, session: &mut Session) -> Result<CheckedLoad> {
         let mut upload = session.upload.take()?;
         self.with(session, upload.take_bytes(), upload.take_labels())
     }
 }
 
-impl Arrival {
+impl CheckedLoad {
     fn append(&self, draft: &mut Draft) -> Result<u64> {
         if draft.keyspace().contains(&self.key) {
             return draft.append(&self.key, self.input.clone());
@@ -301,7 +301,7 @@ impl Errand for Stage {
     type Output = u64;
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
-        let Arrival { key, input, wishes, .. } = self.load.with_upload(session)?;
+        let CheckedLoad { key, input, wishes, .. } = self.load.with_upload(session)?;
         let text = session.service.engine.prepare(&key, input, wishes)?;
         session.staged.push((key, text, self.version));
         Ok(session.staged.len() as u64)

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::atomic::Ordering::Relaxed};
 use super::{CommandStatistics, Errand, Service, Session, glob};
 use crate::{
     error::Result,
-    work::heartbeat::{self, Work},
+    work::heartbeat::{self, Activity},
 };
 
 /// The release of Redis whose replies the socket's follow. Clients choose their features by it.
@@ -15,14 +15,14 @@ pub(crate) const REDIS_VERSION: &str = "7.0.0";
 const REDIS_SETTINGS: [(&str, &str); 4] =
     [("appendonly", "yes"), ("appendfsync", "always"), ("databases", "1"), ("save", "")];
 
-pub(crate) type Fields = Vec<(String, String)>;
+pub(crate) type ReportFields = Vec<(String, String)>;
 
 pub(crate) struct ReportSection {
     pub title: String,
-    pub fields: Fields,
+    pub fields: ReportFields,
 }
 
-type Section = fn(&Service) -> Result<Fields>;
+type Section = fn(&Service) -> Result<ReportFields>;
 
 const SECTIONS: [(&str, Section); 8] = [
     ("Server", identity),
@@ -80,11 +80,11 @@ impl Errand for ReadSettings {
     }
 }
 
-fn fields<const N: usize>(fields: [(&str, impl ToString); N]) -> Result<Fields> {
+fn fields<const N: usize>(fields: [(&str, impl ToString); N]) -> Result<ReportFields> {
     Ok(fields.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect())
 }
 
-fn identity(service: &Service) -> Result<Fields> {
+fn identity(service: &Service) -> Result<ReportFields> {
     fields([
         ("redis_version", REDIS_VERSION),
         ("suffixd_version", env!("CARGO_PKG_VERSION")),
@@ -95,7 +95,7 @@ fn identity(service: &Service) -> Result<Fields> {
     ])
 }
 
-fn clients(service: &Service) -> Result<Fields> {
+fn clients(service: &Service) -> Result<ReportFields> {
     let clients = service.clients.lock();
     fields([
         ("connected_clients", clients.len() as u64),
@@ -111,7 +111,7 @@ fn resident_bytes() -> Option<u64> {
     Some(line.strip_suffix("kB")?.trim().parse::<u64>().ok()? << 10)
 }
 
-fn memory(service: &Service) -> Result<Fields> {
+fn memory(service: &Service) -> Result<ReportFields> {
     let usage = service.engine.storage().cache.usage();
     fields([
         ("used_memory", usage.node_bytes + usage.saved_bytes + usage.unsaved_bytes),
@@ -129,7 +129,7 @@ fn memory(service: &Service) -> Result<Fields> {
     ])
 }
 
-fn persistence(service: &Service) -> Result<Fields> {
+fn persistence(service: &Service) -> Result<ReportFields> {
     let counters = service.engine.counters();
     fields([
         ("loading", 0),
@@ -139,8 +139,8 @@ fn persistence(service: &Service) -> Result<Fields> {
         ("checkpoint_failed", counters.has_checkpoint_failed.load(Relaxed).into()),
         ("checkpoints", counters.checkpoints.load(Relaxed)),
         ("checkpoint_in_progress", counters.is_checkpointing.load(Relaxed).into()),
-        ("checkpoint_silent_seconds", heartbeat::silence(Work::Checkpoint).as_secs()),
-        ("disk_silent_seconds", heartbeat::silence(Work::DiskCall).as_secs()),
+        ("checkpoint_silent_seconds", heartbeat::silence(Activity::Checkpoint).as_secs()),
+        ("disk_silent_seconds", heartbeat::silence(Activity::DiskCall).as_secs()),
         ("stalled", heartbeat::stall(service.settings.stall_seconds.0).is_some().into()),
         ("checkpoint_lag", counters.checkpoint_lag.load(Relaxed)),
         ("checkpoint_lag_words", counters.unsaved_words.load(Relaxed)),
@@ -151,7 +151,7 @@ fn persistence(service: &Service) -> Result<Fields> {
     ])
 }
 
-fn totals(service: &Service) -> Result<Fields> {
+fn totals(service: &Service) -> Result<ReportFields> {
     fields([
         ("total_connections_received", service.last_client_id.load(Relaxed)),
         ("total_commands_processed", service.statistics.lock().values().map(|it| it.calls()).sum()),
@@ -162,7 +162,7 @@ fn by_command(
     service: &Service,
     prefix: &str,
     value: impl Fn(&CommandStatistics) -> String,
-) -> Result<Fields> {
+) -> Result<ReportFields> {
     let all = service.statistics.lock();
     let used = all.iter().filter(|(_, statistics)| statistics.calls() > 0);
     Ok(used
@@ -170,7 +170,7 @@ fn by_command(
         .collect())
 }
 
-fn calls(service: &Service) -> Result<Fields> {
+fn calls(service: &Service) -> Result<ReportFields> {
     by_command(service, "cmdstat", |statistics| {
         let (calls, failures) = (statistics.calls(), statistics.failures.load(Relaxed));
         let total = statistics.nanoseconds.load(Relaxed) as f64 / 1000.0;
@@ -179,7 +179,7 @@ fn calls(service: &Service) -> Result<Fields> {
     })
 }
 
-fn latencies(service: &Service) -> Result<Fields> {
+fn latencies(service: &Service) -> Result<ReportFields> {
     by_command(service, "latency_percentiles_usec", |statistics| {
         let [half, most, nearly_all] =
             [50.0, 99.0, 99.9].map(|percent| statistics.percentile(percent));
@@ -187,7 +187,7 @@ fn latencies(service: &Service) -> Result<Fields> {
     })
 }
 
-fn keyspace(service: &Service) -> Result<Fields> {
+fn keyspace(service: &Service) -> Result<ReportFields> {
     let keys = service.engine.keyspace().count();
     Ok(Vec::from_iter(
         (keys > 0).then(|| ("db0".into(), format!("keys={keys},expires=0,avg_ttl=0"))),

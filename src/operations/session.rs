@@ -7,7 +7,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{OpenSearches, Presence, Service, Vantage, View, upload::Upload};
+use super::{OpenSearches, Presence, Service, Vantage, View, upload::ReceivedUpload};
 use crate::{
     engine::{Following, Key, PinnedVersion, Prepared},
     error::{Result, error},
@@ -30,7 +30,7 @@ pub(crate) struct Session {
     pub(super) snapshots: HashMap<Key, PinnedVersion>,
     /// The key whose watcher this client is.
     pub(super) following: Option<Following>,
-    pub(super) upload: Upload,
+    pub(super) upload: ReceivedUpload,
     /// The texts that wait for a restore, each with its version.
     pub(super) staged: Vec<(Key, Prepared, u64)>,
     searches: Mutex<OpenSearches>,
@@ -57,7 +57,7 @@ impl Session {
             is_abandoned: None,
             snapshots: HashMap::new(),
             following: None,
-            upload: Upload::new(service.upload_bytes.clone(), settings.max_upload.0),
+            upload: ReceivedUpload::new(service.upload_bytes.clone(), settings.max_upload.0),
             staged: Vec::new(),
             searches: service.open_searches(settings.max_search_memory.0),
         })

@@ -8,28 +8,28 @@ use std::sync::{
 };
 
 use crate::{
-    documents::{Label, Labels, Stream},
+    documents::{Label, Labels, SymbolStream},
     engine::Engine,
     error::{Error, Result, error},
     store::{LabelSpool, Spool},
 };
 
-pub(super) struct Upload {
-    parts: Parts,
+pub(super) struct ReceivedUpload {
+    parts: UploadParts,
     most: u64,
     /// Why a part was refused. The rest must not pass for the whole text.
     refusal: Option<Error>,
 }
 
 /// They count against the limit until this is dropped, even if they are moved out.
-pub(super) struct Parts {
+pub(super) struct UploadParts {
     bytes: Option<Spool>,
     labels: Option<LabelSpool>,
     counted: u64,
     total: Arc<AtomicU64>,
 }
 
-impl Parts {
+impl UploadParts {
     fn new(total: Arc<AtomicU64>) -> Self {
         Self { bytes: None, labels: None, counted: 0, total }
     }
@@ -41,7 +41,7 @@ impl Parts {
         }
     }
 
-    pub fn take_bytes(&mut self) -> Arc<dyn Stream> {
+    pub fn take_bytes(&mut self) -> Arc<dyn SymbolStream> {
         match self.bytes.take() {
             Some(spool) => Arc::new(spool),
             None => Arc::new(Vec::new()),
@@ -49,15 +49,15 @@ impl Parts {
     }
 }
 
-impl Drop for Parts {
+impl Drop for UploadParts {
     fn drop(&mut self) {
         self.total.fetch_sub(self.counted, Relaxed);
     }
 }
 
-impl Upload {
+impl ReceivedUpload {
     pub fn new(total: Arc<AtomicU64>, most: u64) -> Self {
-        Self { parts: Parts::new(total), most, refusal: None }
+        Self { parts: UploadParts::new(total), most, refusal: None }
     }
 
     /// Returns the upload's length.
@@ -95,8 +95,8 @@ impl Upload {
     }
 
     /// Uses the upload up, whatever the outcome.
-    pub fn take(&mut self) -> Result<Parts> {
-        let empty = Parts::new(self.parts.total.clone());
+    pub fn take(&mut self) -> Result<UploadParts> {
+        let empty = UploadParts::new(self.parts.total.clone());
         let parts = std::mem::replace(&mut self.parts, empty);
         self.refusal.take().map_or(Ok(parts), Err)
     }

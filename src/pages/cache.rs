@@ -14,7 +14,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Extent, unpacked::Pool};
+use super::{Extent, unpacked::RowTotals};
 
 thread_local! {
     /// A shared counter would cost a hit more than the hit does.
@@ -32,7 +32,7 @@ type Clock = VecDeque<(Weak<Extent>, usize)>;
 #[derive(Default)]
 pub(crate) struct Cache {
     pub(super) budget: u64,
-    pub(super) unpacked: Pool,
+    pub(super) unpacked: RowTotals,
     saved_bytes: AtomicU64,
     saved_pages: AtomicU64,
     unsaved_bytes: AtomicU64,

@@ -23,7 +23,7 @@ use super::{
     cache::count_hit,
     codec::checksum,
     pin, prefetch,
-    recipe::{Assemble, Part, Parts, Recipe},
+    recipe::{Assemble, Ingredient, Ingredients, Recipe},
 };
 use crate::{
     error::{Result, ensure, error},
@@ -67,7 +67,7 @@ pub(crate) struct StoredExtent {
     first_id: u64,
     lengths_and_checksums: SmallVec<[(u16, u32); 1]>,
     /// The length of its own patch, and the parts before that.
-    recipe: Option<(u16, Parts)>,
+    recipe: Option<(u16, Ingredients)>,
 }
 
 impl Slot {
@@ -211,9 +211,9 @@ impl Extent {
     }
 
     /// What the store has under a saved page's own id.
-    fn part(&self, index: usize) -> Part {
+    fn part(&self, index: usize) -> Ingredient {
         let slot = &self.slots[index];
-        Part {
+        Ingredient {
             id: self.first_id.load(Acquire).wrapping_add(index as u64),
             length: self.recipe.as_ref().map_or(slot.length, |recipe| recipe.patch_length),
             checksum: slot.checksum.load(Relaxed),

@@ -25,7 +25,7 @@ pub(crate) use memory_store::MemoryStore;
 pub(crate) use paged_bytes::{PagedBytes, StoredBytes};
 pub(crate) use pager::{Ownership, PageKind, PageSpan, PageStore, Pager};
 pub(crate) use record::{Lease, RecordPlace};
-pub(crate) use table::{Persist, Record, StoredTable, Table};
+pub(crate) use table::{Cached, Persist, StoredTable, Table};
 pub(crate) use unpacked::Unpacked;
 
 /// Asks the processor to start fetching `value`, so that several cache misses overlap.

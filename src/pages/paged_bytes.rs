@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Extent, Footprint, Guard, PageKind, Pager, RecordPlace, StoredTable, Table, pin, prefetch,
-    table::Record,
+    table::Cached,
 };
 use crate::error::{Result, ensure, error};
 
@@ -17,7 +17,7 @@ pub(crate) struct PagedBytes {
     /// The pages it was built with: one flat array, since most reads land here.
     built: Arc<Extent>,
     /// The same extent, remembering where its long list of checksums is saved.
-    built_record: Option<triomphe::Arc<Record<Arc<Extent>>>>,
+    built_record: Option<triomphe::Arc<Cached<Arc<Extent>>>>,
     /// Pages filled since, one extent each, in groups.
     appended: Table<Vec<Arc<Extent>>>,
     /// Less than a page.
@@ -50,7 +50,7 @@ impl PagedBytes {
             false => Extent::new(pager, kind, pages.map(Box::from)),
         };
         let built_record =
-            (built.page_count() > 0).then(|| triomphe::Arc::new(Record::new(built.clone())));
+            (built.page_count() > 0).then(|| triomphe::Arc::new(Cached::new(built.clone())));
         let (appended, pager) = (Table::default(), pager.clone());
         Ok(Self { built, built_record, appended, tail, page_bits, pager, kind })
     }
@@ -226,7 +226,7 @@ impl PagedBytes {
     ) -> Result<Self> {
         let mut bytes = Self::new(pager, kind, page_bits, &[], false)?;
         if let Some(place) = stored.built {
-            let record = Record::<Arc<Extent>>::open(place, pager, kind)?;
+            let record = Cached::<Arc<Extent>>::open(place, pager, kind)?;
             bytes.built = Arc::clone(&record);
             bytes.built_record = Some(record);
         }

@@ -21,24 +21,24 @@ pub(crate) type Assemble = fn(&[Box<[u8]>]) -> Result<Box<[u8]>>;
 
 /// One stored page.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Part {
+pub(super) struct Ingredient {
     pub id: u64,
     pub length: u16,
     pub checksum: u32,
 }
 
-pub(super) type Parts = SmallVec<[Part; MOST_EARLIER_PARTS]>;
+pub(super) type Ingredients = SmallVec<[Ingredient; MOST_EARLIER_PARTS]>;
 
 pub(super) struct Recipe {
     /// The whole page, and the patches before this page's own.
-    pub earlier: Parts,
+    pub earlier: Ingredients,
     pub patch_length: u16,
     /// Until it is saved.
     pub patch: Mutex<Option<Box<[u8]>>>,
     pub assemble: Assemble,
 }
 
-impl Part {
+impl Ingredient {
     pub fn span(&self) -> PageSpan {
         PageSpan { first: self.id, count: 1 }
     }
@@ -57,7 +57,7 @@ impl Part {
 impl Recipe {
     /// None if the page had better be stored whole.
     pub fn new(
-        earlier: Parts,
+        earlier: Ingredients,
         make_patch: impl FnOnce() -> Vec<u8>,
         page_length: usize,
         assemble: Assemble,
@@ -77,7 +77,7 @@ impl Recipe {
         })
     }
 
-    pub fn read(&self, own: Part, pager: &Pager) -> Result<Box<[u8]>> {
+    pub fn read(&self, own: Ingredient, pager: &Pager) -> Result<Box<[u8]>> {
         let parts = self.earlier.iter().chain([&own]).map(|part| part.read(pager));
         let parts: SmallVec<[_; MOST_EARLIER_PARTS + 1]> = parts.collect::<Result<_>>()?;
         (self.assemble)(&parts).map_err(|cause| pager.note_failure(cause))

@@ -70,12 +70,12 @@ impl<T: Persist> Persist for Vec<T> {
 
 /// A value and, while it is unchanged, its saved copy.
 #[repr(C)] // The lease is tested on every write, so it shares a cache line with the count.
-pub(crate) struct Record<T> {
+pub(crate) struct Cached<T> {
     lease: OnceLock<Arc<Lease>>,
     value: T,
 }
 
-impl<T> Record<T> {
+impl<T> Cached<T> {
     pub fn new(value: T) -> Self {
         Self { lease: OnceLock::new(), value }
     }
@@ -85,27 +85,27 @@ impl<T> Record<T> {
     }
 }
 
-impl<T> Deref for Record<T> {
+impl<T> Deref for Cached<T> {
     type Target = T;
     fn deref(&self) -> &T {
         &self.value
     }
 }
 
-impl<T: Clone> Clone for Record<T> {
+impl<T: Clone> Clone for Cached<T> {
     fn clone(&self) -> Self {
         Self::new(self.value.clone())
     }
 }
 
 #[inline]
-fn edit<T: Clone>(record: &mut Shared<Record<T>>) -> &mut T {
+fn edit<T: Clone>(record: &mut Shared<Cached<T>>) -> &mut T {
     let record = Shared::make_mut(record);
     record.lease.take();
     &mut record.value
 }
 
-impl<T: Persist> Record<T> {
+impl<T: Persist> Cached<T> {
     pub fn save(&self, pager: &Arc<Pager>, kind: PageKind) -> Result<RecordPlace> {
         if let Some(lease) = self.lease.get() {
             return Ok(lease.place);
@@ -129,7 +129,7 @@ impl<T: Persist> Record<T> {
 }
 
 #[derive(Clone)]
-struct Chunk<T>([Option<Shared<Record<T>>>; CHUNK_NODES]);
+struct Chunk<T>([Option<Shared<Cached<T>>>; CHUNK_NODES]);
 
 impl<T> Chunk<T> {
     fn empty() -> Self {
@@ -150,7 +150,7 @@ impl<T: Persist> Persist for Chunk<T> {
         for (slot, place) in stored {
             let node = chunk.0.get_mut(usize::from(slot));
             let node = node.ok_or_else(|| error!(Corrupt, "a chunk has the slot {slot}"))?;
-            *node = Some(Record::open(place, pager, kind)?);
+            *node = Some(Cached::open(place, pager, kind)?);
         }
         Ok(chunk)
     }
@@ -162,7 +162,7 @@ impl<T: Persist> Persist for Chunk<T> {
 
 #[derive(Clone)]
 pub(crate) struct Table<T> {
-    chunks: Vec<Shared<Record<Chunk<T>>>>,
+    chunks: Vec<Shared<Cached<Chunk<T>>>>,
     /// One more than the highest id ever given out.
     length: usize,
     vacant: Vec<usize>,
@@ -211,7 +211,7 @@ impl<T> Table<T> {
 
 impl<T: Clone> Table<T> {
     #[inline]
-    fn slot(&mut self, id: usize) -> &mut Option<Shared<Record<T>>> {
+    fn slot(&mut self, id: usize) -> &mut Option<Shared<Cached<T>>> {
         &mut edit(&mut self.chunks[id / CHUNK_NODES]).0[id % CHUNK_NODES]
     }
 
@@ -234,9 +234,9 @@ impl<T: Clone> Table<T> {
         let id = self.vacant.pop().unwrap_or(self.length);
         self.length = self.length.max(id + 1);
         if id / CHUNK_NODES == self.chunks.len() {
-            self.chunks.push(Shared::new(Record::new(Chunk::empty())));
+            self.chunks.push(Shared::new(Cached::new(Chunk::empty())));
         }
-        *self.slot(id) = Some(Shared::new(Record::new(node)));
+        *self.slot(id) = Some(Shared::new(Cached::new(node)));
         id
     }
 
@@ -260,7 +260,7 @@ impl<T: Persist> Table<T> {
         let mut table = Self::default();
         let share = per_thread(stored.0.len() * WORK_PER_CHUNK).div_ceil(WORK_PER_CHUNK);
         let opened = on_threads(stored.0.chunks(share), |places| {
-            places.iter().map(|&place| Record::open(place, pager, kind)).collect::<Result<Vec<_>>>()
+            places.iter().map(|&place| Cached::open(place, pager, kind)).collect::<Result<Vec<_>>>()
         });
         for share in opened {
             table.chunks.extend(share?);

@@ -27,7 +27,7 @@ const LEAST_BYTES: u64 = 1 << 20;
 
 /// What all rows hold together.
 #[derive(Default)]
-pub(super) struct Pool {
+pub(super) struct RowTotals {
     pub bytes: AtomicU64,
     unpackable_bytes: AtomicU64,
     /// The oldest first.

@@ -2,7 +2,7 @@
 
 use super::{Arguments, Reply, Request, Word};
 use crate::{
-    engine::{Edit, Place, State},
+    engine::{KeyedEdit, Place, State},
     error::{Result, error},
     position::Offset,
     settings::Settings,
@@ -36,7 +36,7 @@ impl EditCommand {
         }
     }
 
-    pub fn of(edit: &Edit) -> Self {
+    pub fn of(edit: &KeyedEdit) -> Self {
         match edit.place {
             Place::Within { length: 0, .. } => Self::Insert,
             Place::Within { .. } if edit.bytes.is_empty() => Self::Delete,
@@ -60,7 +60,7 @@ impl EditCommand {
         !matches!(self, Self::Delete | Self::RemoveDocument)
     }
 
-    pub fn read(self, rest: &mut Arguments, settings: &Settings) -> Result<Edit> {
+    pub fn read(self, rest: &mut Arguments, settings: &Settings) -> Result<KeyedEdit> {
         let key = rest.key()?;
         let document = matches!(self, Self::SetDocument | Self::RemoveDocument)
             .then(|| rest.bytes())
@@ -83,7 +83,7 @@ impl EditCommand {
             }
         };
         let bytes = if self.has_bytes() { rest.bytes()? } else { Vec::new() };
-        let mut edit = Edit { key, document, place, bytes, if_version: None };
+        let mut edit = KeyedEdit { key, document, place, bytes, if_version: None };
         while let Some(keyword) = rest.keyword() {
             match keyword.as_str() {
                 "IFVERSION" => edit.if_version = Some(rest.number("version")?),
@@ -95,8 +95,8 @@ impl EditCommand {
     }
 }
 
-pub(crate) fn edit_request(edit: Edit) -> Request {
-    let (command, Edit { key, mut document, place, bytes, if_version }) =
+pub(crate) fn edit_request(edit: KeyedEdit) -> Request {
+    let (command, KeyedEdit { key, mut document, place, bytes, if_version }) =
         (EditCommand::of(&edit), edit);
     let mut request = vec![command.name().into(), key.bytes().into()];
     match place {

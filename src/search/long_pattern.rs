@@ -8,7 +8,7 @@ use crate::{
     lexicon::Entries,
     position::Offset,
     suffix::{Cluster, SuffixArray},
-    text::{Text, common_prefix, common_suffix},
+    text::{PiecedText, common_prefix, common_suffix},
 };
 
 /// The most words of a pattern that are counted in the search for its rarest.
@@ -46,7 +46,7 @@ fn rarest_word(suffixes: SuffixArray, pattern: &[u8]) -> Result<(u64, Entries)> 
 }
 
 struct Matcher<'a> {
-    text: &'a Text,
+    text: &'a PiecedText,
     pattern: &'a [u8],
     /// Where in the pattern the word stands.
     shift: u64,

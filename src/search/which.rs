@@ -10,7 +10,7 @@ use memchr::memmem::Finder;
 
 use super::Searcher;
 use crate::{
-    documents::{Document, Documents},
+    documents::{Documents, StoredDocument},
     error::Result,
     position::Offset,
     work::interrupt,
@@ -32,17 +32,17 @@ pub(crate) struct Wanting {
 }
 
 /// Documents in order. None stands for every one.
-type Candidates = Option<Vec<Document>>;
+type Candidates = Option<Vec<StoredDocument>>;
 
-struct Sieve<'a> {
+struct DocumentSieve<'a> {
     searcher: Searcher<'a>,
     documents: &'a Documents,
 }
 
 impl<'a> Searcher<'a> {
     /// In order.
-    pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<Document>> {
-        let (sieve, mut kept) = (Sieve { searcher: self, documents }, None);
+    pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<StoredDocument>> {
+        let (sieve, mut kept) = (DocumentSieve { searcher: self, documents }, None);
         let counts = wanting.all.iter().map(|pattern| Ok((self.count(pattern)?, pattern)));
         let mut required = counts.collect::<Result<Vec<_>>>()?;
         required.sort_unstable();
@@ -59,12 +59,12 @@ impl<'a> Searcher<'a> {
     }
 }
 
-fn is_among(document: &Document, others: &[Document]) -> bool {
+fn is_among(document: &StoredDocument, others: &[StoredDocument]) -> bool {
     others.binary_search_by_key(&document.offset, |other| other.offset).is_ok()
 }
 
-impl Sieve<'_> {
-    fn holding_any(&self, patterns: &[Vec<u8>], among: &Candidates) -> Result<Vec<Document>> {
+impl DocumentSieve<'_> {
+    fn holding_any(&self, patterns: &[Vec<u8>], among: &Candidates) -> Result<Vec<StoredDocument>> {
         let mut found = Vec::new();
         for pattern in patterns {
             found.extend(self.holding(pattern, among)?);
@@ -74,7 +74,7 @@ impl Sieve<'_> {
         Ok(found)
     }
 
-    fn holding(&self, pattern: &[u8], among: &Candidates) -> Result<Vec<Document>> {
+    fn holding(&self, pattern: &[u8], among: &Candidates) -> Result<Vec<StoredDocument>> {
         let matches = self.searcher.find(pattern)?;
         let candidates = among.as_ref().map_or(self.documents.count(), |it| it.len() as u64);
         let budget = matches.count().saturating_mul(BYTES_PER_OCCURRENCE);
@@ -87,7 +87,8 @@ impl Sieve<'_> {
                 return Ok(found);
             }
         }
-        let (width, mut found) = (self.searcher.suffixes.text.width(), Vec::<Document>::new());
+        let (width, mut found) =
+            (self.searcher.suffixes.text.width(), Vec::<StoredDocument>::new());
         for offset in matches.ascending()? {
             interrupt::check()?;
             let offset = Offset(width.count(offset.0));
@@ -103,9 +104,9 @@ impl Sieve<'_> {
     fn probe(
         &self,
         pattern: &[u8],
-        candidates: impl Iterator<Item = Result<Document>>,
+        candidates: impl Iterator<Item = Result<StoredDocument>>,
         mut budget: u64,
-    ) -> Result<Option<Vec<Document>>> {
+    ) -> Result<Option<Vec<StoredDocument>>> {
         let (text, width) = (self.searcher.suffixes.text, self.searcher.suffixes.text.width());
         let (finder, mut bytes, mut found) = (Finder::new(pattern), Vec::new(), Vec::new());
         for document in candidates {

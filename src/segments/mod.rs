@@ -16,17 +16,17 @@ mod upkeep;
 
 use std::sync::Arc;
 
-pub(crate) use search::{Search, Sought};
+pub(crate) use search::{BackwardSearch, Sought};
 use segment::Order;
 pub(crate) use segment::Segment;
 use serde::{Deserialize, Serialize};
-use sorting::Suffixes;
+use sorting::SuffixOrder;
 
 use crate::{
     error::{Result, ensure, error},
-    pages::{Footprint, PageKind, Pager, Record, RecordPlace},
+    pages::{Cached, Footprint, PageKind, Pager, RecordPlace},
     position::Offset,
-    text::{FrozenBytes, Heap, MOST_FROZEN_BYTES, Patch, Span, StoredStretches, Text},
+    text::{FrozenBytes, Heap, MOST_FROZEN_BYTES, Patch, PiecedText, Span, StoredStretches},
     work::{memory::return_free_memory, parallel::both},
 };
 
@@ -79,7 +79,7 @@ impl Frozen {
         release();
         let (suffixes, frozen) = both(
             bytes.len(),
-            || Suffixes::of(&bytes, heap.width()),
+            || SuffixOrder::of(&bytes, heap.width()),
             || FrozenBytes::new(pager, heap, &bytes, saves_pages),
         );
         release();
@@ -125,7 +125,7 @@ impl Segments {
     /// both must be discarded.
     pub fn insert(
         &mut self,
-        text: &mut Text,
+        text: &mut PiecedText,
         offset: Offset,
         frozen: Frozen,
         pager: &Arc<Pager>,
@@ -133,7 +133,7 @@ impl Segments {
         let (length, overlap) = (frozen.bytes.len(), text.heap().overlap());
         let (first, patches) = text.insert_frozen(offset, frozen.bytes)?;
         let order =
-            Record::shared(Order { psi: Record::shared(frozen.psi), removed: Default::default() });
+            Cached::shared(Order { psi: Cached::shared(frozen.psi), removed: Default::default() });
         let mut segment = Segment { stretch: Span { first, length }, width: text.width(), order };
         segment.remove(&[Span { first: first + (length - overlap), length: overlap }], pager)?;
         self.all.push(segment);
@@ -144,7 +144,7 @@ impl Segments {
     /// that has no word left goes, with its stretch. Returns whether any did.
     pub fn follow(
         &mut self,
-        text: &mut Text,
+        text: &mut PiecedText,
         patches: &mut [Patch],
         pager: &Arc<Pager>,
     ) -> Result<bool> {
@@ -170,14 +170,14 @@ impl Segments {
     }
 
     /// Follows its stretches to where `text`, which has taken them over, has them.
-    pub fn move_to(&mut self, text: &Text) {
+    pub fn move_to(&mut self, text: &PiecedText) {
         self.all
             .iter_mut()
             .zip(text.frozen())
             .for_each(|(segment, stretch)| segment.stretch = stretch);
     }
 
-    pub fn verify(&self, text: &Text) -> Result<()> {
+    pub fn verify(&self, text: &PiecedText) -> Result<()> {
         self.all.iter().try_for_each(|segment| segment.verify(text))
     }
 
@@ -190,7 +190,7 @@ impl Segments {
         self.all.iter().map(Segment::footprint).sum()
     }
 
-    pub fn save(&self, text: &Text, pager: &Arc<Pager>) -> Result<StoredSegments> {
+    pub fn save(&self, text: &PiecedText, pager: &Arc<Pager>) -> Result<StoredSegments> {
         let orders = self.all.iter().map(|segment| segment.order.save(pager, PageKind::Counts));
         Ok(StoredSegments {
             stretches: text.save_frozen(pager)?,
@@ -201,13 +201,17 @@ impl Segments {
     }
 
     /// Also gives the text its frozen stretches.
-    pub fn open(stored: &StoredSegments, text: &mut Text, pager: &Arc<Pager>) -> Result<Self> {
+    pub fn open(
+        stored: &StoredSegments,
+        text: &mut PiecedText,
+        pager: &Arc<Pager>,
+    ) -> Result<Self> {
         text.open_frozen(&stored.stretches, pager)?;
         let StoredSegments { sizes, built_length, .. } = *stored;
         ensure!((1..=1 << 26).contains(&sizes.least_bytes), "an index has the sizes {sizes:?}");
         ensure!(text.frozen().count() == stored.orders.len(), "a frozen stretch has no segment");
         let all = text.frozen().zip(&stored.orders).map(|(stretch, &place)| {
-            let order = Record::open(place, pager, PageKind::Counts)?;
+            let order = Cached::open(place, pager, PageKind::Counts)?;
             Ok(Segment { stretch, width: text.width(), order })
         });
         Ok(Self { all: all.collect::<Result<_>>()?, sizes, built_length })

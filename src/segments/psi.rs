@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use crate::{
     error::{Result, ensure},
     numbers::{
-        BLOCK_BITS, BLOCK_LENGTH, Block, NOTE_BITS, Page, Rising, StoredRising,
+        BLOCK_BITS, BLOCK_LENGTH, Block, NOTE_BITS, Rising, RisingPage, StoredRising,
         with_best_instructions,
     },
     pages::{Footprint, PageKind, PagedBytes, Pager, Persist, StoredBytes, pin},
@@ -63,7 +63,7 @@ fn read_in_step<const FAST: bool>(
         interrupt::check()?;
         let (guard, block_of) = (&pin(), |rank: u64| (rank >> BLOCK_BITS) as u32);
         let (mut pages, mut blocks) =
-            (SmallVec::<[Page; IN_STEP]>::new(), SmallVec::<[Block; IN_STEP]>::new());
+            (SmallVec::<[RisingPage; IN_STEP]>::new(), SmallVec::<[Block; IN_STEP]>::new());
         for &rank in &*some {
             let page = entries.page_of(block_of(rank), guard)?;
             page.prefetch_entry(block_of(rank));

@@ -9,14 +9,14 @@ use smallvec::SmallVec;
 use super::psi::{IN_STEP, Psi, row_bits};
 use crate::{
     error::Result,
-    numbers::{BLOCK_BITS, Block, Page, with_best_instructions},
+    numbers::{BLOCK_BITS, Block, RisingPage, with_best_instructions},
     pages::pin,
     symbols::Width,
     work::interrupt,
 };
 
 /// A backward search: the ranks of the suffixes that start with as much of a pattern as it has taken.
-pub(crate) struct Search<'a> {
+pub(crate) struct BackwardSearch<'a> {
     psi: &'a Psi,
     /// What is left of the pattern.
     pub rest: &'a [u8],
@@ -34,12 +34,12 @@ pub(crate) enum Sought {
 /// One end of a search's next rows, on its way to being found.
 struct End<'a> {
     number: u64,
-    page: Page<'a>,
+    page: RisingPage<'a>,
     block_number: u32,
     block: Block<'a>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> BackwardSearch<'a> {
     pub(super) fn new(psi: &'a Psi, pattern: &'a [u8]) -> Self {
         Self { psi, rest: pattern, rows: 0..psi.len() + 1 }
     }
@@ -49,19 +49,19 @@ impl<'a> Search<'a> {
     }
 
     /// Takes all searches to the starts of their patterns.
-    pub fn finish_all(searches: &mut [Search], width: Width, sought: Sought) -> Result<()> {
-        with_best_instructions!(finish_all(searches: &mut [Search], width: Width, sought: Sought))
+    pub fn finish_all(searches: &mut [BackwardSearch], width: Width, sought: Sought) -> Result<()> {
+        with_best_instructions!(finish_all(searches: &mut [BackwardSearch], width: Width, sought: Sought))
     }
 }
 
 #[inline(always)]
 fn finish_all<const FAST: bool>(
-    searches: &mut [Search],
+    searches: &mut [BackwardSearch],
     width: Width,
     sought: Sought,
 ) -> Result<()> {
     for some in searches.chunks_mut(IN_STEP) {
-        let mut open: SmallVec<[&mut Search; IN_STEP]> = some.iter_mut().collect();
+        let mut open: SmallVec<[&mut BackwardSearch; IN_STEP]> = some.iter_mut().collect();
         loop {
             open.retain(|it| {
                 !it.rest.is_empty() && (sought == Sought::Ranks || !it.rows.is_empty())
@@ -77,7 +77,10 @@ fn finish_all<const FAST: bool>(
 }
 
 #[inline(always)]
-fn take_a_symbol<const FAST: bool>(searches: &mut [&mut Search], width: Width) -> Result<()> {
+fn take_a_symbol<const FAST: bool>(
+    searches: &mut [&mut BackwardSearch],
+    width: Width,
+) -> Result<()> {
     let guard = &pin();
     let mut ends = SmallVec::<[[End; 2]; IN_STEP]>::new();
     for search in searches.iter_mut() {

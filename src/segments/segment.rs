@@ -8,14 +8,14 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use triomphe::Arc as Shared;
 
-use super::{Search, psi::Psi};
+use super::{BackwardSearch, psi::Psi};
 use crate::{
     error::{Result, ensure},
     numbers::{NumberSet, StoredNumberSet},
-    pages::{Footprint, PageKind, Pager, Persist, Record, RecordPlace},
+    pages::{Cached, Footprint, PageKind, Pager, Persist, RecordPlace},
     position::Handle,
     symbols::Width,
-    text::{Span, Text},
+    text::{PiecedText, Span},
     work::ordering::partition_point,
 };
 
@@ -27,7 +27,7 @@ const READ_OUTRIGHT: u32 = if cfg!(test) { 2 } else { 8 };
 /// What a segment is wherever its stretch lies. Copies of a text share the order.
 #[derive(Clone)]
 pub(super) struct Order {
-    pub psi: Shared<Record<Psi>>,
+    pub psi: Shared<Cached<Psi>>,
     pub removed: NumberSet,
 }
 
@@ -41,7 +41,7 @@ pub(super) struct StoredOrder {
 pub(crate) struct Segment {
     pub stretch: Span,
     pub(super) width: Width,
-    pub(super) order: Shared<Record<Order>>,
+    pub(super) order: Shared<Cached<Order>>,
 }
 
 impl Segment {
@@ -89,8 +89,8 @@ impl Segment {
             .collect())
     }
 
-    pub fn search<'a>(&'a self, pattern: &'a [u8]) -> Search<'a> {
-        Search::new(&self.order.psi, pattern)
+    pub fn search<'a>(&'a self, pattern: &'a [u8]) -> BackwardSearch<'a> {
+        BackwardSearch::new(&self.order.psi, pattern)
     }
 
     /// The handle of each rank, in their order.
@@ -183,12 +183,12 @@ impl Segment {
         self.each_batch(spans, |ranks| {
             order.removed.add(ranks, self.len().into(), pager, pager.is_crowded())
         })?;
-        self.order = Record::shared(order);
+        self.order = Cached::shared(order);
         Ok(())
     }
 
     /// Checks its pages, that it is the order of its stretch, and that just the text's words are live.
-    pub(super) fn verify(&self, text: &Text) -> Result<()> {
+    pub(super) fn verify(&self, text: &PiecedText) -> Result<()> {
         let (Span { first, length }, width, removed) =
             (self.stretch, self.width, &self.order.removed);
         ensure!(width.span(self.len().into()) == length, "a segment is not as long as its text");
@@ -238,7 +238,7 @@ impl Persist for Order {
     }
 
     fn open(stored: StoredOrder, pager: &Arc<Pager>, _: PageKind) -> Result<Self> {
-        let psi = Record::open(stored.psi, pager, PageKind::Occurrences)?;
+        let psi = Cached::open(stored.psi, pager, PageKind::Occurrences)?;
         Ok(Self { psi, removed: NumberSet::open(&stored.removed, pager)? })
     }
 

@@ -31,7 +31,7 @@ pub(super) fn bytes_per_symbol(width: Width) -> u64 {
 }
 
 /// A string's suffix array.
-pub(super) struct Suffixes {
+pub(super) struct SuffixOrder {
     places: Vec<i32>,
     /// The symbols that occur, ascending, if they are too wide to be counted in an array of all.
     alphabet: Option<Vec<u32>>,
@@ -40,7 +40,7 @@ pub(super) struct Suffixes {
 /// The rank of a suffix that has a note, and that note.
 type Noted = (u32, u32);
 
-impl Suffixes {
+impl SuffixOrder {
     pub fn of(bytes: &[u8], width: Width) -> Result<Self> {
         let mut alphabet = None;
         let places = match width {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::Segments;
-use crate::{position::Offset, text::Text};
+use crate::{position::Offset, text::PiecedText};
 
 /// A segment is worn once this share of its words has left, or this share has come in between.
 const REMOVED_SHARE: u64 = 8;
@@ -36,7 +36,7 @@ impl Region {
 
 impl Segments {
     /// In the text's order.
-    fn regions(&self, text: &Text) -> Vec<Region> {
+    fn regions(&self, text: &PiecedText) -> Vec<Region> {
         let (width, overlap) = (text.width(), text.heap().overlap());
         let regions = self.all.iter().filter_map(|segment| {
             let live = width.span(segment.live().into());
@@ -57,7 +57,7 @@ impl Segments {
 
     /// What to freeze anew next, if anything, with that much memory for sorting. It costs a few
     /// lookups for each segment.
-    pub fn worn_stretch(&self, text: &Text, sort_bytes: u64) -> Option<Range<Offset>> {
+    pub fn worn_stretch(&self, text: &PiecedText, sort_bytes: u64) -> Option<Range<Offset>> {
         let (regions, heap) = (self.regions(text), text.heap());
         let (least, most) = (self.least_bytes(heap), self.most_bytes(heap, sort_bytes));
         let start_of = |region: usize| regions.get(region).map_or(text.end(), |it| it.reach.start);

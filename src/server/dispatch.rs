@@ -11,7 +11,7 @@ use super::{
     commands::{self, COMMANDS},
 };
 use crate::{
-    engine::{Edit, State, Ticket},
+    engine::{KeyedEdit, State, Ticket},
     error::{Result, error, without_panic},
     operations::{CommandStatistics, Service},
     protocol::{Arguments, Protocol, Reply, Request},
@@ -23,7 +23,7 @@ pub(crate) struct Dispatcher {
     /// By their places in the table, for the commands that it has met.
     statistics: Vec<Option<Arc<CommandStatistics>>>,
     /// Edits that have yet to go to the worker.
-    batch: Vec<Edit>,
+    batch: Vec<KeyedEdit>,
     batch_bytes: usize,
     /// The batches that have gone, each with the number of outcomes that it still owes.
     batches: VecDeque<(Ticket<State>, usize)>,
@@ -126,7 +126,7 @@ impl Dispatcher {
             Handler::View(query) => Pending::Ready(self.query(query, arguments)?),
             Handler::Edit(command) => {
                 let edit = command.read(&mut arguments, &self.client.session.service.settings)?;
-                self.batch_bytes += size_of::<Edit>() + edit.bytes.len();
+                self.batch_bytes += size_of::<KeyedEdit>() + edit.bytes.len();
                 self.batch.push(edit);
                 Pending::Edit(command.answer())
             }

@@ -11,7 +11,7 @@ use std::{
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 
 use crate::{
-    engine::Options,
+    engine::EngineOptions,
     error::{Result, error},
     formats::user_text::Lines,
     index::Layout,
@@ -116,8 +116,8 @@ impl Settings {
         Ok(self)
     }
 
-    pub fn engine_options(&self) -> Options {
-        Options {
+    pub fn engine_options(&self) -> EngineOptions {
+        EngineOptions {
             cache_bytes: self.cache.0,
             // With less, a sort would read its text thousands of times.
             sort_bytes: self.sort_memory.0.max(16 * MIB),

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::{
-    change::{Action, Change, random_id},
+    change::{Action, LoggedChange, random_id},
     disk::Disk,
     frame::FrameFile,
 };
@@ -36,9 +36,9 @@ impl Attachment {
     /// Durably writes changes whose versions follow `first_version`, and returns the one that stands for them.
     pub fn write(
         disk: Arc<dyn Disk>,
-        changes: Vec<Change>,
+        changes: Vec<LoggedChange>,
         first_version: u64,
-    ) -> Result<(Self, Change)> {
+    ) -> Result<(Self, LoggedChange)> {
         let (id, version) =
             (random_id(), changes.iter().map(|it| it.version).fold(first_version, u64::max));
         let attachment = Self { disk, id };
@@ -46,7 +46,7 @@ impl Attachment {
         let (mut changes, mut group, mut bytes) = (changes.into_iter(), Vec::new(), 0);
         while let Some(change) = changes.next() {
             bytes += change.approximate_bytes();
-            group.push(Change { version: change.version - first_version, ..change });
+            group.push(LoggedChange { version: change.version - first_version, ..change });
             if bytes >= FRAME_BYTES || changes.len() == 0 {
                 // A little at a time, or the log's own syncs would wait for all of it.
                 file.append(&codec::encode(&std::mem::take(&mut group)))
@@ -55,7 +55,7 @@ impl Attachment {
             }
         }
         let action = Action::Attached { id, bytes: file.offset, versions: version - first_version };
-        Ok((attachment, Change { key: Vec::new(), version, action }))
+        Ok((attachment, LoggedChange { key: Vec::new(), version, action }))
     }
 }
 
@@ -67,7 +67,7 @@ impl Drop for Attachment {
 }
 
 /// Durably gives the files that `changes` name to that segment. Returns their bytes.
-pub(super) fn attach(disk: &dyn Disk, segment: u64, changes: &[Change]) -> Result<u64> {
+pub(super) fn attach(disk: &dyn Disk, segment: u64, changes: &[LoggedChange]) -> Result<u64> {
     let mut total = 0;
     for change in changes {
         let Action::Attached { id, bytes, .. } = change.action else { continue };
@@ -85,7 +85,7 @@ pub(super) fn attach(disk: &dyn Disk, segment: u64, changes: &[Change]) -> Resul
 fn each_frame(
     disk: &dyn Disk,
     segment: u64,
-    change: &Change,
+    change: &LoggedChange,
     mut visit: impl FnMut(Vec<u8>) -> Result<()>,
 ) -> Result<()> {
     let Action::Attached { id, bytes, .. } = change.action else { return Ok(()) };
@@ -96,7 +96,7 @@ fn each_frame(
     Ok(())
 }
 
-pub(super) fn check(disk: &dyn Disk, segment: u64, change: &Change) -> Result<()> {
+pub(super) fn check(disk: &dyn Disk, segment: u64, change: &LoggedChange) -> Result<()> {
     each_frame(disk, segment, change, |_| Ok(()))
 }
 
@@ -104,13 +104,15 @@ pub(super) fn check(disk: &dyn Disk, segment: u64, change: &Change) -> Result<()
 pub(super) fn expand(
     disk: &dyn Disk,
     segment: u64,
-    change: Change,
-    visit: &mut impl FnMut(Change) -> Result<()>,
+    change: LoggedChange,
+    visit: &mut impl FnMut(LoggedChange) -> Result<()>,
 ) -> Result<()> {
     let Action::Attached { versions, .. } = change.action else { return visit(change) };
     let first = change.version.saturating_sub(versions);
     each_frame(disk, segment, &change, |payload| {
-        let mut changes = codec::decode::<Vec<Change>>(&payload)?.into_iter();
-        changes.try_for_each(|it| visit(Change { version: first.saturating_add(it.version), ..it }))
+        let mut changes = codec::decode::<Vec<LoggedChange>>(&payload)?.into_iter();
+        changes.try_for_each(|it| {
+            visit(LoggedChange { version: first.saturating_add(it.version), ..it })
+        })
     })
 }

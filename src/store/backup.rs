@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     disk::sync_path,
-    frame::{FrameFile, Next},
+    frame::{FrameFile, NextFrame},
 };
 use crate::{
     documents::{ByteRules, Label, Rules},
@@ -108,8 +108,8 @@ impl BackupReader {
         let mut file =
             FrameFile::over(Box::new(File::open(path).cannot("read", path)?), path.into())?;
         match file.next()? {
-            Next::Frame(title) if TITLES.contains(&&title[..]) => Ok(Self(file)),
-            Next::Frame(title) if title.starts_with(b"suffixd backup ") => {
+            NextFrame::Frame(title) if TITLES.contains(&&title[..]) => Ok(Self(file)),
+            NextFrame::Frame(title) if title.starts_with(b"suffixd backup ") => {
                 Err(error!(Conflict, "{} was written by a newer suffixd", path.display()))
             }
             _ => {

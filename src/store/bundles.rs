@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicU16;
 
-use super::{change::random_id, volume::PageEntry};
+use super::{change::random_id, page_entry::PageEntry};
 use crate::pages::PageKind;
 
 /// Large enough that sled's own records are a small share, and small enough to fill its segments.

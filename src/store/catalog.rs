@@ -35,7 +35,7 @@ pub(crate) enum IndexRecord {
 }
 
 /// Keys, each with its encoded record, or none if it has been dropped.
-type Group = Vec<(ByteBuf, Option<ByteBuf>)>;
+type RecordGroup = Vec<(ByteBuf, Option<ByteBuf>)>;
 
 /// A key, its record, and the bytes that they take.
 type KeyedRecord = (ByteBuf, TextRecord, u64);
@@ -45,7 +45,7 @@ pub(crate) struct Catalog {
     groups: Vec<Lease>,
     /// How many of the groups a checkpoint has listed.
     committed: usize,
-    gathered: Group,
+    gathered: RecordGroup,
     gathered_bytes: usize,
 }
 
@@ -68,7 +68,7 @@ impl Catalog {
         for &place in places {
             let (lease, bytes) = Lease::open(&catalog.tablespace.pager, place)?;
             catalog.groups.push(lease);
-            records.extend(codec::decode::<Group>(&bytes)?);
+            records.extend(codec::decode::<RecordGroup>(&bytes)?);
         }
         catalog.commit();
         let live = records.into_iter().filter_map(|(key, record)| Some((key, record?)));

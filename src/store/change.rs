@@ -8,7 +8,7 @@ use crate::{
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Change {
+pub(crate) struct LoggedChange {
     #[serde(with = "serde_bytes")]
     pub key: Vec<u8>,
     /// The text's version afterwards.
@@ -21,7 +21,7 @@ pub(crate) enum Action {
     Put {
         lineage: Lineage,
         choices: Choices,
-        content: Content,
+        content: LoggedText,
     },
     Splice(Splice),
     Delete,
@@ -67,7 +67,7 @@ pub(crate) struct Lineage {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Content {
+pub(crate) enum LoggedText {
     Inline(Source),
     /// In the image file that the lineage names.
     Image {
@@ -75,11 +75,11 @@ pub(crate) enum Content {
     },
 }
 
-impl Change {
+impl LoggedChange {
     /// About what it takes in the log.
     pub fn approximate_bytes(&self) -> usize {
         let content = match &self.action {
-            Action::Put { content: Content::Inline(source), .. } => source.logged_bytes(),
+            Action::Put { content: LoggedText::Inline(source), .. } => source.logged_bytes(),
             Action::Splice(splice) => splice.bytes.len(),
             _ => 0,
         };

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::{
     Disk, LogPosition, StoredVolumes, disk,
     frame::FrameFile,
+    names::{is_volume_name, volume_name},
     spool,
-    volume::{is_volume_name, volume_name},
 };
 use crate::{
     error::{IoContext, Result},

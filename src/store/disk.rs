@@ -12,11 +12,11 @@ use rustix::fs::{AtFlags, CWD, StatxFlags, statx};
 
 use crate::{
     error::{Error, IoContext, Result, error},
-    work::heartbeat::{Work, watched},
+    work::heartbeat::{Activity, watched},
 };
 
 fn call<T>(action: impl FnOnce() -> T) -> T {
-    watched(Work::DiskCall, action)
+    watched(Activity::DiskCall, action)
 }
 
 /// One folder. A new, renamed or removed name is durable only after `sync_folder`.

@@ -14,13 +14,13 @@ use super::{
 const TROUBLES: [Errno; 5] = [Errno::IO, Errno::MFILE, Errno::NOMEM, Errno::ACCESS, Errno::NOSPC];
 
 #[derive(Default)]
-struct State {
+struct Faults {
     calls: u64,
     failing: std::ops::Range<u64>,
 }
 
 #[derive(Clone)]
-pub(crate) struct FlakyDisk(Arc<RealDisk>, Arc<Mutex<State>>);
+pub(crate) struct FlakyDisk(Arc<RealDisk>, Arc<Mutex<Faults>>);
 
 struct FlakyFile(Box<dyn DiskFile>, FlakyDisk);
 

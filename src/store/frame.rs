@@ -39,7 +39,7 @@ fn parse_header(bytes: &Header, offset: u64) -> Option<(u64, u32)> {
     (is_plausible && header(offset, length, checksum) == *bytes).then_some((length, checksum))
 }
 
-pub(super) enum Next {
+pub(super) enum NextFrame {
     Frame(Vec<u8>),
     End,
     Broken,
@@ -100,9 +100,9 @@ impl FrameFile {
         self.offset = 0;
         loop {
             match self.next()? {
-                Next::Frame(_) => {}
-                Next::End => return Ok(()),
-                Next::Broken => {
+                NextFrame::Frame(_) => {}
+                NextFrame::End => return Ok(()),
+                NextFrame::Broken => {
                     let path = self.path.display();
                     return Err(error!(Io, "{path} does not hold what was written to it"));
                 }
@@ -168,21 +168,21 @@ impl FrameFile {
     }
 
     /// Moves on only past a whole frame.
-    pub fn next(&mut self) -> Result<Next> {
+    pub fn next(&mut self) -> Result<NextFrame> {
         if self.remaining() == 0 {
-            return Ok(Next::End);
+            return Ok(NextFrame::End);
         }
-        let Some((length, checksum)) = self.header()? else { return Ok(Next::Broken) };
+        let Some((length, checksum)) = self.header()? else { return Ok(NextFrame::Broken) };
         if length > self.remaining() - HEADER_BYTES as u64 {
-            return Ok(Next::Broken);
+            return Ok(NextFrame::Broken);
         }
         let (start, mut payload) = (self.offset + HEADER_BYTES as u64, vec![0; length as usize]);
         self.file.read(start, &mut payload).cannot("read", &self.path)?;
         if codec::checksum(&payload) != checksum {
-            return Ok(Next::Broken);
+            return Ok(NextFrame::Broken);
         }
         self.offset = start + length;
-        Ok(Next::Frame(payload))
+        Ok(NextFrame::Frame(payload))
     }
 
     /// Moves past the next frame of a file that must be whole, and returns its payload's length.
@@ -199,9 +199,9 @@ impl FrameFile {
     /// The next frame of a file that must be whole.
     pub fn next_sound(&mut self) -> Result<Option<Vec<u8>>> {
         match self.next()? {
-            Next::Frame(payload) => Ok(Some(payload)),
-            Next::End => Ok(None),
-            Next::Broken => Err(self.damaged("a frame fails its checksum")),
+            NextFrame::Frame(payload) => Ok(Some(payload)),
+            NextFrame::End => Ok(None),
+            NextFrame::Broken => Err(self.damaged("a frame fails its checksum")),
         }
     }
 

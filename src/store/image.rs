@@ -8,9 +8,14 @@ use std::{ops::Range, sync::Arc};
 
 use parking_lot::Mutex;
 
-use super::{Lineage, Log, disk::remove, frame::FrameFile};
+use super::{
+    Lineage, Log,
+    disk::remove,
+    frame::FrameFile,
+    names::{image_name, parse_image_name},
+};
 use crate::{
-    documents::{Input, Label, LabelIter, Labels, Roster, Rules, Schema, Stream},
+    documents::{Input, Label, LabelIter, Labels, Roster, Rules, Schema, SymbolStream},
     error::{IoContext, Result},
     pages::codec,
     symbols::Symbols,
@@ -34,7 +39,7 @@ struct Image {
     is_compressed: bool,
     /// Of each frame: where it starts in the file, and where its bytes end in the text.
     frames: Vec<(u64, u64)>,
-    reader: Mutex<Reader>,
+    reader: Mutex<ImageReader>,
 }
 
 /// A collection's rules come with the number of its documents.
@@ -47,20 +52,10 @@ struct ImageLabels {
     count: u64,
 }
 
-struct Reader {
+struct ImageReader {
     file: FrameFile,
     /// The frame that was read last, and its bytes.
     latest: Option<(usize, Vec<u8>)>,
-}
-
-pub(super) fn image_name(lineage: Lineage) -> String {
-    format!("{:016x}-{:016x}-{}.image", lineage.family, lineage.id, lineage.edits)
-}
-
-pub(super) fn parse_image_name(name: &str) -> Option<Lineage> {
-    let mut parts = name.strip_suffix(".image")?.splitn(3, '-');
-    let mut number = |radix| u64::from_str_radix(parts.next()?, radix).ok();
-    Some(Lineage { family: number(16)?, id: number(16)?, edits: number(10)? })
 }
 
 impl Image {
@@ -78,13 +73,13 @@ impl Image {
     }
 }
 
-impl Stream for Image {
+impl SymbolStream for Image {
     fn size(&self) -> u64 {
         self.frames.last().map_or(0, |last| last.1)
     }
 
     fn read_to(&self, Range { mut start, end }: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
-        let Reader { file, latest } = &mut *self.reader.lock();
+        let ImageReader { file, latest } = &mut *self.reader.lock();
         while start < end {
             let frame = self.frames.partition_point(|it| it.1 <= start);
             let (_, bytes) = match latest.take().filter(|it| it.0 == frame) {
@@ -180,7 +175,7 @@ impl Log {
             batches.push(file.offset);
             file.skip()?;
         }
-        let reader = Mutex::new(Reader { file, latest: None });
+        let reader = Mutex::new(ImageReader { file, latest: None });
         let image = Arc::new(Image { is_compressed, frames, reader });
         let damaged = |cause: crate::Error| image.reader.lock().file.damaged(cause.message());
         let (symbols, roster) = if is_compressed {

@@ -9,11 +9,11 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Action, Change, Disk, Lineage,
+    Action, Disk, Lineage, LoggedChange,
     attachment::{self, EXTENSION as ATTACHED},
     change::random_id,
-    frame::{FrameFile, Next},
-    image::image_name,
+    frame::{FrameFile, NextFrame},
+    names::image_name,
 };
 use crate::{
     error::{Error, ErrorKind, IoContext, Result, error},
@@ -37,12 +37,12 @@ pub(crate) struct LogPosition {
 #[derive(Serialize, Deserialize)]
 enum BaseFrame {
     /// As format 1 wrote them.
-    Text(Change),
+    Text(LoggedChange),
     /// Dropped texts had versions too, and those must not come back.
     End {
         last_version: u64,
     },
-    Texts(Vec<Change>),
+    Texts(Vec<LoggedChange>),
 }
 
 /// What follows the last whole frame.
@@ -130,7 +130,7 @@ impl Log {
     pub fn read_base(
         &self,
         start: LogPosition,
-        mut visit: impl FnMut(Change) -> Result<()>,
+        mut visit: impl FnMut(LoggedChange) -> Result<()>,
     ) -> Result<u64> {
         if start.segment == FIRST_SEGMENT {
             return Ok(0);
@@ -151,7 +151,7 @@ impl Log {
         &self,
         from: LogPosition,
         until: LogPosition,
-        visit: impl FnMut(Change) -> Result<()>,
+        visit: impl FnMut(LoggedChange) -> Result<()>,
     ) -> Result<()> {
         match self.scan_changes(from, Some(until), visit)? {
             (_, Ending::Broken(damage) | Ending::Unreachable(damage)) => Err(damage),
@@ -166,7 +166,7 @@ impl Log {
         &self,
         from: LogPosition,
         until: Option<LogPosition>,
-        mut visit: impl FnMut(Change) -> Result<()>,
+        mut visit: impl FnMut(LoggedChange) -> Result<()>,
     ) -> Result<(LogPosition, Ending)> {
         let last = self.highest(CHANGES)?.unwrap_or(0).max(from.segment);
         let (mut position, mut last_end) = (from, None::<LogPosition>);
@@ -186,9 +186,10 @@ impl Log {
                     return Ok((position, Ending::Whole));
                 }
                 match file.next()? {
-                    Next::Frame(payload) => {
+                    NextFrame::Frame(payload) => {
                         let damaged = |cause: Error| file.damaged(cause.message());
-                        let changes = codec::decode::<Vec<Change>>(&payload).map_err(damaged)?;
+                        let changes =
+                            codec::decode::<Vec<LoggedChange>>(&payload).map_err(damaged)?;
                         // A frame counts whole or not at all.
                         match changes
                             .iter()
@@ -220,12 +221,12 @@ impl Log {
                             }
                         }
                     }
-                    Next::End => break Ending::Whole,
-                    Next::Broken if position.segment == last && file.is_torn_tail()? => {
+                    NextFrame::End => break Ending::Whole,
+                    NextFrame::Broken if position.segment == last && file.is_torn_tail()? => {
                         let is_room = file.is_room_from(file.offset)?;
                         break if is_room { Ending::Whole } else { Ending::Torn };
                     }
-                    Next::Broken => {
+                    NextFrame::Broken => {
                         let damage =
                             file.damaged("a frame fails its checksum, and more follows it");
                         return Ok((position, Ending::Broken(damage)));
@@ -248,9 +249,9 @@ impl Log {
     }
 
     /// The change that opens a segment, unless the one before it is gone.
-    pub(super) fn opening_of(&self, segment: u64) -> Result<Option<Change>> {
+    pub(super) fn opening_of(&self, segment: u64) -> Result<Option<LoggedChange>> {
         let before = self.files()?.into_iter().find(|file| file.0 == segment_name(segment - 1));
-        Ok(before.map(|(_, bytes)| Change {
+        Ok(before.map(|(_, bytes)| LoggedChange {
             key: Vec::new(),
             version: 0,
             action: Action::Follows { bytes },
@@ -339,7 +340,7 @@ impl Log {
         &self,
         segment: u64,
         last_version: u64,
-        texts: impl Iterator<Item = Result<Change>>,
+        texts: impl Iterator<Item = Result<LoggedChange>>,
     ) -> Result<()> {
         FrameFile::write_whole(self.disk(), &base_name(segment), |file| {
             let (mut group, mut bytes) = (Vec::new(), 0);

@@ -1,7 +1,7 @@
 //! Appending to the log. A group of changes is one frame and one sync: all of it, or none.
 
 use super::{
-    Change, Log, LogPosition,
+    Log, LogPosition, LoggedChange,
     attachment::attach,
     frame::FrameFile,
     log::{FIRST_SEGMENT, segment_name},
@@ -54,7 +54,7 @@ impl LogWriter {
     }
 
     /// When this returns `Ok` the changes survive a power cut. Returns the bytes written.
-    pub fn append(&mut self, changes: &[Change]) -> Result<u64> {
+    pub fn append(&mut self, changes: &[LoggedChange]) -> Result<u64> {
         self.repair()?;
         let last_version = changes.iter().map(|it| it.version).fold(self.last_version(), u64::max);
         self.witness.allow(self.reach, last_version)?;

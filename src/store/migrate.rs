@@ -2,14 +2,15 @@
 
 use std::{fs, io, path::Path};
 
-use super::{Folders, disk::sync_path, migrations::STEPS};
+use super::{
+    Folders,
+    disk::sync_path,
+    migrations::{MigrationStep, STEPS},
+};
 use crate::error::{IoContext, Result, error};
 
 const FORMAT_FILE: &str = "format";
 const LABEL: &str = "suffixd format ";
-
-/// A step may be interrupted at any point and run again from its start.
-pub(crate) type Step = fn(&Folders) -> Result<()>;
 
 pub(super) const CURRENT_FORMAT: usize = STEPS.len() + 1;
 
@@ -48,7 +49,7 @@ pub(super) fn migrate(
     directory: &Path,
     folders: &Folders,
     format: usize,
-    steps: &[Step],
+    steps: &[MigrationStep],
 ) -> Result<()> {
     for (next, step) in (2..).zip(steps).skip(format - 1) {
         tracing::info!("migrating {} to format {next}", directory.display());
@@ -77,7 +78,7 @@ mod tests {
         let folders =
             &Folders { top: disk.clone(), log: disk.clone(), sled: disk, is_salvaged: false };
         write_format(directory, 1).unwrap();
-        let mut steps: [Step; 3] =
+        let mut steps: [MigrationStep; 3] =
             [|at| note(at, "a"), |_| Err(error!(Io, "full")), |at| note(at, "c")];
         assert!(migrate(directory, folders, format(), &steps).is_err());
         assert_eq!(format(), 2);

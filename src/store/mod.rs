@@ -21,6 +21,8 @@ mod log_writer;
 mod migrate;
 #[path = "../../migrations/mod.rs"]
 mod migrations;
+mod names;
+mod page_entry;
 mod sled_reader;
 mod sled_writer;
 mod spool;
@@ -37,7 +39,7 @@ mod witness;
 pub(crate) use attachment::Attachment;
 pub(crate) use backup::{BackupFormat, BackupPart, BackupReader, BackupWriter};
 pub(crate) use catalog::{Catalog, IndexRecord, TextRecord};
-pub(crate) use change::{Action, Change, Content, Lineage};
+pub(crate) use change::{Action, Lineage, LoggedChange, LoggedText};
 pub(crate) use checkpoint::{Checkpoint, SledFolder};
 pub(crate) use descriptors::Descriptors;
 pub(crate) use directory::{DataDirectory, Holder, Opened, Opening, with_advice};

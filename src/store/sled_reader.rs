@@ -7,12 +7,12 @@ use super::{
     bundles::Bundles,
     change::random_id,
     disk::{self, failed_read},
+    names::volume_name,
     sled_writer::{TREES, settings},
-    volume::volume_name,
 };
 use crate::{
     error::{IoContext, Result, error},
-    work::heartbeat::{self, Work},
+    work::heartbeat::{self, Activity},
 };
 
 const COPIED_BYTES: u64 = 1 << 20;
@@ -23,7 +23,7 @@ pub(super) fn read(disk: &dyn Disk, id: u64) -> Result<Bundles> {
     let (name, copy) = (volume_name(id), volume_name(random_id()));
     let values = copy_database(disk, &name, &copy).and_then(|()| {
         let (path, original) = (disk.folder().join(&copy), disk.folder().join(&name));
-        let work = || heartbeat::watched(Work::DiskCall, || values_of(&path));
+        let work = || heartbeat::watched(Activity::DiskCall, || values_of(&path));
         match catch_unwind(AssertUnwindSafe(work)) {
             Ok(Ok(values)) => Ok(values),
             Ok(Err(sled::Error::Io(cause))) if cause.raw_os_error().is_some() => {

@@ -20,7 +20,7 @@ use super::{
 use crate::{
     error::{IoContext, Result, error},
     pages::PageKind,
-    work::heartbeat::{self, Work},
+    work::heartbeat::{self, Activity},
 };
 
 pub(super) const TREES: [&str; 3] = ["text", "words", "counts"];
@@ -47,7 +47,7 @@ pub(super) fn settings(folder: &Path) -> sled::Config {
 }
 
 pub(super) fn write(folder: &Path, bundles: &Bundles) -> Result<()> {
-    let work = || heartbeat::watched(Work::DiskCall, || fill(folder, &bundles.bundles));
+    let work = || heartbeat::watched(Activity::DiskCall, || fill(folder, &bundles.bundles));
     match catch_unwind(AssertUnwindSafe(work)) {
         Ok(outcome) => outcome.map_err(|it| error!(Io, "cannot write {}: {it}", folder.display())),
         // It does so when its last sync fails.

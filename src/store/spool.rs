@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::{Disk, change::random_id, disk::DiskFile};
 use crate::{
-    documents::{Label, LabelIter, Labels, Scratch, Stream},
+    documents::{Label, LabelIter, Labels, Scratch, SymbolStream},
     error::{IoContext, Result, error},
     pages::{Cache, Ownership, PageKind, PageSpan, PageStore, Pager, codec},
 };
@@ -66,7 +66,7 @@ impl Scratch for Spool {
     }
 }
 
-impl Stream for Spool {
+impl SymbolStream for Spool {
     fn size(&self) -> u64 {
         self.written + self.kept.len() as u64
     }
@@ -121,10 +121,9 @@ impl Labels for LabelSpool {
     }
 
     fn labels(&self) -> LabelIter<'_> {
-        let batches =
-            [0].iter().chain(&self.ends).zip(&self.ends).map(|(&start, &end)| {
-                codec::decode(&(&self.spool as &dyn Stream).to_vec(start..end)?)
-            });
+        let batches = [0].iter().chain(&self.ends).zip(&self.ends).map(|(&start, &end)| {
+            codec::decode(&(&self.spool as &dyn SymbolStream).to_vec(start..end)?)
+        });
         Box::new(Label::of_batches(batches).chain(self.latest.labels()))
     }
 }
@@ -145,7 +144,7 @@ impl PageStore for ScratchPages {
         let Some(&[start, end]) = bounds.get(id as usize..id as usize + 2) else {
             return Err(error!(Corrupt, "page {id} is missing"));
         };
-        Ok((spool as &dyn Stream).to_vec(start..end)?.into())
+        Ok((spool as &dyn SymbolStream).to_vec(start..end)?.into())
     }
 
     fn write(&self, _: PageKind, pages: &mut dyn Iterator<Item = &[u8]>) -> Result<u64> {

@@ -3,7 +3,7 @@
 //! Reading it changes nothing. Resuming it keeps aside whatever may have been acknowledged.
 
 use super::{
-    Change, Folders, Log, LogPosition, LogWriter,
+    Folders, Log, LogPosition, LogWriter, LoggedChange,
     log::{Ending, FIRST_SEGMENT},
     witness::{Reach, Testimony, Witness},
 };
@@ -39,7 +39,7 @@ impl Tail {
     pub fn read(
         folders: &Folders,
         start: TailStart,
-        visit: impl FnMut(Change) -> Result<()>,
+        visit: impl FnMut(LoggedChange) -> Result<()>,
     ) -> Result<Self> {
         let (log, witness) = (Log::new(folders.log.clone()), Witness::open(folders.top.clone())?);
         let (TailStart::Checkpoint(from) | TailStart::Base(from)) = start;

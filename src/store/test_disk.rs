@@ -38,7 +38,7 @@ struct Inode {
 type NameChange = Vec<(String, Option<usize>)>;
 
 #[derive(Clone, Default)]
-struct State {
+struct Platter {
     inodes: Vec<Inode>,
     names: BTreeMap<String, usize>,
     durable_names: BTreeMap<String, usize>,
@@ -49,7 +49,7 @@ struct State {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct TestDisk(Arc<Mutex<State>>);
+pub(crate) struct TestDisk(Arc<Mutex<Platter>>);
 
 struct TestFile(TestDisk, usize);
 
@@ -74,7 +74,7 @@ fn change_names(names: &mut BTreeMap<String, usize>, change: &NameChange) {
     }
 }
 
-impl State {
+impl Platter {
     fn inode(&self, name: &str) -> io::Result<usize> {
         self.names.get(name).copied().ok_or_else(|| io::ErrorKind::NotFound.into())
     }
@@ -112,7 +112,7 @@ impl TestDisk {
 
     /// What a machine might find here after losing power.
     pub fn after_power_cut(&self, random: &mut Rng) -> Self {
-        let (state, mut after) = (self.0.lock(), State::default());
+        let (state, mut after) = (self.0.lock(), Platter::default());
         let mut survives = {
             let share = [0.0, 0.5, 0.9, 1.0][random.usize(..4)];
             move || random.f64() < share
@@ -132,7 +132,7 @@ impl TestDisk {
 
     /// What another process would find here, had this one been killed.
     pub fn after_kill(&self) -> Self {
-        Self(Arc::new(Mutex::new(State { fault: None, ..self.0.lock().clone() })))
+        Self(Arc::new(Mutex::new(Platter { fault: None, ..self.0.lock().clone() })))
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -151,7 +151,7 @@ impl TestDisk {
     fn call<T>(
         &self,
         takes_room: bool,
-        work: impl FnOnce(&mut State, bool) -> io::Result<T>,
+        work: impl FnOnce(&mut Platter, bool) -> io::Result<T>,
     ) -> io::Result<T> {
         let mut state = self.0.lock();
         let call = state.calls;

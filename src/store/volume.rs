@@ -12,12 +12,13 @@ use std::{
 };
 
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
-use serde::{Deserialize, Serialize};
 
 use super::{
     bundles::Bundles,
     disk::{self, Disk, DiskFile, failed_read},
     frame::FrameFile,
+    names::volume_name,
+    page_entry::PageEntry,
     sled_reader, sled_writer,
 };
 use crate::{
@@ -26,60 +27,11 @@ use crate::{
     work::heartbeat,
 };
 
-const EXTENSION: &str = "volume";
 /// A search reads several pages of text for each leaf, so the kernel is asked for the text around
 /// each: once, which bounds the waste by the size of the text.
 const READ_AHEAD_BYTES: u64 = 256 << 10;
 /// What sled may need to open the copy of a volume.
 pub(super) const ROOM_FOR_A_COPY: u64 = 48 << 20;
-const KIND_BITS: u32 = 3;
-const KINDS: [PageKind; 1 << KIND_BITS] = {
-    use PageKind::*;
-    [Text, Fingerprints, Pieces, Occurrences, Counts, Documents, Deltas, Catalog]
-};
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct PageEntry {
-    pub id_and_kind: u64,
-    /// In a volume, its offset in the file.
-    pub place: u32,
-    pub length: u16,
-    /// Counted anew at each start. The highest number stays for good.
-    #[serde(skip)]
-    pub owners: AtomicU16,
-}
-
-impl PageEntry {
-    pub fn new(id: u64, kind: PageKind, place: u32, length: u16, owners: AtomicU16) -> Self {
-        Self { id_and_kind: id << KIND_BITS | kind as u64, place, length, owners }
-    }
-
-    pub fn id(&self) -> u64 {
-        self.id_and_kind >> KIND_BITS
-    }
-
-    pub fn kind(&self) -> PageKind {
-        KINDS[self.id_and_kind as usize % KINDS.len()]
-    }
-
-    pub fn owners(&self) -> u16 {
-        self.owners.load(Relaxed)
-    }
-
-    /// Returns whether that was its first owner, or its last.
-    pub fn count_owner(&self, change: Ownership) -> bool {
-        let step = if change == Ownership::Gained { 1 } else { -1 };
-        let count = |owners: u16| owners.checked_add_signed(step).filter(|_| owners < u16::MAX);
-        self.owners.fetch_update(Relaxed, Relaxed, count) == Ok((change == Ownership::Lost).into())
-    }
-}
-
-/// `pages` are in the order of their ids, which have gaps only if they have been moved.
-pub(super) fn find_page(pages: &[PageEntry], id: u64) -> Option<&PageEntry> {
-    let guess = pages.get(id.checked_sub(pages.first()?.id())? as usize);
-    let search = || pages.binary_search_by_key(&id, PageEntry::id).ok().map(|it| &pages[it]);
-    guess.filter(|page| page.id() == id).or_else(search)
-}
 
 /// A volume is held in memory while it is written, by us and by sled. So it has this share of the
 /// cache's budget, within these bounds.
@@ -110,14 +62,6 @@ pub(super) struct Volume {
     file: RwLock<Option<Box<dyn DiskFile>>>,
     /// For each stretch of the file, whether it has been read ahead.
     read_ahead: Box<[AtomicBool]>,
-}
-
-pub(super) fn volume_name(id: u64) -> String {
-    format!("{id:016x}.{EXTENSION}")
-}
-
-pub(super) fn is_volume_name(name: &str) -> bool {
-    name.split_once('.').is_some_and(|(_, extension)| extension == EXTENSION)
 }
 
 impl Volume {

@@ -14,7 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::{
     bundles::Bundles,
     disk,
-    volume::{PageEntry, Volume, VolumeFolder, find_page, volume_name},
+    names::volume_name,
+    page_entry::{PageEntry, find_page},
+    volume::{Volume, VolumeFolder},
 };
 use crate::{
     error::{Result, error},
@@ -40,17 +42,17 @@ pub(super) struct Volumes {
     folder: Arc<VolumeFolder>,
     /// The next page's id. It is held to add pages, and to change which volumes there are.
     writer: Mutex<u64>,
-    contents: RwLock<Contents>,
+    contents: RwLock<Holdings>,
     /// Volumes that are not read any more, but that the last checkpoint may list.
     retired: Mutex<Vec<u64>>,
 }
 
-struct Contents {
+struct Holdings {
     sealed: Vec<Arc<Volume>>,
     newest: Bundles,
 }
 
-impl Contents {
+impl Holdings {
     /// The page, and its volume if it is in one.
     fn find(&self, id: u64) -> Option<(&PageEntry, Option<&Arc<Volume>>)> {
         if let Some(page) = find_page(&self.newest.pages, id) {
@@ -64,7 +66,7 @@ impl Contents {
 
 impl Volumes {
     pub fn new(folder: Arc<VolumeFolder>) -> Self {
-        let contents = RwLock::new(Contents { sealed: Vec::new(), newest: Bundles::new() });
+        let contents = RwLock::new(Holdings { sealed: Vec::new(), newest: Bundles::new() });
         Self { folder, writer: Mutex::new(0), contents, retired: Mutex::default() }
     }
 
@@ -193,8 +195,8 @@ impl Volumes {
     /// Removes all of its pages and files.
     pub fn destroy(&self) -> Result<()> {
         let _writer = heartbeat::lock(&self.writer);
-        let empty = Contents { sealed: Vec::new(), newest: Bundles::new() };
-        let Contents { sealed, newest } = std::mem::replace(&mut *self.contents.write(), empty);
+        let empty = Holdings { sealed: Vec::new(), newest: Bundles::new() };
+        let Holdings { sealed, newest } = std::mem::replace(&mut *self.contents.write(), empty);
         let attempted = (!newest.pages.is_empty()).then_some(newest.id);
         self.retired.lock().extend(sealed.into_iter().map(|volume| volume.id).chain(attempted));
         self.remove_retired()

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Disk, LogPosition,
-    frame::{FrameFile, HEADER_BYTES, Next},
+    frame::{FrameFile, HEADER_BYTES, NextFrame},
 };
 use crate::{
     error::{ErrorKind, Result},
@@ -40,7 +40,7 @@ struct Writing {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Slot {
+struct WitnessSlot {
     sequence: u64,
     reach: Reach,
     /// None after a clean stop.
@@ -61,12 +61,12 @@ pub(super) struct Witness {
     disk: Arc<dyn Disk>,
     /// None while the file is missing or has a broken slot.
     file: Option<FrameFile>,
-    latest: Option<Slot>,
+    latest: Option<WitnessSlot>,
     /// The slot that may be overwritten.
     spare: usize,
 }
 
-impl Slot {
+impl WitnessSlot {
     /// The length of its record, the record, and zeros.
     fn payload(&self) -> Vec<u8> {
         let mut payload = codec::encode(self);
@@ -77,7 +77,7 @@ impl Slot {
 
     fn read(file: &mut FrameFile, place: usize) -> Result<Option<Self>> {
         file.offset = (place * SLOT_BYTES) as u64;
-        let Next::Frame(payload) = file.next()? else { return Ok(None) };
+        let NextFrame::Frame(payload) = file.next()? else { return Ok(None) };
         Ok(payload[1..].get(..payload[0].into()).and_then(|record| codec::decode(record).ok()))
     }
 }
@@ -90,7 +90,7 @@ impl Witness {
             }
             outcome => outcome?,
         };
-        let slots = [Slot::read(&mut file, 0)?, Slot::read(&mut file, 1)?];
+        let slots = [WitnessSlot::read(&mut file, 0)?, WitnessSlot::read(&mut file, 1)?];
         let sequences = slots.map(|slot| slot.map(|it| it.sequence));
         let newer = usize::from(sequences[1] > sequences[0]);
         // After a kill the newer slot is unsynced, and the older is about to be overwritten.
@@ -102,7 +102,7 @@ impl Witness {
     }
 
     pub fn testimony(&self) -> Option<Testimony> {
-        let Slot { reach, writing, .. } = self.latest?;
+        let WitnessSlot { reach, writing, .. } = self.latest?;
         let earlier_boot = writing.filter(|writing| writing.boot != self.disk.boot());
         let is_whole = self.file.is_some();
         let highest = earlier_boot.map_or(reach.last_version, |writing| writing.ceiling);
@@ -147,8 +147,8 @@ impl Witness {
         self.write_durably(reach, None)
     }
 
-    fn next_slot(&self, reach: Reach, writing: Option<Writing>) -> Slot {
-        Slot { sequence: self.latest.map_or(0, |slot| slot.sequence + 1), reach, writing }
+    fn next_slot(&self, reach: Reach, writing: Option<Writing>) -> WitnessSlot {
+        WitnessSlot { sequence: self.latest.map_or(0, |slot| slot.sequence + 1), reach, writing }
     }
 
     /// A failure leaves the file to be made anew, since its spare slot is then unknown.
@@ -170,7 +170,7 @@ impl Witness {
     }
 }
 
-fn write(file: &mut FrameFile, place: usize, slot: &Slot) -> Result<()> {
+fn write(file: &mut FrameFile, place: usize, slot: &WitnessSlot) -> Result<()> {
     file.offset = (place * SLOT_BYTES) as u64;
     file.append(&slot.payload())
 }

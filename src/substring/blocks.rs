@@ -13,7 +13,7 @@ use crate::{
     error::{Result, ensure},
     pages::Pager,
     position::{Handle, Offset},
-    text::{Heap, Patch, Shape, Span, Text},
+    text::{Heap, Patch, PiecedText, Shape, Span},
     words::{Baseline, Folding, Sorted, StoredWords, WordTree},
 };
 
@@ -21,11 +21,11 @@ use crate::{
 const BYTES_PER_WORD: u64 = 12;
 
 #[derive(Clone)]
-pub(crate) struct Block {
+pub(crate) struct WordBlock {
     length: u64,
     words: Option<WordTree>,
     /// None, or all of it.
-    children: Vec<Arc<Block>>,
+    children: Vec<Arc<WordBlock>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -37,7 +37,7 @@ pub(crate) struct StoredBlock {
 
 /// A range, as blocks and the stretches that are left over.
 #[derive(Default)]
-pub(super) struct Parts<'a> {
+pub(super) struct RangeParts<'a> {
     /// Each with the offset at which its block ends.
     pub trees: Vec<(&'a WordTree, Offset)>,
     pub edges: Vec<Range<Offset>>,
@@ -65,7 +65,7 @@ fn divide(length: u64, shape: &Shape) -> impl Iterator<Item = u64> + use<> {
     (0..parts).map(move |part| width.span(symbols / parts + u64::from(part < symbols % parts)))
 }
 
-impl Block {
+impl WordBlock {
     pub fn new(length: u64) -> Self {
         Self { length, words: None, children: Vec::new() }
     }
@@ -89,7 +89,7 @@ impl Block {
         mut start: Offset,
         range: &Range<Offset>,
         shape: &Shape,
-        parts: &mut Parts<'a>,
+        parts: &mut RangeParts<'a>,
     ) -> bool {
         let end = start + self.length;
         match self.use_for(start, range, shape) {
@@ -113,7 +113,7 @@ impl Block {
         &mut self,
         mut start: Offset,
         range: &Range<Offset>,
-        text: &Text,
+        text: &PiecedText,
         pager: &Arc<Pager>,
         sort_bytes: u64,
     ) -> Result<()> {
@@ -140,7 +140,7 @@ impl Block {
         }
         if let Use::Children = self.use_for(start, range, shape) {
             for child in &mut self.children {
-                if !child.cover(start, range, shape, &mut Parts::default()) {
+                if !child.cover(start, range, shape, &mut RangeParts::default()) {
                     Arc::make_mut(child).prepare(start, range, text, pager, sort_bytes)?;
                 }
                 start += child.length;
@@ -269,7 +269,7 @@ impl Handles {
 }
 
 /// The words that start in a stretch of text, in the tree's order, as offsets within it.
-fn sort(text: &Text, start: Offset, length: u64) -> Result<(Sorted, Handles)> {
+fn sort(text: &PiecedText, start: Offset, length: u64) -> Result<(Sorted, Handles)> {
     let (heap, mut bytes, mut next) = (text.heap(), Vec::new(), 0);
     let reach = (length + heap.overlap()).min(text.end() - start);
     text.read(start, reach, &mut bytes)?;

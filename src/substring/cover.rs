@@ -6,7 +6,7 @@
 
 use std::{cmp::Ordering, ops::Range};
 
-use super::blocks::Parts;
+use super::blocks::RangeParts;
 use crate::{
     error::Result,
     pages::pin,
@@ -65,7 +65,11 @@ impl Loose {
 
 impl<'a> Cover<'a> {
     /// The parts must hold all of the range but its tails.
-    pub fn new(suffixes: SuffixArray<'a>, range: Range<Offset>, parts: Parts<'a>) -> Result<Self> {
+    pub fn new(
+        suffixes: SuffixArray<'a>,
+        range: Range<Offset>,
+        parts: RangeParts<'a>,
+    ) -> Result<Self> {
         let (text, mut loose) = (suffixes.text, Vec::new());
         let (key_bytes, width) = (text.heap().k().min(8), text.width());
         for edge in &parts.edges {

@@ -3,7 +3,7 @@
 use std::{cmp::Ordering, ops::Range};
 
 use super::cover::Cover;
-use crate::{error::Result, position::Offset, symbols::Width, text::Text};
+use crate::{error::Result, position::Offset, symbols::Width, text::PiecedText};
 
 /// In linear time: of two candidates, the one that loses takes all that it matched with it.
 pub(super) fn least_rotation(bytes: &[u8], width: Width) -> u64 {
@@ -43,7 +43,7 @@ impl Cover<'_> {
 
 /// Three LCE queries at most: each rotation wraps once.
 fn compare_rotations(
-    text: &Text,
+    text: &PiecedText,
     range: &Range<Offset>,
     mut a: Offset,
     mut b: Offset,

@@ -9,8 +9,8 @@ mod lyndon;
 
 use std::{fmt, ops::Range, sync::Arc};
 
-use blocks::Parts;
-pub(crate) use blocks::{Block, StoredBlock};
+use blocks::RangeParts;
+pub(crate) use blocks::{StoredBlock, WordBlock};
 use cover::Cover;
 
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
     pages::Pager,
     position::{Offset, Rank, check_position, ranks_from},
     suffix::SuffixArray,
-    text::Text,
+    text::PiecedText,
     words::Sorted,
 };
 
@@ -32,7 +32,7 @@ const LISTING_COST: u64 = if cfg!(test) { 1 } else { 16 };
 /// in O(k + length / k) times logarithms. Each method fails with `Range` if its rank or offset is
 /// not within the stretch, or the stretch is empty.
 pub struct Substring<'a> {
-    text: &'a Text,
+    text: &'a PiecedText,
     range: Range<Offset>,
     /// None if it is short.
     cover: Option<Cover<'a>>,
@@ -45,23 +45,23 @@ impl fmt::Debug for Substring<'_> {
 }
 
 /// Where the range's whole words start; none if it is short.
-fn whole_words(text: &Text, range: &Range<Offset>) -> Option<Range<Offset>> {
+fn whole_words(text: &PiecedText, range: &Range<Offset>) -> Option<Range<Offset>> {
     let (length, k) = (range.end - range.start, text.heap().k());
     (length > 4 * text.heap().shape().block_bytes + 2 * k)
         .then(|| range.start..range.end - text.heap().overlap())
 }
 
-impl Block {
+impl WordBlock {
     /// Whether `Substring::new` can do with this root for that range.
-    pub fn serves(&self, text: &Text, range: &Range<Offset>) -> bool {
-        let (shape, parts) = (text.heap().shape(), &mut Parts::default());
+    pub fn serves(&self, text: &PiecedText, range: &Range<Offset>) -> bool {
+        let (shape, parts) = (text.heap().shape(), &mut RangeParts::default());
         whole_words(text, range).is_none_or(|words| self.cover(Offset(0), &words, shape, parts))
     }
 
     /// Sees to it that this root serves the range.
     pub fn extend_to(
         &mut self,
-        text: &Text,
+        text: &PiecedText,
         range: &Range<Offset>,
         pager: &Arc<Pager>,
         sort_bytes: u64,
@@ -74,12 +74,12 @@ impl Block {
 impl<'a> Substring<'a> {
     pub(crate) fn new(
         suffixes: SuffixArray<'a>,
-        root: &'a Block,
+        root: &'a WordBlock,
         range: Range<Offset>,
     ) -> Result<Self> {
         let text = suffixes.text;
         let cover = whole_words(text, &range).map(|words| {
-            let mut parts = Parts::default();
+            let mut parts = RangeParts::default();
             let is_covered = root.cover(Offset(0), &words, text.heap().shape(), &mut parts);
             assert!(is_covered, "callers extend the blocks to the range first");
             Cover::new(suffixes, range.clone(), parts)

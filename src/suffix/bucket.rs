@@ -13,7 +13,7 @@ use crate::{
     error::Result,
     pages::pin,
     position::{Handle, Offset, Rank},
-    text::{Piece, Text},
+    text::{Piece, PiecedText},
     words::Cursor,
     work::{
         interrupt,
@@ -23,7 +23,7 @@ use crate::{
 
 #[derive(Clone)]
 pub(crate) struct Bucket<'a> {
-    text: &'a Text,
+    text: &'a PiecedText,
     /// Where the suffixes stop.
     end: Offset,
     clusters: ClusterList,
@@ -43,12 +43,12 @@ struct Pivot {
 }
 
 impl<'a> Bucket<'a> {
-    pub fn new(text: &'a Text, end: Offset) -> Self {
+    pub fn new(text: &'a PiecedText, end: Offset) -> Self {
         Self { text, end, clusters: ClusterList::default() }
     }
 
     /// The one suffix at `offset`, which may be shorter than a word.
-    pub fn lone(text: &'a Text, end: Offset, offset: Offset) -> Self {
+    pub fn lone(text: &'a PiecedText, end: Offset, offset: Offset) -> Self {
         let mut bucket = Self::new(text, end);
         bucket.clusters.push(Cluster::lone(offset));
         bucket

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::{error::Result, position::Offset, text::Text};
+use crate::{error::Result, position::Offset, text::PiecedText};
 
 /// How a periodic stretch of text goes on from some place within it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -19,7 +19,7 @@ pub(crate) struct Run {
 
 impl Run {
     /// The run from `offset` on, in a text that stops at `end`. One period must fit before that.
-    pub fn from(text: &Text, offset: Offset, period: u64, end: Offset) -> Result<Self> {
+    pub fn from(text: &PiecedText, offset: Offset, period: u64, end: Offset) -> Result<Self> {
         let next = offset + period;
         let run_end = next + text.lce_within(offset, next, end - next)?;
         let falls = run_end == end || text.byte(run_end)? < text.byte(run_end - period)?;

@@ -6,7 +6,7 @@ use super::SuffixArray;
 use crate::{
     error::Result,
     position::{Offset, Rank},
-    text::Text,
+    text::PiecedText,
 };
 
 /// A shorter answer is found sooner than it is looked up.
@@ -21,12 +21,12 @@ struct Repeat {
 }
 
 /// Neighbours within one long repeat all lie the same distance apart, so one LCE serves them all.
-struct Repeats<'a> {
-    text: &'a Text,
+struct KnownRepeats<'a> {
+    text: &'a PiecedText,
     by_distance: Vec<Repeat>,
 }
 
-impl Repeats<'_> {
+impl KnownRepeats<'_> {
     fn lce(&mut self, a: Offset, b: Offset) -> Result<u64> {
         let (low, high) = (a.min(b), a.max(b));
         let (distance, limit) = (high - low, self.text.end() - high);
@@ -55,7 +55,7 @@ impl SuffixArray<'_> {
     pub fn lcps(&self, ranks: Range<Rank>) -> Result<Vec<u64>> {
         let count = ranks.end - ranks.start;
         let by_distance = vec![Repeat::default(); count.clamp(1, MOST_REPEATS) as usize];
-        let (mut repeats, mut before) = (Repeats { text: self.text, by_distance }, None);
+        let (mut repeats, mut before) = (KnownRepeats { text: self.text, by_distance }, None);
         let mut lcps = Vec::with_capacity(count as usize);
         lcps.extend((ranks.start == Rank(0) && count > 0).then_some(0));
         self.walk(Rank(ranks.start.0.saturating_sub(1))..ranks.end, |offset| {

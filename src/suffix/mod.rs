@@ -21,7 +21,7 @@ use crate::{
     error::Result,
     lexicon::{Entries, Lexicon, Occurrences},
     position::{Offset, Rank},
-    text::Text,
+    text::PiecedText,
     words::Cursor,
     work::interrupt,
 };
@@ -29,7 +29,7 @@ use crate::{
 /// A text with its words. Callers keep offsets and ranks below the text's length.
 #[derive(Clone, Copy)]
 pub(crate) struct SuffixArray<'a> {
-    pub text: &'a Text,
+    pub text: &'a PiecedText,
     pub words: Lexicon<'a>,
 }
 

@@ -7,22 +7,22 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use crate::{error::Result, position::Offset, text::Text, work::interrupt};
+use crate::{error::Result, position::Offset, text::PiecedText, work::interrupt};
 
 const LEAST_REACH: u64 = if cfg!(test) { 3 } else { 4096 };
 const AS_THE_PIVOT: u64 = u64::MAX / 2;
 
-type Keyed = SmallVec<[(u64, Offset); 8]>;
+type KeyedOffsets = SmallVec<[(u64, Offset); 8]>;
 
 /// The suffix with `smaller` others below it. They all agree for `depth` bytes, and stop at `end`.
 pub(crate) fn select_suffix(
-    text: &Text,
+    text: &PiecedText,
     end: Offset,
     offsets: impl Iterator<Item = Offset>,
     mut depth: u64,
     smaller: u64,
 ) -> Result<Offset> {
-    let mut suffixes: Keyed = offsets.map(|offset| (0, offset)).collect();
+    let mut suffixes: KeyedOffsets = offsets.map(|offset| (0, offset)).collect();
     let (mut smaller, mut random) = (smaller as usize, fastrand::Rng::with_seed(smaller));
     while suffixes.len() > 1 {
         // The next few bytes settle most of it, and cost less than any comparison.
@@ -50,7 +50,7 @@ pub(crate) fn select_suffix(
 }
 
 /// Keeps those whose key is that of the one sought, and returns it.
-fn keep_ties(suffixes: &mut Keyed, smaller: &mut usize) -> u64 {
+fn keep_ties(suffixes: &mut KeyedOffsets, smaller: &mut usize) -> u64 {
     let (below, &mut (key, _), _) =
         suffixes.select_nth_unstable_by_key(*smaller, |suffix| suffix.0);
     *smaller -= below.iter().filter(|suffix| suffix.0 < key).count();

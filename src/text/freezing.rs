@@ -6,16 +6,17 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{
-    FrozenBytes, Patch, Piece, Span, StoredStretches, Text, pieces::Pieces, stretches::Stretches,
+    FrozenBytes, Patch, Piece, PiecedText, Span, StoredStretches, pieces::Pieces,
+    stretches::Stretches,
 };
 use crate::{
     error::Result,
-    pages::{Pager, Record},
+    pages::{Cached, Pager},
     position::{Handle, Offset},
     work::interrupt,
 };
 
-impl Text {
+impl PiecedText {
     /// Inserts at least 2k bytes, and returns their first handle and what becomes of the words
     /// that are not frozen. After an error the text must be discarded.
     pub fn insert_frozen(
@@ -24,7 +25,7 @@ impl Text {
         bytes: FrozenBytes,
     ) -> Result<(Handle, [Patch; 2])> {
         let (overlap, words) = (self.heap.overlap(), bytes.len() - self.heap.overlap());
-        let (first, mut ends) = (self.heap.frozen.add(Record::shared(bytes))?, Vec::new());
+        let (first, mut ends) = (self.heap.frozen.add(Cached::shared(bytes))?, Vec::new());
         // The words around the stretch see no more of it than its two ends. Those that then start in
         // the first end give way to the frozen ones.
         self.heap.read(first, overlap, &mut ends)?;

@@ -5,12 +5,12 @@
 use std::cmp::Ordering;
 
 use super::{
-    Text, common_prefix,
+    PiecedText, common_prefix,
     fingerprint::{Fingerprint, extension},
 };
 use crate::{error::Result, pages::pin, position::Offset, work::interrupt};
 
-impl Text {
+impl PiecedText {
     /// How many bytes agree from `a` and `b` on.
     pub fn lce(&self, a: Offset, b: Offset) -> Result<u64> {
         self.lce_within(a, b, self.end() - a.max(b))

@@ -44,7 +44,7 @@ use crate::{
 
 /// Callers keep offsets within the text.
 #[derive(Clone)]
-pub(crate) struct Text {
+pub(crate) struct PiecedText {
     heap: Heap,
     pieces: pieces::Pieces,
 }
@@ -64,7 +64,7 @@ pub(crate) struct Patch {
     pub added: Span,
 }
 
-impl Text {
+impl PiecedText {
     /// A text in which each handle equals its offset. With `saves_pages` its pages go straight to
     /// the store.
     pub fn new(

@@ -1,6 +1,6 @@
 //! From handle to offset in O(1), for a pass that asks it of every word.
 
-use super::{Piece, Text};
+use super::{Piece, PiecedText};
 use crate::position::{Handle, Offset};
 
 const STRIDE_BITS: u32 = if cfg!(test) { 3 } else { 10 };
@@ -12,7 +12,7 @@ pub(crate) struct OffsetTable {
     passed: Vec<u32>,
 }
 
-impl Text {
+impl PiecedText {
     pub fn offset_table(&self) -> OffsetTable {
         let mut end = Offset(0);
         let pieces = self.spans(end, self.len()).map(|span| {

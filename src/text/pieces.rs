@@ -58,7 +58,7 @@ impl Piece {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Entry {
+struct PieceEntry {
     length: u64,
     /// In a leaf the piece's first handle; above, a node's id.
     target: u64,
@@ -66,13 +66,13 @@ struct Entry {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Node {
+struct PieceNode {
     parent: Option<usize>,
     is_leaf: bool,
-    entries: Vec<Entry>,
+    entries: Vec<PieceEntry>,
 }
 
-impl Persist for Node {
+impl Persist for PieceNode {
     type Stored = Self;
 
     fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<Self> {
@@ -86,7 +86,7 @@ impl Persist for Node {
 
 #[derive(Clone)]
 pub(super) struct Pieces {
-    nodes: Table<Node>,
+    nodes: Table<PieceNode>,
     root: usize,
     leaves: LeafMap,
     count: u64,
@@ -102,7 +102,7 @@ pub(super) struct StoredPieces {
 impl Pieces {
     pub fn new() -> Self {
         let mut nodes = Table::default();
-        let root = nodes.insert(Node { parent: None, is_leaf: true, entries: Vec::new() });
+        let root = nodes.insert(PieceNode { parent: None, is_leaf: true, entries: Vec::new() });
         Self { nodes, root, leaves: LeafMap::default(), count: 0, length: 0 }
     }
 
@@ -117,7 +117,11 @@ impl Pieces {
     /// The leaf, the place in it, and the piece that holds `offset`; the last piece for the end.
     /// Shows `passed` every entry before the piece. The text must not be empty.
     #[inline]
-    fn descend(&self, offset: Offset, mut passed: impl FnMut(&Entry)) -> (usize, usize, Piece) {
+    fn descend(
+        &self,
+        offset: Offset,
+        mut passed: impl FnMut(&PieceEntry),
+    ) -> (usize, usize, Piece) {
         let (mut id, mut start) = (self.root, Offset(0));
         loop {
             let node = &self.nodes[id];
@@ -127,7 +131,7 @@ impl Pieces {
                 start += node.entries[index].length;
                 index += 1;
             }
-            let Entry { length, target, .. } = node.entries[index];
+            let PieceEntry { length, target, .. } = node.entries[index];
             if node.is_leaf {
                 return (id, index, Piece { first: Handle(target), start, length });
             }
@@ -212,10 +216,10 @@ impl Pieces {
         old: Range<usize>,
         spans: [Span; N],
     ) -> Result<()> {
-        let mut entries = SmallVec::<[Entry; 3]>::new();
+        let mut entries = SmallVec::<[PieceEntry; 3]>::new();
         for Span { first, length } in spans.into_iter().filter(|span| span.length > 0) {
             let fingerprint = heap.fingerprint(first, length)?;
-            entries.push(Entry { length, target: first.0, fingerprint });
+            entries.push(PieceEntry { length, target: first.0, fingerprint });
         }
         for gone in self.nodes.edit(leaf).entries.splice(old, entries.iter().copied()) {
             (self.count, self.length) = (self.count - 1, self.length - gone.length);
@@ -242,7 +246,8 @@ impl Pieces {
                 return;
             };
             let summaries = [Some(id), sibling].into_iter().flatten().map(|id| self.summary(id));
-            let summaries: SmallVec<[Entry; 2]> = summaries.filter(|sum| sum.length > 0).collect();
+            let summaries: SmallVec<[PieceEntry; 2]> =
+                summaries.filter(|sum| sum.length > 0).collect();
             if summaries.is_empty() {
                 self.nodes.remove(id);
             }
@@ -257,14 +262,14 @@ impl Pieces {
     fn split(&mut self, id: usize) -> usize {
         if id == self.root {
             let entries = vec![self.summary(id)];
-            self.root = self.nodes.insert(Node { parent: None, is_leaf: false, entries });
+            self.root = self.nodes.insert(PieceNode { parent: None, is_leaf: false, entries });
             self.nodes.edit(id).parent = Some(self.root);
         }
         let node = self.nodes.edit(id);
         let entries = node.entries.split_off(node.entries.len() / 2);
         node.entries.shrink_to_fit();
         let (parent, is_leaf) = (node.parent, node.is_leaf);
-        let sibling = self.nodes.insert(Node { parent, is_leaf, entries: entries.clone() });
+        let sibling = self.nodes.insert(PieceNode { parent, is_leaf, entries: entries.clone() });
         for moved in entries {
             if is_leaf {
                 self.leaves.insert(Handle(moved.target), sibling);
@@ -275,9 +280,9 @@ impl Pieces {
         sibling
     }
 
-    fn summary(&self, id: usize) -> Entry {
-        let empty = Entry { length: 0, target: id as u64, fingerprint: Fingerprint::EMPTY };
-        self.nodes[id].entries.iter().fold(empty, |sum, entry| Entry {
+    fn summary(&self, id: usize) -> PieceEntry {
+        let empty = PieceEntry { length: 0, target: id as u64, fingerprint: Fingerprint::EMPTY };
+        self.nodes[id].entries.iter().fold(empty, |sum, entry| PieceEntry {
             length: sum.length + entry.length,
             fingerprint: sum.fingerprint.then(entry.fingerprint),
             ..sum
@@ -308,7 +313,7 @@ impl Pieces {
         let node = node.filter(|node| node.is_leaf || !node.entries.is_empty());
         let node =
             node.ok_or_else(|| error!(Corrupt, "node {id} of the pieces is out of place"))?;
-        for &Entry { length, target, fingerprint } in &node.entries {
+        for &PieceEntry { length, target, fingerprint } in &node.entries {
             let found = if node.is_leaf {
                 let (first, last) = (
                     Handle(target),
@@ -340,7 +345,7 @@ impl Pieces {
     }
 
     pub fn open(stored: &StoredPieces, pager: &Arc<Pager>) -> Result<Self> {
-        let nodes: Table<Node> = Table::open(&stored.nodes, pager, PageKind::Pieces)?;
+        let nodes: Table<PieceNode> = Table::open(&stored.nodes, pager, PageKind::Pieces)?;
         let (mut leaves, mut length) = (Vec::new(), 0);
         for (id, node) in nodes.iter().filter(|(_, node)| node.is_leaf) {
             leaves.extend(node.entries.iter().map(|entry| (Handle(entry.target), id)));
@@ -352,7 +357,7 @@ impl Pieces {
     }
 }
 
-impl Node {
+impl PieceNode {
     /// Where the entry for `target` starts within this node, and its length.
     #[inline]
     fn span_of(&self, target: u64) -> (u64, u64) {

@@ -7,7 +7,7 @@ use triomphe::Arc as Shared;
 use super::FrozenBytes;
 use crate::{
     error::{Result, error},
-    pages::{PageKind, Pager, Record, RecordPlace},
+    pages::{Cached, PageKind, Pager, RecordPlace},
     position::Handle,
 };
 
@@ -18,7 +18,7 @@ pub(crate) const MOST_FROZEN_BYTES: u64 = 1 << STRETCH_BITS;
 /// A handle has 47 bits.
 const MOST_ADDRESSES: usize = ((1 << 47) - FIRST_FROZEN as usize) >> STRETCH_BITS;
 
-pub(super) type SharedBytes = Shared<Record<FrozenBytes>>;
+pub(super) type SharedBytes = Shared<Cached<FrozenBytes>>;
 pub(crate) type StoredStretches = Vec<Option<RecordPlace>>;
 
 /// An address is not used again once its stretch has gone, since dead handles may still name it.
@@ -85,7 +85,7 @@ impl Stretches {
     }
 
     pub fn open(stored: &StoredStretches, pager: &Arc<Pager>) -> Result<Self> {
-        let open = |place| Record::open(place, pager, PageKind::Text);
+        let open = |place| Cached::open(place, pager, PageKind::Text);
         let all = stored.iter().map(|place| place.map(open).transpose());
         Ok(Self(Arc::new(all.collect::<Result<_>>()?)))
     }

@@ -10,7 +10,7 @@ use crate::{
     database::{Document, Edit, Text},
     error::{Error, IoContext, Result, error, printable, quoted},
     formats::{
-        Alleles, Consensus, Gap, Haplotype, Input, Variant, Variants, is_named_bed, read_mask,
+        Alleles, Consensus, Gap, Haplotype, InputFile, Variant, Variants, is_named_bed, read_mask,
         read_variants, region_in_name, write_chain,
     },
     position::Offset,
@@ -127,7 +127,8 @@ impl Text {
         let ApplyOptions { haplotype, missing, skip_symbolic: skips_symbolic, .. } = *options;
         let alleles =
             Alleles { sample: options.sample.clone(), haplotype, missing, skips_symbolic };
-        let mut variants = read_variants(Input::open(path.as_ref(), true, |file| file)?, &alleles)?;
+        let mut variants =
+            read_variants(InputFile::open(path.as_ref(), true, |file| file)?, &alleles)?;
         let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
         text.width()?.check_is_bytes("variants")?;
         let mut application = Application::new(&text, &variants, options);

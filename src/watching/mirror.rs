@@ -17,7 +17,7 @@ use super::{
 use crate::{
     database::{Document, Text},
     error::{ErrorKind, IoContext, Result, error},
-    formats::{Content, FileReading, Folder, FolderFile, Scope},
+    formats::{FileContent, FileReading, Folder, FolderFile, Scope},
     loading::{Differences, FileReport, LoadOptions, Updated, is_out_of_sight},
 };
 
@@ -360,15 +360,19 @@ impl Mirror {
     ) -> Result<()> {
         let content = file.read(self.reading);
         report.note(file, &content);
-        self.growth
-            .note_whole(&file.path, if let Content::Text(new, _) = &content { new } else { b"" });
+        self.growth.note_whole(
+            &file.path,
+            if let FileContent::Text(new, _) = &content { new } else { b"" },
+        );
         match (content, document) {
-            (Content::Text(new, _), None) => differences.add(&file.name, new),
-            (Content::Text(new, _), Some(old)) => {
+            (FileContent::Text(new, _), None) => differences.add(&file.name, new),
+            (FileContent::Text(new, _), Some(old)) => {
                 differences.change(&file.name, 0, &stored.read(old.offset, old.length)?, &new)
             }
-            (Content::Skipped(_), Some(old)) => differences.remove(&old),
-            (Content::Unreadable(_), Some(_)) => drop(self.unreadable.insert(file.path.clone())),
+            (FileContent::Skipped(_), Some(old)) => differences.remove(&old),
+            (FileContent::Unreadable(_), Some(_)) => {
+                _ = self.unreadable.insert(file.path.clone());
+            }
             (_, None) => {}
         }
         Ok(())

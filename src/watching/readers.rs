@@ -18,7 +18,7 @@ use super::{
     news::News,
 };
 use crate::{
-    database::{Text, backend::Lease},
+    database::{Text, backend::LentConnection},
     error::{IoContext, Result},
     operations::{AwaitWatcher, Follow},
 };
@@ -78,7 +78,7 @@ impl Drop for Readers {
 }
 
 impl Answering {
-    fn register(&self) -> Result<Lease> {
+    fn register(&self) -> Result<LentConnection> {
         let mut connection = self.text.database.backend.lease()?;
         connection.is_stateful = true;
         self.next_ticket(&mut connection, 0, None).map(|_| connection)
@@ -87,7 +87,7 @@ impl Answering {
     /// Also gives the collection's version.
     fn next_ticket(
         &self,
-        connection: &mut Lease,
+        connection: &mut LentConnection,
         done: u64,
         doubt: Option<String>,
     ) -> Result<(u64, u64)> {
@@ -103,7 +103,7 @@ impl Answering {
         !self.is_ending.load(Relaxed) && self.text.database.backend.check_open().is_ok()
     }
 
-    fn run(self, first: Lease) {
+    fn run(self, first: LentConnection) {
         let mut connection = Ok(first);
         // The owner hears of a failure from its own next update.
         while connection.and_then(|it| self.answer(it)).is_err() && self.goes_on() {
@@ -112,7 +112,7 @@ impl Answering {
         }
     }
 
-    fn answer(&self, mut connection: Lease) -> Result<()> {
+    fn answer(&self, mut connection: LentConnection) -> Result<()> {
         let (mut done, mut doubt, mut last_version) = (0, None, 0);
         while self.goes_on() {
             let (ticket, version) = self.next_ticket(&mut connection, done, doubt.take())?;

@@ -2,10 +2,10 @@
 //! their cache misses overlap.
 
 use super::{
-    Children, Node, Probe, WordTree,
+    InnerNode, Offspring, Probe, WordTree,
     leaf::Leaf,
     narrowing::{Ends, Narrowing},
-    page::Page,
+    page::LeafPage,
 };
 use crate::{error::Result, pages::prefetch_all};
 
@@ -28,7 +28,7 @@ impl WordTree {
         for Descent { probe, ends, at: leaf } in &descents {
             prefetch_all(&leaf.deltas);
             let probe = &probes[*probe];
-            searches.push(Narrowing::new(Page::new(leaf.bytes(probe.guard)?), probe, *ends));
+            searches.push(Narrowing::new(LeafPage::new(leaf.bytes(probe.guard)?), probe, *ends));
         }
         Narrowing::in_step(&mut searches)?;
         for (Descent { probe, ends, at }, search) in descents.iter().zip(&searches) {
@@ -46,7 +46,7 @@ impl WordTree {
         let at = &self.nodes[self.root];
         let room = 2 * probes.len();
         let (mut level, mut below) =
-            (Vec::<Descent<Node>>::with_capacity(room), Vec::with_capacity(room));
+            (Vec::<Descent<InnerNode>>::with_capacity(room), Vec::with_capacity(room));
         let mut arrived = Vec::with_capacity(room);
         level.extend((0..probes.len()).map(|probe| Descent { probe, ends: Ends::Both, at }));
         while !level.is_empty() {
@@ -58,12 +58,12 @@ impl WordTree {
                         Ends::End => counts[probe].wrapping_add(node.count_before(child)),
                     };
                     match &node.children {
-                        Children::Nodes(ids) => {
+                        Offspring::Nodes(ids) => {
                             let at = &self.nodes[ids[child] as usize];
                             at.prefetch_head();
                             below.push(Descent { probe, ends, at });
                         }
-                        Children::Leaves(leaves) => {
+                        Offspring::Leaves(leaves) => {
                             prefetch_all(&leaves[child..=child]);
                             arrived.push(Descent { probe, ends, at: &leaves[child] });
                         }

@@ -3,8 +3,8 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{
-    Children, MOST_COMPARED_K, Node, Sorted, WordTree,
-    key::Key,
+    InnerNode, MOST_COMPARED_K, Offspring, Sorted, WordTree,
+    key::WordKey,
     leaf::{Leaf, page_of},
     node::Summary,
     page::{self, usual_handles},
@@ -67,7 +67,7 @@ impl WordTree {
         let parts = sort_in_parts(words, budget.sort_bytes, |sorted| {
             let leaves = cuts(sorted.len(), heap).map(|cut| {
                 let handles = &sorted[cut];
-                let keys: Vec<Key> = page::fenced(handles, fence_bits).map(key_at).collect();
+                let keys: Vec<WordKey> = page::fenced(handles, fence_bits).map(key_at).collect();
                 let page = page::pack(handles, &keys, fence_bits);
                 let leaf = if budget.saves_pages {
                     Leaf::written(pager, &page)?
@@ -112,9 +112,9 @@ impl WordTree {
         }
         let (mut nodes, shape, leaves) =
             (Table::default(), heap.shape(), parts.into_iter().flatten());
-        let mut level = add_level(&mut nodes, leaves, shape.leaf_fanout, Children::Leaves);
+        let mut level = add_level(&mut nodes, leaves, shape.leaf_fanout, Offspring::Leaves);
         while level.len() > 1 {
-            level = add_level(&mut nodes, level.into_iter(), shape.node_fanout, Children::Nodes);
+            level = add_level(&mut nodes, level.into_iter(), shape.node_fanout, Offspring::Nodes);
         }
         Ok(Self { nodes, root: level[0].1 as usize, pager: pager.clone() })
     }
@@ -122,15 +122,15 @@ impl WordTree {
 
 /// Makes the parents of `children`, and returns them.
 fn add_level<C>(
-    nodes: &mut Table<Node>,
+    nodes: &mut Table<InnerNode>,
     mut children: impl Iterator<Item = (Summary, C)>,
     fanout: usize,
-    wrap: fn(Vec<C>) -> Children,
+    wrap: fn(Vec<C>) -> Offspring,
 ) -> Vec<(Summary, u32)> {
     let parents = std::iter::from_fn(|| {
         let (summaries, mut group): (Vec<Summary>, Vec<C>) = children.by_ref().take(fanout).unzip();
         group.shrink_to_fit();
-        let node = (!group.is_empty()).then(|| Node::new(&summaries, wrap(group)))?;
+        let node = (!group.is_empty()).then(|| InnerNode::new(&summaries, wrap(group)))?;
         Some((node.summary(), nodes.insert(node) as u32))
     });
     parents.collect()

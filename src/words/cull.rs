@@ -5,7 +5,7 @@
 use super::{
     WordTree,
     delta::Delta,
-    routing::{Routed, Step},
+    routing::{Routed, Turning},
 };
 use crate::{
     error::{Result, ensure},
@@ -65,19 +65,19 @@ impl WordTree {
     }
 
     /// Each node of leaves, with the way to it.
-    fn list_lowest(&self, id: u32, path: &mut Vec<Step>, lowest: &mut Vec<(u32, Vec<Step>)>) {
+    fn list_lowest(&self, id: u32, path: &mut Vec<Turning>, lowest: &mut Vec<(u32, Vec<Turning>)>) {
         let children = self.nodes[id as usize].child_ids();
         if children.is_empty() {
             lowest.push((id, path.clone()));
         }
         for (child, &child_id) in (0..).zip(children) {
-            path.push(Step { node: id, child });
+            path.push(Turning { node: id, child });
             self.list_lowest(child_id, path, lowest);
             path.pop();
         }
     }
 
-    fn cull_node(&self, node: u32, path: &[Step], doomed: &Doomed) -> Result<Routed> {
+    fn cull_node(&self, node: u32, path: &[Turning], doomed: &Doomed) -> Result<Routed> {
         interrupt::check_now()?;
         let (guard, mut deltas, mut leaves) = (&pin(), Vec::new(), Vec::new());
         for (child, leaf) in (0..).zip(self.nodes[node as usize].leaves()) {
@@ -97,7 +97,7 @@ impl WordTree {
             let added = leaf.deltas.iter().filter(|it| it.is_added() && doomed.has(it.handle()));
             deltas.extend(added.map(|it| Delta::new(it.handle(), false)));
             let own = first..deltas.len() as u32;
-            leaves.extend((!own.is_empty()).then_some((Step { node, child }, own)));
+            leaves.extend((!own.is_empty()).then_some((Turning { node, child }, own)));
         }
         let upper = path.iter().map(|&step| (step, -(deltas.len() as i64))).collect();
         Ok(Routed { deltas, is_ordered: true, leaves, upper })

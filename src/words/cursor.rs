@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Children, Probe, WordTree, leaf::Leaf};
+use super::{Offspring, Probe, WordTree, leaf::Leaf};
 use crate::{
     error::Result,
     pages::{Guard, pin},
@@ -20,10 +20,10 @@ pub(crate) struct Cursor<'a> {
     tree: &'a WordTree,
     heap: &'a Heap,
     ranks: Range<Rank>,
-    entries: Entries<'a>,
+    entries: LeafEntries<'a>,
 }
 
-enum Entries<'a> {
+enum LeafEntries<'a> {
     /// The leaf has no deltas, so its page is read in place.
     Page(&'a Leaf),
     Folded(Vec<Handle>),
@@ -31,7 +31,12 @@ enum Entries<'a> {
 
 impl WordTree {
     pub fn cursor<'a>(&'a self, heap: &'a Heap) -> Cursor<'a> {
-        Cursor { tree: self, heap, ranks: Rank(0)..Rank(0), entries: Entries::Folded(Vec::new()) }
+        Cursor {
+            tree: self,
+            heap,
+            ranks: Rank(0)..Rank(0),
+            entries: LeafEntries::Folded(Vec::new()),
+        }
     }
 }
 
@@ -44,8 +49,8 @@ impl Cursor<'_> {
         }
         let index = (rank - self.ranks.start) as usize;
         match &self.entries {
-            Entries::Page(leaf) => Ok(leaf.packed(guard)?.get(index)),
-            Entries::Folded(handles) => Ok(handles[index]),
+            LeafEntries::Page(leaf) => Ok(leaf.packed(guard)?.get(index)),
+            LeafEntries::Folded(handles) => Ok(handles[index]),
         }
     }
 
@@ -59,11 +64,11 @@ impl Cursor<'_> {
             let places =
                 (ranks.start - self.ranks.start) as usize..(end - self.ranks.start) as usize;
             match &self.entries {
-                Entries::Page(leaf) => {
+                LeafEntries::Page(leaf) => {
                     let page = leaf.packed(guard)?;
                     handles.extend(places.map(|place| page.get(place)));
                 }
-                Entries::Folded(folded) => handles.extend_from_slice(&folded[places]),
+                LeafEntries::Folded(folded) => handles.extend_from_slice(&folded[places]),
             }
             ranks.start = end;
         }
@@ -86,19 +91,19 @@ impl Cursor<'_> {
                 child += 1;
             }
             match &node.children {
-                Children::Nodes(ids) => node = &self.tree.nodes[ids[child] as usize],
-                Children::Leaves(leaves) => {
+                Offspring::Nodes(ids) => node = &self.tree.nodes[ids[child] as usize],
+                Offspring::Leaves(leaves) => {
                     let (leaf, mut ranks) = (&leaves[child], start..start + node.counts[child]);
                     // A cursor that moves on is reading in bulk.
                     self.entries = if leaf.deltas.is_empty() {
-                        Entries::Page(leaf)
+                        LeafEntries::Page(leaf)
                     } else if self.ranks.is_empty() {
                         let (before, near) =
                             leaf.entries_near((rank - start) as usize, self.heap, guard)?;
                         ranks = start + before as u64..start + (before + near.len()) as u64;
-                        Entries::Folded(near)
+                        LeafEntries::Folded(near)
                     } else {
-                        Entries::Folded(leaf.entries(self.heap, guard)?)
+                        LeafEntries::Folded(leaf.entries(self.heap, guard)?)
                     };
                     self.ranks = ranks;
                     return Ok(());

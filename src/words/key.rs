@@ -3,12 +3,12 @@
 pub(super) const KEY_BYTES: usize = 32;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Key {
+pub(super) struct WordKey {
     pub first_half: u128,
     pub second_half: u128,
 }
 
-impl Key {
+impl WordKey {
     #[inline(always)]
     pub fn of(bytes: &[u8; KEY_BYTES]) -> Self {
         let (halves, _) = bytes.as_chunks();

@@ -16,8 +16,8 @@ use std::{
 use super::{
     Probe,
     delta::{Delta, UNPLACED},
-    key::Key,
-    page::{self, Packed, Page},
+    key::WordKey,
+    page::{self, LeafPage, PackedHandles},
     patch,
     placing::place_all,
 };
@@ -48,7 +48,7 @@ pub(super) fn page_of(handles: &[Handle], heap: &Heap, guard: &Guard) -> Result<
     let fence_bits = heap.shape().fence_bits;
     page::fenced(handles, fence_bits).for_each(|handle| heap.prefetch(handle, guard));
     let keys = page::fenced(handles, fence_bits).map(|handle| Probe::key_at(heap, handle, guard));
-    Ok(page::pack(handles, &keys.collect::<Result<Vec<Key>>>()?, fence_bits))
+    Ok(page::pack(handles, &keys.collect::<Result<Vec<WordKey>>>()?, fence_bits))
 }
 
 impl Clone for Leaf {
@@ -108,8 +108,8 @@ impl Leaf {
     }
 
     #[inline]
-    pub fn packed<'g>(&'g self, guard: &'g Guard) -> Result<Packed<'g>> {
-        Ok(Page::new(self.bytes(guard)?).handles)
+    pub fn packed<'g>(&'g self, guard: &'g Guard) -> Result<PackedHandles<'g>> {
+        Ok(LeafPage::new(self.bytes(guard)?).handles)
     }
 
     /// Starts fetching what leads to its page and, without waiting for that, the page's fences.
@@ -150,7 +150,7 @@ impl Leaf {
     }
 
     /// Its deltas, none of them unplaced.
-    fn placed(&self, page: Page, heap: &Heap, guard: &Guard) -> Result<Cow<'_, [Delta]>> {
+    fn placed(&self, page: LeafPage, heap: &Heap, guard: &Guard) -> Result<Cow<'_, [Delta]>> {
         let mut deltas = Cow::Borrowed(&self.deltas[..]);
         if deltas.iter().any(|delta| delta.place() == UNPLACED) {
             place_the_rest(deltas.to_mut(), page, heap, guard)?;
@@ -166,7 +166,7 @@ impl Leaf {
         heap: &Heap,
         guard: &Guard,
     ) -> Result<Vec<Delta>> {
-        let page = Page::new(self.bytes(guard)?);
+        let page = LeafPage::new(self.bytes(guard)?);
         place_the_rest(&mut loose, page, heap, guard)?;
         place_the_rest(&mut ordered, page, heap, guard)?;
         sort(&mut loose, heap, guard)?;
@@ -210,7 +210,7 @@ impl Leaf {
         guard: &Guard,
     ) -> Result<(usize, Vec<Handle>)> {
         prefetch_all(&self.deltas);
-        let (page, mut center) = (Page::new(self.bytes(guard)?), index);
+        let (page, mut center) = (LeafPage::new(self.bytes(guard)?), index);
         let (deltas, length) = (self.placed(page, heap, guard)?, page.handles.length);
         // The deltas before a window shift it, so the first guess may miss, and seldom the second.
         for _ in 0..2 {
@@ -242,8 +242,8 @@ impl Leaf {
     pub fn check_shape(&self, heap: &Heap, guard: &Guard) -> Result<()> {
         ensure!(self.page.page_count() == 1, "a leaf is misshapen");
         let bytes = self.bytes(guard)?;
-        Page::check_shape(bytes)?;
-        let page = Page::new(bytes);
+        LeafPage::check_shape(bytes)?;
+        let page = LeafPage::new(bytes);
         let handles: Vec<Handle> =
             (0..page.handles.length).map(|it| page.handles.get(it)).collect();
         let highest = handles.iter().copied().chain(self.deltas.iter().map(|it| it.handle())).max();
@@ -270,7 +270,7 @@ impl Leaf {
     }
 }
 
-fn place_the_rest(deltas: &mut [Delta], page: Page, heap: &Heap, guard: &Guard) -> Result<()> {
+fn place_the_rest(deltas: &mut [Delta], page: LeafPage, heap: &Heap, guard: &Guard) -> Result<()> {
     let mut unplaced: Vec<&mut Delta> =
         deltas.iter_mut().filter(|it| it.place() == UNPLACED).collect();
     for batch in unplaced.chunks_mut(PLACED_AT_ONCE) {
@@ -297,7 +297,11 @@ fn sort(deltas: &mut [Delta], heap: &Heap, guard: &Guard) -> Result<()> {
 }
 
 /// A stretch of a page with the deltas whose places fall within it folded in. They are in order.
-pub(super) fn fold(page: Packed, stretch: Range<usize>, deltas: &[Delta]) -> Result<Vec<Handle>> {
+pub(super) fn fold(
+    page: PackedHandles,
+    stretch: Range<usize>,
+    deltas: &[Delta],
+) -> Result<Vec<Handle>> {
     let (mut entries, mut next) = (Vec::with_capacity(stretch.len() + deltas.len()), stretch.start);
     for delta in deltas {
         let place = delta.place();

@@ -37,7 +37,7 @@ use std::sync::Arc;
 
 pub(crate) use build::BuildBudget;
 pub(crate) use cursor::Cursor;
-use node::{Children, Node, Summary};
+use node::{InnerNode, Offspring, Summary};
 pub(crate) use plan::Plan;
 pub(crate) use probe::Probe;
 pub(crate) use runs::{Baseline, StoredWords};
@@ -56,7 +56,7 @@ const MOST_COMPARED_K: u64 = 128;
 
 #[derive(Clone)]
 pub(crate) struct WordTree {
-    nodes: Table<Node>,
+    nodes: Table<InnerNode>,
     root: usize,
     pager: Arc<Pager>,
 }

@@ -5,7 +5,7 @@ use std::{cmp::Ordering, hint::select_unpredictable, ops::Range};
 use super::{
     Probe,
     key::KEY_BYTES,
-    page::{Packed, Page},
+    page::{LeafPage, PackedHandles},
 };
 use crate::{error::Result, position::Handle};
 
@@ -20,7 +20,7 @@ pub(super) enum Ends {
 /// Two binary searches of a page, for the start of a run and for its end. A comparison serves both.
 pub(super) struct Narrowing<'a> {
     probe: &'a Probe<'a>,
-    page: Packed<'a>,
+    page: PackedHandles<'a>,
     bounds: [Range<usize>; 2],
     /// The entry to compare next, and its word if that is at hand.
     place: usize,
@@ -31,7 +31,7 @@ pub(super) struct Narrowing<'a> {
 impl<'a> Narrowing<'a> {
     /// Consults the fences, and starts fetching the handles that they leave.
     #[inline(always)]
-    pub fn new(page: Page<'a>, probe: &'a Probe<'a>, ends: Ends) -> Self {
+    pub fn new(page: LeafPage<'a>, probe: &'a Probe<'a>, ends: Ends) -> Self {
         let Range { start, end } = page.candidates(probe);
         for place in [start, start.midpoint(end), end] {
             page.handles.prefetch(place);

@@ -8,7 +8,7 @@ use triomphe::Arc as Shared;
 use super::{
     Probe,
     delta::{Delta, PackedDeltas},
-    key::Key,
+    key::WordKey,
     leaf::Leaf,
     narrowing::Ends,
 };
@@ -25,18 +25,18 @@ const SUMMARY_BYTES: usize = 48;
 
 /// Most edits change no separator, so the copies of a node share those.
 #[derive(Clone)]
-pub(super) struct Node {
+pub(super) struct InnerNode {
     /// The first half of each separator's key. The rest is read only on a tie, so it lies apart.
     pub prefixes: Shared<[u128]>,
-    rests: Shared<[Rest]>,
+    rests: Shared<[SeparatorRest]>,
     pub counts: Vec<u64>,
-    pub children: Children,
+    pub children: Offspring,
     /// It changes whenever one of its leaves does.
     pub revision: u64,
 }
 
 #[derive(Clone, Copy)]
-struct Rest {
+struct SeparatorRest {
     second_half: [u8; 16],
     handle: Handle,
 }
@@ -45,12 +45,12 @@ struct Rest {
 pub(super) struct StoredNode {
     #[serde(with = "serde_bytes")]
     summaries: Vec<u8>,
-    children: Children<StoredExtent>,
+    children: Offspring<StoredExtent>,
     deltas: PackedDeltas,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Children<L = Leaf> {
+pub(super) enum Offspring<L = Leaf> {
     Nodes(Vec<u32>),
     Leaves(Vec<L>),
 }
@@ -58,7 +58,7 @@ pub(super) enum Children<L = Leaf> {
 /// What a node knows of one child.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Summary {
-    pub key: Key,
+    pub key: WordKey,
     pub handle: Handle,
     pub count: u64,
 }
@@ -75,13 +75,13 @@ impl Summary {
 
     fn from_bytes(bytes: &[u8; SUMMARY_BYTES]) -> Self {
         let number = |index: usize| u64::from_le_bytes(bytes.as_chunks().0[index]);
-        Self { key: Key::padded(bytes), handle: Handle(number(4)), count: number(5) }
+        Self { key: WordKey::padded(bytes), handle: Handle(number(4)), count: number(5) }
     }
 }
 
-impl Node {
-    pub fn new(summaries: &[Summary], children: Children) -> Self {
-        let rest = |it: &Summary| Rest {
+impl InnerNode {
+    pub fn new(summaries: &[Summary], children: Offspring) -> Self {
+        let rest = |it: &Summary| SeparatorRest {
             second_half: it.key.second_half.to_be_bytes(),
             handle: it.handle,
         };
@@ -95,9 +95,9 @@ impl Node {
     }
 
     #[inline(always)]
-    fn key_of(&self, child: usize) -> Key {
+    fn key_of(&self, child: usize) -> WordKey {
         let second_half = u128::from_be_bytes(self.rests[child].second_half);
-        Key { first_half: self.prefixes[child], second_half }
+        WordKey { first_half: self.prefixes[child], second_half }
     }
 
     pub fn summary_of(&self, child: usize) -> Summary {
@@ -119,12 +119,12 @@ impl Node {
     fn splice_summaries(&mut self, old: Range<usize>, new: &[Summary]) {
         let mut summaries = self.summaries();
         summaries.splice(old, new.iter().copied());
-        let children = std::mem::replace(&mut self.children, Children::Nodes(Vec::new()));
+        let children = std::mem::replace(&mut self.children, Offspring::Nodes(Vec::new()));
         *self = Self { revision: self.revision, ..Self::new(&summaries, children) };
     }
 
     pub fn add_deltas(&mut self, child: usize, deltas: &[Delta], heap: &Heap) {
-        let Children::Leaves(leaves) = &mut self.children else { return };
+        let Offspring::Leaves(leaves) = &mut self.children else { return };
         let (leaf, count) = (&mut leaves[child], &mut self.counts[child]);
         leaf.deltas.reserve(deltas.len());
         for &delta in deltas {
@@ -142,7 +142,7 @@ impl Node {
             _ => self.splice_summaries(old.clone(), summaries),
         }
         new.iter_mut().for_each(|leaf| leaf.revision = self.revision);
-        if let Children::Leaves(leaves) = &mut self.children {
+        if let Offspring::Leaves(leaves) = &mut self.children {
             leaves.splice(old, new);
         }
     }
@@ -150,7 +150,7 @@ impl Node {
     pub fn replace_child(&mut self, old: u32, summaries: &[Summary], new: Vec<u32>) {
         let place = self.child_ids().iter().take_while(|&&id| id != old).count();
         self.splice_summaries(place..place + 1, summaries);
-        if let Children::Nodes(ids) = &mut self.children {
+        if let Offspring::Nodes(ids) = &mut self.children {
             ids.splice(place..=place, new);
         }
     }
@@ -161,9 +161,9 @@ impl Node {
         let start_of = |part: usize| summaries.len() * part / parts;
         for part in (0..parts).rev() {
             let children = match &mut self.children {
-                Children::Nodes(ids) => Children::Nodes(ids.drain(start_of(part)..).collect()),
-                Children::Leaves(leaves) => {
-                    Children::Leaves(leaves.drain(start_of(part)..).collect())
+                Offspring::Nodes(ids) => Offspring::Nodes(ids.drain(start_of(part)..).collect()),
+                Offspring::Leaves(leaves) => {
+                    Offspring::Leaves(leaves.drain(start_of(part)..).collect())
                 }
             };
             later.push(Self::new(&summaries[start_of(part)..start_of(part + 1)], children));
@@ -186,8 +186,8 @@ impl Node {
     /// For what has been read from the store, and may name a leaf that it lacks.
     pub fn leaf_mut(&mut self, child: usize) -> Result<&mut Leaf> {
         match &mut self.children {
-            Children::Leaves(leaves) => leaves.get_mut(child),
-            Children::Nodes(_) => None,
+            Offspring::Leaves(leaves) => leaves.get_mut(child),
+            Offspring::Nodes(_) => None,
         }
         .ok_or_else(|| error!(Corrupt, "a node of a k-words tree lacks the leaf {child}"))
     }
@@ -243,7 +243,7 @@ impl Node {
     /// Starts fetching its separators. The nodes above the lowest are few, and stay in the cache.
     #[inline(always)]
     pub fn prefetch_if_lowest(&self) {
-        if let Children::Leaves(_) = self.children {
+        if let Offspring::Leaves(_) = self.children {
             prefetch_all(&self.prefixes);
         }
     }
@@ -270,23 +270,23 @@ impl Node {
 
     pub fn leaves(&self) -> &[Leaf] {
         match &self.children {
-            Children::Leaves(leaves) => leaves,
-            Children::Nodes(_) => &[],
+            Offspring::Leaves(leaves) => leaves,
+            Offspring::Nodes(_) => &[],
         }
     }
 
     pub fn child_ids(&self) -> &[u32] {
         match &self.children {
-            Children::Nodes(ids) => ids,
-            Children::Leaves(_) => &[],
+            Offspring::Nodes(ids) => ids,
+            Offspring::Leaves(_) => &[],
         }
     }
 
     pub fn memory(&self) -> u64 {
         let children = match &self.children {
-            Children::Nodes(ids) => ids.capacity() * 4,
+            Offspring::Nodes(ids) => ids.capacity() * 4,
             // Each leaf also has its extent and a place on the cache's clock.
-            Children::Leaves(leaves) => {
+            Offspring::Leaves(leaves) => {
                 leaves.iter().map(|leaf| size_of::<Leaf>() + 104 + leaf.deltas.capacity() * 8).sum()
             }
         };
@@ -294,14 +294,14 @@ impl Node {
     }
 }
 
-impl Persist for Node {
+impl Persist for InnerNode {
     type Stored = StoredNode;
 
     fn save(&self, _: &Arc<Pager>, _: PageKind) -> Result<StoredNode> {
         let children = match &self.children {
-            Children::Nodes(ids) => Children::Nodes(ids.clone()),
-            Children::Leaves(leaves) => {
-                Children::Leaves(leaves.iter().map(Leaf::save_page).collect::<Result<_>>()?)
+            Offspring::Nodes(ids) => Offspring::Nodes(ids.clone()),
+            Offspring::Leaves(leaves) => {
+                Offspring::Leaves(leaves.iter().map(Leaf::save_page).collect::<Result<_>>()?)
             }
         };
         let summaries: Vec<_> = self.summaries().into_iter().map(Summary::to_bytes).collect();
@@ -317,13 +317,13 @@ impl Persist for Node {
         let summaries: Vec<_> =
             stored.summaries.as_chunks().0.iter().map(Summary::from_bytes).collect();
         let (count, children) = match stored.children {
-            Children::Nodes(ids) => (ids.len(), Children::Nodes(ids)),
-            Children::Leaves(stored) => {
+            Offspring::Nodes(ids) => (ids.len(), Offspring::Nodes(ids)),
+            Offspring::Leaves(stored) => {
                 let mut leaves = Vec::with_capacity(stored.len());
                 for leaf in stored {
                     leaves.push(Leaf::open(leaf, pager)?);
                 }
-                (leaves.len(), Children::Leaves(leaves))
+                (leaves.len(), Offspring::Leaves(leaves))
             }
         };
         ensure!(count > 0 && count == summaries.len(), "a node of a k-words tree is misshapen");

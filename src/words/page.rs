@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::{
     Probe,
-    key::{Key, bits_after},
+    key::{WordKey, bits_after},
 };
 use crate::{
     error::{Result, ensure},
@@ -26,21 +26,21 @@ const USUAL_BYTES: usize = 3968;
 pub(super) const HANDLE_BITS: u32 = 47;
 
 #[derive(Clone, Copy)]
-pub(super) struct Page<'a> {
+pub(super) struct LeafPage<'a> {
     header: &'a [u8; HEADER_BYTES],
     fences: &'a [[u8; 8]],
-    pub handles: Packed<'a>,
+    pub handles: PackedHandles<'a>,
 }
 
 /// Handles of `bits` bits each, lowest bit first.
 #[derive(Clone, Copy)]
-pub(super) struct Packed<'a> {
+pub(super) struct PackedHandles<'a> {
     bytes: &'a [u8],
     bits: usize,
     pub length: usize,
 }
 
-impl Packed<'_> {
+impl PackedHandles<'_> {
     pub fn bits(&self) -> usize {
         self.bits
     }
@@ -87,7 +87,7 @@ pub(super) fn fenced(handles: &[Handle], fence_bits: u8) -> impl Iterator<Item =
 }
 
 /// `keys` are those of the `fenced` handles.
-pub(super) fn pack(handles: &[Handle], keys: &[Key], fence_bits: u8) -> Box<[u8]> {
+pub(super) fn pack(handles: &[Handle], keys: &[WordKey], fence_bits: u8) -> Box<[u8]> {
     let bits = bits_for(handles.iter().fold(0, |all, handle| all | handle.0));
     let mut page = vec![0; page_bytes(handles.len(), bits, fence_bits)].into_boxed_slice();
     let [first, last] = [keys.first(), keys.last()].map(|key| key.map_or(0, |it| it.first_half));
@@ -133,19 +133,19 @@ pub(super) fn prefetch_fences(page: *const u8, fence_bits: u8) {
     }
 }
 
-impl<'a> Page<'a> {
+impl<'a> LeafPage<'a> {
     #[inline(always)]
     pub fn new(bytes: &'a [u8]) -> Self {
         let (header, rest) = bytes.split_first_chunk().expect("pages start with a header");
         let length = usize::from(u16::from_le_bytes([header[16], header[17]]));
         let (fences, bytes) = rest.split_at(8 * (length >> header[20]));
-        let handles = Packed { bytes, bits: header[18].into(), length };
+        let handles = PackedHandles { bytes, bits: header[18].into(), length };
         Self { header, fences: fences.as_chunks().0, handles }
     }
 
     /// The header and the fences.
     pub fn head(bytes: &[u8]) -> &[u8] {
-        &bytes[..HEADER_BYTES + 8 * Page::new(bytes).fences.len()]
+        &bytes[..HEADER_BYTES + 8 * LeafPage::new(bytes).fences.len()]
     }
 
     /// Checks all that `new` and `Packed::get` take on trust.
@@ -164,7 +164,7 @@ impl<'a> Page<'a> {
         let prefix = u128::from_le_bytes(self.header.as_chunks().0[0]);
         let last_prefix = prefix | bits_after(shared);
         // A key outside the prefix goes to an end of the scale, which keeps the order.
-        let fence_for = |key: &Key| match key.first_half {
+        let fence_for = |key: &WordKey| match key.first_half {
             half if half < prefix => 0,
             half if half > last_prefix => u64::MAX,
             _ => key.window(shared),
@@ -186,9 +186,9 @@ mod tests {
         for bits in 0..=HANDLE_BITS {
             let mut handles: Vec<_> = (0..bits).map(|_| Handle(random.u64(..1 << bits))).collect();
             handles.push(Handle((1 << bits) - 1));
-            let bytes = pack(&handles, &vec![Key::default(); handles.len() / 4], 2);
-            Page::check_shape(&bytes).unwrap();
-            let page = Page::new(&bytes).handles;
+            let bytes = pack(&handles, &vec![WordKey::default(); handles.len() / 4], 2);
+            LeafPage::check_shape(&bytes).unwrap();
+            let page = LeafPage::new(&bytes).handles;
             assert_eq!((0..page.length).map(|index| page.get(index)).collect::<Vec<_>>(), handles);
         }
     }

@@ -8,7 +8,7 @@
 
 use super::{
     delta::Delta,
-    page::{self, Page},
+    page::{self, LeafPage},
 };
 use crate::{
     error::{Error, Result, ensure, error},
@@ -27,8 +27,8 @@ fn parts(patch: &[u8]) -> Option<(&[u8], &[u8])> {
 
 /// `earlier` is a patch to go before these deltas, or empty.
 pub(super) fn make(earlier: &[u8], deltas: &[Delta], page: &[u8]) -> Vec<u8> {
-    let (head, folds) = (Page::head(page), parts(earlier).map_or(&[][..], |(folds, _)| folds));
-    let width = Page::new(page).handles.bits().div_ceil(8);
+    let (head, folds) = (LeafPage::head(page), parts(earlier).map_or(&[][..], |(folds, _)| folds));
+    let width = LeafPage::new(page).handles.bits().div_ceil(8);
     let mut patch = Vec::with_capacity(folds.len() + (2 + width) * deltas.len() + head.len() + 16);
     patch.extend_from_slice(folds);
     patch.extend((deltas.len() as u16).to_le_bytes());
@@ -48,10 +48,10 @@ pub(super) fn make(earlier: &[u8], deltas: &[Delta], page: &[u8]) -> Vec<u8> {
 /// The page that a whole one and its patches make.
 pub(super) fn assemble(stored: &[Box<[u8]>]) -> Result<Box<[u8]>> {
     let (whole, patches) = stored.split_first().ok_or_else(misshapen)?;
-    Page::check_shape(whole)?;
-    let packed = Page::new(whole).handles;
+    LeafPage::check_shape(whole)?;
+    let packed = LeafPage::new(whole).handles;
     let mut handles: Vec<Handle> = (0..packed.length).map(|index| packed.get(index)).collect();
-    let mut head = Page::head(whole);
+    let mut head = LeafPage::head(whole);
     for patch in patches {
         let mut folds;
         (folds, head) = parts(patch).ok_or_else(misshapen)?;
@@ -60,8 +60,8 @@ pub(super) fn assemble(stored: &[Box<[u8]>]) -> Result<Box<[u8]>> {
         }
     }
     let page = page::pack_under(head, &handles);
-    Page::check_shape(&page)?;
-    ensure!(Page::head(&page) == head, "a leaf's patch does not fit its page");
+    LeafPage::check_shape(&page)?;
+    ensure!(LeafPage::head(&page) == head, "a leaf's patch does not fit its page");
     Ok(page)
 }
 

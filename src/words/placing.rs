@@ -9,23 +9,23 @@ use super::{
     Probe,
     delta::Delta,
     key::KEY_BYTES,
-    page::{Packed, Page},
+    page::{LeafPage, PackedHandles},
 };
 use crate::{error::Result, position::Handle};
 
 /// Among this many candidates a handle is found sooner by looking at each than by its word.
 const MOST_SCANNED: usize = if cfg!(test) { 2 } else { 160 };
 
-struct Search<'a> {
+struct LeafSearch<'a> {
     probe: &'a Probe<'a>,
-    page: Packed<'a>,
+    page: PackedHandles<'a>,
     low: usize,
     high: usize,
     /// The entry to compare next.
     place: usize,
 }
 
-impl Search<'_> {
+impl LeafSearch<'_> {
     #[inline(always)]
     fn learn(&mut self, is_before: bool) {
         self.low = select_unpredictable(is_before, self.place + 1, self.low);
@@ -36,7 +36,7 @@ impl Search<'_> {
 
 /// Each delta, placed. Each comes with its word and its page.
 pub(super) fn place_all<'a>(
-    all: impl ExactSizeIterator<Item = (Delta, &'a Probe<'a>, Page<'a>)>,
+    all: impl ExactSizeIterator<Item = (Delta, &'a Probe<'a>, LeafPage<'a>)>,
 ) -> Result<Vec<Delta>> {
     let (mut deltas, mut searches) = (Vec::with_capacity(all.len()), Vec::with_capacity(all.len()));
     for (delta, probe, page) in all {
@@ -44,7 +44,7 @@ pub(super) fn place_all<'a>(
         let place = (low + high) / 2;
         [low, place, high].into_iter().for_each(|place| page.handles.prefetch(place));
         deltas.push(delta);
-        searches.push(Search { probe, page: page.handles, low, high, place });
+        searches.push(LeafSearch { probe, page: page.handles, low, high, place });
     }
     if deltas.iter().any(|delta| !delta.is_added()) {
         find_removed(&deltas, &mut searches)?;
@@ -58,8 +58,8 @@ pub(super) fn place_all<'a>(
 
 /// A word that is removed is found by its handle. The one that is added after it most likely
 /// belongs beside it, so that search starts there.
-fn find_removed(deltas: &[Delta], searches: &mut [Search]) -> Result<()> {
-    let mut twin: Option<(Packed, usize)> = None;
+fn find_removed(deltas: &[Delta], searches: &mut [LeafSearch]) -> Result<()> {
+    let mut twin: Option<(PackedHandles, usize)> = None;
     for (delta, search) in deltas.iter().zip(searches) {
         let (page, mut places) = (search.page, search.low..search.high);
         if delta.is_added() {
@@ -79,11 +79,11 @@ fn find_removed(deltas: &[Delta], searches: &mut [Search]) -> Result<()> {
     Ok(())
 }
 
-fn finish(searches: &mut [Search]) -> Result<()> {
+fn finish(searches: &mut [LeafSearch]) -> Result<()> {
     let Some(&Probe { heap, guard, .. }) = searches.first().map(|search| search.probe) else {
         return Ok(());
     };
-    let mut open: Vec<&mut Search> = searches.iter_mut().collect();
+    let mut open: Vec<&mut LeafSearch> = searches.iter_mut().collect();
     let mut entries: Vec<Handle> = Vec::with_capacity(open.len());
     let mut words: Vec<Option<&[u8; KEY_BYTES]>> = Vec::with_capacity(open.len());
     loop {

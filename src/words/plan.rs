@@ -9,7 +9,7 @@ use super::{
     leaf::{Leaf, fold, page_of},
     node::Summary,
     page::usual_handles,
-    routing::{Routed, Step},
+    routing::{Routed, Turning},
     separator,
 };
 use crate::{
@@ -38,7 +38,7 @@ pub(crate) struct Plan {
 
 /// Deltas of one part that arrive at one leaf.
 pub(super) struct Arrival {
-    pub leaf: Step,
+    pub leaf: Turning,
     part: u32,
     deltas: Range<u32>,
 }

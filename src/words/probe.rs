@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, cmp::Ordering};
 
-use super::key::{KEY_BYTES, Key};
+use super::key::{KEY_BYTES, WordKey};
 use crate::{error::Result, pages::Guard, position::Handle, text::Heap};
 
 /// How much of a word is kept at hand. The rest is compared within the heap, where fingerprints
@@ -12,9 +12,9 @@ const HEAD_BYTES: u64 = 48;
 pub(crate) struct Probe<'a> {
     pub(super) heap: &'a Heap,
     pub(super) guard: &'a Guard,
-    pub(super) key: Key,
+    pub(super) key: WordKey,
     /// The greatest key that a word equal to this probe can have.
-    pub(super) last_key: Key,
+    pub(super) last_key: WordKey,
     head: Cow<'a, [u8]>,
     handle: Option<Handle>,
     /// Whether every word that its keys cannot tell from it is equal to it.
@@ -54,16 +54,16 @@ impl<'a> Probe<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn key_at(heap: &Heap, handle: Handle, guard: &Guard) -> Result<Key> {
+    pub(super) fn key_at(heap: &Heap, handle: Handle, guard: &Guard) -> Result<WordKey> {
         match heap.glimpse(handle, guard) {
-            Some(bytes) if heap.k() >= KEY_BYTES as u64 => Ok(Key::of(bytes)),
+            Some(bytes) if heap.k() >= KEY_BYTES as u64 => Ok(WordKey::of(bytes)),
             _ => Ok(Probe::word(heap, handle, guard)?.key),
         }
     }
 
     #[inline]
     fn new(heap: &'a Heap, guard: &'a Guard, head: Cow<'a, [u8]>, handle: Option<Handle>) -> Self {
-        let (key, length) = (Key::padded(&head), head.len());
+        let (key, length) = (WordKey::padded(&head), head.len());
         // A word that ends in a zero may be a shorter one, padded.
         let is_all_in_key = length <= KEY_BYTES && head.last() != Some(&0);
         Self { heap, guard, key, last_key: key.last_sharing(length), head, handle, is_all_in_key }
@@ -100,7 +100,7 @@ impl<'a> Probe<'a> {
         entry: Handle,
         bytes: Option<&[u8; KEY_BYTES]>,
     ) -> Result<Ordering> {
-        let Some(key) = bytes.map(Key::of) else { return self.order_by_reading(entry) };
+        let Some(key) = bytes.map(WordKey::of) else { return self.order_by_reading(entry) };
         let order = self.last_key.is_below(&key).cmp(&key.is_below(&self.key));
         if !self.is_all_in_key && order.is_eq() { self.order_by_reading(entry) } else { Ok(order) }
     }
@@ -108,7 +108,7 @@ impl<'a> Probe<'a> {
     /// Whether this probe's own entry sorts after `entry`, given what the heap has shown of that.
     #[inline(always)]
     pub(super) fn follows(&self, entry: Handle, bytes: Option<&[u8; KEY_BYTES]>) -> Result<bool> {
-        let Some(key) = bytes.map(Key::of) else { return Ok(self.place_of(entry)?.is_lt()) };
+        let Some(key) = bytes.map(WordKey::of) else { return Ok(self.place_of(entry)?.is_lt()) };
         let is_below = key.is_below(&self.key);
         let is_tie = !is_below & !self.last_key.is_below(&key);
         if is_tie & !self.is_all_in_key {

@@ -5,7 +5,7 @@
 
 use std::{cmp::Ordering, ops::Range};
 
-use super::key::{KEY_BYTES, Key, bits_after};
+use super::key::{KEY_BYTES, WordKey, bits_after};
 use crate::{
     pages::{prefetch, prefetch_all},
     position::Handle,
@@ -52,7 +52,7 @@ impl<'a> Words<'a> {
     #[inline]
     pub fn order(self, a: usize, b: usize) -> Ordering {
         if let (Some(ours), Some(theirs)) = (self.at(a).first_chunk(), self.at(b).first_chunk()) {
-            let (ours, theirs) = (Key::of(ours), Key::of(theirs));
+            let (ours, theirs) = (WordKey::of(ours), WordKey::of(theirs));
             if ours != theirs || self.k == KEY_BYTES {
                 return theirs.is_below(&ours).cmp(&ours.is_below(&theirs)).then(a.cmp(&b));
             }
@@ -67,15 +67,15 @@ impl<'a> Words<'a> {
     }
 
     #[inline(always)]
-    pub fn key(self, offset: usize) -> Key {
-        Key::padded(self.at(offset))
+    pub fn key(self, offset: usize) -> WordKey {
+        WordKey::padded(self.at(offset))
     }
 
     #[inline(always)]
     fn bytes_at(self, offset: usize) -> u128 {
         match self.text.get(offset..offset + 16).and_then(<[u8]>::first_chunk) {
             Some(&bytes) => u128::from_be_bytes(bytes),
-            None => Key::padded(&self.text[offset..]).first_half,
+            None => WordKey::padded(&self.text[offset..]).first_half,
         }
     }
 

@@ -4,7 +4,9 @@
 
 use std::ops::Range;
 
-use super::{Children, Probe, WordTree, delta::Delta, leaf::Leaf, page::Page, placing::place_all};
+use super::{
+    Offspring, Probe, WordTree, delta::Delta, leaf::Leaf, page::LeafPage, placing::place_all,
+};
 use crate::{
     error::Result,
     pages::{Guard, pin, prefetch, prefetch_all},
@@ -17,7 +19,7 @@ const BATCH: usize = 128;
 
 /// A node, and the child taken from it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Step {
+pub(super) struct Turning {
     pub node: u32,
     pub child: u32,
 }
@@ -28,9 +30,9 @@ pub(super) struct Routed {
     /// Whether they are in the tree's order.
     pub is_ordered: bool,
     /// Each stretch of the deltas that belongs to one leaf.
-    pub leaves: Vec<(Step, Range<u32>)>,
+    pub leaves: Vec<(Turning, Range<u32>)>,
     /// Each step taken above the leaves, with what it does to that count.
-    pub upper: Vec<(Step, i64)>,
+    pub upper: Vec<(Turning, i64)>,
 }
 
 /// Where the words of a change are read from.
@@ -70,7 +72,7 @@ impl WordTree {
         is_ordered: bool,
         source: &impl WordSource,
     ) -> Result<Routed> {
-        let (mut leaves, mut upper) = (Vec::<(Step, Range<u32>)>::new(), Vec::new());
+        let (mut leaves, mut upper) = (Vec::<(Turning, Range<u32>)>::new(), Vec::new());
         for (batch, first) in deltas.chunks_mut(BATCH).zip((0..).step_by(BATCH)) {
             interrupt::check_now()?;
             let guard = &pin();
@@ -105,24 +107,24 @@ impl WordTree {
 
     /// The path of every probe, level by level, and its leaf. Each level is prefetched for all of
     /// them before any of them searches it.
-    fn route(&self, probes: &[Probe]) -> Result<(Vec<Step>, Vec<&Leaf>)> {
+    fn route(&self, probes: &[Probe]) -> Result<(Vec<Turning>, Vec<&Leaf>)> {
         let (mut steps, mut leaves) =
             (Vec::with_capacity(probes.len() * 4), Vec::with_capacity(probes.len()));
         let mut level = vec![(self.root as u32, &self.nodes[self.root]); probes.len()];
         while leaves.is_empty() {
-            let mut last = Step { node: u32::MAX, child: 0 };
+            let mut last = Turning { node: u32::MAX, child: 0 };
             for ((id, node), probe) in level.iter_mut().zip(probes) {
                 let is_alike = last.node == *id && node.surely_holds(last.child as usize, probe);
                 let child = if is_alike { last.child as usize } else { node.child_for(probe)? };
-                last = Step { node: *id, child: child as u32 };
+                last = Turning { node: *id, child: child as u32 };
                 steps.push(last);
                 match &node.children {
-                    Children::Nodes(ids) => {
+                    Offspring::Nodes(ids) => {
                         *id = ids[child];
                         *node = &self.nodes[*id as usize];
                         node.prefetch_head();
                     }
-                    Children::Leaves(all) => {
+                    Offspring::Leaves(all) => {
                         prefetch(&node.counts[child]);
                         prefetch_all(&all[child..=child]);
                         leaves.push(&all[child]);
@@ -148,7 +150,7 @@ fn place(batch: &mut [Delta], probes: &[Probe], leaves: &[&Leaf]) -> Result<()> 
         pages.extend(leaf.resident_bytes(guard).map(|bytes| (index, bytes)));
     }
     let placed =
-        place_all(pages.iter().map(|&(it, bytes)| (batch[it], &probes[it], Page::new(bytes))))?;
+        place_all(pages.iter().map(|&(it, bytes)| (batch[it], &probes[it], LeafPage::new(bytes))))?;
     for ((index, _), delta) in pages.into_iter().zip(placed) {
         batch[index] = delta;
     }

@@ -11,7 +11,7 @@ use serde_bytes::ByteBuf;
 use triomphe::Arc as Shared;
 
 use super::{
-    Children, Node, WordTree,
+    InnerNode, Offspring, WordTree,
     delta::{Delta, PackedDeltas},
     leaf::Leaf,
     node::StoredNode,
@@ -42,7 +42,7 @@ pub(crate) struct StoredWords {
 }
 
 /// Nodes by their ids, each with an encoded `NodeChange`.
-type Run = Vec<(usize, ByteBuf)>;
+type DeltaRun = Vec<(usize, ByteBuf)>;
 
 #[derive(Serialize, Deserialize)]
 enum NodeChange {
@@ -83,7 +83,7 @@ impl SavedLeaf {
 }
 
 impl SavedNode {
-    fn of(node: &Node) -> Self {
+    fn of(node: &InnerNode) -> Self {
         let saved = |leaf: &Leaf| {
             SavedLeaf(leaf.revision << SavedLeaf::COUNT_BITS | leaf.deltas.len() as u64)
         };
@@ -92,7 +92,7 @@ impl SavedNode {
     }
 
     /// None if nothing has changed but counts that follow from others.
-    fn change_to(&self, node: &Node, pager: &Arc<Pager>) -> Result<Option<NodeChange>> {
+    fn change_to(&self, node: &InnerNode, pager: &Arc<Pager>) -> Result<Option<NodeChange>> {
         if !Shared::ptr_eq(&self.separators, &node.prefixes) {
             return whole(node, pager).map(Some);
         }
@@ -120,14 +120,14 @@ impl SavedNode {
     }
 }
 
-fn whole(node: &Node, pager: &Arc<Pager>) -> Result<NodeChange> {
+fn whole(node: &InnerNode, pager: &Arc<Pager>) -> Result<NodeChange> {
     node.save(pager, PageKind::Counts).map(NodeChange::Whole)
 }
 
 impl NodeChange {
-    fn apply(self, node: &mut Node, pager: &Arc<Pager>) -> Result<()> {
+    fn apply(self, node: &mut InnerNode, pager: &Arc<Pager>) -> Result<()> {
         match self {
-            Self::Whole(stored) => *node = Node::open(stored, pager, PageKind::Counts)?,
+            Self::Whole(stored) => *node = InnerNode::open(stored, pager, PageKind::Counts)?,
             Self::Leaves { restarted, deltas } => {
                 for (child, page, count) in restarted {
                     *node.leaf_mut(child)? = Leaf::open(page, pager)?;
@@ -190,7 +190,7 @@ impl WordTree {
     }
 
     fn add_run(&self, baseline: &mut Baseline) -> Result<()> {
-        let mut run = Run::new();
+        let mut run = DeltaRun::new();
         // No node is ever removed, so the ids have no gaps.
         for (id, node) in self.nodes.iter() {
             let change = match baseline.nodes.get(id) {
@@ -218,9 +218,9 @@ impl WordTree {
             let (lease, run) = Lease::open(pager, place)?;
             runs.push(lease);
             bytes += run.len();
-            for (id, change) in codec::decode::<Run>(&run)? {
+            for (id, change) in codec::decode::<DeltaRun>(&run)? {
                 if id == tree.nodes.count() {
-                    tree.nodes.insert(Node::new(&[], Children::Nodes(Vec::new())));
+                    tree.nodes.insert(InnerNode::new(&[], Offspring::Nodes(Vec::new())));
                 }
                 ensure!(id < tree.nodes.count(), "a run changes node {id}, which does not exist");
                 waiting.resize_with(tree.nodes.count(), Vec::new);

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::{
-    Children, Node, Probe, WordTree,
+    InnerNode, Offspring, Probe, WordTree,
     leaf::Leaf,
     narrowing::{Ends, Narrowing},
-    page::Page,
+    page::LeafPage,
 };
 use crate::{error::Result, pages::prefetch_all, position::Rank};
 
@@ -27,7 +27,7 @@ impl WordTree {
     /// Unless `RANKS` are wanted, it leaves out what lies before both ends.
     fn descend<'a, const RANKS: bool>(
         &'a self,
-        mut node: &'a Node,
+        mut node: &'a InnerNode,
         probe: &Probe,
         ends: Ends,
     ) -> Result<Range<u64>> {
@@ -46,8 +46,8 @@ impl WordTree {
             }
             before += if RANKS { node.count_before(child) } else { 0 };
             match &node.children {
-                Children::Nodes(ids) => node = &self.nodes[ids[child] as usize],
-                Children::Leaves(leaves) => break search_leaf(&leaves[child], probe, ends)?,
+                Offspring::Nodes(ids) => node = &self.nodes[ids[child] as usize],
+                Offspring::Leaves(leaves) => break search_leaf(&leaves[child], probe, ends)?,
             }
         };
         Ok(before + run.start..before + run.end)
@@ -55,16 +55,16 @@ impl WordTree {
 
     fn end_within(
         &self,
-        node: &Node,
+        node: &InnerNode,
         child: usize,
         probe: &Probe,
         end: Ends,
     ) -> Result<Range<u64>> {
         match &node.children {
-            Children::Nodes(ids) => {
+            Offspring::Nodes(ids) => {
                 self.descend::<true>(&self.nodes[ids[child] as usize], probe, end)
             }
-            Children::Leaves(leaves) => search_leaf(&leaves[child], probe, end),
+            Offspring::Leaves(leaves) => search_leaf(&leaves[child], probe, end),
         }
     }
 }
@@ -74,5 +74,5 @@ fn search_leaf(leaf: &Leaf, probe: &Probe, ends: Ends) -> Result<Range<u64>> {
     leaf.prefetch(probe.heap.shape().fence_bits);
     prefetch_all(&leaf.deltas);
     let bytes = leaf.bytes(probe.guard)?;
-    leaf.run_of(probe, Narrowing::new(Page::new(bytes), probe, ends).alone()?)
+    leaf.run_of(probe, Narrowing::new(LeafPage::new(bytes), probe, ends).alone()?)
 }

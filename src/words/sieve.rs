@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{
-    key::{KEY_BYTES, Key},
+    key::{KEY_BYTES, WordKey},
     refine::Words,
 };
 
@@ -18,7 +18,7 @@ pub(super) struct Sieve<'a> {
     /// Each one's prefix, and how many from it on have that.
     prefixes: Vec<(u64, usize)>,
     /// The same for their keys.
-    keys: Vec<(Key, usize)>,
+    keys: Vec<(WordKey, usize)>,
     /// The prefixes as a complete binary tree in which slot i has the children 2i and 2i + 1.
     tree: Box<[u64; TREE_SLOTS]>,
     levels: u32,
@@ -32,7 +32,7 @@ fn with_ties<T: Copy + PartialEq>(sorted: &[T]) -> Vec<(T, usize)> {
 impl<'a> Sieve<'a> {
     pub fn new(words: Words<'a>, splitters: &'a [usize]) -> Self {
         let sorted: Vec<u64> = splitters.iter().map(|&offset| words.prefix(offset)).collect();
-        let keys: Vec<Key> = splitters.iter().map(|&offset| words.key(offset)).collect();
+        let keys: Vec<WordKey> = splitters.iter().map(|&offset| words.key(offset)).collect();
         let (levels, mut tree) = ((sorted.len() + 1).next_power_of_two().ilog2(), Box::new([0; _]));
         for slot in 1usize..1 << levels {
             let rank = ((2 * slot + 1) << (levels - 1 - slot.ilog2())) - (1 << levels) - 1;

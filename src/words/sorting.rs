@@ -18,14 +18,14 @@ use crate::{
 const LOOK_AHEAD: usize = 32;
 
 /// The integers that libsais sorts with.
-trait Entry: SupportsPlcpOutputFor<u8> + Copy + Ord + Into<i64> + Send + Sync {
+trait SortInteger: SupportsPlcpOutputFor<u8> + Copy + Ord + Into<i64> + Send + Sync {
     fn offset(self) -> usize {
         self.into() as usize
     }
 }
 
-impl Entry for i32 {}
-impl Entry for i64 {}
+impl SortInteger for i32 {}
+impl SortInteger for i64 {}
 
 /// Offsets into some bytes, in no more room than their number calls for.
 pub(crate) enum Sorted {
@@ -103,18 +103,18 @@ fn cannot_sort(text: &[u8], cause: libsais::LibsaisError) -> crate::Error {
     error!(Limit, "cannot sort a text of {} bytes: {cause:?}", text.len())
 }
 
-fn sort_suffixes<E: Entry>(text: &[u8]) -> Result<WithText<'_, E>> {
+fn sort_suffixes<E: SortInteger>(text: &[u8]) -> Result<WithText<'_, E>> {
     let construction = SuffixArrayConstruction::for_text(text).in_owned_buffer::<E>();
     construction.single_threaded().run().map_err(|cause| cannot_sort(text, cause))
 }
 
-fn with_lcps<E: Entry>(text: &[u8], suffixes: WithText<'_, E>) -> Result<[Vec<E>; 2]> {
+fn with_lcps<E: SortInteger>(text: &[u8], suffixes: WithText<'_, E>) -> Result<[Vec<E>; 2]> {
     let both = suffixes.plcp_construction().single_threaded().run();
     let (entries, lcps, _) = both.map_err(|cause| cannot_sort(text, cause))?.into_parts();
     Ok([entries, lcps])
 }
 
-fn sorted_words<E: Entry>(
+fn sorted_words<E: SortInteger>(
     text: &[u8],
     k: usize,
     direct_bytes: u64,
@@ -140,7 +140,7 @@ fn sorted_words<E: Entry>(
 }
 
 /// Sorts each run of entries in which every one `repeats` the word of the one before.
-fn sort_buckets<E: Entry>(
+fn sort_buckets<E: SortInteger>(
     mut entries: &mut [E],
     repeats: impl Fn(E, E) -> bool + Sync,
     fetch: impl Fn(E) + Sync,
@@ -182,8 +182,8 @@ mod tests {
         for direct_bytes in [0, 16] {
             let narrow = sorted_words::<i32>(&text, 5, direct_bytes, handle).unwrap();
             let wide = sorted_words::<i64>(&text, 5, direct_bytes, handle).unwrap();
-            assert!(narrow.into_iter().map(Entry::offset).eq(expected.iter().copied()));
-            assert!(wide.into_iter().map(Entry::offset).eq(expected.iter().copied()));
+            assert!(narrow.into_iter().map(SortInteger::offset).eq(expected.iter().copied()));
+            assert!(wide.into_iter().map(SortInteger::offset).eq(expected.iter().copied()));
         }
     }
 }

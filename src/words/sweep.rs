@@ -20,7 +20,7 @@ const STRIDE_BITS: u32 = if cfg!(test) { 2 } else { 8 };
 
 /// Spans of the heap side by side, each with the further bytes that its last word needs.
 #[derive(Default)]
-struct Gathered {
+struct GatheredSpans {
     bytes: Vec<u8>,
     /// Each with its offset in the bytes, and whether it is added.
     spans: Vec<(usize, Span, bool)>,
@@ -29,12 +29,12 @@ struct Gathered {
 }
 
 /// The words at some offsets of gathered bytes.
-struct Sorted<'a> {
+struct SortedWords<'a> {
     words: Words<'a>,
     offsets: Vec<usize>,
 }
 
-impl Gathered {
+impl GatheredSpans {
     fn push(&mut self, span: Span, is_added: bool, heap: &Heap) -> Result<()> {
         self.spans.push((self.bytes.len(), span, is_added));
         heap.read(span.first, span.length + heap.overlap(), &mut self.bytes)?;
@@ -56,7 +56,7 @@ impl Gathered {
     }
 }
 
-impl WordSource for Sorted<'_> {
+impl WordSource for SortedWords<'_> {
     #[inline]
     fn prefetch(&self, index: usize, _: Delta, _: &Heap, _: &Guard) {
         let word = self.words.at(self.offsets[index]);
@@ -80,7 +80,7 @@ impl WordTree {
     /// The spans are in the order of their handles, each with whether it is added.
     pub(super) fn sweep(&self, heap: &Heap, spans: &[(Span, bool)]) -> Result<Vec<Routed>> {
         let width = heap.width();
-        let (mut gathered, mut short) = (Gathered::default(), Vec::new());
+        let (mut gathered, mut short) = (GatheredSpans::default(), Vec::new());
         gathered
             .bytes
             .reserve(spans.iter().map(|(span, _)| (span.length + heap.k()) as usize).sum());
@@ -105,7 +105,7 @@ impl WordTree {
                     deltas.push(delta);
                 }
             }
-            self.route_all(heap, deltas, true, &Sorted { words, offsets })
+            self.route_all(heap, deltas, true, &SortedWords { words, offsets })
         })?;
         parts.push(self.route_all(heap, short, false, &FromHeap)?);
         Ok(parts)

@@ -9,12 +9,12 @@ use std::{
 };
 
 use super::{
-    Children, MOST_COMPARED_K, Node, WordTree,
+    InnerNode, MOST_COMPARED_K, Offspring, WordTree,
     changes::Changes,
     cull::is_worth_culling,
     delta::Delta,
     plan::{Plan, Rewrite},
-    routing::{FromHeap, Routed, Step},
+    routing::{FromHeap, Routed, Turning},
 };
 use crate::{
     error::Result,
@@ -114,7 +114,7 @@ impl WordTree {
     pub fn commit(&mut self, heap: &Heap, plan: Plan) {
         let (Plan { parts, arrivals, rewrites }, revision) = (plan, new_revision());
         let upper = || parts.iter().flat_map(|part| &part.upper);
-        for &(Step { node, child }, change) in upper().filter(|(_, change)| *change != 0) {
+        for &(Turning { node, child }, change) in upper().filter(|(_, change)| *change != 0) {
             let count = &mut self.nodes.edit(node as usize).counts[child as usize];
             *count = count.wrapping_add_signed(change);
         }
@@ -139,7 +139,7 @@ impl WordTree {
         }
         if !overfull.is_empty() {
             let child_at =
-                |step: Step| self.nodes[step.node as usize].child_ids()[step.child as usize];
+                |step: Turning| self.nodes[step.node as usize].child_ids()[step.child as usize];
             let parents = upper().map(|&(step, _)| (child_at(step), step.node)).collect();
             self.split_upwards(overfull, &parents, heap.shape());
         }
@@ -171,7 +171,8 @@ impl WordTree {
                         level.insert(parent);
                     }
                     None => {
-                        self.root = self.nodes.insert(Node::new(&summaries, Children::Nodes(ids)));
+                        self.root =
+                            self.nodes.insert(InnerNode::new(&summaries, Offspring::Nodes(ids)));
                         level.insert(self.root as u32);
                     }
                 }

@@ -2,19 +2,19 @@
 
 use std::{collections::HashSet, ops::Range};
 
-use super::{Children, Probe, WordTree, leaf::Leaf, separator};
+use super::{Offspring, Probe, WordTree, leaf::Leaf, separator};
 use crate::{
     error::{Result, ensure, error},
     pages::pin,
     position::{Handle, Offset},
-    text::{Piece, Text},
+    text::{Piece, PiecedText},
 };
 
 const LOOK_AHEAD: usize = 16;
 
 struct Check<'a> {
     tree: &'a WordTree,
-    text: &'a Text,
+    text: &'a PiecedText,
     stretch: Range<Offset>,
     takes_frozen: bool,
     visited: HashSet<usize>,
@@ -27,7 +27,7 @@ struct Check<'a> {
 impl WordTree {
     /// As many different live words as the stretch has symbols are all of its words. If `frozen` of
     /// them are not for this tree, it may have no frozen handle.
-    pub fn verify(&self, text: &Text, stretch: Range<Offset>, frozen: u64) -> Result<()> {
+    pub fn verify(&self, text: &PiecedText, stretch: Range<Offset>, frozen: u64) -> Result<()> {
         self.nodes.verify()?;
         let (length, (visited, leaf_depth, piece, last)) =
             (text.width().count(stretch.end - stretch.start), Default::default());
@@ -65,8 +65,8 @@ impl Check<'_> {
                 ensure!(key == stored.key, "a separator of node {id} is not its word");
             }
             let found = match &node.children {
-                Children::Nodes(ids) => self.node(ids[child] as usize, depth + 1),
-                Children::Leaves(leaves) => self.leaf(&leaves[child], depth),
+                Offspring::Nodes(ids) => self.node(ids[child] as usize, depth + 1),
+                Offspring::Leaves(leaves) => self.leaf(&leaves[child], depth),
             }?;
             ensure!(found == count, "node {id} counts {count} words where there are {found}");
         }

@@ -16,7 +16,7 @@ use parking_lot::{Mutex, MutexGuard};
 const LOCKING_BEAT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Work {
+pub(crate) enum Activity {
     Checkpoint = 1,
     DiskCall = 2,
 }
@@ -42,11 +42,11 @@ thread_local! {
 }
 
 /// Ends the watch, after a panic too.
-struct Watched {
+struct Watching {
     outer: u8,
 }
 
-impl Drop for Watched {
+impl Drop for Watching {
     fn drop(&mut self) {
         HEART.with(|heart| heart.work.store(self.outer, Relaxed));
         beat();
@@ -54,10 +54,10 @@ impl Drop for Watched {
 }
 
 /// Runs `action`, which has stalled if it goes long without a beat. Its end is a beat too.
-pub(crate) fn watched<T>(work: Work, action: impl FnOnce() -> T) -> T {
+pub(crate) fn watched<T>(work: Activity, action: impl FnOnce() -> T) -> T {
     beat();
     let outer = HEART.with(|heart| heart.work.load(Relaxed));
-    let _watched = Watched { outer };
+    let _watched = Watching { outer };
     if outer == 0 {
         HEART.with(|heart| heart.work.store(work as u8, Relaxed));
     }
@@ -79,14 +79,15 @@ pub(crate) fn tick(time: Duration) {
 }
 
 /// For how long the most silent of such work has made no progress.
-pub(crate) fn silence(work: Work) -> Duration {
+pub(crate) fn silence(work: Activity) -> Duration {
     let busy = hearts().into_iter().filter(|heart| heart.work.load(Relaxed) == work as u8);
     Duration::from_millis(busy.map(|it| it.silent_milliseconds.load(Relaxed)).max().unwrap_or(0))
 }
 
 /// A sentence on the work that has been silent for `limit` or longer, if there is any.
 pub(crate) fn stall(limit: Duration) -> Option<String> {
-    let kinds = [(Work::Checkpoint, "a checkpoint"), (Work::DiskCall, "a call to the disk")];
+    let kinds =
+        [(Activity::Checkpoint, "a checkpoint"), (Activity::DiskCall, "a call to the disk")];
     kinds.into_iter().find_map(|(work, name)| {
         let time = silence(work);
         (time >= limit).then(|| format!("{name} has made no progress for {time:.1?}"))

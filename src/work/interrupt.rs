@@ -35,9 +35,9 @@ thread_local! {
 }
 
 /// Puts the thread's earlier allowance back, after a panic too.
-struct Restore(Option<Allowance>);
+struct EarlierAllowance(Option<Allowance>);
 
-impl Drop for Restore {
+impl Drop for EarlierAllowance {
     fn drop(&mut self) {
         ALLOWANCE.set(self.0.take());
     }
@@ -75,7 +75,7 @@ pub(crate) fn current() -> Option<Allowance> {
 }
 
 pub(crate) fn under<T>(allowance: Option<Allowance>, work: impl FnOnce() -> T) -> T {
-    let _restore = Restore(ALLOWANCE.replace(allowance));
+    let _restore = EarlierAllowance(ALLOWANCE.replace(allowance));
     work()
 }
 

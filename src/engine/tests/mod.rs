@@ -5,5 +5,6 @@ mod faults;
 mod losses;
 mod migration;
 mod restarts;
+mod revisions;
 mod rig;
 mod trouble;

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use crate::{
     Offset, Rank,
-    engine::{Draft, Edit, Engine, Key, Options, Place},
+    engine::{Draft, Engine, EngineOptions, Key, KeyedEdit, Place},
     error::Result,
     index::{KChoice, Layout, Wishes},
     model::{self, Model},
@@ -21,7 +21,7 @@ use crate::{
     text::Shape,
 };
 
-pub const OPTIONS: Options = Options {
+pub const OPTIONS: EngineOptions = EngineOptions {
     cache_bytes: 4096,
     sort_bytes: 1000,
     queued_changes: 16,
@@ -60,9 +60,9 @@ pub fn key(name: &str) -> Key {
     Key::new(name.as_bytes())
 }
 
-pub fn edit(name: &str, edit: &model::Edit) -> Edit {
+pub fn edit(name: &str, edit: &model::Edit) -> KeyedEdit {
     let place = Place::Within { offset: Offset(edit.offset as u64), length: edit.length as u64 };
-    Edit { key: key(name), document: None, place, bytes: edit.bytes.clone(), if_version: None }
+    KeyedEdit { key: key(name), document: None, place, bytes: edit.bytes.clone(), if_version: None }
 }
 
 /// About half of the texts are compact, so every test meets both layouts.

@@ -12,7 +12,7 @@ use tokenizers::{Encoding, ModelWrapper};
 use unknown::{Unknown, first_dropped};
 use versions::as_version_1;
 
-use super::Input;
+use super::InputFile;
 use crate::{
     error::{IoContext, Result, error, quoted},
     symbols::Width,
@@ -48,7 +48,7 @@ impl Tokenizer {
         use std::io::Read;
         let path = path.as_ref();
         let path = if path.is_dir() { &path.join("tokenizer.json") } else { path };
-        let (input, mut bytes) = (Input::open(path, true, |file| file)?, Vec::new());
+        let (input, mut bytes) = (InputFile::open(path, true, |file| file)?, Vec::new());
         let reader = match super::user_text::utf_16(&input.opening) {
             Some(encoding) => super::user_text::decoded(input.reader, encoding),
             None => input.reader,

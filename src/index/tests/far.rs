@@ -28,12 +28,12 @@ fn offsets_and_handles_past_32_bits_match_the_model() {
     let (k, random) = (8, &mut Rng::with_seed(5));
     let pager = Pager::new(Arc::new(Zeros), Cache::new(1 << 20));
     let shape = Shape { leaf_handles: 16, leaf_deltas: 5, fence_bits: 2, ..Shape::STANDARD };
-    let mut text = Text::of_zeros(&pager, shape, k, ZEROS).unwrap();
+    let mut text = PiecedText::of_zeros(&pager, shape, k, ZEROS).unwrap();
     let mut words = WordTree::build(&pager, text.heap(), 0, false, |_| unreachable!()).unwrap();
     let (start, fence) = (ZEROS - (k - 1), b"0123456789abcdefghij");
     let patch = Patch { removed: Vec::new(), ..text.splice(Offset(ZEROS), 0, fence).unwrap() };
     words.apply(text.heap(), &[patch], Folding::Prompt, 0).unwrap();
-    let (blocks, clusters) = (Arc::new(Block::new(text.len())), Clusters::default());
+    let (blocks, clusters) = (Arc::new(WordBlock::new(text.len())), Clusters::default());
     let mut index = Index {
         text,
         words,

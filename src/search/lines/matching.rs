@@ -4,16 +4,16 @@
 use std::ops::Range;
 
 use super::{LineOptions, Wanted, reading::LineReader};
-use crate::{error::Result, position::Offset, search::finder::Finder, text::Text};
+use crate::{error::Result, position::Offset, search::finder::Finder, text::PiecedText};
 
 pub(super) struct Task {
     pub document: Range<Offset>,
-    pub part: Part,
+    pub part: LineWork,
     /// If not, its lines are numbered from the first that matches, which is 0.
     pub is_first: bool,
 }
 
-pub(super) enum Part {
+pub(super) enum LineWork {
     /// The lines that hold these candidates.
     Around(Vec<Offset>),
     /// The lines that start here.
@@ -43,7 +43,7 @@ pub(super) struct Matched {
 
 impl Task {
     pub fn memory(&self) -> u64 {
-        let own = if let Part::Around(own) = &self.part { size_of_val(&own[..]) } else { 0 };
+        let own = if let LineWork::Around(own) = &self.part { size_of_val(&own[..]) } else { 0 };
         (size_of::<Self>() + own) as u64
     }
 }
@@ -54,8 +54,8 @@ impl Matched {
     }
 }
 
-pub(super) struct Matcher<'a> {
-    pub text: &'a Text,
+pub(super) struct LineMatcher<'a> {
+    pub text: &'a PiecedText,
     pub finder: &'a mut Finder,
     pub options: &'a LineOptions,
     pub wanted: Wanted,
@@ -85,7 +85,7 @@ fn line_at(bytes: &[u8], place: usize) -> Range<usize> {
     start..memchr::memchr(b'\n', &bytes[place..]).map_or(bytes.len(), |after| place + after)
 }
 
-impl Matcher<'_> {
+impl LineMatcher<'_> {
     pub fn run(&mut self, task: &Task) -> Result<Matched> {
         let (mut reader, mut found) =
             (LineReader::new(self.text, task.document.clone()), Matched::default());
@@ -93,7 +93,7 @@ impl Matcher<'_> {
         let most =
             self.options.max_count.map_or(usize::MAX, |most| most.saturating_add(1) as usize);
         match &task.part {
-            Part::Around(own) => {
+            LineWork::Around(own) => {
                 let mut next = Offset(0);
                 for &offset in own {
                     if offset >= next && found.rows.len() < most {
@@ -103,7 +103,7 @@ impl Matcher<'_> {
                     }
                 }
             }
-            Part::Scan(stretch) => {
+            LineWork::Scan(stretch) => {
                 let Some(start) = reader.read_lines(stretch.clone())? else { return Ok(found) };
                 let (bytes, mut next) = (&reader.bytes, 0);
                 while next <= bytes.len()
@@ -115,7 +115,7 @@ impl Matcher<'_> {
                     self.add_line(start + line.start as u64, &bytes[line], &mut found)?;
                 }
             }
-            Part::Whole => {
+            LineWork::Whole => {
                 let start = reader.read_document()?;
                 self.add_crossing(start, &reader.bytes, &mut found)?;
             }

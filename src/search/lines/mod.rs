@@ -14,10 +14,10 @@ use std::{
     sync::atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use matching::{Matched, Matcher, Part, Task};
+use matching::{LineMatcher, LineWork, Matched, Task};
 pub use options::{Case, LineOptions};
 pub(crate) use page::DocumentLines;
-use page::{Page, Position};
+use page::{FillingPage, Position};
 use parking_lot::Mutex;
 
 use super::{Searcher, finder::Finder, literals::mark_bytes, spots::Spots};
@@ -108,9 +108,9 @@ impl Searcher<'_> {
 /// In bytes scanned. Even an empty document costs a few lookups.
 fn work_of(task: &Task) -> u64 {
     match &task.part {
-        Part::Around(own) => own.len() as u64 * BYTES_PER_CANDIDATE,
-        Part::Scan(stretch) => (stretch.end - stretch.start).max(BYTES_PER_CANDIDATE),
-        Part::Whole => (task.document.end - task.document.start).max(BYTES_PER_CANDIDATE),
+        LineWork::Around(own) => own.len() as u64 * BYTES_PER_CANDIDATE,
+        LineWork::Scan(stretch) => (stretch.end - stretch.start).max(BYTES_PER_CANDIDATE),
+        LineWork::Whole => (task.document.end - task.document.start).max(BYTES_PER_CANDIDATE),
     }
 }
 
@@ -133,19 +133,19 @@ impl LineSearch {
     /// After an error it only gives that again.
     pub fn next_page(&mut self, searcher: Searcher, most_bytes: u64) -> Result<Vec<DocumentLines>> {
         self.failure.clone().map_or(Ok(()), Err)?;
-        let mut page = Page::default();
+        let mut page = FillingPage::default();
         self.fill(searcher, &mut page, most_bytes)
             .inspect_err(|it| self.failure = Some(it.clone()))?;
         Ok(page.documents)
     }
 
-    fn fill(&mut self, searcher: Searcher, page: &mut Page, most_bytes: u64) -> Result<()> {
+    fn fill(&mut self, searcher: Searcher, page: &mut FillingPage, most_bytes: u64) -> Result<()> {
         if self.unlisted.is_empty() {
             self.run_round(searcher)?;
         }
         let Self { options, wanted, finder, unlisted, position, .. } = self;
         let mut matcher =
-            Matcher { text: searcher.suffixes.text, finder, options, wanted: *wanted };
+            LineMatcher { text: searcher.suffixes.text, finder, options, wanted: *wanted };
         while let Some((task, found, listed)) = unlisted.front_mut() {
             if position.document != task.document {
                 position.give_context_after(u64::MAX, &mut matcher, page)?;
@@ -189,8 +189,8 @@ impl LineSearch {
                     return Ok(None);
                 }
                 let mut finder = spare_finders.lock().pop().unwrap_or_else(|| first_finder.clone());
-                let found =
-                    Matcher { text, finder: &mut finder, options, wanted: *wanted }.run(task)?;
+                let found = LineMatcher { text, finder: &mut finder, options, wanted: *wanted }
+                    .run(task)?;
                 spare_finders.lock().push(finder);
                 found_bytes.fetch_add(found.memory(), Relaxed);
                 Ok(Some(found))
@@ -234,16 +234,16 @@ impl LineSearch {
 
         let part = match first {
             _ if !is_wanted => return Ok(None),
-            _ if self.crosses_lines => Part::Whole,
+            _ if self.crosses_lines => LineWork::Whole,
             Some(_) => {
                 self.next = if own.len() == CANDIDATES_PER_TASK { start + 1 } else { self.next };
-                Part::Around(own)
+                LineWork::Around(own)
             }
             None if document.end - start > task_bytes => {
                 self.next = start + task_bytes;
-                Part::Scan(start..self.next)
+                LineWork::Scan(start..self.next)
             }
-            None => Part::Scan(start..document.end),
+            None => LineWork::Scan(start..document.end),
         };
         Ok(Some(Task { document, part, is_first }))
     }

@@ -133,7 +133,10 @@ impl LineOptions {
                 translator.build().translate(pattern, tree).map_err(|it| refusal(pattern, &it))?;
             let crosses = || {
                 let pattern = quoted(pattern.as_bytes());
-                error!(Syntax, "the expression {pattern} is refused: no line holds a line feed; {MULTILINE} lets a match cross lines")
+                error!(
+                    Syntax,
+                    "the expression {pattern} is refused: no line holds a line feed; {MULTILINE} lets a match cross lines"
+                )
             };
             branches.push(if self.multiline {
                 branch

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{
     Wanted,
-    matching::{Matched, Matcher, Row},
+    matching::{LineMatcher, Matched, Row},
     reading::LineReader,
 };
 use crate::{
@@ -30,7 +30,7 @@ pub(crate) struct DocumentLines {
 }
 
 #[derive(Default)]
-pub(super) struct Page {
+pub(super) struct FillingPage {
     pub documents: Vec<DocumentLines>,
     /// About what it would take as a reply.
     pub bytes: u64,
@@ -46,7 +46,7 @@ pub(super) struct Position {
     context_owed: u64,
 }
 
-impl Page {
+impl FillingPage {
     fn of(&mut self, offset: Offset) -> &mut DocumentLines {
         if self.documents.last().is_none_or(|last| last.offset != offset) {
             self.documents.push(DocumentLines { offset, ..DocumentLines::default() });
@@ -63,7 +63,7 @@ impl Position {
     }
 
     /// The number of the line that starts at `offset`, which is at most one line back.
-    pub fn number_of(&self, offset: Offset, matcher: &Matcher) -> Result<u64> {
+    pub fn number_of(&self, offset: Offset, matcher: &LineMatcher) -> Result<u64> {
         if offset < self.next {
             return Ok(self.next_number - 1);
         }
@@ -74,8 +74,8 @@ impl Position {
         &mut self,
         row: &Row,
         found: &Matched,
-        matcher: &mut Matcher,
-        page: &mut Page,
+        matcher: &mut LineMatcher,
+        page: &mut FillingPage,
     ) -> Result<()> {
         let is_full = matcher.options.max_count.is_some_and(|most| self.matching_lines >= most);
         if row.offset < self.next || is_full && !(row.is_continued && row.offset == self.next) {
@@ -103,8 +103,8 @@ impl Position {
     pub fn give_context_after(
         &mut self,
         until: u64,
-        matcher: &mut Matcher,
-        page: &mut Page,
+        matcher: &mut LineMatcher,
+        page: &mut FillingPage,
     ) -> Result<()> {
         while self.context_owed > 0 && self.next_number < until && self.next < self.document.end {
             self.context_owed -= 1;
@@ -116,8 +116,8 @@ impl Position {
     fn give_context_before(
         &mut self,
         row: &Row,
-        matcher: &mut Matcher,
-        page: &mut Page,
+        matcher: &mut LineMatcher,
+        page: &mut FillingPage,
     ) -> Result<()> {
         let count = matcher.options.before.min(row.number.saturating_sub(self.next_number));
         let mut reader = LineReader::new(matcher.text, self.document.clone());
@@ -126,7 +126,7 @@ impl Position {
         (0..count).try_for_each(|_| self.give_next(matcher, page))
     }
 
-    fn give_next(&mut self, matcher: &mut Matcher, page: &mut Page) -> Result<()> {
+    fn give_next(&mut self, matcher: &mut LineMatcher, page: &mut FillingPage) -> Result<()> {
         if page.bytes > MOST_BYTES_WITH_CONTEXT {
             return Err(error!(
                 Limit,
@@ -150,7 +150,7 @@ impl Position {
         Ok(())
     }
 
-    fn give(&mut self, row: &Row, line: &[u8], matches: &[Range<usize>], page: &mut Page) {
+    fn give(&mut self, row: &Row, line: &[u8], matches: &[Range<usize>], page: &mut FillingPage) {
         (self.next, self.next_number) = (row.offset + line.len() as u64 + 1, row.number + 1);
         page.bytes += (line.len() + 25 + 16 * matches.len()) as u64;
         let DocumentLines { text, numbers, .. } = page.of(self.document.start);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{error::Result, position::Offset, search::Searcher, text::Text, work::interrupt};
+use crate::{error::Result, position::Offset, search::Searcher, text::PiecedText, work::interrupt};
 
 const FIRST_REACH: u64 = if cfg!(test) { 2 } else { 128 };
 const MOST_REACH: u64 = 1 << 20;
@@ -10,13 +10,13 @@ const MOST_REACH: u64 = 1 << 20;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub(super) struct LineReader<'a> {
-    pub text: &'a Text,
+    pub text: &'a PiecedText,
     pub document: Range<Offset>,
     pub bytes: Vec<u8>,
 }
 
 impl<'a> LineReader<'a> {
-    pub fn new(text: &'a Text, document: Range<Offset>) -> Self {
+    pub fn new(text: &'a PiecedText, document: Range<Offset>) -> Self {
         Self { text, document, bytes: Vec::new() }
     }
 

@@ -36,7 +36,7 @@ struct Marker<'a> {
 }
 
 /// An offset, after the number that it is sorted by.
-type Keyed = (u64, usize);
+type KeyedOffset = (u64, usize);
 
 impl Marker<'_> {
     /// The first rank of the bucket that has `rank`.
@@ -50,7 +50,7 @@ impl Marker<'_> {
     /// The ranks must be whole buckets.
     fn pass_over(&self, ranks: Range<Rank>) -> Result<()> {
         let (bytes, shared) = (&self.bytes[..], self.shared);
-        let (mut bucket, mut most) = (Vec::<Keyed>::new(), CROWDED);
+        let (mut bucket, mut most) = (Vec::<KeyedOffset>::new(), CROWDED);
         self.suffixes.words.each_batch(ranks, BATCH, |handles| {
             let starts = handles.into_iter().map(|handle| self.offsets.of(handle).0 as usize);
             let starts: Vec<usize> =
@@ -62,7 +62,7 @@ impl Marker<'_> {
                     prefetch(&bytes[coming + shared.min(64) - 1]);
                 }
                 interrupt::check_pass(shared)?;
-                let is_same = |last: &Keyed| {
+                let is_same = |last: &KeyedOffset| {
                     common_prefix(&bytes[last.1..][..shared], &bytes[offset..]) == shared
                 };
                 if !bucket.last().is_some_and(is_same) {
@@ -82,7 +82,7 @@ impl Marker<'_> {
 
     /// Marks the windows that are equal within a bucket of the tree, and keeps the first of each.
     #[inline]
-    fn split(&self, bucket: &mut Vec<Keyed>) -> Result<()> {
+    fn split(&self, bucket: &mut Vec<KeyedOffset>) -> Result<()> {
         let shared = self.shared;
         if bucket.len() < 2 {
             return Ok(());
@@ -106,7 +106,7 @@ impl Marker<'_> {
     }
 
     /// Also moves the first occurrence to the front.
-    fn mark(&self, same: &mut [Keyed]) {
+    fn mark(&self, same: &mut [KeyedOffset]) {
         let first = (0..same.len()).min_by_key(|&index| same[index].1).unwrap_or(0);
         same.swap(0, first);
         for (place, &(_, offset)) in same.iter().enumerate() {

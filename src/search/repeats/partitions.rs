@@ -20,7 +20,7 @@ use crate::{
     position::Offset,
     search::varint,
     symbols::Width,
-    text::Text,
+    text::PiecedText,
     work::{
         interrupt,
         parallel::{on_threads, per_thread},
@@ -49,7 +49,7 @@ struct Dealer<'a, const WIDTH: usize> {
 
 /// Shows `visit` the marks in order. The text has at least `length` symbols.
 pub(super) fn each_run(
-    text: &Text,
+    text: &PiecedText,
     length: u64,
     workspace: &Workspace,
     visit: &mut dyn FnMut(Mark, Range<u64>) -> Result<()>,
@@ -78,7 +78,7 @@ pub(super) fn each_run(
 
 impl<const WIDTH: usize> Dealer<'_, WIDTH> {
     /// Returns each region's marks.
-    fn mark(mut self, text: &Text) -> Result<Vec<Shelf>> {
+    fn mark(mut self, text: &PiecedText) -> Result<Vec<Shelf>> {
         let windows = text.symbols() + 1 - self.length as u64;
         let most_threads = (self.workspace.bytes / (USUAL_WINDOWS * BYTES_PER_WINDOW)).max(1);
         let share = (per_thread(windows as usize) as u64).max(windows.div_ceil(most_threads));
@@ -121,7 +121,7 @@ impl<const WIDTH: usize> Dealer<'_, WIDTH> {
 
     fn deal_text<'s>(
         &self,
-        text: &Text,
+        text: &PiecedText,
         starts: Range<u64>,
         mut shelves: Shelves<'s>,
     ) -> Result<Shelves<'s>> {

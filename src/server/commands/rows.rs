@@ -8,15 +8,20 @@ use crate::{
     server::client::{Client, Handler, TableRow},
 };
 
-type Words = &'static str;
+type Phrase = &'static str;
 
-pub(super) const fn row(name: Words, syntax: Words, summary: Words, handler: Handler) -> TableRow {
+pub(super) const fn row(
+    name: Phrase,
+    syntax: Phrase,
+    summary: Phrase,
+    handler: Handler,
+) -> TableRow {
     TableRow { name, syntax, summary, handler }
 }
 
 pub(super) const fn query<Q: Command + Query<Output: Output>>(
-    syntax: Words,
-    summary: Words,
+    syntax: Phrase,
+    summary: Phrase,
 ) -> TableRow {
     let handler = Handler::View(|view, arguments| {
         let (key, query) = (arguments.key()?, Q::read(arguments)?);
@@ -25,13 +30,13 @@ pub(super) const fn query<Q: Command + Query<Output: Output>>(
     row(Q::NAME, syntax, summary, handler)
 }
 
-pub(super) const fn search<S: Command + Search>(syntax: Words, summary: Words) -> TableRow {
+pub(super) const fn search<S: Command + Search>(syntax: Phrase, summary: Phrase) -> TableRow {
     row(S::NAME, syntax, summary, Handler::View(places::page::<S>))
 }
 
 pub(super) const fn survey<S: Command + Survey<Output: Output>>(
-    syntax: Words,
-    summary: Words,
+    syntax: Phrase,
+    summary: Phrase,
 ) -> TableRow {
     let handler = Handler::View(|view, arguments| {
         S::read(arguments)?.run(&view.keyspace()).map(Output::into_reply)
@@ -39,13 +44,13 @@ pub(super) const fn survey<S: Command + Survey<Output: Output>>(
     row(S::NAME, syntax, summary, handler)
 }
 
-pub(super) const fn edit(command: EditCommand, syntax: Words, summary: Words) -> TableRow {
+pub(super) const fn edit(command: EditCommand, syntax: Phrase, summary: Phrase) -> TableRow {
     row(command.name(), syntax, summary, Handler::Edit(command))
 }
 
 pub(super) const fn change<C: Command + Change<Output: Output>>(
-    syntax: Words,
-    summary: Words,
+    syntax: Phrase,
+    summary: Phrase,
 ) -> TableRow {
     let handler = Handler::Change(
         |client, arguments| {
@@ -61,8 +66,8 @@ pub(super) const fn change<C: Command + Change<Output: Output>>(
 }
 
 pub(super) const fn errand<E: Command + Errand<Output: Output>>(
-    syntax: Words,
-    summary: Words,
+    syntax: Phrase,
+    summary: Phrase,
 ) -> TableRow {
     row(E::NAME, syntax, summary, Handler::Alone(run::<E>))
 }
