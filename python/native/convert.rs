@@ -4,22 +4,22 @@ use std::{cell::RefCell, convert::Infallible, mem::replace};
 
 use pyo3::{
     exceptions::PyTypeError,
+    inspect::PyStaticExpr,
     intern,
     prelude::*,
+    type_hint_identifier,
     types::{PyByteArray, PyBytes, PyList, PyMemoryView, PyString, PyTuple},
 };
 use suffixd::{Codec, Content, Edit, Offset, Spelling, Text, Width, WordLength};
 
 use crate::{
-    call::{Failure, Outcome, exception},
+    arrays::{bad_id, ids_in},
+    call::{Failure, Outcome},
     name::Name,
 };
 
 /// `bytes`, where a vector would become a list.
 pub struct Packed(pub Vec<u8>);
-
-/// 64-bit numbers for `numpy.frombuffer`.
-pub struct Numbers(Vec<u64>);
 
 /// What a caller has given for a pattern or a document.
 pub struct Given(pub Content);
@@ -28,36 +28,10 @@ impl<'py> IntoPyObject<'py> for Packed {
     type Target = PyBytes;
     type Output = Bound<'py, PyBytes>;
     type Error = Infallible;
+    const OUTPUT_TYPE: PyStaticExpr = type_hint_identifier!("builtins", "bytes");
 
     fn into_pyobject(self, py: Python<'py>) -> Result<Self::Output, Infallible> {
         Ok(PyBytes::new(py, &self.0))
-    }
-}
-
-impl<N: Into<u64>> FromIterator<N> for Numbers {
-    fn from_iter<I: IntoIterator<Item = N>>(numbers: I) -> Self {
-        Self(numbers.into_iter().map(Into::into).collect())
-    }
-}
-
-impl From<Vec<Offset>> for Numbers {
-    fn from(offsets: Vec<Offset>) -> Self {
-        offsets.into_iter().map(|offset| offset.0).collect()
-    }
-}
-
-impl<'py> IntoPyObject<'py> for Numbers {
-    type Target = PyByteArray;
-    type Output = Bound<'py, PyByteArray>;
-    type Error = PyErr;
-
-    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
-        PyByteArray::new_with(py, 8 * self.0.len(), |bytes| {
-            for (slot, number) in bytes.as_chunks_mut().0.iter_mut().zip(self.0) {
-                *slot = number.to_ne_bytes();
-            }
-            Ok(())
-        })
     }
 }
 
@@ -79,11 +53,7 @@ fn ids_of<'py>(items: impl ExactSizeIterator<Item = Bound<'py, PyAny>>) -> PyRes
             if cause.is_instance_of::<PyTypeError>(item.py()) {
                 return cause;
             }
-            exception(
-                item.py(),
-                "RangeError",
-                &format!("the id {item} is not from 0 to {}", u32::MAX),
-            )
+            bad_id(item.py(), &item)
         })?);
     }
     Ok(ids)
@@ -91,6 +61,7 @@ fn ids_of<'py>(items: impl ExactSizeIterator<Item = Bound<'py, PyAny>>) -> PyRes
 
 impl<'py> FromPyObject<'_, 'py> for Given {
     type Error = PyErr;
+    const INPUT_TYPE: PyStaticExpr = type_hint_identifier!("suffixd.symbols", "Pattern");
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         let py = object.py();
@@ -100,6 +71,8 @@ impl<'py> FromPyObject<'_, 'py> for Given {
             Content::Text(object.extract::<Name>()?.0)
         } else if let Ok(tuple) = object.cast::<PyTuple>() {
             Content::Ids(ids_of(tuple.iter())?, Width::Four)
+        } else if let Some((ids, width)) = ids_in(&object).transpose()? {
+            Content::Ids(ids, width)
         } else if object.is_instance_of::<PyByteArray>() || is_view_of_bytes(&object)? {
             Content::Text(py.get_type::<PyBytes>().call1((object,))?.extract::<Name>()?.0)
         } else {

@@ -1,11 +1,13 @@
 //! The native half of the Python package. It only translates: each method is one of `Database`.
 //!
-//! `python/suffixd` gives them their names, defaults and documentation, and `_native.pyi` their types.
+//! `python/suffixd` gives them their names, defaults and documentation. `python/stubs` writes `_native.pyi` from this code.
 
+mod arrays;
 mod call;
 mod convert;
 mod database;
 mod loading;
+mod merging;
 mod name;
 mod rows;
 mod text;
@@ -32,6 +34,7 @@ mod _native {
         command_line,
         database::{Database, Transaction, Watcher},
         loading::{Loading, list_inputs, read_documents, read_patterns},
+        merging::{merge_counts, merge_matches, merge_next, merge_scores, merge_which},
         rows::Rows,
         text::{Text, join_patterns},
         tokenizer::Tokenizer,

@@ -1,7 +1,9 @@
 //! Strings that may not be UTF-8.
 
 use pyo3::{
+    inspect::PyStaticExpr,
     prelude::*,
+    type_hint_identifier,
     types::{PyBytes, PyString},
 };
 
@@ -10,6 +12,7 @@ pub struct Name(pub Vec<u8>);
 
 impl<'py> FromPyObject<'_, 'py> for Name {
     type Error = PyErr;
+    const INPUT_TYPE: PyStaticExpr = type_hint_identifier!("suffixd.symbols", "Name");
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         if let Ok(bytes) = object.cast::<PyBytes>() {
@@ -27,6 +30,7 @@ impl<'py> IntoPyObject<'py> for Name {
     type Target = PyAny;
     type Output = Bound<'py, PyAny>;
     type Error = PyErr;
+    const OUTPUT_TYPE: PyStaticExpr = type_hint_identifier!("builtins", "str");
 
     fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
         match str::from_utf8(&self.0) {

@@ -9,8 +9,9 @@ use suffixd::{
 };
 
 use crate::{
+    arrays::{Numbers, columns},
     call::{Failure, Outcome, Owned, call},
-    convert::{Given, GivenEdit, Numbers, Packed, Packer, word_length},
+    convert::{Given, GivenEdit, Packed, Packer, word_length},
     name::Name,
     rows::{Row, Rows},
     tokenizer::Tokenizer,
@@ -78,11 +79,6 @@ fn node(node: Node) -> [u64; 3] {
     [node.ranks.start.0, node.ranks.end.0, node.depth]
 }
 
-/// All the symbols, and then all their counts.
-fn columns(counted: &[(u32, u64)]) -> Numbers {
-    counted.iter().map(|it| it.0.into()).chain(counted.iter().map(|it| it.1)).collect()
-}
-
 impl Text {
     fn ask<T: Send>(
         &self,
@@ -127,6 +123,11 @@ pub fn join_patterns(
 impl Text {
     fn snapshot(&self, py: Python) -> PyResult<Self> {
         self.ask(py, |it| it.snapshot().map(Self::from))
+    }
+
+    fn share(&self, py: Python) -> PyResult<(PathBuf, Option<PathBuf>, Option<u64>, bool)> {
+        let found = self.ask(py, suffixd::sharing::share)?;
+        Ok((found.socket, found.directory, found.version, found.heeds_watchers))
     }
 
     fn info<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -272,9 +273,7 @@ impl Text {
     }
 
     fn score(&self, py: Python, query: Given) -> PyResult<Numbers> {
-        self.search(py, query, |it, query| {
-            Ok(it.score(query)?.iter().flat_map(|it| [it.used, it.total, it.count]).collect())
-        })
+        self.search(py, query, |it, query| Ok(it.score(query)?.as_slice().into()))
     }
 
     fn draft(&self, py: Python, context: Given, length: u64) -> PyResult<(u64, Numbers)> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
-use crate::{call::call, convert::Numbers};
+use crate::{arrays::Numbers, call::call};
 
 #[pyclass(frozen, module = "suffixd._native")]
 pub struct Tokenizer(pub suffixd::Tokenizer);

@@ -67,7 +67,19 @@ else:
         return __all__
 
 
-_MODULES = ("errors", "edits", "results", "tokenizer", "traces", "loading", "patterns", "text", "database")
+# `open` and `connect` are found in "pickling", so whoever has a `Text` can pickle it.
+_MODULES = (
+    "errors",
+    "edits",
+    "results",
+    "tokenizer",
+    "traces",
+    "loading",
+    "patterns",
+    "text",
+    "pickling",
+    "database",
+)
 
 __all__ = [
     "Applied",

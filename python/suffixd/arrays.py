@@ -2,7 +2,7 @@
 
 from . import _native
 from .results import Node
-from .symbols import Numbers, Pattern, Symbols, numbers, unpack
+from .symbols import Numbers, Pattern, Symbols, unpack
 
 
 def _node(fields: list[int] | None) -> Node | None:
@@ -16,7 +16,7 @@ class Arrays:
 
     def suffixes(self, rank: int = 0, count: int = 1, *, within: tuple[int, int] | None = None) -> Numbers:
         """`count` entries of the suffix array from `rank` on; fewer at its end."""
-        return numbers(self._native.suffixes(rank, count, within))
+        return self._native.suffixes(rank, count, within)
 
     def rank(self, offset: int, *, within: tuple[int, int] | None = None) -> int:
         """How many suffixes are smaller than the one at `offset`."""
@@ -24,7 +24,7 @@ class Arrays:
 
     def lcps(self, rank: int = 0, count: int = 1) -> Numbers:
         """For each of those suffixes, how many symbols it shares with the one before."""
-        return numbers(self._native.lcps(rank, count))
+        return self._native.lcps(rank, count)
 
     def bwt(self, rank: int = 0, count: int = 1, *, within: tuple[int, int] | None = None) -> Symbols:
         """For each of those suffixes, the symbol before it: the Burrows-Wheeler transform."""

@@ -10,7 +10,7 @@ from . import _native, sampling
 from .errors import RequestError
 from .progress import OnNote
 from .results import Draft, Hit, Line, NextSymbols, Place, Scores, Stretch, Which
-from .symbols import Numbers, Pattern, id_list, ids_of, numbers, pack
+from .symbols import Numbers, Pattern, id_list, ids_of, pack
 from .tokenizer import Tokenizer
 from .traces import Trace
 
@@ -88,16 +88,16 @@ class Searching:
         """
         options = (both_strands, degenerate, circular, None)
         if any(options):
-            return numbers(self._native.count_each(several(patterns), options))
+            return self._native.count_each(several(patterns), options)
         if _has_rows(patterns):
-            return numbers(self._native.count_joined(*joined(patterns, self.width, None)))
-        return numbers(self._native.count_each(several(patterns), None))
+            return self._native.count_joined(*joined(patterns, self.width, None))
+        return self._native.count_each(several(patterns), None)
 
     def locate(self, pattern: Pattern, *, limit: int | None = None, skip: int = 0) -> Numbers:
         """Its offsets in the whole text, ascending. With `limit`, one page in the order of their suffixes."""
         if limit is None:
-            return numbers(self._native.locate(pattern, None))[skip:]
-        return numbers(self._native.locate(pattern, (skip, limit)))
+            return self._native.locate(pattern, None)[skip:]
+        return self._native.locate(pattern, (skip, limit))
 
     def find(
         self,
@@ -172,12 +172,11 @@ class Searching:
         With `backoff`, the context is cut to its longest suffix that some symbol follows.
         """
         used, columns = self._native.next(context, backoff, top)
-        both = numbers(columns)
-        return NextSymbols(used, both[: len(both) // 2], both[len(both) // 2 :])
+        return NextSymbols(used, columns[: len(columns) // 2], columns[len(columns) // 2 :])
 
     def score(self, query: Pattern) -> Scores:
         """For each symbol of the query, how well the text predicts it from all that comes before it."""
-        return Scores(*numbers(self._native.score(query)).reshape(-1, 3).T)
+        return Scores(*self._native.score(query).reshape(-1, 3).T)
 
     def draft(self, context: Pattern, length: int = 8) -> Draft:
         """Backs off once, and then goes on with the most frequent next symbol, the lowest on a tie.
@@ -185,8 +184,7 @@ class Searching:
         It stops before a document's end, or where nothing follows.
         """
         used, columns = self._native.draft(context, length)
-        both = numbers(columns)
-        return Draft(used, both[: len(both) // 2], both[len(both) // 2 :])
+        return Draft(used, columns[: len(columns) // 2], columns[len(columns) // 2 :])
 
     def sample(
         self,
@@ -207,7 +205,7 @@ class Searching:
 
         def following(context: list[int]) -> NextSymbols:
             used, columns = native.next(context, True, None)
-            return NextSymbols(used, *numbers(columns).reshape(2, -1))
+            return NextSymbols(used, *columns.reshape(2, -1))
 
         separator = native.info()["separator"]
         return sampling.sample(following, start, length, separator, max_context, temperature, seed)

@@ -17,10 +17,6 @@ Numbers: TypeAlias = NDArray[np.int64]
 Name: TypeAlias = str | bytes
 
 
-def numbers(native: bytearray) -> Numbers:
-    return np.frombuffer(native, np.int64)
-
-
 def ids_of(packed: bytes, width: int) -> NDArray[np.unsignedinteger[Any]]:
     return np.frombuffer(packed, f"<u{width}")
 

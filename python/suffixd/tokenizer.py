@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._native import Tokenizer as Native
-from .symbols import Numbers, id_list, numbers
+from .symbols import Numbers, id_list
 
 
 class _Serializable(Protocol):
@@ -56,7 +56,7 @@ class Tokenizer:
 
     def encode(self, text: str) -> Numbers:
         """The ids of a text that stands by itself."""
-        return numbers(self._native.encode(text))
+        return self._native.encode(text)
 
     def decode(self, ids: Sequence[int] | NDArray[np.integer[Any]] | bytes) -> str:
         """The text of some ids. Part of a character becomes U+FFFD, and an unknown id `<|id|>`."""

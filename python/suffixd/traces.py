@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 
 from .results import Stretch
-from .symbols import Numbers, Pattern, id_list, name_bytes, numbers, text_of
+from .symbols import Numbers, Pattern, id_list, name_bytes, text_of
 from .tokenizer import Tokenizer
 
 _MARK = "background:#ffe58f;color:#1a1a1a;padding:0"
@@ -27,7 +27,7 @@ def _spelled(passage: Pattern, width: int, tokenizer: Tokenizer | None) -> tuple
         return written, np.arange(len(written)), np.arange(len(written)) + 1
     if tokenizer is not None:
         text = written.decode() if ids is None else tokenizer.decode(ids)
-        tokens = numbers(tokenizer._native.encode_with_places(text)).reshape(-1, 3)
+        tokens = tokenizer._native.encode_with_places(text).reshape(-1, 3)
         if ids is None or tokens[:, 0].tolist() == ids:
             return text.encode(), tokens[:, 1], tokens[:, 2]
     pieces = [(f"{one} " if tokenizer is None else tokenizer.decode([one])).encode() for one in ids or ()]

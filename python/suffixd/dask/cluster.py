@@ -84,7 +84,7 @@ class Shards:
     def run(self, plan: Plan, *, add_up: bool = False) -> dict[Shard, Any]:
         """The results in the shards' order. It raises rather than leave a shard out.
 
-        With `add_up`, a worker gives the sum of its results for one of its shards, and 0 for the others.
+        With `add_up`, a worker gives the sum of its results for one of its shards, and None for the others.
         """
         results: dict[Shard, Any] = {}
         calls, deadline, deaths = dict(plan(self.all)), math.inf, 0

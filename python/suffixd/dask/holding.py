@@ -21,6 +21,7 @@ from ..database import Database
 from ..database import open as open_directory
 from ..errors import Error, StorageError, TimeLimitError
 from ..text import Text
+from . import merging
 from .manifest import Shard
 
 #: The keys in a shard's directory: its documents, the changes that it has made, and that it was split.
@@ -134,7 +135,7 @@ def run(request: bytes) -> tuple[dict[Shard, Any], list[str]]:
             if first is None:
                 first = shard
             elif add_up:
-                results[first], results[shard] = results[first] + results[shard], 0
+                results[first], results[shard] = merging.counts([results[first], results[shard]]), None
     return results, _task.notes
 
 

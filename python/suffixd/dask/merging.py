@@ -1,44 +1,34 @@
-"""The answer of the whole corpus, from those of its shards.
+"""The answer of the whole corpus, from those of its shards. The library's operations do the merging."""
 
-Counts add up. Back-off does not: the longest context that any shard knows is the corpus's, and a shard
-that knows only a shorter one has no occurrence of it, so its counts are left out.
-"""
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 
-from collections.abc import Iterable, Sequence
+from .. import _native
+from ..results import NextSymbols, Place, Scores, Stretch, Which
+from ..symbols import Numbers
 
-import numpy as np
 
-from ..results import NextSymbols, Place, Scores, Stretch
+def counts(each: Iterable[Numbers | None]) -> Numbers:
+    return _native.merge_counts([some for some in each if some is not None])
 
 
 def next_symbols(each: Sequence[NextSymbols], top: int | None) -> NextSymbols:
     """The shards must have given all of their symbols."""
-    used = max(one.used for one in each)
-    longest = [one for one in each if one.used == used]
-    symbols, places = np.unique(np.concatenate([one.symbols for one in longest]), return_inverse=True)
-    counts = np.zeros(len(symbols), np.int64)
-    np.add.at(counts, places, np.concatenate([one.counts for one in longest]))
-    if top is not None:
-        order = np.argsort(-counts, kind="stable")[:top]
-        symbols, counts = symbols[order], counts[order]
-    return NextSymbols(used, symbols, counts)
+    used, columns = _native.merge_next([(one.used, one.symbols, one.counts) for one in each], top)
+    return NextSymbols(used, *columns.reshape(2, -1))
 
 
 def scores(each: Sequence[Scores]) -> Scores:
-    used = np.max([one.used for one in each], axis=0)
-    total = np.sum([one.total * (one.used == used) for one in each], axis=0)
-    return Scores(used, total, np.sum([one.count * (one.used == used) for one in each], axis=0))
+    return Scores(*_native.merge_scores([(one.used, one.total, one.count) for one in each]).reshape(-1, 3).T)
 
 
-def stretches(each: Iterable[Sequence[Stretch]], most_places: int) -> list[Stretch]:
-    """A stretch that is maximal in the corpus is so in each shard that has it. The others lie within one."""
-    found: dict[tuple[int, int], tuple[int, list[Place]]] = {}
+def which(each: Sequence[Which], skip: int, limit: int | None) -> Which:
+    return Which(*_native.merge_which([(one.total, one.names) for one in each], skip, limit))
+
+
+def stretches(each: Collection[Sequence[Stretch]], most_places: int) -> list[Stretch]:
+    places: defaultdict[tuple[int, int], list[Place]] = defaultdict(list)
     for stretch in (stretch for some in each for stretch in some):
-        count, places = found.get((stretch.start, stretch.length), (0, []))
-        found[stretch.start, stretch.length] = count + stretch.count, [*places, *stretch.places]
-    merged: list[Stretch] = []
-    for start, length in sorted(found, key=lambda it: (it[0], -it[1])):
-        if not merged or start + length > merged[-1].start + merged[-1].length:
-            count, places = found[start, length]
-            merged.append(Stretch(start, length, count, tuple(sorted(places)[:most_places])))
-    return merged
+        places[stretch.start, stretch.length] += stretch.places
+    merged = _native.merge_matches([[(it.start, it.length, it.count) for it in some] for some in each])
+    return [Stretch(*row, tuple(sorted(places[row[:2]])[:most_places])) for row in merged]

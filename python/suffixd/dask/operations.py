@@ -1,21 +1,19 @@
 """What is done to one shard, on its worker. Each of these is safe to repeat."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from ..edits import Edit
-from ..errors import Error, NotFoundError, RangeError, RequestError, TransactionError
+from ..errors import NotFoundError, RangeError, RequestError, TransactionError
 from ..loading import LoadOptions
 from ..progress import Progress
 from ..results import Stretch
-from ..symbols import Name, Numbers, Pattern, Symbols, numbers
+from ..symbols import Name, Numbers, Pattern, Symbols
 from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard, remove_folder
 from .manifest import Shard, owner
 
 #: When the receipts reach this many bytes, the older half goes. That leaves the last 30,000.
 _MOST_RECEIPT_BYTES = 1 << 20
-_CAUSES: dict[str, type[Error]] = {"NOKEY": NotFoundError, "RANGE": RangeError, "ERR": RequestError}
 
 
 def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -24,7 +22,7 @@ def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, 
 
 
 def count_joined(held: Held, patterns: bytes, lengths: bytes) -> Numbers:
-    return numbers(held.text._native.count_joined(patterns, lengths))
+    return held.text._native.count_joined(patterns, lengths)
 
 
 def tokenizer(held: Held) -> Any:
@@ -59,8 +57,9 @@ def change(held: Held, batch: str, edits: list[Edit], missing_ok: bool) -> None:
         try:
             transaction.commit()
         except TransactionError as discarded:
-            cause = re.search(r"failed: (NOKEY|RANGE|ERR) (.*)", str(discarded))
-            raise (discarded if cause is None else _CAUSES[cause[1]](cause[2])) from None
+            cause = discarded.__cause__
+            is_callers = isinstance(cause, NotFoundError | RangeError | RequestError)
+            raise (cause if cause and is_callers else discarded) from None
 
 
 def purge(held: Held) -> None:

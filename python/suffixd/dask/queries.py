@@ -89,7 +89,7 @@ class Queries:
 
     def count(self, pattern: Pattern) -> int:
         """How often the pattern occurs."""
-        return sum(self._each("count", pattern))
+        return int(merging.counts(np.array([one]) for one in self._each("count", pattern))[0])
 
     def count_many(self, patterns: Iterable[Pattern] | NDArray[np.integer[Any]], **options: bool) -> Numbers:
         """The count of each, in one round trip."""
@@ -99,9 +99,7 @@ class Queries:
         else:
             # Packed and tokenized once here, and not once in each shard.
             call = operations.count_joined, joined(patterns, self.width, self.tokenizer, self._shards.tell)
-        sums = self._run(call, add_up=True)
-        counts: Numbers = np.asarray(sum(sums.values()))
-        return counts
+        return merging.counts(self._run(call, add_up=True).values())
 
     def _hits(self, method: str, *arguments: Any, **options: Any) -> list[Hit]:
         hits = itertools.chain.from_iterable(self._each(method, *arguments, **options))
@@ -140,7 +138,7 @@ class Queries:
         """The documents that hold all, any or none of some patterns, shard after shard."""
         end = None if limit is None else skip + limit
         each = self._each("which", several(all), several(any), several(none), limit=end)
-        return Which(sum(one.total for one in each), [name for one in each for name in one.names][skip:end])
+        return merging.which(each, skip, limit)
 
     def documents(self) -> Iterator[Document]:
         """Shard after shard, and fetched so. Each one's offset is that in its shard."""
