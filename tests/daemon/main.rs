@@ -29,6 +29,7 @@ mod limits;
 mod lines;
 mod misreadings;
 mod ownership;
+mod paging;
 mod paper;
 mod patterns;
 mod peers;

@@ -1,6 +1,7 @@
 //! `Database`, which must answer alike in process and through a daemon.
 
 mod changes;
+mod errors;
 mod outside;
 mod queries;
 mod tokens;
