@@ -12,6 +12,7 @@ mod bulk;
 mod cold;
 mod files;
 mod grep;
+mod growth;
 mod headline;
 mod huge;
 mod layouts;
@@ -28,6 +29,7 @@ mod substrings;
 mod timing;
 mod trade_off;
 mod upkeep;
+mod waits;
 
 use std::{error::Error, path::Path, process::Command};
 
@@ -51,6 +53,8 @@ const PARTS: &[Part] = &[
     ("compact-bulk", &["english", "genomes", "linux100"], upkeep::measure_documents),
     ("churn", &["english"], upkeep::measure_churn),
     ("budget", &["linux1g"], upkeep::measure_budget),
+    ("waits", &["english", "linux100"], waits::measure),
+    ("growth", &["english"], growth::measure),
     ("shares", &["linux100"], bulk::measure_shares),
     ("writes", &["linux10", "english", "genomes", "linux100", "linux1g"], bulk::measure_writes),
     ("append", &["linux1g"], bulk::measure_append),

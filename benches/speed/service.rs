@@ -61,7 +61,7 @@ pub fn measure_memory(text: &[u8], table: &mut Table) -> Outcome {
     );
     // The peak is counted anew from here: sorting has a budget of its own.
     std::thread::sleep(std::time::Duration::from_secs(3));
-    std::fs::write(format!("/proc/{}/clear_refs", site.pid().as_raw_nonzero()), "5")?;
+    site.forget_peak();
     let mut client = site.client();
     for _ in 0..50 {
         send_edits(&mut client, text, 999, random)?;
@@ -93,12 +93,12 @@ fn count_latency(site: &Site, text: &[u8], is_done: impl Fn(usize) -> bool) -> O
     Ok(seconds[seconds.len() * 99 / 100])
 }
 
-pub fn measure_latency(text: &[u8], table: &mut Table) -> Outcome {
-    let (site, is_loaded) = (site_with(text, ""), AtomicBool::new(false));
-    let idle = count_latency(&site, text, |counts| counts == 50_000)?;
-    let busy = std::thread::scope(|scope| {
+/// The same beside a load, a slow query, edits and checkpoints.
+fn latency_under_load(site: &Site, text: &[u8]) -> Outcome<f64> {
+    let is_loaded = AtomicBool::new(false);
+    std::thread::scope(|scope| {
         scope.spawn(|| {
-            let loaded = site.run(&["load", "other", "text"]).status;
+            let loaded = site.run(&["load", "other", "text", "--replace"]).status;
             is_loaded.store(true, Relaxed);
             assert!(loaded.success());
         });
@@ -117,13 +117,23 @@ pub fn measure_latency(text: &[u8], table: &mut Table) -> Outcome {
                 client.expect("SA.CHECKPOINT => OK");
             }
         });
-        count_latency(&site, text, |_| is_loaded.load(Relaxed))
-    })?;
+        count_latency(site, text, |_| is_loaded.load(Relaxed))
+    })
+}
+
+pub fn measure_latency(text: &[u8], table: &mut Table) -> Outcome {
+    let site = site_with(text, "");
+    let idle = count_latency(&site, text, |counts| counts == 50_000)?;
+    // One turn says little, since the kernel's placing of the threads decides much of it.
+    let mut turns =
+        (0..7).map(|_| latency_under_load(&site, text)).collect::<Outcome<Vec<f64>>>()?;
+    let busy = timing::median(&mut turns);
     table.put("a count's 99th percentile, idle", format!("{:.3} ms", idle * 1e3));
     table.put(
         "beside a load, a slow query, edits and checkpoints",
         format!("{:.3} ms, {:.1} times that", busy * 1e3, busy / idle),
     );
+    table.put("the worst of seven turns", format!("{:.3} ms", turns[6] * 1e3));
     Ok(())
 }
 

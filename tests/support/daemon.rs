@@ -230,6 +230,11 @@ impl Site {
         self.number_in_proc("status", field) << 10
     }
 
+    /// Has `VmHWM` start anew from the memory that it holds now.
+    pub fn forget_peak(&self) {
+        fs::write(format!("/proc/{}/clear_refs", self.pid().as_raw_nonzero()), "5").unwrap();
+    }
+
     /// What the daemon has written to files: the larger of what it has handed to the kernel, and
     /// of the blocks that this has dirtied. Its replies count among the first.
     pub fn written_bytes(&self) -> u64 {
