@@ -11,7 +11,10 @@ use std::{
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Dispatcher;
-use crate::protocol::{Parser, Reply, has_hung_up};
+use crate::{
+    protocol::{Parser, Reply, has_hung_up},
+    work::memory::return_free_memory,
+};
 
 const READ_BYTES: usize = 32 << 10;
 /// Edits are gathered for as long as they keep coming, up to this much memory and this long.
@@ -21,6 +24,9 @@ const MOST_BATCH_TIME: Duration = Duration::from_millis(250);
 /// is taken to stream once the batch is so large that the wait hardly adds to its time.
 const STREAM_PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 1_000_000 };
 const STREAM_BYTES: usize = 64 << 10;
+/// After a longer answer and such a pause, the thread hands its freed memory back, which no other could.
+const LONG_ANSWER: Duration = Duration::from_millis(10);
+const QUIET_PAUSE: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
 /// With this much unsent, no more requests are taken until the client reads.
 const MOST_UNSENT_BYTES: usize = 256 << 20;
 
@@ -73,8 +79,11 @@ fn or_later<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
 impl Conversation {
     fn run(&mut self) -> io::Result<()> {
         self.stream.set_nonblocking(true)?;
+        let mut may_hold_memory = false;
         loop {
+            let start = Instant::now();
             self.answer();
+            may_hold_memory |= start.elapsed() > LONG_ANSWER;
             self.send()?;
             let takes_requests = !self.dispatcher.client.is_closing && self.has_room();
             let mut wanted = PollFlags::empty();
@@ -86,7 +95,12 @@ impl Conversation {
             if takes_requests && !self.unparsed.is_empty() {
                 continue;
             }
-            or_later(poll(&mut [PollFd::new(&self.stream, wanted)], None).map_err(Into::into))?;
+            let patience = may_hold_memory.then_some(&QUIET_PAUSE);
+            let ready = poll(&mut [PollFd::new(&self.stream, wanted)], patience);
+            if or_later(ready.map_err(Into::into))? == Some(0) {
+                may_hold_memory = false;
+                return_free_memory();
+            }
             if takes_requests && let Some(length) = or_later((&*self.stream).read(&mut self.input))?
             {
                 self.unparsed = 0..length;
