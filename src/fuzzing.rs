@@ -12,8 +12,8 @@ use crate::{
     segments::SegmentSizes,
     settings::{Settings, Size},
     store::{
-        Action, Change, Content, Disk, Effort, Folders, Lineage, Log, Spool, Tail, TailStart,
-        test_disk::TestDisk,
+        Action, Disk, Effort, Folders, Lineage, Log, LoggedChange, LoggedText, Spool, Tail,
+        TailStart, test_disk::TestDisk,
     },
     text::Shape,
     words::Baseline,
@@ -69,12 +69,12 @@ fn spoil(files: &mut [&mut Vec<u8>], input: &[u8]) {
 pub fn log(input: &[u8]) {
     let (disk, (source, edits)) = (TestDisk::default(), sample());
     let log = Log::new(Arc::new(disk.clone()));
-    let change = |action| Change { key: b"t".into(), version: 1, action };
+    let change = |action| LoggedChange { key: b"t".into(), version: 1, action };
     let lineage = Lineage { family: 1, id: 1, edits: 0 };
     let put = |content| change(Action::Put { lineage, choices: Default::default(), content });
     let length = source.bytes.len() as u64;
     log.write_image(lineage, &source.clone().into(), Effort::Quick).unwrap();
-    log.write_base(2, 1, [Ok(put(Content::Image { length }))].into_iter()).unwrap();
+    log.write_base(2, 1, [Ok(put(LoggedText::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
     let (top, sled) = (Arc::new(TestDisk::default()), Arc::new(TestDisk::default()));
     let folders = Folders { top, log: Arc::new(disk.clone()), sled, is_salvaged: false };
@@ -85,8 +85,8 @@ pub fn log(input: &[u8]) {
     };
     let mut writer = read().unwrap().1.resume(1).unwrap();
     writer.append(&edits.map(Action::Splice).map(change)).unwrap();
-    let rename = Change { key: b"u".into(), ..change(Action::Rename { from: b"t".into() }) };
-    writer.append(&[rename, put(Content::Inline(source))]).unwrap();
+    let rename = LoggedChange { key: b"u".into(), ..change(Action::Rename { from: b"t".into() }) };
+    writer.append(&[rename, put(LoggedText::Inline(source))]).unwrap();
 
     let (names, mut files) = (disk.names(), [Vec::new(), Vec::new(), Vec::new()]);
     let swap = |files: &mut [Vec<u8>]| {
