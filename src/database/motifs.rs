@@ -8,7 +8,7 @@ use crate::{
     error::{Result, error, quoted},
     formats::{Alphabet, reverse_complement},
     index::Distance,
-    operations::{CountMotif, MotifPlaces, NearPlaces, Places},
+    operations::{CountMotif, MotifPlaces, NearPlaces},
     search::{Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins},
     wording::DEGENERATE,
 };
@@ -132,7 +132,7 @@ impl Text {
                 Some(most) => Stream::of_all(
                     text.locate_page(bytes, 0, most)?.into_iter().map(|it| (it, length)).collect(),
                 ),
-                None => text.spots(Places { pattern: bytes.into() })?,
+                None => text.places(bytes)?.try_map(move |offset| Ok((offset, length))),
             };
             Ok(spots.try_map(|(offset, length)| Ok(Found { offset, length, ..Found::default() })))
         })?;

@@ -68,10 +68,23 @@ impl Text {
             Err(cause) if cause.kind() == ErrorKind::Limit && !self.database.is_embedded() => {}
             outcome => return outcome,
         }
-        self.snapshot()?
-            .spots(Places { pattern: pattern.into() })?
-            .map(|spot| Ok(spot?.0))
-            .collect()
+        self.snapshot()?.places(pattern)?.collect()
+    }
+
+    /// The same as a stream, from a snapshot.
+    pub(super) fn places(&self, pattern: &[u8]) -> Result<Stream<Offset>> {
+        match self.spots(Places { pattern: pattern.into() }) {
+            // A daemon of an earlier release may still be running.
+            Err(cause) if cause.message().starts_with("unknown command") => {}
+            spots => return Ok(spots?.try_map(|(offset, _)| Ok(offset))),
+        }
+        let (count, most, mut all) =
+            (self.count(pattern)?, (self.chunk_bytes()? / 8).max(1), Vec::new());
+        for skip in (0..count).step_by(most as usize) {
+            all.extend(self.locate_page(pattern, skip, most)?);
+        }
+        all.sort_unstable();
+        Ok(Stream::of_all(all))
     }
 
     /// Up to `count` of those offsets after the first `skip`, in the order of their suffixes.
