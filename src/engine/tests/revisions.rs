@@ -5,11 +5,12 @@ use std::thread;
 use crossbeam_channel::bounded;
 use fastrand::Rng;
 
-use super::rig::{Rig, Step, Texts, edit, key, scratch};
+use super::rig::{OPTIONS, Rig, Step, Texts, edit, folders, key, scratch};
 use crate::{
-    engine::Draft,
+    ErrorKind,
+    engine::{Draft, Engine, EngineOptions},
     model::{self, Edit},
-    store::Disk,
+    store::{Disk, flaky_disk::FlakyDisk, test_disk::TestDisk},
 };
 
 fn insertion(name: &'static str) -> Step {
@@ -17,7 +18,12 @@ fn insertion(name: &'static str) -> Step {
 }
 
 fn rig_with(steps: &[Step], texts: &mut Texts) -> Rig {
-    let rig = Rig::new();
+    let (disk, sled) = (TestDisk::default(), scratch());
+    let sled_disk = FlakyDisk::new(sled.path());
+    // A rewrite of the log would remove the attachments.
+    let options = EngineOptions { log_rewrite_bytes: u64::MAX, ..OPTIONS };
+    let engine = Engine::open(folders(&disk, &sled_disk), options).unwrap();
+    let rig = Rig { engine, disk, sled, sled_disk };
     for step in steps {
         step.take(&rig.engine).unwrap();
         step.mirror(texts);
@@ -70,8 +76,10 @@ fn other_keys_are_written_meanwhile_and_the_change_survives_from_its_attachment(
     let version = rig.engine.version(&key("a"));
     assert!(version > rig.engine.version(&key("b")));
 
-    let disk = rig.disk.after_power_cut(&mut Rng::with_seed(1));
-    assert!(disk.list().unwrap().iter().any(|file| file.0.ends_with(".attached")));
+    let [disk, robbed] = [1, 2].map(|seed| rig.disk.after_power_cut(&mut Rng::with_seed(seed)));
+    let attachment = robbed.list().unwrap().into_iter().find(|file| file.0.ends_with(".attached"));
+    robbed.remove(&attachment.unwrap().0).unwrap();
+    assert!(Rig::open(robbed, scratch()).is_err_and(|it| it.kind() == ErrorKind::Corrupt));
     let again = Rig::open(disk, scratch()).unwrap();
     assert!(again.holds(texts) && again.engine.version(&key("a")) == version);
 }
