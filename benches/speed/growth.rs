@@ -8,10 +8,9 @@ use crate::{
     Outcome,
     bulk::{DOCUMENT_BYTES, load_documents},
     daemon::{Client, Site, wait_until},
-    timing::Table,
+    timing::{MIB, Table},
 };
 
-const MIB: f64 = (1 << 20) as f64;
 pub const SMALL_BUDGET: &str = "cache = '64MiB'\nsort_memory = '16MiB'\nmax_query_seconds = 600";
 /// The cache, the sorts, and 96 MiB for the program and its replies.
 const MOST_BYTES: f64 = (64.0 + 16.0 + 96.0) * MIB;

@@ -10,10 +10,8 @@ use fastrand::Rng;
 use crate::{
     Outcome,
     daemon::{Client, Site, wait_until},
-    timing::{self, Table},
+    timing::{self, MIB, Table},
 };
-
-const MIB: f64 = (1 << 20) as f64;
 
 /// A running daemon that has loaded `text` under the key `t`, and written its checkpoint.
 pub fn site_with(text: &[u8], settings: &str) -> Site {

@@ -4,6 +4,8 @@ use std::{collections::HashMap, fmt, hint::black_box, time::Instant};
 
 use crate::plot::Curves;
 
+pub const MIB: f64 = (1 << 20) as f64;
+
 /// The mean seconds of `action` over all inputs.
 pub fn mean<I, T>(inputs: &[I], mut action: impl FnMut(&I) -> T) -> f64 {
     let start = Instant::now();

@@ -9,12 +9,11 @@ use crate::{
     layouts::load,
     peer::{Peer, build_seconds, scan},
     service::{restart, send_edits},
-    timing::{self, Table},
+    timing::{self, MIB, Table},
 };
 
 const COMPACT: &str = "layout = 'compact'";
 const DELETED_AT_ONCE: usize = 200;
-const MIB: f64 = (1 << 20) as f64;
 
 /// Once what a checkpoint has let go of is removed.
 fn settled_disk_bytes(site: &Site) -> f64 {
@@ -72,29 +71,42 @@ pub fn measure_documents(text: &[u8], table: &mut Table) -> Outcome {
     Ok(())
 }
 
-/// Each round replaces 2% of the documents and makes some small edits, until thrice the text has gone by.
+/// Each round replaces 2% of the documents, with a thousand small edits in between.
+pub fn churn(
+    site: &Site,
+    text: &[u8],
+    documents: usize,
+    rounds: usize,
+    random: &mut Rng,
+    mut after_round: impl FnMut(),
+) -> Outcome {
+    let (mut client, mut names, each) =
+        (site.client(), Vec::from_iter(0..documents), documents / 50);
+    for first in (documents..).step_by(each).take(rounds) {
+        random.shuffle(&mut names);
+        let new = &text[random.usize(..text.len() - each * DOCUMENT_BYTES)..];
+        let insertion = |name| redis::cmd("SA.INSERT").arg(("t", 1, "x", "DOC", name)).clone();
+        let mut pipeline = redis::pipe();
+        removals(&names[..each])
+            .chain(names[each..][..1000].iter().map(insertion))
+            .chain(additions(&new[..each * DOCUMENT_BYTES], first))
+            .for_each(|request| _ = pipeline.add_command(request));
+        pipeline.exec(&mut client.0)?;
+        names.splice(..each, first..first + each);
+        after_round();
+    }
+    Ok(())
+}
+
+/// It goes on until thrice the text has gone by.
 pub fn measure_churn(text: &[u8], table: &mut Table) -> Outcome {
     let (site, random) = (Site::serving(COMPACT), &mut Rng::with_seed(45));
     let (documents, mut client) = (load_documents(&site, text)?, site.client());
-    let (mut names, mut sizes, mut segments) = (Vec::from_iter(0..documents), Vec::new(), 0);
-    let each = documents / 50;
-    for first in (documents..).step_by(each).take(150) {
-        random.shuffle(&mut names);
-        let mut pipeline = redis::pipe();
-        let new =
-            &text[random.usize(..text.len() - each * DOCUMENT_BYTES)..][..each * DOCUMENT_BYTES];
-        let edits = names[each..][..1000]
-            .iter()
-            .map(|name| redis::cmd("SA.INSERT").arg(("t", 1, "x", "DOC", name)).clone());
-        removals(&names[..each])
-            .chain(edits)
-            .chain(additions(new, first))
-            .for_each(|it| _ = pipeline.add_command(it));
-        pipeline.exec(&mut client.0)?;
-        names.splice(..each, first..first + each);
+    let (mut sizes, mut segments) = (Vec::new(), 0);
+    churn(&site, text, documents, 150, random, || {
         sizes.push(site.disk_bytes() as f64 / text.len() as f64);
         segments = segments.max(client.text_info("t", "segments"));
-    }
+    })?;
     let cell = format!("{:.2}, {:.2}", timing::median(&mut sizes), sizes[sizes.len() - 1]);
     table.put("disk for each byte after a round, without a pause: median, most", cell);
     table.put(

@@ -10,14 +10,13 @@ use fastrand::Rng;
 
 use crate::{
     Outcome,
-    bulk::{DOCUMENT_BYTES, additions, cost, load_documents, removals},
+    bulk::{cost, load_documents},
     daemon::Site,
     growth::SMALL_BUDGET,
     peer::build_seconds,
-    timing::{self, Table},
+    timing::{self, MIB, Table},
+    upkeep::churn,
 };
-
-const MIB: f64 = (1 << 20) as f64;
 
 /// The seconds of `change` with its checkpoint, and of the slowest `SET` of another key meanwhile.
 fn beside_a_writer(site: &Site, change: impl FnOnce()) -> (f64, f64) {
@@ -35,24 +34,6 @@ fn beside_a_writer(site: &Site, change: impl FnOnce()) -> (f64, f64) {
         is_done.store(true, Relaxed);
         (cost.expect("the change is made").seconds, writer.join().expect("it writes"))
     })
-}
-
-/// Replaces 2% of the documents at a time, with a thousand small edits in between.
-fn churn(site: &Site, text: &[u8], documents: usize) {
-    let (mut client, random, each) = (site.client(), &mut Rng::with_seed(47), documents / 50);
-    let mut names = Vec::from_iter(0..documents);
-    for first in (documents..).step_by(each).take(25) {
-        random.shuffle(&mut names);
-        let new = &text[random.usize(..text.len() - each * DOCUMENT_BYTES)..];
-        let insertion = |name| redis::cmd("SA.INSERT").arg(("t", 1, "x", "DOC", name)).clone();
-        let mut pipeline = redis::pipe();
-        removals(&names[..each])
-            .chain(names[each..].iter().take(1000).map(insertion))
-            .chain(additions(&new[..each * DOCUMENT_BYTES], first))
-            .for_each(|request| _ = pipeline.add_command(request));
-        pipeline.exec(&mut client.0).expect("the edits are in range");
-        names.splice(..each, first..first + each);
-    }
 }
 
 pub fn measure(text: &[u8], table: &mut Table) -> Outcome {
@@ -86,7 +67,10 @@ pub fn measure(text: &[u8], table: &mut Table) -> Outcome {
             site.stop();
             site.start(&[]);
             match line {
-                "" => report(&site, "churn", &mut || churn(&site, text, documents)),
+                "" => report(&site, "churn", &mut || {
+                    churn(&site, text, documents, 25, &mut Rng::with_seed(47), || ())
+                        .expect("the edits are in range")
+                }),
                 _ => report(&site, &format!("`{line}`"), &mut || drop(site.outputs(line))),
             }
         }
