@@ -33,7 +33,8 @@ def _database(where: Whereabouts) -> Database:
     with _locks.setdefault(process, threading.Lock()):
         try:
             database = _databases.get((process, where.socket)) or connect(where.socket)
-            database.status()
+            # The cheapest request that shows whether anybody still answers.
+            _ = "" in database
         except StorageError:
             if where.directory is None:
                 raise
