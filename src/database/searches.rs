@@ -75,7 +75,7 @@ impl Text {
     pub(super) fn places(&self, pattern: &[u8]) -> Result<Stream<Offset>> {
         match self.spots(Places { pattern: pattern.into() }) {
             // A daemon of an earlier release may still be running.
-            Err(cause) if cause.message().starts_with("unknown command") => {}
+            Err(cause) if cause.kind() == ErrorKind::Syntax && !self.database.is_embedded() => {}
             spots => return Ok(spots?.try_map(|(offset, _)| Ok(offset))),
         }
         let (count, most, mut all) =
