@@ -8,7 +8,7 @@ use crate::{
     error::{Error, ErrorKind, Result, error},
     operations::{
         Change, CopyOptions, Duplicate, Query, Remove, Rename, Session, Set, Step, StepTask,
-        Version, View,
+        Version, View, check_transaction_size,
     },
     protocol::{
         Command, DaemonLink, EditCommand, Output, Reply, Request, edit_request, request_of,
@@ -179,11 +179,10 @@ impl Transaction {
     }
 
     fn commit_in(self, session: &mut Session) -> Result<Vec<u64>> {
-        let most = session.service.settings.max_transaction.0;
-        if self.steps.iter().map(Queued::bytes).sum::<u64>() > most {
-            return Err(error!(Limit, "a transaction may queue at most {most} bytes")
-                .beyond("max_transaction"));
-        }
+        check_transaction_size(
+            self.steps.iter().map(Queued::bytes).sum(),
+            &session.service.settings,
+        )?;
         let (required, steps) =
             (self.required, self.steps.into_iter().map(|it| it.step(session)).collect());
         let condition = move |keyspace: &Keyspace| {

@@ -6,6 +6,7 @@ use super::Session;
 use crate::{
     engine::{Condition, Draft, Key, KeyedEdit, Replace, State, Ticket},
     error::{Error, Reason, Result, error},
+    settings::Settings,
     work::interrupt,
 };
 
@@ -55,6 +56,16 @@ pub(crate) struct Step<T> {
 pub(crate) enum StepTask<T> {
     Edit(KeyedEdit, fn(State) -> T),
     Other(Work<T>),
+}
+
+pub(crate) fn check_transaction_size(bytes: u64, settings: &Settings) -> Result<()> {
+    let most = settings.max_transaction.0;
+    if bytes > most {
+        return Err(
+            error!(Limit, "a transaction may queue at most {most} bytes").beyond("max_transaction")
+        );
+    }
+    Ok(())
 }
 
 fn discarded(number: u64, name: &str, cause: Error) -> Error {

@@ -18,5 +18,5 @@ pub(crate) use edits::{EditCommand, edit_request};
 pub(crate) use outputs::Output;
 pub(crate) use reply::{ERROR_DETAILS, Protocol, Reply};
 pub(crate) use request::{Parser, Request};
-pub(crate) use socket::{connect, has_hung_up};
+pub(crate) use socket::{connect, has_hung_up, new_socket};
 pub(crate) use spelling::{Command, Word, request_of};

@@ -2,7 +2,10 @@
 
 use std::{
     io,
-    os::{fd::AsRawFd, unix::net::UnixStream},
+    os::{
+        fd::{AsRawFd, OwnedFd},
+        unix::net::UnixStream,
+    },
     path::Path,
 };
 
@@ -12,6 +15,15 @@ use rustix::{
     net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType},
 };
 
+pub(crate) fn new_socket() -> io::Result<OwnedFd> {
+    Ok(rustix::net::socket_with(
+        AddressFamily::UNIX,
+        SocketType::STREAM,
+        SocketFlags::CLOEXEC,
+        None,
+    )?)
+}
+
 /// An address holds 108 bytes. A daemon may have been given a short relative path to what is a
 /// long one from here, so such a socket is reached through a descriptor of it.
 pub(crate) fn connect(path: &Path) -> io::Result<UnixStream> {
@@ -19,12 +31,7 @@ pub(crate) fn connect(path: &Path) -> io::Result<UnixStream> {
         let socket = rustix::fs::open(path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?;
         return UnixStream::connect(format!("/proc/self/fd/{}", socket.as_raw_fd()));
     };
-    let socket = rustix::net::socket_with(
-        AddressFamily::UNIX,
-        SocketType::STREAM,
-        SocketFlags::CLOEXEC,
-        None,
-    )?;
+    let socket = new_socket()?;
     rustix::net::connect(&socket, &address)?;
     Ok(socket.into())
 }

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     engine::{KeyedEdit, State, Ticket},
     error::{Result, error, without_panic},
-    operations::{CommandStatistics, Service},
+    operations::{CommandStatistics, Service, check_transaction_size},
     protocol::{Arguments, Protocol, Reply, Request},
     work::interrupt,
 };
@@ -100,18 +100,14 @@ impl Dispatcher {
     }
 
     fn queue(&mut self, place: usize, arguments: Arguments, bytes: u64) -> Result<()> {
-        let (command, most) =
-            (&COMMANDS[place], self.client.session.service.settings.max_transaction.0);
+        let command = &COMMANDS[place];
         if let Handler::Alone(_) = command.handler {
             return Err(error!(Syntax, "{} is not allowed inside a transaction", command.name));
         }
         let transaction = self.client.queue.get_or_insert_default();
         if !transaction.has_error {
             transaction.bytes += bytes;
-            if transaction.bytes > most {
-                return Err(error!(Limit, "a transaction may queue at most {most} bytes")
-                    .beyond("max_transaction"));
-            }
+            check_transaction_size(transaction.bytes, &self.client.session.service.settings)?;
             transaction.commands.push((command, arguments));
         }
         self.replies.push((Reply::Status("QUEUED".into()), self.client.protocol));

@@ -15,14 +15,14 @@ use std::{
 
 use rustix::{
     event::{PollFd, PollFlags, poll},
-    net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType},
+    net::SocketAddrUnix,
 };
 
 use super::{Dispatcher, StopSignal, connection};
 use crate::{
     error::{IoContext, Result, error},
     operations::Service,
-    protocol::{Protocol, Reply, connect},
+    protocol::{Protocol, Reply, connect, new_socket},
     wording::SOCKET,
 };
 
@@ -67,12 +67,7 @@ impl Listener {
                 tracing::info!("replacing the stale socket {}", path.display());
                 fs::remove_file(path)?;
             }
-            let socket = rustix::net::socket_with(
-                AddressFamily::UNIX,
-                SocketType::STREAM,
-                SocketFlags::CLOEXEC,
-                None,
-            )?;
+            let socket = new_socket()?;
             if let Ok(address) = SocketAddrUnix::new(path) {
                 rustix::net::bind(&socket, &address)?;
             } else {
