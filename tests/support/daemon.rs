@@ -17,7 +17,11 @@ use redis::{Connection, FromRedisValue, ToRedisArgs, Value};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-const PATIENCE: Duration = Duration::from_secs(if cfg!(debug_assertions) { 60 } else { 600 });
+/// The benchmark waits for large texts.
+const PATIENCE: Duration = Duration::from_secs(match env!("CARGO_CRATE_NAME").as_bytes() {
+    b"speed" => 600,
+    _ => 60,
+});
 
 /// A folder with a settings file and a data directory, and the daemon on it if one runs.
 pub struct Site {
