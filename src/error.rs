@@ -81,6 +81,8 @@ pub enum Reason {
         /// The step's own error.
         cause: Error,
     },
+    /// No document of the collection has any of these fields.
+    MissingFields(Vec<String>),
 }
 
 impl ErrorKind {

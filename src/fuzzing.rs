@@ -6,6 +6,7 @@ use crate::{
     Index, Offset, Rank,
     documents::{Input, Label, Listing, Role, Rules, Source},
     engine::Plans,
+    index::Baselines,
     index::{Blueprint, KChoice, Layout, Splice, spliced},
     pages::{Cache, MemoryStore, Pager, codec},
     protocol::Parser,
@@ -16,7 +17,6 @@ use crate::{
         TailStart, test_disk::TestDisk,
     },
     text::Shape,
-    words::Baseline,
 };
 
 /// The requests, and the error that ends them, do not depend on how the bytes arrive.
@@ -118,7 +118,7 @@ fn pages_in(layout: Layout, input: &[u8]) {
     let mut index = Index::build(&pager(), &source.clone().into(), blueprint).unwrap();
     index.substring(Offset(3), 30).unwrap();
     // Each save after the first adds a run of deltas, and patches for the leaves that have folded.
-    let mut baseline = Baseline::default();
+    let mut baseline = Baselines::default();
     for splice in &edits {
         index.save(&mut baseline).unwrap();
         index.patch(splice).unwrap();

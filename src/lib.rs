@@ -64,6 +64,8 @@ mod documents;
 mod engine;
 mod error;
 #[cfg(feature = "database")]
+mod fields;
+#[cfg(feature = "database")]
 mod formats;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -127,12 +129,13 @@ pub use suffix::Node;
 pub use wording::{Parameter, Wording, with_wording};
 #[cfg(feature = "database")]
 pub use {
+    fields::Fields,
     index::{Distance, Layout},
     loading::{
-        Content, DocumentRules, LoadMode, LoadOptions, Loaded, Loading, Updated, list_inputs,
-        read_documents,
+        Content, DocumentRules, KeptFields, LoadMode, LoadOptions, Loaded, Loading, Updated,
+        list_inputs, read_documents,
     },
-    search::{Case, LineOptions, Score},
+    search::{Case, LineOptions, Score, Unit},
     symbols::Width,
     variants::{Applied, ApplyOptions},
     watching::Watcher,

@@ -94,6 +94,7 @@ marks! {
     REPLACING = "replace=true",
     FORMAT = "format",
     FORMAT_RAW = "format=raw",
+    FORMAT_CSV = "format=csv",
     FORMAT_JSON = "format=json",
     FORMAT_U16 = "format=u16",
 
@@ -114,6 +115,9 @@ marks! {
     DEGENERATE = "degenerate=true",
     MULTILINE = "multiline=true",
     LINES = "lines=true",
+    FOLD = "fold=true",
+    FIELDS = "fields",
+    WHERE = "where",
     DATA = "data",
     SOCKET = "socket",
 }

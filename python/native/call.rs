@@ -94,6 +94,7 @@ fn exception_of(py: Python, error: &suffixd::Error) -> PyErr {
         Reason::MissingDocument(document) => own.setattr("document", name(document)),
         Reason::OtherVersion { current, .. } => own.setattr("version", current),
         Reason::Outside { length, .. } => own.setattr("length", length),
+        Reason::MissingFields(fields) => own.setattr("fields", fields),
         Reason::Setting(setting) => own.setattr("setting", setting),
         Reason::Step { number, cause, .. } => {
             raised.set_cause(py, Some(exception_of(py, cause)));

@@ -10,7 +10,7 @@ use pyo3::{
     type_hint_identifier,
     types::{PyByteArray, PyBytes, PyList, PyMemoryView, PyString, PyTuple},
 };
-use suffixd::{Codec, Content, Edit, Offset, Spelling, Text, Width, WordLength};
+use suffixd::{Codec, Content, Edit, Offset, Spelling, Text, Width, WordLength, shards};
 
 use crate::{
     arrays::{bad_id, ids_in},
@@ -217,12 +217,15 @@ pub struct GivenEdit {
     content: Given,
     document: Option<Name>,
     if_version: Option<u64>,
+    record: Option<Name>,
 }
 
 impl GivenEdit {
     fn with(self, bytes: Vec<u8>) -> Outcome<Edit> {
         let (offset, mut document) = (Offset(self.offset), self.document.map(|name| name.0));
+        let fields = self.record.map(|it| shards::fields_of(&it.0)).transpose()?;
         let edit = match self.kind.as_str() {
+            "fields" => Edit::set_fields(document.take().unwrap_or_default(), Default::default()),
             "add" => Edit::set_document(document.take().unwrap_or_default(), bytes),
             "remove" => Edit::remove_document(document.take().unwrap_or_default()),
             "append" => Edit::append(bytes),
@@ -231,6 +234,7 @@ impl GivenEdit {
             other => return Err(Failure::Refused(format!("no edit is of the kind {other:?}"))),
         };
         let edit = document.into_iter().fold(edit, Edit::in_document);
+        let edit = fields.into_iter().fold(edit, Edit::with_fields);
         Ok(self.if_version.into_iter().fold(edit, Edit::if_version))
     }
 }

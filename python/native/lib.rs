@@ -34,7 +34,10 @@ mod _native {
         command_line,
         database::{Database, Transaction, Watcher},
         loading::{Loading, list_inputs, read_documents, read_patterns},
-        merging::{merge_counts, merge_matches, merge_next, merge_scores, merge_which},
+        merging::{
+            merge_counts, merge_counts_by, merge_matches, merge_next, merge_overlaps, merge_scores,
+            merge_which, shares_of_sample,
+        },
         rows::Rows,
         text::{Text, join_patterns},
         tokenizer::Tokenizer,

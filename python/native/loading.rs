@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use suffixd::{
-    Content, LoadMode, LoadOptions, PatternFile, PatternOptions, Spaces, Width, WordLength,
+    Content, KeptFields, LoadMode, LoadOptions, PatternFile, PatternOptions, Spaces, Width,
+    WordLength, shards,
 };
 
 use crate::{
@@ -32,6 +33,9 @@ pub struct Options {
     tokenizer: Option<Py<Tokenizer>>,
     width: Option<u64>,
     separator: Option<u32>,
+    /// None is all.
+    fields: Option<Vec<String>>,
+    fold: bool,
 }
 
 impl Options {
@@ -61,6 +65,12 @@ impl Options {
         options.tokenizer = self.tokenizer.as_ref().map(|it| it.get().0.clone());
         options.width = self.width.map(Width::of_bytes).transpose()?;
         options.separator = self.separator;
+        options.fields = match &self.fields {
+            None => KeptFields::All,
+            Some(paths) if paths.is_empty() => KeptFields::None,
+            Some(paths) => KeptFields::Only(paths.clone()),
+        };
+        options.fold = self.fold;
         Ok(options)
     }
 }
@@ -70,12 +80,20 @@ pub struct Loading(pub Exclusive<suffixd::Loading>);
 
 #[pymethods]
 impl Loading {
-    fn add(&self, py: Python, documents: Vec<(Option<Name>, Given)>) -> PyResult<()> {
+    fn add(&self, py: Python, documents: Vec<(Option<Name>, Given, Name)>) -> PyResult<()> {
         self.0.call(py, |loading| {
-            Ok(documents
-                .into_iter()
-                .try_for_each(|(name, given)| loading.add(name.map(|it| it.0), given.0))?)
+            Ok(documents.into_iter().try_for_each(|(name, given, record)| {
+                loading.add_with_fields(name.map(|it| it.0), given.0, shards::fields_of(&record.0)?)
+            })?)
         })
+    }
+
+    fn add_arrow(&self, py: Python, stream: &[u8]) -> PyResult<()> {
+        self.0.call(py, |loading| Ok(loading.add_arrow(stream.into())?))
+    }
+
+    fn note_columns(&self, py: Python, columns: &str) -> PyResult<()> {
+        self.0.call(py, |loading| Ok(shards::note_columns(loading, columns)?))
     }
 
     fn finish(&self, py: Python) -> PyResult<()> {
@@ -87,29 +105,33 @@ impl Loading {
     }
 }
 
-/// A name, the packed content, and its width, which is 0 for text.
-type Read = (Name, Packed, u64);
+/// A name, the packed content, its width, which is 0 for text, and its record.
+type Read = (Name, Packed, u64, String);
 
-/// Also returns their separator, and whether a load would put them in upper case.
+/// Also returns their separator, whether a load would put them in upper case, and their columns.
 #[pyfunction]
 pub fn read_documents(
     py: Python,
     paths: Vec<PathBuf>,
     options: Options,
     listener: Py<PyAny>,
-) -> PyResult<(Vec<Read>, u8, bool)> {
+) -> PyResult<(Vec<Read>, u8, bool, String)> {
     call(py, || {
         let mut documents = Vec::new();
-        let rules = suffixd::read_documents(
+        let (rules, columns) = shards::read_records(
             &paths,
             &options.parsed()?,
             observer(listener),
-            |name, content| {
+            |name, content, fields| {
+                let record = shards::record_of(&fields).into();
                 match content {
-                    Content::Ids(ids, width) => {
-                        documents.push((Name(name), Packed(width.pack(ids)?), width.bytes()))
-                    }
-                    Content::Text(bytes) => documents.push((Name(name), Packed(bytes), 0)),
+                    Content::Ids(ids, width) => documents.push((
+                        Name(name),
+                        Packed(width.pack(ids)?),
+                        width.bytes(),
+                        record,
+                    )),
+                    Content::Text(bytes) => documents.push((Name(name), Packed(bytes), 0, record)),
                     _ => unreachable!(
                         "the package is built with the crate, which has no other content"
                     ),
@@ -117,7 +139,7 @@ pub fn read_documents(
                 Ok(())
             },
         )?;
-        Ok((documents, rules.separator, rules.is_upper_case))
+        Ok((documents, rules.separator, rules.is_upper_case, columns))
     })
 }
 
@@ -131,8 +153,8 @@ pub fn list_inputs(
     call(py, || Ok(suffixd::list_inputs(&paths, &options.parsed()?, observer(listener))?))
 }
 
-/// Its text, and its ids if it is a list of those.
-type Pattern = (Name, Option<Vec<u32>>);
+/// Its text, its ids if it is a list of those, and its name or else its number.
+type Pattern = (Name, Option<Vec<u32>>, Name);
 
 /// Also returns the notes.
 #[pyfunction]
@@ -141,6 +163,7 @@ pub fn read_patterns(
     path: PathBuf,
     format: &str,
     text_field: Option<String>,
+    id_field: Option<String>,
     encoding: Option<String>,
     keeps_spaces: bool,
 ) -> PyResult<(Vec<Pattern>, Vec<String>)> {
@@ -148,9 +171,18 @@ pub fn read_patterns(
         let mut options = PatternOptions::default();
         (options.format, options.text_field, options.encoding) =
             (format.parse()?, text_field, encoding);
+        options.id_field = id_field;
         options.spaces = if keeps_spaces { Spaces::Keep } else { Spaces::Trim };
         let mut file = PatternFile::open(path, &options)?;
-        let patterns = file.by_ref().map(|it| it.map(|it| (Name(it.bytes), it.ids)));
+        let patterns = file.by_ref().map(|it| {
+            it.map(|it| {
+                (
+                    Name(it.bytes),
+                    it.ids,
+                    Name(it.name.unwrap_or_else(|| it.number.to_string().into())),
+                )
+            })
+        });
         Ok((patterns.collect::<Result<_, _>>()?, file.notes()))
     })
 }

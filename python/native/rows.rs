@@ -7,21 +7,27 @@ use crate::{call::Exclusive, name::Name};
 
 const ROWS_PER_PAGE: usize = 1024;
 
-/// Each is the fields of the class of its name in `suffixd.results`.
+/// Each is the fields of the class of its name in `suffixd.results`. The last is JSON, or empty.
 #[derive(IntoPyObject)]
 pub enum Row {
-    Document(Name, Name, u64, u64),
-    Hit(Name, u64, u64, &'static str, u64),
-    Line(Name, u64, Name, Vec<(usize, usize)>),
+    Document(Name, Name, u64, u64, String),
+    Hit(Name, u64, u64, &'static str, u64, String),
+    Line(Name, u64, Name, Vec<(usize, usize)>, String),
+}
+
+fn fields_of(document: &Document) -> String {
+    if document.fields.is_empty() { String::new() } else { document.fields.to_json() }
 }
 
 impl From<Document> for Row {
     fn from(document: Document) -> Self {
+        let fields = fields_of(&document);
         Self::Document(
             Name(document.name),
             Name(document.description),
             document.offset.0,
             document.length,
+            fields,
         )
     }
 }
@@ -35,6 +41,7 @@ impl From<Hit> for Row {
             hit.length,
             strand,
             hit.distance,
+            fields_of(&hit.document),
         )
     }
 }
@@ -42,7 +49,13 @@ impl From<Hit> for Row {
 impl From<Line> for Row {
     fn from(line: Line) -> Self {
         let matches = line.matches.iter().map(|it| (it.start, it.end)).collect();
-        Self::Line(Name(line.document.name.clone()), line.number, Name(line.bytes), matches)
+        Self::Line(
+            Name(line.document.name.clone()),
+            line.number,
+            Name(line.bytes),
+            matches,
+            fields_of(&line.document),
+        )
     }
 }
 

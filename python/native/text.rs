@@ -4,14 +4,15 @@ use std::{fs::File, io::BufWriter, ops::Range, path::PathBuf};
 
 use pyo3::{prelude::*, types::PyDict};
 use suffixd::{
-    ApplyOptions, Backoff, Case, Distance, Export, FindOptions, LineOptions, Node, Offset, Rank,
-    Repeats, TraceOptions, WhichOptions, Width,
+    ApplyOptions, Backoff, Case, DecontaminateOptions, DedupOptions, Distance, Export, FindOptions,
+    LineOptions, Node, Offset, Rank, Repeats, TraceOptions, WhichOptions, Width, shards,
 };
 
 use crate::{
     arrays::{Numbers, columns},
     call::{Failure, Outcome, Owned, call},
     convert::{Given, GivenEdit, Packed, Packer, word_length},
+    merging::{Overlap, Report, report_of},
     name::Name,
     rows::{Row, Rows},
     tokenizer::Tokenizer,
@@ -25,9 +26,9 @@ type Within = Option<(u64, u64)>;
 /// A start, a length, a count, and each place's document and offset.
 type Traced = (u64, u64, u64, Vec<(Name, u64)>);
 
-/// `both_strands`, `degenerate`, `circular` and `limit`.
+/// `both_strands`, `degenerate`, `circular`, `limit`, `sample` and `seed`.
 #[derive(FromPyObject)]
-struct Finding(bool, bool, bool, Option<u64>);
+struct Finding(bool, bool, bool, Option<u64>, Option<u64>, Option<u64>);
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -66,7 +67,14 @@ impl From<suffixd::Text> for Text {
 impl From<Finding> for FindOptions {
     fn from(given: Finding) -> Self {
         let mut options = Self::default();
-        Finding(options.both_strands, options.degenerate, options.circular, options.limit) = given;
+        Finding(
+            options.both_strands,
+            options.degenerate,
+            options.circular,
+            options.limit,
+            options.sample,
+            options.seed,
+        ) = given;
         options
     }
 }
@@ -125,6 +133,67 @@ impl Text {
         self.ask(py, |it| it.snapshot().map(Self::from))
     }
 
+    fn filtered(&self, py: Python, expression: &str) -> PyResult<Self> {
+        Ok(self.0.get(py)?.filtered(expression).into())
+    }
+
+    fn sparse(&self, py: Python) -> PyResult<Self> {
+        Ok(shards::sparse(self.0.get(py)?).into())
+    }
+
+    fn count_by(&self, py: Python, pattern: Given, field: &str) -> PyResult<Vec<(String, u64)>> {
+        self.search(py, pattern, |it, pattern| {
+            Ok(it.count_by(pattern, field)?.into_iter().map(|it| (it.value, it.count)).collect())
+        })
+    }
+
+    fn field_names(&self, py: Python) -> PyResult<Vec<String>> {
+        self.ask(py, suffixd::Text::field_names)
+    }
+
+    fn columns(&self, py: Python) -> PyResult<String> {
+        self.ask(py, shards::columns_of)
+    }
+
+    /// As `Loading.add` takes it.
+    fn record(&self, py: Python, name: Name) -> PyResult<String> {
+        self.ask(py, |it| {
+            Ok(it
+                .document(name.0)?
+                .map(|it| shards::record_of(&it.fields).into())
+                .unwrap_or_default())
+        })
+    }
+
+    fn fold(&self, py: Python) -> PyResult<u64> {
+        self.ask(py, suffixd::Text::fold)
+    }
+
+    fn decontaminate(
+        &self,
+        py: Python,
+        items: Vec<(Name, Name)>,
+        words: u64,
+        removes: bool,
+    ) -> PyResult<Report> {
+        let mut options = DecontaminateOptions::default();
+        (options.words, options.remove) = (words, removes);
+        self.ask(py, |it| {
+            it.decontaminate(items.into_iter().map(|(name, text)| (name.0, text.0)), &options)
+                .map(report_of)
+        })
+    }
+
+    fn overlaps(&self, py: Python, items: Vec<Name>, words: u64) -> PyResult<Vec<Overlap>> {
+        let found = self.ask(py, |it| {
+            shards::overlaps(it, &Vec::from_iter(items.into_iter().map(|it| it.0)), words)
+        })?;
+        Ok(found
+            .into_iter()
+            .map(|(words, covered, names)| (words, covered, names.into_iter().map(Name).collect()))
+            .collect())
+    }
+
     fn share(&self, py: Python) -> PyResult<(PathBuf, Option<PathBuf>, Option<u64>, bool)> {
         let found = self.ask(py, suffixd::sharing::share)?;
         Ok((found.socket, found.directory, found.version, found.heeds_watchers))
@@ -142,6 +211,7 @@ impl Text {
         fields.set_item("documents", collection.map(|it| it.documents))?;
         fields.set_item("separator", collection.map(|it| it.separator))?;
         fields.set_item("is_upper_case", collection.is_some_and(|it| it.is_upper_case))?;
+        fields.set_item("is_folded", collection.is_some_and(|it| it.is_folded))?;
         fields.set_item("dead_bytes", info.dead_bytes)?;
         fields.set_item("folder", info.folder)?;
         fields.set_item("layout", info.layout.to_string())?;
@@ -206,6 +276,19 @@ impl Text {
                 |(skip, count)| it.locate_page(&pattern, skip, count),
             );
             offsets.map(Numbers::from)
+        })
+    }
+
+    fn sample(
+        &self,
+        py: Python,
+        pattern: Given,
+        count: u64,
+        seed: Option<u64>,
+    ) -> PyResult<Numbers> {
+        let options = Finding(false, false, false, None, Some(count), seed).into();
+        self.search(py, pattern, |it, pattern| {
+            it.find(pattern, &options)?.map(|hit| Ok(hit?.offset.0)).collect()
         })
     }
 
@@ -285,14 +368,18 @@ impl Text {
     fn which(
         &self,
         py: Python,
-        patterns: [Vec<Given>; 3],
+        groups: Vec<Vec<Given>>,
+        others: [Vec<Given>; 2],
+        within: Option<u64>,
         skip: u64,
         limit: Option<u64>,
     ) -> PyResult<(u64, Vec<Name>)> {
         self.0.call(py, |it| {
             let (packer, mut options) = (Packer::of(it)?, WhichOptions::default());
-            let [all, any, none] = patterns.map(|some| packer.each(some));
-            (options.all, options.any, options.none) = (all?, any?, none?);
+            let [all, none] = others.map(|some| packer.each(some));
+            (options.all, options.none, options.within) = (all?, none?, within);
+            options.groups =
+                groups.into_iter().map(|some| packer.each(some)).collect::<Outcome<_>>()?;
             (options.skip, options.limit) = (skip, limit);
             let found = it.which(&options)?;
             Ok((found.total, found.names.into_iter().map(Name).collect()))
@@ -416,10 +503,13 @@ impl Text {
         })
     }
 
-    fn dedup(&self, py: Python, least: u64, is_dry_run: bool) -> PyResult<[u64; 3]> {
-        let done =
-            self.ask(py, |it| if is_dry_run { it.dedup_dry_run(least) } else { it.dedup(least) })?;
-        Ok([done.stretches, done.length, done.version])
+    fn dedup(&self, py: Python, least: u64, unit: &str, is_dry_run: bool) -> PyResult<[u64; 4]> {
+        let done = self.ask(py, |it| {
+            let mut options = DedupOptions::default();
+            (options.unit, options.dry_run) = (unit.parse()?, is_dry_run);
+            it.dedup_with(least, &options)
+        })?;
+        Ok([done.stretches, done.length, done.version, done.documents])
     }
 
     fn apply_variants(&self, py: Python, path: PathBuf, given: Applying) -> PyResult<[u64; 3]> {
@@ -460,26 +550,18 @@ impl Text {
     }
 
     fn export(&self, py: Python, path: PathBuf, what: &str) -> PyResult<()> {
-        let what = export_named(what);
-        // The file is left alone unless the call is sound.
-        let (what, text) = self.0.call(py, |it| Ok((what?, it.snapshot()?)))?;
+        // The file is left alone unless the call is sound, its filter included.
+        let (what, text) = self.ask(py, |it| {
+            let text = it.snapshot()?;
+            text.documents()?.next().transpose()?;
+            Ok((what.parse()?, text))
+        })?;
         let file = BufWriter::new(File::create(path)?);
         self.ask(py, |_| text.export(what, file))
     }
-}
 
-fn export_named(name: &str) -> Outcome<Export> {
-    Ok(match name {
-        "text" => Export::Text,
-        "fasta" => Export::Fasta,
-        "jsonl" => Export::Jsonl,
-        "sa" => Export::SuffixArray,
-        "lcp" => Export::Lcp,
-        "bwt" => Export::Bwt,
-        _ => {
-            return Err(Failure::Refused(format!(
-                "{name:?} is not text, fasta, jsonl, sa, lcp or bwt"
-            )));
-        }
-    })
+    fn arrow_stream(&self, py: Python) -> PyResult<Packed> {
+        let mut stream = Vec::new();
+        self.ask(py, |it| it.export(Export::Arrow, &mut stream)).map(|()| Packed(stream))
+    }
 }

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .contamination import Contaminated, Contamination
     from .database import Database, Transaction, connect, open
     from .edits import Edit
     from .errors import (
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
         TimeLimitError,
         TransactionError,
     )
+    from .listing import Listing
     from .loading import LoadOptions
     from .patterns import read_patterns
     from .results import (
@@ -76,6 +78,8 @@ _MODULES = (
     "traces",
     "loading",
     "patterns",
+    "listing",
+    "contamination",
     "text",
     "pickling",
     "database",
@@ -84,6 +88,8 @@ _MODULES = (
 __all__ = [
     "Applied",
     "ConflictError",
+    "Contaminated",
+    "Contamination",
     "CorruptError",
     "Database",
     "Deduplicated",
@@ -98,6 +104,7 @@ __all__ = [
     "InternalError",
     "LimitError",
     "Line",
+    "Listing",
     "LoadOptions",
     "NextSymbols",
     "Node",

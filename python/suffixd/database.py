@@ -7,10 +7,19 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from . import _native
+from . import _native, tables
 from .edits import Edit
 from .errors import ForkError, NotFoundError, RequestError, StorageError
-from .loading import LoadOptions, Path, in_batches, named, native_options, paths_or_documents
+from .loading import (
+    LoadOptions,
+    Named,
+    Path,
+    in_batches,
+    kept_fields,
+    named,
+    native_options,
+    paths_or_documents,
+)
 from .progress import OnNote, Progress, print_note
 from .results import Layout, Status, Updated, Watched
 from .symbols import Name, Numbers, Pattern, natural_width, pack, text_of
@@ -60,6 +69,10 @@ def open(
 def connect(socket: Path, *, on_note: OnNote | None = print_note) -> "Database":
     """Becomes a client of the daemon on a socket. No request is ever sent twice."""
     return Database(_native.Database.connect(socket, Progress(on_note)), on_note)
+
+
+def _parts_of(document: Any) -> Any:
+    return [document] if isinstance(document, bytes) else document[1:]
 
 
 class Database:
@@ -173,7 +186,9 @@ class Database:
         empty collection.
 
         With `tokenizer`, text is stored as its ids. `mode` is `"replace"` or `"append"` for a key that
-        exists. By default a terminal or a notebook gets a bar that shows the `progress`.
+        exists. A record's other fields are kept, with their types, and `fields` names those to keep. With
+        `fold`, searches ignore case, accents, punctuation and spacing. By default a terminal or a notebook
+        gets a bar that shows the `progress`.
         """
         paths, given = paths_or_documents(source)
         if documents is not None and source != ():
@@ -182,26 +197,37 @@ class Database:
             if paths:
                 self._native.load(key, paths, native_options(options), listener)
             else:
-                self._load_documents(key, given if documents is None else documents, options, listener)
+                given = given if documents is None else documents
+                fields, kept = (options.get("text_field"), options.get("id_field")), kept_fields(options)
+                parts = tables.streams(given) or named(given, *fields, listener.note, kept)
+                columns = [tables.columns_of(given, *fields, kept)]
+                self._load_documents(key, parts, options, listener, columns=columns)
         return self._text(key)
 
     def _load_documents(
         self,
         key: Name,
-        documents: Iterable[Any],
+        documents: Iterable[Named] | Iterable[bytes],
         options: LoadOptions,
         listener: Progress,
         is_upper_case: bool = False,
+        columns: Iterable[str] = (),
     ) -> None:
+        """Bytes are an Arrow stream. The columns are read last."""
         loading = self._native.begin_load(key, native_options(options), is_upper_case, listener)
         try:
             done = 0
-            for batch in in_batches(
-                named(documents, options.get("text_field"), options.get("id_field"), listener.note)
-            ):
-                loading.add(batch)
-                done += sum(len(content) for _, content in batch)
+            batches: Iterable[list[Any]] = in_batches(documents, _parts_of)
+            for batch in batches:
+                if isinstance(batch[0], bytes):
+                    for stream in batch:
+                        loading.add_arrow(stream)
+                else:
+                    loading.add(batch)
+                done += sum(len(part) for item in batch for part in _parts_of(item))
                 listener("reading", "", done, None)
+            for some in columns:
+                loading.note_columns(some)
             loading.finish()
         finally:
             # A traceback would keep the upload's memory.

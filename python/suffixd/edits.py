@@ -1,8 +1,10 @@
 """Edits as values, for making many at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
+from .records import as_json
 from .symbols import Name, Pattern
 
 
@@ -16,6 +18,8 @@ class Edit:
     content: Pattern = field(default=())
     document: Name | None = None
     if_version: int | None = None
+    #: The fields that the document gets, as JSON.
+    record: str | None = None
 
     @classmethod
     def splice(cls, offset: int, length: int, content: Pattern, document: Name | None = None) -> Self:
@@ -43,9 +47,16 @@ class Edit:
         return cls(kind="append", content=content, document=document)
 
     @classmethod
-    def add(cls, name: Name, content: Pattern) -> Self:
-        """Replaces the document of that name, or adds it at the collection's end."""
-        return cls(kind="add", content=content, document=name)
+    def add(cls, name: Name, content: Pattern, fields: Mapping[str, Any] | None = None) -> Self:
+        """Replaces the document of that name, or adds it at the end. Without `fields` it keeps its own."""
+        return cls(
+            kind="add", content=content, document=name, record=None if fields is None else as_json(fields)
+        )
+
+    @classmethod
+    def set_fields(cls, name: Name, fields: Mapping[str, Any]) -> Self:
+        """Replaces the fields of the document of that name."""
+        return cls(kind="fields", document=name, record=as_json(fields))
 
     @classmethod
     def remove(cls, name: Name) -> Self:
@@ -55,3 +66,7 @@ class Edit:
     def at_version(self, version: int) -> Self:
         """The same edit, which raises `ConflictError` unless the text is at this version."""
         return replace(self, if_version=version)
+
+
+def parts_of(edit: Edit) -> tuple[Pattern, str]:
+    return edit.content, edit.record or ""

@@ -19,6 +19,8 @@ class Error(Exception):
     setting: str | None = None
     #: The step of a transaction that has failed, from 1. Its own error is the `__cause__`.
     step: int | None = None
+    #: The fields that no document has.
+    fields: list[str] | None = None
 
 
 class RequestError(Error, ValueError):

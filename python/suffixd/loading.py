@@ -3,23 +3,25 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
+from . import tables
 from .errors import RequestError, StorageError
 from .progress import OnNote
+from .records import is_missing, record_of
 from .results import Layout
 from .symbols import Name, Pattern, name_bytes
 from .tokenizer import Tokenizer, TokenizerSource
 
 Path: TypeAlias = str | os.PathLike[str]
-Named: TypeAlias = tuple[Name | None, Pattern]
+#: With its record, which may be empty.
+Named: TypeAlias = tuple[Name | None, Pattern, str]
 T = TypeVar("T")
 
 #: The symbols that are handed to the native half at a time. A document counts for a few more.
 BATCH_SYMBOLS = 1 << 21
 _SYMBOLS_PER_DOCUMENT = 64
-_ROWS_PER_BATCH = 4096
 #: A list or an array of numbers, as Python or numpy prints it.
 _WRITTEN_IDS = re.compile(rb"\[(?:[\d\s,.]|np\.u?int\d+\(\d+\))*\]")
 
@@ -41,6 +43,17 @@ class LoadOptions(TypedDict, total=False):
     tokenizer: TokenizerSource | None
     width: int | None
     separator: int | None
+    #: The names of those to keep. By default, or with True, all are kept; with False, none.
+    fields: Sequence[str] | bool | None
+    fold: bool
+
+
+def kept_fields(options: LoadOptions) -> list[str] | None:
+    """None is all."""
+    given = options.get("fields")
+    return (
+        None if given is None or given is True else [given] if isinstance(given, str) else list(given or ())
+    )
 
 
 def native_options(options: LoadOptions) -> dict[str, Any]:
@@ -49,7 +62,8 @@ def native_options(options: LoadOptions) -> dict[str, Any]:
     if unknown := options.keys() - every.keys():
         raise TypeError(f"a load has no option {min(unknown)!r}; it has {', '.join(every)}")
     every |= {"mode": "create", "format": "auto"}
-    every |= dict.fromkeys(("keep_case", "skip_bad", "no_ignore", "unpack"), False) | options
+    every |= dict.fromkeys(("keep_case", "skip_bad", "no_ignore", "unpack", "fold"), False) | options
+    every["fields"] = kept_fields(options)
     if every["tokenizer"] is not None:
         every["tokenizer"] = Tokenizer(every["tokenizer"])._native
     return every
@@ -63,7 +77,7 @@ def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterab
     """One of the two is empty."""
     if isinstance(source, str | os.PathLike):
         return [source], ()
-    if isinstance(source, Mapping) or _rows(source) is not source:
+    if isinstance(source, Mapping) or tables.rows(source) is not source:
         return [], source
     items = iter(source)
     first = list(itertools.islice(items, 1))
@@ -73,30 +87,6 @@ def paths_or_documents(source: Path | Iterable[Any]) -> tuple[list[Path], Iterab
     if isinstance(first[0], str) and len(first[0].split(maxsplit=1)) > 1 and not os.path.exists(first[0]):
         raise StorageError(f"there is no file {first[0][:80]!r}; if these are texts, give them as documents=")
     return list(whole), ()
-
-
-def _rows(table: Any) -> Any:
-    """The records of a table of pandas, polars or pyarrow. Anything else comes back as it is."""
-    package = type(table).__module__.partition(".")[0]
-    if hasattr(table, "itertuples"):
-        return (dict(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False))
-    if package == "polars" and hasattr(table, "collect_schema"):
-        return (row for frame in [table] for row in frame.lazy().collect().iter_rows(named=True))
-    if package != "pyarrow":
-        return table
-    batches = (
-        table.to_batches()
-        if hasattr(table, "to_batches")
-        else [table]
-        if hasattr(table, "to_pylist")
-        else table
-    )
-    return (
-        row
-        for batch in batches
-        for start in range(0, len(batch), _ROWS_PER_BATCH)
-        for row in batch.slice(start, _ROWS_PER_BATCH).to_pylist()
-    )
 
 
 def is_written_ids(content: Name) -> bool:
@@ -119,18 +109,14 @@ def _values(value: Any, steps: list[str]) -> list[Any]:
     return [found for one in each for found in _values(one, steps[1:])]
 
 
-def _content(record: Mapping[str, Any], field: str | None) -> Any:
+def _content(record: Mapping[str, Any], field: str | None) -> tuple[Any, list[str], int]:
+    """Also the steps that lead to it, and the number of its parts."""
     field = field or ("input_ids" if "text" not in record and "input_ids" in record else "text")
-    found = [record[field]] if field in record else _values(record, field.split("."))
-    found = [value for value in found if not _is_missing(value)]
+    steps = [field] if field in record else field.split(".")
+    found = [value for value in _values(record, steps) if not is_missing(value)]
     if field.endswith(("_ids", "tokens")) and any(isinstance(it, str) and is_written_ids(it) for it in found):
         raise stringified_ids(field)
-    return found[0] if len(found) == 1 else "\n".join(found)
-
-
-def _is_missing(value: object) -> bool:
-    # pandas has NaN and NA for None.
-    return value is None or (isinstance(value, float) and value != value) or type(value).__name__ == "NAType"
+    return found[0] if len(found) == 1 else "\n".join(found), steps, len(found)
 
 
 def _check_is_no_table(name: object, content: object) -> None:
@@ -146,38 +132,42 @@ def named(
     text_field: str | None = None,
     id_field: str | None = None,
     on_note: OnNote | None = None,
+    kept: Collection[str] | None = None,
 ) -> Iterator[Named]:
     """A document is a record, a pair of a name and a content, or a bare content."""
     if isinstance(documents, str | bytes):
         raise TypeError("expected many documents, not one string")
-    documents, nameless = _rows(documents), 0
+    documents, nameless = tables.rows(documents), 0
     for number, document in enumerate(documents.items() if isinstance(documents, Mapping) else documents, 1):
         name: Any = None
+        record = ""
         if isinstance(document, Mapping):
             try:
-                name, document = document.get(id_field or "id"), _content(document, text_field)
+                name, (content, steps, parts) = document.get(id_field or "id"), _content(document, text_field)
             except (KeyError, TypeError):
                 field, fields = text_field or "text", ", ".join(map(str, document))
                 raise RequestError(
                     f"record {number} has no text in {field!r}; text_field= picks one of {fields}"
                 ) from None
+            record, document = record_of(document, steps, parts, id_field or "id", kept), content
         elif isinstance(document, tuple) and len(document) == 2 and hasattr(document[1], "__len__"):
             name, document = document
             _check_is_no_table(name, document)
-        nameless += _is_missing(name)
-        yield None if _is_missing(name) else name if isinstance(name, str | bytes) else str(name), document
+        nameless += is_missing(name)
+        name = None if is_missing(name) else name if isinstance(name, str | bytes) else str(name)
+        yield name, document, record
     if nameless and id_field is not None and on_note is not None:
         on_note(f"{nameless} records have no field {id_field!r}, and are named by their numbers")
 
 
 def in_batches(
-    items: Iterable[tuple[T, Pattern]], symbols: int = BATCH_SYMBOLS
-) -> Iterator[list[tuple[T, Pattern]]]:
-    batch: list[tuple[T, Pattern]] = []
+    items: Iterable[T], parts_of: Callable[[T], Iterable[Sized]], symbols: int = BATCH_SYMBOLS
+) -> Iterator[list[T]]:
+    batch: list[T] = []
     size = 0
     for item in items:
         batch.append(item)
-        size += len(item[1]) + _SYMBOLS_PER_DOCUMENT
+        size += sum(map(len, parts_of(item))) + _SYMBOLS_PER_DOCUMENT
         if size >= symbols:
             yield batch
             batch, size = [], 0

@@ -18,8 +18,8 @@ def read_patterns(
 
     They are in the file's order, as `Text.count_many` takes them.
     """
-    patterns, notes = _native.read_patterns(path, format, text_field, encoding, keep_spaces)
+    patterns, notes = _native.read_patterns(path, format, text_field, None, encoding, keep_spaces)
     if on_note is not None:
         for note in notes:
             on_note(note)
-    return [text if ids is None else ids for text, ids in patterns]
+    return [text if ids is None else ids for text, ids, _ in patterns]

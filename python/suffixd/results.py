@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .symbols import Numbers
 
+Unit: TypeAlias = Literal["byte", "word", "line", "document"]
+Exported: TypeAlias = Literal["text", "fasta", "jsonl", "parquet", "arrow", "csv", "sa", "lcp", "bwt"]
 Layout: TypeAlias = Literal["auto", "plain", "compact"]
 
 
@@ -35,6 +37,8 @@ class Info:
     #: These two are not compared, since they change while the version stays the same.
     disk_bytes: int = field(default=0, compare=False)
     memory_bytes: int = field(default=0, compare=False)
+    #: Whether searches ignore case, accents, punctuation and spacing.
+    is_folded: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +68,8 @@ class Document:
     description: str
     offset: int
     length: int
+    #: The rest of its record.
+    fields: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 class Place(NamedTuple):
@@ -82,6 +88,8 @@ class Hit:
     length: int
     strand: str
     distance: int
+    #: The rest of its document's record.
+    fields: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +100,8 @@ class Line:
     number: int
     text: str
     matches: list[tuple[int, int]]
+    #: The rest of its document's record.
+    fields: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(slots=True, eq=False)
@@ -172,6 +182,8 @@ class Deduplicated:
     stretches: int
     length: int
     version: int
+    #: How many documents were removed whole.
+    documents: int = 0
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,66 @@
 """The queries of a text: counts, places, n-grams and traces."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeGuard, TypeVar
+import functools
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native, sampling
+from . import _native, display, sampling
+from ._native import Rows
+from ._native import Text as NativeText
 from .errors import RequestError
+from .listing import Listing
 from .progress import OnNote
 from .results import Draft, Hit, Line, NextSymbols, Place, Scores, Stretch, Which
 from .symbols import Numbers, Pattern, id_list, ids_of, pack
 from .tokenizer import Tokenizer
 from .traces import Trace
 
-T = TypeVar("T")
+#: The symbols that a notebook shows on either side of a hit.
+_REACH = 40
 
 
-def rows(kind: type[T], native: _native.Rows) -> Iterator[T]:
-    while page := native.next_page():
-        yield from (kind(*row) for row in page)
+def groups_of(patterns: Iterable[Any]) -> list[list[Pattern]]:
+    """A list of numbers is a pattern, and any other list a group of patterns."""
+    given: list[Any] = several(patterns)
+    are_groups = [
+        isinstance(it, list | tuple) and len(it) > 0 and np.ndim(it[0]) + isinstance(it[0], str | bytes) > 0
+        for it in given
+    ]
+    return (
+        [list(it) if is_group else [it] for it, is_group in zip(given, are_groups, strict=True)]
+        if any(are_groups)
+        else [given]
+    )
+
+
+def by_value(counts: Iterable[tuple[str, int]]) -> dict[Any, int]:
+    sums: dict[Any, int] = {}
+    for written, count in counts:
+        value = written if written[0] in "[{" else json.loads(written)
+        sums[value] = sums.get(value, 0) + count
+    return sums
+
+
+def _excerpt(text: _native.Text, hit: Hit) -> display.Html:
+    document: Any = text.document(hit.document)
+    start, length, width, tokenizer = document[2], document[3], text.width(), text.tokenizer()
+    reach = _REACH // width
+    cuts = [min(max(hit.offset + it, 0), length) for it in (-reach, 0, hit.length, hit.length + reach)]
+
+    def part(place: int) -> str:
+        symbols = text.read(start + cuts[place], cuts[place + 1] - cuts[place])
+        if width == 1:
+            return display.escaped(symbols.decode("utf-8", "ignore").replace("\n", " "))
+        ids = ids_of(symbols, width)
+        return display.escaped(
+            Tokenizer(tokenizer).decode(ids) if tokenizer else "".join(f"{it} " for it in ids)
+        )
+
+    return display.Html(f'{part(0)}<mark style="{display.MARK}">{part(1)}</mark>{part(2)}')
 
 
 def several(patterns: Iterable[Pattern]) -> list[Pattern]:
@@ -55,7 +96,10 @@ def decoded(
 
 
 class Searching:
-    """A part of `Text`. In a collection, no match holds a separator."""
+    """A part of `Text`. In a collection, no match holds a separator.
+
+    `where` takes only the documents whose fields fit, as in `"source = 'web' AND date >= '2024-01-01'"`.
+    """
 
     _native: _native.Text
 
@@ -70,9 +114,26 @@ class Searching:
         native = self._native.tokenizer()
         return None if native is None else Tokenizer(native)
 
-    def count(self, pattern: Pattern) -> int:
+    def _chosen(self, where: str | None) -> NativeText:
+        return self._native if where is None else self._native.filtered(where)
+
+    def _hits(self, where: str | None, search: Callable[[NativeText], Rows]) -> Listing[Hit]:
+        text = self._chosen(where).snapshot()
+        return Listing(Hit, search(text), functools.partial(_excerpt, text))
+
+    def count(self, pattern: Pattern, *, where: str | None = None) -> int:
         """How often the pattern occurs. Occurrences may overlap."""
-        return self._native.count(pattern)
+        return (self._native if where is None else self._native.filtered(where)).count(pattern)
+
+    def count_by(self, pattern: Pattern, field: str, *, where: str | None = None) -> dict[Any, int]:
+        """Its count for each value of a field that has any, the most frequent first.
+
+        Documents that lack the field count under None. A list or an object is given as its JSON.
+        """
+        return by_value(self._count_by(pattern, field, where=where))
+
+    def _count_by(self, pattern: Pattern, field: str, *, where: str | None) -> list[tuple[str, int]]:
+        return self._chosen(where).count_by(pattern, field)
 
     def count_many(
         self,
@@ -81,23 +142,38 @@ class Searching:
         both_strands: bool = False,
         degenerate: bool = False,
         circular: bool = False,
+        where: str | None = None,
     ) -> Numbers:
         """The count of each, in one version. It is fastest for an array with a row for each pattern.
 
         The options are for DNA and RNA, as in `find`.
         """
-        options = (both_strands, degenerate, circular, None)
+        options, native = (both_strands, degenerate, circular, None, None, None), self._chosen(where)
         if any(options):
-            return self._native.count_each(several(patterns), options)
+            return native.count_each(several(patterns), options)
         if _has_rows(patterns):
-            return self._native.count_joined(*joined(patterns, self.width, None))
-        return self._native.count_each(several(patterns), None)
+            return native.count_joined(*joined(patterns, self.width, None))
+        return native.count_each(several(patterns), None)
 
-    def locate(self, pattern: Pattern, *, limit: int | None = None, skip: int = 0) -> Numbers:
-        """Its offsets in the whole text, ascending. With `limit`, one page in the order of their suffixes."""
+    def locate(
+        self,
+        pattern: Pattern,
+        *,
+        limit: int | None = None,
+        skip: int = 0,
+        sample: int | None = None,
+        seed: int | None = None,
+        where: str | None = None,
+    ) -> Numbers:
+        """Its offsets in the whole text, ascending. With `limit`, one page in the order of their suffixes.
+
+        `sample` and `seed` are as in `find`.
+        """
+        if sample is not None:
+            return self._chosen(where).sample(pattern, sample, seed)[skip:][:limit]
         if limit is None:
-            return self._native.locate(pattern, None)[skip:]
-        return self._native.locate(pattern, (skip, limit))
+            return self._chosen(where).locate(pattern, None)[skip:]
+        return self._chosen(where).locate(pattern, (skip, limit))
 
     def find(
         self,
@@ -107,13 +183,18 @@ class Searching:
         both_strands: bool = False,
         degenerate: bool = False,
         circular: bool = False,
-    ) -> Iterator[Hit]:
+        sample: int | None = None,
+        seed: int | None = None,
+        where: str | None = None,
+    ) -> Listing[Hit]:
         """Its places in order, each within its document. With `limit`, they need not be the first.
 
         `both_strands` adds the reverse complement, `degenerate` lets IUPAC codes stand for their bases,
-        and `circular` lets a match run over a document's end into its start.
+        and `circular` lets a match run over a document's end into its start. `sample` gives only so many,
+        each as likely as any other, and the same ones for the same `seed` and version.
         """
-        return rows(Hit, self._native.find(pattern, (both_strands, degenerate, circular, limit)))
+        options = (both_strands, degenerate, circular, limit, sample, seed)
+        return self._hits(where, lambda text: text.find(pattern, options))
 
     def approximate(
         self,
@@ -123,18 +204,19 @@ class Searching:
         edits: bool = False,
         both_strands: bool = False,
         degenerate: bool = False,
-    ) -> Iterator[Hit]:
+        where: str | None = None,
+    ) -> Listing[Hit]:
         """The places within `distance` mismatches, or with `edits` also insertions and deletions."""
-        options = (both_strands, degenerate, False, None)
-        return rows(Hit, self._native.approximate(pattern, distance, edits, options))
+        options = (both_strands, degenerate, False, None, None, None)
+        return self._hits(where, lambda text: text.approximate(pattern, distance, edits, options))
 
-    def repeats(self, min_length: int, *, keep_first: bool = False) -> Iterator[Hit]:
+    def repeats(self, min_length: int, *, keep_first: bool = False, where: str | None = None) -> Listing[Hit]:
         """The stretches that occur twice or more. It passes over the whole index."""
-        return rows(Hit, self._native.repeats(min_length, keep_first))
+        return self._hits(where, lambda text: text.repeats(min_length, keep_first))
 
-    def regex(self, expression: str) -> Iterator[Hit]:
+    def regex(self, expression: str, *, where: str | None = None) -> Listing[Hit]:
         """The matches of an expression of Rust's `regex` crate, in a text of bytes."""
-        return rows(Hit, self._native.regex(expression))
+        return self._hits(where, lambda text: text.regex(expression))
 
     def grep(
         self,
@@ -149,22 +231,30 @@ class Searching:
         after: int = 0,
         globs: Sequence[str] = (),
         types: Sequence[str] = (),
-    ) -> Iterator[Line]:
+        where: str | None = None,
+    ) -> Listing[Line]:
         """The lines that match any of the expressions, with the meaning of ripgrep's flags."""
         options = {name: value for name, value in locals().items() if name not in ("self", "patterns")}
-        return rows(Line, self._native.grep(patterns, options))
+        return Listing(Line, self._chosen(where).grep(patterns, options))
 
     def which(
         self,
         all: Iterable[Pattern] = (),
-        any: Iterable[Pattern] = (),
+        any: Iterable[Pattern] | Iterable[Sequence[Pattern]] = (),
         none: Iterable[Pattern] = (),
         *,
         limit: int | None = None,
         skip: int = 0,
+        within: int | None = None,
+        where: str | None = None,
     ) -> Which:
-        """The documents that hold each pattern of `all`, one of `any` if it has some, and none of `none`."""
-        return Which(*self._native.which([several(all), several(any), several(none)], skip, limit))
+        """The documents that hold each pattern of `all`, one of `any` if it has some, and none of `none`.
+
+        `any` may be a list of groups, and a document then holds one of each. With `within`, the patterns that
+        it must hold all start within so many symbols.
+        """
+        others = [several(all), several(none)]
+        return Which(*self._chosen(where).which(groups_of(any), others, within, skip, limit))
 
     def next(self, context: Pattern = (), *, backoff: bool = False, top: int | None = None) -> NextSymbols:
         """The symbols that follow the context, ascending, or the `top` most frequent in that order.
@@ -210,16 +300,22 @@ class Searching:
         separator = native.info()["separator"]
         return sampling.sample(following, start, length, separator, max_context, temperature, seed)
 
-    def maximal_matches(self, query: Pattern, min_length: int) -> list[Stretch]:
+    def maximal_matches(self, query: Pattern, min_length: int, *, where: str | None = None) -> list[Stretch]:
         """The pieces of the query, `min_length` or longer, that occur and lie in no longer one that does."""
-        return self._stretches(query, min_length, 0)
+        return self._stretches(query, min_length, 0, where=where)
 
-    def trace(self, passage: Pattern, min_length: int | None = None, *, places: int = 10) -> Trace:
+    def trace(
+        self, passage: Pattern, min_length: int | None = None, *, places: int = 10, where: str | None = None
+    ) -> Trace:
         """The same, each with up to `places` of its places. By default they have 32 bytes or 8 tokens."""
-        return Trace(self._stretches(passage, min_length, places), passage, self.width, self.tokenizer)
+        return Trace(
+            self._stretches(passage, min_length, places, where=where), passage, self.width, self.tokenizer
+        )
 
-    def _stretches(self, query: Pattern, min_length: int | None, places: int) -> list[Stretch]:
-        found = self._native.trace(query, min_length, places)
+    def _stretches(
+        self, query: Pattern, min_length: int | None, places: int, *, where: str | None
+    ) -> list[Stretch]:
+        found = self._chosen(where).trace(query, min_length, places)
         return [
             Stretch(start, length, count, tuple(Place(*at) for at in some))
             for start, length, count, some in found

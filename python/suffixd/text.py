@@ -1,15 +1,18 @@
 """A handle on one text: reading it, and changing it."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-from . import _native
+from . import _native, tables
 from .arrays import Arrays
-from .edits import Edit
+from .contamination import Contamination, items_of
+from .edits import Edit, parts_of
 from .errors import RequestError
+from .listing import Listing, made
 from .loading import Path, in_batches, named
-from .results import Applied, Deduplicated, Document, Info, Layout
-from .searching import Searching, rows
+from .progress import OnNote, print_note
+from .results import Applied, Deduplicated, Document, Exported, Hit, Info, Layout, Unit
+from .searching import Searching
 from .symbols import Name, Pattern, Symbols, name_bytes, unpack
 
 #: Edits cost less the more of them the index takes at once.
@@ -20,13 +23,13 @@ def additions(
     documents: Iterable[Any], text_field: str | None, id_field: str | None, names: set[bytes]
 ) -> Iterator[Edit]:
     """It adds their names to `names`."""
-    for number, (name, content) in enumerate(named(documents, text_field, id_field), 1):
+    for number, (name, content, record) in enumerate(named(documents, text_field, id_field), 1):
         if name is None:
             raise RequestError(
                 f"document {number} has no name; give pairs of a name and a content, or id_field="
             )
         names.add(name_bytes(name))
-        yield Edit.add(name, content)
+        yield Edit(kind="add", content=content, document=name, record=record or None)
 
 
 def removals(names: Iterable[Name]) -> Iterator[Edit]:
@@ -73,18 +76,18 @@ class Text(Searching, Arrays):
         length = max(len(text) - offset, 0) if length is None else length
         return unpack(text._native.read(offset, length), text.width)
 
-    def documents(self) -> Iterator[Document]:
+    def documents(self, *, where: str | None = None) -> Listing[Document]:
         """In order. A plain text counts as one, whose name is its key."""
-        return rows(Document, self._native.documents())
+        return Listing(Document, self._chosen(where).documents())
 
     def document(self, name: Name) -> Document | None:
         """The one of that name, if there is one."""
         found = self._native.document(name)
-        return None if found is None else Document(*found)
+        return None if found is None else made(Document, found)
 
     def document_at(self, offset: int) -> Document:
         """The one that has this offset of the whole text."""
-        return Document(*self._native.document_at(offset))
+        return made(Document, self._native.document_at(offset))
 
     def read_document(self, name: Name) -> Symbols:
         """Its content."""
@@ -95,11 +98,17 @@ class Text(Searching, Arrays):
         text = self.snapshot()
         return text.read(*text._native.region(region))
 
-    def export(
-        self, path: Path, what: Literal["text", "fasta", "jsonl", "sa", "lcp", "bwt"] = "text"
-    ) -> None:
+    def field_names(self) -> list[str]:
+        """The names at the top of its documents' fields."""
+        return self._native.field_names()
+
+    def export(self, path: Path, what: Exported = "text", *, where: str | None = None) -> None:
         """Writes one version to a file, as `suffixd export` does."""
-        self._native.export(path, what)
+        self._chosen(where).export(path, what)
+
+    def to_arrow(self, *, where: str | None = None) -> Any:
+        """Its records as a `pyarrow.Table`, under their own column names and with their types."""
+        return tables.pyarrow().ipc.open_stream(self._chosen(where).arrow_stream()).read_all()
 
     def edit(self, edits: Edit | Iterable[Edit], *, atomic: bool = False) -> list[int]:
         """Makes the edits in turn and in bulk, and returns the version that each gave.
@@ -109,10 +118,8 @@ class Text(Searching, Arrays):
         """
         if isinstance(edits, Edit) or atomic:
             return self._native.edit([edits] if isinstance(edits, Edit) else list(edits), True)
-        batches = in_batches(((edit, edit.content) for edit in edits), _BATCH_SYMBOLS)
-        return [
-            version for batch in batches for version in self._native.edit([edit for edit, _ in batch], False)
-        ]
+        batches = in_batches(edits, parts_of, _BATCH_SYMBOLS)
+        return [version for batch in batches for version in self._native.edit(batch, False)]
 
     def insert(self, offset: int, content: Pattern, *, document: Name | None = None) -> int:
         """Inserts before `offset`, which with `document` counts within that."""
@@ -134,9 +141,13 @@ class Text(Searching, Arrays):
         """Adds at the end of a document, or of a plain text."""
         return self.edit(Edit.append(content, document))[0]
 
-    def add(self, name: Name, content: Pattern) -> int:
-        """Replaces the document of that name, or adds it at the collection's end."""
-        return self.edit(Edit.add(name, content))[0]
+    def add(self, name: Name, content: Pattern, fields: Mapping[str, Any] | None = None) -> int:
+        """Replaces the document of that name, or adds it at the end. Without `fields` it keeps its own."""
+        return self.edit(Edit.add(name, content, fields))[0]
+
+    def set_fields(self, name: Name, fields: Mapping[str, Any]) -> int:
+        """Replaces a document's fields."""
+        return self.edit(Edit.set_fields(name, fields))[0]
 
     def remove(self, name: Name) -> int:
         """Removes a document. `purge` then makes it leave the disk too."""
@@ -148,7 +159,7 @@ class Text(Searching, Arrays):
         """Adds or replaces documents in bulk, as `edit` does, and returns how many names they have.
 
         They are pairs of a name and a content, a dictionary of those, or records such as a dataset's or a
-        table's. Of two with one name, the later replaces the earlier.
+        table's, whose other fields are kept. Of two with one name, the later replaces the earlier.
         """
         names: set[bytes] = set()
         self.edit(additions(documents, text_field, id_field, names))
@@ -158,13 +169,52 @@ class Text(Searching, Arrays):
         """Removes documents in bulk, as `edit` does, and returns how many."""
         return len(self.edit(removals(names)))
 
-    def replace(self, pattern: Pattern, replacement: Pattern) -> int:
+    def replace(self, pattern: Pattern, replacement: Pattern, *, where: str | None = None) -> int:
         """Replaces every occurrence, leftmost first, as one change. Returns how many there were."""
-        return self._native.replace(pattern, replacement)
+        return self._chosen(where).replace(pattern, replacement)
 
-    def dedup(self, min_length: int, *, dry_run: bool = False) -> Deduplicated:
-        """Deletes the repeats of `min_length` symbols or more as one change, but no first occurrence."""
-        return Deduplicated(*self._native.dedup(min_length, dry_run))
+    def dedup(
+        self, min_length: int, *, dry_run: bool = False, unit: Unit = "byte", where: str | None = None
+    ) -> Deduplicated:
+        """Deletes the repeats of `min_length` symbols or more as one change, but no first occurrence.
+
+        It cuts only at the bounds of `unit`, and with any but bytes removes a document that it empties.
+        `where` limits what it may delete.
+        """
+        return Deduplicated(*self._chosen(where).dedup(min_length, unit, dry_run))
+
+    def fold(self) -> int:
+        """Makes a collection's searches ignore case, accents, punctuation and spacing. It is sorted anew."""
+        return self._native.fold()
+
+    def decontaminate(
+        self,
+        items: Path | Iterable[Any],
+        *,
+        text_field: str | None = None,
+        id_field: str | None = None,
+        words: int = 13,
+        remove: bool = False,
+        where: str | None = None,
+        on_note: OnNote | None = print_note,
+    ) -> Contamination:
+        """The items that share so many `words` in a row with a document of a folded collection, or all.
+
+        They are a file, or strings, pairs, records or a table as `load` takes them. With `remove`, those
+        documents are taken out as one change.
+        """
+        listed = items_of(items, text_field, id_field, on_note)
+        return Contamination._of(self._chosen(where).decontaminate(listed, words, remove))
+
+    def _counted_sample(
+        self, pattern: Pattern, sample: int, seed: int | None, **options: Any
+    ) -> tuple[int, list[Hit]]:
+        text = self.snapshot()
+        total = int(text.count_many([pattern], **options)[0])
+        return total, list(text.find(pattern, sample=sample, seed=seed, **options))
+
+    def _overlaps(self, items: list[Name], words: int, *, where: str | None) -> Any:
+        return self._chosen(where).overlaps(items, words)
 
     def apply_variants(
         self,

@@ -1,20 +1,17 @@
 """A passage with the stretches of it that a text holds word for word, and how a notebook shows that."""
 
-import html
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import overload
 
 import numpy as np
 
+from .display import MARK, TEXT, UNBROKEN, escaped, framed
 from .results import Stretch
-from .symbols import Numbers, Pattern, id_list, name_bytes, text_of
+from .symbols import Numbers, Pattern, id_list, text_of
 from .tokenizer import Tokenizer
 
-_MARK = "background:#ffe58f;color:#1a1a1a;padding:0"
 _OVERLAP = "background:#ffc069;color:#1a1a1a;padding:0"
-_TEXT = "white-space:pre-wrap;overflow-wrap:anywhere;unicode-bidi:isolate;text-align:left"
-_UNBROKEN = "white-space:nowrap;text-align:left;padding-right:1em"
 _EXCERPT_CHARACTERS = 60
 
 
@@ -33,10 +30,6 @@ def _spelled(passage: Pattern, width: int, tokenizer: Tokenizer | None) -> tuple
     pieces = [(f"{one} " if tokenizer is None else tokenizer.decode([one])).encode() for one in ids or ()]
     bounds = np.cumsum([0, *map(len, pieces)])
     return b"".join(pieces), bounds[:-1], bounds[1:]
-
-
-def _escaped(text: str) -> str:
-    return html.escape(name_bytes(text).decode("utf-8", "backslashreplace"))
 
 
 class Trace(Sequence[Stretch]):
@@ -104,13 +97,13 @@ class Trace(Sequence[Stretch]):
                 last += 1
             while first < last and spans[first][1] <= start:
                 first += 1
-            text = _escaped(self._text(start, end))
+            text = escaped(self._text(start, end))
             if first == last:
                 yield text
                 continue
             names = dict.fromkeys(place.document for stretch in self[first:last] for place in stretch.places)
-            style = _MARK if last - first == 1 else _OVERLAP
-            yield f'<mark style="{style}" title="{_escaped(", ".join(names))}">{text}</mark>'
+            style = MARK if last - first == 1 else _OVERLAP
+            yield f'<mark style="{style}" title="{escaped(", ".join(names))}">{text}</mark>'
 
     def _row(self, stretch: Stretch) -> str:
         text = self.text_of(stretch)
@@ -118,19 +111,17 @@ class Trace(Sequence[Stretch]):
         names = ", ".join(dict.fromkeys(place.document for place in stretch.places))
         more = " …" if stretch.count > len(stretch.places) else ""
         cells = (" ".join(excerpt.split()), str(stretch.length), str(stretch.count), names + more)
-        styled = zip((_TEXT, _UNBROKEN, _UNBROKEN, _TEXT), cells, strict=True)
+        styled = zip((TEXT, UNBROKEN, UNBROKEN, TEXT), cells, strict=True)
         return (
-            "<tr>" + "".join(f'<td style="{style}">{_escaped(cell)}</td>' for style, cell in styled) + "</tr>"
+            "<tr>" + "".join(f'<td style="{style}">{escaped(cell)}</td>' for style, cell in styled) + "</tr>"
         )
 
     def _repr_html_(self) -> str:
         head = "".join(
-            f'<th style="{_UNBROKEN}">{name}</th>' for name in ("stretch", "length", "count", "documents")
+            f'<th style="{UNBROKEN}">{name}</th>' for name in ("stretch", "length", "count", "documents")
         )
         table = f"<table><tr>{head}</tr>{''.join(map(self._row, self))}</table>" if self else ""
-        # Without these classes a notebook would take a passage's dollar signs for mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><pre style="{_TEXT}">\n'
-            f"{''.join(self._marked())}</pre>"
-            f"<p>{self.coverage:.0%} of the passage stands word for word in the text.</p>{table}</div>"
+        return framed(
+            f'<pre style="{TEXT}">\n{"".join(self._marked())}</pre>'
+            f"<p>{self.coverage:.0%} of the passage stands word for word in the text.</p>{table}"
         )

@@ -5,6 +5,7 @@ use std::{ffi::OsString, path::PathBuf};
 use clap::{Args, Parser, Subcommand};
 
 use super::{
+    choice::{HitFlags, WhereFlag},
     documents::DocumentVerb,
     file_arguments::{Apply, ExportKind, LoadArguments, WatchArguments},
     ngrams::NgramVerb,
@@ -109,12 +110,14 @@ pub(super) enum ClientVerb {
         /// NAME or NAME:FROM-TO, counted from 1 with both ends included. A plain text's name is its key
         region: Option<OsString>,
     },
-    /// Stream a text, as it is, as FASTA or as JSON lines, or its suffix array, its LCP array or its Burrows-Wheeler transform
+    /// Stream a text, as it is or as records with their fields, or its suffix array, its LCP array or its Burrows-Wheeler transform
     #[command(after_help = "Example: suffixd export book --as sa > book.sa")]
     Export {
         key: OsString,
         #[arg(long = "as", value_enum, value_name = "WHAT", default_value_t)]
         what: ExportKind,
+        #[command(flatten)]
+        chosen: WhereFlag,
     },
     /// Insert bytes before an offset, and print the new version
     #[command(after_help = "Example: suffixd insert book 0 'Once upon a time, '")]
@@ -197,6 +200,11 @@ pub(super) struct CountArguments {
     /// Let a match run over a record's end into its start
     #[arg(long)]
     pub circular: bool,
+    /// Count apart for each value of this field, and print the count, the value and the pattern
+    #[arg(long, value_name = "FIELD", conflicts_with_all = ["both_strands", "degenerate", "circular"])]
+    pub by: Option<String>,
+    #[command(flatten)]
+    pub chosen: WhereFlag,
     #[command(flatten)]
     pub file: PatternFlags,
 }
@@ -225,6 +233,14 @@ pub(super) struct LocateArguments {
     /// Print at most this many matches, which need not be the first
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
+    /// Print this many matches, each as likely as any other
+    #[arg(long, value_name = "N", conflicts_with = "limit")]
+    pub sample: Option<u64>,
+    /// Draw the same sample whenever the text is the same
+    #[arg(long, value_name = "S", requires = "sample")]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub hits: HitFlags,
 }
 
 #[cfg(test)]

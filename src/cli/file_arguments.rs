@@ -11,7 +11,7 @@ use crate::{
     Layout,
     database::{Export, WordLength},
     formats::{Format, Haplotype, Tokenizer, user_text::encoding_named},
-    loading::{LoadMode, LoadOptions},
+    loading::{KeptFields, LoadMode, LoadOptions},
     symbols::Width,
     variants::ApplyOptions,
 };
@@ -81,13 +81,22 @@ pub(super) struct LoadArguments {
     /// In FASTA and FASTQ, keep lower case, and match it exactly
     #[arg(long)]
     keep_case: bool,
-    /// In JSON and Parquet, the field that holds the document, or a path such as messages[].content
-    /// [default: text]
+    /// In JSON, Parquet and tables, the field that holds the document, or a path such as messages[].content.
+    /// With it, a CSV file is read as a table [default: text]
     #[arg(long, value_name = "FIELD")]
     text_field: Option<String>,
     /// The field that names it [default: id, else the record's number]
     #[arg(long, value_name = "FIELD")]
     id_field: Option<String>,
+    /// Keep only these fields of each record [default: all]
+    #[arg(long, value_name = "FIELD,...", value_delimiter = ',')]
+    fields: Vec<String>,
+    /// Keep no fields
+    #[arg(long, conflicts_with = "fields")]
+    no_fields: bool,
+    /// Make searches ignore case, accents, punctuation and spacing. It takes twice the room
+    #[arg(long)]
+    fold: bool,
     /// Skip and report broken records, instead of ending the load
     #[arg(long)]
     skip_bad: bool,
@@ -140,8 +149,14 @@ pub(super) enum ExportKind {
     Text,
     /// A record for each document, 60 bases to a line
     Fasta,
-    /// A JSON object for each document, with its id and its text
+    /// A JSON object for each document, with its fields
     Jsonl,
+    /// The same records as Parquet, with their types
+    Parquet,
+    /// The same as an Arrow stream
+    Arrow,
+    /// The same as a table for a spreadsheet
+    Csv,
     /// The suffix array, as little-endian 64-bit numbers
     Sa,
     /// The LCP array, as little-endian 64-bit numbers
@@ -182,6 +197,9 @@ fn formats() -> impl TypedValueParser<Value = Format> {
         ("jsonl", "A document for each JSON object"),
         ("json", "A document for each element of a JSON array"),
         ("parquet", "A document for each row"),
+        ("arrow", "A document for each row of an Arrow file or stream"),
+        ("csv", "A document for each row of a table, whatever its separator"),
+        ("tsv", "The same, with tabs tried first"),
         ("lines", "A document for each line"),
         ("u16", "Token ids of two bytes each, little-endian"),
         ("u32", "Token ids of four bytes each, little-endian"),
@@ -213,6 +231,12 @@ impl LoadArguments {
             text_field: self.text_field.clone(),
             id_field: self.id_field.clone(),
             skip_bad: self.skip_bad,
+            fields: match &self.fields[..] {
+                _ if self.no_fields => KeptFields::None,
+                [] => KeptFields::All,
+                paths => KeptFields::Only(paths.iter().map(|it| it.trim().into()).collect()),
+            },
+            fold: self.fold,
             ..self.folder.options()
         })
     }
@@ -239,6 +263,9 @@ impl From<ExportKind> for Export {
             ExportKind::Text => Self::Text,
             ExportKind::Fasta => Self::Fasta,
             ExportKind::Jsonl => Self::Jsonl,
+            ExportKind::Parquet => Self::Parquet,
+            ExportKind::Arrow => Self::Arrow,
+            ExportKind::Csv => Self::Csv,
             ExportKind::Sa => Self::SuffixArray,
             ExportKind::Lcp => Self::Lcp,
             ExportKind::Bwt => Self::Bwt,

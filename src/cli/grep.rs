@@ -4,7 +4,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt};
 
 use clap::Args;
 
-use super::{Outcome, Printer, lines::LinePrinter};
+use super::{Outcome, Printer, choice::HitFlags, lines::LinePrinter};
 use crate::{Case, LineOptions, database::Text, error::Result, operations::Expression};
 
 #[derive(Args)]
@@ -12,6 +12,8 @@ pub(super) struct Grep {
     pub key: OsString,
     #[arg(required_unless_present = "regexp", conflicts_with = "regexp")]
     regex: Option<OsString>,
+    #[command(flatten)]
+    pub hits: HitFlags,
     #[command(flatten)]
     flags: Option<LineFlags>,
 }
@@ -115,7 +117,7 @@ impl Grep {
         let patterns =
             self.regex.iter().chain(&flags.regexp).map(|it| Expression::checked(it.as_bytes()));
         let (patterns, options) = (patterns.collect::<Result<Vec<&str>>>()?, flags.options());
-        let mut printer = LinePrinter::new(output);
+        let mut printer = LinePrinter::new(output, &self.hits);
         if !flags.count && !flags.files_with_matches {
             printer.is_only_matching = flags.only_matching;
             printer.separates_groups = options.before > 0 || options.after > 0;
@@ -125,7 +127,7 @@ impl Grep {
             let count = count?;
             let number =
                 if flags.only_matching || flags.multiline { count.matches } else { count.lines };
-            printer.document(&count.document.name, flags.count.then_some(number))?;
+            printer.document(&count.document, flags.count.then_some(number))?;
         }
         Ok(())
     }

@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 
-use super::{Outcome, Printer, output::for_terminal};
+use super::{
+    Outcome, Printer,
+    choice::HitFlags,
+    output::{for_terminal, plain_json},
+};
 use crate::{
-    database::Line,
+    database::{Document, Line},
     error::printable,
     position::Offset,
     protocol::Reply::{self, Integer},
@@ -16,6 +20,7 @@ const MATCH_COLOUR: &str = "1;31";
 
 pub(super) struct LinePrinter<'a> {
     output: &'a mut Printer,
+    flags: &'a HitFlags,
     pub is_only_matching: bool,
     /// Whether `--` stands between lines that are not neighbours.
     pub separates_groups: bool,
@@ -40,12 +45,13 @@ fn push_escaped(row: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 impl<'a> LinePrinter<'a> {
-    pub fn new(output: &'a mut Printer) -> Self {
+    pub fn new(output: &'a mut Printer, flags: &'a HitFlags) -> Self {
         let has_colour =
             output.is_terminal && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
         let (latest, name, row) = Default::default();
         Self {
             output,
+            flags,
             is_only_matching: false,
             separates_groups: false,
             has_colour,
@@ -70,23 +76,30 @@ impl<'a> LinePrinter<'a> {
         self.push(NUMBER_COLOUR, itoa::Buffer::new().format(number).as_bytes());
     }
 
-    fn end_row(&mut self) -> Outcome {
+    fn end_row(&mut self, document: &Document) -> Outcome {
+        for (_, value) in self.flags.shown(document) {
+            self.row.push(b'\t');
+            self.row.extend(plain_json(&value).bytes());
+        }
         self.row.push(b'\n');
         let written = self.output.escaped(&self.row);
         self.row.clear();
         written
     }
 
-    pub fn document(&mut self, name: &[u8], count: Option<u64>) -> Outcome {
+    pub fn document(&mut self, document: &Document, count: Option<u64>) -> Outcome {
+        let name = &document.name;
         if self.output.is_json {
             let count = count.map(|count| ("count", Integer(count)));
-            return self
-                .output
-                .row(&Vec::from_iter([("name", Reply::text(name))].into_iter().chain(count)));
+            return self.flags.print(
+                self.output,
+                &Vec::from_iter([("name", Reply::text(name))].into_iter().chain(count)),
+                document,
+            );
         }
         self.push(NAME_COLOUR, printable(name).as_bytes());
         count.into_iter().for_each(|count| self.push_number(b':', count));
-        self.end_row()
+        self.end_row(document)
     }
 
     /// A row for each match that starts in it, or one if it is context.
@@ -119,7 +132,7 @@ impl<'a> LinePrinter<'a> {
                 vec![("name", Reply::text(&line.document.name)), ("line", Integer(line.number))];
             row.extend(column.map(|column| ("column", Integer(column))));
             row.push(("text", Reply::text(if is_cut { own } else { bytes })));
-            return self.output.row(&row);
+            return self.flags.print(self.output, &row, &line.document);
         }
         let mark = if found.is_some() { b':' } else { b'-' };
         self.row.extend_from_slice(&self.name);
@@ -134,6 +147,6 @@ impl<'a> LinePrinter<'a> {
         } else {
             push_escaped(&mut self.row, bytes);
         }
-        self.end_row()
+        self.end_row(&line.document)
     }
 }

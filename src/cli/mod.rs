@@ -3,6 +3,8 @@
 //! Results go to standard output and all else to standard error.
 
 mod arguments;
+mod choice;
+mod contamination;
 mod documents;
 mod failure;
 mod file_arguments;
@@ -22,9 +24,10 @@ mod watch;
 
 use std::{ffi::OsString, process::ExitCode};
 
-use arguments::{Cli, PathArguments, Verb};
-use clap::{CommandFactory, Parser};
+use arguments::{Cli, ClientVerb, PathArguments, Verb};
+use clap::{CommandFactory, FromArgMatches};
 use failure::{Failure, Outcome};
+use ngrams::NgramVerb;
 use output::Printer;
 use tracing::level_filters::LevelFilter;
 
@@ -42,7 +45,14 @@ pub fn main() -> ExitCode {
 /// The same for the command that the Python package brings. It returns the exit status.
 pub fn main_with(arguments: Vec<OsString>) -> u8 {
     serve::PROGRAM.get_or_init(|| arguments.first().cloned().unwrap_or_else(|| "suffixd".into()));
-    match run(Cli::parse_from(arguments)) {
+    let matches = Cli::command().get_matches_from(arguments);
+    let mut cli = Cli::from_arg_matches(&matches).unwrap_or_else(|cause| cause.exit());
+    if let (Verb::Client(ClientVerb::Ngram(NgramVerb::Which(which))), Some((_, own))) =
+        (&mut cli.verb, matches.subcommand())
+    {
+        which.note_groups(own);
+    }
+    match run(cli) {
         Ok(()) | Err(Failure::OutputClosed) => 0,
         Err(Failure::Failed(message)) => report(&message, 1),
         Err(Failure::WrongCall(message)) => report(&message, 2),

@@ -2,10 +2,11 @@
 
 use std::{ffi::OsString, os::unix::ffi::OsStrExt, path::PathBuf};
 
-use clap::{Args, Subcommand};
+use clap::{ArgAction, Args, Subcommand};
 
 use super::{
     Outcome, Printer,
+    choice::HitFlags,
     output::notice,
     spelling::{self, Speller},
 };
@@ -59,6 +60,8 @@ pub(super) enum NgramVerb {
         /// The most places to list for each stretch
         #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..))]
         places: u64,
+        #[command(flatten)]
+        hits: HitFlags,
     },
 }
 
@@ -80,6 +83,15 @@ pub(super) struct WhichArguments {
     /// A document must also hold one of these
     #[arg(long, value_name = "PATTERN")]
     any: Vec<OsString>,
+    /// Start another group of --any, as in: --any cat --any dog --and --any red --any blue
+    #[arg(long, action = ArgAction::Append, num_args = 0, default_missing_value = "true")]
+    and: Vec<bool>,
+    /// For each --any, how many --and come before it.
+    #[arg(skip)]
+    groups: Vec<usize>,
+    /// The patterns that it must hold all start within this many symbols
+    #[arg(long, value_name = "N")]
+    within: Option<u64>,
     /// It must hold none of these
     #[arg(long, value_name = "PATTERN")]
     none: Vec<OsString>,
@@ -89,6 +101,19 @@ pub(super) struct WhichArguments {
     /// Print only their number
     #[arg(long, short, conflicts_with = "limit")]
     count: bool,
+    #[command(flatten)]
+    hits: HitFlags,
+}
+
+impl WhichArguments {
+    /// The parser keeps the order of different flags only in its matches.
+    pub fn note_groups(&mut self, matches: &clap::ArgMatches) {
+        let places = |flag| Vec::from_iter(matches.indices_of(flag).into_iter().flatten());
+        self.groups = places("any")
+            .into_iter()
+            .map(|any| places("and").partition_point(|&and| and < any))
+            .collect();
+    }
 }
 
 impl Passage {
@@ -154,20 +179,27 @@ pub(super) fn run(verb: NgramVerb, speller: Speller, output: &mut Printer) -> Ou
             ])
         }
         NgramVerb::Which(arguments) => which(&arguments, speller, output),
-        NgramVerb::Trace { passage, min_length, places } => {
-            trace(&passage, &TraceOptions { min_length, places }, speller, output)
+        NgramVerb::Trace { passage, min_length, places, hits } => {
+            trace((&passage, &hits), &TraceOptions { min_length, places }, speller, output)
         }
     }
 }
 
 fn which(which: &WhichArguments, speller: Speller, output: &mut Printer) -> Outcome {
-    let (text, codec) = speller.snapshot(&which.key)?;
-    let encoded = |patterns: &[OsString]| -> crate::Result<_> {
+    let (text, codec) = which.hits.snapshot(speller, &which.key)?;
+    let encoded = |patterns: &[OsString]| -> crate::Result<Vec<_>> {
         patterns.iter().map(|pattern| spelling::pattern(&codec, pattern.as_bytes())).collect()
     };
+    let mut groups = vec![Vec::new(); which.and.len() + 1];
+    encoded(&which.any)?
+        .into_iter()
+        .zip(&which.groups)
+        .for_each(|(pattern, &group)| groups[group].push(pattern));
     let found = text.which(&WhichOptions {
         all: encoded(&which.all)?,
-        any: encoded(&which.any)?,
+        any: Vec::new(),
+        groups,
+        within: which.within,
         none: encoded(&which.none)?,
         skip: 0,
         limit: if which.count { Some(0) } else { which.limit },
@@ -175,16 +207,24 @@ fn which(which: &WhichArguments, speller: Speller, output: &mut Printer) -> Outc
     if which.count {
         return output.row(&[("documents", Integer(found.total))]);
     }
-    found.names.into_iter().try_for_each(|name| output.row(&[("name", Bytes(name))]))
+    for name in found.names {
+        let document =
+            (!which.hits.show.is_empty()).then(|| text.document(&name)).transpose()?.flatten();
+        output.row_with_fields(
+            &[("name", Bytes(name))],
+            &document.map(|it| which.hits.shown(&it)).unwrap_or_default(),
+        )?;
+    }
+    Ok(())
 }
 
 fn trace(
-    passage: &Passage,
+    (passage, flags): (&Passage, &HitFlags),
     options: &TraceOptions,
     speller: Speller,
     output: &mut Printer,
 ) -> Outcome {
-    let (text, codec) = speller.snapshot(&passage.key)?;
+    let (text, codec) = flags.snapshot(speller, &passage.key)?;
     let (passage, width) = (spelling::pattern(&codec, passage.read()?)?, codec.width);
     let (mut covered, mut reached) = (0, 0);
     for stretch in text.trace(&passage, options)? {
@@ -194,14 +234,18 @@ fn trace(
         let written =
             codec.decode(&passage[width.span(stretch.start) as usize..width.span(end) as usize])?;
         for hit in &stretch.places {
-            output.row(&[
-                ("start", Integer(stretch.start)),
-                ("length", Integer(stretch.length)),
-                ("count", Integer(stretch.count)),
-                ("name", Bytes(hit.document.name.clone())),
-                ("offset", Integer(hit.offset_in_document())),
-                ("text", Bytes(written.clone())),
-            ])?;
+            flags.print(
+                output,
+                &[
+                    ("start", Integer(stretch.start)),
+                    ("length", Integer(stretch.length)),
+                    ("count", Integer(stretch.count)),
+                    ("name", Bytes(hit.document.name.clone())),
+                    ("offset", Integer(hit.offset_in_document())),
+                    ("text", Bytes(written.clone())),
+                ],
+                &hit.document,
+            )?;
         }
     }
     output.finish()?;

@@ -82,6 +82,7 @@ fn reads_standard_input(verb: &ClientVerb) -> bool {
         ClientVerb::Load(load) => &load.paths[..],
         ClientVerb::Count(count) => count.patterns.as_slice(),
         ClientVerb::Document(DocumentVerb::Add { file, .. }) => file.as_slice(),
+        ClientVerb::Search(SearchVerb::Decontaminate(it)) => std::slice::from_ref(&it.file),
         ClientVerb::Apply(apply) => std::slice::from_ref(&apply.file),
         ClientVerb::Search(SearchVerb::Match(it)) => std::slice::from_ref(&it.queries),
         ClientVerb::Ngram(NgramVerb::Score(passage) | NgramVerb::Trace { passage, .. }) => {

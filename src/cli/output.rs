@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use serde_json::Value;
 
 use super::{Failure, Outcome, failure::ClosedOutput};
-use crate::{error::printable, protocol::Reply};
+use crate::{error::printable, fields::Json, protocol::Reply};
 
 pub(super) struct Printer {
     out: BufWriter<Stdout>,
@@ -31,14 +31,27 @@ pub(super) fn for_terminal(bytes: &[u8]) -> String {
 }
 
 /// JSON escapes only the first 32 control characters, and terminals know more.
-fn json_text(reply: &Reply) -> String {
-    let text = json(reply).to_string();
+fn without_controls(text: String) -> String {
     if !text.contains(char::is_control) {
         return text;
     }
     let escaped =
         |it: char| if it.is_control() { format!("\\u{:04x}", u32::from(it)) } else { it.into() };
     text.chars().map(escaped).collect()
+}
+
+/// A number in a field keeps all of its digits.
+fn json_text(reply: &Reply) -> String {
+    without_controls(if let Reply::Json(text) = reply {
+        text.clone()
+    } else {
+        json(reply).to_string()
+    })
+}
+
+/// A string without its quotes, and nothing for a null.
+pub(super) fn plain_json(value: &str) -> String {
+    if value == "null" { String::new() } else { printable(&Json(value.as_bytes()).text()) }
 }
 
 fn checked(outcome: io::Result<()>) -> Outcome {
@@ -53,6 +66,7 @@ fn json(reply: &Reply) -> Value {
     match reply {
         Reply::Status(text) | Reply::Refusal(text) | Reply::Verbatim(text) => text.as_str().into(),
         Reply::Error(error) => error.to_string().into(),
+        Reply::Json(text) => serde_json::from_str(text).unwrap_or_default(),
         Reply::Integer(number) => (*number).into(),
         Reply::Signed(number) => (*number).into(),
         Reply::Bytes(bytes) => {
@@ -70,6 +84,7 @@ fn plain(reply: &Reply) -> String {
     let fields: Vec<String> = match reply {
         Reply::Status(text) | Reply::Refusal(text) => return text.clone(),
         Reply::Error(error) => return error.to_string(),
+        Reply::Json(text) => return plain_json(text),
         Reply::Integer(number) => return number.to_string(),
         Reply::Signed(number) => return number.to_string(),
         Reply::Bytes(bytes) => return printable(bytes),
@@ -92,12 +107,30 @@ impl Printer {
 
     /// The names are for JSON.
     pub fn row(&mut self, fields: &[(&str, Reply)]) -> Outcome {
+        self.row_with_fields(fields, &[])
+    }
+
+    /// With a document's fields after it, each of which is JSON. In JSON they are one object, under `fields`.
+    pub fn row_with_fields(
+        &mut self,
+        cells: &[(&str, Reply)],
+        fields: &[(&str, String)],
+    ) -> Outcome {
         let line = if self.is_json {
-            let fields =
-                fields.iter().map(|(name, value)| format!("\"{name}\":{}", json_text(value)));
-            format!("{{{}}}", fields.collect::<Vec<_>>().join(","))
+            let mut members = Vec::from_iter(
+                cells.iter().map(|(name, value)| format!("\"{name}\":{}", json_text(value))),
+            );
+            let shown =
+                Vec::from_iter(fields.iter().map(|(name, value)| {
+                    without_controls(format!("{}:{value}", Value::from(*name)))
+                }));
+            members
+                .extend((!shown.is_empty()).then(|| format!("\"fields\":{{{}}}", shown.join(","))));
+            format!("{{{}}}", members.join(","))
         } else {
-            fields.iter().map(|(_, value)| plain(value)).collect::<Vec<_>>().join("\t")
+            let cells = cells.iter().map(|(_, value)| plain(value));
+            Vec::from_iter(cells.chain(fields.iter().map(|(_, value)| plain_json(value))))
+                .join("\t")
         };
         self.line(line)
     }

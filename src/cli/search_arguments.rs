@@ -7,8 +7,14 @@ use clap::{
     builder::{PossibleValuesParser, TypedValueParser},
 };
 
-use super::{file_arguments::encoding, grep::Grep};
+use super::{
+    choice::{HitFlags, WhereFlag},
+    contamination::Decontaminate,
+    file_arguments::encoding,
+    grep::Grep,
+};
 use crate::{
+    Unit,
     database::FindOptions,
     formats::{Format, PatternOptions, Spaces},
 };
@@ -29,6 +35,8 @@ pub(super) enum SearchVerb {
         /// Leave out each first occurrence, so that what is listed is what to delete
         #[arg(long)]
         keep_first: bool,
+        #[command(flatten)]
+        hits: HitFlags,
     },
     /// List the matches within some mismatches: the place and the distance
     #[command(after_help = "Example: suffixd approx genome GATTACAGATTACA 2")]
@@ -41,6 +49,8 @@ pub(super) enum SearchVerb {
         edits: bool,
         #[command(flatten)]
         sequence: SequenceFlags,
+        #[command(flatten)]
+        hits: HitFlags,
     },
     /// List a regular expression's matches: the place, the length and the bytes. With --lines or any
     /// other flag of ripgrep's, search line by line and print what rg --vimgrep prints
@@ -55,7 +65,17 @@ pub(super) enum SearchVerb {
         /// Report, but change nothing
         #[arg(long)]
         dry_run: bool,
+        /// Cut only at these bounds. With any but byte, remove a document that is emptied, and print how many were
+        #[arg(long, value_name = "byte|word|line|document", default_value_t)]
+        unit: Unit,
+        #[command(flatten)]
+        chosen: WhereFlag,
     },
+    /// List the items of an evaluation that a folded collection holds: the name, the share of its words, and the documents
+    #[command(
+        after_help = "Example: suffixd decontaminate corpus test.jsonl --text-field question --remove"
+    )]
+    Decontaminate(Decontaminate),
     /// Replace every occurrence as one change, and print how many there were
     #[command(after_help = "Example: suffixd replace corpus SECRET-123 '[removed]' --purge")]
     Replace {
@@ -68,6 +88,8 @@ pub(super) enum SearchVerb {
         /// Then make the removed bytes leave every file of the data directory
         #[arg(long)]
         purge: bool,
+        #[command(flatten)]
+        chosen: WhereFlag,
     },
     /// Make a copy that shares its source's pages, and is edited apart from it
     #[command(after_help = "Example: suffixd copy genome sample1")]
@@ -77,6 +99,9 @@ pub(super) enum SearchVerb {
         /// Replace the destination's text if it has one
         #[arg(long)]
         replace: bool,
+        /// Make the copy's searches ignore case, accents, punctuation and spacing. That sorts it anew
+        #[arg(long)]
+        fold: bool,
     },
 }
 
@@ -94,6 +119,8 @@ pub(super) struct Match {
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "100")]
     pub locate: Option<u64>,
     #[command(flatten)]
+    pub hits: HitFlags,
+    #[command(flatten)]
     pub file: PatternFlags,
 }
 
@@ -101,7 +128,7 @@ pub(super) struct Match {
 #[command(next_help_heading = "Reading the file")]
 pub(super) struct PatternFlags {
     /// How to read it [default: told from its content and its name]
-    #[arg(long, value_parser = PossibleValuesParser::new(["auto", "lines", "fasta", "fastq", "jsonl", "json", "parquet"]).try_map(|it| it.parse::<Format>()))]
+    #[arg(long, value_parser = PossibleValuesParser::new(["auto", "lines", "fasta", "fastq", "jsonl", "json", "parquet", "arrow", "csv", "tsv"]).try_map(|it| it.parse::<Format>()))]
     format: Option<Format>,
     /// In JSON and Parquet, the field or the path that holds the pattern [default: text]. Any other file
     /// is then a table, and this a column's name or its number from 1

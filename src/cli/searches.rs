@@ -1,18 +1,21 @@
 //! The verbs that search, and how their hits are printed.
 
-use std::{ffi::OsString, os::unix::ffi::OsStrExt};
+use std::os::unix::ffi::OsStrExt;
 
 use super::{
     Outcome, Printer,
     arguments::{CountArguments, LocateArguments},
+    choice::HitFlags,
     lines::LinePrinter,
     output::notice,
     search_arguments::{Match, SearchVerb},
     spelling::{self, Speller, explain_other_spellings},
 };
 use crate::{
-    Distance,
-    database::{FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text},
+    Distance, Unit,
+    database::{
+        DedupOptions, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text,
+    },
     error::Result,
     formats::{Chain, Pattern, PatternFile, Spelling},
     protocol::Reply::{self, Bytes, Integer},
@@ -33,14 +36,14 @@ fn strand_field(strand: Strand) -> (&'static str, Reply) {
 /// A row for each hit of a snapshot: its place, and then what `more` gives.
 fn print_hits(
     text: &Text,
-    output: &mut Printer,
+    (output, flags): (&mut Printer, &HitFlags),
     hits: Stream<Hit>,
     more: impl Fn(&Hit) -> Result<PrintedFields>,
 ) -> Outcome {
     let is_collection = text.info()?.collection.is_some();
     for hit in hits {
         let hit = hit?;
-        output.row(&[place(&hit, is_collection), more(&hit)?].concat())?;
+        flags.print(output, &[place(&hit, is_collection), more(&hit)?].concat(), &hit.document)?;
     }
     Ok(())
 }
@@ -61,15 +64,27 @@ pub(super) fn count(speller: Speller, output: &mut Printer, count: &CountArgumen
         notice("each record of the file is a pattern; with --keep-spaces each line is one");
     }
     let options = FindOptions { circular: count.circular, ..count.sequence.options() };
-    let (text, codec) = speller.snapshot(&count.key)?;
+    let (text, codec) = count.chosen.snapshot(speller, &count.key)?;
     count.pattern.iter().for_each(|it| explain_other_spellings(&text, &codec, it.as_bytes()));
     let packed = codec.spell_patterns(&patterns, |note| notice(note))?;
-    for (count, Pattern { name, bytes, .. }) in
-        text.count_with(&packed, &options)?.into_iter().zip(patterns)
-    {
-        let mut row = vec![("count", Integer(count)), ("pattern", Bytes(bytes))];
-        row.extend(name.map(|name| ("name", Bytes(name))));
-        output.row(&row)?;
+    let mut print = |count: u64, value: Option<String>, Pattern { name, bytes, .. }: &Pattern| {
+        let mut row = vec![("count", Integer(count))];
+        row.extend(value.map(|value| ("value", Reply::Json(value))));
+        row.push(("pattern", Reply::text(bytes)));
+        row.extend(name.as_ref().map(|name| ("name", Reply::text(name))));
+        output.row(&row)
+    };
+    let Some(field) = &count.by else {
+        return text
+            .count_with(&packed, &options)?
+            .into_iter()
+            .zip(&patterns)
+            .try_for_each(|(count, it)| print(count, None, it));
+    };
+    for (packed, pattern) in packed.iter().zip(&patterns) {
+        text.count_by(packed, field)?
+            .into_iter()
+            .try_for_each(|it| print(it.count, Some(it.value), pattern))?;
     }
     Ok(())
 }
@@ -103,16 +118,22 @@ impl PrintedPlace {
 
 pub(super) fn locate(speller: Speller, output: &mut Printer, locate: &LocateArguments) -> Outcome {
     let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
-    let ((text, codec), pattern) = (speller.snapshot(&locate.key)?, locate.pattern.as_bytes());
+    let ((text, codec), pattern) =
+        (locate.hits.snapshot(speller, &locate.key)?, locate.pattern.as_bytes());
     explain_other_spellings(&text, &codec, pattern);
-    let options =
-        FindOptions { circular: locate.circular, limit: locate.limit, ..locate.sequence.options() };
+    let options = FindOptions {
+        circular: locate.circular,
+        limit: locate.limit,
+        sample: locate.sample,
+        seed: locate.seed,
+        ..locate.sequence.options()
+    };
     let (hits, is_collection) = (
         text.find(spelling::pattern(&codec, pattern)?, &options)?,
         text.info()?.collection.is_some(),
     );
     if locate.lines {
-        let mut printer = LinePrinter::new(output);
+        let mut printer = LinePrinter::new(output, &locate.hits);
         return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
     }
     for hit in hits {
@@ -132,24 +153,26 @@ pub(super) fn locate(speller: Speller, output: &mut Printer, locate: &LocateArgu
             row.push(("context", Bytes(codec.decode(text.context(&hit, reach)?)?)));
         }
         row.extend(is_inserted.then(|| ("mark", Reply::text("insertion"))));
-        output.row(&row)?;
+        locate.hits.print(output, &row, &hit.document)?;
     }
     Ok(())
 }
 
 pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> Outcome {
     let database = speller.database;
-    let snapshot = |key: &OsString| database.text(key.as_bytes()).snapshot();
+
     match verb {
         SearchVerb::Match(arguments) => match_file(speller, output, &arguments),
-        SearchVerb::Repeats { key, min_length, keep_first } => {
-            let text = snapshot(&key)?;
+        SearchVerb::Repeats { key, min_length, keep_first, hits: flags } => {
+            let (text, _) = flags.snapshot(speller, &key)?;
             let hits = text
                 .repeats(min_length, if keep_first { Repeats::KeepFirst } else { Repeats::All })?;
-            print_hits(&text, output, hits, |hit| Ok(vec![("length", Integer(hit.length))]))
+            print_hits(&text, (output, &flags), hits, |hit| {
+                Ok(vec![("length", Integer(hit.length))])
+            })
         }
-        SearchVerb::Approx { key, pattern, distance, edits, sequence } => {
-            let (text, codec) = speller.snapshot(&key)?;
+        SearchVerb::Approx { key, pattern, distance, edits, sequence, hits: flags } => {
+            let (text, codec) = flags.snapshot(speller, &key)?;
             let within =
                 if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
             let hits = text.approximate(
@@ -157,34 +180,37 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
                 within,
                 &sequence.options(),
             )?;
-            print_hits(&text, output, hits, |hit| {
+            print_hits(&text, (output, &flags), hits, |hit| {
                 let strand = sequence.both_strands.then(|| strand_field(hit.strand));
                 Ok([("distance", Integer(hit.distance))].into_iter().chain(strand).collect())
             })
         }
         SearchVerb::Grep(grep) => {
-            let text = snapshot(&grep.key)?;
+            let (text, _) = grep.hits.snapshot(speller, &grep.key)?;
             let Some(expression) = grep.bare_expression() else {
                 return grep.print_lines(&text, output);
             };
-            print_hits(&text, output, text.regex(expression?)?, |hit| {
+            print_hits(&text, (output, &grep.hits), text.regex(expression?)?, |hit| {
                 Ok(vec![("length", Integer(hit.length)), ("match", Bytes(text.context(hit, 0)?))])
             })
         }
-        SearchVerb::Dedup { key, min_length, dry_run } => {
-            let text = database.text(key.as_bytes());
-            let done =
-                if dry_run { text.dedup_dry_run(min_length) } else { text.dedup(min_length) }?;
-            output.row(&[
+        SearchVerb::Dedup { key, min_length, dry_run, unit, chosen } => {
+            let done = chosen
+                .text(database, &key)
+                .dedup_with(min_length, &DedupOptions { unit, dry_run })?;
+            let mut row = vec![
                 ("stretches", Integer(done.stretches)),
                 ("bytes", Integer(done.length)),
                 ("version", Integer(done.version)),
-            ])
+            ];
+            row.extend((unit != Unit::Byte).then_some(("documents", Integer(done.documents))));
+            output.row(&row)
         }
-        SearchVerb::Replace { key, pattern, bytes, if_version, purge } => {
-            let text = database.text(key.as_bytes());
+        SearchVerb::Decontaminate(arguments) => arguments.run(database, output),
+        SearchVerb::Replace { key, pattern, bytes, if_version, purge, chosen } => {
+            let text = chosen.text(database, &key);
             let codec = speller.codec(&text)?;
-            let spelled = |it: &OsString| {
+            let spelled = |it: &std::ffi::OsString| {
                 spelling::spell(&codec, it.as_bytes(), Spelling::replacing(pattern.as_bytes()))
             };
             let (old, new) = (spelled(&pattern)?, spelled(&bytes)?);
@@ -195,9 +221,15 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
             }
             output.row(&[("replaced", Integer(count))])
         }
-        SearchVerb::Copy { source, destination, replace } => {
+        SearchVerb::Copy { source, destination, replace, fold } => {
             let if_exists = if replace { IfExists::Replace } else { IfExists::Fail };
-            database.copy(source.as_bytes(), destination.as_bytes(), if_exists)?;
+            if fold {
+                let original = database.text(source.as_bytes());
+                original.width()?.check_is_bytes("folded collections")?;
+                original.info()?.collection.ok_or_else(|| original.key.not_a_collection())?;
+            }
+            let copy = database.copy(source.as_bytes(), destination.as_bytes(), if_exists)?;
+            fold.then(|| copy.fold()).transpose()?;
             Ok(())
         }
     }
@@ -205,13 +237,15 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
 
 fn match_file(speller: Speller, output: &mut Printer, arguments: &Match) -> Outcome {
     let Match { min_length, both_strands, locate, .. } = *arguments;
+    // Fields are those of a place.
+    let locate = locate.or((!arguments.hits.show.is_empty()).then_some(100));
     let options = MatchOptions {
         min_length,
         both_strands,
         places: locate.unwrap_or(0),
         file: arguments.file.options(),
     };
-    let (text, codec) = speller.snapshot(&arguments.key)?;
+    let (text, codec) = arguments.hits.snapshot(speller, &arguments.key)?;
     let is_collection = text.info()?.collection.is_some();
     for found in
         text.match_each(PatternFile::open(&arguments.queries, &options.file)?, codec, &options)?
@@ -228,7 +262,11 @@ fn match_file(speller: Speller, output: &mut Printer, arguments: &Match) -> Outc
             output.row(&row)?;
         }
         for hit in &found.places {
-            output.row(&[row.clone(), place(hit, is_collection)].concat())?;
+            arguments.hits.print(
+                output,
+                &[row.clone(), place(hit, is_collection)].concat(),
+                &hit.document,
+            )?;
         }
     }
     Ok(())

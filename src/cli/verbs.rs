@@ -42,7 +42,9 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Printer) -> O
         ClientVerb::Count(arguments) => searches::count(speller, output, &arguments),
         ClientVerb::Locate(arguments) => searches::locate(speller, output, &arguments),
         ClientVerb::Get { key, region } => get(speller.snapshot(&key)?, output, region),
-        ClientVerb::Export { key, what } => export(&text(&key), output, what),
+        ClientVerb::Export { key, what, chosen } => {
+            export(&chosen.text(database, &key), output, what)
+        }
         ClientVerb::Insert { place, bytes } => {
             let bytes = spell(
                 &speller.codec(&text(&place.key))?,
@@ -161,7 +163,9 @@ fn export(text: &Text, output: &mut Printer, what: ExportKind) -> Outcome {
     if output.is_json {
         return Err(Failure::WrongCall("export writes bytes, so it takes no --json".into()));
     }
-    if matches!(what, ExportKind::Sa | ExportKind::Lcp) && output.is_terminal {
+    if matches!(what, ExportKind::Sa | ExportKind::Lcp | ExportKind::Parquet | ExportKind::Arrow)
+        && output.is_terminal
+    {
         return Err(Failure::WrongCall("that is binary; send it to a file or a pipe".into()));
     }
     Ok(text.export(what.into(), output)?)

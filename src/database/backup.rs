@@ -30,9 +30,11 @@ impl Database {
         for text in &texts {
             let info = text.info()?;
             format = format.max(match info.layout_choice {
-                Some(_) => BackupFormat::WithLayouts,
-                None if info.width.is_wide() => BackupFormat::WithWideTexts,
-                None => BackupFormat::OfBytes,
+                choice if choice.is_some() || info.has_fields() || info.is_folded() => {
+                    BackupFormat::WithLayoutsOrFields
+                }
+                _ if info.width.is_wide() => BackupFormat::WithWideTexts,
+                _ => BackupFormat::OfBytes,
             });
         }
         let mut file = BackupWriter::create(path.as_ref(), format)?;
@@ -46,13 +48,16 @@ impl Database {
                 let mut documents = text.documents()?.peekable();
                 while documents.peek().is_some() {
                     let labels = documents.by_ref().take(LABELS_PER_PART).map(|document| {
-                        document.map(|document| Label::new(&document.name, &document.description))
+                        document.map(|it| Label {
+                            record: it.fields.0,
+                            ..Label::new(&it.name, &it.description)
+                        })
                     });
                     file.write(&BackupPart::Labels(labels.collect::<Result<_>>()?))?;
                 }
             }
             let (key, version) = (text.key().into(), info.version);
-            let (choices, rules) = (info.choices(), info.rules());
+            let (choices, rules) = (info.choices(), info.rules(&text.columns_json()?));
             file.write(&if info.width.is_wide() {
                 let symbols =
                     Symbols { width: info.width, tokenizer: text.tokenizer_json()?.map(Arc::from) };
@@ -100,9 +105,7 @@ impl Database {
             match file.read()? {
                 BackupPart::Bytes(bytes) => upload.add_bytes(&bytes)?,
                 BackupPart::Labels(labels) => {
-                    for label in labels {
-                        upload.add_name(label.name.to_vec(), label.description().into())?;
-                    }
+                    labels.into_iter().try_for_each(|it| upload.add_label(it))?
                 }
                 BackupPart::Text { key, version, choices, rules } => {
                     upload.stage(stage(

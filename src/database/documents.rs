@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Stream, Text};
+use super::{Stream, Text, TextInfo};
 use crate::{
-    error::{Result, error, quoted},
+    error::{ErrorKind, Result, error, quoted},
     operations::{Document, DocumentAt, DocumentNamed, Limit, ListDocuments},
     position::{Offset, check_position},
-    symbols::Width,
 };
 
 const DOCUMENTS_PER_PAGE: u64 = 4096;
@@ -20,11 +19,21 @@ impl Text {
             return Ok(Stream::of_all(vec![whole]));
         }
         let count = (text.chunk_bytes()? / 1024).clamp(1, DOCUMENTS_PER_PAGE);
-        let mut skip = 0;
+        let (limit, with_records) = (Limit { skip: 0, count }, text.info()?.has_fields());
+        let mut query =
+            ListDocuments { limit, with_descriptions: true, with_records, from: Offset(0) };
         Ok(Stream::of_pages(move || {
-            let page =
-                text.ask(&ListDocuments { limit: Limit { skip, count }, with_descriptions: true })?;
-            skip += page.len() as u64;
+            let page = match text.ask(&query) {
+                Err(cause) if cause.kind() == ErrorKind::Limit && query.limit.count > 1 => {
+                    query.limit.count /= 2;
+                    return Ok(Some(Vec::new()));
+                }
+                page => page?,
+            };
+            match page.last().filter(|_| text.is_filtered()) {
+                Some(last) => query.from = last.end() + 1,
+                None => query.limit.skip += page.len() as u64,
+            }
             Ok(Some(page).filter(|page| !page.is_empty()))
         }))
     }
@@ -35,7 +44,7 @@ impl Text {
         if let Some(whole) = text.as_one_document()? {
             return Ok(Some(whole).filter(|whole| whole.name == name));
         }
-        text.ask(&DocumentNamed { name: name.into() })
+        text.ask(&DocumentNamed { name: name.into(), with_record: text.info()?.has_fields() })
     }
 
     /// The document that has the byte or the separator at `offset`.
@@ -48,7 +57,7 @@ impl Text {
         if let Some(whole) = text.as_one_document()? {
             return Ok(whole);
         }
-        let found = text.ask(&DocumentAt { offset })?;
+        let found = text.ask(&DocumentAt { offset, with_record: info.has_fields() })?;
         found.ok_or_else(|| error!(Corrupt, "{offset:?} is in no document"))
     }
 
@@ -100,7 +109,7 @@ impl Text {
                 Err(error!(Usage, "the region {shown} is not NAME:FROM-TO with 1 <= FROM <= TO"))
             }
             (None, None, _) => {
-                let first = text.documents()?.next().transpose()?;
+                let first = text.unfiltered().documents()?.next().transpose()?;
                 let example = first.map(|it| format!(", such as {}", quoted(&it.name)));
                 let (key, example) = (&self.key, example.unwrap_or_default());
                 Err(error!(NoKey, "the region {shown} starts with no name in {key}{example}"))
@@ -125,17 +134,21 @@ fn parse_span(span: &[u8]) -> Option<(u64, u64)> {
 
 /// Reads stretches of a snapshot in ascending order, such as its documents, a chunk at a time.
 pub(crate) struct Scanner {
-    chunks: Stream<Vec<u8>>,
+    text: Text,
     chunk: Vec<u8>,
     /// In bytes.
     chunk_start: u64,
-    width: Width,
+    most_bytes: u64,
 }
 
 impl Scanner {
     pub fn new(text: &Text) -> Result<Self> {
-        let chunks = text.chunks(Offset(0), text.info()?.length)?;
-        Ok(Self { chunks, chunk: Vec::new(), chunk_start: 0, width: text.info()?.width })
+        Ok(Self {
+            text: text.snapshot()?,
+            chunk: Vec::new(),
+            chunk_start: 0,
+            most_bytes: text.chunk_bytes()?,
+        })
     }
 
     /// Shows `visit` the document's bytes in parts.
@@ -144,13 +157,19 @@ impl Scanner {
         document: &Document,
         mut visit: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
+        let TextInfo { width, length, .. } = self.text.info()?;
         let Range { start: mut offset, end } =
-            self.width.span(document.offset.0)..self.width.span(document.end().0);
+            width.span(document.offset.0)..width.span(document.end().0);
         while offset < end {
-            while offset - self.chunk_start >= self.chunk.len() as u64 {
-                self.chunk_start += self.chunk.len() as u64;
-                let ended = || error!(Corrupt, "a document reaches past its text's end");
-                self.chunk = self.chunks.next().ok_or_else(ended)??;
+            if let Some(gap) = (offset - self.chunk_start).checked_sub(self.chunk.len() as u64) {
+                // Chunks grow for as long as little is passed over, as it is without a filter.
+                let ahead =
+                    if gap <= self.chunk.len() as u64 { 2 * self.chunk.len() as u64 } else { 0 };
+                let (start, wanted) =
+                    (width.count(offset), ahead.max(end - offset).min(self.most_bytes));
+                self.chunk =
+                    self.text.read(Offset(start), width.count(wanted).min(length - start))?;
+                self.chunk_start = offset;
             }
             let rest = &self.chunk[(offset - self.chunk_start) as usize..];
             let taken = &rest[..rest.len().min((end - offset) as usize)];

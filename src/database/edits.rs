@@ -2,12 +2,24 @@
 
 use super::Text;
 use crate::{
-    engine::{self, Deduplicated, Key, Place, Replace},
+    engine::{self, Dedup, Deduplicated, Key, Place, Replace},
     error::{Result, error},
+    fields::Fields,
     index::Layout,
-    operations::{Dedup, Indexing, Purge, Reindex, WordLength},
+    operations::{Indexing, Purge, Reindex, WordLength},
     position::Offset,
+    search::Unit,
 };
+
+/// How [`Text::dedup_with`] deletes.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DedupOptions {
+    /// Where it may cut; by default between any two characters.
+    pub unit: Unit,
+    /// Whether to report, and change nothing.
+    pub dry_run: bool,
+}
 
 /// One edit, for [`Text::edit`], [`Text::edit_each`] or a [`Transaction`](crate::Transaction).
 ///
@@ -24,6 +36,7 @@ pub struct Edit {
     /// Whether it has been given two, which is a mistake.
     has_two_documents: bool,
     document: Option<Vec<u8>>,
+    fields: Option<Fields>,
     if_version: Option<u64>,
 }
 
@@ -34,6 +47,7 @@ impl Edit {
             bytes: bytes.into(),
             has_two_documents: false,
             document: None,
+            fields: None,
             if_version: None,
         }
     }
@@ -68,6 +82,16 @@ impl Edit {
         Self { document: Some(name.into()), ..Self::new(Place::Document, bytes) }
     }
 
+    /// Replaces the fields of the document of that name.
+    pub fn set_fields(name: impl Into<Vec<u8>>, fields: Fields) -> Self {
+        Self { document: Some(name.into()), ..Self::new(Place::Label, []) }.with_fields(fields)
+    }
+
+    /// Makes [`Edit::set_document`] replace the document's fields too, which otherwise stay.
+    pub fn with_fields(self, fields: Fields) -> Self {
+        Self { fields: Some(fields), ..self }
+    }
+
     /// Removes the document of that name.
     pub fn remove_document(name: impl Into<Vec<u8>>) -> Self {
         Self { document: Some(name.into()), ..Self::new(Place::Removal, []) }
@@ -75,7 +99,8 @@ impl Edit {
 
     /// Makes its offset, or its end, that of this document.
     pub fn in_document(self, name: impl Into<Vec<u8>>) -> Self {
-        let has_two_documents = matches!(self.place, Place::Document | Place::Removal);
+        let has_two_documents =
+            matches!(self.place, Place::Document | Place::Label | Place::Removal);
         Self { document: Some(name.into()), has_two_documents, ..self }
     }
 
@@ -86,18 +111,23 @@ impl Edit {
 
     /// About what it takes in memory.
     pub(super) fn size(&self) -> u64 {
-        (size_of::<Self>() + self.bytes.len()) as u64
+        (size_of::<Self>()
+            + self.bytes.len()
+            + self.fields.as_ref().map_or(0, |it| it.record().0.len())) as u64
     }
 
     pub(super) fn of_key(self, key: &Key) -> Result<engine::KeyedEdit> {
-        let Self { place, bytes, has_two_documents, document, if_version } = self;
+        let Self { place, bytes, has_two_documents, document, fields, if_version } = self;
+        if fields.is_some() && !matches!(place, Place::Document | Place::Label) {
+            return Err(error!(Syntax, "only an edit that sets a document can set its fields"));
+        }
         if has_two_documents {
             return Err(error!(
                 Syntax,
                 "an edit that sets or removes a document cannot also be within one"
             ));
         }
-        Ok(engine::KeyedEdit { key: key.clone(), document, place, bytes, if_version })
+        Ok(engine::KeyedEdit { key: key.clone(), document, place, bytes, fields, if_version })
     }
 }
 
@@ -201,7 +231,7 @@ impl Text {
         let (key, pattern, bytes) =
             (self.key.clone(), pattern.as_ref().into(), bytes.as_ref().into());
         self.database
-            .make(Replace { key, pattern, bytes, if_version: version })
+            .make(Replace { key, pattern, bytes, if_version: version, filter: self.own_filter() })
             .inspect(|_| self.note_files_are_unchanged())
     }
 
@@ -212,21 +242,31 @@ impl Text {
     /// Costs that search, without a time limit, and the deletions in bulk. Fails with `Conflict` if
     /// the text is changed meanwhile, and with `Syntax` if `least` is 0.
     pub fn dedup(&self, least: u64) -> Result<Deduplicated> {
-        self.send_dedup(least, false).inspect(|_| self.note_files_are_unchanged())
+        self.dedup_with(least, &DedupOptions::default())
     }
 
     /// What [`Text::dedup`] would delete. It changes nothing.
     pub fn dedup_dry_run(&self, least: u64) -> Result<Deduplicated> {
-        self.send_dedup(least, true)
+        self.dedup_with(least, &DedupOptions { dry_run: true, ..DedupOptions::default() })
     }
 
-    fn send_dedup(&self, least: u64, is_dry_run: bool) -> Result<Deduplicated> {
-        self.database.run(Dedup {
-            key: self.key.clone(),
+    /// [`Text::dedup`] with options. Through a [filter](Text::filtered) it deletes only from the documents that
+    /// are chosen, though what they repeat may stand in any.
+    pub fn dedup_with(&self, least: u64, options: &DedupOptions) -> Result<Deduplicated> {
+        let (key, filter, if_version) =
+            (self.key.clone(), self.own_filter(), self.pinned_version()?);
+        let done = self.database.run(Dedup {
+            key,
             least,
-            is_dry_run,
-            if_version: self.pinned_version()?,
-        })
+            unit: options.unit,
+            filter,
+            is_dry_run: options.dry_run,
+            if_version,
+        })?;
+        if !options.dry_run {
+            self.note_files_are_unchanged();
+        }
+        Ok(done.0)
     }
 
     /// Sorts the live text anew with this choice of k, while others go on reading and editing it.

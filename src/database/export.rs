@@ -1,14 +1,14 @@
 //! Writing out one version of a text or of one of its arrays, a chunk at a time.
 
-use std::io::Write;
-
-use serde_json::Value;
+use std::{io::Write, str::FromStr};
 
 use super::{Text, TextInfo, documents::Scanner};
 use crate::{
-    error::{Result, error, quoted},
+    error::{Error, Result, error, quoted},
+    formats::arrow::ArrowTableWriter,
     index::{Array, WholeArray},
     position::{Offset, Rank},
+    wording::WHERE,
 };
 
 const ENTRIES_PER_WRITE: usize = 1 << 20;
@@ -29,13 +29,48 @@ pub enum Export {
     Lcp,
     /// The Burrows-Wheeler transform.
     Bwt,
-    /// A JSON object for each document, with its `id` and `text`. One that is not UTF-8 also gets its
-    /// exact bytes, as numbers under `id_as_bytes` or `text_as_bytes`, which a load prefers.
-    /// Wider symbols are numbers under `ids`, and have a `text` only with a tokenizer.
+    /// A JSON object for each document: the record that it came from, or else its `id`, its `text` and its
+    /// fields. One that is not UTF-8 also gets its exact bytes, as numbers under `id_as_bytes` or
+    /// `text_as_bytes`, which a load prefers. Wider symbols are numbers under `ids`, and have a text only
+    /// with a tokenizer.
     Jsonl,
+    /// The same records as Parquet. A column has the type that its file gave, or else the one that its values
+    /// call for. A [note](crate::Event) tells of one that cannot.
+    Parquet,
+    /// The same as an Arrow IPC stream.
+    Arrow,
+    /// The same as CSV, with a header. A text that a spreadsheet would take for a formula gets an apostrophe
+    /// before it, and a table that is not ASCII gets a byte-order mark.
+    Csv,
 }
 
-type ByteSink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+/// `text`, `fasta`, `jsonl`, `parquet`, `arrow`, `csv`, `sa`, `lcp` or `bwt`. Any other word fails with `Usage`.
+impl FromStr for Export {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Ok(match name {
+            "text" => Self::Text,
+            "fasta" => Self::Fasta,
+            "jsonl" => Self::Jsonl,
+            "parquet" => Self::Parquet,
+            "arrow" => Self::Arrow,
+            "csv" => Self::Csv,
+            "sa" => Self::SuffixArray,
+            "lcp" => Self::Lcp,
+            "bwt" => Self::Bwt,
+            _ => {
+                return Err(error!(
+                    Usage,
+                    "{} is not text, fasta, jsonl, parquet, arrow, csv, sa, lcp or bwt",
+                    quoted(name.as_bytes())
+                ));
+            }
+        })
+    }
+}
+
+pub(super) type ByteSink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 impl Text {
     /// Streams one version of the text to `out`, which should be buffered.
@@ -47,11 +82,18 @@ impl Text {
         let failed = |cause| error!(Io, "cannot write the results: {cause}").caused_by(cause);
         let write = &mut |bytes: &[u8]| out.write_all(bytes).map_err(failed);
         let text = self.snapshot()?;
+        if text.is_filtered() && text.info()?.collection.is_none() {
+            return Err(self.key.not_a_collection());
+        }
         match what {
+            Export::Text if text.is_filtered() => text.export_chosen_text(write),
             Export::Text => {
                 text.chunks(Offset(0), text.info()?.length)?.try_for_each(|chunk| write(&chunk?))
             }
             Export::Jsonl => text.export_json_lines(write),
+            Export::Parquet => text.export_arrow(ArrowTableWriter::parquet, write),
+            Export::Arrow => text.export_arrow(ArrowTableWriter::stream, write),
+            Export::Csv => text.export_csv(write),
             Export::Fasta => text.export_fasta(write),
             Export::SuffixArray => text.export_array(Array::Suffixes, write),
             Export::Lcp => text.export_array(Array::Lcps, write),
@@ -61,6 +103,9 @@ impl Text {
     }
 
     fn export_array(&self, array: Array, write: ByteSink) -> Result<()> {
+        if self.is_filtered() {
+            return Err(error!(Usage, "an array is of the whole text, so it takes no {WHERE}"));
+        }
         let TextInfo { length, width, .. } = self.info()?;
         if length > 0
             && !width.is_wide()
@@ -85,31 +130,12 @@ impl Text {
         Ok(())
     }
 
-    fn export_json_lines(&self, write: ByteSink) -> Result<()> {
-        let (mut scanner, codec, mut inexact) = (Scanner::new(self)?, self.codec()?, 0);
-        for document in self.documents()? {
-            let document = document?;
-            let (packed, mut fields) = (scanner.read(&document)?, Vec::new());
-            let has_text = !codec.width.is_wide() || codec.tokenizer.is_some();
-            let text = has_text.then(|| codec.decode(&packed)).transpose()?;
-            for (name, bytes) in [("id", Some(&document.name)), ("text", text.as_ref())] {
-                let Some(bytes) = bytes else { continue };
-                fields.push(format!("\"{name}\":{}", Value::from(String::from_utf8_lossy(bytes))));
-                if str::from_utf8(bytes).is_err() {
-                    fields.push(format!("\"{name}_as_bytes\":{}", Value::from(&bytes[..])));
-                }
-            }
-            inexact += u64::from(fields.len() > 1 + usize::from(has_text));
-            if codec.width.is_wide() {
-                fields.push(format!("\"ids\":{}", Value::from(codec.width.unpack(&packed)?)));
-            }
-            write(format!("{{{}}}\n", fields.join(",")).as_bytes())?;
-        }
-        if inexact > 0 {
-            let note = "documents are not UTF-8, so they have U+FFFD in their text, and their bytes beside it";
-            self.database.observer.note(format_args!("{inexact} {note}"));
-        }
-        Ok(())
+    fn export_chosen_text(&self, write: ByteSink) -> Result<()> {
+        let (mut scanner, info) = (Scanner::new(self)?, self.info()?);
+        let separator = info.width.packed(info.collection.map_or(0, |it| it.separator));
+        self.documents()?.try_for_each(|document| {
+            scanner.scan(&document?, &mut *write).and_then(|()| write(&separator))
+        })
     }
 
     fn export_fasta(&self, write: ByteSink) -> Result<()> {

@@ -23,7 +23,7 @@ pub struct Hit {
     pub document: Arc<Document>,
     /// Where it starts in the whole text.
     pub offset: Offset,
-    /// How many bytes it covers. For a match with edits, this is the pattern's length.
+    /// How many bytes it covers. For an approximate match, this is the pattern's length.
     pub length: u64,
     /// `Forward`, unless both strands were searched.
     pub strand: Strand,
@@ -53,11 +53,13 @@ pub(super) struct Found {
 pub(super) struct Locator {
     text: Text,
     latest: Option<Arc<Document>>,
+    /// Otherwise only a folded pattern can seem to: it may be longer than what it matches.
+    pub may_wrap: bool,
 }
 
 impl Locator {
     pub fn new(snapshot: &Text) -> Self {
-        Self { text: snapshot.clone(), latest: None }
+        Self { text: snapshot.clone(), latest: None, may_wrap: false }
     }
 
     pub fn hit(&mut self, Found { offset, strand, length, distance }: Found) -> Result<Hit> {
@@ -69,15 +71,21 @@ impl Locator {
         self.latest = Some(document.clone());
         // A match with edits may be shorter than its pattern.
         let is_circular = distance == 0 && offset + length > document.end();
+        let (length, is_circular) = match is_circular && !self.may_wrap {
+            true => (document.end() - offset, false),
+            false => (length, is_circular),
+        };
         Ok(Hit { document, offset, length, strand, distance, is_circular })
     }
 
     /// Up to `most` places of a pattern, in order, each like `found`.
     pub fn some_hits(&mut self, pattern: &[u8], found: Found, most: u64) -> Result<Vec<Hit>> {
-        let mut offsets =
-            if most > 0 { self.text.locate_page(pattern, 0, most)? } else { Vec::new() };
-        offsets.sort_unstable();
-        offsets.into_iter().map(|offset| self.hit(Found { offset, ..found })).collect()
+        let mut spots = if most > 0 { self.text.some_places(pattern, most)? } else { Vec::new() };
+        spots.sort_unstable();
+        spots
+            .into_iter()
+            .map(|(offset, length)| self.hit(Found { offset, length, ..found }))
+            .collect()
     }
 
     pub fn hits(mut self, found: Stream<Found>) -> Stream<Hit> {

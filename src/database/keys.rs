@@ -5,7 +5,7 @@ use super::{
     upload::{Upload, check_document},
 };
 use crate::{
-    documents::Rules,
+    documents::{Label, Rules},
     engine::Key,
     error::Result,
     formats::Tokenizer,
@@ -46,12 +46,14 @@ pub struct CreateOptions {
     pub separator: Option<u32>,
     /// In a collection, whether documents and patterns are put in upper case.
     pub is_upper_case: bool,
+    /// In a collection, whether searches ignore case, accents, punctuation and the kind and amount of space.
+    pub is_folded: bool,
 }
 
 impl Database {
     /// A handle on the text of `key`, which need not exist yet. This does no work.
     pub fn text(&self, key: impl AsRef<[u8]>) -> Text {
-        Text { database: self.clone(), key: Key::new(key.as_ref()), pin: None }
+        Text { database: self.clone(), key: Key::new(key.as_ref()), pin: None, filter: None }
     }
 
     /// Whether a text has that key. Costs O(log texts).
@@ -110,18 +112,18 @@ impl Database {
         documents: impl IntoIterator<Item = (impl Into<Vec<u8>>, impl AsRef<[u8]>)>,
         options: &CreateOptions,
     ) -> Result<Text> {
-        let CreateOptions { width, is_upper_case, .. } = *options;
+        let CreateOptions { width, is_upper_case, is_folded, .. } = *options;
         let separator = options.separator.unwrap_or(width.greatest());
         let packed_separator = width.pack([separator])?;
         let mut upload = Upload::new(self)?;
         for (name, bytes) in documents {
             let name = name.into();
             check_document(&name, bytes.as_ref(), separator, width)?;
-            upload.add_name(name, Vec::new())?;
+            upload.add_label(Label::new(&name, b""))?;
             upload.add_bytes(bytes.as_ref())?;
             upload.add_bytes(&packed_separator)?;
         }
-        let rules = Rules { separator, is_upper_case, format: "".into() };
+        let rules = Rules { separator, is_upper_case, is_folded, ..Rules::default() };
         self.store(key.as_ref(), upload, Some(rules), options)
     }
 

@@ -110,13 +110,15 @@ impl Text {
         let mut patterns = patterns.iter().map(|it| Expression(it.as_ref().into()));
         let pattern =
             patterns.next().ok_or_else(|| error!(Syntax, "a search for lines needs a pattern"))?;
+        let (text, searches) = (self.snapshot()?, self.own_searches()?);
         let first = FirstLines {
+            with_records: text.info()?.has_fields(),
             pattern,
             alternatives: patterns.collect(),
             options: options.clone(),
             counts_only,
         };
-        let (text, searches) = (self.snapshot()?, self.own_searches()?);
+
         let LinePage { mut cursor, documents } = text.ask_with(searches.as_ref(), &first)?;
         if cursor == 0 {
             return Ok(Stream::of_all(documents));

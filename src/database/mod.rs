@@ -8,10 +8,12 @@ pub(crate) mod backend;
 mod backup;
 pub(crate) mod codec;
 mod connection;
+mod contamination;
 pub(crate) mod documents;
 mod edits;
 pub(crate) mod events;
 mod export;
+mod fields;
 mod freshness;
 mod hits;
 mod keys;
@@ -20,6 +22,7 @@ mod motifs;
 mod ngrams;
 mod opening;
 mod reads;
+mod records;
 mod searches;
 mod stopping;
 mod stream;
@@ -40,7 +43,8 @@ pub use arrays::Subtext;
 use backend::Backend;
 pub use codec::Codec;
 use connection::Peer;
-pub use edits::Edit;
+pub use contamination::{Contaminated, Contamination, DecontaminateOptions};
+pub use edits::{DedupOptions, Edit};
 pub use events::Event;
 use events::Observer;
 pub use export::Export;
@@ -67,8 +71,8 @@ pub(crate) use waiting::{RETRY_INTERVAL, Wait};
 pub use crate::{
     engine::{Deduplicated, Watched},
     operations::{
-        ClientInfo, CollectionInfo, Document, Drafted, LineCount, NextSymbols, TextInfo, Which,
-        WordLength,
+        ClientInfo, CollectionInfo, Document, Drafted, LineCount, NextSymbols, TextInfo,
+        ValueCount, Which, WordLength,
     },
 };
 use crate::{

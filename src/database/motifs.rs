@@ -8,8 +8,10 @@ use crate::{
     error::{Result, error, quoted},
     formats::{Alphabet, reverse_complement},
     index::Distance,
-    operations::{CountMotif, MotifPlaces, NearPlaces},
-    search::{Letters, Motif, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins},
+    operations::{CountMotif, Draw, MotifPlaces, NearPlaces, shares_of_draw},
+    search::{
+        Letters, Motif, Spot, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins,
+    },
     wording::DEGENERATE,
 };
 
@@ -34,6 +36,10 @@ pub struct FindOptions {
     pub circular: bool,
     /// The most hits to give. They need not be the first in the text.
     pub limit: Option<u64>,
+    /// In [`Text::find`], to give only so many hits, each as likely as any other.
+    pub sample: Option<u64>,
+    /// The same seed draws the same sample of one version. By default each call draws anew.
+    pub seed: Option<u64>,
 }
 
 impl FindOptions {
@@ -122,17 +128,16 @@ impl Text {
     /// ```
     pub fn find(&self, pattern: impl AsRef<[u8]>, options: &FindOptions) -> Result<Stream<Hit>> {
         let text = self.snapshot()?;
-        let length = text.info()?.width.count(pattern.as_ref().len() as u64);
-
+        let mut drawn =
+            options.sample.map(|count| text.draw(pattern.as_ref(), count, options)).transpose()?;
         let (hits, is_absent) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
-            let spots = match options.limit {
+            let spots = match (&mut drawn, options.limit) {
+                (Some(of_strands), _) => Stream::of_all(of_strands.remove(0)),
                 _ if !options.is_plain() => {
                     text.spots(MotifPlaces { pattern: bytes.into(), motif: options.motif() })?
                 }
-                Some(most) => Stream::of_all(
-                    text.locate_page(bytes, 0, most)?.into_iter().map(|it| (it, length)).collect(),
-                ),
-                None => text.places(bytes)?.try_map(move |offset| Ok((offset, length))),
+                (_, Some(most)) => Stream::of_all(text.some_places(bytes, most)?),
+                (_, None) => text.places(bytes)?,
             };
             Ok(spots.try_map(|(offset, length)| Ok(Found { offset, length, ..Found::default() })))
         })?;
@@ -151,7 +156,9 @@ impl Text {
         within: Distance,
         options: &FindOptions,
     ) -> Result<Stream<Hit>> {
-        if options.circular {
+        if options.sample.is_some() {
+            return Err(error!(Usage, "only exact matches can be sampled"));
+        } else if options.circular {
             return Err(error!(Usage, "only an exact match can run over a circular record's end"));
         }
         let text = self.snapshot()?;
@@ -178,12 +185,32 @@ impl Text {
         Ok(hits)
     }
 
+    /// Each strand's share of a sample of this snapshot, in order.
+    fn draw(&self, pattern: &[u8], count: u64, options: &FindOptions) -> Result<Vec<Vec<Spot>>> {
+        let mut random = options.seed.map_or_else(fastrand::Rng::new, fastrand::Rng::with_seed);
+        let draws = Strands::new(self, options)?.of(pattern)?.into_iter().map(|(pattern, _)| {
+            self.ask(&Draw {
+                pattern,
+                count,
+                motif: options.motif(),
+                seed: Some(random.u64(..1 << 63)),
+            })
+        });
+        let (totals, mut drawn): (Vec<u64>, Vec<Vec<Spot>>) = draws.collect::<Result<_>>()?;
+
+        for (spots, share) in drawn.iter_mut().zip(shares_of_draw(totals, count, &mut random)) {
+            spots.truncate(share as usize);
+            spots.sort_unstable();
+        }
+        Ok(drawn)
+    }
+
     /// What `search` finds in this snapshot for each strand, merged in order, and whether that is nothing.
     fn on_each_strand(
         &self,
         pattern: &[u8],
         options: &FindOptions,
-        search: impl Fn(&[u8]) -> Result<Stream<Found>>,
+        mut search: impl FnMut(&[u8]) -> Result<Stream<Found>>,
     ) -> Result<(Stream<Hit>, bool)> {
         let (mut each, mut left) = (Vec::new(), options.limit);
         for (bytes, strand) in Strands::new(self, options)?.of(pattern)? {
@@ -204,10 +231,15 @@ impl Text {
                 each.iter_mut().filter_map(|it| Some((it.peek()?.as_ref().ok().copied(), it)));
             next.min_by_key(|(place, _)| *place)?.1.next()
         });
-        Ok((Locator::new(self).hits(Stream::of_iterator(merged)), is_absent))
+        let mut locator = Locator::new(self);
+        locator.may_wrap = options.circular;
+        Ok((locator.hits(Stream::of_iterator(merged)), is_absent))
     }
 
     pub(super) fn alphabet(&self) -> Result<Alphabet> {
+        if self.filter.is_some() {
+            return self.unfiltered().alphabet();
+        }
         self.width()?.check_is_bytes("strands")?;
         let others: u64 = self.count_each(&amino_acids_that_are_no_bases(false))?.into_iter().sum();
         check_are_no_proteins(others, self.info()?.length)?;
@@ -230,12 +262,13 @@ impl Text {
         if patterns.peek().is_none() {
             return Ok(());
         }
+        let whole = self.unfiltered();
         let info = self.info()?;
-        if info.width.is_wide() {
+        if info.width.is_wide() || info.is_folded() {
             return Ok(());
         }
         let letters = if info.is_upper_case() { &b"TUACGN"[..] } else { b"TUACGNtuacgn" };
-        let counts = self.count_each(&letters.chunks(1).collect::<Vec<_>>())?;
+        let counts = whole.count_each(&letters.chunks(1).collect::<Vec<_>>())?;
         if 4 * counts.iter().sum::<u64>()
             < 3 * (info.length - info.collection.map_or(0, |it| it.documents))
         {
@@ -256,7 +289,7 @@ impl Text {
                 ),
                 false => continue,
             };
-            if self.count(pattern)? == 0 {
+            if whole.count(pattern)? == 0 {
                 self.database.observer.note(format_args!("{} {cause}", quoted(pattern)));
                 break;
             }

@@ -47,6 +47,11 @@ impl Text {
     /// How often each pattern occurs, in one version. For many patterns it takes half the time of
     /// [`Text::count`], and few round trips; in process it also uses every core. Fails as that does.
     pub fn count_each(&self, patterns: &[impl AsRef<[u8]>]) -> Result<Vec<u64>> {
+        if self.is_filtered() {
+            return self.snapshot()?.ask_each(&Vec::from_iter(
+                patterns.iter().map(|it| Count { pattern: it.as_ref().into() }),
+            ));
+        }
         let most = (self.chunk_bytes()? as usize / 8).min(PATTERNS_PER_REQUEST);
         let text = if patterns.len() > most { &self.snapshot()? } else { self };
         let patterns: Vec<&[u8]> = patterns.iter().map(AsRef::as_ref).collect();
@@ -68,15 +73,15 @@ impl Text {
             Err(cause) if cause.kind() == ErrorKind::Limit && !self.database.is_embedded() => {}
             outcome => return outcome,
         }
-        self.snapshot()?.places(pattern)?.collect()
+        self.snapshot()?.places(pattern)?.map(|spot| Ok(spot?.0)).collect()
     }
 
     /// The same as a stream, from a snapshot.
-    pub(super) fn places(&self, pattern: &[u8]) -> Result<Stream<Offset>> {
+    pub(super) fn places(&self, pattern: &[u8]) -> Result<Stream<Spot>> {
         match self.spots(Places { pattern: pattern.into() }) {
             // A daemon of an earlier release may still be running.
             Err(cause) if cause.kind() == ErrorKind::Syntax && !self.database.is_embedded() => {}
-            spots => return Ok(spots?.try_map(|(offset, _)| Ok(offset))),
+            spots => return spots,
         }
         let (count, most, mut all) =
             (self.count(pattern)?, (self.chunk_bytes()? / 8).max(1), Vec::new());
@@ -84,10 +89,25 @@ impl Text {
             all.extend(self.locate_page(pattern, skip, most)?);
         }
         all.sort_unstable();
-        Ok(Stream::of_all(all))
+        let length = self.info()?.width.count(pattern.len() as u64);
+        Ok(Stream::of_all(all.into_iter().map(|offset| (offset, length)).collect()))
     }
 
-    /// Up to `count` of those offsets after the first `skip`, in the order of their suffixes.
+    /// Up to `most` of them, in no set order.
+    pub(super) fn some_places(&self, pattern: &[u8], most: u64) -> Result<Vec<Spot>> {
+        let info = self.info()?;
+        if info.is_folded() {
+            return self.ask(&Page {
+                search: Places { pattern: pattern.into() },
+                limit: Limit { skip: 0, count: most },
+            });
+        }
+        let length = info.width.count(pattern.len() as u64);
+        Ok(self.locate_page(pattern, 0, most)?.into_iter().map(|offset| (offset, length)).collect())
+    }
+
+    /// Up to `count` of those offsets after the first `skip`, in the order of their suffixes. In a folded
+    /// collection or through a filter they are in the text's order, and what is skipped costs too.
     ///
     /// Costs a count, a lookup and O(log n) for each offset, however many it skips.
     pub fn locate_page(

@@ -11,12 +11,17 @@ use parking_lot::Mutex;
 use super::{Database, Stream, TextInfo, backend::LentConnection, connection::Peer};
 use crate::{
     engine::{Engine, Key, PinnedVersion},
-    error::{Result, quoted, without_panic},
+    error::{Result, error, quoted, without_panic},
+    fields::Filter,
     index::check_stretch,
-    operations::{Describe, OpenSearches, Query, Read, Release, TakeSnapshot, Vantage, View},
+    operations::{
+        Describe, Filtering, NO_FILTER, OpenSearches, Query, Read, Release, TakeSnapshot, Vantage,
+        View,
+    },
     position::Offset,
-    protocol::{CHUNK_BYTES, Command, DaemonLink, Output, request_of},
+    protocol::{CHUNK_BYTES, Command, DaemonLink, Output, filtered_request, request_of},
     symbols::Width,
+    wording::WHERE,
     work::interrupt,
 };
 
@@ -42,6 +47,7 @@ pub struct Text {
     pub(crate) database: Database,
     pub(crate) key: Key,
     pub(crate) pin: Option<Arc<Pin>>,
+    pub(crate) filter: Option<Arc<Filter>>,
 }
 
 pub(crate) struct Pin {
@@ -204,15 +210,15 @@ impl Text {
         searches: Option<&Mutex<OpenSearches>>,
         query: &Q,
     ) -> Result<Q::Output> {
-        let backend = &self.database.backend;
+        let (backend, filter) = (&self.database.backend, self.filter_for::<Q>()?);
         let local = |engine: &Engine| {
             self.await_watcher(engine)?;
             let (view, time) = (self.view(engine, searches), backend.settings.max_query_seconds.0);
-            without_panic(|| engine.despite_damage(|| view.ask(&self.key, query, time)))
+            without_panic(|| engine.despite_damage(|| view.ask(&self.key, query, filter, time)))
         };
-        backend
-            .on_engine(local)
-            .unwrap_or_else(|| self.on_link(|link| link.call(request_of(Some(&self.key), query))))
+        backend.on_engine(local).unwrap_or_else(|| {
+            self.on_link(|link| link.call(filtered_request(&self.key, query, filter)))
+        })
     }
 
     /// For a snapshot. It spares a daemon's client the round trips.
@@ -226,9 +232,21 @@ impl Text {
                 .map(|query| interrupt::check().and_then(|()| self.ask(query)))
                 .collect();
         }
+        let filter = self.filter_for::<Q>()?;
         self.on_link(|link| {
-            link.pipeline(queries.iter().map(|query| request_of(Some(&self.key), query)))
+            link.pipeline(queries.iter().map(|query| filtered_request(&self.key, query, filter)))
         })
+    }
+
+    #[inline]
+    fn filter_for<Q: Command + Query>(&self) -> Result<&Filter> {
+        match (self.filter.as_deref(), Q::FILTERING) {
+            (None, _) | (_, Filtering::IsIgnored) => Ok(&NO_FILTER),
+            (Some(filter), Filtering::Applies) => Ok(filter),
+            (Some(_), Filtering::IsRefused) => {
+                Err(error!(Usage, "{} is about the whole text, so it takes no {WHERE}", Q::NAME))
+            }
+        }
     }
 
     fn on_link<T>(&self, work: impl FnOnce(&mut DaemonLink) -> Result<T>) -> Result<T> {

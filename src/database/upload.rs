@@ -2,11 +2,11 @@
 
 use std::mem::take;
 
-use super::{Database, backend::LentConnection};
+use super::{Database, backend::LentConnection, connection::Peer};
 use crate::{
     documents::{Label, check_lacks_separator},
     error::Result,
-    operations::{Change, Stage, UploadBytes, UploadLabels},
+    operations::{Change, Stage, UploadBytes, UploadLabels, UploadRecords},
     protocol::Command,
     symbols::Width,
 };
@@ -17,6 +17,7 @@ pub(crate) struct Upload {
     connection: LentConnection,
     bytes: Vec<u8>,
     labels: Vec<Label>,
+    label_bytes: usize,
     /// In bytes.
     pub length: u64,
 }
@@ -37,7 +38,7 @@ impl Upload {
     pub fn new(database: &Database) -> Result<Self> {
         let mut connection = database.backend.lease()?;
         connection.is_stateful = true;
-        Ok(Self { connection, bytes: Vec::new(), labels: Vec::new(), length: 0 })
+        Ok(Self { connection, bytes: Vec::new(), labels: Vec::new(), label_bytes: 0, length: 0 })
     }
 
     pub fn add_bytes(&mut self, mut bytes: &[u8]) -> Result<()> {
@@ -52,8 +53,12 @@ impl Upload {
         Ok(())
     }
 
-    pub fn add_name(&mut self, name: Vec<u8>, description: Vec<u8>) -> Result<()> {
-        self.labels.push(Label::new(&name, &description));
+    pub fn add_label(&mut self, label: Label) -> Result<()> {
+        if self.label_bytes + label.memory() > self.connection.chunk_bytes().0 as usize {
+            self.flush()?;
+        }
+        self.label_bytes += label.memory();
+        self.labels.push(label);
         if self.labels.len() >= NAMES_PER_REQUEST { self.flush() } else { Ok(()) }
     }
 
@@ -61,8 +66,17 @@ impl Upload {
         if !self.bytes.is_empty() {
             self.connection.run(UploadBytes { bytes: take(&mut self.bytes) })?;
         }
-        if !self.labels.is_empty() {
-            self.connection.run(UploadLabels { labels: take(&mut self.labels) })?;
+        let (labels, _) = (take(&mut self.labels), take(&mut self.label_bytes));
+        // What is made in this process has been checked.
+        if matches!(self.connection.peer, Peer::Daemon(_))
+            && labels.iter().any(|label| label.record.is_some())
+        {
+            let apart =
+                |label: Label| (Label { record: None, ..label.clone() }, label.record().into());
+            self.connection
+                .run(UploadRecords { labels: labels.into_iter().map(apart).collect() })?;
+        } else if !labels.is_empty() {
+            self.connection.run(UploadLabels { labels })?;
         }
         Ok(())
     }

@@ -16,8 +16,12 @@ pub struct WhichOptions {
     pub all: Vec<Vec<u8>>,
     /// It holds one of these, unless there are none.
     pub any: Vec<Vec<u8>>,
+    /// Further groups like `any`: it holds one of each.
+    pub groups: Vec<Vec<Vec<u8>>>,
     /// It holds none of these.
     pub none: Vec<Vec<u8>>,
+    /// The patterns that it must hold all start within so many symbols of one another.
+    pub within: Option<u64>,
     /// How many such documents to pass over.
     pub skip: u64,
     /// The most to name; by default all.
@@ -30,13 +34,17 @@ impl Text {
     /// For each pattern it lists the occurrences, or looks in each candidate for the first,
     /// whichever costs less. Fails with `Syntax` on a plain text, or for an empty pattern.
     pub fn which(&self, options: &WhichOptions) -> Result<Which> {
-        let WhichOptions { all, any, none, skip, limit } = options.clone();
+        let WhichOptions { all, any, groups, none, within, skip, limit } = options.clone();
+        let any = [vec![any], groups].concat();
         let query = WhichDocuments {
-            wanting: Wanting { all, any, none },
+            wanting: Wanting { all, any, none, within },
             limit: Limit { skip, count: limit.unwrap_or(u64::MAX) },
         };
-        let patterns =
-            [&options.all, &options.any, &options.none].into_iter().flatten().map(Vec::as_slice);
+        let patterns = [&options.all, &options.any, &options.none]
+            .into_iter()
+            .chain(&options.groups)
+            .flatten()
+            .map(Vec::as_slice);
         // Only a note needs further queries of the same version.
         let text = if patterns.clone().any(looks_like_bases) { &self.snapshot()? } else { self };
         let found = text.ask(&query)?;

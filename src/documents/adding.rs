@@ -1,10 +1,10 @@
 //! Adding documents, one or a whole text's.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{collections::HashSet, ops::Range, sync::Arc};
 
 use super::{
     Documents, GROUP_SLOTS, Label, NAMES_LIMIT, NODE_GROUPS, Roster, Rules, SLOT_BITS,
-    SymbolStream, group::Slots, hash_of, slot_in,
+    SymbolStream, hash_of, memos::new_stamp, slot_in,
 };
 use crate::{
     error::{Result, error, quoted},
@@ -42,10 +42,9 @@ impl Batch {
 }
 
 impl Documents {
-    pub(super) fn empty(rules: Rules, pager: &Arc<Pager>) -> Result<Self> {
+    pub fn empty(rules: Rules, pager: &Arc<Pager>) -> Result<Self> {
         let labels = PagedBytes::new(pager, PageKind::Documents, LABEL_PAGE_BITS, &[], false)?;
-        let (groups, sums, names) = Default::default();
-        Ok(Self { rules, groups, sums, slots: 0, labels, names, pager: pager.clone() })
+        Ok(Self::of_parts(rules, Default::default(), 0, labels, Default::default(), pager))
     }
 
     /// Fails unless the text is one document and a separator for each name, and the names differ.
@@ -70,22 +69,31 @@ impl Documents {
         width: Width,
         saves_pages: bool,
     ) -> Result<()> {
+        self.extend_with(saves_pages, |add| {
+            roster.each_document(packed, width, |label, bytes| {
+                add(label, width.count(bytes.end - bytes.start))
+            })
+        })
+    }
+
+    /// The same for those that `list` gives, each with its length.
+    pub fn extend_with(
+        &mut self,
+        saves_pages: bool,
+        list: impl FnOnce(&mut dyn FnMut(Label, u64) -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
         let mut batch = Batch::default();
-        roster.each_document(packed, width, |label, bytes| {
-            batch.push(label, width.count(bytes.end - bytes.start) + 1, self, saves_pages)
-        })?;
+        list(&mut |label, length| batch.push(label, length + 1, self, saves_pages))?;
         self.add(&batch.documents, saves_pages)
     }
 
     pub fn without_vacancies(&self) -> Result<Self> {
-        let (mut new, mut batch) =
-            (Self::empty(self.rules.clone(), &self.pager)?, Batch::default());
-        let saves_pages = !self.pager.has_room_for(self.labels.len());
-        for document in self.after(0) {
-            let document = document?;
-            batch.push(self.label(&document)?, document.length + 1, &mut new, saves_pages)?;
-        }
-        new.add(&batch.documents, saves_pages).map(|()| new)
+        let mut new = Self::empty(self.rules.clone(), &self.pager)?;
+        new.extend_with(!self.pager.has_room_for(self.labels.len()), |add| {
+            self.after(0)
+                .try_for_each(|document| document.and_then(|it| add(self.label(&it)?, it.length)))
+        })?;
+        Ok(new)
     }
 
     /// Each comes with its size. Without `saves_pages`, all is as it was after an error.
@@ -102,19 +110,16 @@ impl Documents {
             .zip(self.slots as u64..)
             .map(|((label, _), slot)| hash_of(&label.name) | slot);
         self.names.add(entries.collect(), NAMES_LIMIT, &self.pager, saves_pages)?;
+        (self.stamp, self.starts) = (new_stamp(), Arc::default());
         while !documents.is_empty() {
-            let mut slots = last
-                .take()
-                .unwrap_or_else(|| Slots { first_label: self.labels.len(), ..Slots::default() });
+            let mut slots = last.take().unwrap_or_default();
             let (number, is_new, own);
             (number, is_new) = (self.slots / GROUP_SLOTS, slots.sizes.is_empty());
             (own, documents) =
                 documents.split_at(documents.len().min(GROUP_SLOTS - slots.sizes.len()));
             for (label, size) in own {
-                let bytes = label.encode();
-                self.labels.append(&bytes);
                 slots.sizes.push(*size);
-                slots.label_lengths.push(bytes.len() as u64);
+                slots.labels.push(self.store_label(label));
             }
             let group = slots.pack(&self.pager);
             if saves_pages {
@@ -131,6 +136,12 @@ impl Documents {
             self.groups.edit(number / NODE_GROUPS).push(group);
         }
         if saves_pages { self.labels.save_since(known) } else { Ok(()) }
+    }
+
+    pub(super) fn store_label(&mut self, label: &Label) -> Range<u64> {
+        let start = self.labels.len();
+        self.labels.append(&label.encode());
+        start..self.labels.len()
     }
 
     /// No slot may be empty.

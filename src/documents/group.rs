@@ -2,10 +2,15 @@
 //!
 //! A page is the address of the first label in eight bytes, a byte each for the number of slots and
 //! for the bytes of a size and of a label's length, the sizes, the lengths, and eight bytes of padding.
+//! Once a label has been replaced, they no longer follow one another. The high half of the last of those three
+//! bytes is then the bytes of an address, and every label's address follows the lengths.
 
 use std::{ops::Range, sync::Arc};
 
-use super::sums::{Totals, plus};
+use super::{
+    memos::new_stamp,
+    sums::{Totals, plus},
+};
 use crate::{
     error::{Result, error},
     pages::{Extent, Footprint, Guard, PageKind, Pager, Persist, StoredExtent},
@@ -19,22 +24,23 @@ const PADDING_BYTES: usize = 8;
 pub(super) struct SlotGroup {
     page: Arc<Extent>,
     pub totals: Totals,
+    /// The same for as long as its labels are.
+    pub stamp: u64,
 }
 
 /// A group, unpacked.
 #[derive(Default)]
 pub(super) struct Slots {
-    pub first_label: u64,
     /// Each with the separator, so only an empty slot has 0.
     pub sizes: Vec<u64>,
-    pub label_lengths: Vec<u64>,
+    pub labels: Vec<Range<u64>>,
 }
 
 /// A group's page, read in place.
 pub(super) struct PackedSlots<'a> {
     first_label: u64,
     pub count: usize,
-    widths: [usize; 2],
+    widths: [usize; 3],
     numbers: &'a [u8],
 }
 
@@ -44,14 +50,18 @@ impl Slots {
     }
 
     pub fn pack(&self, pager: &Arc<Pager>) -> SlotGroup {
-        let columns = [&self.sizes, &self.label_lengths];
-        let widths = columns
-            .map(|column| column.iter().fold(1, |all, it| all | it).ilog2() as usize / 8 + 1);
+        let is_scattered = self.labels.windows(2).any(|pair| pair[0].end != pair[1].start);
+        let lengths = Vec::from_iter(self.labels.iter().map(|it| it.end - it.start));
+        let starts = Vec::from_iter(self.labels.iter().filter(|_| is_scattered).map(|it| it.start));
+        let columns = [&self.sizes, &lengths, &starts];
+        let widths = columns.map(|column| {
+            column.iter().max().map_or(0, |most| (most | 1).ilog2() as usize / 8 + 1)
+        });
         let mut page = Vec::with_capacity(
-            HEADER_BYTES + self.sizes.len() * (widths[0] + widths[1]) + PADDING_BYTES,
+            HEADER_BYTES + self.sizes.len() * widths.iter().sum::<usize>() + PADDING_BYTES,
         );
-        page.extend(self.first_label.to_le_bytes());
-        page.extend([self.sizes.len(), widths[0], widths[1]].map(|it| it as u8));
+        page.extend(self.labels[0].start.to_le_bytes());
+        page.extend([self.sizes.len(), widths[0], widths[1] | widths[2] << 4].map(|it| it as u8));
         for (column, width) in columns.into_iter().zip(widths) {
             for number in column {
                 page.extend(number.to_le_bytes());
@@ -62,6 +72,7 @@ impl Slots {
         SlotGroup {
             page: Extent::new(pager, PageKind::Documents, [page.into()]),
             totals: self.totals(),
+            stamp: new_stamp(),
         }
     }
 }
@@ -71,7 +82,7 @@ impl PackedSlots<'_> {
     fn column(&self, start: usize, width: usize) -> impl Iterator<Item = u64> {
         (0..self.count).map(move |slot| {
             let bytes = self.numbers[start + slot * width..].first_chunk().expect("it is padded");
-            u64::from_le_bytes(*bytes) & u64::MAX >> (64 - 8 * width)
+            u64::from_le_bytes(*bytes) & u64::MAX.unbounded_shr(64 - 8 * width as u32)
         })
     }
 
@@ -86,14 +97,16 @@ impl PackedSlots<'_> {
 
     /// The addresses of each slot's label.
     pub fn labels(&self) -> impl Iterator<Item = Range<u64>> {
-        self.label_lengths().scan(self.first_label, |end, length| {
-            Some(std::mem::replace(end, end.saturating_add(length))..*end)
+        let starts = self.column(self.count * (self.widths[0] + self.widths[1]), self.widths[2]);
+        self.label_lengths().zip(starts).scan(self.first_label, |end, (length, start)| {
+            let start = if self.widths[2] == 0 { *end } else { start };
+            *end = start.saturating_add(length);
+            Some(start..*end)
         })
     }
 
     pub fn unpack(&self) -> Slots {
-        let (sizes, label_lengths) = (self.sizes().collect(), self.label_lengths().collect());
-        Slots { first_label: self.first_label, sizes, label_lengths }
+        Slots { sizes: self.sizes().collect(), labels: self.labels().collect() }
     }
 }
 
@@ -105,13 +118,13 @@ impl SlotGroup {
             PackedSlots {
                 first_label: u64::from_le_bytes(first_label),
                 count: count.into(),
-                widths: [size_width.into(), label_width.into()],
+                widths: [size_width, label_width & 15, label_width >> 4].map(usize::from),
                 numbers,
             }
         });
         let is_whole = |it: &PackedSlots| {
-            it.widths.iter().all(|width| (1..=8).contains(width))
-                && it.numbers.len() == it.count * (it.widths[0] + it.widths[1]) + PADDING_BYTES
+            it.widths.iter().zip([1, 1, 0]).all(|(width, least)| (least..=8).contains(width))
+                && it.numbers.len() == it.count * it.widths.iter().sum::<usize>() + PADDING_BYTES
         };
         packed.filter(is_whole).ok_or_else(|| error!(Corrupt, "a page of documents is misshapen"))
     }
@@ -135,7 +148,7 @@ impl Persist for SlotGroup {
 
     fn open((page, totals): Self::Stored, pager: &Arc<Pager>, kind: PageKind) -> Result<Self> {
         let page = Extent::open(pager, kind, page)?;
-        let whole = (page.page_count() == 1).then_some(Self { page, totals });
+        let whole = (page.page_count() == 1).then_some(Self { page, totals, stamp: new_stamp() });
         whole.ok_or_else(|| error!(Corrupt, "a group of documents is misshapen"))
     }
 

@@ -8,10 +8,13 @@
 mod adding;
 mod group;
 mod listing;
+mod memos;
 mod roster;
 mod saving;
 mod source;
+mod starts;
 mod stream;
+mod subset;
 mod sums;
 #[cfg(test)]
 mod tests;
@@ -19,11 +22,17 @@ mod tests;
 use std::{ops::Range, sync::Arc};
 
 use group::{GROUP_SLOTS, SlotGroup};
-pub(crate) use listing::{Label, Listing, Role, Rules, check_lacks_separator};
+pub(crate) use listing::{
+    Label, LabelView, Listing, NO_COLUMNS, Role, Rules, check_lacks_separator,
+};
+pub(crate) use memos::Memo;
+use memos::{Memos, new_stamp};
 pub(crate) use roster::{LabelIter, Labels, Roster};
 pub(crate) use saving::StoredDocuments;
 pub(crate) use source::{ByteRules, Schema, Source};
+use starts::LazyStarts;
 pub(crate) use stream::{Input, Joined, Scratch, SymbolStream};
+pub(crate) use subset::{Subset, Values};
 use sums::{COUNT, SYMBOLS, Sums};
 
 use crate::{
@@ -49,9 +58,17 @@ pub(crate) struct Documents {
     slots: usize,
     /// Every slot's, in their order.
     labels: PagedBytes,
+    /// How much of that is labels which have been replaced.
+    replaced_bytes: u64,
     /// It keeps the entries of empty slots.
     names: NumberSet,
     pager: Arc<Pager>,
+    /// The same for as long as no label is added or replaced.
+    stamp: u64,
+    /// Shared with all other versions since the slots were numbered.
+    memos: Arc<Memos>,
+    /// Of this version alone.
+    starts: Arc<LazyStarts>,
 }
 
 #[derive(Clone, Copy)]
@@ -59,7 +76,7 @@ pub(crate) struct StoredDocument {
     pub offset: Offset,
     /// Without the separator.
     pub length: u64,
-    slot: usize,
+    pub slot: usize,
 }
 
 impl StoredDocument {
@@ -78,6 +95,30 @@ fn slot_in(entry: u64) -> usize {
 }
 
 impl Documents {
+    fn of_parts(
+        rules: Rules,
+        (groups, sums): (Table<Vec<SlotGroup>>, Sums),
+        slots: usize,
+        labels: PagedBytes,
+        names: NumberSet,
+        pager: &Arc<Pager>,
+    ) -> Self {
+        let ((replaced_bytes, memos, starts), pager) = (Default::default(), pager.clone());
+        Self {
+            rules,
+            groups,
+            sums,
+            slots,
+            labels,
+            replaced_bytes,
+            names,
+            pager,
+            stamp: new_stamp(),
+            memos,
+            starts,
+        }
+    }
+
     pub fn rules(&self) -> &Rules {
         &self.rules
     }
@@ -125,7 +166,7 @@ impl Documents {
         Label::decode(&bytes).ok_or_else(|| error!(Corrupt, "a document's label is misshapen"))
     }
 
-    fn label_in(&self, slot: usize) -> Result<Label> {
+    pub fn label_in(&self, slot: usize) -> Result<Label> {
         let guard = &pin();
         let group =
             (slot < self.slots).then(|| self.group(slot / GROUP_SLOTS).read(guard)).transpose()?;
@@ -144,12 +185,19 @@ impl Documents {
         for entry in
             self.names.among(hash_of(name)..hash_of(name) + (1 << SLOT_BITS))?.into_iter().rev()
         {
-            let (slot, group) = (slot_in(entry), slot_in(entry) / GROUP_SLOTS);
+            let slot = slot_in(entry);
             if *self.label_in(slot)?.name == *name {
-                return self.find_in(group, self.sums.before(group)[SYMBOLS], |it| it.slot == slot);
+                return self.in_slot(slot);
             }
         }
         Ok(None)
+    }
+
+    /// None if it is empty. There must be such a slot.
+    pub fn in_slot(&self, slot: usize) -> Result<Option<StoredDocument>> {
+        self.find_in(slot / GROUP_SLOTS, self.sums.before(slot / GROUP_SLOTS)[SYMBOLS], |it| {
+            it.slot == slot
+        })
     }
 
     /// The document that has this symbol or this separator.
@@ -182,26 +230,50 @@ impl Documents {
     /// Follows a splice that replaces `length` symbols at `offset` by `inserted` others. After an
     /// error all is as it was.
     pub fn apply(&mut self, offset: Offset, length: u64, inserted: u64, role: &Role) -> Result<()> {
+        self.follow(offset, length, inserted, role)?;
+        if matches!(role, Role::Adds(label) | Role::Relabels(label) if label.record.is_some()) {
+            self.rules.note_records();
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, offset: Offset, length: u64, inserted: u64, role: &Role) -> Result<()> {
         let unfit = || error!(Corrupt, "an edit at {offset:?} does not fit the documents");
         if let Role::Adds(label) = role {
             if offset.0 != self.text_length() || length > 0 || inserted == 0 {
                 return Err(unfit());
             }
             return self.add(&[(label.clone(), inserted)], false);
+        } else if let Role::Describes(columns) = role {
+            (length == 0 && inserted == 0).then_some(()).ok_or_else(unfit)?;
+            // They say which field the names stand for, so all that was worked out may be wrong.
+            (self.rules.columns, self.memos) = (columns.clone(), Arc::default());
+            return Ok(());
         }
         let document = self.at(offset)?.ok_or_else(unfit)?;
         let is_fit = match role {
             Role::Removes => {
                 (offset, length, inserted) == (document.offset, document.length + 1, 0)
             }
+            Role::Relabels(label) if label.name != self.label(&document)?.name => false,
             _ => length <= document.end() - offset,
         };
         is_fit.then_some(()).ok_or_else(unfit)?;
-        if inserted != length {
-            let mut slots = self.group(document.slot / GROUP_SLOTS).read(&pin())?.unpack();
-            slots.sizes[document.slot % GROUP_SLOTS] = document.length + 1 - length + inserted;
-            self.set_group(document.slot / GROUP_SLOTS, slots.pack(&self.pager));
+        let (number, place) = (document.slot / GROUP_SLOTS, document.slot % GROUP_SLOTS);
+        if inserted == length && *role == Role::Edits {
+            return Ok(());
         }
+        let mut slots = self.group(number).read(&pin())?.unpack();
+        slots.sizes[place] = document.length + 1 - length + inserted;
+        let mut stamp = self.group(number).stamp;
+        if let Role::Relabels(label) = role {
+            let old = std::mem::replace(&mut slots.labels[place], self.store_label(label));
+            self.replaced_bytes += old.end - old.start;
+            (stamp, self.stamp) = (new_stamp(), new_stamp());
+        }
+        let mut group = slots.pack(&self.pager);
+        (group.stamp, self.starts) = (stamp, Arc::default());
+        self.set_group(number, group);
         Ok(())
     }
 
@@ -221,9 +293,18 @@ impl Documents {
         (self.slots as u64 - self.count()) * (8 + self.labels.len() / self.slots.max(1) as u64)
     }
 
+    /// What all labels take, and how much of that is those which have been replaced.
+    pub fn label_bytes(&self) -> (u64, u64) {
+        (self.labels.len(), self.replaced_bytes)
+    }
+
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
-        self.group_count() as u64 * 144 + self.labels.node_bytes() + self.names.node_bytes()
+        self.starts.memory()
+            + self.memos.memory()
+            + self.group_count() as u64 * 152
+            + self.labels.node_bytes()
+            + self.names.node_bytes()
     }
 
     pub fn footprint(&self) -> Footprint {

@@ -26,6 +26,8 @@ pub(crate) enum StoredDocuments {
         labels: StoredBytes,
         names: StoredNumberSet,
     },
+    /// With the bytes of the labels that have been replaced.
+    Relabelled(Box<StoredDocuments>, u64),
 }
 
 /// Format 2's record of some slots: the size and the label of each.
@@ -54,6 +56,11 @@ impl StoredDocuments {
         let (rules, groups, slots, labels, names) = match self {
             Self::None => return Ok(None),
             Self::Listed(rules, groups) => return from_listed(rules, groups, pager).map(Some),
+            Self::Relabelled(paged, replaced_bytes) => {
+                return Ok(paged
+                    .open(pager)?
+                    .map(|it| Documents { replaced_bytes: *replaced_bytes, ..it }));
+            }
             Self::Paged { rules, groups, slots, labels, names } => {
                 (rules.clone(), groups, *slots, labels, names)
             }
@@ -71,8 +78,14 @@ impl StoredDocuments {
         }
         ensure!(left == 0, "some documents are missing");
         let labels = PagedBytes::open(labels, pager, PageKind::Documents, LABEL_PAGE_BITS)?;
-        let (names, pager) = (NumberSet::open(names, pager)?, pager.clone());
-        Ok(Some(Documents { rules, groups, sums, slots, labels, names, pager }))
+        Ok(Some(Documents::of_parts(
+            rules,
+            (groups, sums),
+            slots,
+            labels,
+            NumberSet::open(names, pager)?,
+            pager,
+        )))
     }
 }
 
@@ -88,12 +101,17 @@ fn from_listed(rules: &Rules, groups: &StoredTable, pager: &Arc<Pager>) -> Resul
 
 impl Documents {
     pub fn save(&self) -> Result<StoredDocuments> {
-        Ok(StoredDocuments::Paged {
+        let paged = StoredDocuments::Paged {
             rules: self.rules.clone(),
             groups: self.groups.save(&self.pager, PageKind::Documents)?,
             slots: self.slots,
             labels: self.labels.save()?,
             names: self.names.save(&self.pager)?,
+        };
+        Ok(if self.replaced_bytes == 0 {
+            paged
+        } else {
+            StoredDocuments::Relabelled(paged.into(), self.replaced_bytes)
         })
     }
 

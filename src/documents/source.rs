@@ -1,10 +1,8 @@
 //! A whole text in memory, and how the log holds it.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Label, Listing, Rules};
+use super::{Label, Listing, listing::StoredRules};
 use crate::symbols::Symbols;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,24 +30,7 @@ enum StoredSchema {
 }
 
 /// The rules of a collection of bytes, as logs and backups hold them.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct ByteRules {
-    separator: u8,
-    is_upper_case: bool,
-    format: Arc<str>,
-}
-
-impl From<ByteRules> for Rules {
-    fn from(ByteRules { separator, is_upper_case, format }: ByteRules) -> Self {
-        Self { separator: separator.into(), is_upper_case, format }
-    }
-}
-
-impl From<Rules> for ByteRules {
-    fn from(Rules { separator, is_upper_case, format }: Rules) -> Self {
-        Self { separator: separator as u8, is_upper_case, format }
-    }
-}
+pub(crate) type ByteRules = StoredRules<u8>;
 
 impl From<StoredSchema> for Schema {
     fn from(stored: StoredSchema) -> Self {
@@ -80,9 +61,12 @@ impl From<Listing> for Schema {
 }
 
 impl Source {
-    /// About what it takes in the log, without the documents' names.
+    /// About what it takes in the log.
     pub fn logged_bytes(&self) -> usize {
-        self.bytes.len() + self.schema.symbols.tokenizer.as_ref().map_or(0, |json| json.len())
+        let labels = self.schema.listing.iter().flat_map(|it| &it.labels);
+        labels.map(|label| label.record().len()).sum::<usize>()
+            + self.bytes.len()
+            + self.schema.symbols.tokenizer.as_ref().map_or(0, |json| json.len())
     }
 }
 

@@ -6,7 +6,7 @@ use super::*;
 use crate::{ErrorKind, pages::codec, symbols::Width};
 
 fn of(names: &[Vec<u8>], pager: &Arc<Pager>) -> Result<Documents> {
-    let rules = Rules { separator: 0, is_upper_case: false, format: "".into() };
+    let rules = Rules::default();
     let labels = Vec::from_iter(names.iter().map(|name| Label::new(name, b"")));
     Documents::new(
         &Roster { rules, labels: Arc::new(labels) },
@@ -24,7 +24,11 @@ fn names_and_places_follow_a_list_through_changes_and_restarts() {
     let mut documents = of(&Vec::from_iter((0..50).map(name)), &pager).unwrap();
     let mut list = Vec::from_iter((0..50).map(|number| (Label::new(&name(number), b""), 2)));
     for step in 0..2000 {
-        let label = Label::new(&name(random.usize(..120)), &b"d".repeat(random.usize(..3) * 40));
+        let record = random.bool().then(|| "r".repeat(random.usize(1..99)).into());
+        let label = Label {
+            record,
+            ..Label::new(&name(random.usize(..120)), &b"d".repeat(random.usize(..3) * 40))
+        };
         let place = list.iter().position(|it| it.0.name == label.name);
         let start = Offset(list[..place.unwrap_or(list.len())].iter().map(|it| it.1 + 1).sum());
         let found = documents.named(&label.name).unwrap().map(|it| (it.offset, it.length));
@@ -41,13 +45,18 @@ fn names_and_places_follow_a_list_through_changes_and_restarts() {
             Some(place) => {
                 let at_end = documents.at(start + list[place].1).unwrap().unwrap();
                 assert_eq!(documents.label(&at_end).unwrap(), list[place].0);
+                assert_eq!(
+                    documents.slots_at(&[start, at_end.end()]).unwrap(),
+                    [at_end.slot as u32; 2]
+                );
+                let role = if random.bool() {
+                    Role::Edits
+                } else {
+                    list[place].0 = label.clone();
+                    Role::Relabels(label)
+                };
                 documents
-                    .apply(
-                        start,
-                        std::mem::replace(&mut list[place].1, length),
-                        length,
-                        &Role::Edits,
-                    )
+                    .apply(start, std::mem::replace(&mut list[place].1, length), length, &role)
                     .unwrap();
             }
         }

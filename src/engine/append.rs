@@ -4,7 +4,7 @@ use std::{collections::HashSet, ops::Range, sync::Arc};
 
 use super::{Draft, Key, KeyedEdit, Place};
 use crate::{
-    documents::{Documents, Input, Joined, Label, Role, Roster, StoredDocument},
+    documents::{Documents, Input, Joined, Label, NO_COLUMNS, Role, Roster, Rules, StoredDocument},
     error::{Result, error},
     index::{Index, Layout, Splice, Wishes, tokenizer_id},
     store::{LabelSpool, Lineage},
@@ -81,6 +81,7 @@ impl Draft<'_> {
         let input = numbered(input, entry.index.documents(), self.storage.label_spool())?;
         match (&input.roster, entry.index.documents()) {
             (Some(roster), Some(stored)) => {
+                self.describe(key, stored, &roster.rules)?;
                 let added = self.replace_documents(key, &entry.index, stored, &input, roster)?;
                 self.add_documents(key, added)?;
             }
@@ -102,11 +103,30 @@ impl Draft<'_> {
                     document: None,
                     place: Place::End,
                     bytes,
+                    fields: None,
                     if_version: None,
                 })?;
             }
         }
         Ok(self.staged(key)?.0.state().version)
+    }
+
+    /// Whoever appends has joined the stored columns with its own.
+    fn describe(&mut self, key: &Key, stored: &Documents, new: &Rules) -> Result<()> {
+        let own = stored.rules();
+        if new.is_folded && !own.is_folded {
+            return Err(error!(Conflict, "{key} is not folded, and what is added to it cannot be"));
+        } else if new.columns.is_empty()
+            || new.columns == own.columns
+            || *new.columns == *NO_COLUMNS && !own.columns.is_empty()
+        {
+            return Ok(());
+        }
+        let ((staged, last_version), role) =
+            (self.staged(key)?, Role::Describes(new.columns.clone()));
+        staged
+            .add_splice(Splice { offset: 0, length: 0, bytes: Vec::new(), role }, last_version)
+            .map(drop)
     }
 
     /// Edits the stored documents that the upload has too, and returns its others under the stored rules.
@@ -129,16 +149,19 @@ impl Draft<'_> {
             };
             let old = stored.named(&label.name)?;
             if let Some(old) = old
-                && stored.label(&old)? == label
+                && let old_label = stored.label(&old)?
+                && old_label.description == label.description
             {
                 let (before, mut after) =
                     (index.read(old.offset, old.length)?, bytes.to_vec(stretch)?);
                 admit(&mut after)?;
-                let splice = Splice::between(old.offset, &before, &after, width);
-                replacements.extend((splice.size() > 0).then_some(splice));
+                let role = if old_label == label { Role::Edits } else { Role::Relabels(label) };
+                let splice = Splice { role, ..Splice::between(old.offset, &before, &after, width) };
+                replacements
+                    .extend((splice.size() > 0 || splice.role != Role::Edits).then_some(splice));
                 return Ok(());
             }
-            // No edit changes a description, so such a document is removed and added.
+            // With another description it is another record, and goes to the end.
             let removal = |old: StoredDocument| {
                 Splice::of_symbols(old.offset, old.length + 1, Vec::new(), Role::Removes, width)
             };
@@ -159,7 +182,9 @@ impl Draft<'_> {
 
     fn add_documents(&mut self, key: &Key, added: Input) -> Result<()> {
         let Some(roster) = &added.roster else { return Ok(()) };
-        if self.storage.must_stream(added.len() + BYTES_PER_CHANGE * roster.labels.count()) {
+        let sizes =
+            roster.labels.labels().map(|label| Ok(BYTES_PER_CHANGE + label?.record().len() as u64));
+        if self.storage.must_stream(added.len() + sizes.sum::<Result<u64>>()?) {
             return self.append_streamed(key, added);
         }
         let ((staged, last_version), width) = (self.staged(key)?, added.width());

@@ -16,8 +16,8 @@ use super::{
 };
 use crate::{
     error::{Result, error},
+    index::Baselines,
     store::{Catalog, Checkpoint, IndexRecord, LogPosition, Tablespace, TextRecord},
-    words::Baseline,
     work::heartbeat,
 };
 
@@ -43,7 +43,7 @@ pub(super) struct Checkpointer {
 }
 
 /// A text as the next checkpoint will have it.
-type NewlySaved = (Key, Saved, Option<Baseline>);
+type NewlySaved = (Key, Saved, Option<Baselines>);
 
 impl Checkpointer {
     pub fn new(storage: Arc<Storage>) -> Self {
@@ -85,7 +85,7 @@ impl Checkpointer {
 
     fn check_records(&self) -> Result<()> {
         self.catalog.iter().try_for_each(Catalog::verify)?;
-        self.saved.baselines().try_for_each(Baseline::verify)
+        self.saved.baselines().try_for_each(Baselines::verify)
     }
 
     /// A checkpoint that cannot fit is not tried, since it would fill the disk under the log.

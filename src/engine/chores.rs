@@ -10,7 +10,7 @@ use crossbeam_channel::Receiver;
 use super::{Engine, Entry, Key, storage::Storage};
 use crate::{
     error::Result,
-    index::{Chore, Index, Mending},
+    index::{Chore, Index},
     store::Building,
     work::interrupt::{self, Abandoned},
 };
@@ -24,10 +24,7 @@ fn tended(storage: &Storage, entry: &Entry, building: Weak<Building>) -> Result<
         None => Ok(index.clone()),
         Some(Chore::Rebuild) => storage.build_anew(building, &index.input()?, entry.choices),
         Some(Chore::Partial(mending)) => {
-            let bytes = match &mending {
-                Mending::Refreeze(stretch) => stretch.end - stretch.start,
-                Mending::Sweep => index.byte_length(),
-            };
+            let bytes = mending.bytes(index.byte_length());
             let mended = index.mended(mending, storage.grant_for(bytes).bytes);
             mended.map_err(|cause| index.pager().note_failure(cause))
         }

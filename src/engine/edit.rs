@@ -4,6 +4,7 @@ use super::{Entry, Key};
 use crate::{
     documents::{Documents, Label, Role, StoredDocument},
     error::{Result, error, quoted},
+    fields::{Columns, Fields},
     index::{Index, Splice, check_stretch},
     position::Offset,
     symbols::Width,
@@ -16,6 +17,8 @@ pub(crate) struct KeyedEdit {
     pub document: Option<Vec<u8>>,
     pub place: Place,
     pub bytes: Vec<u8>,
+    /// What the document is to have in the place of its own.
+    pub fields: Option<Fields>,
     pub if_version: Option<u64>,
 }
 
@@ -31,6 +34,8 @@ pub(crate) enum Place {
     Over { offset: u64, most_padding: u64 },
     /// All of the document. Adds it if need be.
     Document,
+    /// None of its bytes, for an edit that only sets its fields.
+    Label,
     /// The document with its separator.
     Removal,
 }
@@ -97,9 +102,12 @@ impl KeyedEdit {
             Place::Within { length, .. } => length.min(index.len()),
             Place::Document | Place::Removal => document().map_or(0, |it| it.length),
             Place::Over { offset, .. } => index.width().count(offset).saturating_sub(index.len()),
-            Place::Covered { .. } | Place::End => 0,
+            Place::Covered { .. } | Place::End | Place::Label => 0,
         };
-        removed.saturating_add(index.width().count(self.bytes.len() as u64) + 2 * index.k())
+        let indexes = 1 + u64::from(index.is_folded());
+        removed
+            .saturating_add(index.width().count(self.bytes.len() as u64) + 2 * index.k())
+            .saturating_mul(indexes)
     }
 
     /// The splice to make to that text; none if nothing is to change.
@@ -141,7 +149,15 @@ impl KeyedEdit {
 
     fn resolve_in(self, documents: &Documents, name: &[u8], width: Width) -> Result<Splice> {
         let (mut bytes, mut role) = (self.bytes, Role::Edits);
-        let (offset, length) = match (documents.named(name)?, self.place) {
+        let stored = documents.named(name)?;
+        if let Some(fields) = &self.fields {
+            Columns::parse(&documents.rules().columns)?.check_leaves_text_alone(fields)?;
+            if let Some(old) = stored.map(|it| documents.label(&it)).transpose()? {
+                let new = Label { record: fields.over(&Fields::of(&old))?.0, ..old.clone() };
+                role = if new == old { role } else { Role::Relabels(new) };
+            }
+        }
+        let (offset, length) = match (stored, self.place) {
             (Some(it), Place::Within { offset, length }) => {
                 (it.locate(name, offset, length, width)?, length)
             }
@@ -149,11 +165,14 @@ impl KeyedEdit {
                 role = Role::Removes;
                 (it.offset, it.length + 1)
             }
-            (Some(it), Place::End) => (it.end(), 0),
+            (Some(it), Place::End | Place::Label) => (it.end(), 0),
             (Some(it), _) => (it.offset, it.length),
             (None, Place::Document) => {
                 bytes.extend(width.packed(documents.rules().separator));
-                role = Role::Adds(Label::new(name, b""));
+                role = Role::Adds(Label {
+                    record: self.fields.and_then(|it| it.0),
+                    ..Label::new(name, b"")
+                });
                 (Offset(documents.text_length()), 0)
             }
             (None, _) => return Err(self.key.lacks(name)),
@@ -174,6 +193,7 @@ impl KeyedEdit {
             | Place::Covered { .. }
             | Place::End
             | Place::Document
+            | Place::Label
             | Place::Removal => {
                 return Err(self.key.not_a_collection());
             }

@@ -45,6 +45,7 @@ use std::{
 
 pub(crate) use append::numbered;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
+pub(crate) use dedup::Dedup;
 pub use dedup::Deduplicated;
 pub(crate) use draft::Draft;
 pub(crate) use edit::{KeyedEdit, Place, State};

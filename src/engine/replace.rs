@@ -3,6 +3,7 @@
 use super::{Draft, Key, rewriter::Rewriter};
 use crate::{
     error::{Result, error},
+    fields::Filter,
     position::Offset,
 };
 
@@ -14,6 +15,7 @@ pub(crate) struct Replace {
     pub pattern: Vec<u8>,
     pub bytes: Vec<u8>,
     pub if_version: Option<u64>,
+    pub filter: Filter,
 }
 
 impl Draft<'_> {
@@ -30,24 +32,25 @@ impl Draft<'_> {
             .map(|documents| documents.rules().admit(&mut bytes, width))
             .transpose()?;
 
+        let verdicts = entry.judged(key, &replace.filter)?;
+        let lens = index.lens(verdicts.as_ref().map(|it| &it.subset));
         let (mut hits, mut rewriter) =
-            (index.search_places(pattern)?, Rewriter::new(self.storage, index, &bytes));
-        let (mut count, mut end) = (0u64, Offset(0));
-        let growth =
-            |count: u64| count.saturating_mul(bytes.len().saturating_sub(pattern.len()) as u64);
+            (lens.places(pattern)?, Rewriter::new(self.storage, index, &bytes));
+        let (mut count, mut growth, mut end) = (0u64, 0u64, Offset(0));
         while !hits.is_done() {
-            for (offset, _) in index.next_spots(&mut hits, HITS_AT_ONCE)? {
-                let start = Offset(width.span(offset.0));
+            for (offset, length) in lens.next_hits(&mut hits, HITS_AT_ONCE)? {
+                let (start, length) = (Offset(width.span(offset.0)), width.span(length));
                 if start >= end {
-                    (count, end) = (count + 1, start + pattern.len() as u64);
-                    if growth(count) <= most_growth {
+                    (count, end) = (count + 1, start + length);
+                    growth = growth.saturating_add((bytes.len() as u64).saturating_sub(length));
+                    if growth <= most_growth {
                         rewriter.replace(start..end)?;
                     }
                 }
             }
         }
-        if growth(count) > most_growth {
-            let cause = format!("{count} replacements would add {} bytes", growth(count));
+        if growth > most_growth {
+            let cause = format!("{count} replacements would add {growth} bytes");
             return Err(
                 error!(Limit, "{cause}, and max_value is {most_growth}").beyond("max_value")
             );

@@ -4,10 +4,11 @@ use std::{ops::Range, sync::Arc};
 
 use super::{Draft, Key, NewText, Storage};
 use crate::{
-    documents::{Input, Role, SymbolStream},
+    documents::{Documents, Input, LabelIter, Labels, Role, Subset, SymbolStream},
     error::Result,
     index::{Index, Splice, Wishes},
     position::Offset,
+    search::Deletion,
     store::Spool,
     work::interrupt,
 };
@@ -20,31 +21,57 @@ pub(super) struct Rewriter<'a> {
     storage: &'a Storage,
     index: &'a Index,
     bytes: &'a [u8],
-    listed: Vec<Range<Offset>>,
+    /// Each with whether it is a whole document.
+    listed: Vec<(Range<Offset>, bool)>,
+    /// Of the documents that go.
+    removed: Subset,
+    removed_count: u64,
     moved_bytes: u64,
     /// The new text, as far as that offset of the old one.
     written: Option<(Spool, Offset)>,
 }
 
 pub(super) enum Rewritten {
-    Edits(Vec<Range<Offset>>, Vec<u8>),
+    Edits(Vec<(Range<Offset>, bool)>, Vec<u8>),
     Text(Input),
+}
+
+/// The labels of all but so many documents.
+struct LabelsLeft(Documents, Subset, u64);
+
+impl Labels for LabelsLeft {
+    fn count(&self) -> u64 {
+        self.0.count() - self.2
+    }
+
+    fn labels(&self) -> LabelIter<'_> {
+        let left =
+            self.0.after(0).filter(|it| !it.as_ref().is_ok_and(|it| self.1.contains(it.slot)));
+        Box::new(left.map(|document| self.0.label(&document?)))
+    }
 }
 
 impl<'a> Rewriter<'a> {
     pub fn new(storage: &'a Storage, index: &'a Index, bytes: &'a [u8]) -> Self {
-        Self { storage, index, bytes, listed: Vec::new(), moved_bytes: 0, written: None }
+        let (listed, removed, removed_count, moved_bytes) = Default::default();
+        Self { storage, index, bytes, listed, removed, removed_count, moved_bytes, written: None }
     }
 
     pub fn replace(&mut self, stretch: Range<Offset>) -> Result<()> {
+        self.take(Deletion { stretch, document: None })
+    }
+
+    /// A whole document can only be replaced by nothing.
+    pub fn take(&mut self, Deletion { stretch, document }: Deletion) -> Result<()> {
+        document.inspect(|it| self.removed.set(it.slot, 0, true));
+        self.removed_count += u64::from(document.is_some());
         let (old, added): (&dyn SymbolStream, _) = (self.index, self.bytes.len() as u64);
-        self.moved_bytes +=
-            stretch.end - stretch.start + added + self.index.width().span(2 * self.index.k());
-        self.listed.push(stretch);
+        self.moved_bytes += stretch.end - stretch.start + added + self.index.bytes_around_edit();
+        self.listed.push((stretch, document.is_some()));
         let is_much = self.storage.must_stream(self.listed.len() as u64 * (BYTES_PER_EDIT + added));
         if is_much || self.written.is_some() || self.index.prefers_rebuild(self.moved_bytes) {
             let (new, next) = self.written.get_or_insert_with(|| (self.storage.spool(), Offset(0)));
-            for Range { start, end } in self.listed.drain(..) {
+            for (Range { start, end }, _) in self.listed.drain(..) {
                 old.each_chunk(next.0..start.0, |_, chunk| new.push(chunk))?;
                 new.push(self.bytes)?;
                 *next = end;
@@ -59,7 +86,12 @@ impl<'a> Rewriter<'a> {
         };
         let old: &dyn SymbolStream = self.index;
         old.each_chunk(next.0..old.size(), |_, chunk| new.push(chunk))?;
-        Ok(Rewritten::Text(Input { bytes: Arc::new(new), ..self.index.input()? }))
+        let mut input = Input { bytes: Arc::new(new), ..self.index.input()? };
+        if let Some((roster, documents)) = input.roster.as_mut().zip(self.index.documents()) {
+            roster.labels =
+                Arc::new(LabelsLeft(documents.clone(), self.removed, self.removed_count));
+        }
+        Ok(Rewritten::Text(input))
     }
 }
 
@@ -75,13 +107,13 @@ impl Draft<'_> {
             Rewritten::Edits(stretches, bytes) => {
                 let (staged, last_version) = self.staged(key)?;
                 // From the end, so that each offset still means what it did.
-                for &Range { start, end } in stretches.iter().rev() {
+                for &(Range { start, end }, is_document) in stretches.iter().rev() {
                     interrupt::check()?;
                     let splice = Splice {
                         offset: start.0,
                         length: end - start,
                         bytes: bytes.clone(),
-                        role: Role::Edits,
+                        role: if is_document { Role::Removes } else { Role::Edits },
                     };
                     staged.add_splice(splice, last_version)?;
                 }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Entry, Key, value::PackedEntry};
-use crate::words::Baseline;
+use crate::index::Baselines;
 
 /// About what a key takes in the keyspace and here, besides its bytes and its index.
 const KEY_BYTES: u64 = 300;
@@ -54,7 +54,7 @@ impl Saved {
 pub(super) struct SavedTexts {
     by_key: HashMap<Key, Saved>,
     /// By generation, so that they outlast a rename.
-    baselines: HashMap<u64, Baseline>,
+    baselines: HashMap<u64, Baselines>,
     /// How many texts each tablespace has.
     tenants: HashMap<u64, usize>,
     record_bytes: u64,
@@ -67,7 +67,7 @@ impl SavedTexts {
     }
 
     /// The key must be new.
-    pub fn insert(&mut self, key: Key, saved: Saved, baseline: Option<Baseline>) {
+    pub fn insert(&mut self, key: Key, saved: Saved, baseline: Option<Baselines>) {
         saved.tablespace.inspect(|&tablespace| *self.tenants.entry(tablespace).or_default() += 1);
         self.baselines.extend(baseline.map(|baseline| (saved.generation, baseline)));
         self.record_bytes += saved.record_bytes;
@@ -87,11 +87,11 @@ impl SavedTexts {
     }
 
     /// An empty one if there is none, which only makes the next save a whole one.
-    pub fn take_baseline(&mut self, generation: u64) -> Baseline {
+    pub fn take_baseline(&mut self, generation: u64) -> Baselines {
         self.baselines.remove(&generation).unwrap_or_default()
     }
 
-    pub fn baselines(&self) -> impl Iterator<Item = &Baseline> {
+    pub fn baselines(&self) -> impl Iterator<Item = &Baselines> {
         self.baselines.values()
     }
 

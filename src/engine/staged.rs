@@ -11,6 +11,8 @@ pub(super) struct Staged {
     /// The text as the edits will leave it.
     pub outline: Outline,
     k: u64,
+    /// Two, if the text has a folded twin.
+    indexes: u64,
     pub splices: Vec<Splice>,
     versions: Vec<u64>,
     /// About how many words they take out and put in.
@@ -20,7 +22,14 @@ pub(super) struct Staged {
 impl Staged {
     pub fn new(entry: &Entry) -> Self {
         let (splices, versions) = Default::default();
-        Self { outline: Outline::of(entry), k: entry.index.k(), splices, versions, words: 0 }
+        Self {
+            outline: Outline::of(entry),
+            k: entry.index.k(),
+            indexes: 1 + u64::from(entry.index.is_folded()),
+            splices,
+            versions,
+            words: 0,
+        }
     }
 
     /// A refused edit leaves all as it was.
@@ -34,7 +43,7 @@ impl Staged {
         *last_version = state.version;
         let goes_on = |last: &Splice| last.offset + last.bytes.len() as u64 == splice.offset;
         let around = if self.splices.last().is_some_and(goes_on) { 0 } else { 2 * self.k };
-        self.words += self.outline.width.count(splice.size()) + around;
+        self.words += (self.outline.width.count(splice.size()) + around) * self.indexes;
         self.splices.push(splice);
         self.versions.push(state.version);
         Ok(state)
@@ -48,7 +57,7 @@ impl Staged {
     /// stretches for less than that, so there only the words around the edits count.
     pub fn call_for_rebuild(&self, index: &Index) -> bool {
         let size: u64 = self.splices.iter().map(Splice::size).sum();
-        let around = self.outline.width.span(self.words).saturating_sub(size);
+        let around = self.outline.width.span(self.words / self.indexes).saturating_sub(size);
         index.prefers_rebuild(if index.layout() == Layout::Compact { around } else { size })
     }
 

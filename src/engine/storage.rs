@@ -126,10 +126,12 @@ pub(crate) struct Sizes {
 /// About what the pages of a text's index take. In the plain layout that is the text, and a handle for
 /// each of its symbols.
 fn page_bytes(input: &Input, layout: Layout) -> u64 {
-    match layout {
-        Layout::Compact => input.len(),
-        _ => input.len() + input.width().count(input.len()) * 17 / 4,
-    }
+    let indexes = 1 + u64::from(input.roster.as_ref().is_some_and(|it| it.rules.is_folded));
+    indexes
+        * match layout {
+            Layout::Compact => input.len(),
+            _ => input.len() + input.width().count(input.len()) * 17 / 4,
+        }
 }
 
 impl Storage {

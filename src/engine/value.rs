@@ -12,6 +12,7 @@ use super::{
 use crate::{
     documents::Input,
     error::Result,
+    fields::{Filter, Verdicts},
     index::{Choices, Index, Layout, PackedIndex, Splice},
     pages::Footprint,
     store::Lineage,
@@ -86,6 +87,16 @@ impl Entry {
         Ok(Sizes { disk: stored + pager.unsaved_bytes() + logged, memory: pager.memory() + tables })
     }
 
+    /// None if the filter has no expression.
+    #[inline]
+    pub fn judged(&self, key: &Key, filter: &Filter) -> Result<Option<Arc<Verdicts>>> {
+        match self.index.documents() {
+            Some(documents) => filter.judge(documents),
+            None if filter.expression.is_some() => Err(key.not_a_collection()),
+            None => Ok(None),
+        }
+    }
+
     pub fn is_being_rebuilt(&self) -> bool {
         self.journal.is_some()
     }
@@ -152,7 +163,7 @@ impl Value {
         let tokenizer = self.as_open().and_then(|entry| entry.index.tokenizer());
         self.len() / if self.is_compact() { 4 } else { 1 }
             + tokenizer.map_or(0, |file| file.length())
-            + documents.map_or(0, |all| 16 * all.count())
+            + documents.map_or(0, |all| (16 * all.count()).max(all.label_bytes().0 / 2))
             + key.bytes().len() as u64
             + 40
     }

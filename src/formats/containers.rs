@@ -10,12 +10,19 @@ const UNPACK: &str = "unpack it, and load the folder";
 const TO_NPY: &str = "save its ids with numpy.save";
 const TO_PARQUET: &str = "save it as Parquet or as JSON lines";
 
+/// A stream starts with the length of its schema, and then with the offset of that one's table.
+pub(super) fn is_arrow(opening: &[u8]) -> bool {
+    matches!(
+        opening,
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, 0, ..]
+            | [0xff, 0xff, 0xff, 0xff, _, _, 0, 0, 0x04 | 0x10, 0, 0, 0, ..]
+    )
+}
+
 /// What it is, and what to do about it.
 fn container(input: &InputFile) -> Option<(&'static str, &'static str)> {
     let opening = &input.opening[..];
     let starts = |marks: &[&[u8]]| marks.iter().any(|mark| opening.starts_with(mark));
-    let is_arrow_stream =
-        starts(&[&[0xff; 4]]) && opening.get(6..12) == Some(&[0, 0, 0x10, 0, 0, 0]);
     Some(match () {
         () if starts(&[b"PK\x03\x04"]) && input.name.ends_with(".npz") => {
             ("numpy's archive", "unzip it, and load its .npy files")
@@ -50,7 +57,9 @@ fn container(input: &InputFile) -> Option<(&'static str, &'static str)> {
         () if starts(&[b"\x43\x27\x41\x1a", b"\x1a\x41\x27\x43"]) => {
             ("a 2bit file", "convert it with twoBitToFa")
         }
-        () if starts(&[b"ARROW1\0\0"]) || is_arrow_stream => ("an Arrow file", TO_PARQUET),
+        () if is_arrow(opening) => {
+            ("an Arrow file", concat!("load it with ", marked!("format=arrow")))
+        }
         () if starts(&[b"ORC"]) && opening.contains(&0) => ("an ORC file", TO_PARQUET),
         () if starts(&[b"%PDF-1.", b"%PDF-2."]) && opening.contains(&0) => {
             ("a PDF", "convert it with pdftotext")

@@ -4,8 +4,11 @@ use std::{fmt, io::Cursor, path::Path, str::FromStr};
 
 use encoding_rs::Encoding;
 
-use super::{InputFile, json::with_nulls, sequences::is_residue, user_text::Lines};
-use crate::error::{Error, Result, error, quoted};
+use super::{InputFile, containers::is_arrow, sequences::is_residue, user_text::Lines};
+use crate::{
+    error::{Error, Result, error, quoted},
+    fields::with_nulls,
+};
 
 const PACKINGS: [&str; 6] = [".gz", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
 
@@ -36,6 +39,12 @@ pub enum Format {
     U32,
     /// Token ids as numpy saves them. Each row of a two-dimensional array is a document.
     Npy,
+    /// A document for each row of a table, whose cells are parted by commas, semicolons, tabs or bars.
+    Csv,
+    /// The same, with tabs tried first.
+    Tsv,
+    /// A document for each row of an Arrow file or stream.
+    Arrow,
 }
 
 impl fmt::Display for Format {
@@ -57,7 +66,7 @@ impl FromStr for Format {
 }
 
 impl Format {
-    const ALL: [Self; 11] = [
+    const ALL: [Self; 14] = [
         Self::Auto,
         Self::Raw,
         Self::Fasta,
@@ -69,6 +78,9 @@ impl Format {
         Self::U16,
         Self::U32,
         Self::Npy,
+        Self::Csv,
+        Self::Tsv,
+        Self::Arrow,
     ];
 
     /// None unless it holds documents of bytes.
@@ -77,7 +89,9 @@ impl Format {
             Self::Auto | Self::Raw | Self::U16 | Self::U32 | Self::Npy => None,
             Self::Fasta | Self::Fastq | Self::Lines => Some(b'\n'),
             // No UTF-8 has it.
-            Self::Jsonl | Self::Json | Self::Parquet => Some(0xff),
+            Self::Jsonl | Self::Json | Self::Parquet | Self::Csv | Self::Tsv | Self::Arrow => {
+                Some(0xff)
+            }
         }
     }
 
@@ -86,7 +100,15 @@ impl Format {
     }
 
     pub(crate) fn has_fields(self) -> bool {
-        matches!(self, Self::Jsonl | Self::Json | Self::Parquet)
+        self.separator() == Some(0xff)
+    }
+
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Csv | Self::Tsv)
+    }
+
+    pub(crate) fn is_columnar(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
     }
 
     /// The name decides only where the content does not, so that a broken file is not taken for raw.
@@ -99,6 +121,9 @@ impl Format {
     fn of_content(input: &InputFile, encoding: Option<&'static Encoding>) -> Option<Self> {
         if input.opening.starts_with(b"PAR1\x15") {
             return Some(Self::Parquet);
+        }
+        if is_arrow(&input.opening) {
+            return Some(Self::Arrow);
         }
         if input.opening.starts_with(super::ids::NPY_MARK) {
             return Some(Self::Npy);
@@ -159,6 +184,7 @@ impl Format {
             "fa" | "fasta" | "fna" | "faa" | "ffn" | "fas" => Some(Self::Fasta),
             "fq" | "fastq" => Some(Self::Fastq),
             "jsonl" | "ndjson" => Some(Self::Jsonl),
+            "arrow" | "feather" => Some(Self::Arrow),
             "npy" => Some(Self::Npy),
             "parquet" => Some(Self::Parquet),
             _ => None,

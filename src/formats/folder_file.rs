@@ -3,13 +3,19 @@
 use std::{
     fs::File,
     io::{self, Read, Seek, SeekFrom},
+    os::unix::fs::MetadataExt,
     path::PathBuf,
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{InputFile, input::compression_of};
-use crate::{error::Result, wording::UNPACK, work::parallel::on_threads};
+use crate::{
+    error::Result,
+    fields::{Fields, spell_instant},
+    wording::UNPACK,
+    work::parallel::on_threads,
+};
 
 /// A file that holds it is binary, so it can separate the others.
 pub(super) const NUL: u8 = 0;
@@ -126,6 +132,21 @@ fn read_content(
 }
 
 impl FolderFile {
+    /// Its `size` in bytes, and the `time` of its last change. It has none if it has gone.
+    pub fn fields(&self) -> Fields {
+        let fields = self.path.metadata().ok().map(|it| {
+            let instant =
+                i128::from(it.mtime()) * 1_000_000_000 + i128::from(it.mtime_nsec() / 1000 * 1000);
+            let time =
+                spell_instant(instant, true).map_or("null".into(), |time| format!("\"{time}\""));
+            Fields::of_members([
+                (&b"size"[..], it.len().to_string().as_bytes()),
+                (b"time", time.as_bytes()),
+            ])
+        });
+        fields.and_then(Result::ok).unwrap_or_default()
+    }
+
     pub fn read(&self, FileReading { unpacks, encoding }: FileReading) -> FileContent {
         let read = || {
             let mut file = File::open(&self.path)?;

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, BufRead, BufReader, Read},
+    io::{self, BufRead, BufReader, Read, Seek},
     path::{Path, PathBuf},
 };
 
@@ -149,6 +149,30 @@ impl InputFile {
             Ok(Self { reader, name: shown.to_string_lossy().into(), path, opening, compression })
         };
         open().cannot("read", shown)
+    }
+
+    pub fn of_bytes(name: &str, bytes: Vec<u8>) -> Self {
+        let opening = bytes[..bytes.len().min(64)].into();
+        Self {
+            reader: Box::new(io::Cursor::new(bytes)),
+            name: name.into(),
+            path: None,
+            opening,
+            compression: None,
+        }
+    }
+
+    /// For what is read from its end, or twice. What is no plain file is first put into one.
+    pub(super) fn into_file(mut self) -> Result<File> {
+        let open = || match self.path.filter(|path| self.compression.is_none() && path.is_file()) {
+            Some(path) => File::open(path),
+            None => {
+                let mut file = tempfile::tempfile()?;
+                io::copy(&mut self.reader, &mut file)?;
+                file.rewind().map(|()| file)
+            }
+        };
+        open().cannot("read", Path::new(&self.name))
     }
 
     pub fn lines(self, encoding: Option<&'static Encoding>) -> Result<Lines> {

@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader};
 use encoding_rs::Encoding;
 
 use super::{
-    Fields, InputFile, Oddities, Record, json,
+    FieldChoice, InputFile, Oddities, Record, json,
     record::{MOST_NESTING, MOST_RECORD_BYTES},
     user_text::{self, Reader},
 };
@@ -102,7 +102,11 @@ impl JsonArray {
         }
     }
 
-    pub fn read(&mut self, fields: &Fields, oddities: &mut Oddities) -> Result<Option<Record>> {
+    pub fn read(
+        &mut self,
+        fields: &FieldChoice,
+        oddities: &mut Oddities,
+    ) -> Result<Option<Record>> {
         if !self.skip_to_element()? {
             return Ok(None);
         }
@@ -159,7 +163,7 @@ mod tests {
         let (name, element) = Default::default();
         let mut array = JsonArray { reader, name, line: 1, count: 0, is_in_array: false, element };
         let records = std::iter::from_fn(|| {
-            array.read(&Fields::default(), &mut Oddities::default()).transpose()
+            array.read(&FieldChoice::default(), &mut Oddities::default()).transpose()
         });
         records.map(|record| Ok(String::from_utf8(record?.bytes).unwrap())).collect()
     }

@@ -4,6 +4,7 @@
 //! result, and every error has its line.
 
 mod alleles;
+pub(crate) mod arrow;
 mod bcf;
 mod chain;
 mod consensus;
@@ -11,21 +12,24 @@ mod containers;
 mod datasets;
 mod detect;
 mod dna;
-mod fields;
+mod field_choice;
 mod folder;
 mod folder_file;
+mod header_fields;
 mod ids;
 mod input;
 mod json;
 mod json_array;
 mod mask;
 mod name_filter;
-mod parquet_rows;
+
 mod patterns;
 mod record;
 mod records;
 mod sequences;
 mod table;
+mod table_rows;
+mod table_writer;
 mod tokenizer;
 pub(crate) mod user_text;
 mod vcf;
@@ -39,7 +43,8 @@ pub(crate) use containers::{check_is_no_container, is_flat_file};
 pub(crate) use datasets::cached_snapshot;
 pub use detect::Format;
 pub(crate) use dna::{Alphabet, region_in_name, reverse_complement};
-pub(crate) use fields::Fields;
+pub(crate) use field_choice::FieldChoice;
+pub use field_choice::KeptFields;
 pub(crate) use folder::{Folder, Scope};
 pub(crate) use folder_file::{
     FileContent, FileReading, FolderFile, Oddity, VANISHED, read_in_turn, skip_hole,
@@ -51,6 +56,7 @@ pub(crate) use name_filter::name_filter;
 pub use patterns::{Pattern, PatternFile, PatternOptions, Spaces, read_patterns};
 pub(crate) use record::{Oddities, Record};
 pub(crate) use records::Records;
-pub(crate) use table::check_is_no_table;
+pub(crate) use table::{check_is_no_table, format_with_fields, is_likely_table};
+pub(crate) use table_writer::TableWriter;
 pub use tokenizer::{Spelling, Tokenizer};
 pub(crate) use vcf::{Variant, Variants, read_variants};

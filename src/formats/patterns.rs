@@ -3,8 +3,8 @@
 use std::{fmt, path::Path};
 
 use super::{
-    Fields, Format, InputFile, Record, Records, check_is_no_container,
-    table::{looks_like_table, opening_as_utf_8, read_table, starts_as_json},
+    FieldChoice, Format, InputFile, KeptFields, Record, Records, check_is_no_container,
+    table::{looks_like_table, opening_as_utf_8, starts_as_json},
     user_text::encoding_named,
 };
 use crate::{
@@ -67,15 +67,11 @@ impl AsRef<[u8]> for Pattern {
     }
 }
 
-enum PatternSource {
-    Records(Box<Records>),
-    Table(std::vec::IntoIter<Record>),
-}
-
 /// The patterns of a file, however it was saved: one for each record of FASTA, FASTQ, JSON, Parquet
 /// or a table, and else one for each line. A broken record is a `Syntax` error.
 pub struct PatternFile {
-    source: PatternSource,
+    /// None if the file is empty.
+    records: Option<Box<Records>>,
     name: String,
     spaces: Spaces,
     has_records: bool,
@@ -88,7 +84,11 @@ impl PatternFile {
     /// The file may be compressed, and `-` is standard input. Fails with `Io` if it cannot be read.
     pub fn open(path: impl AsRef<Path>, options: &PatternOptions) -> Result<Self> {
         let encoding = options.encoding.as_deref().map(encoding_named).transpose()?;
-        let fields = Fields { text: options.text_field.clone(), id: options.id_field.clone() };
+        let fields = FieldChoice {
+            text: options.text_field.clone(),
+            id: options.id_field.clone(),
+            kept: KeptFields::None,
+        };
         let input = InputFile::open(path.as_ref(), true, |file| file)?;
         let (name, has_field) = (input.name.clone(), fields.text.is_some());
         let opening = opening_as_utf_8(&input, encoding);
@@ -104,7 +104,7 @@ impl PatternFile {
         let is_told = options.format == Format::Auto;
         let format = match options.format {
             Format::Auto
-                if options.spaces == Spaces::Keep && !has_field && found != Format::Parquet =>
+                if options.spaces == Spaces::Keep && !has_field && !found.is_columnar() =>
             {
                 Format::Lines
             }
@@ -112,7 +112,7 @@ impl PatternFile {
             given if given.separator().is_some() => given,
             given => return Err(error!(Usage, "patterns cannot be read as {given}")),
         };
-        if format != Format::Parquet {
+        if !format.is_columnar() {
             check_is_no_container(&input)?;
         }
         let is_table = is_told && format == Format::Lines && has_field;
@@ -130,14 +130,14 @@ impl PatternFile {
             }
             _ => None,
         };
-        let source = match is_table {
-            true => PatternSource::Table(read_table(input, encoding, &fields)?.into_iter()),
-            false if input.opening.is_empty() => PatternSource::Table(Vec::new().into_iter()),
-            false => PatternSource::Records(Records::new(input, format, encoding, fields)?.into()),
-        };
-        let has_records = is_table || format != Format::Lines;
+        let format = if is_table { Format::Csv } else { format };
+        let records = (!input.opening.is_empty())
+            .then(|| Records::new(input, format, encoding, fields))
+            .transpose()?
+            .map(Box::new);
+        let has_records = format != Format::Lines;
         Ok(Self {
-            source,
+            records,
             name,
             spaces: options.spaces,
             has_records,
@@ -158,7 +158,7 @@ impl PatternFile {
         notes.extend((*not_utf_8 > 0).then(|| {
             format!("{not_utf_8} patterns of {name} are not UTF-8; {ENCODING} converts them")
         }));
-        if let PatternSource::Records(records) = &self.source
+        if let Some(records) = &self.records
             && let joined @ 1.. = records.oddities.several_texts
         {
             notes.push(format!(
@@ -170,10 +170,7 @@ impl PatternFile {
 
     fn read(&mut self) -> Result<Option<Pattern>> {
         loop {
-            let record = match &mut self.source {
-                PatternSource::Records(records) => records.read()?,
-                PatternSource::Table(rows) => rows.next(),
-            };
+            let record = self.records.as_mut().map_or(Ok(None), |records| records.read())?;
             let Some(Record { name, mut bytes, ids, number, .. }) = record else { return Ok(None) };
             if let Some(ids) = &ids {
                 bytes = ids.iter().map(u32::to_string).collect::<Vec<_>>().join(" ").into();

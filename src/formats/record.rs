@@ -1,5 +1,7 @@
 //! What every reader of documents gives.
 
+use crate::fields::Fields;
+
 /// Nothing real comes near these, so a file beyond them is refused before it fills the memory.
 pub(super) const MOST_RECORD_BYTES: usize = if cfg!(test) { 1 << 10 } else { 256 << 20 };
 pub(super) const MOST_NESTING: usize = 128;
@@ -9,6 +11,7 @@ pub(crate) struct Record {
     /// None if it has only its number.
     pub name: Option<Vec<u8>>,
     pub description: Vec<u8>,
+    pub fields: Fields,
     pub bytes: Vec<u8>,
     /// Set instead of the bytes if its field is a list of token ids.
     pub ids: Option<Vec<u32>>,
@@ -23,4 +26,5 @@ pub(crate) struct Oddities {
     pub null_texts: u64,
     pub other_values: u64,
     pub several_texts: u64,
+    pub repeated_headers: u64,
 }

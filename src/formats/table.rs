@@ -1,43 +1,36 @@
-//! Tables with tabs, commas or the like between their cells, as spreadsheets and pandas write them.
+//! Tables with tabs, commas or the like between their cells, as spreadsheets and pandas write them: telling
+//! one, and finding its separator and its header.
 
 use std::io::Read;
 
 use encoding_rs::Encoding;
 
 use super::{
-    Fields, InputFile, Record,
+    FieldChoice, Format, InputFile,
     detect::extension,
-    user_text::{as_utf_8, read_whole, without_mark},
+    user_text::{as_utf_8, without_mark},
 };
-use crate::error::{Result, error, quoted};
+use crate::{
+    error::{Result, error, quoted},
+    wording::{FORMAT_CSV, ID_FIELD, TEXT_FIELD},
+};
 
 const SEPARATORS: [u8; 4] = *b"\t,;|";
 /// A title may stand above the header.
 const ROWS_SEARCHED: usize = 20;
 
-fn rows_of(bytes: &[u8], separator: u8, has_quotes: bool) -> csv::ByteRecordsIntoIter<&[u8]> {
+pub(super) fn reader_of<R: Read>(bytes: R, separator: u8, has_quotes: bool) -> csv::Reader<R> {
     let mut builder = csv::ReaderBuilder::new();
-    builder.has_headers(false).flexible(true).delimiter(separator).quoting(has_quotes);
-    builder.from_reader(bytes).into_byte_records()
+    builder
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .quoting(has_quotes)
+        .from_reader(bytes)
 }
 
-/// The line of the first cell that starts with a quote, and does not end with its partner. The crate
-/// would take such a cell silently, with all lines up to the next quote.
-fn first_stray_quote(bytes: &[u8], separator: u8) -> Option<usize> {
-    let ends_cell = |byte: &u8| [separator, b'\n', b'\r'].contains(byte);
-    let mut place = 0;
-    while place < bytes.len() {
-        let start = place;
-        while bytes.get(place) == Some(&b'"') {
-            let partner = memchr::memchr(b'"', &bytes[place + 1..]);
-            place = partner.map_or(usize::MAX, |it| place + it + 2);
-        }
-        if place > bytes.len() || place > start && !bytes.get(place).is_none_or(ends_cell) {
-            return Some(1 + memchr::memchr_iter(b'\n', &bytes[..start]).count());
-        }
-        place += bytes[place..].iter().position(ends_cell).map_or(bytes.len(), |end| end + 1);
-    }
-    None
+fn rows_of(bytes: &[u8], separator: u8, has_quotes: bool) -> csv::ByteRecordsIntoIter<&[u8]> {
+    reader_of(bytes, separator, has_quotes).into_byte_records()
 }
 
 /// The separator that gives the first rows the same number of cells, if one does and it is not
@@ -80,62 +73,98 @@ pub(super) fn starts_as_json(opening: &[u8]) -> bool {
     )
 }
 
+/// Whether a load should say that it may be one. Code and logs often have tabs, so the name must agree, or a header.
+pub(crate) fn is_likely_table(input: &InputFile, encoding: Option<&'static Encoding>) -> bool {
+    let (opening, fields) = (opening_as_utf_8(input, encoding), FieldChoice::default());
+    is_named_table(&input.name)
+        || looks_like_table(&input.name, &opening)
+            && TableHeader::find(&opening, "", Format::Csv, &fields)
+                .is_ok_and(|it| it.names.len() > 1)
+}
+
 pub(super) fn looks_like_table(name: &str, opening: &[u8]) -> bool {
     !starts_as_json(opening) && (is_named_table(name) || separator_of(opening, false).is_some())
 }
 
-/// Quoted cells are strings to JSON, so a table would pass for it.
+/// The format of a file that has no other, and for which a field has been named.
+pub(crate) fn format_with_fields(
+    input: &InputFile,
+    encoding: Option<&'static Encoding>,
+    fields: &FieldChoice,
+) -> Format {
+    let opening = opening_as_utf_8(input, encoding);
+    // Quoted cells are strings to JSON, so a table would pass for it.
+    let has_one_column =
+        opening.trim_ascii_start().starts_with(format!("\"{}\"", fields.text()).as_bytes());
+    match opening.trim_ascii_start().first() {
+        Some(b'[' | b'{') | None if !is_named_table(&input.name) => Format::Json,
+        Some(b'"') if !has_one_column && !looks_like_table(&input.name, &opening) => Format::Json,
+        _ if separator_of(&opening, true) == Some(b'\t') => Format::Tsv,
+        _ => Format::Csv,
+    }
+}
+
 pub(crate) fn check_is_no_table(
     input: &InputFile,
     encoding: Option<&'static Encoding>,
-    fields: &Fields,
+    fields: &FieldChoice,
 ) -> Result<()> {
     let opening = opening_as_utf_8(input, encoding);
-    let has_one_column =
-        opening.trim_ascii_start().starts_with(format!("\"{}\"", fields.text()).as_bytes());
-    if opening.trim_ascii_start().starts_with(b"[")
-        || !has_one_column && !looks_like_table(&input.name, &opening)
+    let is_quoted = opening.trim_ascii_start().starts_with(b"\"");
+    if !format_with_fields(input, encoding, fields).is_table()
+        || !is_quoted && !looks_like_table(&input.name, &opening)
     {
         return Ok(());
     }
     Err(error!(
         Syntax,
-        "{} is a table such as CSV, and not JSON; save it as JSON lines or Parquet to load its rows",
-        input.name
+        "{} is a table such as CSV, and not JSON; {FORMAT_CSV} loads its rows", input.name
     ))
 }
 
-/// Where the wanted cells are.
-struct Columns {
-    separator: u8,
-    text: usize,
-    id: Option<usize>,
-    /// The header's place among the rows, and its number of cells.
-    header: Option<(usize, usize)>,
+/// How a table is laid out.
+pub(super) struct TableHeader {
+    pub separator: u8,
+    /// How many rows come before the first record.
+    pub rows: usize,
+    /// Empty if the table has no header.
+    pub names: Vec<Vec<u8>>,
+    pub text: usize,
+    pub id: Option<usize>,
     /// Whether the header shows that a space follows each separator.
-    is_padded: bool,
+    pub is_padded: bool,
 }
 
-impl Columns {
+impl TableHeader {
     /// A field is a name in a header, or else a column's number from 1.
-    fn find(bytes: &[u8], name: &str, fields: &Fields) -> Result<Self> {
+    pub fn find(opening: &[u8], name: &str, format: Format, fields: &FieldChoice) -> Result<Self> {
         let number = |field: &str| field.parse::<usize>().ok()?.checked_sub(1);
-        let lacking = |field: &str, row: Option<csv::ByteRecord>| {
+        let lacking = |field: &str, flag: &str, row: Option<csv::ByteRecord>| {
             let names: Vec<String> = row.iter().flatten().take(8).map(quoted).collect();
             let (field, names) = (quoted(field.as_bytes()), names.join(", "));
             error!(
                 Syntax,
-                "{name} has no column {field}, only [{names}]; give a name or a number from 1"
+                "{name} has no column {field}, only [{names}]; give {flag} a name or a number from 1"
             )
         };
-        let usual = separator_of(&bytes[..bytes.len().min(1 << 16)], true).unwrap_or(b'\t');
+        // Excel reads the separator from such a line.
+        let declared = opening.strip_prefix(b"sep=").and_then(|rest| rest.first().copied());
+        let guessed =
+            || separator_of(&opening[..opening.len().min(1 << 16)], true).unwrap_or(b'\t');
+        let usual =
+            declared.unwrap_or_else(|| if format == Format::Tsv { b'\t' } else { guessed() });
         if let Some(text) = number(fields.text()) {
-            let id = fields.id.as_deref().map(|id| number(id).ok_or_else(|| lacking(id, None)));
+            let id = fields
+                .id
+                .as_deref()
+                .map(|id| number(id).ok_or_else(|| lacking(id, ID_FIELD, None)))
+                .transpose()?;
             return Ok(Self {
                 separator: usual,
+                rows: declared.is_some().into(),
+                names: Vec::new(),
                 text,
-                id: id.transpose()?,
-                header: None,
+                id,
                 is_padded: false,
             });
         }
@@ -144,71 +173,40 @@ impl Columns {
             let exactly = cells().position(|it| it == field.as_bytes());
             exactly.or_else(|| cells().position(|it| it.eq_ignore_ascii_case(field.as_bytes())))
         };
-        for separator in [usual].into_iter().chain(SEPARATORS) {
-            for (at, row) in
-                rows_of(bytes, separator, true).take(ROWS_SEARCHED).flatten().enumerate()
-            {
-                let Some(text) = place(&row, fields.text()) else { continue };
-                let (id, header) =
-                    (place(&row, fields.id()).or(number(fields.id())), Some((at, row.len())));
-                return match id.is_none() && fields.id.is_some() {
-                    true => Err(lacking(fields.id(), Some(row))),
-                    false => Ok(Self {
-                        separator,
-                        text,
-                        id,
-                        header,
-                        is_padded: row[text].starts_with(b" "),
-                    }),
-                };
-            }
-        }
-        Err(lacking(fields.text(), rows_of(bytes, usual, true).flatten().next()))
-    }
-}
-
-/// A record for each row. The whole table is held in memory.
-pub(super) fn read_table(
-    input: InputFile,
-    encoding: Option<&'static Encoding>,
-    fields: &Fields,
-) -> Result<Vec<Record>> {
-    let name = &input.name;
-    let bytes = &read_whole(input.reader, name, encoding)?[..];
-    let Columns { separator, text, id, header, is_padded } = Columns::find(bytes, name, fields)?;
-    // Many writers of tabs know no quoting, and their quotes are text.
-    let stray_quote = first_stray_quote(bytes, separator);
-    if let Some(line) = stray_quote.filter(|_| separator != b'\t') {
-        return Err(error!(
-            Syntax,
-            "{name}, line {line}: a cell starts with a quote that does not end it"
-        ));
-    }
-    let mut records = Vec::new();
-    for row in
-        rows_of(bytes, separator, stray_quote.is_none()).skip(header.map_or(0, |it| it.0 + 1))
-    {
-        let row = row.map_err(|cause| error!(Syntax, "{name}: {cause}"))?;
-        let number = row.position().map_or(0, csv::Position::line);
-        let is_filled = |cell: &[u8]| !cell.trim_ascii().is_empty();
-        if !row.iter().any(is_filled) {
-            continue;
-        }
-        let has_too_many = header.is_some_and(|(_, cells)| row.iter().skip(cells).any(is_filled));
-        let Some(cell) = row.get(text).filter(|_| !has_too_many) else {
-            let fault = if has_too_many { "more than the header" } else { "too few" };
-            return Err(error!(
-                Syntax,
-                "{name}, line {number}: it has {} cells, which is {fault}",
-                row.len()
-            ));
+        let candidates = [usual].into_iter().chain(SEPARATORS).flat_map(|separator| {
+            let rows = rows_of(opening, separator, true).take(ROWS_SEARCHED).flatten().enumerate();
+            rows.filter_map(move |(at, row)| {
+                Some((separator, at, place(&row, fields.text())?, row))
+            })
+        });
+        // A title may be the column's name too, but for its case.
+        let best = candidates.min_by_key(|(_, _, text, row)| {
+            let is_alone = row.iter().filter(|cell| !cell.is_empty()).count() == 1;
+            (
+                is_alone && row[*text] != *fields.text().as_bytes(),
+                row.position().map(csv::Position::byte),
+                usize::MAX - row.len(),
+            )
+        });
+        let Some((separator, at, text, row)) = best else {
+            let widest = rows_of(opening, usual, true)
+                .take(3)
+                .flatten()
+                .min_by_key(|row| usize::MAX - row.iter().filter(|it| !it.is_empty()).count());
+            return Err(lacking(fields.text(), TEXT_FIELD, widest));
         };
-        let name = id
-            .and_then(|id| row.get(id))
-            .filter(|it| is_filled(it))
-            .map(|it| it.trim_ascii().into());
-        let cell = if is_padded { cell.trim_ascii_start() } else { cell };
-        records.push(Record { name, bytes: cell.into(), number, ..Record::default() });
+        let id = place(&row, fields.id()).or(number(fields.id()));
+        if id.is_none() && fields.id.is_some() {
+            return Err(lacking(fields.id(), ID_FIELD, Some(row)));
+        }
+        let is_padded = row.len() > 1 && row.iter().skip(1).all(|cell| cell.starts_with(b" "));
+        Ok(Self {
+            separator,
+            rows: at + 1,
+            names: row.iter().map(|it| it.trim_ascii().into()).collect(),
+            text,
+            id,
+            is_padded,
+        })
     }
-    Ok(records)
 }

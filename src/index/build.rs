@@ -89,12 +89,29 @@ impl Index {
         if let KChoice::Fixed(k) = blueprint.k {
             check_k(k)?;
         }
+        symbols.width.count_whole(packed.size())?;
+        let documents = roster.map(|it| {
+            Documents::new(it, packed, symbols.width, pager, blueprint.budget.saves_text)
+        });
+        let mut index =
+            Self::build_over(pager, packed, symbols, documents.transpose()?, blueprint)?;
+        if let Some(roster) = roster.filter(|it| it.rules.is_folded) {
+            let blueprint = Blueprint { layout: index.layout(), ..blueprint };
+            index.twin = Some(Self::build_twin(pager, packed, roster, blueprint)?.into());
+        }
+        Ok(index)
+    }
+
+    pub(super) fn build_over(
+        pager: &Arc<Pager>,
+        packed: &dyn SymbolStream,
+        symbols: &Symbols,
+        documents: Option<Documents>,
+        blueprint: Blueprint,
+    ) -> Result<Self> {
         let (width, budget) = (symbols.width, blueprint.budget);
-        width.count_whole(packed.size())?;
         let blueprint = Blueprint { shape: Shape { width, ..blueprint.shape }, ..blueprint };
-        let documents =
-            roster.map(|it| Documents::new(it, packed, width, pager, budget.saves_text));
-        let (documents, shape) = (documents.transpose()?, blueprint.shape);
+        let shape = blueprint.shape;
         let tokenizer = symbols.tokenizer.as_ref();
         let tokenizer = tokenizer.map(|json| TokenizerFile::new(pager, shape, json)).transpose()?;
         let over = |bytes: &[u8], estimate: Estimate, segments| -> Result<Self> {
@@ -107,6 +124,7 @@ impl Index {
                 clusters: estimate.clusters,
                 documents,
                 tokenizer,
+                twin: None,
                 pager: pager.clone(),
             })
         };

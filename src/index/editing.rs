@@ -31,6 +31,7 @@ pub(crate) struct PreparedEdits {
     documents: Option<Documents>,
     blocks: Arc<WordBlock>,
     words: Plan,
+    twin: Option<Box<Self>>,
 }
 
 /// Edits all of an index but the k-words tree of the whole text, and gathers what that must follow.
@@ -140,7 +141,15 @@ impl Index {
         folding: Folding,
         sort_bytes: u64,
     ) -> Result<()> {
-        self.edit(folding, sort_bytes, |editor| editor.apply(splices))
+        if !self.is_folded() {
+            return self.edit(folding, sort_bytes, |editor| editor.apply(splices));
+        }
+        let splices = Vec::from_iter(splices);
+        let followed = self.splices_of_twin(&splices)?;
+        self.edit(folding, sort_bytes, |editor| editor.apply(splices))?;
+        self.twin
+            .iter_mut()
+            .try_for_each(|twin| twin.edit(folding, sort_bytes, |it| it.apply(&followed)))
     }
 
     /// The same for a text that is added at the end. The names of its documents must be new.
@@ -149,6 +158,9 @@ impl Index {
         width.count_whole(packed.size())?;
         if let Some((documents, roster)) = self.documents.as_mut().zip(added.roster.as_ref()) {
             documents.extend(roster, packed, width, !self.pager.has_room_for(packed.size()))?;
+            self.twin
+                .iter_mut()
+                .try_for_each(|twin| twin.extend_twin(packed, roster, sort_bytes))?;
         }
         self.edit(Folding::Prompt, sort_bytes, |editor| {
             editor.freeze(end, 0, packed, 0..packed.size())
@@ -197,13 +209,30 @@ impl Index {
         editor.apply(splices)?;
         let patches = editor.finish()?;
         let words = self.words.plan(text.heap(), &patches)?;
-        Ok(PreparedEdits { text, segments, documents, blocks, words })
+        let twin = self
+            .twin
+            .as_ref()
+            .map(|twin| twin.prepare(&self.splices_of_twin(&Vec::from_iter(splices))?));
+        Ok(PreparedEdits {
+            text,
+            segments,
+            documents,
+            blocks,
+            words,
+            twin: twin.transpose()?.map(Box::new),
+        })
     }
 
     /// The index must be as it was when the edits were prepared. Returns the parts that it replaces,
     /// to be freed when nobody waits.
-    pub(crate) fn commit(&mut self, edits: PreparedEdits) -> impl Sized + use<> {
-        let PreparedEdits { text, segments, documents, blocks, words } = edits;
+    pub(crate) fn commit(&mut self, mut edits: PreparedEdits) -> impl Sized + use<> {
+        let twin =
+            self.twin.as_mut().zip(edits.twin.take()).map(|(twin, edits)| twin.commit_own(*edits));
+        (self.commit_own(edits), twin)
+    }
+
+    fn commit_own(&mut self, edits: PreparedEdits) -> impl Sized + use<> {
+        let PreparedEdits { text, segments, documents, blocks, words, .. } = edits;
         self.words.commit(text.heap(), words);
         (
             replace(&mut self.text, text),

@@ -7,6 +7,8 @@ mod auto_k;
 mod build;
 mod choices;
 mod editing;
+mod folded;
+mod lens;
 mod ngrams;
 mod offsets;
 mod packed;
@@ -32,11 +34,12 @@ pub(crate) use build::Blueprint;
 pub use choices::Layout;
 pub(crate) use choices::{Choices, KChoice, Wishes, check_k, k_for_epsilon};
 pub(crate) use editing::PreparedEdits;
+pub(crate) use lens::{Hits, Lens};
 pub use offsets::Offsets;
 pub(crate) use packed::PackedIndex;
-pub(crate) use saving::StoredIndex;
+pub(crate) use saving::{Baselines, StoredIndex};
 pub use searches::Distance;
-pub(crate) use wear::{Chore, Mending};
+pub(crate) use wear::Chore;
 
 pub(crate) use splice::Splice;
 pub(crate) use spliced::{Splicer, spliced};
@@ -88,6 +91,8 @@ pub struct Index {
     clusters: Clusters,
     documents: Option<Documents>,
     tokenizer: Option<Arc<TokenizerFile>>,
+    /// The index of a folded collection's words.
+    twin: Option<Box<Self>>,
     pager: Arc<Pager>,
 }
 
@@ -251,6 +256,7 @@ impl Index {
             + self.words.footprint()
             + segments
             + blocks.sum()
+            + self.twin.as_ref().map(|twin| twin.footprint()).unwrap_or_default()
     }
 
     pub(crate) fn symbols(&self) -> Result<Symbols> {
@@ -280,6 +286,7 @@ impl Index {
             + self.segments.as_ref().map_or(0, Segments::node_bytes)
             + blocks.sum::<u64>()
             + documents
+            + self.twin.as_ref().map_or(0, |twin| twin.node_bytes())
     }
 
     pub(crate) fn clusters(&self) -> Clusters {

@@ -1,11 +1,7 @@
-//! The text as an n-gram model of any order, and the documents that hold some patterns.
+//! The text as an n-gram model of any order.
 
 use super::Index;
-use crate::{
-    documents::{Documents, StoredDocument},
-    error::Result,
-    search::{Score, Wanting},
-};
+use crate::{error::Result, search::Score};
 
 impl Index {
     /// The bytes that follow `context`, ascending, each with its count. The context may be empty.
@@ -63,19 +59,5 @@ impl Index {
 
     pub(crate) fn score(&self, query: &[u8]) -> Result<Vec<Score>> {
         self.searcher().score(&self.stored(query)?)
-    }
-
-    /// `documents` are its own.
-    pub(crate) fn which(
-        &self,
-        documents: &Documents,
-        wanting: &Wanting,
-    ) -> Result<Vec<StoredDocument>> {
-        let stored = |patterns: &[Vec<u8>]| -> Result<Vec<Vec<u8>>> {
-            patterns.iter().map(|pattern| Ok(self.as_stored(pattern)?.into_owned())).collect()
-        };
-        let Wanting { all, any, none } = wanting;
-        let wanting = Wanting { all: stored(all)?, any: stored(any)?, none: stored(none)? };
-        self.searcher().which(documents, &wanting)
     }
 }

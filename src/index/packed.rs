@@ -21,6 +21,7 @@ use crate::{
 /// Opening pads the text with k bytes, and makes a slot for each document.
 const MOST_K: u64 = 256;
 const MOST_DOCUMENTS: u64 = 16;
+const MOST_LABEL_BYTES: u64 = 4 << 10;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct PackedIndex {
@@ -39,12 +40,19 @@ struct PackedContents {
 }
 
 impl Index {
-    /// None if it has more than `most_bytes`, or is otherwise too large, or is compact or not of bytes.
+    /// None if it has more than `most_bytes`, or is otherwise too large, or is compact, folded or not of bytes.
     pub(crate) fn pack(&self, most_bytes: u16) -> Result<Option<PackedIndex>> {
         let documents = self.documents().map_or(0, Documents::count);
         let is_large =
             self.len() > most_bytes.into() || self.k() > MOST_K || documents > MOST_DOCUMENTS;
-        if is_large || self.width().is_wide() || self.segments.is_some() {
+        let has_long_labels =
+            self.documents().is_some_and(|it| it.label_bytes().0 > MOST_LABEL_BYTES);
+        if is_large
+            || has_long_labels
+            || self.is_folded()
+            || self.width().is_wide()
+            || self.segments.is_some()
+        {
             return Ok(None);
         }
         let (source, length, k) = (self.input()?.into_source()?, self.len() as u16, self.k());
@@ -78,6 +86,7 @@ impl PackedIndex {
             documents,
             segments: None,
             tokenizer: None,
+            twin: None,
             pager: pager.clone(),
         })
     }

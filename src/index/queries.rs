@@ -184,14 +184,18 @@ impl Index {
 
     #[inline]
     pub(super) fn searcher(&self) -> Searcher<'_> {
-        Searcher { suffixes: self.suffix_array(), documents: self.documents() }
+        Searcher { suffixes: self.suffix_array(), documents: self.documents(), subset: None }
     }
 
     /// Packed symbols in the text's case and the heap's order.
     #[inline]
     pub(super) fn stored<'p>(&self, packed: &'p [u8]) -> Result<Cow<'p, [u8]>> {
-        let is_folded = self.documents().is_some_and(|it| it.rules().is_upper_case);
-        if is_folded { Ok(packed.to_ascii_uppercase().into()) } else { self.width().stored(packed) }
+        let is_upper_case = self.documents().is_some_and(|it| it.rules().is_upper_case);
+        if is_upper_case {
+            Ok(packed.to_ascii_uppercase().into())
+        } else {
+            self.width().stored(packed)
+        }
     }
 
     /// The same for a pattern, which must not be empty.

@@ -7,8 +7,8 @@ use crate::{
     error::{Result, error},
     position::Offset,
     search::{
-        DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter, Spot,
-        Spots, Wanted, Workspace, amino_acids_that_are_no_bases, check_are_no_proteins,
+        Letters, MaximalMatch, Spot, Workspace, amino_acids_that_are_no_bases,
+        check_are_no_proteins,
     },
 };
 
@@ -26,7 +26,7 @@ fn stretches(spots: Vec<Spot>) -> Vec<Range<Offset>> {
     spots.into_iter().map(|(offset, length)| offset..offset + length).collect()
 }
 
-fn check_least(length: u64) -> Result<u64> {
+pub(super) fn check_least(length: u64) -> Result<u64> {
     if length == 0 {
         Err(error!(Syntax, "the least length must be 1 or more, not 0"))
     } else {
@@ -34,7 +34,7 @@ fn check_least(length: u64) -> Result<u64> {
     }
 }
 
-fn check_distance(length: u64, distance: u64) -> Result<()> {
+pub(super) fn check_distance(length: u64, distance: u64) -> Result<()> {
     if distance < length {
         return Ok(());
     }
@@ -58,7 +58,7 @@ impl Index {
     /// # Ok::<(), suffixd::Error>(())
     /// ```
     pub fn maximal_matches(&self, query: &[u8], least: u64) -> Result<Vec<MaximalMatch>> {
-        self.searcher().maximal_matches(&self.as_stored(query)?, check_least(least)?)
+        self.lens(None).maximal_matches(query, least)
     }
 
     /// The maximal stretches that are covered by windows of `least` bytes which occur twice or
@@ -67,37 +67,9 @@ impl Index {
     /// It passes over the whole index, with a copy of the text in memory. Beyond k bytes it [rests on
     /// fingerprints](crate#fingerprints). Fails with `Syntax` if `least` is 0.
     pub fn repeats(&self, least: u64, keeps_first: bool) -> Result<Vec<Range<Offset>>> {
-        let spots =
-            self.search_repeats(least, keeps_first, &Workspace::new(u64::MAX, Vec::new()))?;
-        Ok(stretches(self.first_spots(spots, usize::MAX)?))
-    }
-
-    pub(crate) fn search_repeats(
-        &self,
-        least: u64,
-        keeps_first: bool,
-        workspace: &Workspace,
-    ) -> Result<Spots> {
-        self.searcher().repeats(check_least(least)?, keeps_first, workspace)
-    }
-
-    pub(crate) fn search_places(&self, pattern: &[u8]) -> Result<Spots> {
-        let length = self.width().count(pattern.len() as u64);
-        self.searcher().places(vec![self.as_stored(pattern)?.into()], length)
-    }
-
-    /// Up to `most`, and at least one unless they are done.
-    pub(crate) fn next_spots(&self, spots: &mut Spots, most: usize) -> Result<Vec<Spot>> {
-        let page = spots.next_page(self.searcher(), most)?.into_iter();
-        Ok(page.map(|(offset, number)| (self.in_symbols(offset), number)).collect())
-    }
-
-    pub(crate) fn first_spots(&self, mut spots: Spots, most: usize) -> Result<Vec<Spot>> {
-        let mut all = Vec::new();
-        while all.len() < most && !spots.is_done() {
-            all.extend(self.next_spots(&mut spots, most - all.len())?);
-        }
-        Ok(all)
+        let hits =
+            self.lens(None).repeats(least, keeps_first, &Workspace::new(u64::MAX, Vec::new()))?;
+        Ok(stretches(self.lens(None).first_hits(hits, usize::MAX)?))
     }
 
     /// The places within `distance` mismatches of `pattern`, ascending, each with its own distance.
@@ -132,63 +104,16 @@ impl Index {
         within: Distance,
         letters: Letters,
     ) -> Result<Vec<Spot>> {
-        self.first_spots(self.search_near(pattern, within, letters)?, usize::MAX)
+        self.lens(None).first_hits(self.lens(None).near(pattern, within, letters)?, usize::MAX)
     }
 
-    pub(crate) fn search_near(
-        &self,
-        pattern: &[u8],
-        within: Distance,
-        letters: Letters,
-    ) -> Result<Spots> {
-        let pattern = self.as_stored(pattern)?;
-        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
-        check_distance(self.width().count(pattern.len() as u64), most)?;
-        if matches!(letters, Letters::Codes) {
-            self.width().check_is_bytes("IUPAC codes")?;
-        }
-        self.check_letters(letters, &pattern)?;
-        self.searcher().near(&pattern, most, matches!(within, Distance::Edits(_)), letters)
-    }
-
-    fn check_letters(&self, letters: Letters, pattern: &[u8]) -> Result<()> {
+    pub(super) fn check_letters(&self, letters: Letters, pattern: &[u8]) -> Result<()> {
         if letters == Letters::Codes {
             let is_lower_case = pattern.iter().any(u8::is_ascii_lowercase);
             let counts = self.count_each(&amino_acids_that_are_no_bases(is_lower_case))?;
             check_are_no_proteins(counts.iter().sum(), self.len())?;
         }
         letters.check(pattern)
-    }
-
-    pub(crate) fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
-        self.width().check_is_bytes("motifs")?;
-        self.check_letters(motif.letters, pattern)?;
-        self.searcher().count_motif(&self.as_stored(pattern)?, motif)
-    }
-
-    pub(crate) fn search_motif(&self, pattern: &[u8], motif: Motif) -> Result<Spots> {
-        self.width().check_is_bytes("motifs")?;
-        self.check_letters(motif.letters, pattern)?;
-        self.searcher().motif(&self.as_stored(pattern)?, motif)
-    }
-
-    pub(crate) fn search_lines(
-        &self,
-        patterns: &[&str],
-        options: &LineOptions,
-        takes_name: NameFilter,
-        wanted: Wanted,
-    ) -> Result<LineSearch> {
-        self.width().check_is_bytes("lines")?;
-        self.searcher().search_lines(patterns, options, takes_name, wanted)
-    }
-
-    pub(crate) fn next_lines(
-        &self,
-        search: &mut LineSearch,
-        most_bytes: u64,
-    ) -> Result<Vec<DocumentLines>> {
-        search.next_page(self.searcher(), most_bytes)
     }
 
     /// For each offset: the number of its line from 1, its place in that from 0, and the line.
@@ -198,29 +123,11 @@ impl Index {
         self.searcher().lines_at(offsets)
     }
 
-    /// Shows `visit` what to delete so that each repeated window keeps only its first occurrence, and what
-    /// overlaps the first of another. The stretches ascend, and count bytes. In a document that is UTF-8,
-    /// each is shrunk to whole characters.
-    pub(crate) fn each_duplicate(
-        &self,
-        least: u64,
-        workspace: &Workspace,
-        visit: impl FnMut(Range<Offset>) -> Result<()>,
-    ) -> Result<()> {
-        self.searcher().each_duplicate(check_least(least)?, workspace, visit)
-    }
-
     /// The first `most` non-empty matches that the `regex` crate's byte matcher would find.
     ///
     /// It reads only around the literals that a match must hold, and scans the text if none is rare.
     /// Fails with `Syntax` if the expression is empty, malformed or too large.
     pub fn locate_regex(&self, expression: &str, most: usize) -> Result<Vec<Range<Offset>>> {
-        Ok(stretches(self.first_spots(self.search_regex(expression)?, most)?))
-    }
-
-    pub(crate) fn search_regex(&self, expression: &str) -> Result<Spots> {
-        self.width().check_is_bytes("regular expressions")?;
-        self.as_stored(expression.as_bytes())?;
-        self.searcher().regex(expression)
+        Ok(stretches(self.lens(None).first_hits(self.lens(None).regex(expression)?, most)?))
     }
 }

@@ -22,6 +22,7 @@ impl Index {
         }
         let Some(documents) = &self.documents else { return Ok(()) };
         documents.verify(self.len())?;
+        self.verify_twin()?;
         let mut separator = Vec::new();
         self.width().push_stored(documents.rules().separator, &mut separator);
         let misplaced = "the documents do not end at the text's separators";

@@ -33,6 +33,21 @@ pub(crate) enum Mending {
     Refreeze(Range<Offset>),
     /// Copying what is not frozen to a fresh heap.
     Sweep,
+    /// Copying the documents' labels, without those that have been replaced.
+    Tidy,
+    OfTwin(Box<Self>),
+}
+
+impl Mending {
+    /// How much of a text of that length it may sort.
+    pub fn bytes(&self, length: u64) -> u64 {
+        match self {
+            Self::Refreeze(stretch) => stretch.end - stretch.start,
+            Self::Sweep => length,
+            Self::Tidy => 0,
+            Self::OfTwin(mending) => mending.bytes(length),
+        }
+    }
 }
 
 impl Index {
@@ -55,6 +70,20 @@ impl Index {
 
     /// What is due, if a segment may take that much memory to sort.
     pub(crate) fn chore(&self, sort_bytes: u64) -> Option<Chore> {
+        let (labels, replaced) = self.documents().map_or((0, 0), |all| all.label_bytes());
+        let is_untidy = replaced > labels / 2 + 16 * self.shape().rebuild_bytes;
+        let of_twin = || {
+            Some(match self.twin.as_ref()?.chore(sort_bytes)? {
+                Chore::Rebuild => Chore::Rebuild,
+                Chore::Partial(mending) => Chore::Partial(Mending::OfTwin(mending.into())),
+            })
+        };
+        self.chore_of_text(sort_bytes)
+            .or_else(of_twin)
+            .or(is_untidy.then_some(Chore::Partial(Mending::Tidy)))
+    }
+
+    fn chore_of_text(&self, sort_bytes: u64) -> Option<Chore> {
         let (length, built, heap) = (self.byte_length(), self.built_length(), self.text.heap());
         let slack = 16 * self.shape().rebuild_bytes + 4 * heap.k();
         let has_doubled = length > 2 * built + slack;
@@ -79,19 +108,37 @@ impl Index {
 
     /// The same text, after the chore.
     pub(crate) fn mended(&self, mending: Mending, sort_bytes: u64) -> Result<Self> {
+        let (mut new, is_tidied) = self.with_text_mended(mending, sort_bytes)?;
+        // Slots are numbered anew, and a twin's must stay the text's.
+        let twins = new.twin.as_mut().and_then(|twin| twin.documents.as_mut());
+        for documents in new.documents.as_mut().into_iter().chain(twins).filter(|_| is_tidied) {
+            *documents = documents.without_vacancies()?;
+        }
+        Ok(new)
+    }
+
+    /// Also returns whether the documents are due too.
+    fn with_text_mended(&self, mending: Mending, sort_bytes: u64) -> Result<(Self, bool)> {
         let mut new = self.clone();
-        if let Mending::Refreeze(Range { start, end }) = mending {
-            new.edit(Folding::Prompt, sort_bytes, |editor| {
-                editor.freeze(start, end - start, self, start.0..end.0)
-            })?;
-            return Ok(new);
+        match (mending, &self.twin) {
+            (Mending::Refreeze(Range { start, end }), _) => {
+                new.edit(Folding::Prompt, sort_bytes, |editor| {
+                    editor.freeze(start, end - start, self, start.0..end.0)
+                })?;
+                return Ok((new, false));
+            }
+            (Mending::OfTwin(mending), Some(twin)) => {
+                let (twin, is_tidied) = twin.with_text_mended(*mending, sort_bytes)?;
+                return Ok((Self { twin: Some(twin.into()), ..new }, is_tidied));
+            }
+            (Mending::Tidy | Mending::OfTwin(_), _) => return Ok((new, true)),
+            (Mending::Sweep, _) => {}
         }
         let (text, patches) = self.text.in_fresh_heap(&self.pager)?;
         new.segments.iter_mut().for_each(|segments| segments.move_to(&text));
         new.words = WordTree::of_text(&self.pager, text.heap(), &[], BuildBudget::default())?;
         new.words.apply(text.heap(), &patches, Folding::Prompt, sort_bytes)?;
-        new.documents = self.documents().map(|all| all.without_vacancies()).transpose()?;
         (new.blocks, new.text) = (Arc::new(WordBlock::new(text.len())), text);
-        Ok(new)
+        Ok((new, true))
     }
 }

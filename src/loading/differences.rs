@@ -5,6 +5,7 @@ use imara_diff::{Algorithm, Diff, InternedInput};
 use crate::{
     database::{Document, Edit, Text},
     error::Result,
+    fields::Fields,
     index::Splice,
     position::Offset,
     symbols::Width,
@@ -42,10 +43,19 @@ impl Differences {
         self.edits.is_empty()
     }
 
-    pub fn add(&mut self, name: &[u8], bytes: Vec<u8>) {
+    pub fn add(&mut self, name: &[u8], bytes: Vec<u8>, fields: Fields) {
         self.counts.added += 1;
         self.size += bytes.len() as u64;
-        self.edits.push(Edit::set_document(name, bytes));
+        let edit = Edit::set_document(name, bytes);
+        self.edits.push(if fields.is_empty() { edit } else { edit.with_fields(fields) });
+    }
+
+    /// A file that has only been touched does not count as changed.
+    pub fn describe(&mut self, old: &Document, fields: Fields) {
+        self.edits.extend(
+            (!fields.is_empty() && fields != old.fields)
+                .then(|| Edit::set_fields(&old.name[..], fields)),
+        );
     }
 
     pub fn remove(&mut self, document: &Document) {

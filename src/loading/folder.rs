@@ -8,7 +8,7 @@ use std::{
 use super::{
     LoadMode, LoadOptions, Loaded, Updated,
     differences::Differences,
-    intake::{self, Kind},
+    intake::{self, Kind, Labelled},
     progress::Progress,
     reading::Loader,
     report::{FileReport, IGNORED, LOADED_ANEW, READ_AS_FOLDER, shown},
@@ -16,7 +16,10 @@ use super::{
 use crate::{
     database::{Document, Text, documents::Scanner, events::Observer},
     error::{Result, error},
-    formats::{FileContent, Folder, Format, InputFile, Scope, check_is_no_container, read_in_turn},
+    formats::{
+        FieldChoice, FileContent, Folder, Format, InputFile, KeptFields, Scope, arrow,
+        check_is_no_container, read_in_turn,
+    },
     position::Offset,
     wording::{FORMAT, ID_FIELD, NO_IGNORE, REPLACE, mark},
 };
@@ -44,8 +47,17 @@ impl Loader<'_> {
         let (progress, reading) =
             (Progress::new(self.observer, None), self.options.file_reading()?);
         let (mut report, mut as_jsonl) = (FileReport::of_listing(folder), 0);
-        let mut add = |name: &[u8], content: intake::Content| {
-            self.add_document(name.to_vec().into(), content, Folder::SEPARATOR)
+        let choice = FieldChoice { kept: self.options.fields.clone(), ..FieldChoice::default() };
+        if choice.kept != KeptFields::None {
+            let is_kept = |name: &str| !matches!(&choice.kept, KeptFields::Only(kept) if !kept.iter().any(|it| it == name));
+            self.columns.note_schema(&arrow::of_files(is_kept));
+        }
+        let mut add = |name: &[u8], fields, content: intake::Content| {
+            self.add_document(
+                Labelled { fields, ..name.to_vec().into() },
+                content,
+                Folder::SEPARATOR,
+            )
         };
         read_in_turn(&folder.files, reading, |file, content| {
             report.note(file, &content);
@@ -57,14 +69,18 @@ impl Loader<'_> {
                         bytes.starts_with(b"{\"")
                             && memchr::memmem::find(opening, b"}\n{\"").is_some(),
                     );
-                    return add(&file.name, intake::Content::Text(bytes));
+                    return add(
+                        &file.name,
+                        choice.kept_of(file.fields()),
+                        intake::Content::Text(bytes),
+                    );
                 }
                 FileContent::Skipped(_) => {}
                 FileContent::Unreadable(_) => {
                     if let Some(text) = updated
-                        && text.document(&file.name)?.is_some()
+                        && let Some(old) = text.document(&file.name)?
                     {
-                        add(&file.name, text.content_of(&file.name)?)?;
+                        add(&file.name, old.fields, text.content_of(&file.name)?)?;
                     }
                 }
             }
@@ -72,9 +88,9 @@ impl Loader<'_> {
         })?;
         if let Some(text) = updated.filter(|_| !folder.unreadable.is_empty()) {
             for document in text.documents()? {
-                let name = document?.name;
+                let Document { name, fields, .. } = document?;
                 if is_out_of_sight(folder, &name) {
-                    add(&name, text.content_of(&name)?)?;
+                    add(&name, fields, text.content_of(&name)?)?;
                 }
             }
         }
@@ -109,6 +125,7 @@ impl Loader<'_> {
             separator: Folder::SEPARATOR,
             is_upper_case: false,
             format: Folder::FORMAT.into(),
+            columns: self.columns.finish(self.documents)?,
         })
     }
 }
@@ -183,6 +200,23 @@ impl Text {
         }
     }
 
+    /// Which of its files' fields a collection has.
+    pub(crate) fn kept_of_files(&self) -> Result<FieldChoice> {
+        let schema = arrow::decoded(self.columns()?.schema.as_deref());
+        let kept = Vec::from_iter(
+            ["size", "time"]
+                .into_iter()
+                .filter(|it| schema.column_with_name(it).is_some())
+                .map(String::from),
+        );
+        let kept = match kept.len() {
+            0 => KeptFields::None,
+            1 => KeptFields::Only(kept),
+            _ => KeptFields::All,
+        };
+        Ok(FieldChoice { kept, ..FieldChoice::default() })
+    }
+
     pub(crate) fn check_is_of_folder(&self) -> Result<()> {
         self.width()?.check_is_bytes("edits from a folder")?;
         if self.info()?.format() == Some(Folder::FORMAT) {
@@ -201,6 +235,7 @@ impl Text {
         let stored = self.snapshot()?;
         stored.check_is_of_folder()?;
         let (info, observer) = (stored.info()?, &self.database.observer);
+        let choice = stored.kept_of_files()?;
         let most = (info.length / RELOADING_SHARE).max(ALWAYS_WORTH_EDITING);
         let documents =
             stored.documents()?.map(|document| document.map(|it| (it.name.clone(), it)));
@@ -213,9 +248,11 @@ impl Text {
             match content {
                 FileContent::Text(new, _) => {
                     length += new.len() as u64 + 1;
-                    match unseen.remove(&file.name) {
+                    let (old, fields) = (unseen.remove(&file.name), choice.kept_of(file.fields()));
+                    old.iter().for_each(|old| differences.describe(old, fields.clone()));
+                    match old {
                         _ if differences.size > most => {}
-                        None => differences.add(&file.name, new),
+                        None => differences.add(&file.name, new, fields),
                         // Most documents lie in the order of their files. Those added later do not.
                         Some(old) if (scanned..scanned + (1 << 20)).contains(&old.offset) => {
                             scanned = old.end();

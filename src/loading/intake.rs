@@ -2,19 +2,20 @@
 
 use std::mem::take;
 
-use super::{LoadMode, LoadOptions, Loaded};
+use super::{LoadMode, LoadOptions, Loaded, joined_columns};
 use crate::{
     database::{
         Event, Text, TextInfo,
         codec::lack_in,
         upload::{Upload, check_document},
     },
-    documents::Rules,
+    documents::{Label, Rules},
     error::{Result, error},
+    fields::{Columns, Fields},
     formats::{Spelling, Tokenizer},
     operations::{Load, TextKind},
     symbols::{Symbols, Width},
-    wording::{APPEND, FORMAT_U16, REPLACE, TOKENIZER},
+    wording::{APPEND, FOLD, FORMAT_U16, REPLACE, TOKENIZER},
 };
 
 /// So much text is gathered for the cores to tokenize together.
@@ -45,6 +46,7 @@ pub(super) trait Sink {
 pub(super) struct Labelled {
     pub name: Vec<u8>,
     pub description: Vec<u8>,
+    pub fields: Fields,
 }
 
 /// What kind of collection a load makes, but for what its width decides.
@@ -52,6 +54,7 @@ pub(super) struct Kind {
     pub separator: u8,
     pub is_upper_case: bool,
     pub format: String,
+    pub columns: Option<Columns>,
 }
 
 pub(super) struct Intake {
@@ -77,7 +80,7 @@ pub(super) struct Intake {
 
 impl From<Vec<u8>> for Labelled {
     fn from(name: Vec<u8>) -> Self {
-        Self { name, description: Vec::new() }
+        Self { name, description: Vec::new(), fields: Fields::default() }
     }
 }
 
@@ -98,6 +101,12 @@ impl Intake {
         let width = width.or(tokenizer.as_ref().map(Tokenizer::width));
         if tokenizer.is_some() && width == Some(Width::One) {
             return Err(error!(Usage, "a tokenizer needs a width of 2 or 4"));
+        }
+        if options.fold && width.is_some_and(Width::is_wide) {
+            return Err(error!(
+                Usage,
+                "only text can be folded, so {FOLD} does not go with token ids"
+            ));
         }
         Ok(Self {
             upload: Upload::new(&text.database)?,
@@ -154,7 +163,10 @@ impl Intake {
     fn send(&mut self, label: Labelled, packed: &[u8], separator: u32) -> Result<()> {
         let width = self.width.unwrap_or_default();
         check_document(&label.name, packed, separator, width)?;
-        self.upload.add_name(label.name, label.description)?;
+        self.upload.add_label(Label {
+            record: label.fields.0,
+            ..Label::new(&label.name, &label.description)
+        })?;
         self.upload.add_bytes(packed)?;
         self.upload.add_bytes(&width.pack([separator])?)
     }
@@ -210,10 +222,20 @@ impl Intake {
         let width = self.width.or(self.stored.as_ref().map(|it| it.width)).unwrap_or_default();
         self.width = Some(width);
         self.send_undecided()?;
-        let rules = kind.map(|Kind { separator, is_upper_case, format }| Rules {
+        let columns = match (kind.as_ref().and_then(|it| it.columns.clone()), &self.stored) {
+            (Some(new), Some(stored))
+                if stored.collection.as_ref().is_some_and(|it| it.documents > 0) =>
+            {
+                Some(joined_columns(self.text.columns()?, &new))
+            }
+            (columns, _) => columns,
+        };
+        let rules = kind.map(|Kind { separator, is_upper_case, format, .. }| Rules {
             separator: self.separator(separator),
             is_upper_case: is_upper_case && !width.is_wide(),
+            is_folded: self.options.fold,
             format: format.into(),
+            columns: columns.map(|it| it.to_json().into()).unwrap_or_default(),
         });
         rules.as_ref().map(|rules| width.check_fits(rules.separator.into())).transpose()?;
         let Self {

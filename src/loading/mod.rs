@@ -1,5 +1,6 @@
 //! How do files and folders become a text? They are read in this process, and uploaded as one text.
 
+mod columns;
 mod differences;
 mod folder;
 mod intake;
@@ -11,6 +12,8 @@ mod stepwise;
 
 use std::path::{Path, PathBuf};
 
+pub use crate::formats::KeptFields;
+pub(crate) use columns::joined_columns;
 pub(crate) use differences::Differences;
 pub use differences::Updated;
 pub(crate) use folder::is_out_of_sight;
@@ -18,18 +21,20 @@ pub use intake::Content;
 use intake::Intake;
 use reading::Loader;
 pub(crate) use report::{FileReport, is_routine};
+pub(crate) use stepwise::read_records;
 pub use stepwise::{DocumentRules, Loading, list_inputs, read_documents};
 
 use crate::{
     database::{Database, Text, TextInfo, WordLength, events::Observer},
     error::{IoContext, Result, error},
     formats::{
-        FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot, user_text::encoding_named,
+        FieldChoice, FileReading, Folder, Format, Scope, Tokenizer, cached_snapshot,
+        user_text::encoding_named,
     },
     index::Layout,
     operations::Unfollow,
     symbols::Width,
-    wording::{FORMAT_RAW, KEEP_CASE, REPLACE, UPDATE},
+    wording::{FOLD, FORMAT_RAW, KEEP_CASE, REPLACE, UPDATE},
 };
 
 /// What a load does if the key has a text. If it has none, each of these creates one.
@@ -62,7 +67,7 @@ pub struct LoadOptions {
     pub layout: Option<Layout>,
     /// In FASTA and FASTQ, whether to keep lower case, and match it exactly.
     pub keep_case: bool,
-    /// In JSON and Parquet, the field that holds the document; by default `text`. It may be a path,
+    /// In JSON, Parquet and tables, the field that holds the document; by default `text`. It may be a path,
     /// such as `meta.body` or `messages[].content`, whose strings are joined by line feeds.
     pub text_field: Option<String>,
     /// The field that names it; by default `id`, and else the record's number.
@@ -84,6 +89,11 @@ pub struct LoadOptions {
     /// The symbol that ends each document. Files of ids are cut into documents at it, and without it
     /// are one plain text. For other documents of ids it is by default the width's greatest.
     pub separator: Option<u32>,
+    /// Which fields the documents keep; by default all. An update keeps those that the collection has.
+    pub fields: KeptFields,
+    /// Whether searches are to ignore case, accents, punctuation and the kind and amount of space. The
+    /// collection then has a second index, of about the same size. A file that holds no documents becomes one.
+    pub fold: bool,
 }
 
 /// What a load has left under its key.
@@ -112,6 +122,14 @@ impl LoadOptions {
             own_data: own_data.into(),
             no_ignore: self.no_ignore,
             within: None,
+        }
+    }
+
+    pub(crate) fn field_choice(&self) -> FieldChoice {
+        FieldChoice {
+            text: self.text_field.clone(),
+            id: self.id_field.clone(),
+            kept: self.fields.clone(),
         }
     }
 
@@ -229,8 +247,18 @@ impl Text {
         options: &LoadOptions,
         find: impl FnOnce(Option<&TextInfo>) -> Result<LoadSource>,
     ) -> Result<Loaded> {
-        let (database, mut intake) = (&self.database, Intake::new(self, options)?);
+        let (database, mut options) = (&self.database, options.clone());
         let is_update = options.mode == LoadMode::Update && database.contains(self.key())?;
+        // An update that is to change what the collection keeps is a new load.
+        let mut is_same_kind = true;
+        if is_update {
+            let (is_folded, kept) = (self.info()?.is_folded(), self.kept_of_files()?.kept);
+            is_same_kind = (is_folded || !options.fold)
+                && [&kept, &KeptFields::All].contains(&&options.fields);
+            options.fold |= is_folded;
+            options.fields = if options.fields == KeptFields::All { kept } else { options.fields };
+        }
+        let (options, mut intake) = (&options, Intake::new(self, &options)?);
         let (stored, updated) =
             (intake.stored().cloned(), is_update.then(|| self.info()).transpose()?);
         let source = find(stored.as_ref().or(updated.as_ref()))?;
@@ -243,6 +271,7 @@ impl Text {
                 .note("tokens are not compared one by one, so all files are loaded anew");
         } else if let LoadSource::Folder(scope, folder) = &source
             && is_update
+            && is_same_kind
             && let Some(loaded) = self.update(scope, folder, options)?
         {
             return Ok(loaded);
@@ -259,8 +288,11 @@ impl Text {
             None if has_folder || options.format.separator().is_some() => {
                 "is a plain text, so it takes bytes and not documents"
             }
-            Some(_) if options.format == Format::Raw => {
+            Some(_) if options.format == Format::Raw && !stored.is_folded() => {
                 &format!("is a collection, so it takes documents and not {FORMAT_RAW}")
+            }
+            _ if options.fold && !stored.is_folded() => {
+                &format!("is not folded, so it takes no {FOLD}")
             }
             Some(collection) if collection.is_upper_case && options.keep_case => {
                 &format!("is in upper case throughout, so it takes no {KEEP_CASE}")

@@ -5,7 +5,11 @@ use std::{
     hash::{BuildHasher, RandomState},
 };
 
-use crate::{database::events::Observer, error::quoted};
+use crate::{
+    database::events::Observer,
+    error::{Result, quoted},
+    fields::Fields,
+};
 
 #[derive(Default)]
 pub(super) struct Names {
@@ -26,6 +30,15 @@ impl Names {
                 "{count} records had the name of an earlier one, and were renamed, as {example}"
             ));
         }
+    }
+
+    /// The same for a record, which then keeps the name that it came with as a field.
+    pub fn unique_with(&mut self, name: Vec<u8>, fields: &mut Fields) -> Result<Vec<u8>> {
+        let unique = self.unique(name.clone());
+        if unique != name && fields.has_place_for_text() {
+            *fields = fields.with_name_written(&name)?;
+        }
+        Ok(unique)
     }
 
     /// The second `x` becomes `x#2`.

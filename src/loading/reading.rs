@@ -8,7 +8,8 @@ use std::{
 use encoding_rs::Encoding;
 
 use super::{
-    Content, LoadMode, LoadOptions, LoadSource,
+    Content, KeptFields, LoadMode, LoadOptions, LoadSource,
+    columns::ColumnSurvey,
     intake::{Kind, Labelled, Sink},
     names::Names,
     progress::Progress,
@@ -17,13 +18,13 @@ use crate::{
     database::{Text, TextInfo, events::Observer},
     error::{Error, ErrorKind, IoContext, Result, error, quoted},
     formats::{
-        Fields, Format, Ids, InputFile, Oddities, Record, Records, check_is_no_container,
-        check_is_no_table, is_flat_file, user_text,
+        Format, Ids, InputFile, Oddities, Record, Records, check_is_no_container,
+        check_is_no_table, format_with_fields, is_flat_file, is_likely_table, user_text,
     },
     symbols::Width,
     wording::{
-        ENCODING, FORMAT, FORMAT_JSON, FORMAT_RAW, FORMAT_U16, ID_FIELD, SEPARATOR, SKIP_BAD,
-        TEXT_FIELD, mark,
+        ENCODING, FIELDS, FORMAT, FORMAT_CSV, FORMAT_JSON, FORMAT_RAW, FORMAT_U16, ID_FIELD,
+        SEPARATOR, SKIP_BAD, TEXT_FIELD, mark,
     },
 };
 
@@ -45,6 +46,7 @@ pub(super) struct Loader<'a> {
     /// Whether records have held ids or text, once one has held either.
     have_records_ids: Option<bool>,
     names: Names,
+    pub columns: ColumnSurvey,
     oddities: Oddities,
     lower_case: u64,
     nameless: u64,
@@ -71,6 +73,7 @@ impl<'a> Loader<'a> {
             are_ids_cut: None,
             have_records_ids: None,
             names: Names::default(),
+            columns: ColumnSurvey::new(&options.fields),
             oddities: Oddities::default(),
             lower_case: 0,
             nameless: 0,
@@ -91,7 +94,13 @@ impl<'a> Loader<'a> {
         }
     }
 
-    pub fn add_document(&mut self, label: Labelled, content: Content, separator: u8) -> Result<()> {
+    pub fn add_document(
+        &mut self,
+        mut label: Labelled,
+        content: Content,
+        separator: u8,
+    ) -> Result<()> {
+        label.fields = self.columns.note_record(label.fields);
         self.documents += 1;
         self.sink.add_document(label, content, separator)
     }
@@ -119,7 +128,7 @@ impl<'a> Loader<'a> {
                 (Format::Auto, _) => self.format_of(&input)?,
                 (given, _) => given,
             };
-            if given != Format::Raw && format != Format::Parquet && !format.has_ids() {
+            if given != Format::Raw && !format.is_columnar() && !format.has_ids() {
                 check_is_no_container(&input)?;
             }
             let earlier = *chosen.get_or_insert(format);
@@ -152,7 +161,9 @@ impl<'a> Loader<'a> {
     /// A plain text takes any file as bytes, and a collection of lines any file as lines.
     fn format_of(&self, input: &InputFile) -> Result<Format> {
         let found = match Format::detect(input, self.encoding) {
-            Format::Raw if self.options.text_field.is_some() => Format::Json,
+            Format::Raw if self.options.text_field.is_some() => {
+                format_with_fields(input, self.encoding, &self.options.field_choice())
+            }
             found => found,
         };
         let Some(stored) = self.stored else { return Ok(found) };
@@ -162,6 +173,7 @@ impl<'a> Loader<'a> {
         let Some(own) = stored.format() else { return Ok(Format::Raw) };
         match (own.parse::<Format>().ok().filter(|it| it.separator().is_some()), found) {
             (Some(own @ Format::Lines), _) | (Some(own), Format::Raw) => Ok(own),
+            (None, Format::Raw) if stored.is_folded() && own == "raw" => Ok(found),
             (None, Format::Raw) => {
                 let advice = format!("say with {FORMAT} how to find them in {}", input.name);
                 Err(error!(Syntax, "the collection takes documents; {advice}"))
@@ -171,6 +183,9 @@ impl<'a> Loader<'a> {
     }
 
     fn read_raw(&mut self, input: InputFile) -> Result<()> {
+        let is_table = self.options.format == Format::Auto
+            && self.stored.is_none()
+            && is_likely_table(&input, self.encoding);
         let InputFile { mut reader, name, opening, compression, .. } = input;
         let kept = |kind: &str, advice: &str| {
             self.say(format_args!("{name} looks like {kind}, and its bytes are kept; {advice}"));
@@ -199,10 +214,19 @@ impl<'a> Loader<'a> {
                 &format!("{FORMAT_JSON} or {TEXT_FIELD} reads it as records"),
             );
         }
+        if is_table {
+            kept("a table", &format!("{FORMAT_CSV} or {TEXT_FIELD} makes a document of each row"));
+        }
         if self.options.format == Format::Auto && name.ends_with(".bin") {
             kept("packed ids", &format!("{FORMAT_U16} or u32 would read them as such"));
         }
         let mut chunk = Vec::new();
+        if self.folds() {
+            reader.read_to_end(&mut chunk).cannot("read", Path::new(&name))?;
+            self.check_is_utf_8(&name, &chunk);
+            let name = self.names.unique(name.into());
+            return self.add_document(name.into(), Content::Text(chunk), u8::MAX);
+        }
         while (&mut reader)
             .take(1 << 20)
             .read_to_end(&mut chunk)
@@ -215,6 +239,10 @@ impl<'a> Loader<'a> {
             self.sink.add_plain(&name, Content::Text(std::mem::take(&mut chunk)))?;
         }
         Ok(())
+    }
+
+    fn folds(&self) -> bool {
+        self.options.fold || self.stored.is_some_and(TextInfo::is_folded)
     }
 
     /// The bytes may start and end within a character. Binary ones are not held to it.
@@ -232,15 +260,17 @@ impl<'a> Loader<'a> {
 
     fn read_documents(&mut self, input: InputFile, format: Format, separator: u8) -> Result<()> {
         let file = input.name.clone();
-        let fields =
-            Fields { text: self.options.text_field.clone(), id: self.options.id_field.clone() };
+        let fields = self.options.field_choice();
         if matches!(format, Format::Json | Format::Jsonl) {
             check_is_no_table(&input, self.encoding, &fields)?;
         }
         let mut records = Records::new(input, format, self.encoding, fields)?;
         records.oddities = std::mem::take(&mut self.oddities);
-        while let Some(record) = records.read().transpose() {
-            let Record { name, description, bytes, ids, number } =
+        if format.has_fields() {
+            self.columns.note_file(&records, self.observer);
+        }
+        for (row, record) in (1..).zip(std::iter::from_fn(|| records.read().transpose())) {
+            let Record { name, description, mut fields, bytes, ids, number } =
                 match record.and_then(|it| self.fit(it, &file, separator)) {
                     Ok(record) => record,
                     Err(cause) if cause.kind() == ErrorKind::Syntax => {
@@ -250,15 +280,19 @@ impl<'a> Loader<'a> {
                     Err(cause) => return Err(cause),
                 };
             self.nameless += u64::from(name.is_none());
-            let name = self.name_for(name, &file, number);
-            if format == Format::Lines {
+            let name = match name {
+                Some(name) => self.names.unique_with(name, &mut fields)?,
+                // A table's lines depend on its title, and on the line feeds in its cells.
+                None => self.name_for(&file, if format.is_table() { row } else { number }),
+            };
+            if format == Format::Lines || format.is_table() {
                 self.check_is_utf_8(&file, &bytes);
             } else if !format.has_fields() {
                 self.lower_case +=
                     bytes.iter().filter(|byte| byte.is_ascii_lowercase()).count() as u64;
             }
             let content = ids.map_or(Content::Text(bytes), |ids| Content::Ids(ids, Width::Four));
-            self.add_document(Labelled { name, description }, content, separator)?;
+            self.add_document(Labelled { name, description, fields }, content, separator)?;
         }
         self.oddities = records.oddities;
         Ok(())
@@ -281,13 +315,13 @@ impl<'a> Loader<'a> {
         Ok(record)
     }
 
-    fn name_for(&mut self, own: Option<Vec<u8>>, file: &str, number: u64) -> Vec<u8> {
-        match own {
+    /// For a record that has none.
+    fn name_for(&mut self, file: &str, number: u64) -> Vec<u8> {
+        match self.options.mode {
             // The daemon numbers it on from the stored ones.
-            None if self.options.mode == LoadMode::Append => Vec::new(),
-            Some(name) => self.names.unique(name),
-            None if self.names_files => self.names.unique(format!("{file}:{number}").into()),
-            None => self.names.unique(number.to_string().into()),
+            LoadMode::Append => Vec::new(),
+            _ if self.names_files => self.names.unique(format!("{file}:{number}").into()),
+            _ => self.names.unique(number.to_string().into()),
         }
     }
 
@@ -310,7 +344,7 @@ impl<'a> Loader<'a> {
         let (mut document, mut number) = (Vec::new(), 0);
         let mut end_document = |loader: &mut Self, document: &mut Vec<u32>| {
             number += 1;
-            let name = loader.name_for(None, &file, number);
+            let name = loader.name_for(&file, number);
             loader.add_document(name.into(), Content::Ids(std::mem::take(document), width), u8::MAX)
         };
         while let Some(some) = ids.read(width)? {
@@ -357,7 +391,14 @@ impl<'a> Loader<'a> {
             );
             self.say(format_args!("{file} is not UTF-8, {advice}"));
         }
-        let of_ids = (self.are_ids_cut == Some(true)).then_some(u8::MAX);
+        let columns = self.columns.finish(self.documents)?;
+        if self.documents == 0
+            && format.separator().is_none()
+            && matches!(self.options.fields, KeptFields::Only(_))
+        {
+            self.say(format_args!("{format} has no fields, so {FIELDS} has no effect"));
+        }
+        let of_ids = (self.are_ids_cut == Some(true) || self.folds()).then_some(u8::MAX);
         let Some(separator) = format.separator().or(of_ids) else {
             if self.options.separator.is_some() {
                 self.say(format_args!("{format} has no documents, so {SEPARATOR} has no effect"));
@@ -382,7 +423,8 @@ impl<'a> Loader<'a> {
         let id_field =
             id_field.as_ref().filter(|_| format.has_fields()).map(|it| quoted(it.as_bytes()));
         let nameless = if id_field.is_some() { self.nameless } else { 0 };
-        let Oddities { half_characters, null_texts, other_values, .. } = self.oddities;
+        let Oddities { half_characters, null_texts, other_values, repeated_headers, .. } =
+            self.oddities;
         for (count, what) in [
             (self.broken, "were broken, and were skipped".into()),
             (
@@ -392,6 +434,7 @@ impl<'a> Loader<'a> {
                     id_field.unwrap_or_default()
                 ),
             ),
+            (repeated_headers, "were the header again, and were passed over".into()),
             (half_characters, "have half of a surrogate pair, which became U+FFFD".into()),
             (
                 null_texts,
@@ -406,7 +449,7 @@ impl<'a> Loader<'a> {
                 self.say(format_args!("{count} records {what}"));
             }
         }
-        Ok(Some(Kind { separator, is_upper_case, format: format.to_string() }))
+        Ok(Some(Kind { separator, is_upper_case, format: format.to_string(), columns }))
     }
 }
 

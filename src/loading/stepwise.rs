@@ -6,14 +6,17 @@ use std::{
 };
 
 use super::{
-    Content, LoadMode, LoadOptions, LoadSource, Loaded,
+    Content, KeptFields, LoadMode, LoadOptions, LoadSource, Loaded,
+    columns::{ColumnSurvey, joined_columns},
     intake::{Intake, Kind, Labelled, Sink},
     names::Names,
     reading::Loader,
 };
 use crate::{
     database::{Database, Event, events::Observer},
-    error::{Result, error},
+    error::{Result, error, quoted},
+    fields::{Columns, Fields},
+    formats::{FieldChoice, Format, InputFile, Record, Records},
     symbols::Width,
 };
 
@@ -22,10 +25,16 @@ use crate::{
 pub struct Loading {
     intake: Intake,
     names: Names,
+    choice: FieldChoice,
+    columns: ColumnSurvey,
+    /// Those of a collection that this one is a part of.
+    known_columns: Option<Columns>,
     observer: Observer,
     is_appended: bool,
     is_upper_case: bool,
     count: u64,
+    /// How many rows of tables have had no name.
+    nameless: u64,
     /// A document that was refused may have left a part of itself, or taken others with it.
     refusal: Option<crate::Error>,
 }
@@ -48,13 +57,19 @@ impl Database {
         if options.mode == LoadMode::Update {
             return Err(error!(Usage, "only a folder can update a collection"));
         }
+        let mut columns = ColumnSurvey::new(&options.fields);
+        columns.note_names(&options.field_choice());
         Ok(Loading {
+            choice: options.field_choice(),
+            columns,
+            known_columns: None,
             intake: Intake::new(&self.text(key), options)?,
             names: Names::default(),
             observer: self.observer.clone(),
             is_appended: options.mode == LoadMode::Append,
             is_upper_case: false,
             count: 0,
+            nameless: 0,
             refusal: None,
         })
     }
@@ -66,14 +81,68 @@ impl Loading {
     /// Fails with `Syntax` if it holds the separator, with `Range` for an id that is too large, and
     /// with `Usage` for text among ids without a tokenizer. After that the load can only be dropped.
     pub fn add(&mut self, name: Option<Vec<u8>>, content: Content) -> Result<()> {
+        self.add_with_fields(name, content, Fields::default())
+    }
+
+    /// The same for a document that has fields. Fails also if one has the name of the text's column.
+    pub fn add_with_fields(
+        &mut self,
+        name: Option<Vec<u8>>,
+        content: Content,
+        fields: Fields,
+    ) -> Result<()> {
+        self.unless_refused(|loading| {
+            let columns = Columns { text: loading.choice.text.clone(), ..Columns::default() };
+            (!fields.has_place_for_text())
+                .then(|| columns.check_leaves_text_alone(&fields))
+                .transpose()?;
+            loading.take(name, content, loading.choice.kept_of(fields))
+        })
+    }
+
+    /// Adds the rows of an Arrow IPC stream, as a load reads those of a file. The columns keep their types.
+    pub fn add_arrow(&mut self, stream: Vec<u8>) -> Result<()> {
+        self.unless_refused(|loading| {
+            let mut records = Records::new(
+                InputFile::of_bytes("the table", stream),
+                Format::Arrow,
+                None,
+                loading.choice.clone(),
+            )?;
+            loading.columns.note_file(&records, &loading.observer);
+            while let Some(Record { name, fields, bytes, ids, .. }) = records.read()? {
+                loading.nameless += u64::from(name.is_none());
+                loading.take(
+                    name,
+                    ids.map_or(Content::Text(bytes), |ids| Content::Ids(ids, Width::Four)),
+                    fields,
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    pub(crate) fn note_columns(&mut self, columns: Columns) {
+        self.known_columns = Some(
+            self.known_columns.take().map_or(columns.clone(), |it| joined_columns(it, &columns)),
+        );
+    }
+
+    fn unless_refused(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.refusal.clone().map_or(Ok(()), Err)?;
+        work(self).inspect_err(|cause| self.refusal = Some(cause.clone()))
+    }
+
+    fn take(&mut self, name: Option<Vec<u8>>, content: Content, mut fields: Fields) -> Result<()> {
         self.count += 1;
         let name = match name {
             None if self.is_appended => Vec::new(),
-            name => self.names.unique(name.unwrap_or_else(|| self.count.to_string().into())),
+            name => self
+                .names
+                .unique_with(name.unwrap_or_else(|| self.count.to_string().into()), &mut fields)?,
         };
-        let added = self.intake.add_document(name.into(), content, u8::MAX);
-        added.inspect_err(|cause| self.refusal = Some(cause.clone()))
+        let label = Labelled { fields: self.columns.note_record(fields), ..name.into() };
+        self.intake.add_document(label, content, u8::MAX)
     }
 
     /// Has documents and patterns put in upper case, as they are for FASTA.
@@ -85,8 +154,22 @@ impl Loading {
     pub fn finish(self) -> Result<Loaded> {
         self.refusal.map_or(Ok(()), Err)?;
         self.names.report(&self.observer);
-        let kind =
-            Kind { separator: u8::MAX, is_upper_case: self.is_upper_case, format: String::new() };
+        if let Some(field) = self.choice.id.as_ref().filter(|_| self.nameless > 0) {
+            let (count, field) = (self.nameless, quoted(field.as_bytes()));
+            self.observer.note(format_args!(
+                "{count} records have no field {field}, and are named by their numbers"
+            ));
+        }
+        let columns = match (self.known_columns, self.columns.finish(self.count)?) {
+            (Some(known), Some(own)) => Some(joined_columns(known, &own)),
+            (known, own) => known.or(own),
+        };
+        let kind = Kind {
+            separator: u8::MAX,
+            is_upper_case: self.is_upper_case,
+            format: String::new(),
+            columns,
+        };
         self.intake.finish(Some(kind))
     }
 }
@@ -108,20 +191,22 @@ pub struct DocumentRules {
 }
 
 struct Visitor<'a> {
-    visit: &'a mut dyn FnMut(Vec<u8>, Content) -> Result<()>,
+    visit: &'a mut dyn FnMut(Vec<u8>, Content, Fields) -> Result<()>,
     /// A file that holds no documents, as far as it has been read.
     plain: Option<(String, Content)>,
 }
 
 impl Visitor<'_> {
     fn end_plain(&mut self) -> Result<()> {
-        self.plain.take().map_or(Ok(()), |(file, content)| (self.visit)(file.into(), content))
+        self.plain
+            .take()
+            .map_or(Ok(()), |(file, content)| (self.visit)(file.into(), content, Fields::default()))
     }
 }
 
 impl Sink for Visitor<'_> {
     fn add_document(&mut self, label: Labelled, content: Content, _: u8) -> Result<()> {
-        (self.visit)(label.name, content)
+        (self.visit)(label.name, content, label.fields)
     }
 
     fn add_plain(&mut self, file: &str, content: Content) -> Result<()> {
@@ -152,6 +237,17 @@ pub fn read_documents(
     on_event: impl Fn(Event) + Send + Sync + 'static,
     mut visit: impl FnMut(Vec<u8>, Content) -> Result<()>,
 ) -> Result<DocumentRules> {
+    let options = LoadOptions { fields: KeptFields::None, ..options.clone() };
+    Ok(read_records(paths, &options, on_event, |name, content, _| visit(name, content))?.0)
+}
+
+/// The same with each one's fields. Also returns their columns.
+pub(crate) fn read_records(
+    paths: &[PathBuf],
+    options: &LoadOptions,
+    on_event: impl Fn(Event) + Send + Sync + 'static,
+    mut visit: impl FnMut(Vec<u8>, Content, Fields) -> Result<()>,
+) -> Result<(DocumentRules, Option<Columns>)> {
     let options = LoadOptions { mode: LoadMode::Create, ..options.clone() };
     let (observer, mut sink) =
         (Observer::new(on_event), Visitor { visit: &mut visit, plain: None });
@@ -160,8 +256,9 @@ pub fn read_documents(
     loader.names_files = true;
     let kind = loader.read(&source, None)?;
     sink.end_plain()?;
-    let (separator, is_upper_case) = kind.map_or((0, false), |it| (it.separator, it.is_upper_case));
-    Ok(DocumentRules { separator, is_upper_case })
+    let (separator, is_upper_case, columns) =
+        kind.map_or((0, false, None), |it| (it.separator, it.is_upper_case, it.columns));
+    Ok((DocumentRules { separator, is_upper_case }, columns))
 }
 
 /// The same paths, with each folder of shards replaced by its files, so that they can be read apart.

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, cmp::Reverse};
 
-use super::{Limit, Merge, Query, TextView};
+use super::{Filtering, Limit, Merge, Query, TextView};
 use crate::{
     error::Result,
     index::Index,
@@ -18,9 +18,11 @@ pub(crate) struct Count<'a> {
 impl Query for Count<'_> {
     type Output = u64;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     #[inline]
     fn run(&self, text: &TextView) -> Result<Self::Output> {
-        text.index().count(&self.pattern)
+        text.lens().count(&self.pattern)
     }
 
     #[inline]
@@ -38,7 +40,7 @@ impl Query for CountEach<'_> {
     type Output = Vec<u64>;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
-        text.index().count_each(&self.patterns)
+        text.lens().count_each(&self.patterns)
     }
 }
 
@@ -60,12 +62,15 @@ pub(crate) struct CountMotif {
 impl Query for CountMotif {
     type Output = u64;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
-        text.index().count_motif(&self.pattern, self.motif)
+        text.lens().count_motif(&self.pattern, self.motif)
     }
 }
 
-/// All places in ascending order, or with a limit some in the order of their suffixes.
+/// All places in ascending order, or with a limit some in the order of their suffixes. Folded or filtered,
+/// those are in ascending order too.
 #[derive(Default)]
 pub(crate) struct Locate {
     pub pattern: Vec<u8>,
@@ -75,9 +80,19 @@ pub(crate) struct Locate {
 impl Query for Locate {
     type Output = Vec<Offset>;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
-        let (matches, Limit { skip, count }) =
-            (text.index().find(&self.pattern)?, self.limit.unwrap_or_default());
+        let (lens, Limit { skip, count }) = (text.lens(), self.limit.unwrap_or_default());
+        if !lens.is_clear() {
+            let offsets =
+                lens.locate(&self.pattern, skip, count.min(text.view.most_bytes / 8 + 1))?;
+            return text
+                .view
+                .check_numbers(offsets.len() as u64, "page it with SA.PLACES")
+                .map(|()| offsets);
+        }
+        let matches = text.index().find(&self.pattern)?;
         text.view
             .check_numbers(count.min(matches.count().saturating_sub(skip)), "page it with LIMIT")?;
         if self.limit.is_some() { matches.page(skip, count) } else { matches.ascending() }
@@ -94,8 +109,10 @@ pub(crate) struct MaximalMatches {
 impl Query for MaximalMatches {
     type Output = Vec<MaximalMatch>;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
-        let matches = text.index().maximal_matches(&self.query, self.least)?;
+        let matches = text.lens().maximal_matches(&self.query, self.least)?;
         text.view.gather(self.limit.of(matches).map(Ok), |_| 24)
     }
 }
@@ -138,11 +155,12 @@ pub(crate) struct WhichDocuments {
 impl Query for WhichDocuments {
     type Output = Which;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let documents = text.documents()?;
-        let found = text.index().which(documents, &self.wanting)?;
-        let names =
-            self.limit.of(&found).map(|document| Ok(documents.label(document)?.name.to_vec()));
+        let found = text.lens().which(&self.wanting)?;
+        let names = self.limit.of(&found).map(|&slot| Ok(documents.label_in(slot)?.name.to_vec()));
         Ok(Which {
             total: found.len() as u64,
             names: text.view.gather(names, |it| it.len() as u64)?,

@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, os::unix::ffi::OsStringExt, path::PathBuf};
 
-use super::{Query, TextView};
+use super::{Filtering, Query, TextView};
 use crate::{
     documents::Rules,
     error::Result,
@@ -68,6 +68,10 @@ pub struct CollectionInfo {
     pub is_upper_case: bool,
     /// What it was loaded from, such as `fasta` or `folder`. It may be empty.
     pub format: String,
+    /// Whether its searches ignore case, accents, punctuation and the kind and amount of space.
+    pub is_folded: bool,
+    /// Whether any of its documents has had a record or fields.
+    pub has_fields: bool,
 }
 
 impl TextInfo {
@@ -81,16 +85,26 @@ impl TextInfo {
         Choices { k, layout: self.layout_choice }
     }
 
-    pub(crate) fn rules(&self) -> Option<Rules> {
+    pub(crate) fn rules(&self, columns: &str) -> Option<Rules> {
         self.collection.as_ref().map(|collection| Rules {
             separator: collection.separator,
             is_upper_case: collection.is_upper_case,
             format: collection.format.as_str().into(),
+            is_folded: collection.is_folded,
+            columns: columns.into(),
         })
     }
 
     pub(crate) fn is_upper_case(&self) -> bool {
         self.collection.as_ref().is_some_and(|collection| collection.is_upper_case)
+    }
+
+    pub(crate) fn is_folded(&self) -> bool {
+        self.collection.as_ref().is_some_and(|collection| collection.is_folded)
+    }
+
+    pub(crate) fn has_fields(&self) -> bool {
+        self.collection.as_ref().is_some_and(|collection| collection.has_fields)
     }
 
     pub(crate) fn format(&self) -> Option<&str> {
@@ -104,17 +118,22 @@ pub(crate) struct Describe;
 impl Query for Describe {
     type Output = TextInfo;
 
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let (entry, index, sizes) =
             (&text.entry, text.index(), text.entry.sizes(text.view.storage())?);
         let folder = text.view.engine().and_then(|engine| engine.followers().folder_of(text.key));
         let collection = index.documents().map(|all| {
-            let Rules { separator, is_upper_case, format } = all.rules().clone();
+            let Rules { separator, is_upper_case, is_folded, format, columns } =
+                all.rules().clone();
             CollectionInfo {
                 documents: all.count(),
                 separator,
                 is_upper_case,
                 format: (*format).into(),
+                is_folded,
+                has_fields: !columns.is_empty(),
             }
         });
         Ok(TextInfo {
@@ -152,6 +171,8 @@ pub(crate) struct Version;
 impl Query for Version {
     type Output = u64;
 
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         Ok(text.entry.version)
     }
@@ -162,6 +183,8 @@ pub(crate) struct TokenizerJson;
 
 impl Query for TokenizerJson {
     type Output = Option<String>;
+
+    const FILTERING: Filtering = Filtering::IsIgnored;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let Some(file) = text.index().tokenizer() else { return Ok(None) };

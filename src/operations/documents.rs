@@ -1,9 +1,10 @@
 //! Reading a text, and a collection's documents.
 
-use super::{Limit, Query, Stretch, TextView};
+use super::{Filtering, Limit, Query, Stretch, TextView};
 use crate::{
     documents::{self, Documents},
     error::Result,
+    fields::{Datum, Fields},
     position::Offset,
 };
 
@@ -20,6 +21,8 @@ pub struct Document {
     pub offset: Offset,
     /// Without the separator that follows it.
     pub length: u64,
+    /// The rest of its record.
+    pub fields: Fields,
 }
 
 impl Document {
@@ -28,11 +31,30 @@ impl Document {
         self.offset + self.length
     }
 
-    pub(crate) fn of_plain_text(key: &[u8], length: u64) -> Self {
-        Self { name: key.into(), description: Vec::new(), offset: Offset(0), length }
+    /// The value of one field as JSON, or none if it has no such field. `meta.set` is a path, and `id` is its
+    /// name unless its record has another.
+    pub fn field(&self, path: &str) -> Option<String> {
+        let (value, mut json) =
+            (Datum::of(self.fields.record(), &self.name, path, "id"), Vec::new());
+        value.push_json(&mut json);
+        (value != Datum::Missing).then(|| String::from_utf8_lossy(&json).into())
     }
 
-    pub(super) fn among(all: &Documents, stored: documents::StoredDocument) -> Result<Self> {
+    pub(crate) fn of_plain_text(key: &[u8], length: u64) -> Self {
+        Self {
+            name: key.into(),
+            description: Vec::new(),
+            offset: Offset(0),
+            length,
+            fields: Fields::default(),
+        }
+    }
+
+    pub(super) fn among(
+        all: &Documents,
+        stored: documents::StoredDocument,
+        with_record: bool,
+    ) -> Result<Self> {
         let (label, documents::StoredDocument { offset, length, .. }) =
             (all.label(&stored)?, stored);
         Ok(Self {
@@ -40,6 +62,7 @@ impl Document {
             description: label.description().into(),
             offset,
             length,
+            fields: if with_record { Fields::of(&label) } else { Fields::default() },
         })
     }
 }
@@ -51,6 +74,8 @@ pub(crate) struct Read {
 
 impl Query for Read {
     type Output = Vec<u8>;
+
+    const FILTERING: Filtering = Filtering::IsIgnored;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let bytes = text.index().bytes_of(self.stretch.0, self.stretch.1)?;
@@ -67,6 +92,8 @@ pub(crate) struct ReadDocument {
 impl Query for ReadDocument {
     type Output = Vec<u8>;
 
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let document =
             text.documents()?.named(&self.name)?.ok_or_else(|| text.key.lacks(&self.name))?;
@@ -81,29 +108,35 @@ impl Query for ReadDocument {
 #[derive(Default)]
 pub(crate) struct DocumentNamed {
     pub name: Vec<u8>,
+    pub with_record: bool,
 }
 
 impl Query for DocumentNamed {
     type Output = Option<Document>;
 
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let all = text.documents()?;
-        all.named(&self.name)?.map(|it| Document::among(all, it)).transpose()
+        all.named(&self.name)?.map(|it| Document::among(all, it, self.with_record)).transpose()
     }
 }
 
 #[derive(Default)]
 pub(crate) struct DocumentAt {
     pub offset: Offset,
+    pub with_record: bool,
 }
 
 impl Query for DocumentAt {
     type Output = Option<Document>;
 
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let all = text.documents()?;
         text.index().check_position("offset", self.offset.0)?;
-        all.at(self.offset)?.map(|it| Document::among(all, it)).transpose()
+        all.at(self.offset)?.map(|it| Document::among(all, it, self.with_record)).transpose()
     }
 }
 
@@ -111,18 +144,28 @@ impl Query for DocumentAt {
 pub(crate) struct ListDocuments {
     pub limit: Limit,
     pub with_descriptions: bool,
+    pub with_records: bool,
+    /// Those that end before it are passed over at once, where a filter would have each looked at.
+    pub from: Offset,
 }
 
 impl Query for ListDocuments {
     type Output = Vec<Document>;
 
+    const FILTERING: Filtering = Filtering::Applies;
+
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let all = text.documents()?;
-        let page = all.after(self.limit.skip).take(self.limit.count as usize).map(|stored| {
-            let mut document = Document::among(all, stored?)?;
+        let (subset, Limit { skip, count }) = (text.lens().subset, self.limit);
+        let (passed, skipped) = if subset.is_some() { (0, skip) } else { (skip, 0) };
+        let members = all.members_from(subset, all.count_before(self.from)?.saturating_add(passed));
+        let page = Limit { skip: skipped, count }.of(members).map(|stored| {
+            let mut document = Document::among(all, stored?, self.with_records)?;
             document.description.retain(|_| self.with_descriptions);
             Ok(document)
         });
-        text.view.gather(page, |it| (it.name.len() + it.description.len() + 16) as u64)
+        text.view.gather(page, |it| {
+            (it.name.len() + it.description.len() + it.fields.record().0.len() + 16) as u64
+        })
     }
 }

@@ -5,10 +5,11 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use super::{Document, Expression, Query, TextView};
+use super::{Document, Expression, Filtering, Query, TextView};
 use crate::{
     engine::Key,
     error::{Result, error},
+    fields::Filter,
     formats::name_filter,
     position::Offset,
     search::{DocumentLines, LineOptions, LineSearch, Wanted},
@@ -47,6 +48,8 @@ struct OpenLines {
     cursor: u64,
     key: Key,
     version: u64,
+    filter: Filter,
+    with_records: bool,
     search: LineSearch,
 }
 
@@ -56,9 +59,11 @@ impl OpenLines {
         let (index, searches) = (text.index(), text.view.searches.ok_or_else(no_room)?);
         let named =
             |DocumentLines { offset, matching_lines: lines, matches, text: own, numbers }| {
-                let stored = index
-                    .documents()
-                    .map(|all| all.at(offset)?.map(|it| Document::among(all, it)).transpose());
+                let stored = index.documents().map(|all| {
+                    all.at(offset)?
+                        .map(|it| Document::among(all, it, self.with_records))
+                        .transpose()
+                });
                 let whole = || Document::of_plain_text(self.key.bytes(), index.len());
                 let document = stored.transpose()?.flatten().unwrap_or_else(whole).into();
                 Ok(LinesOfDocument {
@@ -67,8 +72,11 @@ impl OpenLines {
                     numbers,
                 })
             };
-        let found =
-            index.next_lines(&mut self.search, PAGE_BYTES.min(text.view.most_bytes / 4 + 1))?;
+        // A rebuild numbers the slots anew and keeps the version, so each page has the filter judged again.
+        let verdicts = text.entry.judged(&self.key, &self.filter)?;
+        let found = index
+            .lens(verdicts.as_ref().map(|it| &it.subset))
+            .next_lines(&mut self.search, PAGE_BYTES.min(text.view.most_bytes / 4 + 1))?;
         let documents = found.into_iter().map(named).collect::<Result<_>>()?;
         let (cursor, bytes) =
             (if self.search.is_done() { 0 } else { self.cursor }, self.search.memory());
@@ -90,10 +98,13 @@ pub(crate) struct FirstLines {
     pub alternatives: Vec<Expression>,
     pub options: LineOptions,
     pub counts_only: bool,
+    pub with_records: bool,
 }
 
 impl Query for FirstLines {
     type Output = LinePage;
+
+    const FILTERING: Filtering = Filtering::Applies;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let takes_name = name_filter(&self.options.globs, &self.options.types)?;
@@ -105,11 +116,18 @@ impl Query for FirstLines {
             [&self.pattern].into_iter().chain(&self.alternatives).map(|it| &it.0[..]),
         );
         let wanted = if self.counts_only { Wanted::Counts } else { Wanted::Lines };
-        let search =
-            text.index().search_lines(&patterns, &options, Box::new(takes_name), wanted)?;
+        let search = text.lens().lines(&patterns, &options, Box::new(takes_name), wanted)?;
         let cursor = LAST_CURSOR.fetch_add(1, Relaxed) + 1;
-        OpenLines { cursor, key: text.key.clone(), version: text.entry.version, search }
-            .next_page(text)
+        let (filter, with_records) = (text.filter.clone(), self.with_records);
+        OpenLines {
+            cursor,
+            key: text.key.clone(),
+            version: text.entry.version,
+            filter,
+            with_records,
+            search,
+        }
+        .next_page(text)
     }
 }
 
@@ -120,6 +138,8 @@ pub(crate) struct MoreLines {
 
 impl Query for MoreLines {
     type Output = LinePage;
+
+    const FILTERING: Filtering = Filtering::IsIgnored;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         let (key, cursor) = (text.key, self.cursor);
@@ -146,6 +166,8 @@ pub(crate) struct LinesAt {
 
 impl Query for LinesAt {
     type Output = Vec<(u64, u64, Vec<u8>)>;
+
+    const FILTERING: Filtering = Filtering::IsIgnored;
 
     fn run(&self, text: &TextView) -> Result<Self::Output> {
         // A few at a time, so that long lines meet the limit on an output before they fill the memory.

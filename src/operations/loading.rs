@@ -7,6 +7,7 @@ use crate::{
     documents::{Input, Label, Labels, Roster, Rules, SymbolStream},
     engine::{Draft, Key, Keyspace, NewText, Ticket, numbered},
     error::{Result, error},
+    fields::{Columns, Fields},
     index::{KChoice, Layout, Wishes, check_k, k_for_epsilon},
     settings::Settings,
     symbols::{Symbols, Width},
@@ -72,7 +73,9 @@ pub(crate) struct TextKind {
     /// Packed. With one, it is a collection.
     pub separator: Option<Vec<u8>>,
     pub is_upper_case: bool,
+    pub is_folded: bool,
     pub format: String,
+    pub columns: String,
     pub replaces: bool,
     pub appends: bool,
 }
@@ -103,6 +106,8 @@ impl TextKind {
             tokenizer: symbols.tokenizer,
             separator: rules.as_ref().map(|it| symbols.width.packed(it.separator)),
             is_upper_case: rules.as_ref().is_some_and(|it| it.is_upper_case),
+            is_folded: rules.as_ref().is_some_and(|it| it.is_folded),
+            columns: rules.as_ref().map(|it| (*it.columns).into()).unwrap_or_default(),
             format: rules.map(|it| (*it.format).into()).unwrap_or_default(),
             ..Self::default()
         }
@@ -143,7 +148,13 @@ impl TextKind {
         if is_upper_case {
             width.check_is_bytes("upper and lower case")?;
         }
-        if separator.is_none() && (is_upper_case || !self.format.is_empty()) {
+        if self.is_folded {
+            width.check_is_bytes("folded collections")?;
+        }
+        Columns::parse(&self.columns)?;
+        if separator.is_none() && (self.is_folded || !self.columns.is_empty()) {
+            return Err(error!(Syntax, "FOLD and COLUMNS need a SEPARATOR"));
+        } else if separator.is_none() && (is_upper_case || !self.format.is_empty()) {
             return Err(error!(Syntax, "UPPERCASE and FORMAT need a SEPARATOR"));
         } else if is_upper_case && separator.is_some_and(|byte| (byte as u8).is_ascii_alphabetic())
         {
@@ -153,6 +164,8 @@ impl TextKind {
             separator,
             is_upper_case,
             format: self.format.as_str().into(),
+            is_folded: self.is_folded,
+            columns: self.columns.as_str().into(),
         }))
     }
 }
@@ -182,6 +195,26 @@ impl Errand for UploadLabels {
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
         session.upload.add_labels(&session.service.engine, self.labels)
+    }
+}
+
+/// The same for labels with records, which have yet to be checked.
+#[derive(Default)]
+pub(crate) struct UploadRecords {
+    pub labels: Vec<(Label, Vec<u8>)>,
+}
+
+impl Errand for UploadRecords {
+    type Output = u64;
+
+    fn run(self, session: &mut Session) -> Result<Self::Output> {
+        let labels = self.labels.into_iter().map(|(label, record)| {
+            let fields =
+                Fields::from_record(&record).map_err(|cause| cause.in_document(&label.name))?;
+            Ok(Label { record: fields.0, ..label })
+        });
+        let labels = labels.collect::<Result<_>>().map_err(|cause| session.upload.refuse(cause))?;
+        UploadLabels { labels }.run(session)
     }
 }
 
@@ -226,7 +259,13 @@ impl Load {
 
     fn with_upload(self, session: &mut Session) -> Result<CheckedLoad> {
         let mut upload = session.upload.take()?;
-        self.with(session, upload.take_bytes(), upload.take_labels())
+        let mut load = self.with(session, upload.take_bytes(), upload.take_labels())?;
+        load.input
+            .roster
+            .iter_mut()
+            .filter(|_| upload.has_records)
+            .for_each(|roster| roster.rules.note_records());
+        Ok(load)
     }
 }
 

@@ -6,6 +6,7 @@ use super::{TextView, View};
 use crate::{
     engine::{Key, Keyspace},
     error::Result,
+    fields::Filter,
     index::Index,
     position::Offset,
     work::interrupt,
@@ -14,9 +15,20 @@ use crate::{
 /// An offset and a length.
 pub(crate) type Stretch = (Offset, u64);
 
+/// What a filter of documents means for a query.
+#[derive(PartialEq)]
+pub(crate) enum Filtering {
+    Applies,
+    /// It asks for one thing, which is the same whatever is chosen.
+    IsIgnored,
+    IsRefused,
+}
+
 /// A question about one version of one text.
 pub(crate) trait Query {
     type Output;
+
+    const FILTERING: Filtering = Filtering::IsRefused;
 
     fn run(&self, text: &TextView) -> Result<Self::Output>;
 
@@ -65,8 +77,13 @@ impl Limit {
 impl View<'_> {
     /// The version of the text that `query` is to run on.
     #[inline]
-    pub fn text_for<'v>(&'v self, key: &'v Key, query: &impl Query) -> Result<TextView<'v>> {
-        let text = self.text(key)?;
+    pub fn text_for<'v>(
+        &'v self,
+        key: &'v Key,
+        query: &impl Query,
+        filter: &'v Filter,
+    ) -> Result<TextView<'v>> {
+        let text = self.text(key)?.through(filter)?;
         match query.substring(text.index()) {
             Some(stretch) => text.serving(stretch),
             None => Ok(text),
@@ -75,8 +92,19 @@ impl View<'_> {
 
     /// It fails after `time`, unless a clock is running already.
     #[inline]
-    pub fn ask<Q: Query>(&self, key: &Key, query: &Q, time: Duration) -> Result<Q::Output> {
-        let text = self.text_for(key, query)?;
+    pub fn ask<Q: Query>(
+        &self,
+        key: &Key,
+        query: &Q,
+        filter: &Filter,
+        time: Duration,
+    ) -> Result<Q::Output> {
+        if filter.expression.is_some() {
+            return interrupt::within(time, None, || {
+                query.run(&self.text_for(key, query, filter)?)
+            });
+        }
+        let text = self.text_for(key, query, filter)?;
         if query.is_brief(text.index()) {
             query.run(&text)
         } else {

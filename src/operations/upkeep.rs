@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use super::{Errand, Session};
 use crate::{
-    engine::{Deduplicated, Key},
+    engine::{Dedup, Deduplicated, Key},
     error::{Result, error},
+    search::Unit,
     work::{heartbeat, interrupt},
 };
 
@@ -61,23 +62,19 @@ impl Errand for Release {
     }
 }
 
-/// Like a load it may take any time, but it ends if its client hangs up first.
-#[derive(Default)]
-pub(crate) struct Dedup {
-    pub key: Key,
-    pub least: u64,
-    pub is_dry_run: bool,
-    pub if_version: Option<u64>,
-}
+/// Only a dedup that can remove documents tells how many.
+pub(crate) struct DedupOutput(pub Deduplicated, pub Unit);
 
+/// Like a load it may take any time, but it ends if its client hangs up first.
 impl Errand for Dedup {
-    type Output = Deduplicated;
+    type Output = DedupOutput;
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
-        let dedup = || {
-            session.service.engine.dedup(&self.key, self.least, self.is_dry_run, self.if_version)
-        };
-        interrupt::within(Duration::MAX, session.is_abandoned.clone(), dedup)
+        let dedup = || session.service.engine.dedup(&self);
+        Ok(DedupOutput(
+            interrupt::within(Duration::MAX, session.is_abandoned.clone(), dedup)?,
+            self.unit,
+        ))
     }
 }
 

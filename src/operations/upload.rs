@@ -25,13 +25,14 @@ pub(super) struct ReceivedUpload {
 pub(super) struct UploadParts {
     bytes: Option<Spool>,
     labels: Option<LabelSpool>,
+    pub has_records: bool,
     counted: u64,
     total: Arc<AtomicU64>,
 }
 
 impl UploadParts {
     fn new(total: Arc<AtomicU64>) -> Self {
-        Self { bytes: None, labels: None, counted: 0, total }
+        Self { bytes: None, labels: None, has_records: false, counted: 0, total }
     }
 
     pub fn take_labels(&mut self) -> Arc<dyn Labels> {
@@ -70,6 +71,7 @@ impl ReceivedUpload {
     /// Returns the number of its documents.
     pub fn add_labels(&mut self, engine: &Engine, labels: Vec<Label>) -> Result<u64> {
         self.count(labels.iter().map(Label::memory).sum())?;
+        self.parts.has_records |= labels.iter().any(|label| label.record.is_some());
         let spool = self.parts.labels.get_or_insert_with(|| engine.storage().label_spool());
         let pushed = labels.into_iter().try_for_each(|label| spool.push(label));
         pushed.map(|()| spool.count()).map_err(|cause| self.refuse(cause))
@@ -89,7 +91,7 @@ impl ReceivedUpload {
         ))
     }
 
-    fn refuse(&mut self, cause: Error) -> Error {
+    pub fn refuse(&mut self, cause: Error) -> Error {
         drop(self.take());
         self.refusal.insert(cause).clone()
     }

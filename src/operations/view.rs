@@ -9,7 +9,8 @@ use crate::{
     documents::Documents,
     engine::{Draft, Engine, Entry, Key, Keyspace, PinnedVersion, Storage},
     error::{Result, error},
-    index::Index,
+    fields::{Filter, Verdicts},
+    index::{Index, Lens},
     position::Offset,
     work::interrupt,
 };
@@ -37,7 +38,11 @@ pub(crate) struct TextView<'a> {
     pub view: &'a View<'a>,
     pub key: &'a Key,
     pub entry: Arc<Entry>,
+    pub filter: &'a Filter,
+    verdicts: Option<Arc<Verdicts>>,
 }
+
+pub(crate) static NO_FILTER: Filter = Filter { expression: None, is_sparse: false };
 
 pub(crate) fn check_output_size(bytes: u64, most: u64, advice: &str) -> Result<()> {
     if bytes > most {
@@ -88,7 +93,13 @@ impl<'a> View<'a> {
             Vantage::Pinned(engine, pinned) => engine.pinned_entry(key, pinned).map(Some),
             Vantage::Draft(draft) => draft.entry(key),
         };
-        Ok(entry?.map(|entry| TextView { view: self, key, entry }))
+        Ok(entry?.map(|entry| TextView {
+            view: self,
+            key,
+            entry,
+            filter: &NO_FILTER,
+            verdicts: None,
+        }))
     }
 
     #[inline]
@@ -126,7 +137,20 @@ impl<'a> View<'a> {
     }
 }
 
-impl TextView<'_> {
+impl<'a> TextView<'a> {
+    #[inline]
+    pub fn through(self, filter: &'a Filter) -> Result<Self> {
+        if filter.expression.is_none() {
+            return Ok(Self { filter, ..self });
+        }
+        Ok(Self { filter, verdicts: self.entry.judged(self.key, filter)?, ..self })
+    }
+
+    #[inline]
+    pub fn lens(&self) -> Lens<'_> {
+        self.index().lens(self.verdicts.as_ref().map(|it| &it.subset))
+    }
+
     #[inline]
     pub fn index(&self) -> &Index {
         &self.entry.index

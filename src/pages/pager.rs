@@ -192,6 +192,11 @@ impl Pager {
         usage.unsaved_bytes + bytes <= usage.budget / 4
     }
 
+    /// The most that one table may take which only makes queries faster.
+    pub fn room_for_memos(&self) -> u64 {
+        (self.cache.usage().budget / 16).max(1 << 10)
+    }
+
     /// Takes a share in pages that are saved already.
     pub(super) fn claim(&self, span: PageSpan) {
         self.store.count_owner(span, Ownership::Gained);

@@ -1,14 +1,15 @@
 //! Each operation's command. The macros are explained in `spelling.rs`.
 
 use super::{
-    Arguments, Command, Request, Word, redis_syntax_error,
+    Arguments, Command, Request, Word, redis_syntax_error, request_of,
     spelling::{Options, commands, option, options},
 };
 use crate::{
-    engine::Replace,
+    engine::{Dedup, Key, Replace},
     error::{Result, error},
+    fields::Filter,
     operations::*,
-    search::{Case, Letters, LineOptions, Motif},
+    search::{Case, Letters, LineOptions, Motif, Wanting},
 };
 
 commands! {
@@ -16,12 +17,10 @@ commands! {
     "SA.MCOUNT" => CountEach<'_>, (patterns);
     "SA.LOCATE" => Locate, (pattern) { "LIMIT" => maybe limit, };
     "SA.MATCH" => MaximalMatches, (query, least as "least length") { "LIMIT" => set limit, };
-    "SA.WHICH" => WhichDocuments, () {
-        "ALL" => each wanting.all,
-        "ANY" => each wanting.any,
-        "NONE" => each wanting.none,
-        "LIMIT" => set limit,
-    };
+    "SA.WHICH" => WhichDocuments, () { "LIMIT" => set limit, ..wanting };
+    "SA.COUNTBY" => CountBy, (field, pattern);
+    "SA.SAMPLE" => Draw, (pattern, count as "count") { "SEED" => maybe seed as "seed", ..motif };
+    "SA.OVERLAP" => Overlaps, (run as "number of words") { "ITEM" => each items, };
     "SA.NEXT" => Next, (context) {
         "BACKOFF" => flag backs_off = true,
         "TOP" => maybe top as "number of symbols",
@@ -38,7 +37,12 @@ commands! {
     };
     "SA.REGEX" => RegexMatches, (expression);
     "SA.REPEATS" => RepeatedStretches, (least as "least length") { "KEEPFIRST" => flag keeps_first = true, };
-    "SA.LINES" => FirstLines, (pattern) { "OR" => each alternatives, "COUNTS" => flag counts_only = true, ..options };
+    "SA.LINES" => FirstLines, (pattern) {
+        "OR" => each alternatives,
+        "COUNTS" => flag counts_only = true,
+        "WITHRECORDS" => flag with_records = true,
+        ..options
+    };
     "SA.MORELINES" => MoreLines, (cursor as "cursor");
     "SA.LINEAT" => LinesAt, (offsets);
 
@@ -60,17 +64,29 @@ commands! {
     "SA.INFO" => Describe, ();
     "SA.TOKENIZER" => TokenizerJson, ();
     "SA.DOCGET" => ReadDocument, (name, stretch);
-    "SA.DOCINFO" => DocumentNamed, (name);
-    "SA.DOCAT" => DocumentAt, (offset);
-    "SA.DOCS" => ListDocuments, () { "LIMIT" => set limit, "WITHDESCRIPTIONS" => flag with_descriptions = true, };
+    "SA.DOCINFO" => DocumentNamed, (name) { "WITHRECORDS" => flag with_record = true, };
+    "SA.DOCAT" => DocumentAt, (offset) { "WITHRECORDS" => flag with_record = true, };
+    "SA.DOCS" => ListDocuments, () {
+        "LIMIT" => set limit,
+        "WITHDESCRIPTIONS" => flag with_descriptions = true,
+        "WITHRECORDS" => flag with_records = true,
+        "FROM" => set from,
+    };
+    "SA.DOCFIELDS" => FieldsOfDocument, (name);
+    "SA.FIELDS" => ListFields, (paths);
+    "SA.COLUMNS" => ReadColumns, ();
 
-    "SA.REPLACE" => Replace, (key, pattern, bytes) { "IFVERSION" => maybe if_version as "version", };
+    "SA.REPLACE" => Replace, (key, pattern, bytes) { "IFVERSION" => maybe if_version as "version", ..filter };
+    "SA.FOLD" => Fold, (key);
     "SA.DEDUP" => Dedup, (key, least as "least length") {
         "DRYRUN" => flag is_dry_run = true,
         "IFVERSION" => maybe if_version as "version",
+        "UNIT" => set unit,
+        ..filter
     };
     "SA.UPLOAD" => UploadBytes, (bytes);
     "SA.UPLOADNAMES" => UploadLabels, (labels);
+    "SA.UPLOADRECORDS" => UploadRecords, (labels);
     "SA.LOAD" => Load, (key) { ..kind };
     "SA.CREATE" => Create, (load.key) { ..load };
     "SA.STAGE" => Stage, (load.key, version as "version") { ..load };
@@ -104,13 +120,16 @@ commands! {
 
 options!(Ranks { "COUNT" => maybe count as "count", });
 options!(Motif { "DEGENERATE" => flag letters = Letters::Codes, "CIRCULAR" => flag is_circular = true, });
+options!(Filter { "WHERE" => maybe expression, "SPARSE" => flag is_sparse = true, });
 options!(Indexing { "LAYOUT" => maybe layout, ..k });
 options!(TextKind {
     "WIDTH" => maybe width,
     "TOKENIZER" => maybe tokenizer,
     "SEPARATOR" => maybe separator as "separator",
     "UPPERCASE" => flag is_upper_case = true,
+    "FOLD" => flag is_folded = true,
     "FORMAT" => set format,
+    "COLUMNS" => set columns,
     "REPLACE" => flag replaces = true,
     "APPEND" => flag appends = true,
     ..indexing
@@ -150,6 +169,31 @@ impl Options for Option<WordLength> {
                 option!(write each [epsilon], request, "EPSILON", all)
             }
         }
+    }
+}
+
+impl Options for Wanting {
+    fn read_option(&mut self, keyword: &str, arguments: &mut Arguments) -> Result<()> {
+        match (keyword, self.any.last_mut()) {
+            ("ALL", _) => self.all.push(arguments.bytes()?),
+            ("ANY", Some(group)) => group.push(arguments.bytes()?),
+            ("ANY", None) => self.any.push(vec![arguments.bytes()?]),
+            ("AND", _) => self.any.push(Vec::new()),
+            ("NONE", _) => self.none.push(arguments.bytes()?),
+            ("WITHIN", _) => self.within = Some(arguments.number("distance")?),
+            _ => return Err(arguments.unknown(keyword)),
+        }
+        Ok(())
+    }
+
+    fn write_options(&self, request: &mut Request) {
+        option!(write each self.all, request, "ALL");
+        for (place, group) in self.any.iter().filter(|group| !group.is_empty()).enumerate() {
+            request.extend((place > 0).then(|| "AND".into()));
+            option!(write each group, request, "ANY");
+        }
+        option!(write each self.none, request, "NONE");
+        option!(write maybe self.within, request, "WITHIN");
     }
 }
 
@@ -223,4 +267,33 @@ macro_rules! wrappers {
 wrappers! {
     Page.search { "LIMIT" => set limit, }
     WithDocuments.query { "WITHDOCS" => flag is_wanted = true, }
+}
+
+/// A query with the filter that it may take.
+#[derive(Default)]
+pub(crate) struct Filtered<C> {
+    pub query: C,
+    pub filter: Filter,
+}
+
+impl<C: Command> Filtered<C> {
+    pub fn read(arguments: &mut Arguments, filtering: Filtering) -> Result<Self> {
+        let mut read = Self::default();
+        read.query.read_words(arguments)?;
+        while let Some(keyword) = arguments.keyword() {
+            match keyword.as_str() {
+                "WHERE" | "SPARSE" if filtering == Filtering::Applies => {
+                    read.filter.read_option(&keyword, arguments)
+                }
+                _ => read.query.read_option(&keyword, arguments),
+            }?;
+        }
+        Ok(read)
+    }
+}
+
+pub(crate) fn filtered_request<C: Command>(key: &Key, query: &C, filter: &Filter) -> Request {
+    let mut request = request_of(Some(key), query);
+    filter.write_options(&mut request);
+    request
 }

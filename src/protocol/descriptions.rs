@@ -4,9 +4,14 @@ use std::path::PathBuf;
 
 use super::{Output, Reply, outputs::unexpected};
 use crate::{
+    engine::Deduplicated,
     error::Result,
+    fields::Fields,
     index::Layout,
-    operations::{ClientInfo, CollectionInfo, Drafted, ReportSection, TextInfo},
+    operations::{
+        ClientInfo, CollectionInfo, DedupOutput, Document, Drafted, ReportSection, TextInfo,
+    },
+    search::Unit,
     symbols::Width,
 };
 
@@ -23,6 +28,57 @@ impl Output for (Drafted, Width) {
         Ok((
             Drafted { used, symbols: width.unpack(&packed)?.into_iter().zip(counts).collect() },
             width,
+        ))
+    }
+}
+
+/// A row that has one more element than it always had, if that is given.
+fn with_last(row: impl Output, last: Option<Reply>) -> Reply {
+    match row.into_reply() {
+        Reply::Array(items) => Reply::Array(items.into_iter().chain(last).collect()),
+        other => other,
+    }
+}
+
+fn without_last<Row: Output, Last: Output>(
+    reply: Reply,
+    usual: usize,
+) -> Result<(Row, Option<Last>)> {
+    let mut items = Vec::<Reply>::from_reply(reply)?;
+    let last =
+        (items.len() > usual).then(|| items.pop()).flatten().map(Last::from_reply).transpose()?;
+    Ok((Row::from_reply(Reply::Array(items))?, last))
+}
+
+impl Output for Document {
+    fn into_reply(self) -> Reply {
+        with_last(
+            (self.name, self.offset, self.length, self.description),
+            self.fields.0.map(|it| Reply::text(&*it)),
+        )
+    }
+
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let ((name, offset, length, description), record) = without_last::<_, String>(reply, 4)?;
+        Ok(Self { name, description, offset, length, fields: Fields(record.map(Into::into)) })
+    }
+}
+
+impl Output for DedupOutput {
+    fn into_reply(self) -> Reply {
+        let Self(Deduplicated { stretches, length, version, documents }, unit) = self;
+        with_last(
+            (stretches, length, version),
+            (unit != Unit::Byte).then_some(Reply::Integer(documents)),
+        )
+    }
+
+    fn from_reply(reply: Reply) -> Result<Self> {
+        let ((stretches, length, version), documents) = without_last(reply, 3)?;
+        let unit = if documents.is_some() { Unit::Document } else { Unit::Byte };
+        Ok(Self(
+            Deduplicated { stretches, length, version, documents: documents.unwrap_or(0) },
+            unit,
         ))
     }
 }
@@ -92,6 +148,10 @@ impl Output for TextInfo {
             ("dead_bytes", self.dead_bytes),
             ("rebuilding", self.is_rebuilding.into()),
         ]);
+        let kind = self
+            .collection
+            .as_ref()
+            .map(|it| [("folded", it.is_folded.into()), ("has_fields", it.has_fields.into())]);
         if let Some(CollectionInfo { separator, is_upper_case, format, .. }) = self.collection {
             fields.extend(numbers(&[
                 ("separator", separator.into()),
@@ -111,6 +171,7 @@ impl Output for TextInfo {
             ("disk_bytes", self.disk_bytes),
             ("memory_bytes", self.memory_bytes),
         ]));
+        fields.extend(kind.into_iter().flat_map(|it| numbers(&it)));
         Reply::fields(fields)
     }
 
@@ -129,6 +190,8 @@ impl Output for TextInfo {
                 separator: number("separator")? as u32,
                 is_upper_case: number("upper_case")? == 1,
                 format: String::from_reply(format.clone())?,
+                is_folded: number("folded") == Ok(1),
+                has_fields: number("has_fields") == Ok(1),
             }),
             None => None,
         };

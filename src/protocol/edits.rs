@@ -4,6 +4,7 @@ use super::{Arguments, Reply, Request, Word};
 use crate::{
     engine::{KeyedEdit, Place, State},
     error::{Result, error},
+    fields::Fields,
     position::Offset,
     settings::Settings,
 };
@@ -16,9 +17,15 @@ pub(crate) enum EditCommand {
     Splice,
     Append,
     SetDocument,
+    SetFields,
     RemoveDocument,
     SetRange,
     RedisAppend,
+}
+
+fn read_fields(rest: &mut Arguments) -> Result<Fields> {
+    let json = rest.value("fields")?;
+    if json.is_empty() { Fields::from_json(json) } else { Fields::from_record(&json) }
 }
 
 impl EditCommand {
@@ -30,6 +37,7 @@ impl EditCommand {
             Self::Splice => "SA.SPLICE",
             Self::Append => "SA.APPEND",
             Self::SetDocument => "SA.DOCSET",
+            Self::SetFields => "SA.DOCSETFIELDS",
             Self::RemoveDocument => "SA.DOCDEL",
             Self::SetRange => "SETRANGE",
             Self::RedisAppend => "APPEND",
@@ -45,6 +53,7 @@ impl EditCommand {
             Place::End => Self::Append,
             Place::Over { .. } => Self::SetRange,
             Place::Document => Self::SetDocument,
+            Place::Label => Self::SetFields,
             Place::Removal => Self::RemoveDocument,
         }
     }
@@ -57,12 +66,12 @@ impl EditCommand {
     }
 
     fn has_bytes(self) -> bool {
-        !matches!(self, Self::Delete | Self::RemoveDocument)
+        !matches!(self, Self::Delete | Self::SetFields | Self::RemoveDocument)
     }
 
     pub fn read(self, rest: &mut Arguments, settings: &Settings) -> Result<KeyedEdit> {
         let key = rest.key()?;
-        let document = matches!(self, Self::SetDocument | Self::RemoveDocument)
+        let document = matches!(self, Self::SetDocument | Self::SetFields | Self::RemoveDocument)
             .then(|| rest.bytes())
             .transpose()?;
         let place = match self {
@@ -73,6 +82,7 @@ impl EditCommand {
             Self::Substitute => Place::Covered { offset: Offset::read(rest, "")? },
             Self::Append | Self::RedisAppend => Place::End,
             Self::SetDocument => Place::Document,
+            Self::SetFields => Place::Label,
             Self::RemoveDocument => Place::Removal,
             Self::SetRange => {
                 let offset = rest
@@ -83,10 +93,12 @@ impl EditCommand {
             }
         };
         let bytes = if self.has_bytes() { rest.bytes()? } else { Vec::new() };
-        let mut edit = KeyedEdit { key, document, place, bytes, if_version: None };
+        let fields = (self == Self::SetFields).then(|| read_fields(rest)).transpose()?;
+        let mut edit = KeyedEdit { key, document, place, bytes, fields, if_version: None };
         while let Some(keyword) = rest.keyword() {
             match keyword.as_str() {
                 "IFVERSION" => edit.if_version = Some(rest.number("version")?),
+                "FIELDS" if self == Self::SetDocument => edit.fields = Some(read_fields(rest)?),
                 "DOC" if edit.document.is_none() => edit.document = Some(rest.bytes()?),
                 _ => return Err(rest.unknown(&keyword)),
             }
@@ -96,7 +108,7 @@ impl EditCommand {
 }
 
 pub(crate) fn edit_request(edit: KeyedEdit) -> Request {
-    let (command, KeyedEdit { key, mut document, place, bytes, if_version }) =
+    let (command, KeyedEdit { key, mut document, place, bytes, fields, if_version }) =
         (EditCommand::of(&edit), edit);
     let mut request = vec![command.name().into(), key.bytes().into()];
     match place {
@@ -105,10 +117,14 @@ pub(crate) fn edit_request(edit: KeyedEdit) -> Request {
         }
         Place::Within { offset, length } => (offset, length).write(&mut request),
         Place::Over { offset, .. } => offset.write(&mut request),
-        Place::Document | Place::Removal => request.extend(document.take()),
+        Place::Document | Place::Label | Place::Removal => request.extend(document.take()),
         Place::End => {}
     }
     request.extend(command.has_bytes().then_some(bytes));
+    if let Some(fields) = fields {
+        request.extend((command != EditCommand::SetFields).then(|| "FIELDS".into()));
+        request.push(fields.record().0.into());
+    }
     request.extend(document.into_iter().flat_map(|name| ["DOC".into(), name]));
     if let Some(version) = if_version {
         request.push("IFVERSION".into());

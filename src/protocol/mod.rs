@@ -13,7 +13,7 @@ mod spelling;
 
 pub(crate) use arguments::{Arguments, redis_syntax_error, unknown_subcommand, wrong_arity};
 pub(crate) use client::{CHUNK_BYTES, DaemonLink};
-pub(crate) use commands::WithDocuments;
+pub(crate) use commands::{Filtered, WithDocuments, filtered_request};
 pub(crate) use edits::{EditCommand, edit_request};
 pub(crate) use outputs::Output;
 pub(crate) use reply::{ERROR_DETAILS, Protocol, Reply};

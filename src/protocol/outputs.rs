@@ -6,7 +6,7 @@ use std::{
 
 use super::Reply;
 use crate::{
-    engine::{Deduplicated, Key, Watched},
+    engine::{Key, Watched},
     error::{Error, Result, error},
     operations::*,
     position::{Offset, Rank},
@@ -69,8 +69,8 @@ rows! {
     MaximalMatch { start, length, count }
     NextSymbols { used, counts }
     Which { total, names }
-    Deduplicated { stretches, length, version }
-    Document { name, offset, length, description }
+    ValueCount { value, count }
+    Overlap { words, covered, documents }
     Watched { key, folder, has_watcher }
     LinePage { cursor, documents }
 }

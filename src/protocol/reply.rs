@@ -28,6 +28,8 @@ pub(crate) enum Reply {
     Bytes(Vec<u8>),
     /// Lines for people to read. RESP3 marks them as such, and they are read back as `Bytes`.
     Verbatim(String),
+    /// A value of JSON. It travels as a string, and the command line prints it as the value.
+    Json(String),
     Nil,
     NilArray,
     Array(Vec<Reply>),
@@ -71,7 +73,7 @@ impl Reply {
     pub fn size(&self) -> u64 {
         match self {
             Self::Bytes(bytes) => bytes.len() as u64,
-            Self::Verbatim(text) => text.len() as u64,
+            Self::Verbatim(text) | Self::Json(text) => text.len() as u64,
             Self::Integers(numbers) => 8 * numbers.len() as u64,
             Self::Array(items) => items.iter().map(Self::size).sum(),
             Self::Map(pairs) => pairs.iter().map(|(name, value)| name.size() + value.size()).sum(),
@@ -108,7 +110,7 @@ impl Reply {
                 write_line(out, b'=', PLAIN_TEXT.len() + text.len());
                 out.extend([PLAIN_TEXT, text.as_bytes(), b"\r\n"].concat());
             }
-            Self::Verbatim(text) => Self::text(text).write(protocol, out),
+            Self::Verbatim(text) | Self::Json(text) => Self::text(text).write(protocol, out),
             Self::Nil | Self::NilArray if protocol != Protocol::Resp2 => out.extend(b"_\r\n"),
             Self::Nil => write_line(out, b'$', -1),
             Self::NilArray => write_line(out, b'*', -1),

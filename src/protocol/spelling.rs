@@ -10,6 +10,7 @@ use crate::{
     index::Layout,
     operations::{Expression, Limit, Stretch},
     position::{Offset, Rank},
+    search::Unit,
     symbols::Width,
 };
 
@@ -170,6 +171,7 @@ words! {
     Rank: |rest, _| rest.number("rank").map(Rank), |it| digits(it.0);
     Width: |rest, _| Width::of_bytes(rest.number("width")?), |it| digits(it.bytes());
     Layout: |rest, _| lossy(rest.value("layout")?).parse(), |it| it.to_string();
+    Unit: |rest, _| lossy(rest.value("unit")?).parse(), |it| it.to_string();
     Arc<str>: |rest, _| json(rest.value("tokenizer")?), |it| it.as_bytes();
 }
 
@@ -199,6 +201,7 @@ pairs! {
     Stretch: ["", "length"], |offset, length| (offset, length), |it| it;
     Limit: ["skip", "count"], |skip, count| Limit { skip, count }, |it| (it.skip, it.count);
     Range<Rank>: ["", ""], |start, end| start..end, |it| (it.start, it.end);
+    (Label, Vec<u8>): ["", ""], |label, record| (label, record), |it| it;
     Label: ["", ""], |name, rest| label(name, rest), |it| (it.name.to_vec(), it.description().to_vec());
 }
 

@@ -47,8 +47,8 @@ pub(crate) fn has_outer_anchors(pattern: &str) -> bool {
 impl Searcher<'_> {
     /// The non-empty matches.
     pub fn regex(&self, pattern: &str) -> Result<Spots> {
-        let is_folded = self.documents.is_some_and(|documents| documents.rules().is_upper_case);
-        let finder = Finder::new(pattern, is_folded)?;
+        let ignores_case = self.documents.is_some_and(|documents| documents.rules().ignores_case());
+        let finder = Finder::new(pattern, ignores_case)?;
         let expression = finder.expression();
         let longest = expression.properties().maximum_len().map_or(u64::MAX, |it| it as u64);
         let mut can_match = [false; 256];
@@ -100,7 +100,9 @@ impl ExpressionSearch {
     /// The next document, or the joined surroundings of the next candidates.
     fn next_stretch(&mut self, searcher: Searcher) -> Result<Option<Range<Offset>>> {
         if self.candidates.is_none() {
-            let start = self.upcoming.as_ref().map_or(Offset(0), |it| it.start);
+            let start = searcher
+                .next_chosen(self.upcoming.as_ref().map_or(Offset(0), |it| it.start))?
+                .start;
             let document = (start < searcher.suffixes.text.end())
                 .then(|| searcher.extent(start))
                 .transpose()?;

@@ -72,13 +72,15 @@ impl Searcher<'_> {
     /// The length of the longest suffix that occurs. Most are a little shorter than `least`.
     fn longest_suffix(&self, piece: &[u8], least: u64) -> Result<u64> {
         let width = self.suffixes.text.width();
-        let occurs = |length: u64| {
-            Ok(length == 0 || self.count(&piece[piece.len() - width.span(length) as usize..])? > 0)
-        };
-        if occurs(least)? {
+        let suffix = |length: u64| &piece[piece.len() - width.span(length) as usize..];
+        if self.occurs(suffix(least))? {
             return Ok(least
-                + gallop(width.count(piece.len() as u64) - least, |more| occurs(least + more))?);
+                + gallop(width.count(piece.len() as u64) - least, |more| {
+                    self.occurs(suffix(least + more))
+                })?);
         }
+        // A shorter one only tells how far to skip, so any document will do for it.
+        let occurs = |length| Ok(self.count(suffix(length))? > 0);
         partition_point(1..least, occurs).map(|absent| absent - 1)
     }
 
@@ -88,12 +90,13 @@ impl Searcher<'_> {
         let prefix = |length: u64| &query[..width.span(length) as usize];
         let (text, matches) = (self.suffixes.text, self.find(prefix(known))?);
         if matches.count() > FEW {
-            let occurs = |more| Ok(self.count(prefix(known + more))? > 0);
+            let occurs = |more| self.occurs(prefix(known + more));
             let length = known + gallop(width.count(query.len() as u64) - known, occurs)?;
-            return Ok((length, self.count(prefix(length))?));
+            return Ok((length, self.count_chosen(prefix(length))?));
         }
-        let mut best = (known, 0);
-        for offset in matches.ascending()? {
+        let (mut best, mut offsets) = ((known, 0), matches.ascending()?);
+        self.keep_chosen(&mut offsets)?;
+        for offset in offsets {
             interrupt::check_pass(query.len())?;
             let length =
                 width.count(text.matching(offset, query)?.min(self.extent(offset)?.end - offset));

@@ -3,6 +3,7 @@
 //! A pattern of up to k bytes is a run of the words. A longer one is looked for among the
 //! occurrences of its rarest k-word, a whole cluster at a time.
 
+mod chosen;
 mod criterion;
 mod draft;
 mod echoes;
@@ -16,12 +17,14 @@ mod long_pattern;
 mod maximal;
 mod motif;
 mod next;
+mod overlaps;
 mod pike;
 mod repeats;
 mod score;
 mod seeded;
 mod spots;
 mod varint;
+mod vicinity;
 mod which;
 
 use std::ops::Range;
@@ -34,13 +37,15 @@ pub use lines::{Case, LineOptions};
 pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
 pub(crate) use motif::Motif;
-pub(crate) use repeats::Workspace;
+pub(crate) use overlaps::SharedWords;
+pub use repeats::Unit;
+pub(crate) use repeats::{Deletion, Workspace};
 pub use score::Score;
 pub(crate) use spots::{Spot, Spots};
 pub(crate) use which::Wanting;
 
 use crate::{
-    documents::Documents,
+    documents::{Documents, Subset},
     error::Result,
     lexicon::Entries,
     position::Offset,
@@ -48,12 +53,16 @@ use crate::{
     work::{interrupt, ordering::sort_by_key},
 };
 
+const OFFSETS_AT_ONCE: usize = if cfg!(test) { 12 } else { 1 << 17 };
+
 /// A text as searches see it: no match holds a separator. Patterns are as the heap holds
 /// them, and offsets count bytes.
 #[derive(Clone, Copy)]
 pub(crate) struct Searcher<'a> {
     pub suffixes: SuffixArray<'a>,
     pub documents: Option<&'a Documents>,
+    /// If there is one, hits lie only in these documents. `find` and `count` do not heed it.
+    pub subset: Option<&'a Subset>,
 }
 
 impl<'a> Searcher<'a> {
@@ -175,6 +184,26 @@ impl<'a> Matches<'a> {
             }
         }
         .transpose()
+    }
+
+    /// Shows `visit` them all in no set order, some tens of thousands at a time.
+    #[inline]
+    fn each_batch(&self, mut visit: impl FnMut(Vec<Offset>) -> Result<()>) -> Result<()> {
+        match self {
+            Self::Entries(suffixes, entries) => suffixes.words.each_handles(entries, |handles| {
+                interrupt::check_pass(64 * handles.len())?;
+                visit(suffixes.text.offsets_of(handles)?)
+            }),
+            Self::Bucket { bucket, shift } => {
+                let mut starts =
+                    bucket.clusters().flat_map(|it| it.offsets()).map(|it| it - *shift).peekable();
+                while starts.peek().is_some() {
+                    interrupt::check_now()?;
+                    visit(starts.by_ref().take(OFFSETS_AT_ONCE).collect())?;
+                }
+                Ok(())
+            }
+        }
     }
 
     pub fn ascending(&self) -> Result<Vec<Offset>> {

@@ -112,7 +112,7 @@ impl Searcher<'_> {
 
     pub fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
         let choices = self.choices(pattern, motif.letters)?;
-        if most_telling(&choices).len() == pattern.len() {
+        if self.subset.is_none() && most_telling(&choices).len() == pattern.len() {
             let within: u64 = self.count_each(&spellings(&choices))?.into_iter().sum();
             return Ok(within + self.places_around(pattern, motif, &choices)?.len() as u64);
         }

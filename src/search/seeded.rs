@@ -107,6 +107,7 @@ impl SeededSearch {
             Criterion::Edits(_) => 16,
         };
         let cost_of_listing = if occurrences > FEW { occurrences * cost_of_one } else { 0 };
+        searcher.keep_chosen(&mut known)?;
         sort_by_key(&mut known, |&offset| std::cmp::Reverse(offset))?;
         Ok(Spots::of(Self {
             criterion,
@@ -159,7 +160,8 @@ impl SeededSearch {
             }
             Criterion::Edits(near) => (false, width.span(near.distance)),
         };
-        let mut visit = |offsets: Vec<Offset>| {
+        let mut visit = |mut offsets: Vec<Offset>| {
+            searcher.keep_chosen(&mut offsets)?;
             if is_hit {
                 offsets.into_iter().for_each(|offset| found.push((offset, 0)));
                 return interrupt::check_now();
@@ -184,14 +186,7 @@ impl SeededSearch {
                     visit(text.offsets_of(self.promising(searcher, seed, handles)?)?)
                 })
             }
-            Matches::Bucket { bucket, shift } => {
-                let mut starts =
-                    bucket.clusters().flat_map(|it| it.offsets()).map(|it| it - shift).peekable();
-                while starts.peek().is_some() {
-                    visit(starts.by_ref().take(MOST_HELD).collect())?;
-                }
-                Ok(())
-            }
+            bucket => bucket.each_batch(visit),
         }
     }
 
@@ -230,19 +225,23 @@ impl SeededSearch {
 impl Resumable for SeededSearch {
     fn resume(&mut self, searcher: Searcher, queue: &mut SpotQueue) -> Result<bool> {
         let end = searcher.suffixes.text.end();
+        let chosen = searcher.next_chosen(self.next)?;
+        self.next = chosen.start;
         let mut found = Earliest { spots: Vec::new(), within: self.next..end, seen: 0 };
-        if self.credit > 0 || end - self.next < self.cost_of_listing {
+        if chosen.is_empty() {
+            return Ok(false);
+        } else if self.credit > 0 || searcher.cost_of_reading(self.next) < self.cost_of_listing {
             interrupt::check_now()?;
-            found.within.end = end.min(self.next + self.step_bytes);
+            found.within.end = chosen.end.min(self.next + self.step_bytes);
             self.read(searcher, found.within.clone(), &mut Vec::new(), &mut found)?;
-            self.credit =
-                (self.credit + found.seen * self.cost_of_one).saturating_sub(self.step_bytes);
+            self.credit = (self.credit + found.seen * self.cost_of_one)
+                .saturating_sub(STEP_BYTES.start.max(found.within.end - self.next));
             self.step_bytes = STEP_BYTES.end.min(2 * self.step_bytes);
         } else {
             self.seeds.iter().try_for_each(|seed| self.list(searcher, seed, &mut found))?;
             // What is left may take several listings more.
             let listings = found.seen / MOST_HELD as u64;
-            if self.cost_of_listing.saturating_mul(listings) > end - self.next {
+            if self.cost_of_listing.saturating_mul(listings) > searcher.cost_of_reading(self.next) {
                 self.cost_of_listing = u64::MAX;
             }
         }
@@ -251,6 +250,12 @@ impl Resumable for SeededSearch {
         found.settle();
         self.next = found.within.end;
         self.known.truncate(self.known.partition_point(|&offset| offset >= self.next));
+        // What lies around a seed may reach into a neighbour.
+        if let (Some(subset), Some(documents)) = (searcher.subset, searcher.documents) {
+            subset.retain(documents, &mut found.spots, |spot| {
+                Offset(searcher.suffixes.text.width().count(spot.0.0))
+            })?;
+        }
         for (offset, distance) in found.spots {
             queue.push((offset, self.length.unwrap_or(distance)));
         }

@@ -26,9 +26,11 @@ const MOST_BYTES: u64 = 1 << 16;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Wanting {
     pub all: Vec<Vec<u8>>,
-    /// If there are none, this asks nothing.
-    pub any: Vec<Vec<u8>>,
+    /// One of each group is wanted. An empty group asks nothing.
+    pub any: Vec<Vec<Vec<u8>>>,
     pub none: Vec<Vec<u8>>,
+    /// The most symbols from the start of the first that is wanted to the start of the last.
+    pub within: Option<u64>,
 }
 
 /// Documents in order. None stands for every one.
@@ -49,13 +51,18 @@ impl<'a> Searcher<'a> {
         for (_, pattern) in required {
             kept = Some(sieve.holding(pattern, &kept)?);
         }
-        if !wanting.any.is_empty() {
-            kept = Some(sieve.holding_any(&wanting.any, &kept)?);
+        let groups = || wanting.any.iter().filter(|group| !group.is_empty());
+        for group in groups() {
+            kept = Some(sieve.holding_any(group, &kept)?);
         }
         let banned = sieve.holding_any(&wanting.none, &kept)?;
-        let mut kept = kept.map_or_else(|| documents.after(0).collect(), Ok)?;
+        let mut kept = kept.map_or_else(|| documents.members(self.subset).collect(), Ok)?;
         kept.retain(|document| !is_among(document, &banned));
-        Ok(kept)
+        let clauses = Vec::from_iter(wanting.all.chunks(1).chain(groups().map(Vec::as_slice)));
+        match wanting.within.filter(|_| clauses.len() > 1) {
+            Some(distance) => self.with_all_near(kept, &clauses, distance),
+            None => Ok(kept),
+        }
     }
 }
 
@@ -81,7 +88,9 @@ impl DocumentSieve<'_> {
         if budget > candidates.saturating_mul(4 * FIRST_BYTES) {
             let probed = match among {
                 Some(some) => self.probe(pattern, some.iter().copied().map(Ok), budget)?,
-                None => self.probe(pattern, self.documents.after(0), budget)?,
+                None => {
+                    self.probe(pattern, self.documents.members(self.searcher.subset), budget)?
+                }
             };
             if let Some(found) = probed {
                 return Ok(found);
@@ -89,7 +98,9 @@ impl DocumentSieve<'_> {
         }
         let (width, mut found) =
             (self.searcher.suffixes.text.width(), Vec::<StoredDocument>::new());
-        for offset in matches.ascending()? {
+        let mut offsets = matches.ascending()?;
+        self.searcher.keep_chosen(&mut offsets)?;
+        for offset in offsets {
             interrupt::check()?;
             let offset = Offset(width.count(offset.0));
             if found.last().is_none_or(|last| last.end() < offset) {

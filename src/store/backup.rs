@@ -29,7 +29,7 @@ pub(crate) enum BackupFormat {
     #[default]
     OfBytes,
     WithWideTexts,
-    WithLayouts,
+    WithLayoutsOrFields,
 }
 
 #[derive(Serialize, Deserialize)]

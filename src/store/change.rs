@@ -80,7 +80,7 @@ impl LoggedChange {
     pub fn approximate_bytes(&self) -> usize {
         let content = match &self.action {
             Action::Put { content: LoggedText::Inline(source), .. } => source.logged_bytes(),
-            Action::Splice(splice) => splice.bytes.len(),
+            Action::Splice(splice) => splice.bytes.len() + splice.role.memory(),
             _ => 0,
         };
         32 + self.key.len() + content

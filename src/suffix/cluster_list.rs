@@ -23,7 +23,7 @@ pub(super) struct ClusterList {
 
 #[inline(always)]
 fn pack(Cluster { first, count, period, run }: Cluster) -> u128 {
-    debug_assert!((first.0 | count | run.end.0) >> FIELD_BITS == 0);
+    assert!((first.0 | count | run.end.0) >> FIELD_BITS == 0);
     let flags = if run.falls { FALLS } else { 0 } | if period > 0 { IS_PERIODIC } else { 0 };
     let field = |index: u32, number: u64| u128::from(number) << (index * FIELD_BITS);
     field(0, first.0) | field(1, count) | field(2, run.end.0) | flags

@@ -17,6 +17,7 @@ use super::{
 use crate::{
     database::{Document, Text},
     error::{ErrorKind, IoContext, Result, error},
+    fields::Fields,
     formats::{FileContent, FileReading, Folder, FolderFile, Scope},
     loading::{Differences, FileReport, LoadOptions, Updated, is_out_of_sight},
 };
@@ -295,7 +296,7 @@ impl Mirror {
         let folder = self.list(&dirty)?;
         let (mut differences, mut report) =
             (Differences::default(), FileReport::of_listing(&folder));
-        let mut seen = BTreeMap::new();
+        let (mut seen, choice) = (BTreeMap::new(), stored.kept_of_files()?);
         self.unreadable.retain(|path| !path.ancestors().any(|above| dirty.contains(above)));
         for file in &folder.files {
             let (known, mut stamp) =
@@ -309,11 +310,15 @@ impl Mirror {
                     document.as_ref().filter(|_| is_same_file && self.reading.encoding.is_none());
                 let more =
                     grown.map(|it| self.growth.read_more(&file.path, it, &stored, is_awaited));
+                let fields = choice.kept_of(file.fields());
                 match (more.transpose()?.flatten(), document) {
                     (Some(more), Some(old)) => {
+                        differences.describe(&old, fields);
                         differences.change(&file.name, old.length, b"", &more)
                     }
-                    (_, old) => self.compare(file, old, &stored, &mut differences, &mut report)?,
+                    (_, old) => {
+                        self.compare((file, fields), old, &stored, &mut differences, &mut report)?
+                    }
                 }
                 stamp.take_if(|_| self.unreadable.contains(&file.path));
             }
@@ -352,7 +357,7 @@ impl Mirror {
 
     fn compare(
         &mut self,
-        file: &FolderFile,
+        (file, fields): (&FolderFile, Fields),
         document: Option<Document>,
         stored: &Text,
         differences: &mut Differences,
@@ -365,8 +370,9 @@ impl Mirror {
             if let FileContent::Text(new, _) = &content { new } else { b"" },
         );
         match (content, document) {
-            (FileContent::Text(new, _), None) => differences.add(&file.name, new),
+            (FileContent::Text(new, _), None) => differences.add(&file.name, new, fields),
             (FileContent::Text(new, _), Some(old)) => {
+                differences.describe(&old, fields);
                 differences.change(&file.name, 0, &stored.read(old.offset, old.length)?, &new)
             }
             (FileContent::Skipped(_), Some(old)) => differences.remove(&old),

@@ -72,7 +72,7 @@ fn a_container_is_never_indexed_as_noise() {
         (&gzip(b"BAM\x01\0\0"), "a BAM file"),
         (b"\x43\x27\x41\x1a\0\0\0\0", "a 2bit file"),
         (b"ORC\x11\0", "an ORC file"),
-        (b"ARROW1\0\0\xff", "an Arrow file"),
+        (b"ARROW1\0\0\xff", "as Arrow: it is cut off"),
         (b"PAR1\x15\0 and cut short", "as Parquet"),
         (b"PAR1\x15\0\xff\xff\xff\x7fPAR1", "the footer of file claims over"),
     ] {
@@ -169,12 +169,15 @@ fn parquet_gives_what_the_same_rows_give_as_json_lines() {
     site.shell("python3 write.py");
     for field in ["meta.body", "messages[].content", "text"] {
         let export = |load: &str| {
-            site.shell(&format!(
+            let lines = site.shell(&format!(
                 "{load} --replace --text-field '{field}' >&2; suffixd export t --as jsonl"
-            ))
+            ));
+            let records =
+                lines.lines().map(|it| serde_json::from_str(&it.replace("NaN", "null")).unwrap());
+            records.collect::<Vec<serde_json::Value>>()
         };
         let expected = export("suffixd load t rows.jsonl");
-        assert_eq!(expected.lines().count(), 1000);
+        assert_eq!(expected.len(), 1000);
         for codec in ["none", "snappy", "gzip", "zstd", "lz4", "brotli"] {
             assert!(
                 export(&format!("suffixd load t {codec}.parquet")) == expected,
@@ -182,13 +185,13 @@ fn parquet_gives_what_the_same_rows_give_as_json_lines() {
             );
         }
         assert!(export("gzip < lz4.parquet | suffixd load t -") == expected);
+        assert!(export("suffixd load t stream.arrow") == expected);
     }
     assert_eq!(site.text(&["count", "t", "the cat sat"]), "1000\tthe cat sat\n");
     assert!(
         site.failure(1, &words("load u none.parquet --text-field body"))
             .contains("only ['id', 'text'")
     );
-    assert!(site.failure(1, &words("load u stream.arrow")).contains("an Arrow file"));
 }
 
 #[test]

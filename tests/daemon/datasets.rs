@@ -73,7 +73,7 @@ fn a_shard_that_holds_no_records_is_refused() {
     );
     site.write("e/state.json", "{}");
     assert!(site.failure(1, &words("load t d")).contains("0.json.gz"));
-    assert!(site.failure(1, &words("load t e")).contains("an Arrow file"));
+    assert!(site.failure(1, &words("load t e")).contains("as Arrow: it is cut off"));
 }
 
 #[test]

@@ -13,7 +13,10 @@ fn a_table_is_not_taken_for_json() {
         ["\"id\",\"text\"\n\"a\",\"blue fox\"\n", "id\ttext\na\tfox\n", "\"text\"\n\"fox\"\n"]
     {
         site.write("file", table);
-        for flags in ["--text-field text", "--format json", "--format jsonl --skip-bad"] {
+        site.output(&words("load t file --text-field text --replace"));
+        assert_eq!(site.text(&words("count t fox")), "1\tfox\n");
+        site.output(&words("drop t"));
+        for flags in ["--format json", "--format jsonl --skip-bad"] {
             assert!(
                 site.failure(1, &words(&format!("load t file {flags}"))).contains("is a table")
             );

@@ -70,7 +70,7 @@ class Load:
         settings = {
             name: it.to_str() if isinstance(it, Tokenizer) else it for name, it in self.options.items()
         }
-        self.identity = repr((repr(self.paths), sorted(settings.items())))
+        self.identity = repr((staging.EDITION, repr(self.paths), sorted(settings.items())))
 
     def _list_paths(self, paths: Iterable[Any]) -> None:
         absolute = [Path(path).absolute() for path in paths]

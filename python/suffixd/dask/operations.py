@@ -1,14 +1,15 @@
 """What is done to one shard, on its worker. Each of these is safe to repeat."""
 
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..edits import Edit
 from ..errors import NotFoundError, RangeError, RequestError, TransactionError
-from ..loading import LoadOptions
+from ..loading import LoadOptions, Named
 from ..progress import Progress
-from ..results import Stretch
-from ..symbols import Name, Numbers, Pattern, Symbols
+from ..symbols import Numbers
+from ..text import Text
 from .holding import CORPUS, RECEIPTS, RETIRED, Held, SplitError, open_shard, remove_folder
 from .manifest import Shard, owner
 
@@ -16,9 +17,36 @@ from .manifest import Shard, owner
 _MOST_RECEIPT_BYTES = 1 << 20
 
 
-def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    result = getattr(held.text, method)(*arguments, **options)
+class Lacking(NamedTuple):
+    """The answer of a shard none of whose documents has some field. Only all shards together can refuse."""
+
+    result: Any
+    #: None if it has no documents at all.
+    refusal: RequestError | None
+
+
+def _answer(text: Text, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    result = getattr(text, method)(*arguments, **options)
     return list(result) if isinstance(result, Iterator) else result
+
+
+def ask(held: Held, method: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    try:
+        result = _answer(held.text, method, arguments, options)
+    except RequestError as refusal:
+        if not refusal.fields:
+            raise
+        sparse = Text(held.text.key, held.text._native.sparse())
+        return Lacking(_answer(sparse, method, arguments, options), refusal)
+    names_fields = options.get("where") is not None or method == "_count_by"
+    return Lacking(result, None) if names_fields and not held.text.info().documents else result
+
+
+def export(held: Held, folder: Path, what: str, where: str | None) -> Any:
+    path = folder / f"{held.shard.name}.{what}"
+    folder.mkdir(parents=True, exist_ok=True)
+    done = ask(held, "export", (path, what), {"where": where})
+    return done._replace(result=path) if isinstance(done, Lacking) else path
 
 
 def count_joined(held: Held, patterns: bytes, lengths: bytes) -> Numbers:
@@ -31,10 +59,6 @@ def tokenizer(held: Held) -> Any:
 
 def verify(held: Held) -> list[str]:
     return held.database.verify()
-
-
-def stretches(held: Held, query: Pattern, min_length: int | None, places: int) -> list[Stretch]:
-    return held.text._stretches(query, min_length, places)
 
 
 def change(held: Held, batch: str, edits: list[Edit], missing_ok: bool) -> None:
@@ -72,9 +96,10 @@ def purge(held: Held) -> None:
     held.text.purge()
 
 
-def _documents_of(held: Held, half: Shard) -> Iterator[tuple[Name, Symbols]]:
+def _documents_of(held: Held, half: Shard) -> Iterator[Named]:
     text = held.text.snapshot()
-    return ((it.name, text.read(it.offset, it.length)) for it in text.documents() if owner([half], it.name))
+    own = (it for it in text.documents() if owner([half], it.name))
+    return ((it.name, text.read(it.offset, it.length), text._native.record(it.name)) for it in own)
 
 
 def split(held: Held, shards_per_worker: int) -> None:
@@ -90,11 +115,13 @@ def split(held: Held, shards_per_worker: int) -> None:
             separator=info.separator,
             k=info.k if info.k_is_fixed else None,
             layout=info.layout_choice,
+            fold=info.is_folded,
         )
+        columns = [held.text._native.columns()]
         for half in held.shard.halves():
             with open_shard(held.path.with_name(half.name), shards_per_worker) as database:
                 database._load_documents(
-                    CORPUS, _documents_of(held, half), options, Progress(None), info.is_upper_case
+                    CORPUS, _documents_of(held, half), options, Progress(None), info.is_upper_case, columns
                 )
                 # A batch that was made here, and whose reply was lost, is sent to the halves next.
                 database.create(RECEIPTS, held.database[RECEIPTS].read(), replace=True)

@@ -2,16 +2,18 @@
 
 import functools
 import itertools
+import pathlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import sampling
-from ..errors import InexactError
-from ..results import Document, Draft, Hit, Info, Line, NextSymbols, Place, Scores, Stretch, Which
-from ..searching import decoded, joined, several
+from .. import _native, sampling, tables
+from ..errors import InexactError, RequestError
+from ..loading import Path
+from ..results import Document, Draft, Exported, Hit, Info, Line, NextSymbols, Place, Scores, Stretch, Which
+from ..searching import by_value, decoded, groups_of, joined, several
 from ..symbols import Name, Numbers, Pattern, Symbols, ids_of
 from ..tokenizer import Tokenizer
 from ..traces import Trace
@@ -32,6 +34,18 @@ def _refusal(method: str, reason: str) -> Callable[..., NoReturn]:
 _NO_ORDER = "the shards' suffixes are in no common order"
 _NO_OFFSETS = "the corpus has offsets only within its documents"
 _ACROSS = "a repeat may have its occurrences in different shards"
+
+
+def _unless_unknown(answers: Iterable[Any]) -> list[Any]:
+    """Raises if some field is no shard's."""
+    each = list(answers)
+    refusals = [it.refusal for it in each if isinstance(it, operations.Lacking) and it.refusal]
+    if refusals and all(isinstance(it, operations.Lacking) for it in each):
+        unknown = set.intersection(*(set(it.fields or ()) for it in refusals))
+        if unknown:
+            named = [it for it in refusals if it.fields and it.fields[0] in unknown]
+            raise named[0] if named else RequestError(f"no document has the field {min(unknown)!r}")
+    return [it.result if isinstance(it, operations.Lacking) else it for it in each]
 
 
 class Queries:
@@ -56,7 +70,7 @@ class Queries:
         return self._shards.run(lambda shards: dict.fromkeys(filter(is_asked, shards), call), add_up=add_up)
 
     def _each(self, method: str, *arguments: Any, **options: Any) -> list[Any]:
-        return list(self._run((operations.ask, (method, arguments, options))).values())
+        return _unless_unknown(self._run((operations.ask, (method, arguments, options))).values())
 
     def _of_owner(self, name: Name, call: Call) -> Any:
         [result] = self._shards.run(lambda shards: {it: call for it in [owner(shards, name)] if it}).values()
@@ -87,39 +101,63 @@ class Queries:
         packed, _ = joined([pattern], self.width, self.tokenizer, self._shards.tell)
         return [int(one) for one in ids_of(packed, self.width)]
 
-    def count(self, pattern: Pattern) -> int:
+    def count(self, pattern: Pattern, *, where: str | None = None) -> int:
         """How often the pattern occurs."""
-        return int(merging.counts(np.array([one]) for one in self._each("count", pattern))[0])
+        return int(merging.counts(np.array([one]) for one in self._each("count", pattern, where=where))[0])
 
-    def count_many(self, patterns: Iterable[Pattern] | NDArray[np.integer[Any]], **options: bool) -> Numbers:
+    def count_by(self, pattern: Pattern, field: str, *, where: str | None = None) -> dict[Any, int]:
+        """Its count for each value of a field that has any, the most frequent first."""
+        return by_value(_native.merge_counts_by(self._each("_count_by", pattern, field, where=where)))
+
+    def field_names(self) -> list[str]:
+        """The names at the top of the documents' fields."""
+        return list(dict.fromkeys(itertools.chain.from_iterable(self._each("field_names"))))
+
+    def count_many(self, patterns: Iterable[Pattern] | NDArray[np.integer[Any]], **options: Any) -> Numbers:
         """The count of each, in one round trip."""
-        call: Call
         if options:
-            call = operations.ask, ("count_many", (several(patterns),), options)
-        else:
-            # Packed and tokenized once here, and not once in each shard.
-            call = operations.count_joined, joined(patterns, self.width, self.tokenizer, self._shards.tell)
+            return merging.counts(self._each("count_many", several(patterns), **options))
+        # Packed and tokenized once here, and not once in each shard.
+        call = operations.count_joined, joined(patterns, self.width, self.tokenizer, self._shards.tell)
         return merging.counts(self._run(call, add_up=True).values())
 
     def _hits(self, method: str, *arguments: Any, **options: Any) -> list[Hit]:
         hits = itertools.chain.from_iterable(self._each(method, *arguments, **options))
         return sorted(hits, key=lambda hit: (hit.document, hit.offset))
 
-    def find(self, pattern: Pattern, *, limit: int | None = None, **options: bool) -> list[Hit]:
+    def find(
+        self,
+        pattern: Pattern,
+        *,
+        limit: int | None = None,
+        sample: int | None = None,
+        seed: int | None = None,
+        **options: Any,
+    ) -> list[Hit]:
         """Its places, by document name and offset. With `limit`, they need not be the first."""
-        return self._hits("find", pattern, limit=limit, **options)[:limit]
+        if sample is None:
+            return self._hits("find", pattern, limit=limit, **options)[:limit]
+        each = self._each("_counted_sample", pattern, sample, seed, **options)
+        shares = _native.shares_of_sample([total for total, _ in each], sample, seed)
+        random = np.random.default_rng(seed)
+        drawn = (
+            hits[it]
+            for (_, hits), share in zip(each, shares, strict=True)
+            for it in random.permutation(len(hits))[:share]
+        )
+        return sorted(drawn, key=lambda hit: (hit.document, hit.offset))[:limit]
 
-    def locate(self, pattern: Pattern, *, limit: int | None = None) -> list[Place]:
+    def locate(self, pattern: Pattern, *, limit: int | None = None, **options: Any) -> list[Place]:
         """The same as a name and an offset each."""
-        return [Place(hit.document, hit.offset) for hit in self.find(pattern, limit=limit)]
+        return [Place(hit.document, hit.offset) for hit in self.find(pattern, limit=limit, **options)]
 
-    def approximate(self, pattern: Pattern, distance: int, **options: bool) -> list[Hit]:
+    def approximate(self, pattern: Pattern, distance: int, **options: Any) -> list[Hit]:
         """The places within `distance` mismatches or edits, by document name and offset."""
         return self._hits("approximate", pattern, distance, **options)
 
-    def regex(self, expression: str) -> list[Hit]:
+    def regex(self, expression: str, *, where: str | None = None) -> list[Hit]:
         """The matches of a regular expression, by document name and offset."""
-        return self._hits("regex", expression)
+        return self._hits("regex", expression, where=where)
 
     def grep(self, *patterns: str, **options: Any) -> list[Line]:
         """The lines that match, by document name and number."""
@@ -129,22 +167,52 @@ class Queries:
     def which(
         self,
         all: Iterable[Pattern] = (),
-        any: Iterable[Pattern] = (),
+        any: Iterable[Pattern] | Iterable[Sequence[Pattern]] = (),
         none: Iterable[Pattern] = (),
         *,
         limit: int | None = None,
         skip: int = 0,
+        within: int | None = None,
+        where: str | None = None,
     ) -> Which:
         """The documents that hold all, any or none of some patterns, shard after shard."""
         end = None if limit is None else skip + limit
-        each = self._each("which", several(all), several(any), several(none), limit=end)
+        each = self._each(
+            "which",
+            several(all),
+            [it for it in groups_of(any) if it],
+            several(none),
+            limit=end,
+            within=within,
+            where=where,
+        )
         return merging.which(each, skip, limit)
 
-    def documents(self) -> Iterator[Document]:
-        """Shard after shard, and fetched so. Each one's offset is that in its shard."""
+    def documents(self, *, where: str | None = None) -> Iterator[Document]:
+        """Shard after shard, and without `where` fetched so. Each one's offset is that in its shard."""
+        if where is not None:
+            yield from itertools.chain.from_iterable(self._each("documents", where=where))
+            return
         for shard in list(self._shards.all):
             for some in self._run((operations.ask, ("documents", (), {})), [shard]).values():
                 yield from some
+
+    def export(
+        self, folder: Path, what: Exported = "parquet", *, where: str | None = None
+    ) -> list[pathlib.Path]:
+        """Has each worker write a file for each of its shards into the folder. Returns their paths."""
+        if what in ("sa", "lcp", "bwt"):
+            _refusal(f"an export as {what}", _NO_ORDER)()
+        return _unless_unknown(
+            self._run((operations.export, (pathlib.Path(folder).absolute(), what, where))).values()
+        )
+
+    def to_arrow(self, *, where: str | None = None) -> Any:
+        """The records as one `pyarrow.Table`, shard after shard."""
+        each = self._each("to_arrow", where=where)
+        return tables.pyarrow().concat_tables(
+            [it for it in each if len(it)] or each[:1], promote_options="permissive"
+        )
 
     def document(self, name: Name) -> Document | None:
         """The one of that name, if there is one."""
@@ -205,11 +273,13 @@ class Queries:
             following, self._ids(context), length, separator, max_context, temperature, seed
         )
 
-    def maximal_matches(self, query: Pattern, min_length: int) -> list[Stretch]:
+    def maximal_matches(self, query: Pattern, min_length: int, *, where: str | None = None) -> list[Stretch]:
         """The pieces of the query, `min_length` or longer, that occur and lie in no longer one that does."""
-        return merging.stretches(self._run((operations.stretches, (query, min_length, 0))).values(), 0)
+        return merging.stretches(self._each("_stretches", query, min_length, 0, where=where), 0)
 
-    def trace(self, passage: Pattern, min_length: int | None = None, *, places: int = 10) -> Trace:
+    def trace(
+        self, passage: Pattern, min_length: int | None = None, *, places: int = 10, where: str | None = None
+    ) -> Trace:
         """The same, each with up to `places` of its places."""
-        each = self._run((operations.stretches, (passage, min_length, places))).values()
+        each = self._each("_stretches", passage, min_length, places, where=where)
         return Trace(merging.stretches(each, places), passage, self.width, self.tokenizer)

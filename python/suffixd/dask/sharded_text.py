@@ -3,13 +3,15 @@
 import functools
 import os
 import pathlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, Unpack
 
 from distributed import Client
 
-from ..edits import Edit
+from .. import _native
+from ..contamination import Contamination, items_of
+from ..edits import Edit, parts_of
 from ..errors import RequestError
 from ..loading import LoadOptions, Path, in_batches
 from ..progress import OnNote, print_note
@@ -129,17 +131,42 @@ class ShardedText(Queries):
 
     def _change(self, edits: Iterable[Edit], missing_ok: bool) -> int:
         count = 0
-        for batch in in_batches(((edit, edit.content) for edit in edits), _BATCH_SYMBOLS):
-            some = [edit for edit, _ in batch]
+        for some in in_batches(edits, parts_of, _BATCH_SYMBOLS):
             if any(edit.document is None or edit.if_version is not None for edit in some):
                 raise RequestError("over shards, an edit must name its document, and can require no version")
             self._shards.run(functools.partial(_by_owner, os.urandom(8).hex(), some, missing_ok))
             count += len(some)
         return count
 
-    def add(self, name: Name, content: Pattern) -> None:
-        """Replaces the document of that name, or adds it."""
-        self.edit(Edit.add(name, content))
+    def add(self, name: Name, content: Pattern, fields: Mapping[str, Any] | None = None) -> None:
+        """Replaces the document of that name, or adds it. Without `fields` it keeps its own."""
+        self.edit(Edit.add(name, content, fields))
+
+    def set_fields(self, name: Name, fields: Mapping[str, Any]) -> None:
+        """Replaces a document's fields."""
+        self.edit(Edit.set_fields(name, fields))
+
+    def fold(self) -> None:
+        """Makes searches ignore case, accents, punctuation and spacing. If it is cut off, call it again."""
+        self._each("fold")
+
+    def decontaminate(
+        self,
+        items: Path | Iterable[Any],
+        *,
+        text_field: str | None = None,
+        id_field: str | None = None,
+        words: int = 13,
+        remove: bool = False,
+        where: str | None = None,
+    ) -> Contamination:
+        """As `Text.decontaminate`. With `remove`, the documents go as in `remove_many`. Its version is 0."""
+        listed = items_of(items, text_field, id_field, self._shards.tell)
+        each = self._each("_overlaps", [text for _, text in listed], words, where=where)
+        report = Contamination._of(_native.merge_overlaps([name for name, _ in listed], each))
+        if remove:
+            self.remove_many({name for item in report.found for name in item.documents}, missing_ok=True)
+        return report
 
     def remove(self, name: Name) -> None:
         """Removes a document. `purge` then makes it leave the disk too."""

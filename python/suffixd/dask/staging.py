@@ -12,19 +12,21 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .. import _native
+from .. import _native, tables
 from ..errors import ConflictError, RequestError
-from ..loading import LoadOptions, Named, is_written_ids, named, native_options, stringified_ids
+from ..loading import LoadOptions, Named, is_written_ids, kept_fields, named, native_options, stringified_ids
 from ..progress import Progress
 from ..symbols import Name, ids_of, natural_width, pack, text_of
 from . import holding
 from .manifest import Shard, owner, sync_folder, write_whole
 
-#: A name, the packed content, and its width, which is 0 for text.
-Staged: TypeAlias = tuple[Name, bytes, int]
+#: A name, the packed content, its width, which is 0 for text, and its record.
+Staged: TypeAlias = tuple[Name, bytes, int, str]
 #: The greatest width in an input, its separator, and whether it goes into upper case. None if it is empty.
 Kind: TypeAlias = tuple[int, int, bool] | None
 
+#: Parts that were written in another shape are not gone on from.
+EDITION = 2
 _ENDING = ".staging"
 _KINDS_BYTES = 32
 
@@ -73,15 +75,15 @@ def staged_parts(folder: Path) -> dict[str, set[int]]:
 
 
 def _by_shard(
-    documents: Sequence[Staged], separator: int, is_upper_case: bool, shards: Sequence[Shard]
+    documents: Sequence[Staged], separator: int, is_upper_case: bool, columns: str, shards: Sequence[Shard]
 ) -> dict[Shard, bytes]:
     filed: dict[Shard | None, list[Staged]] = {shard: [] for shard in (*shards, None)}
     for document in documents:
         filed[owner(shards, document[0])].append(document)
     # Every shard learns the kind of every input, so that all come out alike.
-    kind: Kind = (max(width for *_, width in documents), separator, is_upper_case) if documents else None
+    kind: Kind = (max(it[2] for it in documents), separator, is_upper_case) if documents else None
     head = marshal.dumps(kind).ljust(_KINDS_BYTES)
-    return {shard: head + marshal.dumps(filed[shard]) for shard in shards}
+    return {shard: head + marshal.dumps((columns, filed[shard])) for shard in shards}
 
 
 def read_path(
@@ -89,13 +91,13 @@ def read_path(
 ) -> tuple[dict[Shard, bytes], list[str]]:
     path = listed[0]
     notes: list[str] = []
-    documents, separator, is_upper_case = _native.read_documents(
+    documents, separator, is_upper_case, columns = _native.read_documents(
         [path], native_options(options), Progress(notes.append)
     )
     # Other shards may have their parts from an earlier reading.
     if _size_and_time(path) != listed[1:]:
         raise ConflictError(f"{path} has changed during the load; start that again")
-    return _by_shard(documents, separator, is_upper_case, shards), notes
+    return _by_shard(documents, separator, is_upper_case, columns, shards), notes
 
 
 def read_partition(
@@ -108,21 +110,25 @@ def read_partition(
         options.get("text_field"),
         options.get("id_field"),
         lambda note: notes.append(re.sub(r"^\d+", "some", note)),
+        kept_fields(options),
     )
-    for row, (name, content) in enumerate(found, 1):
+    for row, (name, content, record) in enumerate(found, 1):
         name = f"{number + 1}:{row}" if name is None else name
         if (text := text_of(content)) is not None:
-            documents.append((name, text, 0))
+            documents.append((name, text, 0, record))
         else:
             ids: Any = content
-            documents.append((name, pack(ids, width := natural_width(ids)), width))
+            documents.append((name, pack(ids, width := natural_width(ids)), width, record))
     if (
         hasattr(partition, "itertuples")
         and documents
-        and all(not width and is_written_ids(it) for _, it, width in documents)
+        and all(not width and is_written_ids(it) for _, it, width, _ in documents)
     ):
         raise stringified_ids(options.get("text_field") or "text")
-    return _by_shard(documents, 0xFF, False, shards), notes
+    columns = tables.columns_of(
+        partition, options.get("text_field"), options.get("id_field"), kept_fields(options)
+    )
+    return _by_shard(documents, 0xFF, False, columns, shards), notes
 
 
 def parts_for(read: tuple[dict[Shard, bytes], list[str]], shards: Sequence[Shard]) -> dict[Shard, bytes]:
@@ -159,10 +165,13 @@ def _kind_of(parts: Sequence[Path]) -> tuple[int, int, bool]:
     return max(kinds, default=(0, 0xFF, False))
 
 
-def _documents_in(parts: Sequence[Path]) -> Iterator[Named]:
+def _documents_in(parts: Sequence[Path], columns: list[str]) -> Iterator[Named]:
+    """It adds each part's columns to `columns`."""
     for part in parts:
-        for name, packed, width in marshal.loads(memoryview(part.read_bytes())[_KINDS_BYTES:]):
-            yield name, ids_of(packed, width) if width else packed
+        own, documents = marshal.loads(memoryview(part.read_bytes())[_KINDS_BYTES:])
+        columns += [] if own in columns else [own]
+        for name, packed, width, record in documents:
+            yield name, ids_of(packed, width) if width else packed, record
 
 
 def build(options: LoadOptions, folder: Path, shard: Shard, inputs: int, shards_per_worker: int) -> list[str]:
@@ -176,6 +185,8 @@ def build(options: LoadOptions, folder: Path, shard: Shard, inputs: int, shards_
     own = LoadOptions(
         mode="replace", k=options.get("k"), layout=options.get("layout"), tokenizer=options.get("tokenizer")
     )
+    own["fold"] = options.get("fold", False)
+    columns: list[str] = []
     own["width"] = options.get("width") or (None if own["tokenizer"] else width or 1)
     own["separator"] = options.get("separator", separator if own["width"] == 1 else None)
     holding.release(path)
@@ -184,7 +195,12 @@ def build(options: LoadOptions, folder: Path, shard: Shard, inputs: int, shards_
         if holding.CORPUS not in database:
             database.create(holding.RECEIPTS, replace=True)
             database._load_documents(
-                holding.CORPUS, _documents_in(parts), own, Progress(notes.append), is_upper_case
+                holding.CORPUS,
+                _documents_in(parts, columns),
+                own,
+                Progress(notes.append),
+                is_upper_case,
+                columns,
             )
         database.checkpoint()
     except BaseException:

@@ -62,7 +62,14 @@ pub fn key(name: &str) -> Key {
 
 pub fn edit(name: &str, edit: &model::Edit) -> KeyedEdit {
     let place = Place::Within { offset: Offset(edit.offset as u64), length: edit.length as u64 };
-    KeyedEdit { key: key(name), document: None, place, bytes: edit.bytes.clone(), if_version: None }
+    KeyedEdit {
+        key: key(name),
+        document: None,
+        place,
+        bytes: edit.bytes.clone(),
+        fields: None,
+        if_version: None,
+    }
 }
 
 /// About half of the texts are compact, so every test meets both layouts.

@@ -20,7 +20,7 @@ again! {
     top::known_answers,
     top::fingerprints_tell_the_thue_morse_word_from_its_complement,
     groups::groups_of_edits_match_the_model_through_saves_and_restarts,
-    library::iterators_give_what_the_model_lists,
+    lenses::folded_and_filtered_searches_match_the_model_under_edits, library::iterators_give_what_the_model_lists,
     lines::lines_with_their_numbers_and_context_are_those_of_the_model,
     motifs::motifs_are_found_where_the_model_finds_them,
     motifs::deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact,
@@ -35,13 +35,12 @@ fn splice(offset: u64, length: u64, bytes: &[u8]) -> Splice {
 }
 
 /// Returns how many bytes were sorted.
-fn do_chores(index: &mut Index) -> u64 {
+pub(super) fn do_chores(index: &mut Index) -> u64 {
     let mut sorted = 0;
     while let Some(chore) = index.chore(u64::MAX) {
         sorted += match &chore {
             Chore::Rebuild => index.len(),
-            Chore::Partial(Mending::Refreeze(stretch)) => stretch.end - stretch.start,
-            Chore::Partial(Mending::Sweep) => 0,
+            Chore::Partial(mending) => mending.bytes(0),
         };
         *index = match chore {
             Chore::Rebuild => {

@@ -42,6 +42,7 @@ fn offsets_and_handles_past_32_bits_match_the_model() {
         segments: None,
         documents: None,
         tokenizer: None,
+        twin: None,
         pager,
     };
 

@@ -31,7 +31,7 @@ pub(super) fn groups_of_edits_match_the_model_through_saves_and_restarts() {
             let (random, pager) =
                 (&mut Rng::with_seed(seed * 1000 + k), Pager::in_memory(cache_bytes));
             let mut index = built(&pager, &text, tiny_blueprint(k));
-            let (mut model, mut baseline) = (Model(text.clone()), Baseline::default());
+            let (mut model, mut baseline) = (Model(text.clone()), Baselines::default());
             for _ in 0..16 {
                 let group = random_group(&mut model, random);
                 match random.u8(..4) {
@@ -57,7 +57,7 @@ fn a_dense_change_to_standard_pages_is_saved_in_a_fraction_of_their_size() {
     let (random, pager) = (&mut Rng::with_seed(3), Pager::in_memory(u64::MAX));
     let mut model = Model(model::random_text(1, 300_000, b"ACGT"));
     let mut index = built(&pager, &model.0, standard_blueprint(KChoice::Fixed(32)));
-    let mut baseline = Baseline::default();
+    let mut baseline = Baselines::default();
     index.save(&mut baseline).unwrap();
     let whole = pager.stored_bytes();
     for (offset, length, bytes) in

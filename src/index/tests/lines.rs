@@ -15,10 +15,7 @@ pub(super) fn edited(mut bytes: Vec<u8>, alphabet: &[u8], random: &mut Rng) -> (
         bytes.push(b'|');
         let names = 0..bytes.iter().filter(|&&byte| byte == b'|').count();
         let labels = names.map(|name| Label::new(name.to_string().as_bytes(), b"")).collect();
-        Listing {
-            rules: Rules { separator: b'|'.into(), is_upper_case: false, format: "".into() },
-            labels,
-        }
+        Listing { rules: Rules { separator: b'|'.into(), ..Rules::default() }, labels }
     });
     let mut index = tiny_with(&bytes, &Schema { listing, ..Schema::default() }, random.u64(1..9));
     for _ in 0..8 {
@@ -62,10 +59,10 @@ fn naive(text: &[u8], pattern: &str, options: &LineOptions) -> Vec<Row> {
 
 fn search(index: &Index, pattern: &str, options: &LineOptions, page_bytes: u64) -> Vec<Row> {
     let mut search =
-        index.search_lines(&[pattern], options, Box::new(|_| true), Wanted::Lines).unwrap();
+        index.lens(None).lines(&[pattern], options, Box::new(|_| true), Wanted::Lines).unwrap();
     let mut rows = Vec::new();
     while !search.is_done() {
-        for document in index.next_lines(&mut search, page_bytes).unwrap() {
+        for document in index.lens(None).next_lines(&mut search, page_bytes).unwrap() {
             let mut numbers = document.numbers.into_iter();
             for line in document.text.split_inclusive(|&byte| byte == b'\n') {
                 let [number, _, count] = [(); 3].map(|()| numbers.next().unwrap());
@@ -98,10 +95,12 @@ pub(super) fn lines_with_their_numbers_and_context_are_those_of_the_model() {
         let expected = naive(&text, pattern, &options);
         assert_eq!(search(&index, pattern, &options, random.u64(1..2000)), expected, "seed {seed}");
 
-        let mut counting =
-            index.search_lines(&[pattern], &options, Box::new(|_| true), Wanted::Counts).unwrap();
+        let mut counting = index
+            .lens(None)
+            .lines(&[pattern], &options, Box::new(|_| true), Wanted::Counts)
+            .unwrap();
         let pages = std::iter::from_fn(|| {
-            (!counting.is_done()).then(|| index.next_lines(&mut counting, 1).unwrap())
+            (!counting.is_done()).then(|| index.lens(None).next_lines(&mut counting, 1).unwrap())
         });
         let bare = naive(&text, pattern, &LineOptions { before: 0, after: 0, ..options });
         assert_eq!(

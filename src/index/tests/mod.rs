@@ -3,6 +3,7 @@
 mod compact;
 mod far;
 mod groups;
+mod lenses;
 mod library;
 mod lines;
 mod motifs;
@@ -19,9 +20,10 @@ use super::*;
 use crate::{
     ErrorKind, Rank,
     documents::{Schema, Source},
+    index::Baselines,
     model::{self, Model},
     segments::SegmentSizes,
-    words::{Baseline, BuildBudget, Folding},
+    words::{BuildBudget, Folding},
 };
 
 fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
@@ -30,11 +32,11 @@ fn numbers(offsets: Vec<Offset>) -> Vec<u64> {
 
 fn duplicates(index: &Index, least: u64, memory: u64) -> Vec<std::ops::Range<Offset>> {
     let (workspace, mut all) = (crate::search::Workspace::new(memory, Vec::new()), Vec::new());
-    let keep = |stretch: std::ops::Range<Offset>| {
+    let mut keep = |crate::search::Deletion { stretch, .. }| {
         all.push(index.in_symbols(stretch.start)..index.in_symbols(stretch.end));
         Ok(())
     };
-    index.each_duplicate(least, &workspace, keep).unwrap();
+    index.lens(None).each_duplicate(least, crate::Unit::Byte, &workspace, &mut keep).unwrap();
     all
 }
 
@@ -108,7 +110,10 @@ fn check_searches(index: &Index, model: &Model, random: &mut Rng) {
         let mut expected = model.locate(&pattern);
         assert_eq!(index.count(&pattern).unwrap(), expected.len() as u64, "{pattern:?}");
         assert_eq!(numbers(index.locate(&pattern).unwrap()), expected, "{pattern:?}");
-        let spots = index.first_spots(index.search_places(&pattern).unwrap(), usize::MAX).unwrap();
+        let spots = index
+            .lens(None)
+            .first_hits(index.lens(None).places(&pattern).unwrap(), usize::MAX)
+            .unwrap();
         assert_eq!(Vec::from_iter(spots.iter().map(|it| it.0.0)), expected, "{pattern:?}");
         expected.sort_by_key(|&offset| &model.0[offset as usize..]);
         let (skip, count) = (random.usize(..=expected.len() + 1), random.usize(..12));
@@ -133,11 +138,11 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
 
 /// Saves the index, removes its garbage, and reads it back through a cold cache.
 fn reopen(index: Index) -> Index {
-    let mut baseline = Baseline::default();
+    let mut baseline = Baselines::default();
     reopen_from(index, &mut baseline)
 }
 
-fn reopen_from(index: Index, baseline: &mut Baseline) -> Index {
+fn reopen_from(index: Index, baseline: &mut Baselines) -> Index {
     let stored = crate::pages::codec::encode(&index.save(baseline).unwrap());
     index.pager.forget(&index.pager.take_released());
     let opened =

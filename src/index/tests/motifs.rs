@@ -37,9 +37,15 @@ pub(super) fn motifs_are_found_where_the_model_finds_them() {
         let motif = Motif { letters: Letters::Codes, is_circular: random.bool() };
         let expected: Vec<Offset> =
             naive(&text, &pattern, motif.is_circular, 0).into_iter().map(|it| it.0).collect();
-        assert_eq!(index.count_motif(&pattern, motif), Ok(expected.len() as u64), "seed {seed}");
-        let found =
-            index.first_spots(index.search_motif(&pattern, motif).unwrap(), usize::MAX).unwrap();
+        assert_eq!(
+            index.lens(None).count_motif(&pattern, motif),
+            Ok(expected.len() as u64),
+            "seed {seed}"
+        );
+        let found = index
+            .lens(None)
+            .first_hits(index.lens(None).motif(&pattern, motif).unwrap(), usize::MAX)
+            .unwrap();
         assert_eq!(Vec::from_iter(found.iter().map(|it| it.0)), expected, "seed {seed}");
         let most = random.usize(..pattern.len());
         let near = index.locate_near(&pattern, Distance::Mismatches(most as u64), Letters::Codes);

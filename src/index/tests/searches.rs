@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, ops::Range};
 use super::*;
 use crate::{
     documents::{Label, Listing, Rules},
-    search::{Letters, Motif, Spots, Workspace},
+    search::{Letters, Motif, Workspace},
     work::interrupt,
 };
 
@@ -146,9 +146,13 @@ fn check(index: &Index, model: &Model, random: &mut Rng) {
         );
 
         let cramped = Workspace::new(random.u64(..2000), Vec::new());
-        let spots = index.search_repeats(least as u64, keeps_first, &cramped).unwrap();
-        let found =
-            index.first_spots(spots, usize::MAX).unwrap().into_iter().map(|it| it.0..it.0 + it.1);
+        let spots = index.lens(None).repeats(least as u64, keeps_first, &cramped).unwrap();
+        let found = index
+            .lens(None)
+            .first_hits(spots, usize::MAX)
+            .unwrap()
+            .into_iter()
+            .map(|it| it.0..it.0 + it.1);
         assert_eq!(Vec::from_iter(found), naive.repeats(least, keeps_first), "{least}");
         assert_eq!(duplicates(index, least as u64, 100), duplicates(index, least as u64, u64::MAX));
 
@@ -199,8 +203,7 @@ pub(super) fn every_search_matches_its_definition() {
                     .locate(&[SEPARATOR])
                     .into_iter()
                     .map(|at| Label::new(&at.to_le_bytes(), b""));
-                let rules =
-                    Rules { separator: SEPARATOR.into(), is_upper_case: false, format: "".into() };
+                let rules = Rules { separator: SEPARATOR.into(), ..Rules::default() };
                 Listing { rules, labels: labels.collect() }
             });
             let mut index = tiny_with(&model.0, &Schema { listing, ..Schema::default() }, k);
@@ -262,18 +265,18 @@ fn a_periodic_query_costs_about_its_length() {
 fn the_first_of_many_hits_reads_a_few_pages() {
     let index = Index::new(&model::random_text(5, 2_000_000, b"ACGT"), 32).unwrap();
     let motif = Motif { letters: Letters::Codes, is_circular: false };
-    type Search<'a> = &'a dyn Fn(&Index) -> Result<Spots>;
+    type Search<'a> = &'a dyn Fn(&Index) -> Result<Hits>;
     let searches: [Search; 5] = [
-        &|index| index.search_places(b"AC"),
-        &|index| index.search_motif(b"NR", motif),
-        &|index| index.search_near(b"ACGT", Distance::Mismatches(1), Letters::Themselves),
-        &|index| index.search_near(b"ACGTA", Distance::Edits(1), Letters::Themselves),
-        &|index| index.search_regex("[AC]G"),
+        &|index| index.lens(None).places(b"AC"),
+        &|index| index.lens(None).motif(b"NR", motif),
+        &|index| index.lens(None).near(b"ACGT", Distance::Mismatches(1), Letters::Themselves),
+        &|index| index.lens(None).near(b"ACGTA", Distance::Edits(1), Letters::Themselves),
+        &|index| index.lens(None).regex("[AC]G"),
     ];
     for search in searches {
         let pages = pages_read(&index, |index| {
             let mut spots = search(index).unwrap();
-            assert_eq!(index.next_spots(&mut spots, 1).unwrap().len(), 1);
+            assert_eq!(index.lens(None).next_hits(&mut spots, 1).unwrap().len(), 1);
             assert!(spots.memory() < 100_000);
         });
         assert!(pages < 60, "{pages} of some 2,000 pages were read");

@@ -35,7 +35,7 @@ impl Spelled {
             let count = letters.iter().filter(|&&it| it == separator).count();
             let labels = (0..count).map(|it| Label::new(it.to_string().as_bytes(), b"")).collect();
             let separator = alphabet(width)[separator as usize];
-            Listing { rules: Rules { separator, is_upper_case: false, format: "".into() }, labels }
+            Listing { rules: Rules { separator, ..Rules::default() }, labels }
         });
         let schema = Schema { symbols: Symbols { width, tokenizer: None }, listing };
         let packed = width.pack(letters.iter().map(|&it| alphabet(width)[it as usize])).unwrap();
@@ -211,10 +211,12 @@ impl Spelled {
                 texts.enumerate().filter(is_wanted).map(|it| it.0.to_string().into()).collect();
             let [all, any, none] =
                 [all, any, none].map(|it| it.iter().map(|it| self.packed(it)).collect());
-            let wanting = Wanting { all, any, none };
-            let found = self.index.which(documents, &wanting).unwrap().into_iter();
+            let wanting = Wanting { all, any: vec![any], none, within: None };
+            let found = self.index.lens(None).which(&wanting).unwrap().into_iter();
             assert_eq!(
-                found.map(|it| documents.label(&it).unwrap().name.to_vec()).collect::<Vec<_>>(),
+                found
+                    .map(|slot| documents.label_in(slot).unwrap().name.to_vec())
+                    .collect::<Vec<_>>(),
                 expected,
                 "{wanting:?}"
             );

@@ -78,8 +78,8 @@ impl Searcher<'_> {
         takes_name: NameFilter,
         wanted: Wanted,
     ) -> Result<LineSearch> {
-        let is_folded = self.documents.is_some_and(|documents| documents.rules().is_upper_case);
-        let finder = options.finder(patterns, is_folded)?;
+        let ignores_case = self.documents.is_some_and(|documents| documents.rules().ignores_case());
+        let finder = options.finder(patterns, ignores_case)?;
         let (expression, mut can_match) = (finder.expression(), [false; 256]);
         mark_bytes(expression, &mut can_match);
         let has_outer_anchors = expression.properties().look_set().contains_anchor_haystack();
@@ -208,7 +208,10 @@ impl LineSearch {
     fn next_task(&mut self, searcher: Searcher) -> Result<Option<Task>> {
         let text_end = searcher.suffixes.text.end();
         let first = self.candidates.as_mut().map(|all| all.peek(searcher)).transpose()?;
-        let start = first.map_or(self.next, |first| first.unwrap_or(text_end));
+        let start = match first {
+            Some(candidate) => candidate.unwrap_or(text_end),
+            None => searcher.next_chosen(self.next)?.start,
+        };
         if start >= text_end {
             self.next = text_end;
             return Ok(None);

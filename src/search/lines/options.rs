@@ -97,7 +97,7 @@ impl ast::Visitor for &mut Literals {
 }
 
 impl LineOptions {
-    pub(super) fn finder(&self, patterns: &[&str], is_folded: bool) -> Result<Finder> {
+    pub(super) fn finder(&self, patterns: &[&str], is_caseless: bool) -> Result<Finder> {
         if patterns.is_empty() {
             return Err(error!(Syntax, "a search for lines needs a pattern"));
         }
@@ -105,10 +105,10 @@ impl LineOptions {
             |it: &&str| if self.fixed_strings { regex_syntax::escape(it) } else { (*it).into() };
         let patterns: Vec<String> = patterns.iter().map(escaped).collect();
         let options = self.clone();
-        Finder::of(&patterns.join("|"), move |_| options.expression(&patterns, is_folded))
+        Finder::of(&patterns.join("|"), move |_| options.expression(&patterns, is_caseless))
     }
 
-    fn expression(&self, patterns: &[String], is_folded: bool) -> Result<Hir> {
+    fn expression(&self, patterns: &[String], is_caseless: bool) -> Result<Hir> {
         let (mut trees, mut literals) = (Vec::new(), Literals::default());
         for pattern in patterns {
             let tree =
@@ -126,7 +126,7 @@ impl LineOptions {
             .utf8(false)
             .multi_line(true)
             .crlf(self.crlf)
-            .case_insensitive(ignores_case || is_folded);
+            .case_insensitive(ignores_case || is_caseless);
         let mut branches = Vec::new();
         for (pattern, tree) in patterns.iter().zip(&trees) {
             let branch =

@@ -8,6 +8,7 @@ mod marks;
 mod neighbours;
 mod partitions;
 mod shelves;
+mod units;
 mod windows;
 
 use std::ops::Range;
@@ -15,6 +16,9 @@ use std::ops::Range;
 use characters::WholeCharacters;
 use marks::Mark;
 pub(crate) use shelves::Workspace;
+pub(crate) use units::Deletion;
+pub use units::Unit;
+use units::WholeUnits;
 
 use super::{Searcher, spots::Spots};
 use crate::{error::Result, position::Offset};
@@ -75,7 +79,9 @@ impl Searcher<'_> {
         let (width, mut spots) = (self.suffixes.text.width(), Spots::default());
         let firsts = if keeps_first { Firsts::AreLeftOut } else { Firsts::Count };
         self.each_covered(length, firsts, workspace, &mut |Range { start, end }| {
-            spots.found.push((Offset(width.span(start)), end - start));
+            let mut chosen = vec![Offset(width.span(start))];
+            self.keep_chosen(&mut chosen)?;
+            chosen.into_iter().for_each(|offset| spots.found.push((offset, end - start)));
             Ok(())
         })?;
         Ok(spots)
@@ -86,15 +92,18 @@ impl Searcher<'_> {
     pub fn each_duplicate(
         &self,
         length: u64,
+        unit: Unit,
         workspace: &Workspace,
-        mut visit: impl FnMut(Range<Offset>) -> Result<()>,
+        visit: &mut dyn FnMut(Deletion) -> Result<()>,
     ) -> Result<()> {
         let (width, mut characters) = (self.suffixes.text.width(), WholeCharacters::new(*self));
+        let mut units = WholeUnits::new(*self, unit, visit);
         self.each_covered(length, Firsts::AreSpared, workspace, &mut |Range { start, end }| {
             let stretch = Offset(width.span(start))..Offset(width.span(end));
-            let stretch = if width.is_wide() { stretch } else { characters.within(stretch)? };
-            if stretch.is_empty() { Ok(()) } else { visit(stretch) }
-        })
+            let is_any_symbol_whole = width.is_wide() || unit != Unit::Byte;
+            units.take(if is_any_symbol_whole { stretch } else { characters.within(stretch)? })
+        })?;
+        units.finish()
     }
 
     /// A window that holds a separator does not count, and nor then do those equal to it.

@@ -8,7 +8,7 @@ use crate::{
         TextView, View,
     },
     position::Offset,
-    protocol::{Arguments, Command, Output, Reply, WithDocuments},
+    protocol::{Arguments, Command, Filtered, Output, Reply, WithDocuments},
 };
 
 /// How a reply gives its offsets: as they are, or each as a name and an offset within that.
@@ -55,9 +55,10 @@ fn placed<Q: Command + Query>(
     arguments: &mut Arguments,
     reply: impl FnOnce(&Q, Placing, Q::Output) -> Result<Reply>,
 ) -> Result<Reply> {
-    let (key, WithDocuments { query, is_wanted }) =
-        (arguments.key()?, WithDocuments::<Q>::read(arguments)?);
-    let text = &view.text_for(&key, &query)?;
+    let key = arguments.key()?;
+    let Filtered { query: WithDocuments::<Q> { query, is_wanted }, filter } =
+        Filtered::read(arguments, Q::FILTERING)?;
+    let text = &view.text_for(&key, &query, &filter)?;
     let documents = is_wanted.then(|| text.documents()).transpose()?;
     reply(&query, Placing { text, documents }, query.run(text)?)
 }
@@ -97,9 +98,11 @@ pub(super) fn lcp(view: &View, arguments: &mut Arguments) -> Result<Reply> {
 }
 
 pub(super) fn documents(view: &View, arguments: &mut Arguments) -> Result<Reply> {
-    let (key, query) = (arguments.key()?, ListDocuments::read(arguments)?);
-    let documents = query.run(&view.text(&key)?)?;
-    if query.with_descriptions {
+    let key = arguments.key()?;
+    let Filtered { query, filter } =
+        Filtered::<ListDocuments>::read(arguments, ListDocuments::FILTERING)?;
+    let documents = query.run(&view.text_for(&key, &query, &filter)?)?;
+    if query.with_descriptions || query.with_records {
         return Ok(documents.into_reply());
     }
     Ok(Vec::from_iter(documents.into_iter().map(|it| (it.name, it.offset, it.length))).into_reply())

@@ -4,7 +4,7 @@ use super::places;
 use crate::{
     error::Result,
     operations::{Change, Errand, Query, Search, Survey},
-    protocol::{Arguments, Command, EditCommand, Output, Reply},
+    protocol::{Arguments, Command, EditCommand, Filtered, Output, Reply},
     server::client::{Client, Handler, TableRow},
 };
 
@@ -24,8 +24,9 @@ pub(super) const fn query<Q: Command + Query<Output: Output>>(
     summary: Phrase,
 ) -> TableRow {
     let handler = Handler::View(|view, arguments| {
-        let (key, query) = (arguments.key()?, Q::read(arguments)?);
-        query.run(&view.text_for(&key, &query)?).map(Output::into_reply)
+        let (key, Filtered { query, filter }) =
+            (arguments.key()?, Filtered::<Q>::read(arguments, Q::FILTERING)?);
+        query.run(&view.text_for(&key, &query, &filter)?).map(Output::into_reply)
     });
     row(Q::NAME, syntax, summary, handler)
 }
