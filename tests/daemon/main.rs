@@ -34,6 +34,7 @@ mod paper;
 mod patterns;
 mod peers;
 mod protocol;
+mod records;
 #[path = "../released/mod.rs"]
 mod released;
 mod resources;
