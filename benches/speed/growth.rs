@@ -21,7 +21,7 @@ const NOISE_SECONDS: f64 = 0.02;
 const LEFT_OUT: &str =
     "PING ECHO HELLO SELECT CLIENT QUIT COMMAND CONFIG SHUTDOWN DISCARD SA.FOLLOW SA.RESTORE";
 
-/// `t` is a collection, `p` a plain text and `g` one of bases. `_` is a space, and words in braces are
+/// `t` is a collection, `f` a folded copy, `p` a plain text and `g` one of bases. `_` is a space, and words in braces are
 /// filled in. The commands of a line are measured together.
 const QUERIES_OF_ONE_COST: &str = "
     SA.COUNT t of_the; SA.MCOUNT t a of_the and_so_it_was_that_they_came_to_the_end
@@ -43,7 +43,9 @@ const QUERIES_OF_ONE_COST: &str = "
     SA.SUFFIX p 10 RANGE {half} 1000; SA.LYNDON p {half} 1000
     SA.NODE t the; SA.NODEAT t {half} 3; SA.CHILD t {node} r; SA.CHILDREN t {node}
     SA.PARENT t {node}; SA.LINK t {node}
-    SA.DOCGET t 7; SA.DOCS t LIMIT {document} 10; SA.DOCINFO t 7; SA.DOCAT t {half}";
+    SA.DOCGET t 7; SA.DOCS t LIMIT {document} 10; SA.DOCINFO t 7; SA.DOCAT t {half}
+    SA.DOCFIELDS t 7; SA.COLUMNS t; SA.SAMPLE t e 10
+    SA.OVERLAP f 5 ITEM and_so_it_was_that_they_came_to_the_end; SA.PLACES f THE LIMIT 0 10";
 const QUERIES_OF_LINEAR_COST: &str = "
     SA.LOCATE t there
     SA.PLACES t e LIMIT {hundredth} 10
@@ -55,11 +57,14 @@ const QUERIES_OF_LINEAR_COST: &str = "
     SA.REPEATS t 500 KEEPFIRST LIMIT 0 10
     SA.SUFFIX p 1000 RANGE 1000 {most}
     SA.RANK p 5 RANGE 1000 {most}; SA.BWT p 5 RANGE 1000 {most}; SA.LYNDON p 1000 {most}
+    SA.FIELDS t; SA.COUNT t the WHERE id>'5'; SA.COUNTBY t id there
+    SA.WHICH t ANY the AND ANY of ANY to WITHIN 20 LIMIT 0 10
     GET g";
 const CHANGES_OF_ONE_COST: &str = "
     SA.INSERT t {half} x; SA.DELETE t {half} 1; SA.SUBSTITUTE t {half} x; SA.SPLICE t {half} 1 y
     SETRANGE p {half} x; APPEND p x; SA.APPEND t x DOC 7
-    SA.DOCSET t new some_text; SA.DOCDEL t new
+    SA.DOCSET t new some_text; SA.DOCSETFIELDS t new {\"n\":1}; SA.DOCDEL t new
+    SA.INSERT f {half} x; SA.DELETE f {half} 1
     WATCH t; UNWATCH; MULTI; SA.INSERT t {half} x; EXEC
     SA.CREATE c; SET c x; COPY t d; RENAME d c; DEL c
     SA.CHECKPOINT";
@@ -67,11 +72,14 @@ const CHANGES_OF_LINEAR_COST: &str = "
     SA.REPLACE t there where
     SA.UPLOAD {tenth}; SA.LOAD p APPEND
     SA.UPLOAD {tenth}; SA.UPLOADNAMES n d; SA.STAGE s 1 SEPARATOR {zero}
+    SA.UPLOAD {tenth}; SA.UPLOADRECORDS n d {\"n\":1}; SA.LOAD f APPEND
+    COPY t h; SA.FOLD h
     SA.DEDUP t 30
+    SA.DEDUP h 30 UNIT word
     SA.REINDEX t AUTO
     SA.VERIFY
     SA.SNAPSHOTALL; SA.PURGE t
-    DEL t p g";
+    DEL t p g f h";
 
 /// Each line, and how many times longer it may take on ten times the text.
 fn lines() -> impl Iterator<Item = (&'static str, f64)> {
@@ -123,6 +131,7 @@ fn costs(text: &[u8]) -> Outcome<Vec<(f64, f64)>> {
     for key in ["p", "g"] {
         site.output(&["load", key, key, "--format", "raw"]);
     }
+    site.output(&["copy", "t", "f", "--fold"]);
     check_coverage(&mut site.client())?;
     let node: Vec<u64> = call!(site.client(), "SA.NODE", "t", "the")?;
     let measure = |(line, _): (&str, f64)| {

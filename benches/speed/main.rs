@@ -19,6 +19,7 @@ mod layouts;
 mod library;
 mod peer;
 mod plot;
+mod records;
 mod restarts;
 mod rivals;
 mod sdsl;
@@ -64,6 +65,8 @@ const PARTS: &[Part] = &[
     ("library", &["english", "genomes", "linux100"], library::measure),
     ("grep", &["linux.tree"], grep::measure),
     ("dedup", &["linux100"], bulk::measure_dedup),
+    ("filters", &["english", "linux100"], records::measure_filters),
+    ("decontaminate", &["english", "linux100"], records::measure_decontamination),
     ("primers", &["genomes"], library::measure_primers),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
