@@ -32,7 +32,7 @@ def check_signature(function, released):
             assert own is not inspect.Parameter.empty if value is ... else own == value
     for rest in filter(None, [arguments.vararg, arguments.kwarg]):
         now.pop(rest.arg)
-    assert all(it.default is not it.empty for it in now.values())
+    assert all(it.default is not it.empty or it.kind is it.VAR_KEYWORD for it in now.values())
 
 
 @pytest.mark.parametrize("line", LINES)
