@@ -1,8 +1,10 @@
+import contextlib
 import json
 import socket
 import subprocess
 import sys
 import time
+import warnings
 
 import pytest
 from tokenizers import Padding, Regex, Tokenizer, Truncation, decoders, models, pre_tokenizers
@@ -72,15 +74,21 @@ def db(request, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def shared_client():
-    with local_client(2) as client:
-        yield client
+def clusters():
+    with contextlib.ExitStack() as stack:
+        yield stack, [stack.enter_context(local_client(2))]
 
 
 @pytest.fixture
-def client(shared_client):
-    shared_client.wait_for_workers(2, timeout=120)
-    return shared_client
+def client(clusters):
+    """The module's own, unless Dask has not brought back a worker that an earlier test has killed."""
+    stack, clients = clusters
+    try:
+        clients[-1].wait_for_workers(2, timeout=30)
+    except TimeoutError:
+        warnings.warn("a worker has not come back, so this test gets a new cluster", stacklevel=1)
+        clients.append(stack.enter_context(local_client(2)))
+    return clients[-1]
 
 
 def write_shard_files(folder, documents, files=3):
