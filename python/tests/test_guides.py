@@ -26,7 +26,9 @@ def follow(guide, python, folder):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("guide", ["README.md", "docs/guides/tokens.md", "docs/guides/shards.md"])
+@pytest.mark.parametrize(
+    "guide", ["README.md", "docs/drafts.md", "docs/guides/tokens.md", "docs/guides/shards.md"]
+)
 def test_walk_through(guide, tmp_path):
     follow(guide, sys.executable, tmp_path)
 
@@ -35,10 +37,11 @@ def test_walk_through(guide, tmp_path):
 def test_pip_installs_what_is_committed_from_a_git_url(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     python = tmp_path / "venv" / "bin" / "python"
-    # It shares the dependencies that the tests have built, and leaves its own code unoptimised.
+    # It shares the dependencies that the tests have built.
     build = {
         "CARGO_TARGET_DIR": str(CHECKOUT / "target"),
-        "MATURIN_PEP517_ARGS": "--profile dev --config profile.dev.package.suffixd.opt-level=0",
+        "MATURIN_PEP517_ARGS": "--profile dev",
+        "CARGO_PROFILE_DEV_OPT_LEVEL": "0",
     }
     install = [python, "-m", "pip", "install", "--quiet", f"git+file://{CHECKOUT}", "huggingface_hub"]
     subprocess.run(install, env=os.environ | build, check=True)
