@@ -118,7 +118,7 @@ pub use database::*;
 pub use error::{Error, ErrorKind, Reason, Result};
 #[cfg(feature = "database")]
 pub use formats::{
-    Chain, Format, Haplotype, Lifted, Pattern, PatternFile, PatternOptions, Spaces, Spelling,
+    Chain, Format, Haplotype, Lifted, Mark, Pattern, PatternFile, PatternOptions, Spaces, Spelling,
     Tokenizer, read_patterns,
 };
 pub use index::{Index, Offsets};

@@ -52,6 +52,12 @@ struct Applying {
     haplotype: Option<String>,
     missing: Option<char>,
     mask: Option<PathBuf>,
+    mask_with: Option<String>,
+    absent: Option<char>,
+    mark_del: Option<char>,
+    mark_ins: Option<String>,
+    mark_snv: Option<String>,
+    pass_only: bool,
     skip_absent: bool,
     skip_symbolic: bool,
     chain: Option<PathBuf>,
@@ -515,14 +521,22 @@ impl Text {
     fn apply_variants(&self, py: Python, path: PathBuf, given: Applying) -> PyResult<[u64; 3]> {
         self.0.call(py, |it| {
             let mut options = ApplyOptions::default();
-            if given.missing.is_some_and(|mark| !mark.is_ascii_graphic()) {
-                return Err(Failure::Refused("missing must be one character of ASCII".into()));
-            }
-            options.missing = given.missing.map(|mark| mark as u8);
+            let letter = |mark: Option<char>| match mark {
+                Some(mark) if !mark.is_ascii_graphic() => Err(Failure::Refused(format!(
+                    "a mark must be one character of ASCII, not {mark:?}"
+                ))),
+                mark => Ok(mark.map(|it| it as u8)),
+            };
+            (options.missing, options.absent, options.mark_del) =
+                (letter(given.missing)?, letter(given.absent)?, letter(given.mark_del)?);
+            let mark = |name: &Option<String>| name.as_deref().map(str::parse).transpose();
+            (options.mask_with, options.mark_ins, options.mark_snv) =
+                (mark(&given.mask_with)?, mark(&given.mark_ins)?, mark(&given.mark_snv)?);
             options.haplotype = given.haplotype.as_deref().map(str::parse).transpose()?;
             Applying {
                 sample: options.sample,
                 mask: options.mask,
+                pass_only: options.pass_only,
                 skip_absent: options.skip_absent,
                 skip_symbolic: options.skip_symbolic,
                 chain: options.chain,

@@ -10,7 +10,7 @@ use clap::{
 use crate::{
     Layout,
     database::{Export, WordLength},
-    formats::{Format, Haplotype, Tokenizer, user_text::encoding_named},
+    formats::{Format, Haplotype, Mark, Tokenizer, user_text::encoding_named},
     loading::{KeptFields, LoadMode, LoadOptions},
     symbols::Width,
     variants::ApplyOptions,
@@ -25,7 +25,7 @@ pub(super) struct Apply {
     #[arg(long, short)]
     sample: Option<String>,
     /// Which allele of each genotype: 1, 2 and so on; R (REF), A (ALT), LR, LA, SR, SA (the longer or
-    /// shorter, and REF or ALT on a tie), or I (IUPAC codes)
+    /// shorter, and REF or ALT on a tie), I (IUPAC codes), or 1pIu and so on (that one if phased, else IUPAC codes)
     #[arg(long, short = 'H', value_name = "WHICH", value_parser = haplotype)]
     haplotype: Option<Haplotype>,
     /// Write this over the first base of a record whose genotype is missing, or over all of such a gVCF block
@@ -35,6 +35,24 @@ pub(super) struct Apply {
     /// any other file from 1
     #[arg(long, short, value_name = "FILE")]
     mask: Option<PathBuf>,
+    /// Write this character over the mask instead; or uc or lc, which changes its case and keeps its variants
+    #[arg(long, value_name = "CHAR|uc|lc", requires = "mask")]
+    mask_with: Option<Mark>,
+    /// Write this over every base that no record speaks of
+    #[arg(long, short, value_name = "CHAR", value_parser = one_byte)]
+    absent: Option<u8>,
+    /// Write this over deleted bases, instead of removing them
+    #[arg(long, value_name = "CHAR", value_parser = one_byte)]
+    mark_del: Option<u8>,
+    /// Put inserted bases in upper or lower case, or write this character for them
+    #[arg(long, value_name = "uc|lc|CHAR")]
+    mark_ins: Option<Mark>,
+    /// The same for substituted bases
+    #[arg(long, value_name = "uc|lc|CHAR")]
+    mark_snv: Option<Mark>,
+    /// Take only the records whose FILTER is PASS
+    #[arg(long, alias = "pass")]
+    pass_only: bool,
     /// Pass over records on sequences that the key lacks
     #[arg(long)]
     skip_absent: bool,
@@ -249,6 +267,12 @@ impl Apply {
             haplotype: self.haplotype,
             missing: self.missing,
             mask: self.mask.clone(),
+            mask_with: self.mask_with,
+            absent: self.absent,
+            mark_del: self.mark_del,
+            mark_ins: self.mark_ins,
+            mark_snv: self.mark_snv,
+            pass_only: self.pass_only,
             skip_absent: self.skip_absent,
             skip_symbolic: self.skip_symbolic,
             chain: self.chain.clone(),

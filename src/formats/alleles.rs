@@ -29,6 +29,8 @@ pub enum Haplotype {
     ShorterOrAlternative,
     /// `I`: at each base, the IUPAC code of all of them.
     Iupac,
+    /// `1pIu`, `2pIu` and so on: the one in that place if the genotype is phased, and otherwise as `I`.
+    PhasedOrIupac(NonZeroU32),
 }
 
 impl FromStr for Haplotype {
@@ -43,13 +45,19 @@ impl FromStr for Haplotype {
             "SR" => Self::ShorterOrReference,
             "SA" => Self::ShorterOrAlternative,
             "I" => Self::Iupac,
-            number => Self::Number(number.parse().map_err(|_| {
-                error!(
-                    Usage,
-                    "{} is not a number from 1, or R, A, LR, LA, SR, SA or I",
-                    quoted(name.as_bytes())
-                )
-            })?),
+            other => {
+                let refusal = |_| {
+                    error!(
+                        Usage,
+                        "{} is not a number from 1, such a number and pIu, or R, A, LR, LA, SR, SA or I",
+                        quoted(name.as_bytes())
+                    )
+                };
+                match other.strip_suffix("PIU") {
+                    Some(number) => Self::PhasedOrIupac(number.parse().map_err(refusal)?),
+                    None => Self::Number(other.parse().map_err(refusal)?),
+                }
+            }
         })
     }
 }
@@ -62,6 +70,10 @@ pub(crate) struct Alleles {
     pub missing: Option<u8>,
     /// Whether a symbolic allele that gives no bases is passed over, and not an error.
     pub skips_symbolic: bool,
+    /// Whether a record counts only if its FILTER is PASS.
+    pub needs_pass: bool,
+    /// Whether a record that changes nothing is kept, as evidence for its bases.
+    pub keeps_confirmed: bool,
 }
 
 pub(super) enum Choice {
@@ -77,6 +89,7 @@ pub(super) enum Choice {
 pub(super) fn choose(
     haplotype: Option<Haplotype>,
     calls: &[Option<usize>],
+    is_phased: bool,
     alleles: &[&[u8]],
     span: u64,
 ) -> Choice {
@@ -89,11 +102,16 @@ pub(super) fn choose(
     let second = known.iter().copied().find(|&call| call != known[0]);
     let first_alternative = known.iter().copied().find(|&call| call > 0);
     let chosen = match haplotype {
-        Some(Haplotype::Number(number)) => match calls.get(number.get() as usize - 1) {
-            Some(&call) => call,
-            None if known.len() < calls.len() => None,
-            None => return Choice::TooFew,
-        },
+        Some(Haplotype::PhasedOrIupac(_)) if !is_phased => {
+            return choose(Some(Haplotype::Iupac), calls, is_phased, alleles, span);
+        }
+        Some(Haplotype::Number(number) | Haplotype::PhasedOrIupac(number)) => {
+            match calls.get(number.get() as usize - 1) {
+                Some(&call) => call,
+                None if known.len() < calls.len() => None,
+                None => return Choice::TooFew,
+            }
+        }
         Some(Haplotype::Iupac) if !known.is_empty() => return codes(&known, alleles),
         _ if known.len() < calls.len() => None,
         None | Some(Haplotype::Iupac) => first_alternative.or(Some(0)),

@@ -1,6 +1,6 @@
 //! BCF, as the lines of the VCF that it stands for, so that both have one reader.
 //!
-//! Only what a consensus needs is decoded: the place, the alleles, `END`, `SVLEN` and the genotypes.
+//! Only what a consensus needs is decoded: the place, the alleles, the filters, `END`, `SVLEN` and the genotypes.
 //! Every other field is passed over by its length, so its name and its declaration do not matter.
 
 use std::{
@@ -166,7 +166,9 @@ impl AsText {
         let _id = rest.vector()?;
         let alleles: Vec<Vec<u8>> =
             (0..alleles).map(|_| Some(rest.vector()?.written())).collect::<Option<_>>()?;
-        let (_filters, mut info) = (rest.vector()?, Vec::new());
+        let filters =
+            rest.vector()?.integers().flatten().map(|it| self.keys.names.get(&it).cloned());
+        let (filters, mut info) = (filters.collect::<Option<Vec<_>>>()?, Vec::new());
         for _ in 0..infos {
             let (key, value) = (self.keys.names.get(&rest.integer()?)?, rest.vector()?);
             if key == b"END" || key == b"SVLEN" {
@@ -181,7 +183,7 @@ impl AsText {
             reference.clone(),
             others.join(&b','),
             Vec::new(),
-            Vec::new(),
+            filters.join(&b';'),
             info.join(&b';'),
         ];
         let mut line = fields.map(or_dot).join(&b'\t');
@@ -207,17 +209,18 @@ impl AsText {
             }
             line.extend(b"\tGT");
             for _ in 0..samples {
-                let mut mark = '\t';
+                let mut is_first = true;
                 for call in rest.values((kind, count))?.integers() {
+                    let between = if call.is_some_and(|it| it & 1 == 1) { '|' } else { '/' };
+                    let mark = if std::mem::take(&mut is_first) { '\t' } else { between };
                     // The lowest bit is the phasing, and 0 above it a missing allele.
                     match call.map_or(0, |it| it >> 1) {
                         0 => write!(line, "{mark}."),
                         number => write!(line, "{mark}{}", number - 1),
                     }
                     .ok()?;
-                    mark = '/';
                 }
-                line.extend(if mark == '\t' { &b"\t."[..] } else { b"" });
+                line.extend(if is_first { &b"\t."[..] } else { b"" });
             }
             return Some(());
         }

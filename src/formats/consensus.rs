@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{
-    Gap,
+    Gap, VariantMarks,
     vcf::{Allele, Variant},
 };
 use crate::text::{common_prefix, common_suffix};
@@ -14,6 +14,8 @@ pub(crate) struct Consensus {
     /// Where the bases that earlier variants have claimed end.
     claimed: u64,
     follows_insertion: bool,
+    /// What lies before `claimed`, and no record speaks of.
+    unclaimed: Vec<Range<u64>>,
     /// Stretches of the sequence as it stood, ascending and apart, each with its new bases.
     pub edits: Vec<(Range<u64>, Vec<u8>)>,
     /// Where the length changes, for the chain. Those that touch are one.
@@ -31,38 +33,56 @@ fn is_anchored_indel(old: &[u8], new: &[u8]) -> bool {
 impl Consensus {
     /// Returns false if it overlaps an earlier one, and is skipped. New bases take the case of the
     /// base at their position.
-    pub fn add(&mut self, variant: &Variant, is_lower_case: bool) -> bool {
+    pub fn add(&mut self, variant: &Variant, is_lower_case: bool, marks: VariantMarks) -> bool {
         let Variant { start, length, ref reference, .. } = *variant;
-        let marks;
+        let uncalled;
         let (bases, is_anchored) = match &variant.allele {
             Allele::Bases(bases) => (&bases[..], is_anchored_indel(reference, bases)),
             Allele::Deletion => (&reference[..1], length > 1),
-            Allele::Reference => (&[][..], false),
+            Allele::Reference | Allele::Confirmed => (&[][..], false),
             Allele::Uncalled(mark) => {
-                marks = vec![*mark; length as usize];
-                (&marks[..], false)
+                uncalled = vec![*mark; length as usize];
+                (&uncalled[..], false)
             }
         };
         // An indel's first base is only its anchor, which it may share with what comes before.
         let shares_anchor = is_anchored && !self.follows_insertion;
-        if start + u64::from(shares_anchor) < self.claimed {
+        if start + u64::from(shares_anchor) < self.claimed
+            && !matches!(variant.allele, Allele::Confirmed)
+        {
             return false;
         }
-        self.claimed = start + length;
-        if !bases.is_empty() {
-            self.follows_insertion = bases.len() as u64 > length;
-            let new = &bases[usize::from(is_anchored)..];
-            let new = if is_lower_case { new.to_ascii_lowercase() } else { new.into() };
-            self.edits.push((start + u64::from(is_anchored)..self.claimed, new));
+        self.unclaimed.extend((self.claimed < start).then_some(self.claimed..start));
+        self.claimed = self.claimed.max(start + length);
+        if bases.is_empty() {
+            return true;
         }
-        if !bases.is_empty() && bases.len() as u64 != length {
+        self.follows_insertion = bases.len() as u64 > length;
+        let mut new = if is_lower_case { bases.to_ascii_lowercase() } else { bases.into() };
+        if !matches!(variant.allele, Allele::Uncalled(_)) {
+            marks.apply(reference, &mut new, length as usize);
+        }
+        if new.len() as u64 != length {
             let kept = u64::from(bases[0] == reference[0]);
             self.add_gap(Gap {
                 old: start + kept..self.claimed,
-                new_length: bases.len() as u64 - kept,
+                new_length: new.len() as u64 - kept,
             });
         }
+        self.edits.push((
+            start + u64::from(is_anchored)..self.claimed,
+            new.split_off(is_anchored.into()),
+        ));
         true
+    }
+
+    /// The stretches of a sequence of that length that no record speaks of.
+    pub fn absent(&self, length: u64) -> Vec<Range<u64>> {
+        self.unclaimed
+            .iter()
+            .cloned()
+            .chain((self.claimed < length).then_some(self.claimed..length))
+            .collect()
     }
 
     fn add_gap(&mut self, gap: Gap) {

@@ -20,6 +20,7 @@ mod ids;
 mod input;
 mod json;
 mod json_array;
+mod marks;
 mod mask;
 mod name_filter;
 
@@ -51,6 +52,8 @@ pub(crate) use folder_file::{
 };
 pub(crate) use ids::Ids;
 pub(crate) use input::{InputFile, read_passage};
+pub use marks::Mark;
+pub(crate) use marks::VariantMarks;
 pub(crate) use mask::{is_named_bed, read_mask};
 pub(crate) use name_filter::name_filter;
 pub use patterns::{Pattern, PatternFile, PatternOptions, Spaces, read_patterns};

@@ -26,6 +26,8 @@ pub(crate) struct Variants {
     pub before_start: u64,
     /// How many have a symbolic allele that gives no bases, and were passed over.
     pub symbolic: u64,
+    /// How many were passed over for their FILTER.
+    pub failed: u64,
 }
 
 #[derive(Clone)]
@@ -47,6 +49,8 @@ pub(super) enum Allele {
     Deletion,
     /// A gVCF block: evidence that nothing differs here.
     Reference,
+    /// The same evidence from a record whose allele is REF. It may overlap others.
+    Confirmed,
     /// A gVCF block without such evidence, whose bases all become this mark.
     Uncalled(u8),
 }
@@ -54,7 +58,7 @@ pub(super) enum Allele {
 impl Variant {
     /// The REF of a gVCF block is not held against the sequence.
     pub fn claims_bases(&self) -> bool {
-        !matches!(self.allele, Allele::Reference | Allele::Uncalled(_))
+        !matches!(self.allele, Allele::Reference | Allele::Confirmed | Allele::Uncalled(_))
     }
 
     /// What is left of it within the `length` bases from `start`, where it starts, counted from there.
@@ -168,7 +172,13 @@ impl Alleles {
         };
         let calls = genotype.split(|byte| b"/|".contains(byte));
         let calls = calls.map(|digits| (digits != b".").then(|| call(digits)).transpose());
-        Ok(choose(self.haplotype, &calls.collect::<Result<Vec<_>, _>>()?, alleles, span))
+        Ok(choose(
+            self.haplotype,
+            &calls.collect::<Result<Vec<_>, _>>()?,
+            genotype.contains(&b'|'),
+            alleles,
+            span,
+        ))
     }
 
     fn add(
@@ -178,6 +188,12 @@ impl Alleles {
         line: u64,
         variants: &mut Variants,
     ) -> Result<(), String> {
+        if self.needs_pass
+            && fields.get(6).is_none_or(|filter| !filter.eq_ignore_ascii_case(b"PASS"))
+        {
+            variants.failed += 1;
+            return Ok(());
+        }
         let Some(start) = number(fields[1], "POS")?.checked_sub(1) else {
             variants.before_start += 1;
             return Ok(());
@@ -202,6 +218,7 @@ impl Alleles {
                 variants.with_too_few_alleles += 1;
                 return Ok(());
             }
+            (Choice::Allele(0), _) if self.keeps_confirmed => (Allele::Confirmed, Some(span)),
             (Choice::Allele(0), _) | (Choice::Missing, None) => return Ok(()),
             (Choice::Missing, Some(mark))
                 if alleles[1..].iter().all(|it| is_no_variant(it)) && end().is_some() =>
@@ -214,6 +231,7 @@ impl Alleles {
             }
             (Choice::Codes(codes), _) => (Allele::Bases(codes), None),
             (Choice::Allele(chosen), _) => match alleles[chosen].to_ascii_uppercase().as_slice() {
+                b"." | b"*" if self.keeps_confirmed => (Allele::Confirmed, Some(span)),
                 b"." | b"*" => return Ok(()),
                 b"<*>" | b"<NON_REF>" => (Allele::Reference, end().transpose()?),
                 b"<DEL>" if deleted(chosen).is_some() || reference.len() > 1 => {

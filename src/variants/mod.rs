@@ -1,24 +1,25 @@
 //! What does a VCF do to a text? Its variants are checked against one version and applied to it as one transaction.
 
+mod painting;
+
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
     ops::Range,
     path::{Path, PathBuf},
 };
 
+use painting::paint;
+
 use crate::{
     database::{Document, Edit, Text},
     error::{Error, IoContext, Result, error, printable, quoted},
     formats::{
-        Alleles, Consensus, Gap, Haplotype, InputFile, Variant, Variants, is_named_bed, read_mask,
-        read_variants, region_in_name, write_chain,
+        Alleles, Consensus, Gap, Haplotype, InputFile, Mark, Variant, VariantMarks, Variants,
+        is_named_bed, read_mask, read_variants, region_in_name, write_chain,
     },
     position::Offset,
-    wording::{HAPLOTYPE, SAMPLE, SKIP_ABSENT},
+    wording::{HAPLOTYPE, KEEP_CASE, SAMPLE, SKIP_ABSENT},
 };
-
-/// The most bases that one edit of a mask replaces.
-const MASK_STRIDE: u64 = 1 << 20;
 
 /// How [`Text::apply_variants`] applies a file. By default it takes each record's first ALT.
 #[derive(Clone, Debug, Default)]
@@ -34,6 +35,18 @@ pub struct ApplyOptions {
     /// A file of stretches to replace by `N`. Variants that touch one are left out. As in bcftools, it
     /// counts from 0 if its name ends in `.bed`, and otherwise from 1 with both ends included.
     pub mask: Option<PathBuf>,
+    /// What becomes of those stretches instead. With a change of case, variants in them are applied.
+    pub mask_with: Option<Mark>,
+    /// What to write over each base that no record speaks of, in every document.
+    pub absent: Option<u8>,
+    /// What to write over deleted bases, which then keep their places.
+    pub mark_del: Option<u8>,
+    /// What becomes of inserted bases.
+    pub mark_ins: Option<Mark>,
+    /// What becomes of substituted bases.
+    pub mark_snv: Option<Mark>,
+    /// Whether to take only the records whose FILTER is PASS.
+    pub pass_only: bool,
     /// Whether to pass over records on sequences that the text lacks, instead of failing.
     pub skip_absent: bool,
     /// Whether to pass over records whose allele gives no bases, as `<INS>` and breakends do.
@@ -42,6 +55,23 @@ pub struct ApplyOptions {
     pub chain: Option<PathBuf>,
     /// Whether to check and report, but leave the text as it is.
     pub dry_run: bool,
+}
+
+impl ApplyOptions {
+    fn mask_mark(&self) -> Mark {
+        self.mask_with.unwrap_or(Mark::Letter(b'N'))
+    }
+
+    fn writes_lower_case(&self) -> bool {
+        let marks = [
+            self.mask_with,
+            self.mark_ins,
+            self.mark_snv,
+            self.absent.map(Mark::Letter),
+            self.mark_del.map(Mark::Letter),
+        ];
+        marks.into_iter().flatten().any(|mark| mark.on(b'A').is_ascii_lowercase())
+    }
 }
 
 /// What [`Text::apply_variants`] has done.
@@ -125,12 +155,25 @@ impl Text {
         options: &ApplyOptions,
     ) -> Result<Applied> {
         let ApplyOptions { haplotype, missing, skip_symbolic: skips_symbolic, .. } = *options;
-        let alleles =
-            Alleles { sample: options.sample.clone(), haplotype, missing, skips_symbolic };
+        let alleles = Alleles {
+            sample: options.sample.clone(),
+            haplotype,
+            missing,
+            skips_symbolic,
+            needs_pass: options.pass_only,
+            keeps_confirmed: options.absent.is_some(),
+        };
         let mut variants =
             read_variants(InputFile::open(path.as_ref(), true, |file| file)?, &alleles)?;
         let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
         text.width()?.check_is_bytes("variants")?;
+        if options.writes_lower_case() && text.info()?.is_upper_case() {
+            return Err(error!(
+                Conflict,
+                "{} is in upper case throughout, so a mark in lower case would be lost; load it with {KEEP_CASE}",
+                self.key
+            ));
+        }
         let mut application = Application::new(&text, &variants, options);
         application.place(all)?;
         application.make_edits()?;
@@ -172,6 +215,7 @@ impl<'a> Application<'a> {
             variants.with_too_few_alleles,
             &format!("their genotypes have fewer alleles than {HAPLOTYPE} asks for"),
         );
+        application.skip(variants.failed, "their FILTER is not PASS");
         application.skip(variants.before_start, "they stand at position 0, before the first base");
         application.skip(variants.symbolic, "their alleles are symbolic, and give no bases");
         application
@@ -293,28 +337,31 @@ impl<'a> Application<'a> {
     }
 
     fn make_edits(&mut self) -> Result<()> {
-        let mut in_mask = 0;
+        let (mut in_mask, mask_mark) = (0, self.options.mask_mark());
+        if self.options.absent.is_some() {
+            self.text
+                .documents()?
+                .try_for_each(|document| document.map(|it| _ = self.sequence(&it)))?;
+        }
         for Sequence { document, mut variants, masked } in
             std::mem::take(&mut self.sequences).into_values()
         {
             let count = variants.len();
             variants.retain(|variant| {
                 let next = masked.get(masked.partition_point(|it| it.end <= variant.start));
-                next.is_none_or(|it| it.start >= variant.start + variant.length)
+                !matches!(mask_mark, Mark::Letter(_))
+                    || next.is_none_or(|it| it.start >= variant.start + variant.length)
             });
             in_mask += (count - variants.len()) as u64;
             variants.sort_by_key(|variant| variant.start);
-            let Consensus { mut edits, gaps, .. } = self.consensus(&document, &variants)?;
+            let consensus = self.consensus(&document, &variants, &masked)?;
+            let (absent, Consensus { mut edits, gaps, .. }) =
+                (consensus.absent(document.length), consensus);
             self.applied += edits.len() as u64;
-            for Range { start, end } in masked {
-                let parts = (start..end)
-                    .step_by(MASK_STRIDE as usize)
-                    .map(|it| it..end.min(it + MASK_STRIDE));
-                edits.extend(
-                    parts.map(|part| (part.clone(), vec![b'N'; (part.end - part.start) as usize])),
-                );
+            if let Some(letter) = self.options.absent {
+                paint(self.text, &document, &absent, Mark::Letter(letter), &mut edits)?;
             }
-            edits.sort_by_key(|(old, _)| old.start);
+            paint(self.text, &document, &masked, mask_mark, &mut edits)?;
             let splice = |(old, new): (Range<u64>, _)| {
                 Edit::splice(document.offset + old.start, old.end - old.start, new)
             };
@@ -325,7 +372,14 @@ impl<'a> Application<'a> {
         Ok(())
     }
 
-    fn consensus(&mut self, document: &Document, variants: &[Variant]) -> Result<Consensus> {
+    fn consensus(
+        &mut self,
+        document: &Document,
+        variants: &[Variant],
+        masked: &[Range<u64>],
+    ) -> Result<Consensus> {
+        let ApplyOptions { mark_del: deleted, mark_ins: inserted, mark_snv: substituted, .. } =
+            *self.options;
         let stretches = variants.iter().map(|Variant { start, reference, .. }| {
             document.offset + *start..document.offset + *start + reference.len() as u64
         });
@@ -343,7 +397,15 @@ impl<'a> Application<'a> {
                     &format!("REF is {given}, but the sequence has {found}"),
                 ));
             }
-            if !consensus.add(variant, bases[0].is_ascii_lowercase()) {
+            let is_masked = masked
+                .get(masked.partition_point(|it| it.end <= variant.start))
+                .is_some_and(|it| it.start <= variant.start);
+            let first = if is_masked { self.options.mask_mark().on(bases[0]) } else { bases[0] };
+            if !consensus.add(
+                variant,
+                first.is_ascii_lowercase(),
+                VariantMarks { deleted, inserted, substituted },
+            ) {
                 self.skipped += 1;
                 self.notes.push(format!(
                     "{}: skipped, since it overlaps an earlier variant",

@@ -216,13 +216,42 @@ fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
         "calls.vcf",
         HEADER.replacen('\n', declared, 1) + &records.collect::<Vec<_>>().join("\n") + "\n",
     );
+    let sequence = sequence[..9000].to_owned() + &sequence[9000..].to_lowercase();
     site.write("ref.fa", format!(">a\n{sequence}\n>untouched\nACGT\n"));
     site.write("mask.bed", "a\t100\t900\na\t5000\t5001\nuntouched\t1\t3\n");
     site.shell("bcftools view -Ob -o calls.bcf calls.vcf; bcftools index calls.bcf");
-    for flags in ["1", "2 -M N", "R", "A -M N", "LR", "LA", "SR", "SA", "I", "1 -m mask.bed"] {
-        let flags = format!("calls.bcf -s T -H {flags}");
+    // After an insertion without an anchor, bcftools leaves the next base although no record speaks of it.
+    site.shell("awk '/^#/ || $5 !~ /,/ && substr($4, 1, 1) == substr($5, 1, 1)' calls.vcf | bcftools view -Ob -o anchored.bcf; bcftools index anchored.bcf");
+    let choices = [
+        "1",
+        "2 -M N",
+        "R",
+        "A -M N",
+        "LR",
+        "LA",
+        "SR",
+        "SA",
+        "I",
+        "1 -m mask.bed",
+        "1pIu",
+        "2pIu",
+    ];
+    let marks = [
+        "1 --mark-del -",
+        "2 --mark-ins lc --mark-snv lc",
+        "1 --mark-ins uc --mark-snv uc",
+        "1 -a .",
+        "2 -a . -M N --mark-del X",
+        "1 -m mask.bed --mask-with lc",
+        "2 -m mask.bed --mask-with x -a .",
+    ];
+    for flags in choices.into_iter().chain(marks) {
+        let file = if flags.contains("-a") { "anchored" } else { "calls" };
+        let flags = format!("{file}.bcf -s T -H {flags}");
         let expected = site.shell(&format!("bcftools consensus -f ref.fa {flags} -c theirs"));
-        site.shell(&format!("suffixd load t ref.fa --replace; suffixd apply t {flags} -c ours"));
+        site.shell(&format!(
+            "suffixd load t ref.fa --replace --keep-case; suffixd apply t {flags} -c ours"
+        ));
         assert_exports(&site, &expected, &flags);
         site.shell("diff ours theirs >&2");
     }

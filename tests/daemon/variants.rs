@@ -29,6 +29,37 @@ fn apply(site: &Site, sequence: &str, vcf: impl AsRef<[u8]>, flags: &str) -> (St
 }
 
 #[test]
+fn marks_and_filters() {
+    let site = Site::serving("");
+    let records = vcf("2 C T . 0/1, 4 TAC T . 1|1, 8 T TGG . 1|0, 10 C A . 0|0");
+    site.write("m.bed", "chr1\t0\t3\n");
+    for (flags, expected) in [
+        ("-H 1pIu", "AYGTGTGGACGT"),
+        ("-H 1 --mark-del - --mark-ins +", "ACGT--GT++ACGT"),
+        ("-H 2 --mark-snv X", "AXGTGTACGT"),
+        ("-H 1 --absent .", ".C.T.TGG.C.."),
+        ("-H 2 --mask m.bed --mask-with ?", "???TGTACGT"),
+    ] {
+        assert_eq!(
+            apply(&site, "ACGTACGTACGT", &records, &format!("-s S {flags}")).0,
+            expected,
+            "{flags}"
+        );
+    }
+    let (sequence, said) = apply(
+        &site,
+        "ACGTACGTACGT",
+        records.replacen("\t.\t.\t.\tGT", "\t.\tPASS\t.\tGT", 1),
+        "--pass-only",
+    );
+    assert!(
+        sequence == "ATGTACGTACGT" && said.contains("3 records were skipped, since their FILTER"),
+        "{said}"
+    );
+    assert!(apply(&site, "ACGTACGTACGT", &records, "--mark-snv lc").1.contains("--keep-case"));
+}
+
+#[test]
 fn known_answers() {
     let site = Site::serving("");
     for (sequence, records, flags, expected, said) in [

@@ -8,7 +8,7 @@ use std::{
 use crate::{error::Result, work::interrupt};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mark {
+pub(super) enum WindowMark {
     /// It was the first among those which it was compared with. Unless it is also `Later`, it is the
     /// first of all.
     Leading,
@@ -27,12 +27,12 @@ impl Marks {
         Self { start: stretch.start, bits: bits.collect() }
     }
 
-    pub fn set(&self, mark: Mark, symbol: u64) {
+    pub fn set(&self, mark: WindowMark, symbol: u64) {
         let place = (symbol - self.start) as usize;
         self.bits[place / 64][mark as usize].fetch_or(1 << (place % 64), Relaxed);
     }
 
-    pub fn set_all(&mut self, mark: Mark, symbols: Range<u64>) {
+    pub fn set_all(&mut self, mark: WindowMark, symbols: Range<u64>) {
         let (mut place, end) = (symbols.start - self.start, symbols.end - self.start);
         while place < end {
             let count = (64 - place % 64).min(end - place);
@@ -43,7 +43,10 @@ impl Marks {
     }
 
     /// Shows `visit` each run of symbols with one mark, in order. `Leading` is then the first of all.
-    pub fn each_run(self, visit: &mut dyn FnMut(Mark, Range<u64>) -> Result<()>) -> Result<()> {
+    pub fn each_run(
+        self,
+        visit: &mut dyn FnMut(WindowMark, Range<u64>) -> Result<()>,
+    ) -> Result<()> {
         for (start, both) in (self.start..).step_by(64).zip(self.bits) {
             interrupt::check()?;
             let [leading, later] = both.map(AtomicU64::into_inner);
@@ -51,9 +54,9 @@ impl Marks {
             while left != 0 {
                 let first = left.trailing_zeros();
                 let (mark, own) = if later >> first & 1 == 1 {
-                    (Mark::Later, later)
+                    (WindowMark::Later, later)
                 } else {
-                    (Mark::Leading, leading & !later)
+                    (WindowMark::Leading, leading & !later)
                 };
                 let end = first + (own >> first).trailing_ones();
                 visit(mark, start + u64::from(first)..start + u64::from(end))?;

@@ -14,7 +14,7 @@ mod windows;
 use std::ops::Range;
 
 use characters::WholeCharacters;
-use marks::Mark;
+use marks::WindowMark;
 pub(crate) use shelves::Workspace;
 pub(crate) use units::Deletion;
 pub use units::Unit;
@@ -121,8 +121,8 @@ impl Searcher<'_> {
         let mut coverage =
             Coverage { reached: 0, covered_end: 0, spared_end: 0, latest: 0..0, visit };
         let mut document_end = None;
-        let mut cover = |mark: Mark, Range { mut start, end }: Range<u64>| {
-            while start < end && (mark, firsts) != (Mark::Leading, Firsts::AreLeftOut) {
+        let mut cover = |mark: WindowMark, Range { mut start, end }: Range<u64>| {
+            while start < end && (mark, firsts) != (WindowMark::Leading, Firsts::AreLeftOut) {
                 let limit = match document_end.filter(|&known| start <= known) {
                     Some(known) => known,
                     None => *document_end
@@ -130,7 +130,7 @@ impl Searcher<'_> {
                 };
                 if start + length <= limit {
                     coverage.move_to(start)?;
-                    let is_spared = (mark, firsts) == (Mark::Leading, Firsts::AreSpared);
+                    let is_spared = (mark, firsts) == (WindowMark::Leading, Firsts::AreSpared);
                     let own = if is_spared {
                         &mut coverage.spared_end
                     } else {

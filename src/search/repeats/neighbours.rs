@@ -5,7 +5,7 @@
 
 use std::{hash::BuildHasher, ops::Range};
 
-use super::marks::{Mark, Marks};
+use super::marks::{Marks, WindowMark};
 use crate::{
     error::Result,
     pages::prefetch,
@@ -110,7 +110,7 @@ impl Marker<'_> {
         let first = (0..same.len()).min_by_key(|&index| same[index].1).unwrap_or(0);
         same.swap(0, first);
         for (place, &(_, offset)) in same.iter().enumerate() {
-            let mark = if place == 0 { Mark::Leading } else { Mark::Later };
+            let mark = if place == 0 { WindowMark::Leading } else { WindowMark::Later };
             self.marks.set(mark, self.suffixes.text.width().count(offset as u64));
         }
     }

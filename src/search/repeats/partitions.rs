@@ -11,7 +11,7 @@ use std::{
 };
 
 use super::{
-    marks::{Mark, Marks},
+    marks::{Marks, WindowMark},
     shelves::{Shelf, Shelves, Workspace},
     windows::{BYTES_PER_WINDOW, Rolling, Windows, mixed},
 };
@@ -52,7 +52,7 @@ pub(super) fn each_run(
     text: &PiecedText,
     length: u64,
     workspace: &Workspace,
-    visit: &mut dyn FnMut(Mark, Range<u64>) -> Result<()>,
+    visit: &mut dyn FnMut(WindowMark, Range<u64>) -> Result<()>,
 ) -> Result<()> {
     let (length, memory, region_symbols) =
         (length as usize, 0, workspace.bytes.clamp(32, 1 << 24) * 2);
@@ -66,7 +66,7 @@ pub(super) fn each_run(
         workspace.each_block(&shelf, |mut block| {
             while let Some((first, count)) = varint::take(&mut block).zip(varint::take(&mut block))
             {
-                let mark = if count % 2 == 1 { Mark::Later } else { Mark::Leading };
+                let mark = if count % 2 == 1 { WindowMark::Later } else { WindowMark::Leading };
                 marks.set_all(mark, start + first..start + first + count / 2);
             }
             interrupt::check_now().map(|()| true)
@@ -201,13 +201,13 @@ impl<const WIDTH: usize> Dealer<'_, WIDTH> {
 
     /// The marks of an attempt that runs out of room are true all the same.
     fn compare(&self, shelf: &Shelf, round: u64, regions: &mut Shelves) -> Result<()> {
-        let mut note = |mark: Mark, Range { mut start, end }: Range<u64>| {
+        let mut note = |mark: WindowMark, Range { mut start, end }: Range<u64>| {
             while start < end {
                 let (region, first) = (start / self.region_symbols, start % self.region_symbols);
                 let count = (end - start).min(self.region_symbols - first);
                 regions.add(region as usize, count, HEADER_BYTES, |record| {
                     varint::push(record, first);
-                    varint::push(record, 2 * count + u64::from(mark == Mark::Later));
+                    varint::push(record, 2 * count + u64::from(mark == WindowMark::Later));
                 })?;
                 start += count;
             }

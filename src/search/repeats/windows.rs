@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::marks::Mark;
+use super::marks::WindowMark;
 use crate::{error::Result, work::interrupt};
 
 /// With the table and the symbols around it, a window takes about so much.
@@ -86,7 +86,7 @@ impl<const WIDTH: usize> Windows<WIDTH> {
         &mut self,
         start: u64,
         stretch: &[[u8; WIDTH]],
-        visit: &mut impl FnMut(Mark, Range<u64>) -> Result<()>,
+        visit: &mut impl FnMut(WindowMark, Range<u64>) -> Result<()>,
     ) -> Result<bool> {
         let (length, base, known) = (self.length, self.symbols.len(), self.count);
         let windows = stretch.len() + 1 - length;
@@ -118,7 +118,7 @@ impl<const WIDTH: usize> Windows<WIDTH> {
                 continue;
             }
             self.flags[base + shift] |= IS_FIRST;
-            visit(Mark::Later, later..start + shift as u64)?;
+            visit(WindowMark::Later, later..start + shift as u64)?;
             later = start + shift as u64 + 1;
         }
         if self.count == known {
@@ -127,7 +127,7 @@ impl<const WIDTH: usize> Windows<WIDTH> {
         } else {
             self.stretches.push((base, start));
         }
-        visit(Mark::Later, later..start + windows as u64).map(|()| true)
+        visit(WindowMark::Later, later..start + windows as u64).map(|()| true)
     }
 
     #[inline]
@@ -152,12 +152,15 @@ impl<const WIDTH: usize> Windows<WIDTH> {
     }
 
     /// Shows `visit` the first occurrences that have come again.
-    pub fn finish(self, visit: &mut impl FnMut(Mark, Range<u64>) -> Result<()>) -> Result<()> {
+    pub fn finish(
+        self,
+        visit: &mut impl FnMut(WindowMark, Range<u64>) -> Result<()>,
+    ) -> Result<()> {
         let ends = self.stretches.iter().skip(1).map(|it| it.0).chain([self.flags.len()]);
         for (&(first, mut start), end) in self.stretches.iter().zip(ends) {
             for same in self.flags[first..end].chunk_by(|a, b| a == b) {
                 if same[0] == IS_WINDOW | IS_FIRST | IS_MATCHED {
-                    visit(Mark::Leading, start..start + same.len() as u64)?;
+                    visit(WindowMark::Leading, start..start + same.len() as u64)?;
                 }
                 start += same.len() as u64;
             }
