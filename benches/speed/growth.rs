@@ -63,7 +63,7 @@ const QUERIES_OF_LINEAR_COST: &str = "
 const CHANGES_OF_ONE_COST: &str = "
     SA.INSERT t {half} x; SA.DELETE t {half} 1; SA.SUBSTITUTE t {half} x; SA.SPLICE t {half} 1 y
     SETRANGE p {half} x; APPEND p x; SA.APPEND t x DOC 7
-    SA.DOCSET t new some_text; SA.DOCSETFIELDS t new {\"n\":1}; SA.DOCDEL t new
+    SA.DOCSET t new some_text; SA.DOCSETFIELDS t new {\"n\":1}; SA.DOCRENAME t new old; SA.DOCDEL t old
     SA.INSERT f {half} x; SA.DELETE f {half} 1
     WATCH t; UNWATCH; MULTI; SA.INSERT t {half} x; EXEC
     SA.CREATE c; SET c x; COPY t d; RENAME d c; DEL c

@@ -43,6 +43,7 @@ struct Grepping {
     after: u64,
     globs: Vec<String>,
     types: Vec<String>,
+    newest_first: bool,
 }
 
 #[derive(FromPyObject)]
@@ -338,6 +339,7 @@ impl Text {
             after: options.after,
             globs: options.globs,
             types: options.types,
+            newest_first: options.newest_first,
             ..
         } = given;
         options.case = if ignore_case { Case::Insensitive } else { Case::Sensitive };

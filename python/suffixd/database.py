@@ -131,6 +131,33 @@ class Database:
         """Those that match, in order."""
         return self._native.keys(glob)
 
+    def screen(
+        self,
+        keys: Name,
+        patterns: Path | Iterable[Any],
+        *,
+        mismatches: int = 0,
+        pam: str | None = None,
+        pam_first: bool = False,
+        both_strands: bool = False,
+        degenerate: bool = False,
+        where: str | None = None,
+        text_field: str | None = None,
+        id_field: str | None = None,
+    ) -> list[Screened]:
+        """Which documents have these primers or guides, in every key that `keys` is or matches as a glob.
+
+        The patterns are a file, strings, a dictionary or a table. The `pam` follows each, and takes no
+        mismatch.
+        """
+        options = {"mismatches": mismatches, "pam": pam, "pam_first": pam_first, "filter": where}
+        options |= {"both_strands": both_strands, "degenerate": degenerate}
+        found = self._native.screen(keys, items_of(patterns, text_field, id_field, self._on_note), options)
+        return [
+            Screened(pattern, key, document, [BindingSite(*it) for it in sites], json.loads(fields or "{}"))
+            for pattern, key, document, sites, fields in found
+        ]
+
     def create(
         self,
         key: Name,

@@ -231,6 +231,7 @@ class Searching:
         after: int = 0,
         globs: Sequence[str] = (),
         types: Sequence[str] = (),
+        newest_first: bool = False,
         where: str | None = None,
     ) -> Listing[Line]:
         """The lines that match any of the expressions, with the meaning of ripgrep's flags."""

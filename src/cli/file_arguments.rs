@@ -96,6 +96,9 @@ pub(super) struct LoadArguments {
     /// Add the files' documents to the key's collection, or their bytes to the end of its text
     #[arg(long, conflicts_with_all = ["replace", "update"])]
     append: bool,
+    /// With --append, store the lines of standard input or of a named pipe as they come. If no daemon runs, this is the daemon too
+    #[arg(long, requires = "append")]
+    pub follow: bool,
     /// In FASTA and FASTQ, keep lower case, and match it exactly
     #[arg(long)]
     keep_case: bool,

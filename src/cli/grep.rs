@@ -75,6 +75,9 @@ struct LineFlags {
     /// Let $ hold before a carriage return that ends a line
     #[arg(long)]
     crlf: bool,
+    /// Print the last line first, and of a folder's files the one that was changed last. With -m, the newest of each
+    #[arg(long, conflicts_with_all = ["count", "files_with_matches", "multiline", "after_context", "before_context", "context"])]
+    newest: bool,
 }
 
 impl LineFlags {
@@ -99,6 +102,8 @@ impl LineFlags {
             after: self.after_context.or(self.context).unwrap_or(0),
             globs: self.glob.clone(),
             types: self.types.clone(),
+            newest_first: self.newest,
+            within: None,
         }
     }
 }

@@ -8,6 +8,7 @@ mod contamination;
 mod documents;
 mod failure;
 mod file_arguments;
+mod follow;
 mod grep;
 mod lines;
 mod ngrams;
@@ -77,6 +78,8 @@ fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
             clap_complete::generate(shell, &mut Cli::command(), "suffixd", &mut script);
             output.raw(&script).and_then(|()| output.finish())
         }
+        Verb::Client(ClientVerb::Load(load)) if load.follow => follow::follow(settings, load, json),
+        Verb::Rg(flags) => rg::run(&flags, &settings, json, stale),
         Verb::Client(verb) => {
             let (database, _stand_in) =
                 opening::open(&verb, &prepare_to_open(&settings)?, settings)?;
@@ -93,12 +96,13 @@ fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
 
 fn prepare_to_open(settings: &Settings) -> Outcome<OpenOptions> {
     daemon::watchdog::start(settings, None)?;
-    let print_notes = |event: Event| {
-        if let Event::Note(sentence) = event {
-            output::notice(sentence);
-        }
-    };
-    Ok(OpenOptions::new().on_event(print_notes))
+    Ok(OpenOptions::new().on_event(print_note))
+}
+
+fn print_note(event: Event) {
+    if let Event::Note(sentence) = event {
+        output::notice(sentence);
+    }
 }
 
 fn settings(PathArguments { data, socket, config, cache }: PathArguments) -> Outcome<Settings> {

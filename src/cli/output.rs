@@ -135,6 +135,14 @@ impl Printer {
         self.line(line)
     }
 
+    pub fn loaded(&mut self, key: &[u8], length: u64, version: u64) -> Outcome {
+        self.row(&[
+            ("key", Reply::text(key)),
+            ("length", Reply::Integer(length)),
+            ("version", Reply::Integer(version)),
+        ])
+    }
+
     /// Any reply: a line for each item of an array or a map, and a lone string as it is.
     pub fn reply(&mut self, reply: &Reply) -> Outcome {
         match reply {

@@ -121,11 +121,7 @@ fn call(
 fn load(database: &Database, output: &mut Printer, load: &LoadArguments) -> Outcome {
     let (key, options) = (load.key.as_bytes(), load.options()?);
     let loaded = Bar::show(database, |it| it.load(key, &load.paths, &options))?;
-    output.row(&[
-        ("key", Bytes(key.into())),
-        ("length", Integer(loaded.length)),
-        ("version", Integer(loaded.version)),
-    ])
+    output.loaded(key, loaded.length, loaded.version)
 }
 
 fn list(database: &Database, output: &mut Printer) -> Outcome {

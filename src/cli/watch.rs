@@ -6,12 +6,7 @@ use super::{
     Failure, Outcome, Printer, file_arguments::WatchArguments, output::notice, progress::Bar,
 };
 use crate::{
-    daemon,
-    database::Database,
-    loading::Updated,
-    protocol::Reply::{self, Integer},
-    protocol::connect,
-    settings::Settings,
+    daemon, database::Database, loading::Updated, protocol::connect, settings::Settings,
     watching::Watcher,
 };
 
@@ -42,12 +37,7 @@ pub(super) fn watch(settings: Settings, watch: WatchArguments, is_json: bool) ->
 fn announce(watcher: &Watcher, is_json: bool) -> Outcome {
     let (text, mut output) = (watcher.text(), Printer::new(is_json));
     let info = text.info()?;
-    let row = [
-        ("key", Reply::text(text.key())),
-        ("length", Integer(info.length)),
-        ("version", Integer(info.version)),
-    ];
-    match output.row(&row).and_then(|()| output.finish()) {
+    match output.loaded(text.key(), info.length, info.version).and_then(|()| output.finish()) {
         Err(Failure::OutputClosed) => Ok(()),
         outcome => outcome,
     }
@@ -59,7 +49,7 @@ fn follow(mut watcher: Watcher) -> ! {
     loop {
         match watcher.update(Duration::from_secs(3600)) {
             Ok(None) => {}
-            Ok(Some(Updated { added, changed, removed, version })) => {
+            Ok(Some(Updated { added, changed, removed, version, .. })) => {
                 trouble = None;
                 tracing::debug!(
                     "version {version}: {added} documents added, {changed} changed, {removed} removed"

@@ -92,6 +92,11 @@ impl Edit {
         Self { fields: Some(fields), ..self }
     }
 
+    /// Gives a document another name, which none may have yet. It keeps its place, and is not indexed again.
+    pub fn rename_document(name: impl Into<Vec<u8>>, new_name: impl Into<Vec<u8>>) -> Self {
+        Self { document: Some(name.into()), ..Self::new(Place::Name, new_name) }
+    }
+
     /// Removes the document of that name.
     pub fn remove_document(name: impl Into<Vec<u8>>) -> Self {
         Self { document: Some(name.into()), ..Self::new(Place::Removal, []) }
@@ -100,7 +105,7 @@ impl Edit {
     /// Makes its offset, or its end, that of this document.
     pub fn in_document(self, name: impl Into<Vec<u8>>) -> Self {
         let has_two_documents =
-            matches!(self.place, Place::Document | Place::Label | Place::Removal);
+            matches!(self.place, Place::Document | Place::Label | Place::Name | Place::Removal);
         Self { document: Some(name.into()), has_two_documents, ..self }
     }
 

@@ -68,6 +68,10 @@ impl Text {
         patterns: &[impl AsRef<str>],
         options: &LineOptions,
     ) -> Result<Stream<Line>> {
+        if options.newest_first {
+            return self
+                .newest_lines(patterns.iter().map(|it| it.as_ref().into()).collect(), options);
+        }
         let mut rows = self.search_lines(patterns, options, false)?;
         Ok(Stream::of_pages(move || {
             let lines = |row: LinesOfDocument| {

@@ -19,6 +19,7 @@ mod hits;
 mod keys;
 mod lines;
 mod motifs;
+mod newest;
 mod ngrams;
 mod opening;
 mod reads;

@@ -81,7 +81,7 @@ pub(crate) enum Role {
     Edits,
     Adds(Label),
     Removes,
-    /// It lies within a document, which gets this label. The name stays.
+    /// It lies within a document, which gets this label. No other document may have its name.
     Relabels(Label),
     /// It is empty, and the collection gets these columns.
     Describes(Arc<str>),

@@ -181,13 +181,16 @@ impl Documents {
     }
 
     pub fn named(&self, name: &[u8]) -> Result<Option<StoredDocument>> {
-        // Of the slots that have had a name, only the last can have it still.
+        // Of the slots that have had a name, only the last can have it still, unless an earlier one was given it.
         for entry in
             self.names.among(hash_of(name)..hash_of(name) + (1 << SLOT_BITS))?.into_iter().rev()
         {
             let slot = slot_in(entry);
             if *self.label_in(slot)?.name == *name {
-                return self.in_slot(slot);
+                match self.in_slot(slot)? {
+                    None if self.replaced_bytes > 0 => {}
+                    found => return Ok(found),
+                }
             }
         }
         Ok(None)
@@ -255,7 +258,11 @@ impl Documents {
             Role::Removes => {
                 (offset, length, inserted) == (document.offset, document.length + 1, 0)
             }
-            Role::Relabels(label) if label.name != self.label(&document)?.name => false,
+            Role::Relabels(label)
+                if self.named(&label.name)?.is_some_and(|it| it.slot != document.slot) =>
+            {
+                false
+            }
             _ => length <= document.end() - offset,
         };
         is_fit.then_some(()).ok_or_else(unfit)?;
@@ -267,6 +274,10 @@ impl Documents {
         slots.sizes[place] = document.length + 1 - length + inserted;
         let mut stamp = self.group(number).stamp;
         if let Role::Relabels(label) = role {
+            let entry = hash_of(&label.name) | document.slot as u64;
+            if self.names.among(entry..entry + 1)?.is_empty() {
+                self.names.add(vec![entry], NAMES_LIMIT, &self.pager, false)?;
+            }
             let old = std::mem::replace(&mut slots.labels[place], self.store_label(label));
             self.replaced_bytes += old.end - old.start;
             (stamp, self.stamp) = (new_stamp(), new_stamp());

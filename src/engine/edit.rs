@@ -36,6 +36,8 @@ pub(crate) enum Place {
     Document,
     /// None of its bytes, for an edit that only sets its fields.
     Label,
+    /// The document's name, which is to become the edit's bytes.
+    Name,
     /// The document with its separator.
     Removal,
 }
@@ -102,7 +104,7 @@ impl KeyedEdit {
             Place::Within { length, .. } => length.min(index.len()),
             Place::Document | Place::Removal => document().map_or(0, |it| it.length),
             Place::Over { offset, .. } => index.width().count(offset).saturating_sub(index.len()),
-            Place::Covered { .. } | Place::End | Place::Label => 0,
+            Place::Covered { .. } | Place::End | Place::Label | Place::Name => 0,
         };
         let indexes = 1 + u64::from(index.is_folded());
         removed
@@ -118,6 +120,11 @@ impl KeyedEdit {
         }
         let (state, width) = text.map(|it| (it.state, it.width)).unwrap_or_default();
         self.key.check_version(state.version, self.if_version)?;
+        if self.place == Place::Name {
+            return self
+                .resolve_name(text.and_then(|text| text.documents.as_ref()), width)
+                .map(Some);
+        }
         let length = width.count_whole(self.bytes.len() as u64)?;
         if let Place::Covered { offset } = self.place {
             self.place = Place::Within { offset, length };
@@ -145,6 +152,23 @@ impl KeyedEdit {
                 "offset {} is past the last document; SA.DOCSET adds one", offset.0
             )),
         }
+    }
+
+    fn resolve_name(self, documents: Option<&Documents>, width: Width) -> Result<Splice> {
+        let (documents, name) =
+            documents.zip(self.document.as_ref()).ok_or_else(|| self.key.not_a_collection())?;
+        let document = documents.named(name)?.ok_or_else(|| self.key.lacks(name))?;
+        if self.bytes != *name && documents.named(&self.bytes)?.is_some() {
+            return Err(error!(
+                Conflict,
+                "{} has a document {} already",
+                self.key,
+                quoted(&self.bytes)
+            ));
+        }
+        let old = documents.label(&document)?;
+        let role = Role::Relabels(Label { name: self.bytes.into(), ..old });
+        Ok(Splice::of_symbols(document.end(), 0, Vec::new(), role, width))
     }
 
     fn resolve_in(self, documents: &Documents, name: &[u8], width: Width) -> Result<Splice> {
@@ -194,6 +218,7 @@ impl KeyedEdit {
             | Place::End
             | Place::Document
             | Place::Label
+            | Place::Name
             | Place::Removal => {
                 return Err(self.key.not_a_collection());
             }

@@ -1,5 +1,7 @@
 //! The edits that bring a collection in line with some files.
 
+use std::collections::{HashMap, HashSet};
+
 use imara_diff::{Algorithm, Diff, InternedInput};
 
 use crate::{
@@ -26,6 +28,8 @@ pub struct Updated {
     pub changed: u64,
     /// How many were removed.
     pub removed: u64,
+    /// How many have followed their files to other names.
+    pub renamed: u64,
     /// The collection's version afterwards.
     pub version: u64,
 }
@@ -34,6 +38,8 @@ pub struct Updated {
 pub(crate) struct Differences {
     edits: Vec<Edit>,
     counts: Updated,
+    /// What each name that they have given or taken stands for now.
+    renamed: HashMap<Vec<u8>, Option<Document>>,
     /// The bytes that they delete and insert.
     pub size: u64,
 }
@@ -62,6 +68,40 @@ impl Differences {
         self.counts.removed += 1;
         self.size += document.length;
         self.edits.push(Edit::remove_document(&document.name[..]));
+    }
+
+    /// Gives documents new names, in the place of any others that have those. It must come before all else. A wrong
+    /// guess costs only time, since each file is then compared with the document of its name.
+    pub fn rename(&mut self, stored: &Text, moves: Vec<(Document, Vec<u8>)>) -> Result<()> {
+        let [sources, targets]: [HashSet<&Vec<u8>>; 2] =
+            [moves.iter().map(|it| &it.0.name).collect(), moves.iter().map(|it| &it.1).collect()];
+        for (_, target) in moves.iter().filter(|it| !sources.contains(&it.1)) {
+            stored.document(target)?.inspect(|replaced| self.remove(replaced));
+        }
+        // One that is in another's way steps aside first, to a name that no file can have.
+        let aside = |name: &Vec<u8>| {
+            [&name[..], if targets.contains(name) { &b"\0"[..] } else { b"" }].concat()
+        };
+        for name in moves.iter().map(|it| &it.0.name) {
+            self.edits.extend(
+                targets.contains(name).then(|| Edit::rename_document(&name[..], aside(name))),
+            );
+            self.renamed.insert(name.clone(), None);
+        }
+        for (document, target) in &moves {
+            self.edits.push(Edit::rename_document(aside(&document.name), &target[..]));
+            self.renamed.insert(
+                target.clone(),
+                Some(Document { name: target.clone(), ..document.clone() }),
+            );
+        }
+        self.counts.renamed += moves.len() as u64;
+        Ok(())
+    }
+
+    /// The document that has the name after those renamings, at its place in `stored`.
+    pub fn document(&self, stored: &Text, name: &[u8]) -> Result<Option<Document>> {
+        self.renamed.get(name).map_or_else(|| stored.document(name), |it| Ok(it.clone()))
     }
 
     /// `old` is the document's bytes from `start` to its end.

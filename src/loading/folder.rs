@@ -29,6 +29,29 @@ const ALWAYS_WORTH_EDITING: u64 = 1 << 16;
 /// does not have to fit in a transaction.
 const RELOADING_SHARE: u64 = 8;
 
+/// The large documents whose files' size and time are now those of a file with another name, each with that name.
+fn moves_among(
+    documents: &HashMap<Vec<u8>, Document>,
+    folder: &Folder,
+    choice: &FieldChoice,
+) -> Vec<(Document, Vec<u8>)> {
+    let large =
+        documents.values().filter(|it| it.length >= ALWAYS_WORTH_EDITING && !it.fields.is_empty());
+    let mut large: HashMap<String, &Document> = large.map(|it| (it.fields.to_json(), it)).collect();
+    let files = folder
+        .files
+        .iter()
+        .filter(|_| !large.is_empty())
+        .map(|it| (choice.kept_of(it.fields()), &it.name));
+    let (same, others): (Vec<_>, Vec<_>) = files
+        .partition(|(fields, name)| documents.get(*name).is_some_and(|it| it.fields == *fields));
+    same.iter().for_each(|(fields, _)| _ = large.remove(&fields.to_json()));
+    others
+        .into_iter()
+        .filter_map(|(fields, name)| Some((large.remove(&fields.to_json())?.clone(), name.clone())))
+        .collect()
+}
+
 /// Whether a document lies in a folder that could not be listed, so that its file may be there still.
 pub(crate) fn is_out_of_sight(folder: &Folder, name: &[u8]) -> bool {
     folder.unreadable.iter().any(|(hidden, _)| {
@@ -242,6 +265,12 @@ impl Text {
         let mut unseen: HashMap<Vec<u8>, Document> = documents.collect::<Result<_>>()?;
         let (mut differences, mut report) =
             (Differences::default(), FileReport::of_listing(folder));
+        let moves = moves_among(&unseen, folder, &choice);
+        moves.iter().for_each(|(document, _)| drop(unseen.remove(&document.name)));
+        unseen.extend(moves.iter().map(|(document, name)| {
+            (name.clone(), Document { name: name.clone(), ..document.clone() })
+        }));
+        differences.rename(&stored, moves)?;
         let (mut scanner, mut scanned, mut length) = (Scanner::new(&stored)?, Offset(0), 0);
         read_in_turn(&folder.files, options.file_reading()?, |file, content| {
             report.note(file, &content);
@@ -285,11 +314,13 @@ impl Text {
             observer.note(LOADED_ANEW);
             return Ok(None);
         }
-        let Updated { added, changed, removed, version } =
+        let Updated { added, changed, removed, renamed, version } =
             differences.commit(self, info.version)?;
         report.tell(observer);
-        observer
-            .note(format_args!("{added} documents added, {changed} changed, {removed} removed"));
+        let renamed = if renamed > 0 { format!(", {renamed} renamed") } else { String::new() };
+        observer.note(format_args!(
+            "{added} documents added, {changed} changed, {removed} removed{renamed}"
+        ));
         Ok(Some(Loaded { text: self.clone(), length, version }))
     }
 }

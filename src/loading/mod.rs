@@ -3,6 +3,7 @@
 mod columns;
 mod differences;
 mod folder;
+mod following;
 mod intake;
 mod names;
 mod progress;
@@ -113,6 +114,8 @@ enum LoadSource {
     Folder(Scope, Folder),
     /// They are one text, or hold records.
     Files(Vec<PathBuf>),
+    /// Some lines of a pipe, in the format that the options name, and what messages call them.
+    Arrived(String, Vec<u8>),
 }
 
 impl LoadOptions {

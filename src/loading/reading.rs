@@ -41,6 +41,8 @@ pub(super) struct Loader<'a> {
     pub documents: u64,
     /// Whether a record without a name gets that of its file before its number.
     pub names_files: bool,
+    /// Whether it reads only the latest lines of a pipe.
+    is_of_pipe: bool,
     /// Whether files of ids have held documents, once one has been read.
     are_ids_cut: Option<bool>,
     /// Whether records have held ids or text, once one has held either.
@@ -70,6 +72,7 @@ impl<'a> Loader<'a> {
             sink,
             documents: 0,
             names_files: false,
+            is_of_pipe: false,
             are_ids_cut: None,
             have_records_ids: None,
             names: Names::default(),
@@ -91,6 +94,18 @@ impl<'a> Loader<'a> {
         match source {
             LoadSource::Folder(scope, folder) => self.read_folder(scope, folder, updated).map(Some),
             LoadSource::Files(files) => self.read_files(files),
+            LoadSource::Arrived(name, bytes) => {
+                match self.options.format.separator() {
+                    Some(separator) => self.read_documents(
+                        InputFile::of_bytes(name, bytes.clone()),
+                        self.options.format,
+                        separator,
+                    )?,
+                    None => self.sink.add_plain(name, Content::Text(bytes.clone()))?,
+                }
+                self.is_of_pipe = true;
+                self.conclude(self.options.format)
+            }
         }
     }
 
@@ -405,13 +420,15 @@ impl<'a> Loader<'a> {
             }
             return Ok(None);
         };
-        if self.documents == 0 && self.broken > 0 {
+        if self.documents == 0 && self.broken > 0 && !self.is_of_pipe {
             return Err(error!(
                 Syntax,
                 "all {} records are broken, so nothing was stored", self.broken
             ));
         }
-        self.say(format_args!("{} documents", self.documents));
+        if !self.is_of_pipe {
+            self.say(format_args!("{} documents", self.documents));
+        }
         let keeps_case = self.stored.map_or(*keep_case, |stored| !stored.is_upper_case());
         let is_upper_case = matches!(format, Format::Fasta | Format::Fastq)
             && !keeps_case

@@ -273,7 +273,7 @@ pub fn list_inputs(
     for path in paths {
         match LoadSource::of(std::slice::from_ref(path), options, None, Path::new(""), &observer)? {
             LoadSource::Files(files) => inputs.extend(files),
-            LoadSource::Folder(..) => inputs.push(path.clone()),
+            _ => inputs.push(path.clone()),
         }
     }
     Ok(inputs)

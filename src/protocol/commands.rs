@@ -147,6 +147,7 @@ options!(LineOptions {
     "AFTER" => set after as "count",
     "GLOB" => each globs,
     "TYPE" => each types,
+    "RANGE" => maybe within,
 });
 
 impl Options for Option<WordLength> {

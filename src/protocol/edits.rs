@@ -18,6 +18,7 @@ pub(crate) enum EditCommand {
     Append,
     SetDocument,
     SetFields,
+    RenameDocument,
     RemoveDocument,
     SetRange,
     RedisAppend,
@@ -38,6 +39,7 @@ impl EditCommand {
             Self::Append => "SA.APPEND",
             Self::SetDocument => "SA.DOCSET",
             Self::SetFields => "SA.DOCSETFIELDS",
+            Self::RenameDocument => "SA.DOCRENAME",
             Self::RemoveDocument => "SA.DOCDEL",
             Self::SetRange => "SETRANGE",
             Self::RedisAppend => "APPEND",
@@ -54,6 +56,7 @@ impl EditCommand {
             Place::Over { .. } => Self::SetRange,
             Place::Document => Self::SetDocument,
             Place::Label => Self::SetFields,
+            Place::Name => Self::RenameDocument,
             Place::Removal => Self::RemoveDocument,
         }
     }
@@ -71,9 +74,12 @@ impl EditCommand {
 
     pub fn read(self, rest: &mut Arguments, settings: &Settings) -> Result<KeyedEdit> {
         let key = rest.key()?;
-        let document = matches!(self, Self::SetDocument | Self::SetFields | Self::RemoveDocument)
-            .then(|| rest.bytes())
-            .transpose()?;
+        let document = matches!(
+            self,
+            Self::SetDocument | Self::SetFields | Self::RenameDocument | Self::RemoveDocument
+        )
+        .then(|| rest.bytes())
+        .transpose()?;
         let place = match self {
             Self::Insert => Place::Within { offset: Offset::read(rest, "")?, length: 0 },
             Self::Delete | Self::Splice => {
@@ -83,6 +89,7 @@ impl EditCommand {
             Self::Append | Self::RedisAppend => Place::End,
             Self::SetDocument => Place::Document,
             Self::SetFields => Place::Label,
+            Self::RenameDocument => Place::Name,
             Self::RemoveDocument => Place::Removal,
             Self::SetRange => {
                 let offset = rest
@@ -117,7 +124,9 @@ pub(crate) fn edit_request(edit: KeyedEdit) -> Request {
         }
         Place::Within { offset, length } => (offset, length).write(&mut request),
         Place::Over { offset, .. } => offset.write(&mut request),
-        Place::Document | Place::Label | Place::Removal => request.extend(document.take()),
+        Place::Document | Place::Label | Place::Name | Place::Removal => {
+            request.extend(document.take())
+        }
         Place::End => {}
     }
     request.extend(command.has_bytes().then_some(bytes));

@@ -82,6 +82,15 @@ impl Growth {
         }
     }
 
+    /// Each file has gone from the first path to the second.
+    pub fn note_moves(&mut self, moves: &[(PathBuf, PathBuf)]) {
+        let taken = Vec::from_iter(moves.iter().map(|(from, to)| (to, self.0.remove(from))));
+        for (to, large) in taken {
+            self.0.remove(to);
+            self.0.extend(large.map(|it| (to.clone(), it)));
+        }
+    }
+
     /// After a change that has failed, the documents are not what has been noted.
     pub fn distrust(&mut self) {
         self.0.values_mut().for_each(|large| (large.checksum, large.middle) = (None, Middle::Due));

@@ -1,10 +1,11 @@
 //! Bringing a collection in line with its folder, where something may have changed.
 //!
 //! An event only says where to look. What is done follows from listing that place and comparing it
-//! with the collection, so renames, atomic saves and rotations need no rules of their own.
+//! with the collection, so atomic saves and rotations need no rules of their own. A file that is found under another
+//! name takes its document along first.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashSet},
+    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
     os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
     time::{Duration, SystemTime},
@@ -290,6 +291,40 @@ impl Mirror {
         Ok(Updated { version, ..Updated::default() })
     }
 
+    /// Renames the documents of the files whose inodes have other paths now, and returns those paths.
+    fn follow_moves(
+        &mut self,
+        folder: &Folder,
+        stored: &Text,
+        differences: &mut Differences,
+    ) -> Result<HashSet<PathBuf>> {
+        let inode = |path: &Path| Some(self.files.get(path).copied()??.state.0);
+        let now: HashMap<&Path, u64> = folder
+            .files
+            .iter()
+            .filter_map(|it| Some((&*it.path, it.path.metadata().ok()?.ino())))
+            .collect();
+        let known = self.dirty.iter().flat_map(|top| under(&self.files, top));
+        let left = known.filter(|path| inode(path) != now.get(path.as_path()).copied());
+        let mut left: HashMap<u64, &PathBuf> =
+            left.filter_map(|path| Some((inode(path)?, path))).collect();
+        let (mut documents, mut paths) = (Vec::new(), Vec::new());
+        for file in &folder.files {
+            if let Some(from) = now
+                .get(&*file.path)
+                .filter(|&&own| inode(&file.path) != Some(own))
+                .and_then(|own| left.remove(own))
+                && let Some(document) =
+                    stored.document(self.scope.file(self.root(), from.clone()).name)?
+            {
+                documents.push((document, file.name.clone()));
+                paths.push((from.clone(), file.path.clone()));
+            }
+        }
+        self.growth.note_moves(&paths);
+        differences.rename(stored, documents).map(|()| paths.into_iter().map(|it| it.1).collect())
+    }
+
     /// Fails with `Limit` if too much differs.
     fn edit(&mut self, stored: Text, is_awaited: bool) -> Result<Option<Updated>> {
         let dirty = self.dirty.clone();
@@ -298,14 +333,15 @@ impl Mirror {
             (Differences::default(), FileReport::of_listing(&folder));
         let (mut seen, choice) = (BTreeMap::new(), stored.kept_of_files()?);
         self.unreadable.retain(|path| !path.ancestors().any(|above| dirty.contains(above)));
+        let moved = self.follow_moves(&folder, &stored, &mut differences)?;
         for file in &folder.files {
             let (known, mut stamp) =
                 (self.files.get(&file.path).copied().flatten(), self.stamp(&file.path));
             // A file's own event outranks its stamp.
             if !Stamp::is_unchanged(known, stamp) || dirty.contains(&file.path) {
-                let is_same_file =
-                    known.zip(stamp).is_some_and(|(old, new)| old.state.0 == new.state.0);
-                let document = stored.document(&file.name)?;
+                let is_same_file = moved.contains(&file.path)
+                    || known.zip(stamp).is_some_and(|(old, new)| old.state.0 == new.state.0);
+                let document = differences.document(&stored, &file.name)?;
                 let grown =
                     document.as_ref().filter(|_| is_same_file && self.reading.encoding.is_none());
                 let more =
@@ -336,7 +372,9 @@ impl Mirror {
             unseen.into_iter().partition(|it| is_out_of_sight(&folder, &it.name));
         self.unreadable.extend(hidden.into_iter().map(|file| file.path));
         for file in &gone {
-            stored.document(&file.name)?.inspect(|document| differences.remove(document));
+            differences
+                .document(&stored, &file.name)?
+                .inspect(|document| differences.remove(document));
         }
         let version = stored.info()?.version;
         // A reader that lets go first spares the change a copy.

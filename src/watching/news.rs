@@ -73,11 +73,12 @@ impl News {
     }
 
     pub fn add(&self, later: Option<Updated>) {
-        let Some(Updated { added, changed, removed, version }) = later else { return };
+        let Some(Updated { added, changed, removed, renamed, version }) = later else { return };
         let mut kept = self.kept.lock();
         let all = kept.updated.get_or_insert_default();
         (all.added, all.changed) = (all.added + added, all.changed + changed);
-        (all.removed, all.version) = (all.removed + removed, version);
+        (all.removed, all.renamed, all.version) =
+            (all.removed + removed, all.renamed + renamed, version);
         self.ring();
     }
 

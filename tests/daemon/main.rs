@@ -27,6 +27,7 @@ mod library;
 mod lifecycle;
 mod limits;
 mod lines;
+mod logs;
 mod misreadings;
 mod ownership;
 mod paging;

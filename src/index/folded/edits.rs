@@ -60,7 +60,8 @@ fn change(
         *later = [0, 1].map(|side| later[side] - to[side] + reached[side]);
     }
     bounds.splice(first + 1..=last, ends);
-    let label = Label::new(&twin_label.name, &description_of(&bounds));
+    let name = if let Role::Relabels(own) = &splice.role { &own.name } else { &twin_label.name };
+    let label = Label::new(name, &description_of(&bounds));
     let role = if label == twin_label { Role::Edits } else { Role::Relabels(label) };
     Ok(Splice { role, ..Splice::between(twin.offset + from[1], &old, &new, Width::One) })
 }
@@ -102,6 +103,13 @@ impl Index {
                         Role::Removes,
                         Width::One,
                     ))
+                }
+                Role::Relabels(Label { name, .. }) if splice.size() == 0 => {
+                    let Pair { twin, twin_label, .. } = pair()?;
+                    let is_renamed = twin_label.name != *name;
+                    let role = Role::Relabels(Label { name: name.clone(), ..twin_label });
+                    is_renamed
+                        .then(|| Splice::of_symbols(twin.offset, 0, Vec::new(), role, Width::One))
                 }
                 _ => reads_text(splice).then(|| change(splice, pair()?, &text)).transpose()?,
             };

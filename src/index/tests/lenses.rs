@@ -36,6 +36,10 @@ fn random_string(random: &mut Rng, most: usize) -> String {
     (0..random.usize(..=most)).map(|_| random.choice(CHARACTERS).unwrap().0).collect()
 }
 
+fn boundary_from(text: &str, place: usize) -> usize {
+    (place..text.len()).find(|&it| text.is_char_boundary(it)).unwrap_or(text.len())
+}
+
 /// The words with a space between them, and for each byte the character that it comes from.
 fn fold(text: &str) -> (String, Vec<Range<usize>>) {
     let (mut words, mut sources, mut is_due) = (String::new(), Vec::new(), false);
@@ -93,9 +97,18 @@ impl Collection {
                 self.documents.remove(place);
                 (start, old.len() + 1, String::new(), Role::Removes)
             }
+            3 => {
+                self.documents[place].0 = random.u32(..);
+                (
+                    start,
+                    0,
+                    String::new(),
+                    Role::Relabels(Label::new(&self.documents[place].0.to_le_bytes(), b"")),
+                )
+            }
             kind => {
-                let from = old.floor_char_boundary(random.usize(..=old.len()));
-                let to = old.floor_char_boundary(from + random.usize(..12));
+                let from = boundary_from(&old, random.usize(..=old.len()));
+                let to = boundary_from(&old, from + random.usize(..12));
                 self.documents[place].1.replace_range(from..to, &new);
                 let label = Label::new(&self.documents[place].0.to_le_bytes(), new.as_bytes());
                 (
@@ -128,7 +141,7 @@ impl Collection {
 
     fn random_pattern(&self, random: &mut Rng) -> String {
         let text = &random.choice(&self.documents).unwrap().1;
-        let rest = &text[text.floor_char_boundary(random.usize(..=text.len()))..];
+        let rest = &text[boundary_from(text, random.usize(..=text.len()))..];
         let pattern: String = rest.chars().take(random.usize(1..9)).collect();
         if fold(&pattern).0.is_empty() { "Ab".into() } else { pattern }
     }
@@ -189,7 +202,8 @@ fn check(index: &Index, model: &Collection, is_filtered: bool, random: &mut Rng)
         };
         let [first, second, third] =
             groups.clone().map(|it| it.into_iter().map(String::into_bytes).collect());
-        let wanting = Wanting { all: first, any: vec![second, third], none: Vec::new(), within };
+        let wanting =
+            Wanting { all: first, any: vec![second, third], within, ..Wanting::default() };
         let expected = chosen.iter().filter(is_wanted).map(|&place| all[place].slot);
         assert_eq!(lens.which(&wanting), Ok(expected.collect()), "{groups:?} {within:?}");
 
@@ -238,7 +252,8 @@ pub(super) fn folded_and_filtered_searches_match_the_model_under_edits() {
             }
             match random.u8(..3) {
                 0 => index = reopen_from(index, &mut baseline),
-                1 => drop(compact::do_chores(&mut index)),
+                // A rebuilt index has nothing in common with what was saved before.
+                1 if compact::do_chores(&mut index) > 0 => baseline = Baselines::default(),
                 _ => {}
             }
         }

@@ -22,7 +22,7 @@ use parking_lot::Mutex;
 
 use super::{Searcher, finder::Finder, literals::mark_bytes, spots::Spots};
 use crate::{
-    error::{Error, Result},
+    error::{Error, Result, error},
     position::Offset,
     work::{interrupt, parallel::each_on_threads},
 };
@@ -60,6 +60,9 @@ pub(crate) struct LineSearch {
     candidates: Option<Spots>,
     /// Where the tasks that have been made end.
     next: Offset,
+    /// The start of the first line that is not searched.
+    end: Offset,
+    start: Offset,
     /// The tasks that have yet to run, and their work.
     waiting: VecDeque<Task>,
     waiting_work: u64,
@@ -85,16 +88,29 @@ impl Searcher<'_> {
         let has_outer_anchors = expression.properties().look_set().contains_anchor_haystack();
         let most = self.suffixes.text.len() / BYTES_PER_CANDIDATE;
         let required = self.required(expression)?.filter(|it| it.occurrences <= most);
-        let candidates = required.map(|required| self.places(required.literals, 0));
+        let crosses_lines = can_match[usize::from(b'\n')] || has_outer_anchors;
+        let (start, end) = match options.within {
+            Some(_) if options.multiline => {
+                return Err(error!(Syntax, "a search that may cross lines takes whole documents"));
+            }
+            Some((offset, length)) => (
+                self.line_start_from(offset)?,
+                self.line_start_from(Offset(offset.0.saturating_add(length)))?,
+            ),
+            None => (Offset(0), self.suffixes.text.end()),
+        };
+        let candidates = required.map(|required| self.places_from(start, required.literals, 0));
         Ok(LineSearch {
             options: options.clone(),
             wanted,
             takes_name,
-            crosses_lines: can_match[usize::from(b'\n')] || has_outer_anchors,
+            crosses_lines,
             candidates: candidates.transpose()?,
             finder,
             spare_finders: Mutex::default(),
-            next: Offset(0),
+            next: start,
+            start,
+            end,
             waiting: VecDeque::new(),
             waiting_work: 0,
             unlisted: VecDeque::new(),
@@ -165,7 +181,7 @@ impl LineSearch {
             }
             unlisted.pop_front();
         }
-        self.is_done = self.next >= searcher.suffixes.text.end() && self.waiting.is_empty();
+        self.is_done = self.next >= self.end && self.waiting.is_empty();
         if self.is_done {
             position.give_context_after(u64::MAX, &mut matcher, page)?;
         }
@@ -174,8 +190,8 @@ impl LineSearch {
 
     fn run_round(&mut self, searcher: Searcher) -> Result<()> {
         // Rounds grow with what has been searched, so that the first page comes at once.
-        let wanted_work = (self.next.0 + BYTES_PER_ROUND / 16).min(BYTES_PER_ROUND);
-        while self.waiting_work < wanted_work && self.next < searcher.suffixes.text.end() {
+        let wanted_work = (self.next - self.start + BYTES_PER_ROUND / 16).min(BYTES_PER_ROUND);
+        while self.waiting_work < wanted_work && self.next < self.end {
             interrupt::check()?;
             let Some(task) = self.next_task(searcher)? else { continue };
             self.waiting_work += work_of(&task);
@@ -212,8 +228,8 @@ impl LineSearch {
             Some(candidate) => candidate.unwrap_or(text_end),
             None => searcher.next_chosen(self.next)?.start,
         };
-        if start >= text_end {
-            self.next = text_end;
+        if start >= self.end {
+            self.next = self.end;
             return Ok(None);
         }
         let stored = searcher.documents.map_or(Ok(None), |documents| documents.at(start))?;
@@ -226,7 +242,7 @@ impl LineSearch {
         let is_read_around = is_wanted && !self.crosses_lines;
         while own.len() < CANDIDATES_PER_TASK
             && let Some(candidates) = &mut self.candidates
-            && let Some(offset) = candidates.next_up_to(searcher, document.end)?
+            && let Some(offset) = candidates.next_up_to(searcher, document.end.min(self.end - 1))?
         {
             own.extend(is_read_around.then_some(offset));
         }
@@ -234,6 +250,7 @@ impl LineSearch {
             (self.finder.quick_bytes() as u64 / 2).clamp(BYTES_PER_TASK.start, BYTES_PER_TASK.end);
         // Past the separator.
         self.next = document.end + 1;
+        let end = document.end.min(self.end);
 
         let part = match first {
             _ if !is_wanted => return Ok(None),
@@ -242,11 +259,11 @@ impl LineSearch {
                 self.next = if own.len() == CANDIDATES_PER_TASK { start + 1 } else { self.next };
                 LineWork::Around(own)
             }
-            None if document.end - start > task_bytes => {
+            None if end - start > task_bytes => {
                 self.next = start + task_bytes;
                 LineWork::Scan(start..self.next)
             }
-            None => LineWork::Scan(start..document.end),
+            None => LineWork::Scan(start..end),
         };
         Ok(Some(Task { document, part, is_first }))
     }

@@ -10,6 +10,7 @@ use regex_syntax::{
 
 use crate::{
     error::{Result, error, quoted},
+    position::Offset,
     search::finder::{Finder, refusal},
     wording::MULTILINE,
 };
@@ -53,6 +54,11 @@ pub struct LineOptions {
     pub globs: Vec<String>,
     /// `-t`: types of file, such as `c` or `py`, of which a document's name must be one.
     pub types: Vec<String>,
+    /// `--newest`, which ripgrep lacks: the last line comes first, and of a folder's files the one that was changed last.
+    /// It goes neither with context nor with `multiline`.
+    pub newest_first: bool,
+    /// Only the lines that start in the stretch of this offset and length.
+    pub(crate) within: Option<(Offset, u64)>,
 }
 
 /// Which kinds of literal an expression has.

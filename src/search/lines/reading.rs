@@ -91,6 +91,17 @@ impl<'a> LineReader<'a> {
 }
 
 impl Searcher<'_> {
+    /// The first start of a line from `offset` on, or the text's end.
+    pub(super) fn line_start_from(&self, offset: Offset) -> Result<Offset> {
+        let (text, document) = (self.suffixes.text, self.extent(offset)?);
+        if offset >= text.end() || offset == document.start {
+            return Ok(offset.min(text.end()));
+        }
+        let mut reader = LineReader::new(text, document);
+        reader.read_to_line_end(offset - 1)?;
+        Ok(text.end().min(offset + reader.bytes.len() as u64))
+    }
+
     /// For each offset: the number of its line from 1, its place in that from 0, and the line.
     /// Ascending offsets share the counting.
     pub fn lines_at(&self, offsets: &[Offset]) -> Result<Vec<(u64, u64, Vec<u8>)>> {
