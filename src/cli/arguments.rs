@@ -9,6 +9,7 @@ use super::{
     documents::DocumentVerb,
     file_arguments::{Apply, ExportKind, LoadArguments, WatchArguments},
     ngrams::NgramVerb,
+    rg::RgFlags,
     search_arguments::{PatternFlags, SearchVerb, SequenceFlags},
 };
 use crate::{server::command_help, settings::Size};
@@ -70,6 +71,9 @@ pub(super) enum Verb {
     /// Say whether a daemon answers and is healthy, and what it watches. Exits 1 if not
     #[command(after_help = "Example: suffixd status")]
     Status,
+    /// Search as ripgrep does, with its flags, output and exit statuses, by the index of the watched folder that holds the paths
+    #[command(after_help = "Example: suffixd rg -n -t c mutex_lock drivers")]
+    Rg(RgFlags),
     #[command(flatten)]
     Client(ClientVerb),
     /// Print a script that completes verbs and flags in a shell

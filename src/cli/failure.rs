@@ -9,6 +9,8 @@ pub(super) enum Failure {
     Failed(String),
     /// Exit status 2.
     WrongCall(String),
+    /// This exit status. All has been said.
+    Status(u8),
     /// The reader of standard output has seen enough, which is no error.
     OutputClosed,
 }

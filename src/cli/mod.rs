@@ -15,6 +15,7 @@ mod ngrams;
 mod opening;
 mod output;
 mod progress;
+mod rg;
 mod search_arguments;
 mod searches;
 mod serve;
@@ -46,7 +47,13 @@ pub fn main() -> ExitCode {
 /// The same for the command that the Python package brings. It returns the exit status.
 pub fn main_with(arguments: Vec<OsString>) -> u8 {
     serve::PROGRAM.get_or_init(|| arguments.first().cloned().unwrap_or_else(|| "suffixd".into()));
-    let matches = Cli::command().get_matches_from(arguments);
+    let mut matches = Cli::command().get_matches_from(&arguments);
+    if let Some(longer) =
+        matches.subcommand_matches("rg").and_then(|own| rg::with_settings_file(own, arguments))
+    {
+        matches = Cli::command().get_matches_from(longer);
+    }
+    let is_rg = matches.subcommand_name() == Some("rg");
     let mut cli = Cli::from_arg_matches(&matches).unwrap_or_else(|cause| cause.exit());
     if let (Verb::Client(ClientVerb::Ngram(NgramVerb::Which(which))), Some((_, own))) =
         (&mut cli.verb, matches.subcommand())
@@ -55,7 +62,8 @@ pub fn main_with(arguments: Vec<OsString>) -> u8 {
     }
     match run(cli) {
         Ok(()) | Err(Failure::OutputClosed) => 0,
-        Err(Failure::Failed(message)) => report(&message, 1),
+        Err(Failure::Status(status)) => status,
+        Err(Failure::Failed(message)) => report(&message, if is_rg { 2 } else { 1 }),
         Err(Failure::WrongCall(message)) => report(&message, 2),
     }
 }

@@ -39,6 +39,8 @@ mod records;
 #[path = "../released/mod.rs"]
 mod released;
 mod resources;
+mod rg;
+mod screening;
 mod searches;
 mod sequences;
 mod slow_disk;
