@@ -61,6 +61,8 @@ mod daemon;
 mod database;
 mod documents;
 #[cfg(feature = "database")]
+mod drafting;
+#[cfg(feature = "database")]
 mod engine;
 mod error;
 #[cfg(feature = "database")]
@@ -129,6 +131,7 @@ pub use suffix::Node;
 pub use wording::{Parameter, Wording, with_wording};
 #[cfg(feature = "database")]
 pub use {
+    drafting::{DraftOptions, Drafter, Proposal},
     fields::Fields,
     index::{Distance, Layout},
     loading::{

@@ -6,6 +6,7 @@ mod arrays;
 mod call;
 mod convert;
 mod database;
+mod drafter;
 mod loading;
 mod merging;
 mod name;
@@ -33,6 +34,7 @@ mod _native {
         call::after_fork,
         command_line,
         database::{Database, Transaction, Watcher},
+        drafter::Drafter,
         loading::{Loading, list_inputs, read_documents, read_patterns},
         merging::{
             merge_counts, merge_counts_by, merge_matches, merge_next, merge_overlaps, merge_scores,

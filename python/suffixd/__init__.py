@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .contamination import Contaminated, Contamination
     from .database import Database, Transaction, connect, open
+    from .drafting import Drafter, Proposal
     from .edits import Edit
     from .errors import (
         ConflictError,
@@ -81,6 +82,7 @@ _MODULES = (
     "listing",
     "contamination",
     "text",
+    "drafting",
     "pickling",
     "database",
 )
@@ -95,6 +97,7 @@ __all__ = [
     "Deduplicated",
     "Document",
     "Draft",
+    "Drafter",
     "Edit",
     "Error",
     "ForkError",
@@ -110,6 +113,7 @@ __all__ = [
     "Node",
     "NotFoundError",
     "Place",
+    "Proposal",
     "RangeError",
     "RequestError",
     "Scores",

@@ -61,3 +61,23 @@ impl Index {
         self.searcher().score(&self.stored(query)?)
     }
 }
+
+impl Index {
+    /// See [`Searcher::sequels`](crate::search::Searcher::sequels). They are packed as the context is.
+    pub(crate) fn sequels(
+        &self,
+        context: &[u8],
+        length: u64,
+        most: u64,
+    ) -> Result<(u64, Vec<Vec<u8>>)> {
+        let context = if context.is_empty() { context.into() } else { self.as_stored(context)? };
+        let (used, all) = self.searcher().sequels(&context, length, most)?;
+        // Storing turns each symbol's bytes round, and so does storing again.
+        Ok((
+            used,
+            all.iter()
+                .map(|it| Ok(self.width().stored(it)?.into_owned()))
+                .collect::<Result<_>>()?,
+        ))
+    }
+}

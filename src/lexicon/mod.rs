@@ -224,6 +224,18 @@ impl<'a> Lexicon<'a> {
         }
     }
 
+    /// Up to `most` of some entries, spread evenly over their order. It does not matter how many they are.
+    pub fn spread(&self, entries: &Entries, most: u64) -> Result<Vec<Handle>> {
+        if entries.len() <= most {
+            return self.handles(entries);
+        }
+        (0..most)
+            .map(|it| {
+                self.handle_of(self.entry_near(entries, (2 * it + 1) * entries.len() / (2 * most))?)
+            })
+            .collect()
+    }
+
     /// One of some entries that halves those of the part which has most of them.
     pub fn middle(&self, entries: &Entries) -> Result<Handle> {
         self.handle_of(self.entry_near(entries, entries.len() / 2)?)

@@ -106,3 +106,23 @@ impl Query for Continuation {
         Ok((Drafted { used, symbols }, text.index().width()))
     }
 }
+
+/// For each context: how much of it is used, and what follows a few of its occurrences.
+#[derive(Default)]
+pub(crate) struct SampleSequels {
+    pub length: u64,
+    pub contexts: Vec<Vec<u8>>,
+}
+
+impl Query for SampleSequels {
+    type Output = Vec<(u64, Vec<Vec<u8>>)>;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        const MOST: u64 = 16;
+        let length = self.length.min(text.view.most_bytes);
+        let each = self.contexts.iter().map(|it| {
+            crate::work::interrupt::check().and_then(|()| text.index().sequels(it, length, MOST))
+        });
+        text.view.gather(each, |it| it.1.iter().map(|it| 8 + it.len() as u64).sum())
+    }
+}

@@ -26,6 +26,7 @@ commands! {
         "TOP" => maybe top as "number of symbols",
     };
     "SA.SCORE" => ScoreEach, (query);
+    "SA.SEQUELS" => SampleSequels, (length as "length", contexts);
     "SA.DRAFT" => Continuation, (context, length as "length");
 
     "SA.PLACES" => Places, (pattern);

@@ -55,3 +55,25 @@ impl Searcher<'_> {
         counts.into_iter().min_by_key(by_frequency).filter(|best| Some(best.0) != separator)
     }
 }
+
+impl Searcher<'_> {
+    /// Backs off within k symbols. Returns how many are used, and up to `length` symbols after each of up to `most`
+    /// of their occurrences. Those have about the shares that all have, since they are spread over the words' order.
+    pub fn sequels(&self, context: &[u8], length: u64, most: u64) -> Result<(u64, Vec<Vec<u8>>)> {
+        let (text, width) = (self.suffixes.text, self.suffixes.text.width());
+        let context = &context[context.len().saturating_sub(text.heap().k() as usize)..];
+        let used = self.backoff(context)?;
+        let (context, mut all) =
+            (&context[context.len() - width.span(used) as usize..], Vec::new());
+        let entries = (used > 0).then(|| self.suffixes.words.find(context)).transpose()?;
+        for offset in text.offsets_of(
+            entries.map_or(Ok(Vec::new()), |it| self.suffixes.words.spread(&it, most))?,
+        )? {
+            let (start, mut symbols) = (offset + context.len() as u64, Vec::new());
+            text.read(start, width.span(length).min(text.end() - start), &mut symbols)?;
+            symbols.truncate(self.first_separator(&symbols).unwrap_or(symbols.len()));
+            all.push(symbols);
+        }
+        Ok((used, all))
+    }
+}
