@@ -26,6 +26,7 @@ mod sdsl;
 mod searches;
 mod service;
 mod socket;
+mod specialists;
 mod substrings;
 mod timing;
 mod trade_off;
@@ -68,6 +69,8 @@ const PARTS: &[Part] = &[
     ("filters", &["english", "linux100"], records::measure_filters),
     ("decontaminate", &["english", "linux100"], records::measure_decontamination),
     ("primers", &["genomes"], library::measure_primers),
+    ("specialists", &["genomes.fa"], specialists::measure_genomes),
+    ("rotation", &["english"], specialists::measure_rotation),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),

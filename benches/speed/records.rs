@@ -140,6 +140,21 @@ fn write_questions(site: &Site, documents: &[String]) -> Vec<String> {
     questions
 }
 
+/// It judges by a score of its own, so only its time is compared, and how many questions it reports.
+const DECON: &str = r#"
+import decon, glob, json, os, time
+os.mkdir("evals"); os.mkdir("training"); os.link("corpus.jsonl", "training/corpus.jsonl")
+with open("evals/exam.jsonl", "w") as out:
+    for it in map(json.loads, open("exam.jsonl")):
+        names = {"eval_key": "exam", "eval_instance_index": it["id"], "doc_id": it["id"] + 1, "fingerprint": str(it["id"])}
+        print(json.dumps(names | {"split": "test", "question": it["question"]}), file=out)
+start = time.perf_counter()
+decon.detect(decon.Config("training", "evals", "report"))
+seconds = time.perf_counter() - start
+found = {json.loads(line)["eval_instance_index"] for name in glob.glob("report/**/*.jsonl", recursive=True) for line in open(name)}
+print(f"\n{seconds:.1f} s, and it reports {len(found)}")
+"#;
+
 pub fn measure_decontamination(text: &[u8], table: &mut Table) -> Outcome {
     let mut site = Site::new("");
     let documents = write_corpus(&site, text, 4000)?;
@@ -159,6 +174,10 @@ pub fn measure_decontamination(text: &[u8], table: &mut Table) -> Outcome {
         "a normalising scan, from memory",
         format!("{scanning:.2} s, or {:.1} times the last", scanning / again),
     );
+    if site.program("python3").args(["-c", "import decon"]).output()?.status.success() {
+        site.write("peer.py", DECON);
+        table.put("decon", site.shell("python3 peer.py | tail -1").trim().into());
+    }
     let number = |name: &Value| {
         name.as_str().and_then(|it| it.parse::<usize>().ok()).ok_or("a name is no number")
     };

@@ -3,13 +3,14 @@
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use pyo3::prelude::*;
-use suffixd::{CreateOptions, IfExists, LoadMode, OpenOptions};
+use suffixd::{CreateOptions, IfExists, LoadMode, OpenOptions, ScreenOptions};
 
 use crate::{
     call::{Exclusive, Owned, call, observer},
     convert::{GivenEdit, Packer},
     loading::{Loading, Options},
     name::Name,
+    rows::{fields_of, sign_of},
     text::Text,
 };
 
@@ -18,6 +19,20 @@ pub struct Database(Owned<suffixd::Database>);
 
 /// Any trouble, the process, the number of texts, and the watched keys.
 type Status = (Option<String>, u32, u64, Vec<(Name, PathBuf, bool)>);
+
+/// A pattern's name, a key, a document's name, its sites, and its fields.
+type Screened = (Name, Name, Name, Vec<(u64, u64, &'static str, u64, Name)>, String);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Screening {
+    mismatches: u64,
+    pam: Option<String>,
+    pam_first: bool,
+    both_strands: bool,
+    degenerate: bool,
+    filter: Option<String>,
+}
 
 fn if_exists(replaces: bool) -> IfExists {
     if replaces { IfExists::Replace } else { IfExists::Fail }
@@ -51,6 +66,47 @@ impl Database {
 
     fn allowing_stale(&self, py: Python) -> PyResult<Self> {
         Ok(Self(Owned::new(self.0.get(py)?.allowing_stale())))
+    }
+
+    fn screen(
+        &self,
+        py: Python,
+        keys: Name,
+        patterns: Vec<(Name, Name)>,
+        given: Screening,
+    ) -> PyResult<Vec<Screened>> {
+        let mut options = ScreenOptions::default();
+        Screening {
+            mismatches: options.mismatches,
+            pam: options.pam,
+            pam_first: options.pam_first,
+            both_strands: options.both_strands,
+            degenerate: options.degenerate,
+            filter: options.filter,
+        } = given;
+        options.with_bases = true;
+        self.0.call(py, |it| {
+            let rows = it
+                .screen(
+                    keys.0,
+                    patterns.into_iter().map(|(name, bases)| (name.0, bases.0)),
+                    &options,
+                )?
+                .map(|found| {
+                    let suffixd::Screened { pattern, key, document, sites, .. } = found?;
+                    let sites = sites.into_iter().map(|it| {
+                        (it.start, it.end, sign_of(it.strand), it.mismatches, Name(it.bases))
+                    });
+                    Ok((
+                        Name(pattern),
+                        Name(key),
+                        Name(document.name.clone()),
+                        sites.collect(),
+                        fields_of(&document),
+                    ))
+                });
+            rows.collect()
+        })
     }
 
     fn status(&self, py: Python) -> PyResult<Status> {

@@ -13,10 +13,16 @@ pub enum Row {
     Document(Name, Name, u64, u64, String),
     Hit(Name, u64, u64, &'static str, u64, String),
     Line(Name, u64, Name, Vec<(usize, usize)>, String),
+    /// This one is only a pair.
+    Kmer(Name, u64),
 }
 
-fn fields_of(document: &Document) -> String {
+pub fn fields_of(document: &Document) -> String {
     if document.fields.is_empty() { String::new() } else { document.fields.to_json() }
+}
+
+pub fn sign_of(strand: Strand) -> &'static str {
+    if strand == Strand::Reverse { "-" } else { "+" }
 }
 
 impl From<Document> for Row {
@@ -34,7 +40,7 @@ impl From<Document> for Row {
 
 impl From<Hit> for Row {
     fn from(hit: Hit) -> Self {
-        let strand = if hit.strand == Strand::Reverse { "-" } else { "+" };
+        let strand = sign_of(hit.strand);
         Self::Hit(
             Name(hit.document.name.clone()),
             hit.offset_in_document(),
@@ -43,6 +49,12 @@ impl From<Hit> for Row {
             hit.distance,
             fields_of(&hit.document),
         )
+    }
+}
+
+impl From<(Vec<u8>, u64)> for Row {
+    fn from((kmer, count): (Vec<u8>, u64)) -> Self {
+        Self::Kmer(Name(kmer), count)
     }
 }
 

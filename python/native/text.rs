@@ -1,11 +1,12 @@
 //! `suffixd::Text`.
 
-use std::{fs::File, io::BufWriter, ops::Range, path::PathBuf};
+use std::{collections::BTreeMap, fs::File, io::BufWriter, ops::Range, path::PathBuf};
 
 use pyo3::{prelude::*, types::PyDict};
 use suffixd::{
     ApplyOptions, Backoff, Case, DecontaminateOptions, DedupOptions, Distance, Export, FindOptions,
-    LineOptions, Node, Offset, Rank, Repeats, TraceOptions, WhichOptions, Width, shards,
+    KmerOptions, LineOptions, Node, Offset, Rank, Repeats, TraceOptions, WhichOptions, Width,
+    shards,
 };
 
 use crate::{
@@ -68,6 +69,18 @@ struct Applying {
 impl From<suffixd::Text> for Text {
     fn from(text: suffixd::Text) -> Self {
         Self(Owned::new(text))
+    }
+}
+
+/// `canonical`, `min_count` and `max_count`.
+#[derive(FromPyObject)]
+struct Counting(bool, u64, Option<u64>);
+
+impl From<Counting> for KmerOptions {
+    fn from(given: Counting) -> Self {
+        let mut options = Self::default();
+        Counting(options.canonical, options.min_count, options.max_count) = given;
+        options
     }
 }
 
@@ -309,13 +322,24 @@ impl Text {
         pattern: Given,
         distance: u64,
         allows_edits: bool,
+        one_per_site: bool,
         options: Finding,
     ) -> PyResult<Rows> {
+        let mut options = FindOptions::from(options);
+        options.one_per_site = one_per_site;
         let within =
             if allows_edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
         self.search(py, pattern, |it, pattern| {
-            it.approximate(pattern, within, &options.into()).map(Rows::from)
+            it.approximate(pattern, within, &options).map(Rows::from)
         })
+    }
+
+    fn kmers(&self, py: Python, length: u64, options: Counting) -> PyResult<Rows> {
+        self.ask(py, |it| it.kmers(length, &options.into()).map(Rows::from))
+    }
+
+    fn spectrum(&self, py: Python, length: u64, options: Counting) -> PyResult<BTreeMap<u64, u64>> {
+        self.ask(py, |it| it.spectrum(length, &options.into()))
     }
 
     fn repeats(&self, py: Python, least: u64, keeps_first: bool) -> PyResult<Rows> {
@@ -380,7 +404,7 @@ impl Text {
         others: [Vec<Given>; 2],
         within: Option<u64>,
         skip: u64,
-        limit: Option<u64>,
+        taken: Finding,
     ) -> PyResult<(u64, Vec<Name>)> {
         self.0.call(py, |it| {
             let (packer, mut options) = (Packer::of(it)?, WhichOptions::default());
@@ -388,7 +412,14 @@ impl Text {
             (options.all, options.none, options.within) = (all?, none?, within);
             options.groups =
                 groups.into_iter().map(|some| packer.each(some)).collect::<Outcome<_>>()?;
-            (options.skip, options.limit) = (skip, limit);
+            options.skip = skip;
+            Finding(
+                options.both_strands,
+                options.degenerate,
+                options.circular,
+                options.limit,
+                ..,
+            ) = taken;
             let found = it.which(&options)?;
             Ok((found.total, found.names.into_iter().map(Name).collect()))
         })

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .patterns import read_patterns
     from .results import (
         Applied,
+        BindingSite,
         Deduplicated,
         Document,
         Draft,
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
         Node,
         Place,
         Scores,
+        Screened,
         Status,
         Stretch,
         Updated,
@@ -89,6 +91,7 @@ _MODULES = (
 
 __all__ = [
     "Applied",
+    "BindingSite",
     "ConflictError",
     "Contaminated",
     "Contamination",
@@ -117,6 +120,7 @@ __all__ = [
     "RangeError",
     "RequestError",
     "Scores",
+    "Screened",
     "ShardError",
     "Status",
     "StorageError",

@@ -1,5 +1,6 @@
 """A data directory of texts, open in this process or served by a daemon."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
@@ -8,6 +9,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from . import _native, tables
+from .contamination import items_of
 from .edits import Edit
 from .errors import ForkError, NotFoundError, RequestError, StorageError
 from .loading import (
@@ -21,7 +23,7 @@ from .loading import (
     paths_or_documents,
 )
 from .progress import OnNote, Progress, print_note
-from .results import Layout, Status, Updated, Watched
+from .results import BindingSite, Layout, Screened, Status, Updated, Watched
 from .symbols import Name, Numbers, Pattern, natural_width, pack, text_of
 from .text import Text
 from .tokenizer import Tokenizer, TokenizerSource

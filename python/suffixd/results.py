@@ -203,3 +203,25 @@ class Updated:
     changed: int
     removed: int
     version: int
+
+
+class BindingSite(NamedTuple):
+    """Where in its document a pattern matches, with its PAM, and the bases as that strand reads them."""
+
+    start: int
+    end: int
+    strand: str
+    mismatches: int
+    bases: str
+
+
+@dataclass(frozen=True, slots=True)
+class Screened:
+    """The sites of one pattern in one document of one key."""
+
+    pattern: str
+    key: str
+    document: str
+    sites: list[BindingSite]
+    #: The rest of the document's record.
+    fields: dict[str, Any] = field(default_factory=dict, compare=False)

@@ -1,8 +1,9 @@
 """The queries of a text: counts, places, n-grams and traces."""
 
 import functools
+import itertools
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -202,13 +203,42 @@ class Searching:
         distance: int,
         *,
         edits: bool = False,
+        sites: bool = False,
         both_strands: bool = False,
         degenerate: bool = False,
         where: str | None = None,
     ) -> Listing[Hit]:
-        """The places within `distance` mismatches, or with `edits` also insertions and deletions."""
+        """The places within `distance` mismatches, or with `edits` also insertions and deletions.
+
+        With edits a site matches from several neighbouring starts, and `sites` keeps only the nearest.
+        """
         options = (both_strands, degenerate, False, None, None, None)
-        return self._hits(where, lambda text: text.approximate(pattern, distance, edits, options))
+        return self._hits(where, lambda text: text.approximate(pattern, distance, edits, sites, options))
+
+    def kmers(
+        self,
+        k: int,
+        *,
+        canonical: bool = False,
+        min_count: int = 1,
+        max_count: int | None = None,
+        where: str | None = None,
+    ) -> Iterator[tuple[str, int]]:
+        """Each k-mer of DNA or RNA with its count, in order. `canonical` joins each to its other strand."""
+        rows: Any = self._chosen(where).kmers(k, (canonical, min_count, max_count))
+        return itertools.chain.from_iterable(iter(rows.next_page, []))
+
+    def spectrum(
+        self,
+        k: int,
+        *,
+        canonical: bool = False,
+        min_count: int = 1,
+        max_count: int | None = None,
+        where: str | None = None,
+    ) -> dict[int, int]:
+        """Each count, with how many of those k-mers have it."""
+        return self._chosen(where).spectrum(k, (canonical, min_count, max_count))
 
     def repeats(self, min_length: int, *, keep_first: bool = False, where: str | None = None) -> Listing[Hit]:
         """The stretches that occur twice or more. It passes over the whole index."""
@@ -247,15 +277,18 @@ class Searching:
         limit: int | None = None,
         skip: int = 0,
         within: int | None = None,
+        both_strands: bool = False,
+        degenerate: bool = False,
+        circular: bool = False,
         where: str | None = None,
     ) -> Which:
         """The documents that hold each pattern of `all`, one of `any` if it has some, and none of `none`.
 
         `any` may be a list of groups, and a document then holds one of each. With `within`, the patterns that
-        it must hold all start within so many symbols.
+        it must hold all start within so many symbols. The options for DNA are as in `find`.
         """
-        others = [several(all), several(none)]
-        return Which(*self._chosen(where).which(groups_of(any), others, within, skip, limit))
+        others, taken = [several(all), several(none)], (both_strands, degenerate, circular, limit, None, None)
+        return Which(*self._chosen(where).which(groups_of(any), others, within, skip, taken))
 
     def next(self, context: Pattern = (), *, backoff: bool = False, top: int | None = None) -> NextSymbols:
         """The symbols that follow the context, ascending, or the `top` most frequent in that order.

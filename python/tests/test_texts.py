@@ -177,3 +177,14 @@ def test_a_layout_is_chosen_reported_and_changed(db):
     assert (plain.info().layout, plain.info().k, plain.count(ids[9:20])) == ("compact", 4, 1)
     with pytest.raises(suffixd.RequestError, match="auto, plain or compact"):
         db.load("other", {"a": "text"}, layout="small")
+
+
+def test_screening_and_k_mers(db):
+    text = db.load("s1", [{"id": "a", "text": "TTGATTACATGGAA", "place": "Peru"}])
+    [found] = db.screen("s*", {"guide": "GATTTCA"}, mismatches=1, pam="NGG", both_strands=True)
+    assert (found.pattern, found.key, found.document, found.fields) == ("guide", "s1", "a", {"place": "Peru"})
+    assert found.sites == [(2, 12, "+", 1, "GATTACATGG")]
+    assert list(text.kmers(2, canonical=True, min_count=3)) == [("AA", 3), ("CA", 3)]
+    assert text.spectrum(14) == {1: 1}
+    assert text.which(["TGTAAT"], both_strands=True).names == ["a"]
+    assert [hit.offset for hit in text.approximate("GATTACA", 1, edits=True, sites=True)] == [2]

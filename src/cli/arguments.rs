@@ -56,6 +56,7 @@ pub(super) struct PathArguments {
 }
 
 #[derive(Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 pub(super) enum Verb {
     /// Run the daemon in the foreground
     #[command(after_help = "Example: suffixd serve book.txt")]
@@ -214,9 +215,14 @@ pub(super) struct CountArguments {
 }
 
 #[derive(Args)]
+#[command(mut_group("PatternFlags", |flags| flags.requires("patterns").conflicts_with("pattern")))]
 pub(super) struct LocateArguments {
     pub key: OsString,
-    pub pattern: OsString,
+    #[arg(required_unless_present = "patterns")]
+    pub pattern: Option<OsString>,
+    /// Take the patterns from a file, or - for standard input, and print each place's pattern or its name
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["pattern", "lines"])]
+    pub patterns: Option<PathBuf>,
     /// Show each match with this many bytes on either side
     #[arg(long, value_name = "N")]
     pub context: Option<u64>,
@@ -245,6 +251,8 @@ pub(super) struct LocateArguments {
     pub seed: Option<u64>,
     #[command(flatten)]
     pub hits: HitFlags,
+    #[command(flatten)]
+    pub file: PatternFlags,
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use super::{Outcome, Printer, spelling::Speller};
 use crate::{
     database::{Codec, Database, Document, Text},
     error::Result,
+    fields::Filter,
     protocol::Reply,
 };
 
@@ -29,9 +30,12 @@ pub(super) struct HitFlags {
 
 impl WhereFlag {
     pub fn text(&self, database: &Database, key: &OsStr) -> Text {
-        self.filters
-            .iter()
-            .fold(database.text(key.as_bytes()), |text, filter| text.filtered(filter))
+        let text = database.text(key.as_bytes());
+        self.expression().map_or_else(|| text.clone(), |it| text.filtered(&it))
+    }
+
+    pub fn expression(&self) -> Option<String> {
+        self.filters.iter().cloned().reduce(|all, next| Filter::both(&all, &next))
     }
 
     pub fn snapshot(&self, speller: Speller, key: &OsStr) -> Result<(Text, Codec)> {

@@ -18,6 +18,7 @@ mod progress;
 mod rg;
 mod search_arguments;
 mod searches;
+mod sequences;
 mod serve;
 mod spelling;
 mod status;

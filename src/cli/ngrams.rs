@@ -8,6 +8,7 @@ use super::{
     Outcome, Printer,
     choice::HitFlags,
     output::notice,
+    search_arguments::{PatternFlags, SequenceFlags},
     spelling::{self, Speller},
 };
 use crate::{
@@ -76,6 +77,7 @@ pub(super) struct Passage {
 }
 
 #[derive(Args)]
+#[command(mut_group("PatternFlags", |flags| flags.requires("patterns")))]
 pub(super) struct WhichArguments {
     key: OsString,
     #[arg(value_name = "PATTERN")]
@@ -101,8 +103,18 @@ pub(super) struct WhichArguments {
     /// Print only their number
     #[arg(long, short, conflicts_with = "limit")]
     count: bool,
+    /// Ask once for each pattern of this file, or - for standard input, and print that pattern or its name too
+    #[arg(long, value_name = "FILE")]
+    pub patterns: Option<PathBuf>,
+    #[command(flatten)]
+    sequence: SequenceFlags,
+    /// Let a match run over a record's end into its start
+    #[arg(long, conflicts_with = "within")]
+    circular: bool,
     #[command(flatten)]
     hits: HitFlags,
+    #[command(flatten)]
+    file: PatternFlags,
 }
 
 impl WhichArguments {
@@ -195,27 +207,48 @@ fn which(which: &WhichArguments, speller: Speller, output: &mut Printer) -> Outc
         .into_iter()
         .zip(&which.groups)
         .for_each(|(pattern, &group)| groups[group].push(pattern));
-    let found = text.which(&WhichOptions {
+    let taken = which.sequence.options();
+    let options = WhichOptions {
         all: encoded(&which.all)?,
-        any: Vec::new(),
         groups,
         within: which.within,
         none: encoded(&which.none)?,
-        skip: 0,
         limit: if which.count { Some(0) } else { which.limit },
-    })?;
-    if which.count {
-        return output.row(&[("documents", Integer(found.total))]);
-    }
-    for name in found.names {
-        let document =
-            (!which.hits.show.is_empty()).then(|| text.document(&name)).transpose()?.flatten();
-        output.row_with_fields(
-            &[("name", Bytes(name))],
-            &document.map(|it| which.hits.shown(&it)).unwrap_or_default(),
-        )?;
-    }
-    Ok(())
+        both_strands: taken.both_strands,
+        degenerate: taken.degenerate,
+        circular: which.circular,
+        ..WhichOptions::default()
+    };
+    let mut print = |options: &WhichOptions, pattern: Option<&Vec<u8>>| {
+        let (found, pattern) = (
+            text.which(options)?,
+            Vec::from_iter(pattern.map(|it| ("pattern", Bytes(it.clone())))),
+        );
+        if which.count {
+            return output.row(&[vec![("documents", Integer(found.total))], pattern].concat());
+        }
+        for name in found.names {
+            let document =
+                (!which.hits.show.is_empty()).then(|| text.document(&name)).transpose()?.flatten();
+            let shown = document.map(|it| which.hits.shown(&it)).unwrap_or_default();
+            output.row_with_fields(
+                &[vec![("name", Bytes(name))], pattern.clone()].concat(),
+                &shown,
+            )?;
+        }
+        Ok(())
+    };
+    let Some(path) = &which.patterns else { return print(&options, None) };
+    let patterns = which.file.patterns(Some(path), &[])?;
+    codec.spell_patterns(&patterns, |note| notice(note))?.into_iter().zip(&patterns).try_for_each(
+        |(packed, pattern)| {
+            let all = [options.all.clone(), vec![packed]].concat();
+            print(
+                &WhichOptions { all, ..options.clone() },
+                Some(pattern.name.as_ref().unwrap_or(&pattern.bytes)),
+            )
+        },
+    )
 }
 
 fn trace(

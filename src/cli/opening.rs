@@ -83,6 +83,9 @@ fn reads_standard_input(verb: &ClientVerb) -> bool {
         ClientVerb::Count(count) => count.patterns.as_slice(),
         ClientVerb::Document(DocumentVerb::Add { file, .. }) => file.as_slice(),
         ClientVerb::Search(SearchVerb::Decontaminate(it)) => std::slice::from_ref(&it.file),
+        ClientVerb::Locate(locate) => locate.patterns.as_slice(),
+        ClientVerb::Ngram(NgramVerb::Which(which)) => which.patterns.as_slice(),
+        ClientVerb::Search(SearchVerb::Screen(it)) => std::slice::from_ref(&it.patterns),
         ClientVerb::Apply(apply) => std::slice::from_ref(&apply.file),
         ClientVerb::Search(SearchVerb::Match(it)) => std::slice::from_ref(&it.queries),
         ClientVerb::Ngram(NgramVerb::Score(passage) | NgramVerb::Trace { passage, .. }) => {

@@ -5,12 +5,16 @@ use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use serde_json::Value;
 
 use super::{Failure, Outcome, failure::ClosedOutput};
-use crate::{error::printable, fields::Json, protocol::Reply};
+use crate::{database::Strand, error::printable, fields::Json, protocol::Reply};
 
 pub(super) struct Printer {
     out: BufWriter<Stdout>,
     pub is_json: bool,
     pub is_terminal: bool,
+}
+
+pub(super) fn strand_field(strand: Strand) -> (&'static str, Reply) {
+    ("strand", Reply::text(if strand == Strand::Reverse { "-" } else { "+" }))
 }
 
 /// A line on standard error, which may be closed without harm.

@@ -1,6 +1,10 @@
 //! The verbs of the searches. Their doc comments are the text of `--help`.
 
-use std::{ffi::OsString, path::PathBuf};
+use std::{
+    ffi::OsString,
+    os::unix::ffi::OsStrExt,
+    path::{Path, PathBuf},
+};
 
 use clap::{
     Args, Subcommand,
@@ -12,11 +16,14 @@ use super::{
     contamination::Decontaminate,
     file_arguments::encoding,
     grep::Grep,
+    output::notice,
+    sequences::{KmerArguments, Screen},
 };
 use crate::{
     Unit,
     database::FindOptions,
-    formats::{Format, PatternOptions, Spaces},
+    error::Result,
+    formats::{Format, Pattern, PatternFile, PatternOptions, Spaces},
 };
 
 #[derive(Subcommand)]
@@ -26,6 +33,14 @@ pub(super) enum SearchVerb {
         after_help = "Example: suffixd match genome reads.fastq.gz 19 --both-strands --locate 5"
     )]
     Match(Match),
+    /// Tell which documents have some primers or guides: the pattern's name, the key, the document and its number of sites
+    #[command(
+        after_help = "Example: suffixd screen 'sample*' guides.fa --mismatches 4 --pam NGG --both-strands"
+    )]
+    Screen(Screen),
+    /// List the k-mers of DNA or RNA, each with its count
+    #[command(after_help = "Example: suffixd kmers genome 31 --canonical --spectrum")]
+    Kmers(KmerArguments),
     /// List the stretches that occur twice or more: the place and the length
     #[command(after_help = "Example: suffixd repeats corpus 100 --keep-first")]
     Repeats {
@@ -47,6 +62,9 @@ pub(super) enum SearchVerb {
         /// Allow insertions and deletions too
         #[arg(long)]
         edits: bool,
+        /// With --edits a site matches from several neighbouring starts; print only the nearest of them
+        #[arg(long)]
+        sites: bool,
         #[command(flatten)]
         sequence: SequenceFlags,
         #[command(flatten)]
@@ -146,6 +164,22 @@ pub(super) struct PatternFlags {
 }
 
 impl PatternFlags {
+    /// Those of the file if there is one, or else those of the command line.
+    pub fn patterns(&self, path: Option<&Path>, given: &[OsString]) -> Result<Vec<Pattern>> {
+        let Some(path) = path else {
+            return Ok(given.iter().map(|it| it.as_bytes().into()).collect());
+        };
+        let mut file = PatternFile::open(path, &self.options())?;
+        let patterns: Vec<Pattern> = file.by_ref().collect::<Result<_>>()?;
+        file.notes().into_iter().for_each(notice);
+        if patterns.first().is_some_and(|pattern| pattern.name.is_some())
+            && self.text_field.is_none()
+        {
+            notice("each record of the file is a pattern; with --keep-spaces each line is one");
+        }
+        Ok(patterns)
+    }
+
     pub fn options(&self) -> PatternOptions {
         PatternOptions {
             format: self.format.unwrap_or_default(),

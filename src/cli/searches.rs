@@ -7,15 +7,13 @@ use super::{
     arguments::{CountArguments, LocateArguments},
     choice::HitFlags,
     lines::LinePrinter,
-    output::notice,
+    output::{notice, strand_field},
     search_arguments::{Match, SearchVerb},
     spelling::{self, Speller, explain_other_spellings},
 };
 use crate::{
     Distance, Unit,
-    database::{
-        DedupOptions, FindOptions, Hit, IfExists, MatchOptions, Repeats, Strand, Stream, Text,
-    },
+    database::{DedupOptions, FindOptions, Hit, IfExists, MatchOptions, Repeats, Stream, Text},
     error::Result,
     formats::{Chain, Pattern, PatternFile, Spelling},
     protocol::Reply::{self, Bytes, Integer},
@@ -27,10 +25,6 @@ type PrintedFields = Vec<(&'static str, Reply)>;
 fn place(hit: &Hit, is_collection: bool) -> PrintedFields {
     let name = is_collection.then(|| ("name", Reply::text(&hit.document.name)));
     name.into_iter().chain([("offset", Integer(hit.offset_in_document()))]).collect()
-}
-
-fn strand_field(strand: Strand) -> (&'static str, Reply) {
-    ("strand", Reply::text(if strand == Strand::Reverse { "-" } else { "+" }))
 }
 
 /// A row for each hit of a snapshot: its place, and then what `more` gives.
@@ -49,20 +43,7 @@ fn print_hits(
 }
 
 pub(super) fn count(speller: Speller, output: &mut Printer, count: &CountArguments) -> Outcome {
-    let patterns: Vec<Pattern> = match &count.patterns {
-        Some(path) => {
-            let mut file = PatternFile::open(path, &count.file.options())?;
-            let patterns = file.by_ref().collect::<Result<_>>()?;
-            file.notes().into_iter().for_each(notice);
-            patterns
-        }
-        None => count.pattern.iter().map(|it| it.as_bytes().into()).collect(),
-    };
-    if patterns.first().is_some_and(|pattern| pattern.name.is_some())
-        && count.file.options().text_field.is_none()
-    {
-        notice("each record of the file is a pattern; with --keep-spaces each line is one");
-    }
+    let patterns = count.file.patterns(count.patterns.as_deref(), &count.pattern)?;
     let options = FindOptions { circular: count.circular, ..count.sequence.options() };
     let (text, codec) = count.chosen.snapshot(speller, &count.key)?;
     count.pattern.iter().for_each(|it| explain_other_spellings(&text, &codec, it.as_bytes()));
@@ -118,9 +99,9 @@ impl PrintedPlace {
 
 pub(super) fn locate(speller: Speller, output: &mut Printer, locate: &LocateArguments) -> Outcome {
     let chain = locate.chain.as_ref().map(Chain::read).transpose()?;
-    let ((text, codec), pattern) =
-        (locate.hits.snapshot(speller, &locate.key)?, locate.pattern.as_bytes());
-    explain_other_spellings(&text, &codec, pattern);
+    let patterns = locate.file.patterns(locate.patterns.as_deref(), locate.pattern.as_slice())?;
+    let (text, codec) = locate.hits.snapshot(speller, &locate.key)?;
+    locate.pattern.iter().for_each(|it| explain_other_spellings(&text, &codec, it.as_bytes()));
     let options = FindOptions {
         circular: locate.circular,
         limit: locate.limit,
@@ -128,32 +109,42 @@ pub(super) fn locate(speller: Speller, output: &mut Printer, locate: &LocateArgu
         seed: locate.seed,
         ..locate.sequence.options()
     };
-    let (hits, is_collection) = (
-        text.find(spelling::pattern(&codec, pattern)?, &options)?,
-        text.info()?.collection.is_some(),
-    );
-    if locate.lines {
-        let mut printer = LinePrinter::new(output, &locate.hits);
-        return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
-    }
-    for hit in hits {
-        let hit = hit?;
-        let PrintedPlace { name, start, end, is_inserted } =
-            PrintedPlace::of(&hit, chain.as_ref())?;
-        let mut row =
-            Vec::from_iter((is_collection || locate.bed).then_some(("name", Bytes(name))));
-        if locate.bed {
-            row.extend([("start", Integer(start)), ("end", Integer(end))]);
-            row.extend([("pattern", Reply::text(pattern)), ("score", Integer(0))]);
-        } else {
-            row.push(("offset", Integer(start)));
+    let is_collection = text.info()?.collection.is_some();
+    for (packed, pattern) in
+        codec.spell_patterns(&patterns, |note| notice(note))?.iter().zip(&patterns)
+    {
+        let (hits, shown) = (
+            text.find(packed, &options)?,
+            ("pattern", Reply::text(pattern.name.as_ref().unwrap_or(&pattern.bytes))),
+        );
+        if locate.lines {
+            let mut printer = LinePrinter::new(output, &locate.hits);
+            return text.lines_of(hits).try_for_each(|line| printer.line(&line?));
         }
-        row.extend((locate.bed || options.both_strands).then(|| strand_field(hit.strand)));
-        if let Some(reach) = locate.context {
-            row.push(("context", Bytes(codec.decode(text.context(&hit, reach)?)?)));
+        for hit in hits {
+            let hit = hit?;
+            let PrintedPlace { name, start, end, is_inserted } =
+                PrintedPlace::of(&hit, chain.as_ref())?;
+            let mut row =
+                Vec::from_iter((is_collection || locate.bed).then_some(("name", Bytes(name))));
+            if locate.bed {
+                row.extend([
+                    ("start", Integer(start)),
+                    ("end", Integer(end)),
+                    shown.clone(),
+                    ("score", Integer(0)),
+                ]);
+            } else {
+                row.push(("offset", Integer(start)));
+            }
+            row.extend((locate.bed || options.both_strands).then(|| strand_field(hit.strand)));
+            row.extend((!locate.bed && locate.patterns.is_some()).then(|| shown.clone()));
+            if let Some(reach) = locate.context {
+                row.push(("context", Bytes(codec.decode(text.context(&hit, reach)?)?)));
+            }
+            row.extend(is_inserted.then(|| ("mark", Reply::text("insertion"))));
+            locate.hits.print(output, &row, &hit.document)?;
         }
-        row.extend(is_inserted.then(|| ("mark", Reply::text("insertion"))));
-        locate.hits.print(output, &row, &hit.document)?;
     }
     Ok(())
 }
@@ -171,14 +162,14 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
                 Ok(vec![("length", Integer(hit.length))])
             })
         }
-        SearchVerb::Approx { key, pattern, distance, edits, sequence, hits: flags } => {
+        SearchVerb::Approx { key, pattern, distance, edits, sites, sequence, hits: flags } => {
             let (text, codec) = flags.snapshot(speller, &key)?;
             let within =
                 if edits { Distance::Edits(distance) } else { Distance::Mismatches(distance) };
             let hits = text.approximate(
                 spelling::pattern(&codec, pattern.as_bytes())?,
                 within,
-                &sequence.options(),
+                &FindOptions { one_per_site: sites, ..sequence.options() },
             )?;
             print_hits(&text, (output, &flags), hits, |hit| {
                 let strand = sequence.both_strands.then(|| strand_field(hit.strand));
@@ -206,6 +197,8 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
             row.extend((unit != Unit::Byte).then_some(("documents", Integer(done.documents))));
             output.row(&row)
         }
+        SearchVerb::Screen(arguments) => arguments.run(database, output),
+        SearchVerb::Kmers(arguments) => arguments.run(database, output),
         SearchVerb::Decontaminate(arguments) => arguments.run(database, output),
         SearchVerb::Replace { key, pattern, bytes, if_version, purge, chosen } => {
             let text = chosen.text(database, &key);

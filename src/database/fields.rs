@@ -32,9 +32,7 @@ impl Text {
     #[must_use]
     pub fn filtered(&self, expression: &str) -> Self {
         let own = self.own_filter();
-        let both = own
-            .expression
-            .map_or(expression.into(), |own| format!("({own}\n) AND ({expression}\n)"));
+        let both = own.expression.map_or(expression.into(), |own| Filter::both(&own, expression));
         Self { filter: Some(Arc::new(Filter { expression: Some(both), ..own })), ..self.clone() }
     }
 

@@ -1,5 +1,7 @@
 //! Searches that know of DNA and RNA: both strands, IUPAC codes and circular records.
 
+use std::cmp::Ordering;
+
 use super::{
     Hit, Strand, Stream, Text,
     hits::{Found, Locator},
@@ -40,10 +42,12 @@ pub struct FindOptions {
     pub sample: Option<u64>,
     /// The same seed draws the same sample of one version. By default each call draws anew.
     pub seed: Option<u64>,
+    /// With edits, a site matches from several neighbouring starts. This keeps only the nearest of them.
+    pub one_per_site: bool,
 }
 
 impl FindOptions {
-    fn motif(&self) -> Motif {
+    pub(super) fn motif(&self) -> Motif {
         let letters = if self.degenerate { Letters::Codes } else { Letters::Themselves };
         Motif { letters, is_circular: self.circular }
     }
@@ -54,19 +58,19 @@ impl FindOptions {
 }
 
 /// Makes the strands of patterns as one text would hold them.
-struct Strands {
+pub(super) struct Strands {
     /// None if only the pattern itself is wanted.
     alphabet: Option<Alphabet>,
     is_folded: bool,
 }
 
 impl Strands {
-    fn new(text: &Text, options: &FindOptions) -> Result<Self> {
+    pub fn new(text: &Text, options: &FindOptions) -> Result<Self> {
         let alphabet = options.both_strands.then(|| text.alphabet()).transpose()?;
         Ok(Self { alphabet, is_folded: options.both_strands && text.info()?.is_upper_case() })
     }
 
-    fn of(&self, pattern: &[u8]) -> Result<Vec<(Vec<u8>, Strand)>> {
+    pub fn of(&self, pattern: &[u8]) -> Result<Vec<(Vec<u8>, Strand)>> {
         let forward = if self.is_folded { pattern.to_ascii_uppercase() } else { pattern.into() };
         let not_dna =
             || error!(Usage, "{} is not DNA or RNA, so it has no other strand", quoted(pattern));
@@ -77,6 +81,32 @@ impl Strands {
         let reverse = reverse.filter(|reverse| *reverse != forward).map(|it| (it, Strand::Reverse));
         Ok([(forward, Strand::Forward)].into_iter().chain(reverse).collect())
     }
+}
+
+/// Of spots at consecutive offsets, the first of each valley of their distances.
+fn nearest_of_neighbours(mut spots: Stream<Spot>) -> Stream<Spot> {
+    let (mut last, mut lowest) = (None::<Spot>, None);
+    Stream::of_iterator(std::iter::from_fn(move || {
+        loop {
+            let spot = match spots.next() {
+                Some(Ok(spot)) => spot,
+                end => return end.or(lowest.take().map(Ok)),
+            };
+            let ended = match last
+                .replace(spot)
+                .filter(|it| it.0 + 1 == spot.0)
+                .map(|it| spot.1.cmp(&it.1))
+            {
+                None => lowest.replace(spot),
+                Some(Ordering::Less) => lowest.replace(spot).and(None),
+                Some(Ordering::Equal) => None,
+                Some(Ordering::Greater) => lowest.take(),
+            };
+            if ended.is_some() {
+                return ended.map(Ok);
+            }
+        }
+    }))
 }
 
 impl Text {
@@ -147,8 +177,8 @@ impl Text {
 
     /// The places within some distance of `pattern`, in order, each with its own distance.
     ///
-    /// It cuts the pattern into one part more than the distance, and costs a comparison for each
-    /// occurrence of a part. Fails with `Range` unless the distance is below the pattern's length,
+    /// It cuts the pattern into parts, and costs a comparison for each occurrence of a part, or one reading of the
+    /// text if that is less. Fails with `Range` unless the distance is below the pattern's length,
     /// with `Usage` for circular records, and as [`Text::count_with`] does.
     pub fn approximate(
         &self,
@@ -163,21 +193,19 @@ impl Text {
         }
         let text = self.snapshot()?;
         let length = text.info()?.width.count(pattern.as_ref().len() as u64);
-        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
+        let closeness = within.closeness(options.motif().letters);
         // Such a letter uses up the distance, so even a search that finds some places misses others.
         text.explain_absence_of(
             (!options.degenerate).then_some(pattern.as_ref()).into_iter(),
             DEGENERATE,
         )?;
         let (hits, _) = text.on_each_strand(pattern.as_ref(), options, |bytes| {
-            let (allows_edits, letters) =
-                (matches!(within, Distance::Edits(_)), options.motif().letters);
-            let spots = text.spots(NearPlaces {
-                pattern: bytes.into(),
-                distance: most,
-                allows_edits,
-                letters,
-            })?;
+            let spots = text.spots(NearPlaces { pattern: bytes.into(), closeness })?;
+            let spots = if options.one_per_site && closeness.allows_edits {
+                nearest_of_neighbours(spots)
+            } else {
+                spots
+            };
             Ok(spots.try_map(move |(offset, distance)| {
                 Ok(Found { offset, length, distance, ..Found::default() })
             }))

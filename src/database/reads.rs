@@ -7,14 +7,14 @@ use super::{
     hits::{Found, Locator},
 };
 use crate::{
-    error::{Result, error},
+    error::{ErrorKind, Result, error},
     formats::{Alphabet, Pattern, PatternFile, PatternOptions, reverse_complement},
-    operations::{Limit, MaximalMatches},
+    operations::{Limit, MatchEach, MaximalMatches},
     search::MaximalMatch,
     symbols::Width,
 };
 
-const QUERIES_PER_BATCH: usize = 512;
+const QUERIES_PER_BATCH: usize = 2048;
 
 /// How [`Text::match_file`] matches.
 #[derive(Clone, Debug)]
@@ -107,7 +107,20 @@ impl Text {
             least,
             limit: Limit::default(),
         });
-        let found = self.ask_each(&Vec::from_iter(queries))?;
+        let fits = strands().map(|it| it.len() as u64).sum::<u64>() <= self.chunk_bytes()?;
+        let found = match fits
+            .then(|| self.ask(&MatchEach { least, queries: strands().cloned().collect() }))
+        {
+            Some(Ok(found)) => found,
+            // One by one they take less time and room, and a daemon of an earlier release knows no other way.
+            Some(Err(cause))
+                if ![ErrorKind::Limit, ErrorKind::Timeout, ErrorKind::Syntax]
+                    .contains(&cause.kind()) =>
+            {
+                return Err(cause);
+            }
+            _ => self.ask_each(&Vec::from_iter(queries))?,
+        };
         let (mut found, mut matches) = (found.into_iter(), Vec::new());
         let (mut locator, width) = (Locator::new(self), self.info()?.width);
         for query in batch {

@@ -233,6 +233,11 @@ fn check_fits(path: &str, seen: Kinds, constant: &Datum) -> Result<()> {
 }
 
 impl Filter {
+    /// Either may end in a comment.
+    pub fn both(first: &str, second: &str) -> String {
+        format!("({first}\n) AND ({second}\n)")
+    }
+
     /// None if it has no expression.
     #[inline]
     pub fn judge(&self, documents: &Documents) -> Result<Option<Arc<Verdicts>>> {

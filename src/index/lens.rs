@@ -3,17 +3,18 @@
 use std::{borrow::Cow, collections::HashSet};
 
 use super::{
-    Distance, Index,
+    Index,
     folded::{FoldedQuery, Unfolder, folded_pattern, folded_words},
     searches::{check_distance, check_least},
 };
 use crate::{
     documents::{StoredDocument, Subset, Values},
-    error::Result,
+    error::{Result, error},
     position::Offset,
     search::{
-        Deletion, DocumentLines, Letters, LineOptions, LineSearch, MaximalMatch, Motif, NameFilter,
-        Searcher, SharedWords, Spot, Spots, Unit, Wanted, Wanting, Workspace,
+        Closeness, Deletion, DocumentLines, Flanks, KmerChoice, KmerRuns, Letters, LineOptions,
+        LineSearch, MaximalMatch, Motif, NameFilter, Searcher, SharedWords, Spot, Spots, Unit,
+        Wanted, Wanting, Workspace,
     },
     work::interrupt,
 };
@@ -133,13 +134,23 @@ impl<'a> Lens<'a> {
         Ok(self.hits(self.searcher().places(vec![pattern.into()], length)?, Home::TwinWithLengths))
     }
 
-    pub fn near(&self, pattern: &[u8], within: Distance, letters: Letters) -> Result<Hits> {
+    pub fn near(&self, pattern: &[u8], closeness: Closeness) -> Result<Hits> {
+        let Closeness { distance, allows_edits, letters, flanks } = closeness;
+        if flanks != Flanks::default()
+            && (allows_edits || self.index.is_folded() && letters == Letters::Themselves)
+        {
+            return Err(error!(Syntax, "exact ends go neither with edits nor with folded words"));
+        }
         let (is_folded, width) =
             (self.index.is_folded() && letters == Letters::Themselves, self.index.width());
         let pattern =
             if is_folded { self.pattern(pattern)? } else { self.index.as_stored(pattern)? };
-        let (Distance::Mismatches(most) | Distance::Edits(most)) = within;
-        check_distance(width.count(pattern.len() as u64), most)?;
+        check_distance(
+            width
+                .count(pattern.len() as u64)
+                .saturating_sub(flanks.head.saturating_add(flanks.tail)),
+            distance,
+        )?;
         if matches!(letters, Letters::Codes) {
             width.check_is_bytes("IUPAC codes")?;
         }
@@ -149,10 +160,7 @@ impl<'a> Lens<'a> {
         } else {
             (self.exact(), Home::Text)
         };
-        Ok(self.hits(
-            searcher.near(&pattern, most, matches!(within, Distance::Edits(_)), letters)?,
-            home,
-        ))
+        Ok(self.hits(searcher.near(&pattern, closeness)?, home))
     }
 
     fn motif_pattern<'p>(&self, pattern: &'p [u8], motif: Motif) -> Result<Cow<'p, [u8]>> {
@@ -167,6 +175,17 @@ impl<'a> Lens<'a> {
 
     pub fn motif(&self, pattern: &[u8], motif: Motif) -> Result<Hits> {
         self.exact().motif(&self.motif_pattern(pattern, motif)?, motif).map(Hits::from)
+    }
+
+    /// See [`Searcher::kmers`].
+    pub fn kmers<T: Send>(
+        &self,
+        choice: &KmerChoice,
+        budget: u64,
+        tally: impl Fn(KmerRuns) -> T + Sync,
+    ) -> Result<(Vec<T>, Option<Vec<u8>>)> {
+        self.index.width().check_is_bytes("k-mers")?;
+        self.exact().kmers(choice, budget, tally)
     }
 
     pub fn regex(&self, expression: &str) -> Result<Hits> {
@@ -325,15 +344,21 @@ impl<'a> Lens<'a> {
 
     /// The slots of the documents, in order.
     pub fn which(&self, wanting: &Wanting) -> Result<Vec<usize>> {
+        let Wanting { all, any, none, within, motif } = wanting;
+        let is_plain = *motif == Motif::default();
         let stored = |patterns: &Vec<Vec<u8>>| -> Result<Vec<Vec<u8>>> {
-            patterns.iter().map(|pattern| Ok(self.pattern(pattern)?.into_owned())).collect()
+            let one = |pattern| {
+                if is_plain { self.pattern(pattern) } else { self.motif_pattern(pattern, *motif) }
+            };
+            patterns.iter().map(|pattern| Ok(one(pattern)?.into_owned())).collect()
         };
-        let (Wanting { all, any, none, within }, searcher) = (wanting, self.searcher());
+        let searcher = if is_plain { self.searcher() } else { self.exact() };
         let wanting = Wanting {
             all: stored(all)?,
             any: any.iter().map(stored).collect::<Result<_>>()?,
             none: stored(none)?,
             within: *within,
+            motif: *motif,
         };
         let found: Vec<StoredDocument> =
             searcher.documents.map_or(Ok(Vec::new()), |all| searcher.which(all, &wanting))?;

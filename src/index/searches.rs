@@ -7,7 +7,7 @@ use crate::{
     error::{Result, error},
     position::Offset,
     search::{
-        Letters, MaximalMatch, Spot, Workspace, amino_acids_that_are_no_bases,
+        Closeness, Letters, MaximalMatch, Spot, Workspace, amino_acids_that_are_no_bases,
         check_are_no_proteins,
     },
 };
@@ -20,6 +20,18 @@ pub enum Distance {
     Mismatches(u64),
     /// Up to so many bytes are changed, inserted or deleted.
     Edits(u64),
+}
+
+impl Distance {
+    pub(crate) fn closeness(self, letters: Letters) -> Closeness {
+        let (Self::Mismatches(distance) | Self::Edits(distance)) = self;
+        Closeness {
+            distance,
+            allows_edits: matches!(self, Self::Edits(_)),
+            letters,
+            ..Closeness::default()
+        }
+    }
 }
 
 fn stretches(spots: Vec<Spot>) -> Vec<Range<Offset>> {
@@ -104,7 +116,8 @@ impl Index {
         within: Distance,
         letters: Letters,
     ) -> Result<Vec<Spot>> {
-        self.lens(None).first_hits(self.lens(None).near(pattern, within, letters)?, usize::MAX)
+        self.lens(None)
+            .first_hits(self.lens(None).near(pattern, within.closeness(letters))?, usize::MAX)
     }
 
     pub(super) fn check_letters(&self, letters: Letters, pattern: &[u8]) -> Result<()> {

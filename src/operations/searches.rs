@@ -4,8 +4,8 @@ use super::{Filtering, Limit, Query, TextView};
 use crate::{
     error::{Result, error, quoted},
     fields::Filter,
-    index::{Distance, Hits},
-    search::{Letters, Motif, Spot},
+    index::Hits,
+    search::{Closeness, Motif, Spot},
 };
 
 const HITS_AT_ONCE: u64 = 1 << 16;
@@ -105,15 +105,12 @@ impl Search for MotifPlaces {
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct NearPlaces {
     pub pattern: Vec<u8>,
-    pub distance: u64,
-    pub allows_edits: bool,
-    pub letters: Letters,
+    pub closeness: Closeness,
 }
 
 impl Search for NearPlaces {
     fn open(&self, text: &TextView) -> Result<Hits> {
-        let within = if self.allows_edits { Distance::Edits } else { Distance::Mismatches };
-        text.lens().near(&self.pattern, within(self.distance), self.letters)
+        text.lens().near(&self.pattern, self.closeness)
     }
 }
 

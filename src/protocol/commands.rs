@@ -9,7 +9,7 @@ use crate::{
     error::{Result, error},
     fields::Filter,
     operations::*,
-    search::{Case, Letters, LineOptions, Motif, Wanting},
+    search::{Case, Closeness, Letters, LineOptions, Motif, Wanting},
 };
 
 commands! {
@@ -32,10 +32,11 @@ commands! {
     "SA.PLACES" => Places, (pattern);
     "SA.MOTIF" => MotifPlaces, (pattern) { ..motif };
     "SA.MOTIFCOUNT" => CountMotif, (pattern) { ..motif };
-    "SA.APPROX" => NearPlaces, (pattern, distance as "distance") {
-        "EDITS" => flag allows_edits = true,
-        "DEGENERATE" => flag letters = Letters::Codes,
-    };
+    "SA.APPROX" => NearPlaces, (pattern, closeness.distance as "distance") { ..closeness };
+    "SA.MAPPROX" => NearEach, (closeness.distance as "distance") { "PATTERN" => each patterns, ..closeness };
+    "SA.MMATCH" => MatchEach, (least as "least length") { "QUERY" => each queries, };
+    "SA.KMERS" => Kmers, (counted.choice.length as "length") { ..counted };
+    "SA.SPECTRUM" => Spectrum, (counted.choice.length as "length") { ..counted };
     "SA.REGEX" => RegexMatches, (expression);
     "SA.REPEATS" => RepeatedStretches, (least as "least length") { "KEEPFIRST" => flag keeps_first = true, };
     "SA.LINES" => FirstLines, (pattern) {
@@ -121,6 +122,17 @@ commands! {
 
 options!(Ranks { "COUNT" => maybe count as "count", });
 options!(Motif { "DEGENERATE" => flag letters = Letters::Codes, "CIRCULAR" => flag is_circular = true, });
+options!(Closeness {
+    "EDITS" => flag allows_edits = true,
+    "DEGENERATE" => flag letters = Letters::Codes,
+    "EXACT" => set flanks,
+});
+options!(CountedKmers {
+    "CANONICAL" => flag choice.is_canonical = true,
+    "MIN" => set least as "least count",
+    "MAX" => maybe most as "greatest count",
+    "FROM" => set choice.from,
+});
 options!(Filter { "WHERE" => maybe expression, "SPARSE" => flag is_sparse = true, });
 options!(Indexing { "LAYOUT" => maybe layout, ..k });
 options!(TextKind {
@@ -183,7 +195,7 @@ impl Options for Wanting {
             ("AND", _) => self.any.push(Vec::new()),
             ("NONE", _) => self.none.push(arguments.bytes()?),
             ("WITHIN", _) => self.within = Some(arguments.number("distance")?),
-            _ => return Err(arguments.unknown(keyword)),
+            _ => self.motif.read_option(keyword, arguments)?,
         }
         Ok(())
     }
@@ -196,6 +208,7 @@ impl Options for Wanting {
         }
         option!(write each self.none, request, "NONE");
         option!(write maybe self.within, request, "WITHIN");
+        self.motif.write_options(request);
     }
 }
 

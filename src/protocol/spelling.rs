@@ -10,7 +10,7 @@ use crate::{
     index::Layout,
     operations::{Expression, Limit, Stretch},
     position::{Offset, Rank},
-    search::Unit,
+    search::{Flanks, Unit},
     symbols::Width,
 };
 
@@ -200,6 +200,7 @@ fn label(name: Vec<u8>, description: Vec<u8>) -> Label {
 pairs! {
     Stretch: ["", "length"], |offset, length| (offset, length), |it| it;
     Limit: ["skip", "count"], |skip, count| Limit { skip, count }, |it| (it.skip, it.count);
+    Flanks: ["length", "length"], |head, tail| Flanks { head, tail }, |it| (it.head, it.tail);
     Range<Rank>: ["", ""], |start, end| start..end, |it| (it.start, it.end);
     (Label, Vec<u8>): ["", ""], |label, record| (label, record), |it| it;
     Label: ["", ""], |name, rest| label(name, rest), |it| (it.name.to_vec(), it.description().to_vec());

@@ -1,5 +1,7 @@
 //! IUPAC codes, and which bases they stand for.
 
+use std::borrow::Cow;
+
 use crate::error::{Result, error, quoted};
 
 /// The code of each set of bases, with a bit each for A, C, G and T.
@@ -17,6 +19,16 @@ const CASED_BASES: [u8; 256] = {
     table
 };
 
+/// The same without the codes of several bases, which in a text match nothing.
+const LONE_BASES: [u8; 256] = {
+    let (mut table, mut byte) = (CASED_BASES, 0);
+    while byte < 256 {
+        table[byte] *= table[byte].is_power_of_two() as u8;
+        byte += 1;
+    }
+    table
+};
+
 /// The set of bases that a code stands for; 0 if it is none.
 pub(crate) fn bases_of(code: u8) -> u8 {
     CASED_BASES[usize::from(code.to_ascii_uppercase())]
@@ -27,7 +39,7 @@ pub(crate) fn code_of(bases: u8) -> u8 {
 }
 
 /// What a pattern's letters stand for.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Letters {
     #[default]
     Themselves,
@@ -58,13 +70,39 @@ impl Letters {
         if self == Self::Themselves {
             return letter == byte;
         }
-        let base = CASED_BASES[usize::from(byte)];
-        base.is_power_of_two() & (CASED_BASES[usize::from(letter)] & base > 0)
+        CASED_BASES[usize::from(letter)] & LONE_BASES[usize::from(byte)] > 0
     }
 
     #[inline]
     pub(super) fn mismatches(self, pattern: &[u8], bytes: &[u8]) -> u64 {
         pattern.iter().zip(bytes).filter(|&(&letter, &byte)| !self.fit(letter, byte)).count() as u64
+    }
+
+    /// The bytes as `add_mismatches` takes them.
+    pub(super) fn comparable(self, bytes: &[u8]) -> Cow<'_, [u8]> {
+        match self {
+            Self::Themselves => bytes.into(),
+            Self::Codes => bytes.iter().map(|&byte| LONE_BASES[usize::from(byte)]).collect(),
+        }
+    }
+
+    /// Adds `weight` to each count whose byte does not fit the letter.
+    #[inline]
+    pub(super) fn add_mismatches(
+        self,
+        letter: u8,
+        comparable: &[u8],
+        weight: u8,
+        counts: &mut [u8],
+    ) {
+        let (pairs, bases) = (counts.iter_mut().zip(comparable), CASED_BASES[usize::from(letter)]);
+        let add = |count: &mut u8, differs: bool| {
+            *count = count.saturating_add(if differs { weight } else { 0 })
+        };
+        match self {
+            Self::Themselves => pairs.for_each(|(count, &byte)| add(count, byte != letter)),
+            Self::Codes => pairs.for_each(|(count, &base)| add(count, base & bases == 0)),
+        }
     }
 
     pub fn check(self, pattern: &[u8]) -> Result<()> {

@@ -10,12 +10,14 @@ mod echoes;
 mod edits;
 mod expression;
 mod finder;
+mod kmers;
 mod letters;
 mod lines;
 mod literals;
 mod long_pattern;
 mod maximal;
 mod motif;
+mod near;
 mod next;
 mod overlaps;
 mod pike;
@@ -30,6 +32,7 @@ mod which;
 use std::ops::Range;
 
 pub(crate) use expression::has_outer_anchors;
+pub(crate) use kmers::{KmerChoice, KmerRuns};
 pub(crate) use letters::{
     Letters, amino_acids_that_are_no_bases, bases_of, check_are_no_proteins, code_of,
 };
@@ -37,6 +40,7 @@ pub use lines::{Case, LineOptions};
 pub(crate) use lines::{DocumentLines, LineSearch, NameFilter, Wanted};
 pub use maximal::MaximalMatch;
 pub(crate) use motif::Motif;
+pub(crate) use near::{Closeness, Flanks};
 pub(crate) use overlaps::SharedWords;
 pub use repeats::Unit;
 pub(crate) use repeats::{Deletion, Workspace};

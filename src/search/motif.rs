@@ -1,4 +1,4 @@
-//! The seeds of approximate matches, of patterns in IUPAC codes, and of those that run over a circular record's end into its start.
+//! The seeds of patterns in IUPAC codes, and of those that run over a circular record's end into its start.
 //!
 //! A pattern with few spellings is counted as those. One with many is found by the spellings of its
 //! most telling stretch, and compared with the text at each of their places.
@@ -16,7 +16,8 @@ use crate::{error::Result, position::Offset, work::interrupt};
 const MOST_SPELLINGS: usize = if cfg!(test) { 6 } else { 256 };
 /// How much of a pattern beside a record's end is looked up.
 const JUNCTION_LETTERS: usize = if cfg!(test) { 3 } else { 16 };
-#[derive(Clone, Copy, Default, PartialEq)]
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Motif {
     pub letters: Letters,
     pub is_circular: bool,
@@ -77,37 +78,8 @@ impl Searcher<'_> {
                 (stretch.clone(), spellings(&choices[stretch]))
             }
         };
-        let seed = |bytes| Seed { bytes, shift: stretch.start as u64, mismatches_left: 0 };
+        let seed = |bytes| Seed { shift: stretch.start as u64, ..Seed::of(bytes) };
         Ok(spelled.into_iter().map(seed).collect())
-    }
-
-    /// Each place with its least distance, which is below the pattern's length. Of one part more than
-    /// that, a match has one intact.
-    pub fn near(
-        &self,
-        pattern: &[u8],
-        distance: u64,
-        allows_edits: bool,
-        letters: Letters,
-    ) -> Result<Spots> {
-        let (width, mut seeds) = (self.suffixes.text.width(), Vec::new());
-        let start =
-            |part: u64| width.span(width.count(pattern.len() as u64) * part / (distance + 1));
-        for part in 0..=distance {
-            interrupt::check()?;
-            let own =
-                self.seeds_of(&pattern[start(part) as usize..start(part + 1) as usize], letters)?;
-            let placed = |seed: Seed| Seed {
-                shift: seed.shift + start(part),
-                mismatches_left: distance - part,
-                ..seed
-            };
-            seeds.extend(own.into_iter().map(placed));
-        }
-        let near = Near { pattern: pattern.into(), letters, distance };
-        let criterion =
-            if allows_edits { Criterion::Edits(near) } else { Criterion::Mismatches(near) };
-        SeededSearch::start(self, criterion, seeds, None, Vec::new())
     }
 
     pub fn count_motif(&self, pattern: &[u8], motif: Motif) -> Result<u64> {
@@ -126,9 +98,21 @@ impl Searcher<'_> {
     pub fn motif(&self, pattern: &[u8], motif: Motif) -> Result<Spots> {
         let (letters, length) = (motif.letters, pattern.len() as u64);
         let around = self.places_around(pattern, motif, &self.choices(pattern, letters)?)?;
-        let criterion =
-            Criterion::Mismatches(Near { pattern: pattern.into(), letters, distance: 0 });
-        SeededSearch::start(self, criterion, self.seeds_of(pattern, letters)?, Some(length), around)
+        let criterion = Criterion::Mismatches(Near::exactly(pattern, letters));
+        SeededSearch::new(self, criterion, self.seeds_of(pattern, letters)?, Some(length), around)
+            .map(Spots::of)
+    }
+
+    /// Every way to spell it in this text, unless those are more than `most`.
+    pub(super) fn all_spellings(
+        &self,
+        pattern: &[u8],
+        letters: Letters,
+        most: u64,
+    ) -> Result<Option<Vec<Vec<u8>>>> {
+        let choices = self.choices(pattern, letters)?;
+        let count = choices.iter().fold(1u64, |all, it| all.saturating_mul(it.len().max(1) as u64));
+        Ok((count <= most).then(|| spellings(&choices)))
     }
 
     /// The places at which it runs over a record's end. It may go round once.

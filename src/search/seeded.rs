@@ -15,6 +15,7 @@ use crate::{
     error::Result,
     pages::pin,
     position::{Handle, Offset},
+    text::Piece,
     work::{interrupt, ordering::sort_by_key},
 };
 
@@ -27,10 +28,16 @@ const TRIED_SHARE: u64 = if cfg!(test) { 2 } else { 32 };
 /// The bytes that one step reads grow from the first to the last: whole symbols of any width.
 const STEP_BYTES: Range<u64> = if cfg!(test) { 4..16 } else { 1 << 12..1 << 17 };
 
+/// So many seeds are counted in step, and so many of their words are compared at once.
+const SEEDS_AT_ONCE: usize = 64;
+const HANDLES_AT_ONCE: usize = if cfg!(test) { 5 } else { 1 << 12 };
+
 pub(super) struct Seed {
     pub bytes: Vec<u8>,
     /// Where in the pattern it stands.
     pub shift: u64,
+    /// How many bytes to either side of that a hit may start.
+    pub slack: u64,
     /// The mismatches that may follow it. A hit belongs to its first intact part, and each earlier
     /// part has used one up.
     pub mismatches_left: u64,
@@ -59,6 +66,17 @@ struct Earliest {
     seen: u64,
 }
 
+impl Seed {
+    pub fn of(bytes: Vec<u8>) -> Self {
+        Self { bytes, shift: 0, slack: 0, mismatches_left: 0 }
+    }
+
+    fn is_placed_as(&self, other: &Self) -> bool {
+        let place = |it: &Self| (it.bytes.len(), it.shift, it.slack, it.mismatches_left);
+        place(self) == place(other)
+    }
+}
+
 impl Earliest {
     fn push(&mut self, spot: Spot) {
         self.seen += u64::from(spot.0 >= self.within.start);
@@ -80,21 +98,45 @@ impl Earliest {
 impl Searcher<'_> {
     /// The places of any of the literals, none of which is empty. Each spot has that `length`.
     pub fn places(&self, literals: Vec<Vec<u8>>, length: u64) -> Result<Spots> {
-        let seed = |bytes: &Vec<u8>| Seed { bytes: bytes.clone(), shift: 0, mismatches_left: 0 };
-        let seeds = literals.iter().map(seed).collect();
-        SeededSearch::start(self, Criterion::Literals(literals), seeds, Some(length), Vec::new())
+        self.places_from(Offset(0), literals, length)
+    }
+
+    pub(super) fn places_from(
+        &self,
+        next: Offset,
+        literals: Vec<Vec<u8>>,
+        length: u64,
+    ) -> Result<Spots> {
+        let seeds = literals.iter().cloned().map(Seed::of).collect();
+        let search = SeededSearch::new(
+            self,
+            Criterion::Literals(literals),
+            seeds,
+            Some(length),
+            Vec::new(),
+        )?;
+        Ok(Spots::of(SeededSearch { next, ..search }))
+    }
+
+    pub(super) fn count_seeds(&self, seeds: &[Seed]) -> Result<Vec<u64>> {
+        let mut counts = Vec::with_capacity(seeds.len());
+        for some in seeds.chunks(SEEDS_AT_ONCE) {
+            interrupt::check()?;
+            counts.extend(self.count_each(&Vec::from_iter(some.iter().map(|seed| &seed.bytes)))?);
+        }
+        Ok(counts)
     }
 }
 
 impl SeededSearch {
-    pub fn start(
+    pub fn new(
         searcher: &Searcher,
         criterion: Criterion,
         seeds: Vec<Seed>,
         length: Option<u64>,
         mut known: Vec<Offset>,
-    ) -> Result<Spots> {
-        let counts = searcher.count_each(&Vec::from_iter(seeds.iter().map(|seed| &seed.bytes)))?;
+    ) -> Result<Self> {
+        let counts = searcher.count_seeds(&seeds)?;
         let occurrences: u64 = counts.iter().sum();
         let seeds: Vec<Seed> =
             seeds.into_iter().zip(counts).filter(|it| it.1 > 0).map(|it| it.0).collect();
@@ -103,13 +145,15 @@ impl SeededSearch {
             Criterion::Literals(all) => {
                 64 / all.iter().map(|it| 1 + it.len() as u64 / 256).sum::<u64>().max(1)
             }
-            Criterion::Mismatches(_) => 4,
+            Criterion::Mismatches(_) if cfg!(test) => 4,
+            Criterion::Mismatches(_) if searcher.suffixes.words.is_plain() => 24,
+            Criterion::Mismatches(_) => 1024,
             Criterion::Edits(_) => 16,
         };
         let cost_of_listing = if occurrences > FEW { occurrences * cost_of_one } else { 0 };
         searcher.keep_chosen(&mut known)?;
         sort_by_key(&mut known, |&offset| std::cmp::Reverse(offset))?;
-        Ok(Spots::of(Self {
+        Ok(Self {
             criterion,
             seeds,
             length,
@@ -119,7 +163,7 @@ impl SeededSearch {
             cost_of_one,
             cost_of_listing,
             credit: cost_of_listing / TRIED_SHARE,
-        }))
+        })
     }
 
     /// Judges these starts, with `bytes` as its buffer.
@@ -150,15 +194,17 @@ impl SeededSearch {
         Ok(())
     }
 
-    fn list(&self, searcher: Searcher, seed: &Seed, found: &mut Earliest) -> Result<()> {
+    /// The seeds are all placed alike.
+    fn list(&self, searcher: Searcher, seeds: &[Seed], found: &mut Earliest) -> Result<()> {
         let (text, width, mut bytes) =
             (searcher.suffixes.text, searcher.suffixes.text.width(), Vec::new());
-        let (is_hit, slack) = match &self.criterion {
-            Criterion::Literals(_) => (true, 0),
+        let seed @ &Seed { slack, .. } = &seeds[0];
+        let is_hit = match &self.criterion {
+            Criterion::Literals(_) => true,
             Criterion::Mismatches(near) => {
-                (near.distance == 0 && near.pattern.len() == seed.bytes.len(), 0)
+                near.distance == 0 && near.pattern.len() == seed.bytes.len()
             }
-            Criterion::Edits(near) => (false, width.span(near.distance)),
+            Criterion::Edits(_) => false,
         };
         let mut visit = |mut offsets: Vec<Offset>| {
             searcher.keep_chosen(&mut offsets)?;
@@ -180,14 +226,25 @@ impl SeededSearch {
             }
             Ok(())
         };
-        match searcher.find(&seed.bytes)? {
-            Matches::Entries(suffixes, entries) => {
-                suffixes.words.each_handles(&entries, |handles| {
-                    visit(text.offsets_of(self.promising(searcher, seed, handles)?)?)
-                })
-            }
-            bucket => bucket.each_batch(visit),
+        let mut handles = Vec::new();
+        let offsets =
+            |handles: Vec<Handle>| text.offsets_of(self.promising(searcher, seed, handles)?);
+        for own in seeds {
+            match searcher.find(&own.bytes)? {
+                Matches::Entries(suffixes, entries) => {
+                    suffixes.words.each_handles(&entries, |some| {
+                        handles.extend(some);
+                        if handles.len() < HANDLES_AT_ONCE {
+                            Ok(())
+                        } else {
+                            visit(offsets(std::mem::take(&mut handles))?)
+                        }
+                    })
+                }
+                bucket => bucket.each_batch(&mut visit),
+            }?;
         }
+        visit(offsets(handles)?)
     }
 
     /// Leaves out the words that already differ too much, which spares finding their offsets.
@@ -197,25 +254,35 @@ impl SeededSearch {
         seed: &Seed,
         mut handles: Vec<Handle>,
     ) -> Result<Vec<Handle>> {
-        let (heap, mut kept) = (searcher.suffixes.text.heap(), Vec::new());
+        let (text, mut kept) = (searcher.suffixes.text, Vec::new());
         let Criterion::Mismatches(near) = &self.criterion else { return Ok(handles) };
-        let rest = &near.pattern[seed.shift as usize..];
-        if rest.len() == seed.bytes.len() {
+        if seed.slack > 0 || near.pattern.len() == seed.bytes.len() {
             return Ok(handles);
         }
         // In this order each compressed page is unpacked once.
-        if handles.last().is_some_and(|handle| handle.is_frozen()) {
+        if !searcher.suffixes.words.is_plain() {
             sort_by_key(&mut handles, |&handle| handle)?;
         }
-        let (rest, most) = (&rest[..rest.len().min(heap.k() as usize)], seed.mismatches_left);
+        let (heap, mut piece) = (text.heap(), Piece::default());
         for batch in handles.chunks(64) {
-            interrupt::check_pass(batch.len() * rest.len())?;
+            interrupt::check_pass(batch.len() * near.pattern.len())?;
             let guard = &pin();
+            // The heap has the text's bytes for k after a handle, and before it as far back as its piece goes.
+            let is_within = |handle: Handle, before: u64, most: u64| -> Result<bool> {
+                let bytes = heap.bytes_from(handle - before, guard)?;
+                let bytes = &bytes[..bytes.len().min((before + heap.k()) as usize)];
+                Ok(near.mismatches((seed.shift - before) as usize, bytes, most, heap.width())
+                    <= most)
+            };
             batch.iter().for_each(|&handle| heap.prefetch(handle, guard));
             for &handle in batch {
-                let differing =
-                    near.mismatches(rest, heap.bytes_from(handle, guard)?, most, heap.width());
-                kept.extend((differing <= most).then_some(handle));
+                if seed.shift > 0 {
+                    piece = if piece.holds(handle) { piece } else { text.piece_holding(handle)? };
+                    if !is_within(handle, seed.shift.min(handle - piece.first), near.distance)? {
+                        continue;
+                    }
+                }
+                kept.extend(is_within(handle, 0, seed.mismatches_left)?.then_some(handle));
             }
         }
         Ok(kept)
@@ -238,7 +305,9 @@ impl Resumable for SeededSearch {
                 .saturating_sub(STEP_BYTES.start.max(found.within.end - self.next));
             self.step_bytes = STEP_BYTES.end.min(2 * self.step_bytes);
         } else {
-            self.seeds.iter().try_for_each(|seed| self.list(searcher, seed, &mut found))?;
+            self.seeds
+                .chunk_by(Seed::is_placed_as)
+                .try_for_each(|seeds| self.list(searcher, seeds, &mut found))?;
             // What is left may take several listings more.
             let listings = found.seen / MOST_HELD as u64;
             if self.cost_of_listing.saturating_mul(listings) > searcher.cost_of_reading(self.next) {

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use memchr::memmem::Finder;
 
-use super::Searcher;
+use super::{Motif, Searcher};
 use crate::{
     documents::{Documents, StoredDocument},
-    error::Result,
+    error::{Result, error},
     position::Offset,
     work::interrupt,
 };
@@ -21,6 +21,7 @@ const BYTES_PER_OCCURRENCE: u64 = if cfg!(test) { 8 } else { 256 };
 /// A look at a document starts with this many bytes, and doubles.
 const FIRST_BYTES: u64 = if cfg!(test) { 4 } else { 256 };
 const MOST_BYTES: u64 = 1 << 16;
+const MOST_SPELLINGS: u64 = 1 << 12;
 
 /// Patterns by what is asked of them.
 #[derive(Clone, Debug, Default)]
@@ -31,6 +32,7 @@ pub(crate) struct Wanting {
     pub none: Vec<Vec<u8>>,
     /// The most symbols from the start of the first that is wanted to the start of the last.
     pub within: Option<u64>,
+    pub motif: Motif,
 }
 
 /// Documents in order. None stands for every one.
@@ -39,12 +41,17 @@ type Candidates = Option<Vec<StoredDocument>>;
 struct DocumentSieve<'a> {
     searcher: Searcher<'a>,
     documents: &'a Documents,
+    motif: Motif,
 }
 
 impl<'a> Searcher<'a> {
     /// In order.
     pub fn which(self, documents: &'a Documents, wanting: &Wanting) -> Result<Vec<StoredDocument>> {
-        let (sieve, mut kept) = (DocumentSieve { searcher: self, documents }, None);
+        if wanting.within.is_some() && wanting.motif.is_circular {
+            return Err(error!(Syntax, "a distance is not measured around a circular record"));
+        }
+        let (sieve, mut kept) =
+            (DocumentSieve { searcher: self, documents, motif: wanting.motif }, None);
         let counts = wanting.all.iter().map(|pattern| Ok((self.count(pattern)?, pattern)));
         let mut required = counts.collect::<Result<Vec<_>>>()?;
         required.sort_unstable();
@@ -60,7 +67,15 @@ impl<'a> Searcher<'a> {
         kept.retain(|document| !is_among(document, &banned));
         let clauses = Vec::from_iter(wanting.all.chunks(1).chain(groups().map(Vec::as_slice)));
         match wanting.within.filter(|_| clauses.len() > 1) {
-            Some(distance) => self.with_all_near(kept, &clauses, distance),
+            Some(distance) => {
+                let spelled =
+                    clauses.into_iter().map(|it| sieve.spelled(it)).collect::<Result<Vec<_>>>()?;
+                self.with_all_near(
+                    kept,
+                    &Vec::from_iter(spelled.iter().map(Vec::as_slice)),
+                    distance,
+                )
+            }
             None => Ok(kept),
         }
     }
@@ -81,7 +96,37 @@ impl DocumentSieve<'_> {
         Ok(found)
     }
 
+    fn spelled(&self, patterns: &[Vec<u8>]) -> Result<Vec<Vec<u8>>> {
+        let each = patterns.iter().map(|pattern| {
+            let all = self.searcher.all_spellings(pattern, self.motif.letters, MOST_SPELLINGS)?;
+            all.ok_or_else(|| {
+                error!(
+                    Limit,
+                    "with a distance, a pattern may have up to {MOST_SPELLINGS} spellings"
+                )
+            })
+        });
+        Ok(each.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn holding_motif(&self, pattern: &[u8], among: &Candidates) -> Result<Vec<StoredDocument>> {
+        let (mut spots, mut found) =
+            (self.searcher.motif(pattern, self.motif)?, Vec::<StoredDocument>::new());
+        while !spots.is_done() {
+            for (offset, _) in spots.next_page(self.searcher, usize::MAX)? {
+                if found.last().is_none_or(|last| last.end() < offset) {
+                    found.extend(self.documents.at(offset)?);
+                }
+            }
+        }
+        found.retain(|document| among.as_ref().is_none_or(|some| is_among(document, some)));
+        Ok(found)
+    }
+
     fn holding(&self, pattern: &[u8], among: &Candidates) -> Result<Vec<StoredDocument>> {
+        if self.motif != Motif::default() {
+            return self.holding_motif(pattern, among);
+        }
         let matches = self.searcher.find(pattern)?;
         let candidates = among.as_ref().map_or(self.documents.count(), |it| it.len() as u64);
         let budget = matches.count().saturating_mul(BYTES_PER_OCCURRENCE);

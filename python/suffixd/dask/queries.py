@@ -172,8 +172,7 @@ class Queries:
         *,
         limit: int | None = None,
         skip: int = 0,
-        within: int | None = None,
-        where: str | None = None,
+        **options: Any,
     ) -> Which:
         """The documents that hold all, any or none of some patterns, shard after shard."""
         end = None if limit is None else skip + limit
@@ -183,8 +182,7 @@ class Queries:
             [it for it in groups_of(any) if it],
             several(none),
             limit=end,
-            within=within,
-            where=where,
+            **options,
         )
         return merging.which(each, skip, limit)
 

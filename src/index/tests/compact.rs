@@ -22,7 +22,7 @@ again! {
     groups::groups_of_edits_match_the_model_through_saves_and_restarts,
     lenses::folded_and_filtered_searches_match_the_model_under_edits, library::iterators_give_what_the_model_lists,
     lines::lines_with_their_numbers_and_context_are_those_of_the_model,
-    motifs::motifs_are_found_where_the_model_finds_them,
+    motifs::guides_are_found_with_their_exact_ends_among_rare_letters, motifs::k_mers_are_those_of_the_model_page_by_page, motifs::motifs_are_found_where_the_model_finds_them,
     motifs::deleting_duplicates_leaves_utf_8_whole_and_other_bytes_exact,
     searches::every_search_matches_its_definition,
     symbols::every_width_matches_the_model_under_edits,

@@ -1,7 +1,7 @@
 //! Degenerate and circular patterns against a look at every place, and repeats in whole characters.
 
 use super::{lines::edited, *};
-use crate::search::{Letters, Motif};
+use crate::search::{Closeness, Flanks, KmerChoice, Letters, Motif};
 
 fn fits(code: u8, base: u8) -> bool {
     let bases = ["AA", "CC", "GG", "TTU", "RAG", "YCTU", "BCGTU", "NACGTU"].map(str::as_bytes);
@@ -50,6 +50,88 @@ pub(super) fn motifs_are_found_where_the_model_finds_them() {
         let most = random.usize(..pattern.len());
         let near = index.locate_near(&pattern, Distance::Mismatches(most as u64), Letters::Codes);
         assert_eq!(near, Ok(naive(&text, &pattern, false, most)), "seed {seed}");
+    }
+}
+
+#[test]
+pub(super) fn guides_are_found_with_their_exact_ends_among_rare_letters() {
+    for seed in model::seeds(150) {
+        let (random, alphabet) =
+            (&mut Rng::with_seed(seed), [&b"ACGT".repeat(20)[..], b"NR|"].concat());
+        let (index, text) =
+            edited(model::random_text(seed, random.usize(100..1500), &alphabet), b"ACN", random);
+        let start = random.usize(..text.len() - 20);
+        let mut pattern = text[start..start + random.usize(8..14)].to_vec();
+        pattern
+            .iter_mut()
+            .filter(|it| !b"ACGT".contains(it) || random.u8(..9) == 0)
+            .for_each(|it| *it = b"ACGTN"[seed as usize % 5]);
+        let (flanks, distance) =
+            (Flanks { head: random.u64(..3), tail: random.u64(..3) }, random.u64(1..4));
+        let (head, tail) = (flanks.head as usize, pattern.len() - flanks.tail as usize);
+        let mut expected = naive(&text, &pattern, false, distance as usize);
+        expected.retain(|it| {
+            (0..head)
+                .chain(tail..pattern.len())
+                .all(|at| fits(pattern[at], text[it.0.0 as usize + at]))
+        });
+        let (lens, closeness) = (
+            index.lens(None),
+            Closeness { distance, allows_edits: false, letters: Letters::Codes, flanks },
+        );
+        assert_eq!(
+            lens.first_hits(lens.near(&pattern, closeness).unwrap(), usize::MAX),
+            Ok(expected),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+pub(super) fn k_mers_are_those_of_the_model_page_by_page() {
+    for seed in model::seeds(60) {
+        let random = &mut Rng::with_seed(seed);
+        let alphabet = [
+            [&b"ACGT".repeat(30)[..], b"N|"].concat(),
+            b"ACGTacgtuN".into(),
+            [&b"A".repeat(60)[..], b"T"].concat(),
+        ];
+        let (index, text) = edited(
+            model::random_text(seed, random.usize(1..400), &alphabet[seed as usize % 3]),
+            b"AC",
+            random,
+        );
+        let (length, is_canonical) =
+            (random.choice([1, 2, 3, 6, 20, 32, 33, 64]).unwrap(), random.bool());
+        let (text, mut expected) = (
+            String::from_utf8(text).unwrap().to_uppercase().replace('U', "T"),
+            std::collections::BTreeMap::new(),
+        );
+        for kmer in
+            text.as_bytes().windows(length).filter(|it| it.iter().all(|it| b"ACGT".contains(it)))
+        {
+            let other = kmer
+                .iter()
+                .rev()
+                .map(|base| b"TGCA"[b"ACGT".iter().position(|it| it == base).unwrap()])
+                .collect();
+            *expected
+                .entry(if is_canonical { kmer.to_vec().min(other) } else { kmer.to_vec() })
+                .or_default() += 1;
+        }
+        let (mut next, mut found, budget) = (Some(Vec::new()), Vec::new(), random.u64(1..300));
+        while let Some(from) = next {
+            let choice = KmerChoice { length: length as u64, is_canonical, from };
+            let parts;
+            (parts, next) =
+                index.lens(None).kmers(&choice, budget, |runs| runs.collect::<Vec<_>>()).unwrap();
+            for (packed, count) in parts.concat() {
+                let mut kmer = Vec::new();
+                choice.spell(packed, b'T', &mut kmer);
+                found.push((kmer, count));
+            }
+        }
+        assert_eq!(found, Vec::from_iter(expected), "seed {seed}");
     }
 }
 

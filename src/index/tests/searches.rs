@@ -269,8 +269,10 @@ fn the_first_of_many_hits_reads_a_few_pages() {
     let searches: [Search; 5] = [
         &|index| index.lens(None).places(b"AC"),
         &|index| index.lens(None).motif(b"NR", motif),
-        &|index| index.lens(None).near(b"ACGT", Distance::Mismatches(1), Letters::Themselves),
-        &|index| index.lens(None).near(b"ACGTA", Distance::Edits(1), Letters::Themselves),
+        &|index| {
+            index.lens(None).near(b"ACGT", Distance::Mismatches(1).closeness(Letters::Themselves))
+        },
+        &|index| index.lens(None).near(b"ACGTA", Distance::Edits(1).closeness(Letters::Themselves)),
         &|index| index.lens(None).regex("[AC]G"),
     ];
     for search in searches {

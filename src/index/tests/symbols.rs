@@ -211,7 +211,7 @@ impl Spelled {
                 texts.enumerate().filter(is_wanted).map(|it| it.0.to_string().into()).collect();
             let [all, any, none] =
                 [all, any, none].map(|it| it.iter().map(|it| self.packed(it)).collect());
-            let wanting = Wanting { all, any: vec![any], none, within: None };
+            let wanting = Wanting { all, any: vec![any], none, ..Wanting::default() };
             let found = self.index.lens(None).which(&wanting).unwrap().into_iter();
             assert_eq!(
                 found
