@@ -39,7 +39,12 @@ pub fn requests(input: &[u8]) {
 }
 
 fn sample() -> (Source, [Splice; 3]) {
-    let rules = Rules { separator: b'|'.into(), is_upper_case: false, format: "".into() };
+    let rules = Rules {
+        separator: b'|'.into(),
+        is_upper_case: false,
+        format: "".into(),
+        ..Rules::default()
+    };
     let labels = vec![Label::new(b"a", b"x"), Label::new(b"b", b"")];
     let bytes = b"abracadabra aaaaaaaaaaaaaaa|bandana banana|".to_vec();
     let splice =
