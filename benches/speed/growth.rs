@@ -75,7 +75,7 @@ const CHANGES_OF_LINEAR_COST: &str = "
     SA.REPLACE t there where
     SA.UPLOAD {tenth}; SA.LOAD p APPEND
     SA.UPLOAD {tenth}; SA.UPLOADNAMES n d; SA.STAGE s 1 SEPARATOR {zero}
-    SA.UPLOAD {tenth}; SA.UPLOADRECORDS n d {\"n\":1}; SA.LOAD f APPEND
+    SA.UPLOAD {tenth}; SA.UPLOADRECORDS n d {\"n\":1}; SA.LOAD f APPEND SEPARATOR {zero}
     COPY t h; SA.FOLD h
     SA.DEDUP t 30
     SA.DEDUP h 30 UNIT word
