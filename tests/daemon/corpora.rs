@@ -74,7 +74,7 @@ fn a_container_is_never_indexed_as_noise() {
         (b"ORC\x11\0", "an ORC file"),
         (b"ARROW1\0\0\xff", "as Arrow: it is cut off"),
         (b"PAR1\x15\0 and cut short", "as Parquet"),
-        (b"PAR1\x15\0\xff\xff\xff\x7fPAR1", "the footer of file claims over"),
+        (b"PAR1\x15\0\xff\xff\xff\x7fPAR1", "as Parquet: its footer claims over"),
     ] {
         site.write("file", content);
         let said = site.failure(1, &words("load t file --replace"));

@@ -45,14 +45,20 @@ fn nests_beyond(schema: &Type, levels: usize) -> bool {
 pub(super) fn open(file: File, name: &str) -> Result<ParquetRecordBatchReaderBuilder<File>> {
     let footer = footer_bytes(&file).cannot("read", Path::new(name))?;
     if footer > MOST_FOOTER_BYTES {
-        return Err(error!(Limit, "the footer of {name} claims over {MOST_FOOTER_BYTES} bytes"));
+        return Err(error!(
+            Limit,
+            "cannot read {name}: its footer claims over {MOST_FOOTER_BYTES} bytes"
+        ));
     }
     let read = || {
         let metadata = ParquetMetaDataReader::new()
             .parse_and_finish(&file)
             .map_err(|cause| unreadable(name, cause))?;
         if nests_beyond(metadata.file_metadata().schema(), MOST_NESTING) {
-            return Err(error!(Limit, "the schema of {name} nests more than {MOST_NESTING} deep"));
+            return Err(error!(
+                Limit,
+                "cannot read {name}: its schema nests more than {MOST_NESTING} deep"
+            ));
         }
         let typed = ArrowReaderMetadata::try_new(metadata.into(), Default::default())
             .map_err(|cause| unreadable(name, cause))?;
