@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::{
     Letters, Searcher,
     criterion::{Criterion, Near},
-    seeded::{Seed, SeededSearch},
+    seeded::{Seed, SeededSearch, is_read_sooner},
     spots::Spots,
 };
 use crate::{error::Result, work::interrupt};
@@ -210,6 +210,10 @@ impl Searcher<'_> {
         let Some(cut) = cut.flatten().filter(|it| it.cost < occurrences as f64) else {
             return Ok(None);
         };
+        // The spellings would be looked up before the first hit, and then never listed.
+        if is_read_sooner(text.len(), cut.cost as u64) {
+            return Ok(None);
+        }
         // A match that has any other letter has it beside a spelled one somewhere. So a long run of N costs only its ends.
         let others = all.iter().filter(|it| !is_spelled(it));
         let borders = others.flat_map(|&(rare, _)| {

@@ -22,7 +22,10 @@ use crate::{
 /// One listing keeps so many hits, the first ones.
 const MOST_HELD: usize = if cfg!(test) { 12 } else { 1 << 19 };
 /// Listing so few takes no time to speak of.
-const FEW: u64 = if cfg!(test) { 4 } else { 1 << 13 };
+const QUICKLY_LISTED: u64 = 1 << 13;
+const FEW: u64 = if cfg!(test) { 4 } else { QUICKLY_LISTED };
+/// The bytes that could be read while one candidate of a plain text is checked for mismatches.
+const COST_OF_CANDIDATE: u64 = 24;
 /// Reading is tried for this share of what a listing would cost.
 const TRIED_SHARE: u64 = if cfg!(test) { 2 } else { 32 };
 /// The bytes that one step reads grow from the first to the last: whole symbols of any width.
@@ -64,6 +67,11 @@ struct Earliest {
     spots: Vec<Spot>,
     within: Range<Offset>,
     seen: u64,
+}
+
+/// Whether a text is read sooner than so many candidates are checked for mismatches, in either layout.
+pub(super) fn is_read_sooner(text_bytes: u64, candidates: u64) -> bool {
+    candidates > QUICKLY_LISTED && candidates.saturating_mul(COST_OF_CANDIDATE) > text_bytes
 }
 
 impl Seed {
@@ -146,7 +154,7 @@ impl SeededSearch {
                 64 / all.iter().map(|it| 1 + it.len() as u64 / 256).sum::<u64>().max(1)
             }
             Criterion::Mismatches(_) if cfg!(test) => 4,
-            Criterion::Mismatches(_) if searcher.suffixes.words.is_plain() => 24,
+            Criterion::Mismatches(_) if searcher.suffixes.words.is_plain() => COST_OF_CANDIDATE,
             Criterion::Mismatches(_) => 1024,
             Criterion::Edits(_) => 16,
         };

@@ -281,6 +281,7 @@ fn the_first_of_many_hits_reads_a_few_pages() {
             assert_eq!(index.lens(None).next_hits(&mut spots, 1).unwrap().len(), 1);
             assert!(spots.memory() < 100_000);
         });
-        assert!(pages < 60, "{pages} of some 2,000 pages were read");
+        // The dearest is the search with a mismatch, which also counts the text's letters.
+        assert!(pages < 70, "{pages} of some 2,000 pages were read");
     }
 }
