@@ -76,6 +76,6 @@ def record_of(
         tops = {re.split(r"\[\]|\.", path)[0] for path in (*kept, steps[0], id_field)} | {*kept, steps[0]}
         row = {field: value for field, value in row.items() if field in tops}
     marked = _with_holes(row, steps, [parts])
-    if name != "" and not is_missing(name) and [id_field] != steps:
+    if not is_missing(name) and name != "" and [id_field] != steps:
         marked[id_field] = _BARE_NAME if isinstance(name, int) and not isinstance(name, bool) else _NAME
     return _HOLE.sub(lambda hole: chr(int(hole[1])) + hole[2], as_json(marked))
