@@ -220,7 +220,8 @@ fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
     site.write("ref.fa", format!(">a\n{sequence}\n>untouched\nACGT\n"));
     site.write("mask.bed", "a\t100\t900\na\t5000\t5001\nuntouched\t1\t3\n");
     site.shell("bcftools view -Ob -o calls.bcf calls.vcf; bcftools index calls.bcf");
-    // After an insertion without an anchor, bcftools leaves the next base although no record speaks of it.
+    site.write("upper.fa", format!(">a\n{}\n>untouched\nACGT\n", sequence.to_uppercase()));
+    // After an insertion without an anchor, or in lower case, bcftools leaves the next base although no record speaks of it.
     site.shell("awk '/^#/ || $5 !~ /,/ && substr($4, 1, 1) == substr($5, 1, 1)' calls.vcf | bcftools view -Ob -o anchored.bcf; bcftools index anchored.bcf");
     let choices = [
         "1",
@@ -246,11 +247,12 @@ fn every_choice_of_allele_and_its_chain_is_that_of_bcftools() {
         "2 -m mask.bed --mask-with x -a .",
     ];
     for flags in choices.into_iter().chain(marks) {
-        let file = if flags.contains("-a") { "anchored" } else { "calls" };
+        let (file, reference) =
+            if flags.contains("-a") { ("anchored", "upper.fa") } else { ("calls", "ref.fa") };
         let flags = format!("{file}.bcf -s T -H {flags}");
-        let expected = site.shell(&format!("bcftools consensus -f ref.fa {flags} -c theirs"));
+        let expected = site.shell(&format!("bcftools consensus -f {reference} {flags} -c theirs"));
         site.shell(&format!(
-            "suffixd load t ref.fa --replace --keep-case; suffixd apply t {flags} -c ours"
+            "suffixd load t {reference} --replace --keep-case; suffixd apply t {flags} -c ours"
         ));
         assert_exports(&site, &expected, &flags);
         site.shell("diff ours theirs >&2");
