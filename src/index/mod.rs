@@ -13,6 +13,7 @@ mod ngrams;
 mod offsets;
 mod packed;
 mod queries;
+mod rope;
 mod saving;
 mod searches;
 mod splice;
@@ -41,8 +42,9 @@ pub(crate) use saving::{Baselines, StoredIndex};
 pub use searches::Distance;
 pub(crate) use wear::Chore;
 
+pub(crate) use rope::{Rope, Strip};
 pub(crate) use splice::Splice;
-pub(crate) use spliced::{Splicer, spliced};
+pub(crate) use spliced::{Manuscript, Spliced, Splicer, spliced};
 use tokenizer::TokenizerFile;
 pub(crate) use tokenizer::tokenizer_id;
 pub(crate) use whole_arrays::{Array, WholeArray};
@@ -287,6 +289,21 @@ impl Index {
             + blocks.sum::<u64>()
             + documents
             + self.twin.as_ref().map_or(0, |twin| twin.node_bytes())
+    }
+
+    /// The parts of that which a copy may share, each with a number that a copy then has for it too, and its bytes.
+    /// The tables of the heap, the segments and the documents hardly change, so they count in equal slices.
+    pub(crate) fn shareable_nodes(&self) -> Vec<(usize, u64)> {
+        const SLICE_BYTES: u64 = 4 << 10;
+        let both = || [Some(self), self.twin.as_deref()].into_iter().flatten();
+        let tables = both().map(|it| {
+            it.text.heap().node_bytes()
+                + it.segments.as_ref().map_or(0, Segments::node_bytes)
+                + it.documents().map_or(0, Documents::node_bytes)
+        });
+        let slices =
+            (0..tables.sum::<u64>() / SLICE_BYTES).map(|slice| (slice as usize, SLICE_BYTES));
+        both().flat_map(|it| it.words.node_sizes()).chain(slices).collect()
     }
 
     pub(crate) fn clusters(&self) -> Clusters {

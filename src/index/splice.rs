@@ -46,6 +46,11 @@ impl Splice {
         Self { offset: width.span(offset.0), length: width.span(length), bytes, role }
     }
 
+    /// One that leaves the bytes alone.
+    pub fn of_role(offset: u64, role: Role) -> Self {
+        Self { offset, length: 0, bytes: Vec::new(), role }
+    }
+
     /// Bytes deleted and inserted.
     pub fn size(&self) -> u64 {
         self.length + self.bytes.len() as u64

@@ -72,7 +72,12 @@ impl WordTree {
 
     /// Memory that the cache cannot evict.
     pub fn node_bytes(&self) -> u64 {
-        self.nodes.iter().map(|(_, node)| node.memory()).sum()
+        self.node_sizes().map(|it| it.1).sum()
+    }
+
+    /// Each node's address, which a clone has too until it edits that node, and its bytes.
+    pub fn node_sizes(&self) -> impl Iterator<Item = (usize, u64)> {
+        self.nodes.iter().map(|(_, node)| (std::ptr::from_ref(node).addr(), node.memory()))
     }
 }
 
