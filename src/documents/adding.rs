@@ -7,7 +7,7 @@ use super::{
     SymbolStream, hash_of, memos::new_stamp, slot_in,
 };
 use crate::{
-    error::{Result, error, quoted},
+    error::{Result, ensure, error, quoted},
     pages::{PageKind, PagedBytes, Pager, pin},
     symbols::Width,
 };
@@ -88,12 +88,46 @@ impl Documents {
     }
 
     pub fn without_vacancies(&self) -> Result<Self> {
-        let mut new = Self::empty(self.rules.clone(), &self.pager)?;
-        new.extend_with(!self.pager.has_room_for(self.labels.len()), |add| {
-            self.after(0)
-                .try_for_each(|document| document.and_then(|it| add(self.label(&it)?, it.length)))
-        })?;
-        Ok(new)
+        self.renumbered(&[])
+    }
+
+    /// With only these empty slots: so many before the document of each rank.
+    fn renumbered(&self, vacancies: &[(u64, u64)]) -> Result<Self> {
+        let (mut new, mut batch) =
+            (Self::empty(self.rules.clone(), &self.pager)?, Batch::default());
+        let (saves_pages, mut vacancies) =
+            (!self.pager.has_room_for(self.labels.len()), vacancies.iter().peekable());
+        for (rank, document) in (0..).zip(self.after(0)) {
+            for _ in 0..vacancies.next_if(|it| it.0 == rank).map_or(0, |it| it.1) {
+                batch.push(Label::default(), 0, &mut new, saves_pages)?;
+            }
+            let document = document?;
+            batch.push(self.label(&document)?, document.length + 1, &mut new, saves_pages)?;
+        }
+        new.add(&batch.documents, saves_pages).map(|()| new)
+    }
+
+    /// The empty slots just before the document of that rank.
+    pub(super) fn vacancies_before(&self, rank: u64) -> Result<Range<usize>> {
+        let slot_of =
+            |rank| self.after(rank).next().map_or(Ok(self.slots), |it| it.map(|it| it.slot));
+        let first =
+            rank.checked_sub(1).map_or(Ok(0), |earlier| slot_of(earlier).map(|slot| slot + 1))?;
+        Ok(first..slot_of(rank)?)
+    }
+
+    /// Sees to it that so many slots are empty before the document of each rank. Only if a rebuild has
+    /// taken some away does that cost O(documents).
+    pub(super) fn spread(&mut self, wanted: &[(u64, u64)]) -> Result<()> {
+        let all = wanted.iter().fold(self.count(), |all, it| all.saturating_add(it.1));
+        ensure!(all < 1 << SLOT_BITS, "an edit asks for room for {all} documents");
+        for &(rank, count) in wanted {
+            if (self.vacancies_before(rank)?.len() as u64) < count {
+                *self = self.renumbered(wanted)?;
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Each comes with its size. Without `saves_pages`, all is as it was after an error.
@@ -108,6 +142,7 @@ impl Documents {
         let entries = documents
             .iter()
             .zip(self.slots as u64..)
+            .filter(|((_, size), _)| *size > 0)
             .map(|((label, _), slot)| hash_of(&label.name) | slot);
         self.names.add(entries.collect(), NAMES_LIMIT, &self.pager, saves_pages)?;
         (self.stamp, self.starts) = (new_stamp(), Arc::default());

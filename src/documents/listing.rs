@@ -79,12 +79,16 @@ pub(crate) enum Role {
     /// It lies within a document, or the text is plain.
     #[default]
     Edits,
+    /// It lies between two documents, or at the end.
     Adds(Label),
     Removes,
     /// It lies within a document, which gets this label. No other document may have its name.
     Relabels(Label),
     /// It is empty, and the collection gets these columns.
     Describes(Arc<str>),
+    /// It is empty, and only tells what is about to be added: before the document of each of these ascending
+    /// ranks, so many others.
+    Spreads(Arc<[(u64, u64)]>),
 }
 
 impl<Separator: Into<u32>> From<StoredRules<Separator>> for Rules {
@@ -150,6 +154,7 @@ impl Role {
             Self::Edits | Self::Removes => 0,
             Self::Adds(label) | Self::Relabels(label) => label.memory(),
             Self::Describes(columns) => columns.len(),
+            Self::Spreads(wanted) => size_of_val(&**wanted),
         }
     }
 }

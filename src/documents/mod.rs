@@ -1,7 +1,7 @@
 //! Which document is here, and where is the one of this name? Each costs O(log documents).
 //!
-//! Documents are only ever added at the end, so each keeps one slot, and slots are in the text's
-//! order. A removed document leaves its slot empty until the next rebuild. Sizes, labels and the
+//! Each document keeps one slot, and slots are in the text's order. A removed document leaves its slot empty
+//! until the next rebuild, and one that is put back takes an empty slot. Sizes, labels and the
 //! index of names all lie in pages, and about three bytes for each document stay in memory. All counts
 //! in symbols.
 
@@ -243,10 +243,18 @@ impl Documents {
     fn follow(&mut self, offset: Offset, length: u64, inserted: u64, role: &Role) -> Result<()> {
         let unfit = || error!(Corrupt, "an edit at {offset:?} does not fit the documents");
         if let Role::Adds(label) = role {
-            if offset.0 != self.text_length() || length > 0 || inserted == 0 {
+            if length > 0 || inserted == 0 {
                 return Err(unfit());
+            } else if offset.0 == self.text_length() {
+                return self.add(&[(label.clone(), inserted)], false);
             }
-            return self.add(&[(label.clone(), inserted)], false);
+            self.at(offset)?.filter(|next| next.offset == offset).ok_or_else(unfit)?;
+            let rank = self.count_before(offset)?;
+            self.spread(&[(rank, 1)])?;
+            return self.set_slot(self.vacancies_before(rank)?.start, inserted, Some(label));
+        } else if let Role::Spreads(wanted) = role {
+            (length == 0 && inserted == 0).then_some(()).ok_or_else(unfit)?;
+            return self.spread(wanted);
         } else if let Role::Describes(columns) = role {
             (length == 0 && inserted == 0).then_some(()).ok_or_else(unfit)?;
             // They say which field the names stand for, so all that was worked out may be wrong.
@@ -266,15 +274,21 @@ impl Documents {
             _ => length <= document.end() - offset,
         };
         is_fit.then_some(()).ok_or_else(unfit)?;
-        let (number, place) = (document.slot / GROUP_SLOTS, document.slot % GROUP_SLOTS);
         if inserted == length && *role == Role::Edits {
             return Ok(());
         }
+        let label = if let Role::Relabels(label) = role { Some(label) } else { None };
+        self.set_slot(document.slot, document.length + 1 - length + inserted, label)
+    }
+
+    /// Without a label it keeps its own.
+    fn set_slot(&mut self, slot: usize, size: u64, label: Option<&Label>) -> Result<()> {
+        let (number, place) = (slot / GROUP_SLOTS, slot % GROUP_SLOTS);
         let mut slots = self.group(number).read(&pin())?.unpack();
-        slots.sizes[place] = document.length + 1 - length + inserted;
+        slots.sizes[place] = size;
         let mut stamp = self.group(number).stamp;
-        if let Role::Relabels(label) = role {
-            let entry = hash_of(&label.name) | document.slot as u64;
+        if let Some(label) = label {
+            let entry = hash_of(&label.name) | slot as u64;
             if self.names.among(entry..entry + 1)?.is_empty() {
                 self.names.add(vec![entry], NAMES_LIMIT, &self.pager, false)?;
             }

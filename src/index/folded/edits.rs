@@ -8,7 +8,7 @@ use super::{
     letters::{CUT_BYTES, folded},
 };
 use crate::{
-    documents::{Documents, Label, Role},
+    documents::{Label, Role},
     error::{Result, error},
     index::{Index, Splice},
     position::Offset,
@@ -30,12 +30,12 @@ fn refolded(bytes: &[u8], first: Both, document_bytes: u64) -> Result<(Vec<u8>, 
     Ok((all, ends))
 }
 
-fn addition(label: &Label, body: &[u8], twins: &Documents) -> Result<Splice> {
+fn addition(label: &Label, body: &[u8], offset: u64) -> Result<Splice> {
     let (mut bytes, mut bounds) = refolded(body, [0; 2], body.len() as u64)?;
     bytes.extend_from_slice(ENDING);
     bounds.insert(0, [0; 2]);
     let role = Role::Adds(Label::new(&label.name, &description_of(&bounds)));
-    Ok(Splice { offset: twins.text_length(), length: 0, bytes, role })
+    Ok(Splice { offset, length: 0, bytes, role })
 }
 
 fn change(
@@ -92,8 +92,11 @@ impl Index {
             };
             let followed = match &splice.role {
                 Role::Adds(label) => {
-                    Some(addition(label, splice.bytes.split_last().map_or(&[], |it| it.1), &twins)?)
+                    let is_last = splice.offset == own.text_length();
+                    let offset = if is_last { twins.text_length() } else { pair()?.twin.offset.0 };
+                    Some(addition(label, splice.bytes.split_last().map_or(&[], |it| it.1), offset)?)
                 }
+                Role::Spreads(_) => Some(splice.clone()),
                 Role::Removes => {
                     let twin = pair()?.twin;
                     Some(Splice::of_symbols(
