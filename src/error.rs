@@ -83,6 +83,16 @@ pub enum Reason {
     },
     /// No document of the collection has any of these fields.
     MissingFields(Vec<String>),
+    /// History no longer has that moment, or never had. The kind is `Range`.
+    #[non_exhaustive]
+    NotKept {
+        /// The oldest version that it has.
+        oldest: u64,
+    },
+    /// The text has no tag of this name.
+    MissingTag(String),
+    /// The tags of these names hold bytes that a purge was to remove.
+    HeldByTags(Vec<String>),
 }
 
 impl ErrorKind {

@@ -72,6 +72,8 @@ mod formats;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(feature = "database")]
+mod history;
 mod index;
 mod lexicon;
 #[cfg(feature = "database")]
@@ -133,6 +135,7 @@ pub use wording::{Parameter, Wording, with_wording};
 pub use {
     drafting::{DraftOptions, Drafter, Proposal},
     fields::Fields,
+    history::{Hunk, HunkKind, HunkSide, Moment},
     index::{Distance, Layout},
     loading::{
         Content, DocumentRules, KeptFields, LoadMode, LoadOptions, Loaded, Loading, Updated,
