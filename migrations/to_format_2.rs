@@ -209,7 +209,10 @@ impl Texts<'_> {
                 ..self.by_key.get(&from).ok_or_else(|| absent(&from))?.clone()
             },
             Action::Delete => return take(&key).map(drop),
-            Action::Reserve | Action::Follows { .. } | Action::Attached { .. } => return Ok(()),
+            Action::Remembers(_)
+            | Action::Reserve
+            | Action::Follows { .. }
+            | Action::Attached { .. } => return Ok(()),
         };
         self.by_key.insert(key, text);
         Ok(())

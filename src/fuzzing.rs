@@ -82,7 +82,13 @@ pub fn log(input: &[u8]) {
     log.write_base(2, 1, [Ok(put(LoggedText::Image { length }))].into_iter()).unwrap();
     disk.create("0000000002.changes").unwrap();
     let (top, sled) = (Arc::new(TestDisk::default()), Arc::new(TestDisk::default()));
-    let folders = Folders { top, log: Arc::new(disk.clone()), sled, is_salvaged: false };
+    let folders = Folders {
+        top,
+        log: Arc::new(disk.clone()),
+        sled,
+        history: Arc::new(TestDisk::default()),
+        is_salvaged: false,
+    };
     let read = || -> crate::Result<_> {
         let (mut plans, start) = Plans::of_base(&log, Spool::new(folders.sled.clone()))?;
         let tail = Tail::read(&folders, TailStart::Base(start), |change| plans.fold(change))?;

@@ -29,6 +29,7 @@ pub(crate) enum BackupFormat {
     #[default]
     OfBytes,
     WithWideTexts,
+    /// Also with tags, or with copies that share their bytes.
     WithLayoutsOrFields,
 }
 
@@ -55,6 +56,14 @@ pub(crate) enum BackupPart {
         choices: Choices,
         symbols: Symbols,
         rules: Option<Rules>,
+    },
+    /// A text that is some edits away from an earlier one. The bytes before it are the record `[Splice]`.
+    Derived {
+        #[serde(with = "serde_bytes")]
+        key: Vec<u8>,
+        version: u64,
+        #[serde(with = "serde_bytes")]
+        from: Vec<u8>,
     },
 }
 

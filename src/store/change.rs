@@ -1,9 +1,12 @@
 //! What the log records. Changes speak of bytes and offsets only, never of the index.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
     documents::Source,
+    history::Chapter,
     index::{Choices, Splice},
 };
 
@@ -52,6 +55,8 @@ pub(crate) enum Action {
         bytes: u64,
         versions: u64,
     },
+    /// Changes no text. It tells history of the changes to this key that follow, up to its version.
+    Remembers(Arc<Chapter>),
 }
 
 /// Names a text's bytes across renames, and so names its image.
@@ -81,6 +86,7 @@ impl LoggedChange {
         let content = match &self.action {
             Action::Put { content: LoggedText::Inline(source), .. } => source.logged_bytes(),
             Action::Splice(splice) => splice.bytes.len() + splice.role.memory(),
+            Action::Remembers(chapter) => chapter.size() as usize,
             _ => 0,
         };
         32 + self.key.len() + content
@@ -99,6 +105,6 @@ impl Lineage {
 }
 
 /// Seeded by the operating system, so that no two runs draw the same.
-pub(super) fn random_id() -> u64 {
+pub(crate) fn random_id() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0)
 }

@@ -188,7 +188,13 @@ impl DataDirectory {
         let disk = |path| Arc::new(RealDisk::new(path, self.0.clone()));
         let [log, sled] = FOLDERS.map(|name| disk(self.0.path.join(name)));
         let is_salvaged = self.0.opening == Opening::Salvage;
-        Folders { top: disk(self.0.path.clone()), log, sled, is_salvaged }
+        Folders {
+            top: disk(self.0.path.clone()),
+            log,
+            sled,
+            history: disk(self.0.path.join("history")),
+            is_salvaged,
+        }
     }
 }
 

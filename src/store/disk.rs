@@ -71,6 +71,8 @@ pub(crate) struct Folders {
     pub top: Arc<dyn Disk>,
     pub log: Arc<dyn Disk>,
     pub sled: Arc<dyn Disk>,
+    /// It is made when it gets its first file.
+    pub history: Arc<dyn Disk>,
     /// Whether the user has agreed to give up what cannot be read.
     pub is_salvaged: bool,
 }
@@ -188,7 +190,9 @@ impl Disk for RealDisk {
     }
 
     fn free_bytes(&self) -> Option<u64> {
-        rustix::fs::statvfs(&self.folder).ok().map(|disk| disk.f_bavail * disk.f_frsize)
+        let disk = rustix::fs::statvfs(&self.folder)
+            .or_else(|_| rustix::fs::statvfs(self.folder.with_file_name(".")));
+        disk.ok().map(|disk| disk.f_bavail * disk.f_frsize)
     }
 }
 

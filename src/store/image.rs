@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use super::{
     Lineage, Log,
-    disk::remove,
+    disk::{Disk, remove},
     frame::FrameFile,
     names::{image_name, parse_image_name},
 };
@@ -118,75 +118,99 @@ impl Labels for ImageLabels {
     }
 }
 
+/// It is durable when this returns.
+pub(super) fn write_image(
+    disk: &dyn Disk,
+    name: &str,
+    input: &Input,
+    effort: Effort,
+) -> Result<()> {
+    FrameFile::write_whole(disk, name, |file| {
+        let mut compressor =
+            zstd::bulk::Compressor::new(effort as i32).cannot("compress", &file.path)?;
+        file.append(IS_COMPRESSED)?;
+        for (frame, start) in (0..input.len()).step_by(FRAME_BYTES as usize).enumerate() {
+            let bytes = input.bytes.to_vec(start..input.len().min(start + FRAME_BYTES))?;
+            file.append(&compressor.compress(&bytes).cannot("compress", &file.path)?)?;
+            if (frame + 1) % FRAMES_PER_SYNC == 0 {
+                file.sync()?;
+            }
+        }
+        let head: Head = (
+            input.symbols.clone(),
+            input.roster.as_ref().map(|it| (it.rules.clone(), it.labels.count())),
+        );
+        file.append(&codec::encode(&head))?;
+        let mut labels = input.roster.iter().flat_map(|roster| roster.labels.labels()).peekable();
+        while labels.peek().is_some() {
+            let (mut batch, mut bytes) = (Vec::new(), 0);
+            while let Some(label) = labels.next_if(|_| bytes < FRAME_BYTES as usize).transpose()? {
+                bytes += label.memory();
+                batch.push(label);
+            }
+            file.append(
+                &compressor.compress(&codec::encode(&batch)).cannot("compress", &file.path)?,
+            )?;
+        }
+        Ok(())
+    })
+}
+
+/// Its bytes are checked as they are read.
+pub(super) fn open_image(disk: &dyn Disk, name: &str, length: u64) -> Result<Input> {
+    let mut file = FrameFile::open(disk, name, 0)?;
+    let is_compressed = file.next_sound()?.is_some_and(|first| first == IS_COMPRESSED);
+    file.offset = if is_compressed { file.offset } else { 0 };
+    let (mut frames, mut end) = (Vec::new(), 0);
+    while end < length {
+        let (start, stored) = (file.offset, file.skip()?);
+        end += if is_compressed { FRAME_BYTES } else { stored }.min(length - end);
+        frames.push((start, end));
+    }
+    let record = file.next_sound()?.ok_or_else(|| file.damaged("the file has been cut short"))?;
+    let mut batches = Vec::new();
+    while is_compressed && file.remaining() > 0 {
+        batches.push(file.offset);
+        file.skip()?;
+    }
+    let reader = Mutex::new(ImageReader { file, latest: None });
+    let image = Arc::new(Image { is_compressed, frames, reader });
+    let damaged = |cause: crate::Error| image.reader.lock().file.damaged(cause.message());
+    let (symbols, roster) = if is_compressed {
+        let (symbols, rules): Head = codec::decode(&record).map_err(damaged)?;
+        let labels = |count| Arc::new(ImageLabels { image: image.clone(), batches, count });
+        (symbols, rules.map(|(rules, count)| Roster { rules, labels: labels(count) }))
+    } else {
+        let Schema { symbols, listing } = codec::decode(&record).map_err(damaged)?;
+        (symbols, listing.map(Roster::from))
+    };
+    Ok(Input { bytes: image, symbols, roster })
+}
+
 impl Log {
-    /// It is durable when this returns.
     pub fn write_image(&self, lineage: Lineage, input: &Input, effort: Effort) -> Result<()> {
-        let written = FrameFile::write_whole(self.disk(), &image_name(lineage), |file| {
-            let mut compressor =
-                zstd::bulk::Compressor::new(effort as i32).cannot("compress", &file.path)?;
-            file.append(IS_COMPRESSED)?;
-            for (frame, start) in (0..input.len()).step_by(FRAME_BYTES as usize).enumerate() {
-                let bytes = input.bytes.to_vec(start..input.len().min(start + FRAME_BYTES))?;
-                file.append(&compressor.compress(&bytes).cannot("compress", &file.path)?)?;
-                if (frame + 1) % FRAMES_PER_SYNC == 0 {
-                    file.sync()?;
-                }
-            }
-            let head: Head = (
-                input.symbols.clone(),
-                input.roster.as_ref().map(|it| (it.rules.clone(), it.labels.count())),
-            );
-            file.append(&codec::encode(&head))?;
-            let mut labels =
-                input.roster.iter().flat_map(|roster| roster.labels.labels()).peekable();
-            while labels.peek().is_some() {
-                let (mut batch, mut bytes) = (Vec::new(), 0);
-                while let Some(label) =
-                    labels.next_if(|_| bytes < FRAME_BYTES as usize).transpose()?
-                {
-                    bytes += label.memory();
-                    batch.push(label);
-                }
-                file.append(
-                    &compressor.compress(&codec::encode(&batch)).cannot("compress", &file.path)?,
-                )?;
-            }
-            Ok(())
-        });
+        let written = write_image(self.disk(), &image_name(lineage), input, effort);
         self.image_sizes.lock().take();
         written
     }
 
-    /// Its bytes are checked as they are read.
     pub fn open_image(&self, lineage: Lineage, length: u64) -> Result<Input> {
-        let mut file = FrameFile::open(self.disk(), &image_name(lineage), 0)?;
-        let is_compressed = file.next_sound()?.is_some_and(|first| first == IS_COMPRESSED);
-        file.offset = if is_compressed { file.offset } else { 0 };
-        let (mut frames, mut end) = (Vec::new(), 0);
-        while end < length {
-            let (start, stored) = (file.offset, file.skip()?);
-            end += if is_compressed { FRAME_BYTES } else { stored }.min(length - end);
-            frames.push((start, end));
-        }
-        let record =
-            file.next_sound()?.ok_or_else(|| file.damaged("the file has been cut short"))?;
-        let mut batches = Vec::new();
-        while is_compressed && file.remaining() > 0 {
-            batches.push(file.offset);
-            file.skip()?;
-        }
-        let reader = Mutex::new(ImageReader { file, latest: None });
-        let image = Arc::new(Image { is_compressed, frames, reader });
-        let damaged = |cause: crate::Error| image.reader.lock().file.damaged(cause.message());
-        let (symbols, roster) = if is_compressed {
-            let (symbols, rules): Head = codec::decode(&record).map_err(damaged)?;
-            let labels = |count| Arc::new(ImageLabels { image: image.clone(), batches, count });
-            (symbols, rules.map(|(rules, count)| Roster { rules, labels: labels(count) }))
-        } else {
-            let Schema { symbols, listing } = codec::decode(&record).map_err(damaged)?;
-            (symbols, listing.map(Roster::from))
-        };
-        Ok(Input { bytes: image, symbols, roster })
+        open_image(self.disk(), &image_name(lineage), length)
+    }
+
+    /// That spares compressing the text again.
+    pub(super) fn copy_image(&self, lineage: Lineage, disk: &dyn Disk, name: &str) -> Result<()> {
+        let mut image = FrameFile::open(self.disk(), &image_name(lineage), 0)?;
+        FrameFile::write_whole(disk, name, |copy| {
+            for count in 1.. {
+                let Some(frame) = image.next_sound()? else { break };
+                copy.append(&frame)?;
+                if count % FRAMES_PER_SYNC == 0 {
+                    copy.sync()?;
+                }
+            }
+            Ok(())
+        })
     }
 
     pub fn check_image(&self, lineage: Lineage, length: u64) -> Result<()> {

@@ -75,8 +75,13 @@ mod tests {
         let (directory, format) =
             (folder.path(), || read_format(folder.path(), 4).unwrap().unwrap());
         let disk = std::sync::Arc::new(crate::store::flaky_disk::FlakyDisk::new(directory));
-        let folders =
-            &Folders { top: disk.clone(), log: disk.clone(), sled: disk, is_salvaged: false };
+        let folders = &Folders {
+            top: disk.clone(),
+            log: disk.clone(),
+            history: disk.clone(),
+            sled: disk,
+            is_salvaged: false,
+        };
         write_format(directory, 1).unwrap();
         let mut steps: [MigrationStep; 3] =
             [|at| note(at, "a"), |_| Err(error!(Io, "full")), |at| note(at, "c")];

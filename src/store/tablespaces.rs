@@ -201,6 +201,10 @@ impl Tablespaces {
         memory
     }
 
+    pub fn disk_bytes(&self) -> u64 {
+        self.all().iter().map(|tablespace| tablespace.volumes.disk_bytes()).sum()
+    }
+
     /// The disk of a pager's tablespace, and the memory of its tables.
     pub fn bytes_behind(&self, pager: &Arc<Pager>) -> (u64, u64) {
         let own = self
