@@ -6,7 +6,8 @@ use super::{Draft, Key, KeyedEdit, Place};
 use crate::{
     documents::{Documents, Input, Joined, Label, NO_COLUMNS, Role, Roster, Rules, StoredDocument},
     error::{Result, error},
-    index::{Index, Layout, Splice, Wishes, tokenizer_id},
+    history::UndoStep,
+    index::{Index, Layout, Splice, tokenizer_id},
     store::{LabelSpool, Lineage},
     symbols::{Symbols, Width},
     work::interrupt,
@@ -76,6 +77,7 @@ impl Draft<'_> {
     /// Returns the text's version.
     pub fn append(&mut self, key: &Key, input: Input) -> Result<u64> {
         self.settle()?;
+        self.name_deed(key, "append");
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
         check_same_symbols(key, &entry.index, &input.symbols)?;
         let input = numbered(input, entry.index.documents(), self.storage.label_spool())?;
@@ -124,9 +126,7 @@ impl Draft<'_> {
         }
         let ((staged, last_version), role) =
             (self.staged(key)?, Role::Describes(new.columns.clone()));
-        staged
-            .add_splice(Splice { offset: 0, length: 0, bytes: Vec::new(), role }, last_version)
-            .map(drop)
+        staged.add_splice(Splice::of_role(0, role), last_version).map(drop)
     }
 
     /// Edits the stored documents that the upload has too, and returns its others under the stored rules.
@@ -223,6 +223,12 @@ impl Draft<'_> {
             true => storage.prepare_with(whole, entry.choices, Lineage::new().of_copy(), extend),
             false => storage.prepare(whole, entry.choices),
         })?;
-        self.put(key, text, Wishes::default()).map(drop)
+        let mut steps = storage.annals.step_writer();
+        steps.push(UndoStep::Bytes {
+            offset: old.byte_length(),
+            length: added.len(),
+            bytes: Vec::new(),
+        });
+        self.put_edited(key, text, steps.finish(), (0, added.width().count(added.len()))).map(drop)
     }
 }

@@ -38,7 +38,7 @@ pub(super) struct Checkpointer {
     /// What an unusable checkpoint or an older format has left in the sled folder.
     pub strays: Vec<String>,
     /// The families of dropped texts whose images may still be there.
-    dropped: HashSet<u64>,
+    pub dropped: HashSet<u64>,
     renews_catalog: bool,
 }
 
@@ -55,7 +55,14 @@ impl Checkpointer {
         self.touched.extend(cut.touched.drain());
         self.dropped.extend(&cut.dropped);
         self.renews_catalog |= cut.renews_catalog;
-        // First, since on a full disk this may be what makes room.
+        // Before the images go, from which it copies. A full disk must not keep a checkpoint from making room.
+        if let Err(cause) = self.storage.annals.file(&self.storage.log) {
+            tracing::warn!(
+                "history could not be written, and a restart may lose some: {}",
+                cause.message()
+            );
+        }
+        // On a full disk this may be what makes room.
         let freed =
             log_rewrite::remove_dropped_images(&self.storage, &cut.keyspace, &mut self.dropped);
         let checked = if cut.checks_records { self.check_records() } else { Ok(()) };
@@ -118,8 +125,12 @@ impl Checkpointer {
 
     /// Removes the tablespaces whose last reader has finished, and tells the cache what cannot leave it.
     pub fn tidy(&self) {
-        let tablespaces = &self.storage.tablespaces;
-        if let Err(cause) = tablespaces.remove_unused(|id| self.saved.uses_tablespace(id)) {
+        let Storage { tablespaces, annals, recalled, .. } = &*self.storage;
+        recalled.forget_unused();
+        if let Err(cause) = tablespaces
+            .remove_unused(|id| self.saved.uses_tablespace(id))
+            .and_then(|()| annals.expire())
+        {
             tracing::warn!("{}", cause.message());
         }
         self.storage.cache.set_node_bytes(self.saved.memory() + tablespaces.memory().table_bytes);
@@ -131,7 +142,7 @@ impl Checkpointer {
         let (mut catalog, old) = match self.catalog.take() {
             Some(catalog) if !self.renews_catalog => (catalog, None),
             old => {
-                self.touched.extend(cut.keyspace.keys().cloned());
+                self.touched.extend(cut.keyspace.iter().map(|(key, _)| key.clone()));
                 (Catalog::new(self.storage.tablespaces.create()), old)
             }
         };

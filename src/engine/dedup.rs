@@ -55,6 +55,7 @@ impl Engine {
                     "{own} was changed meanwhile, so nothing was done; try again"
                 ));
             }
+            draft.name_deed(&own, "dedup");
             draft.rewrite(&own, &rewritten)
         };
         let (version, renumbering) = self.revise(std::slice::from_ref(key), None, delete)?;

@@ -7,13 +7,15 @@ use std::{collections::HashMap, sync::Arc};
 
 use super::{
     Entry, Key, KeyedEdit, Keyspace, NewText, Prepared, State, Value,
+    narration::{Narration, Occasion, Succession},
     staged::Staged,
     storage::{Storage, UnclaimedImage},
 };
 use crate::{
-    error::{Result, error},
+    error::Result,
+    history::Deed,
     index::{Choices, Wishes, spliced},
-    store::{Action, Attachment, LoggedChange},
+    store::{Action, Attachment, KeptSteps, LoggedChange, Told},
     words::{BYTES_PER_SORTED_WORD, Folding},
     work::interrupt,
 };
@@ -28,6 +30,8 @@ pub(super) struct Effects {
     pub words: u64,
     pub images: Vec<UnclaimedImage>,
     pub attachments: Vec<Attachment>,
+    /// For history, once they are logged.
+    pub told: Vec<Told>,
     /// The families of the texts that were dropped or replaced.
     pub dropped: Vec<u64>,
     /// Whether a large text came or went, so that waiting would cost a sort or much disk space.
@@ -41,8 +45,17 @@ impl Effects {
         self.words += later.words;
         self.images.append(&mut later.images);
         self.attachments.append(&mut later.attachments);
+        self.told.append(&mut later.told);
         self.dropped.append(&mut later.dropped);
         self.needs_checkpoint |= later.needs_checkpoint;
+    }
+
+    /// The changes that it tells of must follow.
+    pub fn add_narration(&mut self, key: &Key, narration: Narration, leaves_text: bool) {
+        if let Some((told, change)) = narration.finish(key, leaves_text) {
+            self.told.push(told);
+            self.changes.extend(change);
+        }
     }
 
     pub fn add_edits(&mut self, key: &Key, edits: Staged) {
@@ -58,6 +71,10 @@ pub(crate) struct Draft<'a> {
     pub(super) last_version: u64,
     pub(super) effects: Effects,
     staged: HashMap<Key, Staged>,
+    narrations: HashMap<Key, Narration<'a>>,
+    occasion: Occasion,
+    /// Whether each edit is a change of its own, and they only share their work.
+    pub(super) are_edits_apart: bool,
 }
 
 impl<'a> Draft<'a> {
@@ -68,6 +85,9 @@ impl<'a> Draft<'a> {
             last_version,
             effects: Effects::default(),
             staged: HashMap::new(),
+            narrations: HashMap::new(),
+            occasion: Occasion { first_version: last_version + 1, intent: None },
+            are_edits_apart: false,
         }
     }
 
@@ -82,7 +102,48 @@ impl<'a> Draft<'a> {
         entry.check_sound().map(|()| Some(entry))
     }
 
-    fn next_version(&mut self) -> u64 {
+    fn narration(&mut self, key: &Key) -> &mut Narration<'a> {
+        let new = || Narration::new(self.storage, self.keyspace.get(key).cloned());
+        self.narrations.entry(key.clone()).or_insert_with(new)
+    }
+
+    /// What history is to call the change to this key.
+    pub fn name_deed(&mut self, key: &Key, deed: &'static str) {
+        self.narration(key).name(deed);
+    }
+
+    /// The same for all keys, in its client's word.
+    pub fn set_intent(&mut self, intent: Option<Deed>) {
+        self.occasion.intent = intent;
+    }
+
+    /// To be called before the key gets its new text, or loses its old one.
+    pub(super) fn note_succession(
+        &mut self,
+        key: &Key,
+        succession: Succession,
+        deed: &'static str,
+        version: u64,
+    ) {
+        if !key.is_tag() {
+            self.narration(key).succeed(succession, deed, version);
+        }
+    }
+
+    /// Settles, and tells history of all that has been done. Nothing more may be.
+    pub(super) fn conclude(&mut self) -> Result<()> {
+        self.settle()?;
+        let changes = std::mem::take(&mut self.effects.changes);
+        for (key, mut narration) in self.narrations.drain() {
+            narration.check_move(|key| self.keyspace.version(key));
+            narration.close(self.keyspace.get(&key), &self.occasion);
+            self.effects.add_narration(&key, narration, self.keyspace.contains(&key));
+        }
+        self.effects.changes.extend(changes);
+        Ok(())
+    }
+
+    pub(super) fn next_version(&mut self) -> u64 {
         self.last_version += 1;
         self.last_version
     }
@@ -97,12 +158,12 @@ impl<'a> Draft<'a> {
         self.keyspace.insert(key, value);
     }
 
-    fn insert(&mut self, key: &Key, value: Value) {
+    pub(super) fn insert(&mut self, key: &Key, value: Value) {
         self.remove(key);
         self.update(key, value);
     }
 
-    fn remove(&mut self, key: &Key) -> bool {
+    pub(super) fn remove(&mut self, key: &Key) -> bool {
         self.save_soon(key);
         self.staged.remove(key);
         let Some(old) = self.keyspace.remove(key) else { return false };
@@ -127,10 +188,31 @@ impl<'a> Draft<'a> {
             }
         };
         let version = self.next_version();
+        self.note_succession(key, Succession::Replaced, "set", version);
         self.put_at(key, text, choices, version).map(|()| version)
     }
 
-    fn put_at(&mut self, key: &Key, text: Prepared, choices: Choices, version: u64) -> Result<()> {
+    /// Puts a text that some edits have made of the key's, which must be settled. `steps` take those back,
+    /// and `counts` are the symbols that they have removed and added.
+    pub(super) fn put_edited(
+        &mut self,
+        key: &Key,
+        text: Prepared,
+        steps: KeptSteps,
+        counts: (u64, u64),
+    ) -> Result<u64> {
+        let (choices, version) = (text.choices, self.next_version());
+        self.narration(key).add_steps(steps, counts, version);
+        self.put_at(key, text, choices, version).map(|()| version)
+    }
+
+    pub(super) fn put_at(
+        &mut self,
+        key: &Key,
+        text: Prepared,
+        choices: Choices,
+        version: u64,
+    ) -> Result<()> {
         let index = match choices == text.choices && !self.storage.is_left_behind(&text.index) {
             true => text.index,
             false => interrupt::uncounted(|| self.storage.build(&text.index.input()?, choices))?,
@@ -144,26 +226,6 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Fills an empty keyspace. Each text keeps its version, unless that has been used here.
-    pub fn restore(&mut self, texts: Vec<(Key, Prepared, u64)>, last_version: u64) -> Result<()> {
-        if self.keyspace.count() > 0 {
-            return Err(error!(Conflict, "a restore needs a data directory without texts"));
-        }
-        // Versions must stay numbers that the protocol can carry.
-        if last_version > 1 << 62 || texts.iter().any(|text| text.2 > last_version) {
-            return Err(error!(Range, "the last version, {last_version}, is too high or too low"));
-        }
-        let used = self.last_version;
-        self.last_version = used.max(last_version);
-        self.record(&Key::new(b""), self.last_version, Action::Reserve);
-        for (key, text, version) in texts {
-            let version = if version > used { version } else { self.next_version() };
-            let choices = text.choices;
-            self.put_at(&key, text, choices, version)?;
-        }
-        Ok(())
-    }
-
     pub fn edit(&mut self, edit: KeyedEdit) -> Result<State> {
         let key = edit.key.clone();
         if self.keyspace.contains(&key) {
@@ -173,6 +235,10 @@ impl<'a> Draft<'a> {
         let Some(splice) = edit.resolve(None)? else { return Ok(State::default()) };
         let length = splice.size();
         let version = self.put(&key, NewText::Unsorted(splice.bytes.into()), Wishes::default())?;
+        if let Some(narration) = self.narrations.get_mut(&key).filter(|_| self.are_edits_apart) {
+            narration
+                .close(self.keyspace.get(&key), &Occasion { first_version: version, intent: None });
+        }
         Ok(State { length, version })
     }
 
@@ -207,6 +273,10 @@ impl<'a> Draft<'a> {
         }
         let entry = self.entry(key)?.ok_or_else(|| key.missing())?;
         let (pager, version) = (entry.index.pager().clone(), edits.state().version);
+        let are_apart = self.are_edits_apart;
+        self.narration(key)
+            .add_edits(&entry.index, edits, are_apart)
+            .map_err(|cause| pager.note_failure(cause))?;
         if edits.call_for_rebuild(&entry.index) {
             let input =
                 spliced(entry.index.input()?, &edits.splices, &self.storage.spool().into_pager())?;
@@ -227,10 +297,12 @@ impl<'a> Draft<'a> {
 
     /// Whether there was such a text.
     pub fn delete(&mut self, key: &Key) -> bool {
-        if !self.remove(key) {
+        if !self.keyspace.contains(key) {
             return false;
         }
         let version = self.next_version();
+        self.note_succession(key, Succession::Replaced, "drop", version);
+        self.remove(key);
         self.record(key, version, Action::Delete);
         true
     }
@@ -240,6 +312,7 @@ impl<'a> Draft<'a> {
         self.settle()?;
         let Some(source) = self.keyspace.get(from).cloned() else { return Ok(false) };
         let (lineage, version) = (source.lineage().of_copy(), self.next_version());
+        self.note_succession(to, Succession::Replaced, "copy", version);
         self.insert(to, source.relabelled(version, lineage));
         self.record(to, version, Action::Copy { from: from.bytes().to_vec(), lineage });
         Ok(true)
@@ -251,8 +324,11 @@ impl<'a> Draft<'a> {
             return Ok(self.keyspace.contains(from));
         }
         self.settle()?;
-        let Some(value) = self.keyspace.remove(from) else { return Ok(false) };
+        let Some(value) = self.keyspace.get(from).cloned() else { return Ok(false) };
         let (lineage, version) = (value.lineage(), self.next_version());
+        self.note_succession(from, Succession::Moved(to.clone()), "rename", version);
+        self.note_succession(to, Succession::Replaced, "rename", version);
+        self.keyspace.remove(from);
         self.effects.touched.push(from.clone());
         self.insert(to, value.relabelled(version, lineage));
         self.record(to, version, Action::Rename { from: from.bytes().to_vec() });

@@ -54,7 +54,7 @@ pub(crate) struct State {
 pub(super) struct Outline {
     pub state: State,
     pub width: Width,
-    documents: Option<Documents>,
+    pub documents: Option<Documents>,
 }
 
 impl Outline {

@@ -13,7 +13,10 @@ use std::{
 
 use crossbeam_channel::Sender;
 
-use super::{Draft, Key, Keyspace, Shared, State, Value, draft::Effects, staged::Staged};
+use super::{
+    Draft, Key, Keyspace, Shared, State, Value, draft::Effects, narration::Narration,
+    staged::Staged,
+};
 use crate::{
     error::{Error, ErrorKind, Result, without_panic},
     index::PreparedEdits,
@@ -35,7 +38,7 @@ pub(super) fn transaction<T: Send + 'static>(
     reply: Sender<Result<T>>,
 ) -> DraftWork {
     Box::new(move |draft| {
-        let outcome = without_panic(|| work(draft).and_then(|it| draft.settle().map(|()| it)));
+        let outcome = without_panic(|| work(draft).and_then(|it| draft.conclude().map(|()| it)));
         // Even a refusal depends on the group: its cause may be a change that was then lost.
         (outcome.is_ok(), Box::new(move |logged| drop(reply.send(logged.and(outcome)))))
     })
@@ -137,9 +140,16 @@ impl Group {
             entry.check_sound()?;
             let prepared = entry.index.prepare(&edits.splices);
             let prepared = prepared.map_err(|cause| entry.index.pager().note_failure(cause))?;
+            let mut narration = Narration::new(&shared.storage, Some(Value::Open(entry.clone())));
+            narration
+                .add_edits(&entry.index, edits, true)
+                .map_err(|cause| entry.index.pager().note_failure(cause))?;
+            self.effects.add_narration(key, narration, true);
             return Ok(Preparation::InPlace(Box::new(prepared)));
         }
+        draft.are_edits_apart = true;
         let is_to_be_logged = draft.apply(key, edits)?;
+        draft.conclude()?;
         self.keep(draft);
         Ok(if is_to_be_logged { Preparation::OnACopy } else { Preparation::NothingToLog })
     }

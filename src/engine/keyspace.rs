@@ -1,4 +1,6 @@
 //! The texts by key. A clone is a snapshot, and costs O(1).
+//!
+//! Tags are texts too, but are left out wherever keys are listed or counted.
 
 use std::collections::HashSet;
 
@@ -9,6 +11,7 @@ pub(crate) struct Keyspace {
     /// A value is missing only from the published keyspace, while the worker has it on loan.
     values: imbl::OrdMap<Key, Option<Value>>,
     logged_bytes: u64,
+    tags: usize,
 }
 
 impl Keyspace {
@@ -26,11 +29,31 @@ impl Keyspace {
     }
 
     pub fn count(&self) -> usize {
-        self.values.len()
+        self.values.len() - self.tags
+    }
+
+    pub fn tag_count(&self) -> usize {
+        self.tags
+    }
+
+    /// The keys of a text's tags, in the order of their names. Without a text, those of all.
+    pub fn tags(&self, key: Option<&Key>) -> impl Iterator<Item = &Key> {
+        let keys = self.values.range(key.unwrap_or(&Key::default()).tagged("")..).map(|it| it.0);
+        keys.take_while(move |tag| {
+            tag.as_tag().is_some_and(|it| key.is_none_or(|key| it.0 == key.bytes()))
+        })
+    }
+
+    /// The bytes of so many of a text's symbols, or of all.
+    pub fn bytes_of(&self, key: &Key, symbols: Option<u64>) -> Option<u64> {
+        let value = self.get(key)?;
+        Some(symbols.map_or(value.len(), |it| {
+            it.min(value.symbols()) * (value.len() / value.symbols().max(1))
+        }))
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &Key> {
-        self.values.keys()
+        self.values.keys().filter(|key| !key.is_tag())
     }
 
     pub(super) fn get(&self, key: &Key) -> Option<&Value> {
@@ -45,11 +68,13 @@ impl Keyspace {
     pub(super) fn insert(&mut self, key: &Key, value: Value) -> Option<Value> {
         self.logged_bytes += value.logged_bytes(key);
         let old = self.values.insert(key.clone(), Some(value));
+        self.tags += usize::from(old.is_none() && key.is_tag());
         self.uncounted(key, old.flatten())
     }
 
     pub(super) fn remove(&mut self, key: &Key) -> Option<Value> {
         let old = self.values.remove(key);
+        self.tags -= usize::from(old.is_some() && key.is_tag());
         self.uncounted(key, old.flatten())
     }
 
@@ -83,7 +108,8 @@ impl Keyspace {
     pub fn scan(&self, cursor: u64, count: usize) -> (Vec<Key>, u64) {
         let Ok(hash) = u32::try_from(cursor) else { return (Vec::new(), 0) };
         let mut keys: Vec<Key> = Vec::new();
-        for (key, _) in self.values.range(Key::first_with_hash(hash)..) {
+        for (key, _) in self.values.range(Key::first_with_hash(hash)..).filter(|it| !it.0.is_tag())
+        {
             if keys.len() >= count && keys.last().is_some_and(|last| last.hash != key.hash) {
                 return (keys, key.hash.into());
             }

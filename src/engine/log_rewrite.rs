@@ -1,10 +1,11 @@
 //! Replacing the log's history by a base, and removing the images that no text needs.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{
-    Key, Keyspace, Value,
+    Entry, Key, Keyspace, Value,
     cut::Cut,
+    kinship::{LEAST_SHARED_BYTES, derived_changes},
     storage::{Storage, effort_for},
 };
 use crate::{
@@ -27,15 +28,49 @@ pub(super) fn rewrite(storage: &Storage, cut: &Cut) -> Result<()> {
             }
         }
     }
-    let texts = keyspace.iter().map(|(key, value)| as_put(storage, key, value, &images));
+    let (mut all, mut elders) = (Vec::from_iter(keyspace.iter()), HashMap::new());
+    // Those that have an image come first, so that their copies need none.
+    all.sort_by_key(|(_, value)| !images.contains(&value.lineage()));
+    let texts = all.into_iter().flat_map(|(key, value)| {
+        let changes = as_derived(storage, key, value, &images, &mut elders).transpose();
+        let changes =
+            changes.unwrap_or_else(|| as_put(storage, key, value, &images).map(|put| vec![put]));
+        changes.map_or_else(|cause| vec![Err(cause)], |all| all.into_iter().map(Ok).collect())
+    });
     log.write_base(cut.position.segment, cut.last_version, texts)?;
     let large = keyspace.iter().filter(|(_, value)| storage.is_large(value.len()));
     let current: HashSet<Lineage> = large.map(|(_, value)| value.lineage()).collect();
     // An image of another family is that of a load which is on its way.
     let families = keyspace.families();
     remove_images(storage, |image| families.contains(&image.family) && !current.contains(image))?;
-    let _history = heartbeat::lock(&storage.history);
+    let _old_log = heartbeat::lock(&storage.old_log);
     log.remove_history()
+}
+
+/// As edits of the last text of its family that the base has whole, if that pays. Otherwise it becomes that text.
+fn as_derived<'a>(
+    storage: &Storage,
+    key: &'a Key,
+    value: &'a Value,
+    images: &HashSet<Lineage>,
+    elders: &mut HashMap<u64, (&'a Key, &'a Entry)>,
+) -> Result<Option<Vec<LoggedChange>>> {
+    let (Some(entry), lineage) =
+        (value.as_open().filter(|_| value.len() >= LEAST_SHARED_BYTES), value.lineage())
+    else {
+        return Ok(None);
+    };
+    let elder = elders
+        .get(&lineage.family)
+        .filter(|it| it.1.choices == entry.choices && !images.contains(&lineage));
+    if let Some((relative, elder)) = elder
+        && let Some(splices) = storage.derivation(&elder.index, &entry.index, u64::MAX)?
+    {
+        heartbeat::beat();
+        return Ok(Some(derived_changes(key, entry.version, lineage, relative, splices).collect()));
+    }
+    elders.insert(lineage.family, (key, entry));
+    Ok(None)
 }
 
 /// Writes the text's image if it needs one and has changed since the last.
@@ -78,6 +113,6 @@ pub(super) fn remove_dropped_images(
 }
 
 fn remove_images(storage: &Storage, is_garbage: impl Fn(&Lineage) -> bool) -> Result<()> {
-    let (_history, log) = (heartbeat::lock(&storage.history), &storage.log);
+    let (_old_log, log) = (heartbeat::lock(&storage.old_log), &storage.log);
     log.images()?.into_iter().filter(is_garbage).try_for_each(|image| log.remove_image(image))
 }

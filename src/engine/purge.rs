@@ -1,20 +1,22 @@
 //! Making removed bytes leave every file. No volume ever changes, so each tablespace that may
-//! hold them is replaced by a new one, and the log is rewritten.
+//! hold them is replaced by a new one, history is struck, and the log is rewritten.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use super::{Engine, Entry, Key, worker::Instruction};
+use super::{
+    Engine, Entry, Key, Keyspace, Storage, Value, kinship::LEAST_SHARED_BYTES, value::purged,
+    worker::Instruction,
+};
 use crate::{
-    error::{Error, ErrorKind, Reason, Result, error},
+    documents::Role,
+    error::{ErrorKind, Reason, Result, error},
+    history::{Divergence, compared},
+    index::Manuscript,
     store::{Building, Tablespace},
 };
-
-pub(super) fn purged() -> Error {
-    error!(Corrupt, "that version has been purged").because(Reason::Purged)
-}
 
 impl Engine {
     /// Purges what was removed from `key`, and whatever dropped and replaced texts have left.
@@ -23,11 +25,11 @@ impl Engine {
     }
 
     /// Only the tablespaces of other large texts are above suspicion, and those of large loads.
-    fn doom_tablespaces(&self, family: Option<u64>) -> Result<Vec<Tablespace>> {
+    fn doom_tablespaces(&self, families: &HashSet<u64>) -> Result<Vec<Tablespace>> {
         let storage = &self.shared.storage;
         // A rebuild that is running may have started from before the removal.
         for (_, value) in self.moment()?.keyspace.iter() {
-            if Some(value.lineage().family) == family {
+            if families.contains(&value.lineage().family) {
                 drop(self.shared.builds.take(&[value.lineage().id]));
             }
         }
@@ -35,11 +37,10 @@ impl Engine {
         let all = storage.tablespaces.all_and_stop_sharing();
         let all: Vec<_> = all.into_iter().map(|it| (it.building(), it)).collect();
         let keyspace = self.moment()?.keyspace;
-        let mut other_families = keyspace.families();
-        other_families.retain(|&other| Some(other) != family);
+        let other_families = &keyspace.families() - families;
         let (others, own): (Vec<_>, Vec<_>) =
             (keyspace.iter().filter_map(|(_, value)| value.as_open())).partition(|it| {
-                Some(it.lineage.family) != family && storage.is_large(it.index.built_length())
+                !families.contains(&it.lineage.family) && storage.is_large(it.index.built_length())
             });
         let pagers = |entries: Vec<&Arc<Entry>>| -> HashSet<_> {
             entries.into_iter().map(|entry| Arc::as_ptr(entry.index.pager())).collect()
@@ -54,10 +55,86 @@ impl Engine {
         Ok(doomed.map(|(_, tablespace)| tablespace).collect())
     }
 
+    /// Fails if a tag would keep bytes that the purge is to remove: a tag of the key, or without one, of any
+    /// text that has been dropped or replaced. Returns the families that may hold such bytes.
+    fn suspects(&self, keyspace: &Keyspace, key: Option<&Key>) -> Result<HashSet<u64>> {
+        let storage = self.storage();
+        let manuscript = |value: &Value| Manuscript::of_index(&value.clone().open(storage)?.index);
+        let family = key.and_then(|key| keyspace.get(key)).map(|value| value.lineage().family);
+        let (mut families, mut holders) = (HashSet::from_iter(family), Vec::new());
+        for (tag, value) in keyspace.iter().filter(|it| it.0.is_tag()) {
+            let owner = Key::new(tag.owner());
+            let (live, own_family) = (keyspace.get(&owner), value.lineage().family);
+            let live = match key {
+                // A text that was renamed has left its tags behind.
+                Some(key) if *key == owner || live.is_none() && family == Some(own_family) => {
+                    keyspace.get(key)
+                }
+                None if live.is_none_or(|it| it.lineage().family != own_family) => live,
+                _ => continue,
+            };
+            families.insert(own_family);
+            let difference = match live {
+                Some(live) if live.version() == value.version() => continue,
+                Some(live) => compared(&manuscript(value)?, &manuscript(live)?, u64::MAX)?,
+                None => None,
+            };
+            let loses =
+                |it: &Divergence| !it.base.is_empty() || matches!(it.role, Role::Relabels(_));
+            holders.extend(
+                difference.is_none_or(|it| it.divergences.iter().any(loses)).then_some(tag),
+            );
+        }
+        if holders.is_empty() {
+            return Ok(families);
+        }
+        let shown = Vec::from_iter(holders.iter().map(ToString::to_string)).join(" and ");
+        let names = holders.iter().filter_map(|tag| Some(tag.as_tag()?.1.into())).collect();
+        Err(error!(
+            Conflict,
+            "nothing was purged, since removed bytes are held by {shown}; delete such tags first"
+        )
+        .because(Reason::HeldByTags(names)))
+    }
+
+    /// The history of the families' keys, and of all dropped and replaced texts.
+    fn erase_history(&self, keyspace: &Keyspace, families: &HashSet<u64>) -> Result<()> {
+        let Storage { annals, recalled, log, .. } = self.storage();
+        let keys = keyspace.iter().filter(|it| families.contains(&it.1.lineage().family));
+        let keys = keys.map(|(key, _)| key.owner().to_vec()).collect();
+        annals
+            .erase(&keys, log, |key| self.version(&Key::new(key)).is_some())
+            .map(|()| recalled.clear())
+    }
+
+    /// Gives a text an index in a new tablespace. With a relative that has one already, it shares that one's pages.
+    fn move_out(&self, key: &Key, relative: Option<&Arc<Entry>>) -> Result<()> {
+        let make = |storage: &Storage, entry: &Entry, building| {
+            let relative = relative.filter(|it| it.choices == entry.choices).map(|it| &it.index);
+            match relative.zip(
+                relative
+                    .map(|it| storage.derivation(it, &entry.index, u64::MAX))
+                    .transpose()?
+                    .flatten(),
+            ) {
+                Some((relative, splices)) => storage.derived(relative, &splices),
+                None => storage.build_anew(building, &entry.index.input()?, entry.choices),
+            }
+        };
+        if relative.is_some() && self.build_online(key, make, None)? {
+            Ok(())
+        } else {
+            self.rebuild(key, None)
+        }
+    }
+
     fn purge_once(&self, key: Option<&Key>) -> Result<()> {
-        let target = key.map(|key| self.entry(key)?.ok_or_else(|| key.missing())).transpose()?;
-        let storage = &self.shared.storage;
-        let doomed = self.doom_tablespaces(target.map(|entry| entry.lineage.family))?;
+        let (storage, keyspace) = (&self.shared.storage, self.moment()?.keyspace);
+        let families = self.suspects(&keyspace, key)?;
+        key.map(|key| self.entry(key)?.ok_or_else(|| key.missing())).transpose()?;
+        self.erase_history(&keyspace, &families)?;
+        drop(keyspace);
+        let (doomed, mut elders) = (self.doom_tablespaces(&families)?, HashMap::new());
         let is_doomed = |entry: &Arc<Entry>| {
             doomed.iter().any(|tablespace| Arc::ptr_eq(entry.index.pager(), &tablespace.pager))
         };
@@ -73,8 +150,17 @@ impl Engine {
                 break;
             }
             for key in tenants {
-                self.rebuild(&key, None)
-                    .or_else(|it| if it.kind() == ErrorKind::NoKey { Ok(()) } else { Err(it) })?;
+                let family = self.shared.value(&key).map(|value| value.lineage().family);
+                let moved = self.move_out(&key, family.and_then(|it| elders.get(&it)));
+                moved.or_else(|it| if it.kind() == ErrorKind::NoKey { Ok(()) } else { Err(it) })?;
+                // A suspect's pages must not come to hold what only its relatives still have.
+                if let Some(Value::Open(entry)) = self.shared.value(&key)
+                    && !families.contains(&entry.lineage.family)
+                    && !is_doomed(&entry)
+                    && entry.index.byte_length() >= LEAST_SHARED_BYTES
+                {
+                    elders.entry(entry.lineage.family).or_insert(entry);
+                }
             }
         }
         self.ask(Instruction::Renew).wait()?;

@@ -3,7 +3,7 @@
 //! Whatever sled cannot give, at start or later, is built again from the log.
 //! Only a failed check counts as that: any other error ends the start, and has changed nothing.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{
     Entry, Key, Keyspace, Value,
@@ -17,8 +17,8 @@ use crate::{
     error::{Error, ErrorKind, Result, error},
     index::Index,
     store::{
-        Catalog, Checkpoint, IndexRecord, LogPosition, LogWriter, Tablespace, Tail, TailStart,
-        TextRecord,
+        Catalog, Checkpoint, IndexRecord, LogPosition, LogWriter, Remains, Tablespace, Tail,
+        TailStart, TextRecord,
     },
 };
 
@@ -44,6 +44,7 @@ fn or_damage<T>(outcome: Result<T>) -> Result<Result<T>> {
 pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<Recovered> {
     let (mut plans, tail) = plan(storage, checkpointer)?;
     tail.damage.iter().for_each(|damage| storage.note_damage_at_start(damage.clone()));
+    let replaced_families = remember(storage, &mut plans)?;
     let mut given_up = Vec::new();
     let mut give_up = |key: Key, cause: Error| {
         if !storage.folders.is_salvaged || cause.kind() != ErrorKind::Corrupt {
@@ -84,7 +85,10 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     // Nothing is removed until all that is needed has been read.
     let (log, families) = (&storage.log, keyspace.families());
     let mut orphans = log.images()?;
-    orphans.retain(|image| !families.contains(&image.family));
+    orphans.retain(|image| {
+        !families.contains(&image.family) && !replaced_families.contains(&image.family)
+    });
+    checkpointer.dropped.extend(replaced_families);
     if tail.may_hide_changes || !given_up.is_empty() {
         orphans.drain(..).try_for_each(|image| log.keep_image_aside(image))?;
     }
@@ -94,6 +98,7 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     }
     let writer = tail.resume(plans.last_version)?;
     log.remove_history()?;
+    storage.annals.put_in_order(writer.last_version())?;
     orphans.into_iter().try_for_each(|image| log.remove_image(image))?;
     // Without a checkpoint the strays may be a whole index, and stay until there is another.
     if checkpointer.catalog.is_some() {
@@ -103,7 +108,27 @@ pub(super) fn recover(storage: &Storage, checkpointer: &mut Checkpointer) -> Res
     Ok(Recovered { keyspace, writer, replayed_changes, sorted_texts, is_log_damaged })
 }
 
+/// Gives history the chapters that only the log has. Returns the families of the texts that they replace.
+fn remember(storage: &Storage, plans: &mut Plans) -> Result<HashSet<u64>> {
+    let mut families = HashSet::new();
+    for (mut told, replaced) in std::mem::take(&mut plans.unfiled) {
+        let remains = replaced.map(|plan| {
+            Ok(Remains { text: plan.input(&storage.log, storage.spool())?, lineage: plan.lineage })
+        });
+        match or_damage(remains.transpose())? {
+            Ok(Some(remains)) => {
+                families.insert(remains.lineage.family);
+                told.remains = Some(remains.into());
+            }
+            _ => told.give_up_remains(),
+        }
+        storage.annals.add([told]);
+    }
+    Ok(families)
+}
+
 fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Tail)> {
+    let filed_version = if storage.annals.is_on() { storage.annals.open()? } else { u64::MAX };
     let unusable = |cause: Error| {
         storage.note_damage_at_start(format!("the checkpoint is unusable: {}", cause.message()));
         None
@@ -119,6 +144,7 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Ta
     if let Some(checkpoint) = checkpoint {
         match or_damage(open_checkpoint(storage, &checkpoint, checkpointer))? {
             Ok(mut plans) => {
+                plans.filed_version = filed_version;
                 let start = TailStart::Checkpoint(checkpoint.position);
                 let tail = Tail::read(&storage.folders, start, |change| plans.fold(change))?;
                 return Ok((plans, tail));
@@ -131,6 +157,7 @@ fn plan(storage: &Storage, checkpointer: &mut Checkpointer) -> Result<(Plans, Ta
         }
     }
     let (mut plans, start) = Plans::of_base(&storage.log, storage.spool())?;
+    plans.filed_version = filed_version;
     let tail = Tail::read(&storage.folders, TailStart::Base(start), |change| plans.fold(change))?;
     Ok((plans, tail))
 }
@@ -209,7 +236,7 @@ pub(super) fn rebuild_from_log(
         return Ok(Vec::new());
     }
     tracing::warn!("rebuilding {} damaged indexes from the log", keys.len());
-    let _history = storage.history.lock();
+    let _old_log = storage.old_log.lock();
     let mut plans = Plans::from_log(&storage.log, storage.spool(), end)?;
     let rebuilt = keys.into_iter().map(|key| {
         let plan = plans.texts.remove(&key);

@@ -16,6 +16,7 @@ pub(crate) struct Replace {
     pub bytes: Vec<u8>,
     pub if_version: Option<u64>,
     pub filter: Filter,
+    pub is_dry_run: bool,
 }
 
 impl Draft<'_> {
@@ -43,7 +44,7 @@ impl Draft<'_> {
                 if start >= end {
                     (count, end) = (count + 1, start + length);
                     growth = growth.saturating_add((bytes.len() as u64).saturating_sub(length));
-                    if growth <= most_growth {
+                    if growth <= most_growth && !replace.is_dry_run {
                         rewriter.replace(start..end)?;
                     }
                 }
@@ -57,6 +58,7 @@ impl Draft<'_> {
         }
         let rewritten = rewriter.finish()?;
         drop(entry);
+        self.name_deed(key, "replace");
         self.rewrite(key, &rewritten).map(|_| count)
     }
 }

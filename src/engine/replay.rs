@@ -17,9 +17,9 @@ use super::{Entry, Key, Value, storage::Storage};
 use crate::{
     documents::{Input, SymbolStream},
     error::{Result, error},
-    index::{Choices, Index, Splice, Splicer},
-    store::{Action, Lineage, Log, LogPosition, LoggedChange, LoggedText, Spool},
-    words::{BYTES_PER_SORTED_WORD, Folding},
+    index::{Choices, Index, Manuscript, Splice, Splicer},
+    store::{Action, Lineage, Log, LogPosition, LoggedChange, LoggedText, Spool, Told},
+    words::Folding,
 };
 
 /// What all edits insert.
@@ -47,7 +47,7 @@ pub(crate) struct ReplayPlan {
     edits: imbl::Vector<Logged>,
     inserted: Arc<Inserted>,
     is_reindexed: bool,
-    lineage: Lineage,
+    pub(super) lineage: Lineage,
     version: u64,
     choices: Choices,
 }
@@ -59,6 +59,10 @@ pub(crate) struct Plans {
     pub touched: HashSet<Key>,
     pub last_version: u64,
     pub changes: u64,
+    /// History has the chapters up to this version.
+    pub filed_version: u64,
+    /// The later ones, each with the text that it replaces.
+    pub unfiled: Vec<(Told, Option<ReplayPlan>)>,
 }
 
 impl SymbolStream for Inserted {
@@ -80,6 +84,8 @@ impl Plans {
             touched,
             last_version,
             changes: 0,
+            filed_version: u64::MAX,
+            unfiled: Vec::new(),
         }
     }
 
@@ -117,6 +123,12 @@ impl Plans {
         let absent =
             |key: &Key| error!(Corrupt, "version {version} changes {key}, which does not exist");
         self.last_version = self.last_version.max(version);
+        if let Action::Remembers(chapter) = change.action {
+            let told = Told { key: change.key, version, chapter, remains: None, loose: Vec::new() };
+            let replaced = self.texts.get(&key).filter(|_| told.awaits_remains()).cloned();
+            self.unfiled.extend((version > self.filed_version).then_some((told, replaced)));
+            return Ok(());
+        }
         self.changes += 1;
         self.touched.insert(key.clone());
         match change.action {
@@ -137,7 +149,10 @@ impl Plans {
                 let plan = self.texts.get_mut(&key).ok_or_else(|| absent(&key))?;
                 (plan.choices, plan.is_reindexed) = (choices, true);
             }
-            Action::Reserve | Action::Follows { .. } | Action::Attached { .. } => {}
+            Action::Remembers(_)
+            | Action::Reserve
+            | Action::Follows { .. }
+            | Action::Attached { .. } => {}
             Action::Delete => drop(self.texts.remove(&key).ok_or_else(|| absent(&key))?),
             Action::Rename { from } => {
                 let from = Key::new(&from);
@@ -183,9 +198,9 @@ impl ReplayPlan {
         if self.edits.is_empty() {
             return Ok(start);
         }
-        let mut splicer = Splicer::new(start, &scratch.into_pager())?;
+        let mut splicer = Splicer::new(Manuscript::new(start, &scratch.into_pager())?);
         self.edits.iter().try_for_each(|(splice, bytes)| splicer.add(splice, bytes.clone()))?;
-        Ok(splicer.finish(self.inserted.clone()))
+        Ok(splicer.finish(self.inserted.clone()).into_input())
     }
 
     /// About how many words its edits move in an index of that k.
@@ -219,25 +234,18 @@ impl ReplayPlan {
             Some(value) if self.edits.is_empty() => return Ok(value),
             Some(value) => {
                 let mut entry = Arc::unwrap_or_clone(value.open(storage)?);
-                let grant = storage.sorts.take(self.words(entry.index.k()) * BYTES_PER_SORTED_WORD);
+                let (words, inserted) =
+                    (self.words(entry.index.k()), &*self.inserted as &dyn SymbolStream);
                 drop(self.start);
-                let (inserted, mut batch, mut bytes) =
-                    (&*self.inserted as &dyn SymbolStream, Vec::new(), 0);
-                for (number, (splice, stretch)) in (1..).zip(&self.edits) {
-                    batch.push(Splice {
-                        bytes: inserted.to_vec(stretch.clone())?,
-                        ..splice.clone()
-                    });
-                    bytes += stretch.end - stretch.start;
-                    if storage.must_stream(bytes) || number == self.edits.len() {
-                        entry.index.patch_all(
-                            &std::mem::take(&mut batch),
-                            Folding::Late,
-                            grant.bytes,
-                        )?;
-                        bytes = 0;
-                    }
-                }
+                let whole = |(splice, stretch): &Logged| {
+                    Ok(Splice { bytes: inserted.to_vec(stretch.clone())?, ..splice.clone() })
+                };
+                storage.patch(
+                    &mut entry.index,
+                    self.edits.iter().map(whole),
+                    words,
+                    Folding::Late,
+                )?;
                 entry
             }
             None => Entry::new(

@@ -78,12 +78,16 @@ impl Draft<'_> {
         let last_old = revision.versions.start;
         let renumbering = Renumbering { last_old, shift: self.last_version - last_old };
         for (key, _) in &revision.old {
-            if let Some(new) = revision.new.remove(key).filter(|it| it.version() > last_old) {
+            if !revision.new.contains(key) {
+                self.keyspace.remove(key);
+            } else if let Some(new) = revision.new.remove(key).filter(|it| it.version() > last_old)
+            {
                 let (version, lineage) = (renumbering.of(new.version()), new.lineage());
                 self.keyspace.insert(key, new.relabelled(version, lineage));
             }
         }
         revision.effects.changes.iter_mut().for_each(|it| it.version = renumbering.of(it.version));
+        revision.effects.told.iter_mut().for_each(|it| it.version = renumbering.of(it.version));
         self.effects.add(revision.effects);
         self.last_version += revision.versions.end - last_old;
         Some(renumbering)
@@ -133,7 +137,7 @@ impl Engine {
             (moment.last_version, Draft::new(storage, own, moment.last_version));
         drop(moment);
         let outcome =
-            without_panic(|| work(&mut draft).and_then(|it| draft.settle().map(|()| it)))?;
+            without_panic(|| work(&mut draft).and_then(|it| draft.conclude().map(|()| it)))?;
         let Draft { keyspace: new, last_version, mut effects, .. } = draft;
         if effects.changes.iter().map(LoggedChange::approximate_bytes).sum::<usize>()
             > MOST_LOGGED_BYTES
@@ -198,6 +202,7 @@ impl Engine {
             return Ticket(outcomes);
         };
         let work = move |draft: &mut Draft| {
+            draft.are_edits_apart = true;
             let each = edits.iter().map(|edit| match draft.edit(edit.clone()) {
                 Err(damage) if damage.kind() == ErrorKind::Corrupt => Err(damage),
                 outcome => Ok(outcome),

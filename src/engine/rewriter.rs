@@ -2,14 +2,15 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::{Draft, Key, NewText, Storage};
+use super::{Draft, Key, Storage};
 use crate::{
     documents::{Documents, Input, LabelIter, Labels, Role, Subset, SymbolStream},
     error::Result,
-    index::{Index, Splice, Wishes},
+    history::UndoStep,
+    index::{Index, Splice},
     position::Offset,
     search::Deletion,
-    store::Spool,
+    store::{KeptSteps, Spool, StepWriter},
     work::interrupt,
 };
 
@@ -29,11 +30,14 @@ pub(super) struct Rewriter<'a> {
     moved_bytes: u64,
     /// The new text, as far as that offset of the old one.
     written: Option<(Spool, Offset)>,
+    /// What takes that part back, and the symbols that it has removed and added.
+    steps: StepWriter<'a>,
+    counts: (u64, u64),
 }
 
 pub(super) enum Rewritten {
     Edits(Vec<(Range<Offset>, bool)>, Vec<u8>),
-    Text(Input),
+    Text(Input, KeptSteps, (u64, u64)),
 }
 
 /// The labels of all but so many documents.
@@ -54,7 +58,18 @@ impl Labels for LabelsLeft {
 impl<'a> Rewriter<'a> {
     pub fn new(storage: &'a Storage, index: &'a Index, bytes: &'a [u8]) -> Self {
         let (listed, removed, removed_count, moved_bytes) = Default::default();
-        Self { storage, index, bytes, listed, removed, removed_count, moved_bytes, written: None }
+        Self {
+            storage,
+            index,
+            bytes,
+            listed,
+            removed,
+            removed_count,
+            moved_bytes,
+            written: None,
+            steps: storage.annals.step_writer(),
+            counts: (0, 0),
+        }
     }
 
     pub fn replace(&mut self, stretch: Range<Offset>) -> Result<()> {
@@ -71,8 +86,27 @@ impl<'a> Rewriter<'a> {
         let is_much = self.storage.must_stream(self.listed.len() as u64 * (BYTES_PER_EDIT + added));
         if is_much || self.written.is_some() || self.index.prefers_rebuild(self.moved_bytes) {
             let (new, next) = self.written.get_or_insert_with(|| (self.storage.spool(), Offset(0)));
-            for (Range { start, end }, _) in self.listed.drain(..) {
+            for (Range { start, end }, is_document) in self.listed.drain(..) {
                 old.each_chunk(next.0..start.0, |_, chunk| new.push(chunk))?;
+                let (offset, width) = (new.size(), self.index.width());
+                self.counts =
+                    (self.counts.0 + width.count(end - start), self.counts.1 + width.count(added));
+                if self.steps.admits(end - start) {
+                    if let Some(documents) = self.index.documents().filter(|_| is_document)
+                        && let Some(document) = documents.at(Offset(width.count(start.0)))?
+                    {
+                        let separator = offset + (end - start) - width.bytes();
+                        self.steps.push(UndoStep::Label {
+                            separator,
+                            label: documents.label(&document)?,
+                        });
+                    }
+                    old.each_chunk(start.0..end.0, |at, chunk| {
+                        let length = if at + chunk.len() as u64 == end.0 { added } else { 0 };
+                        self.steps.push(UndoStep::Bytes { offset, length, bytes: chunk.into() });
+                        Ok(())
+                    })?;
+                }
                 new.push(self.bytes)?;
                 *next = end;
             }
@@ -80,7 +114,7 @@ impl<'a> Rewriter<'a> {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Rewritten> {
+    pub fn finish(mut self) -> Result<Rewritten> {
         let Some((mut new, next)) = self.written else {
             return Ok(Rewritten::Edits(self.listed, self.bytes.into()));
         };
@@ -91,7 +125,7 @@ impl<'a> Rewriter<'a> {
             roster.labels =
                 Arc::new(LabelsLeft(documents.clone(), self.removed, self.removed_count));
         }
-        Ok(Rewritten::Text(input))
+        Ok(Rewritten::Text(input, self.steps.finish(), self.counts))
     }
 }
 
@@ -99,10 +133,11 @@ impl Draft<'_> {
     /// Returns the text's version. A draft that fails is dropped whole, so a time limit may end this anywhere.
     pub(super) fn rewrite(&mut self, key: &Key, rewritten: &Rewritten) -> Result<u64> {
         match rewritten {
-            Rewritten::Text(input) => {
+            Rewritten::Text(input, steps, counts) => {
                 let choices = self.entry(key)?.ok_or_else(|| key.missing())?.choices;
-                let text = NewText::from(self.storage.prepare(input.clone(), choices)?);
-                interrupt::check_now().and_then(|()| self.put(key, text, Wishes::default()))
+                let text = self.storage.prepare(input.clone(), choices)?;
+                interrupt::check_now()
+                    .and_then(|()| self.put_edited(key, text, steps.clone(), *counts))
             }
             Rewritten::Edits(stretches, bytes) => {
                 let (staged, last_version) = self.staged(key)?;

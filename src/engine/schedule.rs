@@ -130,7 +130,7 @@ impl Schedule {
     pub fn note(&mut self, shared: &Shared, effects: &Effects, bytes: u64) {
         let Effects { changes, touched, words, dropped, needs_checkpoint, .. } = effects;
         let others = changes.iter().map(|change| match &change.action {
-            Action::Splice(_) => 0,
+            Action::Splice(_) | Action::Remembers(_) => 0,
             Action::Put { content: LoggedText::Inline(source), .. } => {
                 1 + source.bytes.len() as u64 / BYTES_PER_EDIT
             }
@@ -138,6 +138,7 @@ impl Schedule {
         });
         let count = changes.iter().map(|change| match change.action {
             Action::Attached { versions, .. } => versions,
+            Action::Remembers(_) => 0,
             _ => 1,
         });
         let count: u64 = count.sum();
@@ -152,7 +153,7 @@ impl Schedule {
         self.changes_count += count;
         self.touched.extend(touched.iter().cloned());
         self.dropped.extend(dropped);
-        self.is_urgent |= needs_checkpoint;
+        self.is_urgent |= *needs_checkpoint || shared.storage.annals.is_pressing();
         if !touched.is_empty() {
             (self.idle_checkpoints, self.last_change) = (0, Instant::now());
         }

@@ -145,7 +145,7 @@ impl Shared {
     }
 
     pub fn rebuild_if_worn(&self, key: &Key) {
-        if self.chore_of(key).is_some() && self.worn.lock().insert(key.clone()) {
+        if self.chore_of(key).is_some() && !key.is_tag() && self.worn.lock().insert(key.clone()) {
             drop(self.worn_keys.send(Some(key.clone())));
         }
     }

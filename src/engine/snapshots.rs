@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-use super::{Engine, Entry, Key, Value, purge::purged};
-use crate::error::Result;
+use super::{Engine, Entry, Key, Value, value::purged};
+use crate::{error::Result, history::Moment};
 
 pub(crate) struct PinnedVersion {
     value: Value,
@@ -18,19 +18,26 @@ impl PinnedVersion {
 }
 
 impl Engine {
-    pub fn pin(&self, key: &Key) -> Result<PinnedVersion> {
+    /// Without a moment that is the present.
+    pub fn pin(&self, key: &Key, moment: Option<&Moment>) -> Result<PinnedVersion> {
         let purges = self.shared.purges.load(Relaxed);
-        let value = Value::Open(self.entry(key)?.ok_or_else(|| key.missing())?);
-        Ok(PinnedVersion { value, purges })
+        let entry = moment.map_or_else(
+            || self.entry(key)?.ok_or_else(|| key.missing()),
+            |it| self.entry_at(key, it),
+        )?;
+        Ok(PinnedVersion { value: Value::Open(entry), purges })
     }
 
     /// Every text at one moment, and the last version that had been given out.
-    pub fn pin_all(&self) -> Result<(Vec<(Key, PinnedVersion)>, u64)> {
+    pub fn pin_all(&self, with_tags: bool) -> Result<(Vec<(Key, PinnedVersion)>, u64)> {
         let (purges, moment) = (self.shared.purges.load(Relaxed), self.moment()?);
         let pinned = |(key, value): (&Key, &Value)| {
             (key.clone(), PinnedVersion { value: value.clone(), purges })
         };
-        Ok((moment.keyspace.iter().map(pinned).collect(), moment.last_version))
+        Ok((
+            moment.keyspace.iter().filter(|it| with_tags || !it.0.is_tag()).map(pinned).collect(),
+            moment.last_version,
+        ))
     }
 
     /// If that version has been damaged or purged, the live text stands in, unless it has changed.

@@ -3,6 +3,7 @@
 use super::{Entry, Key, KeyedEdit, State, edit::Outline};
 use crate::{
     error::Result,
+    history::{UndoStep, steps_of_labels},
     index::{Index, Layout, Splice},
     store::{Action, LoggedChange},
 };
@@ -14,20 +15,23 @@ pub(super) struct Staged {
     /// Two, if the text has a folded twin.
     indexes: u64,
     pub splices: Vec<Splice>,
-    versions: Vec<u64>,
+    pub versions: Vec<u64>,
+    /// The steps that take back what they do to labels, each with its splice's place.
+    pub label_steps: Vec<(usize, UndoStep)>,
     /// About how many words they take out and put in.
     pub words: u64,
 }
 
 impl Staged {
     pub fn new(entry: &Entry) -> Self {
-        let (splices, versions) = Default::default();
+        let (splices, versions, label_steps) = Default::default();
         Self {
             outline: Outline::of(entry),
             k: entry.index.k(),
             indexes: 1 + u64::from(entry.index.is_folded()),
             splices,
             versions,
+            label_steps,
             words: 0,
         }
     }
@@ -39,7 +43,14 @@ impl Staged {
     }
 
     pub fn add_splice(&mut self, splice: Splice, last_version: &mut u64) -> Result<State> {
+        let steps = self
+            .outline
+            .documents
+            .as_ref()
+            .map(|all| steps_of_labels(&splice, all, self.outline.width))
+            .transpose()?;
         let state = self.outline.apply(&splice, *last_version + 1)?;
+        self.label_steps.extend(steps.into_iter().flatten().map(|step| (self.splices.len(), step)));
         *last_version = state.version;
         let goes_on = |last: &Splice| last.offset + last.bytes.len() as u64 == splice.offset;
         let around = if self.splices.last().is_some_and(goes_on) { 0 } else { 2 * self.k };

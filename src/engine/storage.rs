@@ -7,21 +7,24 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::sort_budget::{Grant, SortBudget};
+use super::{
+    recalled::Recalled,
+    sort_budget::{Grant, SortBudget},
+};
 use crate::{
     documents::Input,
     error::{Result, error},
-    index::{Blueprint, Choices, Chore, Index, Layout},
+    index::{Blueprint, Choices, Chore, Index, Layout, Splice},
     pages::Cache,
     position::Offset,
     search::Workspace,
     segments::SegmentSizes,
     store::{
-        Building, Effort, Folders, LabelSpool, Lineage, Log, LoggedText, SledFolder, Spool,
-        Tablespaces,
+        Annals, Building, Effort, Folders, HistoryBounds, LabelSpool, Lineage, Log, LoggedText,
+        SledFolder, Spool, Tablespaces,
     },
     text::Shape,
-    words::{BuildBudget, Sorted},
+    words::{BYTES_PER_SORTED_WORD, BuildBudget, Folding, Sorted},
     work::parallel::both,
 };
 
@@ -37,6 +40,7 @@ pub(crate) struct EngineOptions {
     pub checkpoint_edits: u64,
     pub checkpoint_seconds: u64,
     pub log_rewrite_bytes: u64,
+    pub history: HistoryBounds,
     /// From this length on a text has an image file and a sled database of its own.
     pub large_text_bytes: u64,
     /// Up to this length a text is kept packed.
@@ -58,8 +62,10 @@ pub(crate) struct Storage {
     pub log: Log,
     pub sled: SledFolder,
     pub(super) sorts: SortBudget,
-    /// Held to read the log's history, and to remove any of it.
-    pub history: Mutex<()>,
+    pub annals: Annals,
+    pub(super) recalled: Recalled,
+    /// Held to read the log's older changes, and to remove any of them.
+    pub old_log: Mutex<()>,
     pub damage_at_start: Mutex<Vec<String>>,
 }
 
@@ -146,10 +152,12 @@ impl Storage {
             ),
             cache,
             log: Log::new(folders.log.clone()),
+            annals: Annals::new(folders.history.clone(), options.history),
+            recalled: Recalled::default(),
             sled: SledFolder(folders.sled.clone()),
             folders,
             sorts: SortBudget::new(options.sort_bytes),
-            history: Mutex::default(),
+            old_log: Mutex::default(),
             damage_at_start: Mutex::default(),
         }
     }
@@ -231,6 +239,27 @@ impl Storage {
 
     pub fn grant_for(&self, bytes: u64) -> Grant<'_> {
         self.sorts.take(Sorted::bytes_for(bytes as usize))
+    }
+
+    /// Makes edits that move about so many words, with as many of them in memory at a time as may be.
+    pub fn patch(
+        &self,
+        index: &mut Index,
+        splices: impl Iterator<Item = Result<Splice>>,
+        words: u64,
+        folding: Folding,
+    ) -> Result<()> {
+        let (grant, mut splices) =
+            (self.sorts.take(words.saturating_mul(BYTES_PER_SORTED_WORD)), splices.peekable());
+        while splices.peek().is_some() {
+            let (mut batch, mut bytes) = (Vec::new(), 0);
+            while let Some(splice) = splices.next_if(|_| !self.must_stream(bytes)).transpose()? {
+                bytes += splice.bytes.len() as u64;
+                batch.push(splice);
+            }
+            index.patch_all(&batch, folding, grant.bytes)?;
+        }
+        Ok(())
     }
 
     /// For a search for repeats. It may be used for as long as the grant is held.

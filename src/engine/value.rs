@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     documents::Input,
-    error::Result,
+    error::{Error, Reason, Result, error},
     fields::{Filter, Verdicts},
     index::{Choices, Index, Layout, PackedIndex, Splice},
     pages::Footprint,
@@ -42,6 +42,10 @@ pub(super) struct PackedEntry {
 pub(super) enum Value {
     Open(Arc<Entry>),
     Packed(Arc<PackedEntry>),
+}
+
+pub(super) fn purged() -> Error {
+    error!(Corrupt, "that version has been purged").because(Reason::Purged)
 }
 
 pub(super) fn new_generation() -> u64 {
@@ -97,6 +101,11 @@ impl Entry {
         }
     }
 
+    /// Its copies and its source have the same.
+    pub fn family(&self) -> u64 {
+        self.lineage.family
+    }
+
     pub fn is_being_rebuilt(&self) -> bool {
         self.journal.is_some()
     }
@@ -136,6 +145,10 @@ impl Value {
             Self::Open(entry) => entry.index.byte_length(),
             Self::Packed(entry) => entry.index.length.into(),
         }
+    }
+
+    pub fn symbols(&self) -> u64 {
+        self.as_open().map_or(self.len(), |entry| entry.index.len())
     }
 
     pub fn input(&self) -> Result<Input> {

@@ -3,7 +3,7 @@
 use super::{
     Engine, Entry, Key,
     replay::Plans,
-    worker::{Instruction, Moment},
+    worker::{Instruction, Standing},
 };
 use crate::error::{Error, ErrorKind, Result};
 
@@ -36,7 +36,7 @@ fn finding(cause: Error) -> Result<String> {
 }
 
 impl Engine {
-    pub(super) fn moment(&self) -> Result<Moment> {
+    pub(super) fn moment(&self) -> Result<Standing> {
         self.ask(Instruction::Moment).wait()
     }
 
@@ -64,6 +64,7 @@ impl Engine {
             lines.push(outcome("the indexes were rebuilt from the log", self.mend()));
         }
         lines.extend(self.mend_log(log_damage));
+        lines.extend(self.shared.storage.annals.verify()?);
         Ok(lines)
     }
 
@@ -87,7 +88,7 @@ impl Engine {
     fn check_log(&self, depth: Depth, index_damage: &mut Vec<String>) -> Result<Vec<String>> {
         let (storage, mut damage) = (&self.shared.storage, Vec::new());
         let (moment, _history) = loop {
-            let (moment, history) = (self.moment()?, storage.history.lock());
+            let (moment, history) = (self.moment()?, storage.old_log.lock());
             // Otherwise a rewrite has come between.
             if storage.log.start()? <= moment.position {
                 break (moment, history);

@@ -14,6 +14,7 @@ use crossbeam_channel::{Receiver, Sender, select};
 use super::{
     KeyedEdit, Keyspace, Shared, State,
     group::{DraftWork, Group, transaction},
+    narration::announce,
     recovery,
     schedule::Schedule,
     storage::UnclaimedImage,
@@ -43,12 +44,12 @@ pub(super) enum Instruction {
     Renew(Sender<Result<()>>),
     /// A checkpoint, and a check of the records that only a start reads.
     CheckRecords(Sender<Result<()>>),
-    Moment(Sender<Result<Moment>>),
+    Moment(Sender<Result<Standing>>),
     Stop(Sender<Result<()>>),
 }
 
 /// The texts, and the place in the log as of which they hold.
-pub(super) struct Moment {
+pub(super) struct Standing {
     pub keyspace: Keyspace,
     pub last_version: u64,
     pub position: LogPosition,
@@ -164,7 +165,7 @@ impl Worker {
             Instruction::Moment(reply) => {
                 self.commit();
                 let (keyspace, position) = (self.shared.keyspace(), self.writer.position());
-                drop(reply.send(Ok(Moment {
+                drop(reply.send(Ok(Standing {
                     keyspace,
                     position,
                     last_version: self.last_version,
@@ -233,6 +234,8 @@ impl Worker {
         match logged {
             Ok(bytes) => {
                 shared.counters.syncs.fetch_add(u64::from(bytes > 0), Relaxed);
+                group.effects.told.iter().for_each(announce);
+                shared.storage.annals.add(group.effects.told.drain(..));
                 self.schedule.note(&shared, &group.effects, bytes);
                 shared.followers.note(&group.effects.changes);
                 group.publish(&shared);

@@ -5,6 +5,7 @@ use std::{
     fs,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Duration,
 };
 
 use fastrand::Rng;
@@ -17,7 +18,7 @@ use crate::{
     index::{KChoice, Layout, Wishes},
     model::{self, Model},
     segments::SegmentSizes,
-    store::{Folders, flaky_disk::FlakyDisk, test_disk::TestDisk},
+    store::{Folders, HistoryBounds, flaky_disk::FlakyDisk, test_disk::TestDisk},
     text::Shape,
 };
 
@@ -28,6 +29,7 @@ pub const OPTIONS: EngineOptions = EngineOptions {
     checkpoint_edits: 1000,
     checkpoint_seconds: 1000,
     log_rewrite_bytes: 200,
+    history: HistoryBounds { bytes: 0, age: Duration::ZERO },
     large_text_bytes: 200,
     packed_text_bytes: 30,
     open_volumes: 2,
@@ -225,7 +227,13 @@ pub fn copy_of(folder: &TempDir) -> TempDir {
 /// The witness lies on the log's disk, so that one power cut strikes both.
 pub fn folders(log: &TestDisk, sled: &FlakyDisk) -> Folders {
     let log = Arc::new(log.clone());
-    Folders { top: log.clone(), log, sled: Arc::new(sled.clone()), is_salvaged: false }
+    Folders {
+        top: log.clone(),
+        history: log.clone(),
+        log,
+        sled: Arc::new(sled.clone()),
+        is_salvaged: false,
+    }
 }
 
 pub fn open_engine(log: &TestDisk, sled: &FlakyDisk) -> Result<Engine> {
@@ -241,6 +249,16 @@ impl Rig {
         let sled_disk = FlakyDisk::new(sled.path());
         let engine = open_engine(&disk, &sled_disk)?;
         Ok(Self { engine, disk, sled, sled_disk })
+    }
+
+    pub fn open_with(disk: TestDisk, sled: TempDir, options: EngineOptions) -> Self {
+        let sled_disk = FlakyDisk::new(sled.path());
+        Self {
+            engine: Engine::open(folders(&disk, &sled_disk), options).unwrap(),
+            disk,
+            sled,
+            sled_disk,
+        }
     }
 
     pub fn salvage(disk: TestDisk, sled: TempDir) -> Result<Self> {
