@@ -6,6 +6,7 @@ use super::Session;
 use crate::{
     engine::{Condition, Draft, Key, KeyedEdit, Replace, State, Ticket},
     error::{Error, Reason, Result, error},
+    history::Deed,
     settings::Settings,
     work::interrupt,
 };
@@ -80,11 +81,11 @@ fn unapplied(cause: Error) -> Error {
 impl Session {
     /// Takes all the steps or none, and returns their outputs. It fails as `condition` does.
     pub fn commit<T: Send + 'static>(
-        &self,
+        &mut self,
         condition: Condition,
         steps: Vec<Step<T>>,
     ) -> Result<Vec<T>> {
-        let engine = &self.service.engine;
+        let (intent, engine) = (self.intent.take(), &self.service.engine);
         let edits = steps.iter().filter_map(|step| match &step.task {
             Ok(StepTask::Edit(edit, _)) => Some(edit),
             _ => None,
@@ -92,12 +93,13 @@ impl Session {
         if edits.clone().count() == steps.len()
             && let Some(keys) = engine.keys_to_revise(edits.clone())
         {
-            return self.revise(&keys, condition, steps);
+            return self.revise(&keys, condition, steps, intent);
         }
         let mut keys: Vec<Key> = edits.map(|edit| edit.key.clone()).collect();
         keys.dedup();
         let run = move |draft: &mut Draft| {
             condition(draft.keyspace())?;
+            draft.set_intent(intent);
             let outputs = (1..).zip(steps).map(|(number, Step { name, task })| {
                 let output = task.and_then(|task| match task {
                     StepTask::Edit(edit, output) => draft.edit(edit).map(output),
@@ -120,6 +122,7 @@ impl Session {
         keys: &[Key],
         condition: Condition,
         steps: Vec<Step<T>>,
+        intent: Option<Deed>,
     ) -> Result<Vec<T>> {
         let edits = steps.into_iter().filter_map(|step| match step.task {
             Ok(StepTask::Edit(edit, output)) => Some((step.name, edit, output)),
@@ -128,6 +131,7 @@ impl Session {
         let edits = Arc::new(Vec::from_iter(edits));
         let own = edits.clone();
         let run = move |draft: &mut Draft| {
+            draft.set_intent(intent.clone());
             let each = (1..).zip(&*own).map(|(number, (name, edit, _))| {
                 draft.edit(edit.clone()).map_err(|cause| discarded(number, name, cause))
             });

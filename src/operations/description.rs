@@ -20,6 +20,8 @@ pub struct TextInfo {
     pub width: Width,
     /// 0 if it has no tokenizer.
     pub(crate) tokenizer_id: u64,
+    /// Its copies and its source have the same. 0 if a daemon does not tell.
+    pub(crate) family: u64,
     /// Each change gives a higher one, and none is used twice.
     pub version: u64,
     /// The length of the indexed words.
@@ -141,6 +143,8 @@ impl Query for Describe {
             width: index.width(),
             tokenizer_id: index.tokenizer().map_or(0, |file| file.id()),
             version: entry.version,
+            // The protocol's numbers are signed.
+            family: entry.family() >> 1,
             k: index.k(),
             k_is_fixed: matches!(entry.choices.k, KChoice::Fixed(_)),
             layout: index.layout(),

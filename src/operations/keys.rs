@@ -3,9 +3,11 @@
 use super::{Change, Session, Survey, View, Work, glob};
 use crate::{
     documents::Input,
-    engine::{Key, Keyspace, NewText},
+    engine::{Key, Keyspace, NewText, Ticket},
     error::{Result, error},
+    history::Moment,
     index::Wishes,
+    work::interrupt,
 };
 
 #[derive(Default)]
@@ -88,9 +90,21 @@ pub(crate) struct Duplicate {
 impl Change for Duplicate {
     type Output = bool;
 
+    fn make(self, session: &mut Session) -> Result<Ticket<bool>> {
+        let Some(moment) = self.options.at.clone().filter(|_| self.from != self.to) else {
+            return self.prepare(session).map(|work| session.service.engine.transact(work));
+        };
+        let copy = || {
+            session.service.engine.copy_past(&self.from, moment, &self.to, self.options.replaces)
+        };
+        Ok(Ticket::ready(interrupt::uncounted(copy)))
+    }
+
     fn prepare(self, _: &mut Session) -> Result<Work<Self::Output>> {
         if self.from == self.to {
             return Err(error!(Syntax, "source and destination objects are the same"));
+        } else if self.options.at.is_some() {
+            return Err(error!(Syntax, "a transaction cannot copy the past"));
         }
         Ok(Box::new(move |draft| {
             let is_free = self.options.replaces || !draft.keyspace().contains(&self.to);
@@ -102,6 +116,7 @@ impl Change for Duplicate {
 #[derive(Debug, Default)]
 pub(crate) struct CopyOptions {
     pub replaces: bool,
+    pub at: Option<Moment>,
 }
 
 #[derive(Debug, Default)]

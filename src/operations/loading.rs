@@ -5,10 +5,11 @@ use std::{mem::take, ops::Range, slice, sync::Arc};
 use super::{Change, Errand, Service, Session, Work};
 use crate::{
     documents::{Input, Label, Labels, Roster, Rules, SymbolStream},
-    engine::{Draft, Key, Keyspace, NewText, Ticket, numbered},
+    engine::{Draft, Key, Keyspace, NewText, Restored, Ticket, numbered},
     error::{Result, error},
     fields::{Columns, Fields},
     index::{KChoice, Layout, Wishes, check_k, k_for_epsilon},
+    pages::codec,
     settings::Settings,
     symbols::{Symbols, Width},
 };
@@ -275,6 +276,7 @@ impl CheckedLoad {
             return draft.append(&self.key, self.input.clone());
         }
         let input = numbered(self.input.clone(), None, draft.storage.label_spool())?;
+        draft.name_deed(&self.key, "load");
         draft.put(&self.key, NewText::Unsorted(input), self.wishes)
     }
 
@@ -296,6 +298,7 @@ impl CheckedLoad {
             Err(_) => NewText::Unsorted(self.input.clone()),
         };
         Ok(Box::new(move |draft| {
+            draft.name_deed(&self.key, "load");
             self.check_place(draft.keyspace())
                 .and_then(|()| draft.put(&self.key, text, self.wishes))
         }))
@@ -334,6 +337,8 @@ impl Change for Create {
 pub(crate) struct Stage {
     pub load: Load,
     pub version: u64,
+    /// A staged text. The upload is then the record of the edits that make this one of it.
+    pub relative: Option<Key>,
 }
 
 impl Errand for Stage {
@@ -341,8 +346,22 @@ impl Errand for Stage {
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
         let CheckedLoad { key, input, wishes, .. } = self.load.with_upload(session)?;
-        let text = session.service.engine.prepare(&key, input, wishes)?;
-        session.staged.push((key, text, self.version));
+        let (engine, version) = (&session.service.engine, self.version);
+        let restored = match self.relative {
+            Some(relative) => {
+                let splices = codec::decode(&input.bytes.whole()?)?;
+                Restored::derived(
+                    engine.storage(),
+                    &session.staged,
+                    key,
+                    version,
+                    relative,
+                    splices,
+                )?
+            }
+            None => Restored::whole(key.clone(), version, engine.prepare(&key, input, wishes)?),
+        };
+        session.staged.push(restored);
         Ok(session.staged.len() as u64)
     }
 }
@@ -350,14 +369,27 @@ impl Errand for Stage {
 #[derive(Debug, Default)]
 pub(crate) struct Restore {
     pub last_version: u64,
+    /// The one text to take, beside any others, and its new key.
+    pub only: Option<(Key, Key)>,
 }
 
 impl Change for Restore {
     type Output = u64;
 
     fn prepare(self, session: &mut Session) -> Result<Work<Self::Output>> {
-        let (count, texts) = (session.staged.len() as u64, take(&mut session.staged));
-        Ok(Box::new(move |draft| draft.restore(texts, self.last_version).map(|()| count)))
+        let mut texts = take(&mut session.staged);
+        if let Some((key, new)) = &self.only {
+            texts = Restored::only(session.service.engine.storage(), texts, key, new)?;
+        }
+        let count = texts.iter().filter(|it| !it.is_tag()).count() as u64;
+        Ok(Box::new(move |draft| {
+            if self.only.is_some() {
+                draft.restore_beside(texts)
+            } else {
+                draft.restore(texts, self.last_version)
+            }
+            .map(|()| count)
+        }))
     }
 }
 

@@ -104,6 +104,7 @@ impl Fold {
         if std::mem::replace(&mut rules.is_folded, true) {
             return Ok(entry.version);
         }
+        draft.name_deed(&self.key, "fold");
         draft.put(&self.key, NewText::Unsorted(input), Wishes::default())
     }
 }

@@ -70,6 +70,12 @@ impl Errand for ReadSettings {
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
         let (mut all, mut wanted) = (session.service.settings.pairs(), BTreeMap::new());
+        let slow_log = &session.service.slow_log;
+        all.push((
+            "slowlog-log-slower-than".into(),
+            slow_log.least_microseconds.load(Relaxed).to_string(),
+        ));
+        all.push(("slowlog-max-len".into(), slow_log.most_entries.load(Relaxed).to_string()));
         all.extend(REDIS_SETTINGS.map(|(name, value)| (name.into(), value.into())));
         for glob in self.globs {
             wanted.extend(glob::select(&glob.to_ascii_lowercase(), all.iter().cloned(), |it| {
@@ -130,10 +136,16 @@ fn memory(service: &Service) -> Result<ReportFields> {
 }
 
 fn persistence(service: &Service) -> Result<ReportFields> {
-    let counters = service.engine.counters();
+    let (counters, storage) = (service.engine.counters(), service.engine.storage());
+    let (log_bytes, index_bytes, history_bytes) =
+        (storage.log.size()?.total, storage.tablespaces.disk_bytes(), storage.annals.bytes());
     fields([
         ("loading", 0),
-        ("log_bytes", service.engine.storage().log.size()?.total),
+        ("disk_bytes", log_bytes + index_bytes + history_bytes),
+        ("index_bytes", index_bytes),
+        ("history_bytes", history_bytes),
+        ("tags", service.engine.keyspace().tag_count() as u64),
+        ("log_bytes", log_bytes),
         ("log_syncs", counters.syncs.load(Relaxed)),
         ("log_failed", counters.has_log_failed.load(Relaxed).into()),
         ("checkpoint_failed", counters.has_checkpoint_failed.load(Relaxed).into()),

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::{
     open_searches::{OpenSearches, SearchGauge},
+    slow_log::SlowLog,
     statistics::CommandStatistics,
 };
 use crate::{engine::Engine, settings::Settings, store::Descriptors};
@@ -22,6 +23,7 @@ pub(crate) struct Service {
     /// False when a program has opened the data directory for itself.
     pub is_daemon: bool,
     pub clients: Mutex<BTreeMap<u64, Presence>>,
+    pub slow_log: SlowLog,
     pub(super) started: Instant,
     pub(super) statistics: Mutex<BTreeMap<&'static str, Arc<CommandStatistics>>>,
     pub(super) last_client_id: AtomicU64,
@@ -53,6 +55,7 @@ impl Service {
     pub fn new(engine: Engine, settings: Settings, is_daemon: bool) -> Arc<Self> {
         Arc::new(Self {
             most_clients: settings.max_clients.get().min(Descriptors::of_process().clients),
+            slow_log: SlowLog::new(settings.slowlog_microseconds, settings.slowlog_entries),
             engine,
             settings,
             is_daemon,

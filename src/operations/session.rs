@@ -9,8 +9,9 @@ use parking_lot::Mutex;
 
 use super::{OpenSearches, Presence, Service, Vantage, View, upload::ReceivedUpload};
 use crate::{
-    engine::{Following, Key, PinnedVersion, Prepared},
+    engine::{Following, Key, PinnedVersion, Restored},
     error::{Result, error},
+    history::{Comparison, Deed},
     work::interrupt::Abandoned,
 };
 
@@ -31,8 +32,11 @@ pub(crate) struct Session {
     /// The key whose watcher this client is.
     pub(super) following: Option<Following>,
     pub(super) upload: ReceivedUpload,
-    /// The texts that wait for a restore, each with its version.
-    pub(super) staged: Vec<(Key, Prepared, u64)>,
+    /// The texts that wait for a restore.
+    pub(super) staged: Vec<Restored>,
+    /// A diff whose last page has yet to be asked for.
+    pub(super) comparison: Option<(Key, Arc<Comparison>)>,
+    pub(super) intent: Option<Deed>,
     searches: Mutex<OpenSearches>,
 }
 
@@ -59,6 +63,8 @@ impl Session {
             following: None,
             upload: ReceivedUpload::new(service.upload_bytes.clone(), settings.max_upload.0),
             staged: Vec::new(),
+            comparison: None,
+            intent: None,
             searches: service.open_searches(settings.max_search_memory.0),
         })
     }

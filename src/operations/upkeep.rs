@@ -1,13 +1,12 @@
 //! Snapshots, checkpoints, checks and clients.
 
-use std::time::Duration;
-
-use super::{Errand, Session};
+use super::{Errand, Session, SlowCommand, history::patiently};
 use crate::{
     engine::{Dedup, Deduplicated, Key},
     error::{Result, error},
+    history::Moment,
     search::Unit,
-    work::{heartbeat, interrupt},
+    work::heartbeat,
 };
 
 fn count_snapshots(session: &Session) {
@@ -17,13 +16,15 @@ fn count_snapshots(session: &Session) {
 #[derive(Default)]
 pub(crate) struct TakeSnapshot {
     pub key: Key,
+    pub at: Option<Moment>,
 }
 
 impl Errand for TakeSnapshot {
     type Output = u64;
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
-        let pinned = session.service.engine.pin(&self.key)?;
+        let pinned =
+            patiently(session, || session.service.engine.pin(&self.key, self.at.as_ref()))?;
         let version = pinned.version();
         session.snapshots.insert(self.key, pinned);
         count_snapshots(session);
@@ -33,13 +34,15 @@ impl Errand for TakeSnapshot {
 
 /// Its output has the last version that had been given out.
 #[derive(Default)]
-pub(crate) struct TakeAllSnapshots;
+pub(crate) struct TakeAllSnapshots {
+    pub with_tags: bool,
+}
 
 impl Errand for TakeAllSnapshots {
     type Output = (u64, Vec<Key>);
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
-        let (pinned, last_version) = session.service.engine.pin_all()?;
+        let (pinned, last_version) = session.service.engine.pin_all(self.with_tags)?;
         let keys = pinned.iter().map(|(key, _)| key.clone()).collect();
         session.snapshots = pinned.into_iter().collect();
         count_snapshots(session);
@@ -65,16 +68,12 @@ impl Errand for Release {
 /// Only a dedup that can remove documents tells how many.
 pub(crate) struct DedupOutput(pub Deduplicated, pub Unit);
 
-/// Like a load it may take any time, but it ends if its client hangs up first.
 impl Errand for Dedup {
     type Output = DedupOutput;
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
         let dedup = || session.service.engine.dedup(&self);
-        Ok(DedupOutput(
-            interrupt::within(Duration::MAX, session.is_abandoned.clone(), dedup)?,
-            self.unit,
-        ))
+        Ok(DedupOutput(patiently(session, dedup)?, self.unit))
     }
 }
 
@@ -98,7 +97,11 @@ impl Errand for Purge {
     type Output = ();
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
-        session.service.engine.purge(self.key.as_ref())
+        session
+            .service
+            .engine
+            .purge(self.key.as_ref())
+            .inspect(|()| session.service.slow_log.clear())
     }
 }
 
@@ -173,5 +176,18 @@ impl Errand for Disconnect {
 
     fn run(self, session: &mut Session) -> Result<Self::Output> {
         Ok(self.id != session.id && session.service.disconnect(self.id))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ReadSlowLog {
+    pub count: u64,
+}
+
+impl Errand for ReadSlowLog {
+    type Output = Vec<SlowCommand>;
+
+    fn run(self, session: &mut Session) -> Result<Self::Output> {
+        Ok(session.service.slow_log.latest(self.count))
     }
 }

@@ -5,7 +5,7 @@ use super::{
     spelling::{Options, commands, option, options},
 };
 use crate::{
-    engine::{Dedup, Key, Replace},
+    engine::{Dedup, Key, Replace, Undo},
     error::{Result, error},
     fields::Filter,
     operations::*,
@@ -78,7 +78,7 @@ commands! {
     "SA.FIELDS" => ListFields, (paths);
     "SA.COLUMNS" => ReadColumns, ();
 
-    "SA.REPLACE" => Replace, (key, pattern, bytes) { "IFVERSION" => maybe if_version as "version", ..filter };
+    "SA.REPLACE" => Replace, (key, pattern, bytes) { "IFVERSION" => maybe if_version as "version", "DRYRUN" => flag is_dry_run = true, ..filter };
     "SA.FOLD" => Fold, (key);
     "SA.DEDUP" => Dedup, (key, least as "least length") {
         "DRYRUN" => flag is_dry_run = true,
@@ -91,12 +91,27 @@ commands! {
     "SA.UPLOADRECORDS" => UploadRecords, (labels);
     "SA.LOAD" => Load, (key) { ..kind };
     "SA.CREATE" => Create, (load.key) { ..load };
-    "SA.STAGE" => Stage, (load.key, version as "version") { ..load };
-    "SA.RESTORE" => Restore, (last_version as "version");
+    "SA.STAGE" => Stage, (load.key, version as "version") { "FROM" => maybe relative, ..load };
+    "SA.RESTORE" => Restore, (last_version as "version") { "ONLY" => maybe only, };
     "SA.REINDEX" => Reindex, (key) { ..indexing };
 
-    "SA.SNAPSHOT" => TakeSnapshot, (key);
-    "SA.SNAPSHOTALL" => TakeAllSnapshots, ();
+    "SA.SNAPSHOT" => TakeSnapshot, (key) { "AT" => maybe at, };
+    "SA.SNAPSHOTALL" => TakeAllSnapshots, () { "WITHTAGS" => flag with_tags = true, };
+    "SA.DERIVE" => Derive, (key, relative);
+    "SA.LOG" => ReadLog, (key) { "FROM" => maybe from as "version", "COUNT" => maybe count as "count", };
+    "SA.DIFF" => Diff, (key, from) { "TO" => maybe to, "BRIEF" => flag is_brief = true, "LIMIT" => set limit, };
+    "SA.LIFT" => Lift, (between.key, between.from) {
+        "TO" => maybe between.to,
+        "DOC" => maybe document,
+        "OFFSET" => each offsets,
+    };
+    "SA.UNDO" => Undo, (key) { "TO" => maybe to, "IFVERSION" => maybe if_version as "version", };
+    "SA.TAG" => SetTag, (key, name) { "DELETE" => flag deletes = true, };
+    "SA.TAGS" => ListTags, (key);
+    "SA.INTENT" => Intend, (what);
+    "SA.FORESEE" => Foresee, (key, length as "length");
+    "SA.HISTORYSIZES" => HistorySizes, ();
+    "SLOWLOG" "GET" => ReadSlowLog, (count as "count");
     "SA.RELEASE" => Release, (key);
     "SA.PURGE" => Purge, (key);
     "SA.VERIFY" => Verify, ();
@@ -242,6 +257,7 @@ impl Options for CopyOptions {
     fn read_option(&mut self, keyword: &str, arguments: &mut Arguments) -> Result<()> {
         match keyword {
             "REPLACE" => self.replaces = true,
+            "AT" => self.at = Some(Word::read(arguments, "")?),
             "DB" if arguments.redis_integer()? == 0 => {}
             "DB" => return Err(error!(Syntax, "DB index is out of range")),
             _ => return Err(redis_syntax_error()),
@@ -251,6 +267,7 @@ impl Options for CopyOptions {
 
     fn write_options(&self, request: &mut Request) {
         request.extend(self.replaces.then(|| "REPLACE".into()));
+        option!(write maybe self.at, request, "AT");
     }
 }
 

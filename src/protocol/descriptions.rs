@@ -172,6 +172,7 @@ impl Output for TextInfo {
             ("memory_bytes", self.memory_bytes),
         ]));
         fields.extend(kind.into_iter().flat_map(|it| numbers(&it)));
+        fields.extend(numbers(&[("family", self.family)]));
         Reply::fields(fields)
     }
 
@@ -199,6 +200,7 @@ impl Output for TextInfo {
             length: number("length")?,
             width: Width::of_bytes(number("width")?)?,
             tokenizer_id: number("tokenizer")?,
+            family: number("family").unwrap_or(0),
             version: number("version")?,
             k: number("k")?,
             k_is_fixed: number("k_is_fixed")? == 1,

@@ -1,13 +1,19 @@
 //! Each output as a reply, and back.
 
 use std::{
-    collections::BTreeMap, ffi::OsString, os::unix::ffi::OsStringExt, path::PathBuf, sync::Arc,
+    collections::BTreeMap,
+    ffi::OsString,
+    os::unix::ffi::OsStringExt,
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, SystemTime},
 };
 
 use super::Reply;
 use crate::{
     engine::{Key, Watched},
     error::{Error, Result, error},
+    history::{Hunk, HunkKind, HunkSide, milliseconds_of, time_of},
     operations::*,
     position::{Offset, Rank},
     search::{MaximalMatch, Score},
@@ -73,6 +79,11 @@ rows! {
     Overlap { words, covered, documents }
     Watched { key, folder, has_watcher }
     LinePage { cursor, documents }
+    Tag { key, name, version }
+    LogEntry { version, time, what, removed, added, can_be_undone }
+    DiffPage { from, to, is_exact, total, hunks }
+    Hunk { kind, old, new, flanks }
+    HunkSide { document, offset, text_offset, length, bytes }
 }
 
 travel_as! {
@@ -83,6 +94,11 @@ travel_as! {
     Key: Vec<u8>, |it| it.bytes().into(), |bytes| Key::new(&bytes);
     String: Vec<u8>, |it| it.into(), |bytes| String::from_utf8_lossy(&bytes).into();
     PathBuf: Vec<u8>, |it| it.into_os_string().into_vec(), |bytes| OsString::from_vec(bytes).into();
+    SystemTime: u64, |it| milliseconds_of(it), |number| time_of(number);
+    HunkKind: String, |it| it.name().into(), |name| HunkKind::ALL.into_iter().find(|it| it.name() == name).ok_or_else(|| unexpected(&Reply::text(name)))?;
+    SlowCommand: (u64, u64, u64, Vec<Vec<u8>>, String, String),
+        |it| (it.id, milliseconds_of(it.time) / 1000, it.duration.as_micros() as u64, it.arguments, it.address, it.client),
+        |(id, seconds, micros, arguments, address, client)| Self { id, time: time_of(seconds * 1000), duration: Duration::from_micros(micros), arguments, address, client };
     Node: (Rank, Rank, u64), |it| (it.ranks.start, it.ranks.end, it.depth), |(start, end, depth)| Node { ranks: start..end, depth };
     LinesOfDocument: (Document, u64, u64, Vec<u8>, Vec<u64>),
         |LinesOfDocument { count, text, numbers }| (Arc::unwrap_or_clone(count.document), count.lines, count.matches, text, numbers),
@@ -106,7 +122,7 @@ macro_rules! tuples {
     )*};
 }
 
-tuples! { (A a, B b) (A a, B b, C c) (A a, B b, C c, D d) (A a, B b, C c, D d, E e) }
+tuples! { (A a, B b) (A a, B b, C c) (A a, B b, C c, D d) (A a, B b, C c, D d, E e) (A a, B b, C c, D d, E e, F f) }
 
 macro_rules! outputs {
     ($($([$generic:ident])? $type:path: |$it:pat_param| $there:expr, { $($sent:pat => $back:expr),* $(,)? })*) => {$(

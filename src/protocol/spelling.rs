@@ -7,6 +7,7 @@ use crate::{
     documents::Label,
     engine::Key,
     error::{Result, error},
+    history::Moment,
     index::Layout,
     operations::{Expression, Limit, Stretch},
     position::{Offset, Rank},
@@ -171,6 +172,7 @@ words! {
     Rank: |rest, _| rest.number("rank").map(Rank), |it| digits(it.0);
     Width: |rest, _| Width::of_bytes(rest.number("width")?), |it| digits(it.bytes());
     Layout: |rest, _| lossy(rest.value("layout")?).parse(), |it| it.to_string();
+    Moment: |rest, _| lossy(rest.value("moment")?).parse(), |it| it.to_string();
     Unit: |rest, _| lossy(rest.value("unit")?).parse(), |it| it.to_string();
     Arc<str>: |rest, _| json(rest.value("tokenizer")?), |it| it.as_bytes();
 }
@@ -199,6 +201,7 @@ fn label(name: Vec<u8>, description: Vec<u8>) -> Label {
 
 pairs! {
     Stretch: ["", "length"], |offset, length| (offset, length), |it| it;
+    (Key, Key): ["", ""], |key, new| (key, new), |it| it;
     Limit: ["skip", "count"], |skip, count| Limit { skip, count }, |it| (it.skip, it.count);
     Flanks: ["length", "length"], |head, tail| Flanks { head, tail }, |it| (it.head, it.tail);
     Range<Rank>: ["", ""], |start, end| start..end, |it| (it.start, it.end);

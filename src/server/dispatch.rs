@@ -3,7 +3,11 @@
 //! Changes go to the worker without waiting, so that a pipeline of them shares one sync, and edits
 //! go in batches, so that they are applied in bulk. Any other command first waits for those before it.
 
-use std::{collections::VecDeque, sync::Arc, time::Instant};
+use std::{
+    collections::VecDeque,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use super::{
     StopSignal,
@@ -13,7 +17,7 @@ use super::{
 use crate::{
     engine::{KeyedEdit, State, Ticket},
     error::{Result, error, without_panic},
-    operations::{CommandStatistics, Service, check_transaction_size},
+    operations::{CommandStatistics, RequestSketch, Service, check_transaction_size},
     protocol::{Arguments, Protocol, Reply, Request},
     work::interrupt,
 };
@@ -27,7 +31,7 @@ pub(crate) struct Dispatcher {
     batch_bytes: usize,
     /// The batches that have gone, each with the number of outcomes that it still owes.
     batches: VecDeque<(Ticket<State>, usize)>,
-    in_flight: VecDeque<(Pending, usize, Instant)>,
+    in_flight: VecDeque<(Pending, usize, Instant, RequestSketch)>,
     /// Each in the protocol that held when it was made.
     replies: Vec<(Reply, Protocol)>,
 }
@@ -67,6 +71,7 @@ impl Dispatcher {
         let bytes =
             request.iter().map(|argument| (argument.len() + size_of::<Vec<u8>>()) as u64).sum();
         let is_exec = request.first().is_some_and(|name| name.eq_ignore_ascii_case(b"EXEC"));
+        let sketch = RequestSketch::of(&request);
         let started = commands::parse(request).and_then(|(place, arguments)| {
             let handler = &COMMANDS[place].handler;
             if self.client.queue.is_some() && !matches!(handler, Handler::Control(_)) {
@@ -80,7 +85,7 @@ impl Dispatcher {
             let pending = pending.unwrap_or_else(|cause| Pending::Ready(cause.into()));
             self.client.end_doomed_clients();
             let is_ready = matches!(pending, Pending::Ready(_));
-            self.in_flight.push_back((pending, place, start));
+            self.in_flight.push_back((pending, place, start, sketch));
             if is_ready {
                 self.settle();
             }
@@ -178,20 +183,39 @@ impl Dispatcher {
     /// Waits for every change in flight.
     pub(super) fn settle(&mut self) {
         self.send_batch();
-        while let Some((pending, place, start)) = self.in_flight.pop_front() {
+        let mut last_end = None;
+        while let Some((pending, place, start, sketch)) = self.in_flight.pop_front() {
             let reply = match pending {
                 Pending::Ready(reply) => Ok(reply),
                 Pending::Edit(answer) => self.next_edit_outcome().map(answer),
                 Pending::Change(wait) => wait(),
             };
             let reply = reply.unwrap_or_else(Reply::from);
+            let end = Instant::now();
+            // In a pipeline, the wait for those before it is not its own.
+            self.note_if_slow(
+                place,
+                &sketch,
+                end - last_end.replace(end).map_or(start, |it: Instant| it.max(start)),
+            );
             let new = || self.client.session.service.statistics_of(COMMANDS[place].name);
             self.statistics[place]
                 .get_or_insert_with(new)
-                .record(start.elapsed(), matches!(reply, Reply::Error(_) | Reply::Refusal(_)));
+                .record(end - start, matches!(reply, Reply::Error(_) | Reply::Refusal(_)));
             if !self.client.awaits_shutdown {
                 self.replies.push((reply, self.client.protocol));
             }
+        }
+    }
+
+    fn note_if_slow(&self, place: usize, request: &RequestSketch, duration: Duration) {
+        let session = &self.client.session;
+        // These wait on purpose, or may hold a password.
+        if session.service.slow_log.is_slow(duration)
+            && !["SA.FOLLOW", "HELLO"].contains(&COMMANDS[place].name)
+        {
+            let name = session.with_presence(|it| String::from_utf8_lossy(&it.name).into());
+            session.service.slow_log.add(request, duration, commands::address(&self.client), name);
         }
     }
 

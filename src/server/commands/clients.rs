@@ -19,7 +19,7 @@ pub(super) fn set_name(client: &Client, name: Vec<u8>) -> Result<Reply> {
 }
 
 /// Every client of a Unix socket has the same.
-fn address(client: &Client) -> String {
+pub(in crate::server) fn address(client: &Client) -> String {
     format!("{}:0", client.session.service.settings.socket.display())
 }
 

@@ -1,8 +1,10 @@
-//! `COMMAND` and `CONFIG`: what clients ask in order to find their way.
+//! `COMMAND`, `CONFIG` and `SLOWLOG`: what clients ask in order to find their way.
+
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::{
     error::{Result, error},
-    operations::{Errand, ReadSettings},
+    operations::{Errand, ReadSettings, ReadSlowLog},
     protocol::{Arguments, Output, Reply, unknown_subcommand},
     server::client::{Client, Handler, TableRow, place_in},
 };
@@ -68,6 +70,14 @@ pub(super) fn command(client: &mut Client, arguments: &mut Arguments) -> Result<
 pub(super) fn config(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
     match arguments.keyword().unwrap_or_default().as_str() {
         "GET" => {}
+        "SET"
+            if arguments
+                .rest()
+                .first()
+                .is_some_and(|it| it.to_ascii_lowercase().starts_with(b"slowlog-")) =>
+        {
+            return set_slow_log(client, arguments);
+        }
         "SET" | "REWRITE" | "RESETSTAT" => {
             return Err(error!(Syntax, "CONFIG only reads; change the settings file and restart"));
         }
@@ -75,4 +85,41 @@ pub(super) fn config(client: &mut Client, arguments: &mut Arguments) -> Result<R
     }
     let globs = [arguments.bytes()?].into_iter().chain(arguments).collect();
     ReadSettings { globs }.run(&mut client.session).map(Output::into_reply)
+}
+
+/// Redis's users change these two while they look for a slow command.
+fn set_slow_log(client: &Client, arguments: &mut Arguments) -> Result<Reply> {
+    let slow_log = &client.session.service.slow_log;
+    while let Some(name) = arguments.keyword() {
+        match (name.as_str(), arguments.redis_integer()?) {
+            ("SLOWLOG-LOG-SLOWER-THAN", least) => slow_log.least_microseconds.store(least, Relaxed),
+            ("SLOWLOG-MAX-LEN", most @ 0..) => slow_log.most_entries.store(most as u64, Relaxed),
+            _ => {
+                return Err(error!(
+                    Syntax,
+                    "CONFIG SET takes only slowlog-log-slower-than, and slowlog-max-len from 0 up"
+                ));
+            }
+        }
+    }
+    Ok(Reply::ok())
+}
+
+pub(super) fn slow_log(client: &mut Client, arguments: &mut Arguments) -> Result<Reply> {
+    let slow_log = &client.session.service.slow_log;
+    match arguments.keyword().unwrap_or_default().as_str() {
+        "GET" => {
+            let count = match if arguments.is_used_up() { 10 } else { arguments.redis_integer()? } {
+                ..-1 => return Err(error!(Syntax, "count should be greater than or equal to -1")),
+                count => count as u64,
+            };
+            arguments.finish()?;
+            ReadSlowLog { count }.run(&mut client.session).map(Output::into_reply)
+        }
+        "LEN" => {
+            arguments.finish().map(|()| Reply::Integer(slow_log.latest(u64::MAX).len() as u64))
+        }
+        "RESET" => arguments.finish().map(|()| slow_log.clear()).map(Output::into_reply),
+        other => Err(unknown_subcommand("SLOWLOG", other, "GET, LEN and RESET")),
+    }
 }

@@ -11,6 +11,7 @@ mod transaction;
 
 use std::fmt::Write;
 
+pub(super) use clients::address;
 pub(super) use table::COMMANDS;
 
 use super::client::{Handler, TableRow, place_in};
@@ -59,7 +60,8 @@ pub(crate) fn traits_of(name: &[u8]) -> Traits {
     let names_key = syntax.starts_with("key");
     let mut words = syntax.split(|it: char| !it.is_ascii_alphabetic());
     Traits {
-        changes: matches!(handler, Handler::Edit(..) | Handler::Change(..)) || *name == "SA.DEDUP",
+        changes: matches!(handler, Handler::Edit(..) | Handler::Change(..))
+            || ["SA.DEDUP", "SA.UNDO"].contains(name),
         names_key,
         is_query: names_key && matches!(handler, Handler::View(_)),
         takes_symbols: names_key
