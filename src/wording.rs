@@ -108,6 +108,8 @@ marks! {
     NO_IGNORE = "no_ignore=true",
     KEEP_CASE = "keep_case=true",
     UNPACK = "unpack=true",
+    AGAINST = "against",
+    CHAIN = "chain",
     SAMPLE = "sample",
     HAPLOTYPE = "haplotype",
     SKIP_ABSENT = "skip_absent=true",

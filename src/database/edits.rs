@@ -11,6 +11,9 @@ use crate::{
     search::Unit,
 };
 
+/// A shorter one is not worth asking history about first.
+const LONG_DELETION: u64 = 1 << 10;
+
 /// How [`Text::dedup_with`] deletes.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -144,6 +147,9 @@ impl Text {
     /// Makes one edit.
     pub fn edit(&self, mut edit: Edit) -> Result<u64> {
         edit.if_version = edit.if_version.or(self.pinned_version()?);
+        if let Place::Within { length: length @ LONG_DELETION.., .. } = edit.place {
+            self.note_if_final(Some(length));
+        }
         Ok(self.send_each([edit])?[0])
     }
 
@@ -233,11 +239,30 @@ impl Text {
         bytes: impl AsRef<[u8]>,
         version: Option<u64>,
     ) -> Result<u64> {
-        let (key, pattern, bytes) =
-            (self.key.clone(), pattern.as_ref().into(), bytes.as_ref().into());
+        let replace =
+            Replace { if_version: version, ..self.replacing(pattern.as_ref(), bytes.as_ref()) };
         self.database
-            .make(Replace { key, pattern, bytes, if_version: version, filter: self.own_filter() })
-            .inspect(|_| self.note_files_are_unchanged())
+            .make(replace)
+            .inspect(|&count| self.note_change(if count > 0 { 0 } else { u64::MAX }))
+    }
+
+    /// How many occurrences [`Text::replace`] would replace. It changes nothing.
+    pub fn replace_dry_run(
+        &self,
+        pattern: impl AsRef<[u8]>,
+        bytes: impl AsRef<[u8]>,
+    ) -> Result<u64> {
+        let if_version = self.pinned_version()?;
+        self.database.make(Replace {
+            is_dry_run: true,
+            if_version,
+            ..self.replacing(pattern.as_ref(), bytes.as_ref())
+        })
+    }
+
+    fn replacing(&self, pattern: &[u8], bytes: &[u8]) -> Replace {
+        let (key, filter) = (self.key.clone(), self.own_filter());
+        Replace { key, pattern: pattern.into(), bytes: bytes.into(), filter, ..Replace::default() }
     }
 
     /// Deletes what [`Text::repeats`] lists when it keeps the first, as one change of any size, but
@@ -269,7 +294,7 @@ impl Text {
             if_version,
         })?;
         if !options.dry_run {
-            self.note_files_are_unchanged();
+            self.note_change(if done.0.stretches > 0 { done.0.version } else { u64::MAX });
         }
         Ok(done.0)
     }
@@ -288,7 +313,9 @@ impl Text {
     }
 
     /// Makes the bytes that were removed from the text, and all that dropped texts have left, leave
-    /// every file of the data directory. It sorts the text anew and rewrites the log.
+    /// every file of the data directory. It sorts the text anew, rewrites the log, and erases the text's history.
+    ///
+    /// Fails with `Conflict`, and does nothing, while one of its tags holds such bytes.
     pub fn purge(&self) -> Result<()> {
         self.database.run(Purge { key: Some(self.key.clone()) })
     }

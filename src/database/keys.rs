@@ -9,6 +9,7 @@ use crate::{
     engine::Key,
     error::Result,
     formats::Tokenizer,
+    history::Moment,
     index::Layout,
     operations::{CopyOptions, CountExisting, Duplicate, ListKeys, Load, Remove, Rename, TextKind},
     symbols::{Symbols, Width},
@@ -53,7 +54,9 @@ pub struct CreateOptions {
 impl Database {
     /// A handle on the text of `key`, which need not exist yet. This does no work.
     pub fn text(&self, key: impl AsRef<[u8]>) -> Text {
-        Text { database: self.clone(), key: Key::new(key.as_ref()), pin: None, filter: None }
+        let key = Key::new(key.as_ref());
+        let pin = self.pins.as_ref().and_then(|pins| pins.get(&key)?.clone());
+        Text { database: self.clone(), key, pin, filter: None }
     }
 
     /// Whether a text has that key. Costs O(log texts).
@@ -140,11 +143,16 @@ impl Database {
             replaces: options.if_exists == IfExists::Replace,
             ..TextKind::new(options.k, options.layout, symbols, rules)
         };
+        if kind.replaces {
+            self.text(key).note_if_final(None);
+        }
         upload.finish(Load { key: Key::new(key), kind }).map(|_| self.text(key))
     }
 
-    /// Removes a text, and returns whether there was one. Its disk space comes back soon after.
+    /// Removes a text, and returns whether there was one. Its index's disk space comes back soon after,
+    /// and history keeps its compressed text for [`Text::undo`].
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        self.text(&key).note_if_final(None);
         let was_there =
             self.make(Remove { keys: vec![Key::new(key.as_ref())] }).map(|count| count > 0);
         was_there.inspect(|_| self.text(key).note_files_are_unchanged())
@@ -153,6 +161,7 @@ impl Database {
     /// Moves a text to the place of any other. Costs O(log texts). Fails with `NoKey` if `from` has
     /// no text.
     pub fn rename(&self, from: impl AsRef<[u8]>, to: impl AsRef<[u8]>) -> Result<Text> {
+        self.text(&to).note_if_final(None);
         let renamed =
             self.make(Rename { from: Key::new(from.as_ref()), to: Key::new(to.as_ref()) });
         if renamed.is_err() && !self.contains(&from)? {
@@ -170,14 +179,29 @@ impl Database {
         to: impl AsRef<[u8]>,
         if_exists: IfExists,
     ) -> Result<Text> {
-        let options = CopyOptions { replaces: if_exists == IfExists::Replace };
-        let copy = self.text(to);
-        if self.make(Duplicate { from: Key::new(from.as_ref()), to: copy.key.clone(), options })? {
+        self.copy_of(&Key::new(from.as_ref()), None, to.as_ref(), if_exists)
+    }
+
+    pub(super) fn copy_of(
+        &self,
+        from: &Key,
+        at: Option<&Moment>,
+        to: &[u8],
+        if_exists: IfExists,
+    ) -> Result<Text> {
+        let (options, copy) = (
+            CopyOptions { replaces: if_exists == IfExists::Replace, at: at.cloned() },
+            self.text(to),
+        );
+        if options.replaces {
+            copy.note_if_final(None);
+        }
+        if self.make(Duplicate { from: from.clone(), to: copy.key.clone(), options })? {
             Ok(copy)
-        } else if self.contains(&from)? {
+        } else if at.is_some() || self.contains(from.bytes())? {
             Err(copy.key.taken(&format!("; add {REPLACING} to replace its text")))
         } else {
-            Err(Key::new(from.as_ref()).missing())
+            Err(from.missing())
         }
     }
 }

@@ -15,6 +15,7 @@ pub(crate) mod events;
 mod export;
 mod fields;
 mod freshness;
+mod history;
 mod hits;
 mod keys;
 mod kmers;
@@ -40,7 +41,7 @@ pub(crate) mod upload;
 mod waiting;
 mod which;
 
-use std::{fmt, path::Path, sync::Arc};
+use std::{collections::HashMap, fmt, path::Path, sync::Arc};
 
 pub use arrays::Subtext;
 use backend::Backend;
@@ -73,17 +74,18 @@ pub use which::WhichOptions;
 
 pub(crate) use waiting::{RETRY_INTERVAL, Wait};
 
-pub use crate::{
-    engine::{Deduplicated, Watched},
-    operations::{
-        ClientInfo, CollectionInfo, Document, Drafted, LineCount, NextSymbols, TextInfo,
-        ValueCount, Which, WordLength,
-    },
-};
 use crate::{
+    engine::Key,
     error::Result,
     operations::{Change, Errand, Session, Survey},
     protocol::{Command, DaemonLink, Output, request_of},
+};
+pub use crate::{
+    engine::{Deduplicated, Watched},
+    operations::{
+        ClientInfo, CollectionInfo, Document, Drafted, LineCount, LogEntry, NextSymbols,
+        SlowCommand, Tag, TextInfo, ValueCount, Which, WordLength,
+    },
 };
 
 /// A data directory of texts, open in this process or served by a daemon.
@@ -120,6 +122,8 @@ pub struct Database {
     pub(crate) backend: Arc<Backend>,
     pub(crate) observer: Observer,
     pub(crate) heeds_watchers: bool,
+    /// The snapshots that its texts start as.
+    pub(crate) pins: Option<Arc<HashMap<Key, Option<Arc<text::Pin>>>>>,
 }
 
 impl Database {

@@ -118,7 +118,7 @@ impl OpenOptions {
     }
 
     fn over(&self, backend: Arc<Backend>) -> Database {
-        Database { backend, observer: self.observer.clone(), heeds_watchers: true }
+        Database { backend, observer: self.observer.clone(), heeds_watchers: true, pins: None }
     }
 
     fn settings(&self) -> Result<Settings> {

@@ -13,6 +13,7 @@ use crate::{
     engine::{Engine, Key, PinnedVersion},
     error::{Result, error, quoted, without_panic},
     fields::Filter,
+    history::Moment,
     index::check_stretch,
     operations::{
         Describe, Filtering, NO_FILTER, OpenSearches, Query, Read, Release, TakeSnapshot, Vantage,
@@ -107,16 +108,23 @@ impl Text {
     /// # Ok::<(), suffixd::Error>(())
     /// ```
     pub fn snapshot(&self) -> Result<Self> {
-        if self.pin.is_some() {
-            return Ok(self.clone());
-        }
-        let pin = |engine: &Engine| self.await_watcher(engine).and_then(|()| engine.pin(&self.key));
+        if self.pin.is_some() { Ok(self.clone()) } else { self.pinned_at(None) }
+    }
+
+    /// Without a moment that is the present.
+    pub(super) fn pinned_at(&self, moment: Option<&Moment>) -> Result<Self> {
+        let pin = |engine: &Engine| {
+            self.await_watcher(engine).and_then(|()| engine.pin(&self.key, moment))
+        };
         if let Some(version) = self.database.backend.on_engine(pin) {
             return Ok(self.pinned(Pinned::Embedded(version?)));
         }
         let mut lease = self.database.backend.lease()?;
         self.after_watcher(link_of(&mut lease), |it| {
-            it.call::<()>(request_of(None, &TakeSnapshot { key: self.key.clone() }))
+            it.call::<()>(request_of(
+                None,
+                &TakeSnapshot { key: self.key.clone(), at: moment.cloned() },
+            ))
         })?;
         Ok(self
             .pinned(Pinned::Remote { connection: Arc::new(lease.into()), key: self.key.clone() }))
@@ -249,7 +257,7 @@ impl Text {
         }
     }
 
-    fn on_link<T>(&self, work: impl FnOnce(&mut DaemonLink) -> Result<T>) -> Result<T> {
+    pub(super) fn on_link<T>(&self, work: impl FnOnce(&mut DaemonLink) -> Result<T>) -> Result<T> {
         let backend = &self.database.backend;
         match self.pin.as_ref().map(|it| &it.version) {
             Some(Pinned::Remote { connection, .. }) => {

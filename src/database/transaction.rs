@@ -7,8 +7,8 @@ use crate::{
     engine::{Key, Keyspace},
     error::{Error, ErrorKind, Result, error},
     operations::{
-        Change, CopyOptions, Duplicate, Query, Remove, Rename, Session, Set, Step, StepTask,
-        Version, View, check_transaction_size,
+        Change, CopyOptions, Duplicate, Intend, Query, Remove, Rename, Session, Set, Step,
+        StepTask, Version, View, check_transaction_size,
     },
     protocol::{
         Command, DaemonLink, EditCommand, Output, Reply, Request, edit_request, request_of,
@@ -40,6 +40,7 @@ pub struct Transaction {
     database: Database,
     required: Vec<(Key, u64)>,
     steps: Vec<Queued>,
+    name: Option<String>,
 }
 
 #[derive(Debug)]
@@ -109,7 +110,7 @@ impl Database {
     /// An empty transaction. Nothing is locked or sent until it is committed.
     pub fn transaction(&self) -> Transaction {
         let database = self.clone();
-        Transaction { database, required: Vec::new(), steps: Vec::new() }
+        Transaction { database, required: Vec::new(), steps: Vec::new(), name: None }
     }
 }
 
@@ -117,6 +118,12 @@ impl Transaction {
     /// Makes it depend on the text of `key` being at `version`.
     pub fn require_version(&mut self, key: impl AsRef<[u8]>, version: u64) -> &mut Self {
         self.required.push((Key::new(key.as_ref()), version));
+        self
+    }
+
+    /// Says what [`Text::log`](crate::Text::log) is to call it, in up to 100 bytes.
+    pub fn name(&mut self, name: impl Into<String>) -> &mut Self {
+        self.name = Some(name.into());
         self
     }
 
@@ -152,7 +159,11 @@ impl Transaction {
         let (from, to) = (Key::new(from.as_ref()), Key::new(to.as_ref()));
         // Without its source, a copy would do nothing and not say so.
         self.add(Queued::Require(from.clone()));
-        self.add(Queued::Copy(Duplicate { from, to, options: CopyOptions { replaces: true } }))
+        self.add(Queued::Copy(Duplicate {
+            from,
+            to,
+            options: CopyOptions { replaces: true, at: None },
+        }))
     }
 
     fn add(&mut self, step: Queued) -> &mut Self {
@@ -170,6 +181,12 @@ impl Transaction {
             Vec::from_iter(self.steps.iter().map(|step| matches!(step, Queued::Edit(..))));
         let mut connection = self.database.backend.lease()?;
         connection.is_stateful = true;
+        if let Some(what) = self.name.clone() {
+            // An older daemon keeps no log.
+            connection.run(Intend { what }).or_else(|it| {
+                if it.message().starts_with("unknown command") { Ok(()) } else { Err(it) }
+            })?;
+        }
         let outputs = match &mut connection.peer {
             Peer::Daemon(link) => self.commit_through(link)?,
             Peer::Local(session) => self.commit_in(session)?,

@@ -7,8 +7,8 @@ use crate::{
     engine::Watched,
     error::{ErrorKind, Result},
     operations::{
-        CheckHealth, ClientInfo, CountTexts, Disconnect, ListClients, Purge, ReadSettings, Report,
-        Verify, WriteCheckpoint,
+        CheckHealth, ClientInfo, CountTexts, Disconnect, ListClients, Purge, ReadSettings,
+        ReadSlowLog, Report, SlowCommand, Verify, WriteCheckpoint,
     },
 };
 
@@ -69,6 +69,11 @@ impl Database {
     /// The settings that are in force, by name, with sizes in bytes.
     pub fn settings(&self) -> Result<BTreeMap<String, String>> {
         self.run(ReadSettings { globs: vec!["*".into()] })
+    }
+
+    /// The latest commands that a daemon took long over, the newest first.
+    pub fn slow_log(&self) -> Result<Vec<SlowCommand>> {
+        self.run(ReadSlowLog { count: u64::MAX })
     }
 
     /// The daemon's connections, this handle's own among them.

@@ -219,6 +219,9 @@ impl Database {
     ) -> Result<Loaded> {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().into()).collect();
         let text = self.text(key);
+        if options.mode == LoadMode::Replace {
+            text.note_if_final(None);
+        }
         let loaded = text.allowing_stale().load(options, |stored| {
             LoadSource::of(&paths, options, stored, self.backend.data(), &self.observer)
         })?;

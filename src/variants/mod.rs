@@ -1,6 +1,8 @@
 //! What does a VCF do to a text? Its variants are checked against one version and applied to it as one transaction.
 
 mod painting;
+mod shifts;
+mod writing;
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
@@ -9,6 +11,7 @@ use std::{
 };
 
 use painting::paint;
+use shifts::Shifts;
 
 use crate::{
     database::{Document, Edit, Text},
@@ -17,9 +20,13 @@ use crate::{
         Alleles, Consensus, Gap, Haplotype, InputFile, Mark, Variant, VariantMarks, Variants,
         is_named_bed, read_mask, read_variants, region_in_name, write_chain,
     },
+    history::Moment,
     position::Offset,
-    wording::{HAPLOTYPE, KEEP_CASE, SAMPLE, SKIP_ABSENT},
+    wording::{AGAINST, CHAIN, HAPLOTYPE, KEEP_CASE, SAMPLE, SKIP_ABSENT},
 };
+
+/// What history calls it.
+const DEED: &str = "apply";
 
 /// How [`Text::apply_variants`] applies a file. By default it takes each record's first ALT.
 #[derive(Clone, Debug, Default)]
@@ -55,6 +62,9 @@ pub struct ApplyOptions {
     pub chain: Option<PathBuf>,
     /// Whether to check and report, but leave the text as it is.
     pub dry_run: bool,
+    /// The moment whose coordinates the file has; by default the present. A record whose bases have been changed
+    /// since then is skipped, with a note.
+    pub against: Option<Moment>,
 }
 
 impl ApplyOptions {
@@ -134,6 +144,8 @@ struct Application<'a> {
     text: &'a Text,
     file: &'a str,
     options: &'a ApplyOptions,
+    /// From that snapshot to the version that is changed.
+    shifts: Shifts,
     sequences: BTreeMap<Offset, Sequence>,
     /// In the text's order.
     edits: Vec<Edit>,
@@ -165,7 +177,17 @@ impl Text {
         };
         let mut variants =
             read_variants(InputFile::open(path.as_ref(), true, |file| file)?, &alleles)?;
-        let (text, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
+        if options.against.is_some() && options.chain.is_some() {
+            return Err(error!(
+                Usage,
+                "a {CHAIN} would leave out the changes since that moment, so {AGAINST} takes none"
+            ));
+        }
+        let (present, all) = (self.snapshot()?, std::mem::take(&mut variants.all));
+        let text = options
+            .against
+            .as_ref()
+            .map_or_else(|| Ok(present.clone()), |moment| self.at(moment))?;
         text.width()?.check_is_bytes("variants")?;
         if options.writes_lower_case() && text.info()?.is_upper_case() {
             return Err(error!(
@@ -175,28 +197,44 @@ impl Text {
             ));
         }
         let mut application = Application::new(&text, &variants, options);
+        match &options.against {
+            Some(moment) => application.shifts = Shifts::since(&present, moment)?,
+            None => present.note_earlier_variants(),
+        }
         application.place(all)?;
         application.make_edits()?;
         let chain = options.chain.as_ref().map(|_| application.chain()).transpose()?;
         let Application { edits, applied, skipped, notes, .. } = application;
-        let mut version = text.info()?.version;
-        drop(text);
+        let mut version = present.info()?.version;
+        drop((text, present));
         // Before the change, which would be hard to take back for want of its chain.
         if let Some((path, chain)) = options.chain.as_ref().zip(chain) {
             std::fs::write(path, chain).cannot("write", path)?;
         }
         if !options.dry_run {
             let mut transaction = self.database.transaction();
-            transaction.require_version(self.key(), version);
+            transaction.require_version(self.key(), version).name(DEED);
             // From the end, so that each position still means what it did.
             for edit in edits.into_iter().rev() {
                 transaction.edit(self.key(), edit);
             }
-            version = transaction.commit()?.pop().unwrap_or(version);
-            self.note_files_are_unchanged();
+            let new = transaction.commit()?.pop();
+            version = new.unwrap_or(version);
+            self.note_change(new.unwrap_or(u64::MAX));
         }
         notes.into_iter().for_each(|note| self.database.observer.note(note));
         Ok(Applied { applied, skipped, version })
+    }
+
+    /// A second file mostly has the reference's coordinates too, and a record whose REF fits by chance would land amiss.
+    fn note_earlier_variants(&self) {
+        let Some(Ok(last)) = self.log().ok().and_then(|mut log| log.next()) else { return };
+        if last.what == DEED {
+            self.note(format_args!(
+                "positions are taken to be those after the variants of version {}; if they are the reference's, name its version with {AGAINST}",
+                last.version
+            ));
+        }
     }
 }
 
@@ -209,8 +247,18 @@ impl<'a> Application<'a> {
             ));
         }
         let file = &variants.file;
-        let mut application =
-            Self { text, file, options, sequences, edits, gaps, applied: 0, skipped: 0, notes };
+        let mut application = Self {
+            text,
+            file,
+            options,
+            shifts: Shifts::default(),
+            sequences,
+            edits,
+            gaps,
+            applied: 0,
+            skipped: 0,
+            notes,
+        };
         application.skip(
             variants.with_too_few_alleles,
             &format!("their genotypes have fewer alleles than {HAPLOTYPE} asks for"),
@@ -362,10 +410,20 @@ impl<'a> Application<'a> {
                 paint(self.text, &document, &absent, Mark::Letter(letter), &mut edits)?;
             }
             paint(self.text, &document, &masked, mask_mark, &mut edits)?;
-            let splice = |(old, new): (Range<u64>, _)| {
-                Edit::splice(document.offset + old.start, old.end - old.start, new)
-            };
-            self.edits.extend(edits.into_iter().map(splice));
+            for (old, new) in edits {
+                let changed = || {
+                    let (name, position) = (printable(&document.name), old.start + 1);
+                    error!(
+                        Conflict,
+                        "the bases to be marked from {name}:{position} on have changed since that moment; nothing was changed"
+                    )
+                };
+                let start = self
+                    .shifts
+                    .carry(document.offset + old.start..document.offset + old.end)
+                    .ok_or_else(changed)?;
+                self.edits.push(Edit::splice(start, old.end - old.start, new));
+            }
             self.gaps.insert(document.offset, gaps);
         }
         self.skip(in_mask, "they touch the mask");
@@ -401,6 +459,7 @@ impl<'a> Application<'a> {
                 .get(masked.partition_point(|it| it.end <= variant.start))
                 .is_some_and(|it| it.start <= variant.start);
             let first = if is_masked { self.options.mask_mark().on(bases[0]) } else { bases[0] };
+            let known = consensus.edits.len();
             if !consensus.add(
                 variant,
                 first.is_ascii_lowercase(),
@@ -409,6 +468,15 @@ impl<'a> Application<'a> {
                 self.skipped += 1;
                 self.notes.push(format!(
                     "{}: skipped, since it overlaps an earlier variant",
+                    self.site(variant, start)
+                ));
+            } else if consensus.edits[known..].iter().any(|(old, _)| {
+                self.shifts.carry(document.offset + old.start..document.offset + old.end).is_none()
+            }) {
+                consensus.edits.truncate(known);
+                self.skipped += 1;
+                self.notes.push(format!(
+                    "{}: skipped, since its bases have been changed since that moment",
                     self.site(variant, start)
                 ));
             }
