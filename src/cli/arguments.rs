@@ -8,11 +8,12 @@ use super::{
     choice::{HitFlags, WhereFlag},
     documents::DocumentVerb,
     file_arguments::{Apply, ExportKind, LoadArguments, WatchArguments},
+    history::HistoryVerb,
     ngrams::NgramVerb,
     rg::RgFlags,
     search_arguments::{PatternFlags, SearchVerb, SequenceFlags},
 };
-use crate::{server::command_help, settings::Size};
+use crate::{history::Moment, server::command_help, settings::Size};
 
 /// A full-text index that can be edited.
 ///
@@ -32,6 +33,9 @@ pub(super) struct Cli {
     /// On a watched key, answer at once, without waiting for what has just been saved
     #[arg(long, global = true, help_heading = COMMON)]
     pub stale: bool,
+    /// Read the text as it was at this version, tag or time, such as 2026-03-01T14:30 or '2 hours ago'
+    #[arg(long, global = true, help_heading = COMMON, value_name = "MOMENT")]
+    pub at: Option<Moment>,
     #[command(subcommand)]
     pub verb: Verb,
 }
@@ -87,9 +91,13 @@ pub(super) enum ClientVerb {
     /// Index files or a folder, and store them under a key
     #[command(after_help = "Example: suffixd load book book.txt")]
     Load(LoadArguments),
-    /// List the texts: key, length, version and k
+    /// List the texts: key, length, version and k. On a terminal and as JSON, also the bytes of disk, memory and history
     #[command(after_help = "Example: suffixd list")]
-    List,
+    List {
+        /// Print those three sizes into a pipe too
+        #[arg(long, short)]
+        long: bool,
+    },
     /// Describe a text and its index
     #[command(after_help = "Example: suffixd info book")]
     Info { key: OsString },
@@ -108,6 +116,8 @@ pub(super) enum ClientVerb {
     Search(SearchVerb),
     #[command(flatten)]
     Ngram(NgramVerb),
+    #[command(flatten)]
+    History(HistoryVerb),
     /// Print a text, or a part of it
     #[command(after_help = "Example: suffixd get book book:1-100")]
     Get {
@@ -160,9 +170,17 @@ pub(super) enum ClientVerb {
     /// Write every text, as of one moment, to a file
     #[command(after_help = "Example: suffixd backup texts.backup")]
     Backup { file: PathBuf },
-    /// Fill a data directory that holds no texts from a backup
+    /// Fill a data directory that holds no texts from a backup, or take one text of it
     #[command(after_help = "Example: suffixd --data new-directory restore texts.backup")]
-    Restore { file: PathBuf },
+    Restore {
+        file: PathBuf,
+        /// Take only this text and its tags, into a directory that may have others
+        #[arg(long)]
+        key: Option<OsString>,
+        /// Give it this key
+        #[arg(long = "as", value_name = "NEW", requires = "key")]
+        new_key: Option<OsString>,
+    },
     /// Send any command of the socket
     #[command(
         after_help = CALL_EXAMPLE,

@@ -11,6 +11,7 @@ use crate::{
     Layout,
     database::{Export, WordLength},
     formats::{Format, Haplotype, Mark, Tokenizer, user_text::encoding_named},
+    history::Moment,
     loading::{KeptFields, LoadMode, LoadOptions},
     symbols::Width,
     variants::ApplyOptions,
@@ -62,6 +63,9 @@ pub(super) struct Apply {
     /// Write the UCSC chain from the old coordinates to the new
     #[arg(long, short, value_name = "FILE")]
     chain: Option<PathBuf>,
+    /// The positions are those of this version, tag or time, such as the reference's before an earlier apply
+    #[arg(long, value_name = "MOMENT")]
+    against: Option<Moment>,
     /// Check and report, but change nothing
     #[arg(long)]
     pub dry_run: bool,
@@ -280,6 +284,7 @@ impl Apply {
             skip_symbolic: self.skip_symbolic,
             chain: self.chain.clone(),
             dry_run: self.dry_run,
+            against: self.against.clone(),
         }
     }
 }

@@ -10,6 +10,7 @@ mod failure;
 mod file_arguments;
 mod follow;
 mod grep;
+mod history;
 mod lines;
 mod ngrams;
 mod opening;
@@ -28,7 +29,7 @@ mod watch;
 use std::{ffi::OsString, process::ExitCode};
 
 use arguments::{Cli, ClientVerb, PathArguments, Verb};
-use clap::{CommandFactory, FromArgMatches};
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 use failure::{Failure, Outcome};
 use ngrams::NgramVerb;
 use output::Printer;
@@ -61,7 +62,7 @@ pub fn main_with(arguments: Vec<OsString>) -> u8 {
     {
         which.note_groups(own);
     }
-    match run(cli) {
+    match run(cli, &matches) {
         Ok(()) | Err(Failure::OutputClosed) => 0,
         Err(Failure::Status(status)) => status,
         Err(Failure::Failed(message)) => report(&message, if is_rg { 2 } else { 1 }),
@@ -74,7 +75,8 @@ fn report(message: &str, status: u8) -> u8 {
     status
 }
 
-fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
+fn run(Cli { places, json, ids, stale, at, verb }: Cli, matches: &ArgMatches) -> Outcome {
+    let subject = at.as_ref().map(|_| history::subject_of(matches)).transpose()?.flatten();
     let settings = settings(places)?;
     start_logging(settings.log_level, matches!(verb, Verb::Serve { .. }));
     daemon::prepare_process();
@@ -93,9 +95,15 @@ fn run(Cli { places, json, ids, stale, verb }: Cli) -> Outcome {
             let (database, _stand_in) =
                 opening::open(&verb, &prepare_to_open(&settings)?, settings)?;
             let database = if stale { database.allowing_stale() } else { database };
-            let mut output = Printer::new(json);
-            let speller = spelling::Speller { database: &database, wants_ids: ids };
-            let outcome = verbs::run(verb, speller, &mut output).and_then(|()| output.finish());
+            let (mut output, past) = (Printer::new(json), subject.zip(at.as_ref()));
+            let seen = past.map_or(Ok(database.clone()), |(subject, at)| {
+                history::looking_back(&database, subject, at)
+            });
+            let outcome = seen.and_then(|seen| {
+                let speller =
+                    spelling::Speller { database: &seen, wants_ids: ids, at: at.as_ref() };
+                verbs::run(verb, speller, &mut output).and_then(|()| output.finish())
+            });
             // The engine has logged why; the verb's own changes are safe in the log all the same.
             drop(database.close());
             outcome

@@ -106,6 +106,9 @@ pub(super) enum SearchVerb {
         /// Then make the removed bytes leave every file of the data directory
         #[arg(long)]
         purge: bool,
+        /// Count, but change nothing
+        #[arg(long, conflicts_with_all = ["purge", "if_version"])]
+        dry_run: bool,
         #[command(flatten)]
         chosen: WhereFlag,
     },

@@ -200,7 +200,7 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
         SearchVerb::Screen(arguments) => arguments.run(database, output),
         SearchVerb::Kmers(arguments) => arguments.run(database, output),
         SearchVerb::Decontaminate(arguments) => arguments.run(database, output),
-        SearchVerb::Replace { key, pattern, bytes, if_version, purge, chosen } => {
+        SearchVerb::Replace { key, pattern, bytes, if_version, purge, dry_run, chosen } => {
             let text = chosen.text(database, &key);
             let codec = speller.codec(&text)?;
             let spelled = |it: &std::ffi::OsString| {
@@ -208,7 +208,11 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
             };
             let (old, new) = (spelled(&pattern)?, spelled(&bytes)?);
             explain_other_spellings(&text, &codec, pattern.as_bytes());
-            let count = text.replace_if(old, new, if_version)?;
+            let count = if dry_run {
+                text.replace_dry_run(old, new)?
+            } else {
+                text.replace_if(old, new, if_version)?
+            };
             if purge {
                 text.purge()?;
             }
@@ -216,12 +220,16 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
         }
         SearchVerb::Copy { source, destination, replace, fold } => {
             let if_exists = if replace { IfExists::Replace } else { IfExists::Fail };
+            let original = database.text(source.as_bytes());
             if fold {
-                let original = database.text(source.as_bytes());
-                original.width()?.check_is_bytes("folded collections")?;
-                original.info()?.collection.ok_or_else(|| original.key.not_a_collection())?;
+                let seen = speller.at.map_or(Ok(original.clone()), |at| original.at(at))?;
+                seen.width()?.check_is_bytes("folded collections")?;
+                seen.info()?.collection.ok_or_else(|| original.key.not_a_collection())?;
             }
-            let copy = database.copy(source.as_bytes(), destination.as_bytes(), if_exists)?;
+            let copy = match speller.at {
+                Some(at) => original.copy_at(at, destination.as_bytes(), if_exists)?,
+                None => database.copy(source.as_bytes(), destination.as_bytes(), if_exists)?,
+            };
             fold.then(|| copy.fold()).transpose()?;
             Ok(())
         }

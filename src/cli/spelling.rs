@@ -7,6 +7,7 @@ use crate::{
     database::{Codec, Database, Text},
     error::{Result, quoted},
     formats::Spelling,
+    history::Moment,
 };
 
 #[derive(Clone, Copy)]
@@ -14,6 +15,8 @@ pub(super) struct Speller<'a> {
     pub database: &'a Database,
     /// Whether to pass over a text's tokenizer.
     pub wants_ids: bool,
+    /// The database's texts are those of this moment already, but for `copy` and `call`.
+    pub at: Option<&'a Moment>,
 }
 
 impl Speller<'_> {

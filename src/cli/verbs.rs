@@ -7,7 +7,7 @@ use super::{
     arguments::{ClientVerb, EditPlace},
     documents,
     file_arguments::{Apply, ExportKind, LoadArguments},
-    ngrams,
+    history, ngrams,
     output::notice,
     progress::Bar,
     searches,
@@ -15,13 +15,14 @@ use super::{
 };
 use crate::{
     database::{Codec, Database, Edit, Text},
-    error::ErrorKind,
+    error::{ErrorKind, quoted},
     formats::Spelling,
+    operations::TakeSnapshot,
     position::Offset,
     protocol::{
         Output as _,
-        Reply::{Bytes, Integer},
-        Request,
+        Reply::{self, Bytes, Integer},
+        Request, request_of,
     },
     server::{Dispatcher, traits_of},
     variants::Applied,
@@ -32,7 +33,9 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Printer) -> O
     let text = |key: &OsString| database.text(key.as_bytes());
     match verb {
         ClientVerb::Load(arguments) => load(database, output, &arguments),
-        ClientVerb::List => list(database, output),
+        ClientVerb::List { long } => {
+            list(database, output, long || output.is_terminal || output.is_json)
+        }
         ClientVerb::Document(verb) => documents::run(verb, speller, output),
         ClientVerb::Info { key } => output.reply(&text(&key).info()?.into_reply()),
         ClientVerb::Drop { key } => match database.remove(key.as_bytes())? {
@@ -67,6 +70,7 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Printer) -> O
         ClientVerb::Apply(arguments) => apply(&text(&arguments.key), output, &arguments),
         ClientVerb::Search(verb) => searches::run(verb, speller, output),
         ClientVerb::Ngram(verb) => ngrams::run(verb, speller, output),
+        ClientVerb::History(verb) => history::run(verb, speller, output),
         ClientVerb::Verify => verify(database, output),
         ClientVerb::Salvage => salvage(database, output),
         ClientVerb::Backup { file } => {
@@ -74,7 +78,16 @@ pub(super) fn run(verb: ClientVerb, speller: Speller, output: &mut Printer) -> O
             notice(format_args!("{texts} texts were written to {}", file.display()));
             Ok(())
         }
-        ClientVerb::Restore { file } => {
+        ClientVerb::Restore { file, key: Some(key), new_key } => {
+            let text = database.restore_text(
+                file,
+                key.as_bytes(),
+                new_key.as_ref().unwrap_or(&key).as_bytes(),
+            )?;
+            // The backup may have had only tags of a text that was dropped.
+            text.info().map_or(Ok(()), |info| output.loaded(text.key(), info.length, info.version))
+        }
+        ClientVerb::Restore { file, .. } => {
             notice(format_args!("{} texts were restored", database.restore(file)?));
             Ok(())
         }
@@ -110,9 +123,24 @@ fn call(
     }
     let request = [command].into_iter().chain(arguments).map(OsString::into_encoded_bytes);
     let request: Request = request.collect();
+    let snapshot = match (speller.at, &text) {
+        (None, _) => None,
+        (at, Some(text)) if traits.is_query => {
+            Some(request_of(None, &TakeSnapshot { key: text.key.clone(), at: at.cloned() }))
+        }
+        _ => {
+            return Err(Failure::WrongCall(
+                "--at reads the past, which only a query of one key can do".into(),
+            ));
+        }
+    };
+    let requests = || snapshot.iter().chain([&request]).cloned();
     let reply = database.on_own_connection(
-        |own| Dispatcher::new(&own.service, None)?.call(request.clone()),
-        |link| link.call(request.clone()),
+        |own| {
+            let mut dispatcher = Dispatcher::new(&own.service, None)?;
+            requests().try_fold(Reply::Nil, |_, it| dispatcher.call(it))
+        },
+        |link| requests().try_fold(Reply::Nil, |_, it| link.call(it)),
     )?;
     text.iter().filter(|_| traits.changes).for_each(Text::note_files_are_unchanged);
     output.reply(&reply)
@@ -124,18 +152,33 @@ fn load(database: &Database, output: &mut Printer, load: &LoadArguments) -> Outc
     output.loaded(key, loaded.length, loaded.version)
 }
 
-fn list(database: &Database, output: &mut Printer) -> Outcome {
+/// Scripts read four columns, so the sizes are not forced on them.
+fn list(database: &Database, output: &mut Printer, with_sizes: bool) -> Outcome {
+    let mut histories =
+        with_sizes.then(|| database.history_sizes()).transpose()?.unwrap_or_default();
     for key in database.keys()? {
         let info = match database.text(&key).info() {
             Err(dropped_meanwhile) if dropped_meanwhile.kind() == ErrorKind::NoKey => continue,
             outcome => outcome?,
         };
-        output.row(&[
+        let history = histories.remove(&key).unwrap_or(0);
+        let row = [
             ("key", Bytes(key)),
             ("length", Integer(info.length)),
             ("version", Integer(info.version)),
             ("k", Integer(info.k)),
-        ])?;
+            ("disk_bytes", Integer(info.disk_bytes)),
+            ("memory_bytes", Integer(info.memory_bytes)),
+            ("history_bytes", Integer(history)),
+        ];
+        output.row(&row[..if with_sizes { row.len() } else { 4 }])?;
+    }
+    if let Some((largest, _)) = histories.iter().max_by_key(|it| it.1) {
+        let (keys, bytes) = (histories.len(), histories.values().sum::<u64>());
+        notice(format_args!(
+            "history also has {bytes} bytes of {keys} keys that are gone, the most of {}",
+            quoted(largest)
+        ));
     }
     Ok(())
 }

@@ -195,5 +195,7 @@ fn dropping_a_large_text_gives_its_disk_space_back() {
     site.start(&[]);
     assert!(site.disk_bytes() > 4 * text.0.len() as u64);
     site.client().expect("DEL t => 1");
+    wait_until("only history has it", || site.disk_bytes() < (2 << 20) + text.0.len() as u64);
+    site.client().expect("SA.PURGE => OK");
     wait_until("the files are gone", || site.disk_bytes() < 2 << 20);
 }

@@ -52,3 +52,8 @@ fn redis_client() {
     let report = site.shell("python3 -m doctest -v guide.txt || true");
     assert!(report.ends_with("Test passed.\n") && report.contains("SA.COUNT"), "{report}");
 }
+
+#[test]
+fn the_page_on_history() {
+    follow(include_str!("../../docs/history.md"));
+}

@@ -22,6 +22,8 @@ mod folders;
 mod freshness;
 mod full_disk;
 mod guides;
+mod history;
+mod kinship;
 mod layout;
 mod library;
 mod lifecycle;

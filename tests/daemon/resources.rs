@@ -90,7 +90,7 @@ fn the_space_of_deleted_texts_comes_back_by_itself() {
 
 #[test]
 fn a_snapshot_that_is_open_at_a_stop_holds_no_space_after_it() {
-    let mut site = Site::new("log_rewrite_size = '1MiB'");
+    let mut site = Site::new("log_rewrite_size = '1MiB'\nhistory_size = 0");
     for _ in 0..7 {
         site.start(&[]);
         let mut client = site.client();
