@@ -95,6 +95,8 @@ fn exception_of(py: Python, error: &suffixd::Error) -> PyErr {
         Reason::OtherVersion { current, .. } => own.setattr("version", current),
         Reason::Outside { length, .. } => own.setattr("length", length),
         Reason::MissingFields(fields) => own.setattr("fields", fields),
+        Reason::NotKept { oldest, .. } => own.setattr("version", oldest),
+        Reason::HeldByTags(tags) => own.setattr("tags", tags),
         Reason::Setting(setting) => own.setattr("setting", setting),
         Reason::Step { number, cause, .. } => {
             raised.set_cause(py, Some(exception_of(py, cause)));

@@ -1,9 +1,13 @@
 //! `suffixd::Database`, with its transactions and watchers.
 
-use std::{collections::BTreeMap, path::PathBuf, time::Duration};
+use std::{
+    collections::BTreeMap,
+    path::PathBuf,
+    time::{Duration, SystemTime},
+};
 
 use pyo3::prelude::*;
-use suffixd::{CreateOptions, IfExists, LoadMode, OpenOptions, ScreenOptions};
+use suffixd::{CreateOptions, IfExists, LoadMode, OpenOptions, ScreenOptions, SlowCommand};
 
 use crate::{
     call::{Exclusive, Owned, call, observer},
@@ -22,6 +26,9 @@ type Status = (Option<String>, u32, u64, Vec<(Name, PathBuf, bool)>);
 
 /// A pattern's name, a key, a document's name, its sites, and its fields.
 type Screened = (Name, Name, Name, Vec<(u64, u64, &'static str, u64, Name)>, String);
+
+/// An id, when it ended, how long it took, its arguments, and its client's name.
+type Slow = (u64, SystemTime, Duration, Vec<Name>, String);
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -220,6 +227,23 @@ impl Database {
 
     fn restore(&self, py: Python, path: PathBuf) -> PyResult<u64> {
         self.0.call(py, |it| Ok(it.restore(path)?))
+    }
+
+    fn restore_text(&self, py: Python, path: PathBuf, key: Name, new_key: Name) -> PyResult<()> {
+        self.0.call(py, |it| Ok(it.restore_text(path, key.0, new_key.0).map(drop)?))
+    }
+
+    fn history_sizes(&self, py: Python) -> PyResult<Vec<(Name, u64)>> {
+        self.0.call(py, |it| {
+            Ok(it.history_sizes()?.into_iter().map(|it| (Name(it.0), it.1)).collect())
+        })
+    }
+
+    fn slow_log(&self, py: Python) -> PyResult<Vec<Slow>> {
+        let slow = |it: SlowCommand| {
+            (it.id, it.time, it.duration, it.arguments.into_iter().map(Name).collect(), it.client)
+        };
+        self.0.call(py, |it| Ok(it.slow_log()?.into_iter().map(slow).collect()))
     }
 
     fn statistics(&self, py: Python) -> PyResult<BTreeMap<String, String>> {

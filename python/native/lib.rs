@@ -7,6 +7,7 @@ mod call;
 mod convert;
 mod database;
 mod drafter;
+mod history;
 mod loading;
 mod merging;
 mod name;
@@ -35,6 +36,7 @@ mod _native {
         command_line,
         database::{Database, Transaction, Watcher},
         drafter::Drafter,
+        history::History,
         loading::{Loading, list_inputs, read_documents, read_patterns},
         merging::{
             merge_counts, merge_counts_by, merge_matches, merge_next, merge_overlaps, merge_scores,

@@ -64,6 +64,7 @@ struct Applying {
     skip_symbolic: bool,
     chain: Option<PathBuf>,
     dry_run: bool,
+    against: Option<String>,
 }
 
 impl From<suffixd::Text> for Text {
@@ -535,10 +536,20 @@ impl Text {
         })
     }
 
-    fn replace(&self, py: Python, pattern: Given, replacement: Given) -> PyResult<u64> {
+    fn replace(
+        &self,
+        py: Python,
+        pattern: Given,
+        replacement: Given,
+        is_dry_run: bool,
+    ) -> PyResult<u64> {
         self.0.call(py, |it| {
             let both = Packer::of(it)?.replacement(pattern, replacement)?;
-            Ok(it.replace(&both[0], &both[1])?)
+            Ok(if is_dry_run {
+                it.replace_dry_run(&both[0], &both[1])
+            } else {
+                it.replace(&both[0], &both[1])
+            }?)
         })
     }
 
@@ -565,6 +576,7 @@ impl Text {
             let mark = |name: &Option<String>| name.as_deref().map(str::parse).transpose();
             (options.mask_with, options.mark_ins, options.mark_snv) =
                 (mark(&given.mask_with)?, mark(&given.mark_ins)?, mark(&given.mark_snv)?);
+            options.against = given.against.as_deref().map(str::parse).transpose()?;
             options.haplotype = given.haplotype.as_deref().map(str::parse).transpose()?;
             Applying {
                 sample: options.sample,

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         TimeLimitError,
         TransactionError,
     )
+    from .history import Hunk, HunkSide, LogEntry, SlowCommand
     from .listing import Listing
     from .loading import LoadOptions
     from .patterns import read_patterns
@@ -83,6 +84,7 @@ _MODULES = (
     "patterns",
     "listing",
     "contamination",
+    "history",
     "text",
     "drafting",
     "pickling",
@@ -105,6 +107,8 @@ __all__ = [
     "Error",
     "ForkError",
     "Hit",
+    "Hunk",
+    "HunkSide",
     "InexactError",
     "Info",
     "InternalError",
@@ -112,6 +116,7 @@ __all__ = [
     "Line",
     "Listing",
     "LoadOptions",
+    "LogEntry",
     "NextSymbols",
     "Node",
     "NotFoundError",
@@ -122,6 +127,7 @@ __all__ = [
     "Scores",
     "Screened",
     "ShardError",
+    "SlowCommand",
     "Status",
     "StorageError",
     "Stretch",

@@ -12,6 +12,7 @@ from . import _native, tables
 from .contamination import items_of
 from .edits import Edit
 from .errors import ForkError, NotFoundError, RequestError, StorageError
+from .history import Moment, SlowCommand, history_of, spelled
 from .loading import (
     LoadOptions,
     Named,
@@ -292,9 +293,17 @@ class Database:
         self._native.rename(source, destination)
         return self._text(destination)
 
-    def copy(self, source: Name, destination: Name, *, replace: bool = False) -> Text:
-        """Makes a copy at once, which shares its source's pages and is edited apart from it."""
-        self._native.copy(source, destination, replace)
+    def copy(
+        self, source: Name, destination: Name, *, replace: bool = False, at: Moment | None = None
+    ) -> Text:
+        """Makes a copy at once, which shares its source's pages and is edited apart from it.
+
+        With `at`, it is of the text as it stood at that moment.
+        """
+        if at is None:
+            self._native.copy(source, destination, replace)
+        else:
+            history_of(self._text(source)).copy_at(spelled(at), destination, replace)
         return self._text(destination)
 
     def transaction(self) -> "Transaction":
@@ -320,6 +329,24 @@ class Database:
     def restore(self, path: Path) -> int:
         """Fills a directory that holds no texts from a backup. Returns how many there were."""
         return self._native.restore(path)
+
+    def restore_text(self, path: Path, key: Name, new_key: Name | None = None) -> Text:
+        """Takes one text of a backup and its tags, under a key that has no text here."""
+        new_key = key if new_key is None else new_key
+        self._native.restore_text(path, key, new_key)
+        return self._text(new_key)
+
+    def past_of(self, key: Name) -> Text:
+        """A handle whether or not the key has a text, for the `log`, `at` and `undo` of a dropped one."""
+        return self._text(key)
+
+    def history_sizes(self) -> dict[str, int]:
+        """The bytes that each key's history takes. Dropped keys are among them."""
+        return dict(self._native.history_sizes())
+
+    def slow_log(self) -> list[SlowCommand]:
+        """The latest commands that a daemon took long over, the newest first."""
+        return [SlowCommand(*entry) for entry in self._native.slow_log()]
 
     def statistics(self) -> dict[str, str]:
         """The gauges and counters of the command `INFO`, such as `used_memory`."""

@@ -11,7 +11,7 @@ class Error(Exception):
     key: str | None = None
     #: The name that no document has.
     document: str | None = None
-    #: The text's version, where another was required.
+    #: The text's version, where another was required; or the oldest that history has.
     version: int | None = None
     #: The length of the text or the document that something lies outside of.
     length: int | None = None
@@ -21,6 +21,8 @@ class Error(Exception):
     step: int | None = None
     #: The fields that no document has.
     fields: list[str] | None = None
+    #: The tags that hold what a purge was to remove.
+    tags: list[str] | None = None
 
 
 class RequestError(Error, ValueError):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from . import _native
 from .database import Database, connect, open
-from .errors import ConflictError, StorageError
+from .errors import ConflictError, RangeError, StorageError
 from .symbols import Name
 from .text import Text
 
@@ -59,11 +59,12 @@ class _Unpickled(Text):
         text = (database if self._where.heeds_watchers else database.allowing_stale())._text(self.key)
         # If this process has had to open the directory, the other workers become its clients.
         text._native.share()
-        if version is not None and (now := (text := text.snapshot()).info().version) != version:
-            conflict = ConflictError(f"the snapshot was of version {version}, and the text has changed since")
-            conflict.version = now
-            raise conflict
-        return text._native
+        try:
+            return (text if version is None else text.at(version))._native
+        except RangeError as cause:
+            conflict = ConflictError(f"the snapshot was of version {version}, which history no longer has")
+            conflict.version = text.info().version
+            raise conflict from cause
 
 
 copyreg.pickle(Text, lambda text: (_Unpickled, (text.key, Whereabouts(*text._native.share()))))

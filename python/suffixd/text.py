@@ -8,6 +8,7 @@ from .arrays import Arrays
 from .contamination import Contamination, items_of
 from .edits import Edit, parts_of
 from .errors import RequestError
+from .history import Moment, Past, history_of, spelled, spelled_if_any
 from .listing import Listing, made
 from .loading import Path, in_batches, named
 from .progress import OnNote, print_note
@@ -36,7 +37,7 @@ def removals(names: Iterable[Name]) -> Iterator[Edit]:
     return map(Edit.remove, [names] if isinstance(names, str | bytes) else names)
 
 
-class Text(Searching, Arrays):
+class Text(Searching, Arrays, Past):
     """The text under one key of a `Database`: a plain text, or a collection of named documents.
 
     Offsets and lengths count symbols, which are bytes or token ids. So in a text of bytes a character
@@ -69,6 +70,10 @@ class Text(Searching, Arrays):
     def snapshot(self) -> "Text":
         """A handle that goes on reading this version. A change through it needs the text to be unchanged."""
         return Text(self.key, self._native.snapshot())
+
+    def at(self, moment: Moment) -> "Text":
+        """A snapshot of the text as it stood at that version, tag or time. It costs the edits since."""
+        return Text(self.key, history_of(self).at(spelled(moment)))
 
     def read(self, offset: int = 0, length: int | None = None) -> Symbols:
         """That stretch, by default up to the end."""
@@ -169,9 +174,11 @@ class Text(Searching, Arrays):
         """Removes documents in bulk, as `edit` does, and returns how many."""
         return len(self.edit(removals(names)))
 
-    def replace(self, pattern: Pattern, replacement: Pattern, *, where: str | None = None) -> int:
+    def replace(
+        self, pattern: Pattern, replacement: Pattern, *, where: str | None = None, dry_run: bool = False
+    ) -> int:
         """Replaces every occurrence, leftmost first, as one change. Returns how many there were."""
-        return self._chosen(where).replace(pattern, replacement)
+        return self._chosen(where).replace(pattern, replacement, dry_run)
 
     def dedup(
         self, min_length: int, *, dry_run: bool = False, unit: Unit = "byte", where: str | None = None
@@ -234,10 +241,15 @@ class Text(Searching, Arrays):
         skip_symbolic: bool = False,
         chain: Path | None = None,
         dry_run: bool = False,
+        against: Moment | None = None,
     ) -> Applied:
-        """Applies a VCF or a BCF as one change, with the result of `bcftools consensus`."""
+        """Applies a VCF or a BCF as one change, with the result of `bcftools consensus`.
+
+        With `against`, its positions are those of that moment.
+        """
         options = {name: value for name, value in locals().items() if name not in ("self", "path")}
         options["haplotype"] = None if haplotype is None else str(haplotype)
+        options["against"] = spelled_if_any(against)
         return Applied(*self._native.apply_variants(path, options))
 
     def reindex(self, k: int | None = None, *, layout: Layout | None = None) -> None:
@@ -248,5 +260,5 @@ class Text(Searching, Arrays):
         self._native.reindex(k, layout)
 
     def purge(self) -> None:
-        """Makes all that was removed from it leave every file of the data directory."""
+        """Makes its removed bytes leave every file, and erases its history, unless a tag holds it."""
         self._native.purge()

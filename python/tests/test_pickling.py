@@ -47,6 +47,8 @@ def test_a_snapshot_is_never_answered_from_another_version(db):
     assert isinstance(early, suffixd.Text) and early.count("an") == 2
     version = book.append("n")
     assert (early.count("an"), pickle.loads(live).count("an")) == (2, 3)
+    assert pickle.loads(snapshot).count("an") == 2
+    book.purge()
     with pytest.raises(suffixd.ConflictError) as raised:
         pickle.loads(snapshot).count("an")
     assert raised.value.version == version

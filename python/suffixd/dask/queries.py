@@ -31,6 +31,7 @@ def _refusal(method: str, reason: str) -> Callable[..., NoReturn]:
     return refuse
 
 
+_NO_PAST = "each shard counts its own versions, so no moment holds for all of them"
 _NO_ORDER = "the shards' suffixes are in no common order"
 _NO_OFFSETS = "the corpus has offsets only within its documents"
 _ACROSS = "a repeat may have its occurrences in different shards"
@@ -54,6 +55,8 @@ class Queries:
     _shards: Shards
 
     suffixes, rank, lcps, bwt = (_refusal(it, _NO_ORDER) for it in ("suffixes", "rank", "lcps", "bwt"))
+    at, log, diff, lift = (_refusal(it, _NO_PAST) for it in ("at", "log", "diff", "lift"))
+    undo, tag, tags, diff_as_vcf = (_refusal(it, _NO_PAST) for it in ("undo", "tag", "tags", "diff_as_vcf"))
     node, child, children = (_refusal(it, _NO_ORDER) for it in ("node", "child", "children"))
     parent, link = (_refusal(it, _NO_ORDER) for it in ("parent", "link"))
     read, document_at = (_refusal(it, _NO_OFFSETS) for it in ("read", "document_at"))
