@@ -18,8 +18,7 @@ const MOST_BYTES: f64 = (64.0 + 16.0 + 96.0) * MIB;
 const NOISE_SECONDS: f64 = 0.02;
 
 /// These see no text, or need a watcher or an empty directory.
-const LEFT_OUT: &str =
-    "PING ECHO HELLO SELECT CLIENT QUIT COMMAND CONFIG SHUTDOWN DISCARD SA.FOLLOW SA.RESTORE";
+const LEFT_OUT: &str = "PING ECHO HELLO SELECT CLIENT QUIT COMMAND CONFIG SHUTDOWN DISCARD SLOWLOG SA.INTENT SA.FOLLOW SA.RESTORE";
 
 /// `t` is a collection, `f` a folded copy, `p` a plain text and `g` one of bases. `_` is a space, and words in braces are
 /// filled in. The commands of a line are measured together.
@@ -70,6 +69,8 @@ const CHANGES_OF_ONE_COST: &str = "
     SA.INSERT f {half} x; SA.DELETE f {half} 1
     WATCH t; UNWATCH; MULTI; SA.INSERT t {half} x; EXEC
     SA.CREATE c; SET c x; COPY t d; RENAME d c; DEL c
+    SA.TAG p now; SA.INSERT p {half} x; SA.LOG p COUNT 10; SA.DIFF p now; SA.LIFT p now OFFSET 5; SA.UNDO p
+    SA.SNAPSHOT p AT now; SA.TAGS; SA.TAG p now DELETE; SA.FORESEE p; SA.HISTORYSIZES
     SA.CHECKPOINT";
 const CHANGES_OF_LINEAR_COST: &str = "
     SA.REPLACE t there where
@@ -81,6 +82,7 @@ const CHANGES_OF_LINEAR_COST: &str = "
     SA.DEDUP h 30 UNIT word
     SA.REINDEX t AUTO
     SA.VERIFY
+    SA.DERIVE p p
     SA.SNAPSHOTALL; SA.PURGE t
     DEL t p g f h";
 

@@ -14,6 +14,7 @@ mod files;
 mod grep;
 mod growth;
 mod headline;
+mod history;
 mod huge;
 mod layouts;
 mod library;
@@ -71,6 +72,7 @@ const PARTS: &[Part] = &[
     ("primers", &["genomes"], library::measure_primers),
     ("specialists", &["genomes.fa"], specialists::measure_genomes),
     ("rotation", &["english"], specialists::measure_rotation),
+    ("history", &["english", "linux100"], history::measure),
     ("huge", &["genomes"], huge::measure),
     ("in-runs", &["runs"], basics::measure_runs),
     ("substrings", &["english", "genomes", "runs"], substrings::measure),
