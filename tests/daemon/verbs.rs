@@ -31,10 +31,11 @@ fn a_text_is_loaded_searched_edited_and_dropped() {
             ("call SA.SUFFIX t 0 COUNT 3", "0\n6\n4\n"),
             ("call GETRANGE t -2 -1", "na\n"),
             ("load t second --replace --epsilon 0.5", "t\t4\t5\n"),
-            ("list --json", "{\"key\":\"t\",\"length\":4,\"version\":5,\"k\":2}\n"),
         ] {
             assert_eq!(site.text(&arguments.split(' ').collect::<Vec<_>>()), expected);
         }
+        let listed = site.text(&["list", "--json"]);
+        assert!(listed.starts_with(r#"{"key":"t","length":4,"version":5,"k":2,"disk_bytes":"#));
         assert!(site.text(&["info", "t"]).starts_with("length\t4\nversion\t5\nk\t2\n"));
         assert_eq!(site.text(&["drop", "t"]) + &site.text(&["list"]), "");
     });
