@@ -42,7 +42,7 @@ const QUERIES_OF_ONE_COST: &str = "
     SA.SUFFIX p 10 RANGE {half} 1000; SA.LYNDON p {half} 1000
     SA.NODE t the; SA.NODEAT t {half} 3; SA.CHILD t {node} r; SA.CHILDREN t {node}
     SA.PARENT t {node}; SA.LINK t {node}
-    SA.DOCGET t 7; SA.DOCS t LIMIT {document} 10; SA.DOCINFO t 7; SA.DOCAT t {half}
+    SA.DOCGET t 7; SA.DOCS t LIMIT {document} 10; SA.DOCINFO t 7; SA.DOCAT t {half}; SA.DOCRANK t {half}
     SA.SEQUELS t 8 of_the; SA.MMATCH t 19 QUERY and_so_it_was_that_they_came_to_the_end
     SA.DOCFIELDS t 7; SA.COLUMNS t; SA.SAMPLE t e 10
     SA.OVERLAP f 5 ITEM and_so_it_was_that_they_came_to_the_end; SA.PLACES f THE LIMIT 0 10";

@@ -169,3 +169,19 @@ impl Query for ListDocuments {
         })
     }
 }
+
+/// How many documents end before an offset.
+#[derive(Default)]
+pub(crate) struct DocumentRank {
+    pub offset: Offset,
+}
+
+impl Query for DocumentRank {
+    type Output = u64;
+    const FILTERING: Filtering = Filtering::IsIgnored;
+
+    fn run(&self, text: &TextView) -> Result<Self::Output> {
+        text.index().check_position("offset", self.offset.0)?;
+        text.documents()?.count_before(self.offset)
+    }
+}

@@ -68,6 +68,7 @@ commands! {
     "SA.DOCGET" => ReadDocument, (name, stretch);
     "SA.DOCINFO" => DocumentNamed, (name) { "WITHRECORDS" => flag with_record = true, };
     "SA.DOCAT" => DocumentAt, (offset) { "WITHRECORDS" => flag with_record = true, };
+    "SA.DOCRANK" => DocumentRank, (offset);
     "SA.DOCS" => ListDocuments, () {
         "LIMIT" => set limit,
         "WITHDESCRIPTIONS" => flag with_descriptions = true,

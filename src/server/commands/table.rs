@@ -73,6 +73,7 @@ pub(in crate::server) static COMMANDS: &[TableRow] = &[
     query::<ReadDocument>("key name [offset length]", "Reads a document"),
     query::<DocumentNamed>("key name [WITHRECORDS]", "Describes a document"),
     query::<DocumentAt>("key offset [WITHRECORDS]", "Describes the document at an offset"),
+    query::<DocumentRank>("key offset", "Counts the documents before the one at an offset"),
     row("SA.DOCS", "key [LIMIT skip count] [WITHDESCRIPTIONS] [WITHRECORDS] [FROM offset] [WHERE filter]", "Lists the documents", View(places::documents)),
     query::<FieldsOfDocument>("key name", "Gives a document's fields as JSON"),
     query::<ListFields>("key [field...]", "Lists the fields that documents have, or checks some"),
