@@ -47,11 +47,12 @@
 //! |---|---|
 //! | none | [`Index`] |
 //! | `database` | `Database`, with sled and the readers of files |
-//! | `cli`, the default | all of that, and the `suffixd` binary |
+//! | `cli` | all of that, and the `suffixd` binary |
+//! | `web`, the default | all of that, and the binary's verbs `web` and `mcp` |
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 // The lower layers keep their means of saving and serving, whether or not anything uses them.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+#![cfg_attr(not(feature = "web"), allow(dead_code, unused_imports))]
 
 #[cfg(feature = "cli")]
 mod cli;
@@ -107,6 +108,8 @@ mod text;
 mod variants;
 #[cfg(feature = "database")]
 mod watching;
+#[cfg(feature = "web")]
+mod web;
 mod wording;
 mod words;
 mod work;

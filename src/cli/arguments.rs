@@ -73,6 +73,15 @@ pub(super) enum Verb {
     /// If no daemon runs, this is the daemon too
     #[command(after_help = "Example: suffixd watch code src")]
     Watch(WatchArguments),
+    /// Serve a page that searches the texts, a JSON API, infini-gram's API and metrics; print the URL.
+    /// If no daemon runs, this is the daemon too
+    #[cfg(feature = "web")]
+    #[command(after_help = "Example: suffixd web --listen 127.0.0.1:8000")]
+    Web(super::web::WebArguments),
+    /// Give an agent searches, reading, counts and traces, by the Model Context Protocol on standard input and output
+    #[cfg(feature = "web")]
+    #[command(after_help = "Example: suffixd mcp")]
+    Mcp,
     /// Say whether a daemon answers and is healthy, and what it watches. Exits 1 if not
     #[command(after_help = "Example: suffixd status")]
     Status,

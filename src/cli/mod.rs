@@ -25,6 +25,8 @@ mod spelling;
 mod status;
 mod verbs;
 mod watch;
+#[cfg(feature = "web")]
+mod web;
 
 use std::{ffi::OsString, process::ExitCode};
 
@@ -83,6 +85,10 @@ fn run(Cli { places, json, ids, stale, at, verb }: Cli, matches: &ArgMatches) ->
     match verb {
         Verb::Serve { files } => serve::serve(&settings, &files),
         Verb::Watch(arguments) => watch::watch(settings, arguments, json),
+        #[cfg(feature = "web")]
+        Verb::Web(arguments) => web::web(settings, arguments),
+        #[cfg(feature = "web")]
+        Verb::Mcp => web::mcp(settings),
         Verb::Status => status::status(&settings, &mut Printer::new(json)),
         Verb::Completions { shell } => {
             let (mut script, mut output) = (Vec::new(), Printer::new(false));

@@ -93,6 +93,18 @@ impl Tokenizer {
         &self.json
     }
 
+    /// As its vocabulary spells it.
+    pub(crate) fn token(&self, id: u32) -> Option<String> {
+        self.model.id_to_token(id)
+    }
+
+    /// The token that ends a text, if it has one of the usual ones.
+    pub(crate) fn end_of_text(&self) -> Option<u32> {
+        ["<|endoftext|>", "</s>", "<|end_of_text|>", "<eos>"]
+            .into_iter()
+            .find_map(|it| self.model.token_to_id(it))
+    }
+
     /// The least width that holds its ids and a separator.
     pub fn width(&self) -> Width {
         if self.greatest_id < Width::Two.greatest() { Width::Two } else { Width::Four }
