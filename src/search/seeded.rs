@@ -151,7 +151,8 @@ impl SeededSearch {
         let cost_of_one = match &criterion {
             // Reading compares a long one anew at each occurrence.
             Criterion::Literals(all) => {
-                64 / all.iter().map(|it| 1 + it.len() as u64 / 256).sum::<u64>().max(1)
+                let cost = if cfg!(test) || searcher.suffixes.words.is_plain() { 64 } else { 256 };
+                cost / all.iter().map(|it| 1 + it.len() as u64 / 256).sum::<u64>().max(1)
             }
             Criterion::Mismatches(_) if cfg!(test) => 4,
             Criterion::Mismatches(_) if searcher.suffixes.words.is_plain() => COST_OF_CANDIDATE,

@@ -31,8 +31,8 @@ use crate::{
 const BYTES_PER_CANDIDATE: u64 = if cfg!(test) { 3 } else { 512 };
 const CANDIDATES_PER_TASK: usize = if cfg!(test) { 2 } else { 256 };
 const BYTES_PER_TASK: Range<u64> = if cfg!(test) { 3..9 } else { 1 << 14..1 << 18 };
-/// The work of one round on the cores, in bytes scanned.
-const BYTES_PER_ROUND: u64 = if cfg!(test) { 40 } else { 32 << 20 };
+/// The work of one round on the cores, in bytes scanned. The first fills a screen, and so seldom needs every candidate listed.
+const BYTES_PER_ROUND: Range<u64> = if cfg!(test) { 2..40 } else { 1 << 16..32 << 20 };
 
 /// A round ends early once it has found about a page.
 const MOST_FOUND_BYTES: u64 = if cfg!(test) { 300 } else { 1 << 20 };
@@ -190,7 +190,7 @@ impl LineSearch {
 
     fn run_round(&mut self, searcher: Searcher) -> Result<()> {
         // Rounds grow with what has been searched, so that the first page comes at once.
-        let wanted_work = (self.next - self.start + BYTES_PER_ROUND / 16).min(BYTES_PER_ROUND);
+        let wanted_work = (self.next - self.start + BYTES_PER_ROUND.start).min(BYTES_PER_ROUND.end);
         while self.waiting_work < wanted_work && self.next < self.end {
             interrupt::check()?;
             let Some(task) = self.next_task(searcher)? else { continue };
