@@ -214,7 +214,8 @@ pub(super) fn run(verb: SearchVerb, speller: Speller, output: &mut Printer) -> O
                 text.replace_if(old, new, if_version)?
             };
             if purge {
-                text.purge()?;
+                text.purge()
+                    .inspect_err(|_| notice("the replacement was made, but not the purge"))?;
             }
             output.row(&[("replaced", Integer(count))])
         }
