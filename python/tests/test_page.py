@@ -5,6 +5,8 @@ import shutil
 import pytest
 from serving import FILES, MARKUP, fill, serve
 
+import suffixd
+
 pytestmark = pytest.mark.browser
 
 
@@ -123,6 +125,16 @@ def test_sequences_have_strands_and_a_track(site, page, expect):
     page.locator(".track a").last.click()
     expect(page.get_by_role("heading")).to_have_text("two")
     expect(page.locator("mark")).to_have_text("AATCTGTAATC")
+
+
+def test_proteins_are_searched_without_strands(tmp_path, page, expect):
+    (tmp_path / "p.faa").write_text(">p\nMKVLAAGIVGLLLAQWERTYHH\n")
+    with suffixd.open(tmp_path / "data", on_note=None) as db:
+        db.load("proteins", tmp_path / "p.faa")
+    with serve(tmp_path / "data") as site:
+        page.goto(f"{site.url}?q=AAG")
+        expect(page.locator("mark")).to_have_text("AAG")
+        assert page.locator(".badge").count() == 0
 
 
 def test_a_passage_is_traced_and_a_context_goes_on(site, page, expect):

@@ -6,7 +6,7 @@ import { documentView } from "./document.js";
 import { fill, h, readable } from "./dom.js";
 import { historyView } from "./history.js";
 import { nextView } from "./next.js";
-import { button, empty, failure, labelled, link, showPlaceIn } from "./parts.js";
+import { button, empty, failure, isSequence, labelled, link, showPlaceIn } from "./parts.js";
 import { asParameter, elsewhere, go, place } from "./place.js";
 import { searchView } from "./search.js";
 import { statusView } from "./status.js";
@@ -56,6 +56,13 @@ function tokenForm() {
   return [empty("This server needs its token, which suffixd web was given or printed."), h("form.options", { onsubmit }, labelled("Token", input), h("button", null, "Open"))];
 }
 
+/** The server refuses to search both strands of proteins. */
+async function describeText() {
+  const text = await askText("info", {});
+  const probe = () => askText("count", { pattern: ["A"], both_strands: true }).then(Boolean, () => false);
+  return { ...text, has_strands: isSequence(text) && (await probe()) };
+}
+
 async function build(name) {
   const [abilities, { items }] = await Promise.all([request("abilities"), ask("keys", { limit: 1000 })]);
   drawKeys(items);
@@ -64,7 +71,7 @@ async function build(name) {
     return { parts: [empty("There is no text yet. Load one with ", h("code", null, "suffixd load KEY FILE"), "."), button("Look again", rebuild)] };
   }
   const view = VIEWS.get(name);
-  return view.build(view.needsText && (await askText("info", {})), abilities);
+  return view.build(view.needsText && (await describeText()), abilities);
 }
 
 async function show() {

@@ -3,7 +3,7 @@
 import { askText } from "./api.js";
 import { bars } from "./charts.js";
 import { counted, duration, h, inked } from "./dom.js";
-import { empty, link, mainInput, pager, panel, portion, summary, takesIds, toggle } from "./parts.js";
+import { empty, link, mainInput, pager, panel, portion, spaceHint, summary, takesIds, toggle } from "./parts.js";
 import { place } from "./place.js";
 
 export function nextView(text) {
@@ -24,6 +24,7 @@ export function nextView(text) {
     return [
       (used || unused) && h("p.reading", { dir: "auto" }, h("span.quiet", null, unused), h("mark", null, used)),
       summary(found, basis, used && [" ", h("strong", null, counted(found.total, "time"))], `. It took ${duration(found.microseconds)}. `, back),
+      spaceHint(text),
       bars(found.items.map(row), found.total),
       pager(found),
     ];

@@ -5,7 +5,7 @@ import { elsewhere, go, href, place, whole } from "./place.js";
 
 export const PAGE = 50;
 
-export const unitOf = (text) => (text.width > 1 ? "token" : isSequence(text) ? "base" : "byte");
+export const unitOf = (text) => (text.width > 1 ? "token" : text.has_strands ? "base" : isSequence(text) ? "residue" : "byte");
 
 export const isSequence = (text) => ["fasta", "fastq"].includes(text.format);
 
@@ -59,6 +59,12 @@ export const summary = (answer, ...children) => [
   h("p.summary", { role: "status" }, children),
   answer.notes?.map((note) => h("p.note", null, note)),
 ];
+
+export function spaceHint(text) {
+  const { q = "" } = place();
+  const spaced = link({ q: ` ${q}`, skip: null }, null, "Ask with a space first");
+  return text.has_tokenizer && /^\S/.test(q) && h("p.note", null, "Within a sentence, many tokenizers start a word with its space. ", spaced);
+}
 
 /** A part of the page that waits for the server. A newer load ends the one before, and what is shown stays until then. */
 export function panel(selector = "section") {
@@ -123,7 +129,7 @@ export function hitOf(text, hit) {
     "li.hit",
     null,
     h("div.where", null, link(opened, { class: "stop" }, readable(name)), h("span.quiet", null, where),
-      isSequence(text) && strand, hit.distance > 0 && h("span.badge.differs", null, `${hit.distance} off`)),
+      text.has_strands && strand, hit.distance > 0 && h("span.badge.differs", null, `${hit.distance} off`)),
     h("p.excerpt", { dir: "auto", class: isSequence(text) && "bases" }, excerpt),
     fieldsOf(hit.document),
   );

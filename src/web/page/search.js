@@ -4,8 +4,8 @@ import { askText } from "./api.js";
 import { TRACK_BINS, bars, track } from "./charts.js";
 import { counted, duration, fill, h, number, readable } from "./dom.js";
 import {
-  control, empty, hitOf, isSequence, labelled, link, mainInput, pager, panel, portion, showPlaceIn, spelled, summary,
-  table, takesIds, toggle, unitOf,
+  control, empty, hitOf, isSequence, labelled, link, mainInput, pager, panel, portion, showPlaceIn, spaceHint,
+  spelled, summary, table, takesIds, toggle, unitOf,
 } from "./parts.js";
 import { asParameter, elsewhere, place, whole } from "./place.js";
 
@@ -14,7 +14,7 @@ const NO_FIELD = "-";
 
 const hasLines = (text) => text.format === "folder" && text.width === 1;
 
-const strands = (text) => (isSequence(text) ? { both_strands: !place().forward, degenerate: !!place().codes } : {});
+const strands = (text) => (text.has_strands ? { both_strands: !place().forward, degenerate: !!place().codes } : {});
 
 const mismatches = () => whole(place().mismatches) ?? 0;
 
@@ -30,12 +30,14 @@ async function showHits(text, signal) {
   const found = await askText("search", { pattern, where, context, ...how, ...portion() }, signal);
   if (!found.items.length) {
     const isExact = !regex && !mismatches() && !text.is_folded && !isSequence(text);
-    const advice = `The search is exact, so case and spacing count${text.width > 1 ? ", and a word's token starts with its space" : ""}.`;
-    return nothing(found, where ? "No document that fits the filter holds this." : isExact ? advice : "The text does not hold this.");
+    const advice = `The search is exact, so case and spacing count${text.width > 1 ? ", and only whole tokens match" : ""}.`;
+    const cause = where ? "No document that fits the filter holds this." : isExact ? advice : "The text does not hold this.";
+    return [spaceHint(text), nothing(found, cause)];
   }
   const count = found.count === null ? `Over ${counted(found.next, "hit")}` : counted(found.count, "hit");
   return [
     summary(found, h("strong", null, count), ` in ${duration(found.microseconds)}`),
+    spaceHint(text),
     h("ol.hits", null, found.items.map((hit) => hitOf(text, hit))),
     pager(found),
   ];
@@ -130,7 +132,7 @@ function optionsFor(text) {
   const choices = ["", 1, 2, 3, 4].map((value) => h("option", { value }, value || 0));
   return [
     regex,
-    isSequence(text) && [toggle("Forward only", "forward"), toggle("IUPAC codes", "codes")],
+    text.has_strands && [toggle("Forward only", "forward"), toggle("IUPAC codes", "codes")],
     labelled("Mismatches", control("select", "mismatches", {}, choices)),
     text.has_fields && labelled("Where", wide("where", "source = 'web' AND year >= 2020", true)),
   ];
@@ -138,10 +140,10 @@ function optionsFor(text) {
 
 export function searchView(text) {
   const [results, sites, chart] = [panel(), panel("div"), text.has_fields && !hasLines(text) && chartByField()];
-  const prompt = takesIds(text) ? "Token ids, such as 464 3290" : isSequence(text) ? "Bases, such as GATTACA" : "Search for any substring";
+  const prompt = takesIds(text) ? "Token ids, such as 464 3290" : text.has_strands ? "Bases, such as GATTACA" : "Search for any substring";
   async function showTrack(signal) {
     const { q: pattern, where, regex } = place();
-    if (!isSequence(text) || !pattern || regex) return null;
+    if (!text.has_strands || !pattern || regex) return null;
     const asked = askText("track", { pattern, where, mismatches: mismatches(), bins: TRACK_BINS, ...strands(text) }, signal);
     // The list of hits shows the same fault.
     const found = await asked.catch((cause) => (cause.status === 400 ? { bins: [] } : Promise.reject(cause)));
