@@ -1,4 +1,4 @@
-"""`python benches/page.py CORPUS`: a count over HTTP, and keystrokes in the page beside ripgrep, in linux.tree.
+"""`python benches/page.py CORPUS`: a count over HTTP, and keystrokes in the page, in linux.tree.
 
 It needs `suffixd`, `rg` and `chromium` on the path, and the packages playwright and redis.
 """
