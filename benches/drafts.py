@@ -88,6 +88,25 @@ def measure_cache() -> None:
             print(fresh.apply(cache_row, (name,)), flush=True)
 
 
+def seeded_sampler(seed: int, temperature: float) -> Callable[[Any, Any], Any]:
+    """Draws from the 50 likeliest tokens by the seed and the place, so all ways of decoding get one text.
+
+    On texts of their own, whichever happened to fall into a loop would win.
+    """
+    import torch
+
+    def draw(ids: Any, scores: Any) -> Any:
+        if scores.min() == scores.max():
+            # Prompt lookup asks with even scores which tokens are forbidden.
+            return scores
+        likeliest = scores.topk(50)
+        generator = torch.Generator().manual_seed(1000 * seed + ids.shape[1])
+        place = torch.multinomial((likeliest.values / temperature).softmax(-1), 1, generator=generator)
+        return torch.full_like(scores, -torch.inf).scatter(-1, likeliest.indices.gather(-1, place), 0.0)
+
+    return draw
+
+
 def measure_model() -> None:
     """The prompts are paragraphs of the manual. The drafter starts empty, and sees each once."""
     import torch
@@ -115,14 +134,15 @@ def measure_model() -> None:
         for seed, prompt in enumerate(prompts):
             inputs, outputs = tokenizer(" ".join(prompt.split()[:40]), return_tensors="pt"), []
             limits = {"max_new_tokens": NEW_TOKENS, "pad_token_id": tokenizer.eos_token_id}
+            if options.get("do_sample"):
+                limits["logits_processor"] = [seeded_sampler(seed, options["temperature"])]
             for way, total in zip(ways, totals, strict=True):
-                torch.manual_seed(seed)
                 passes.clear()
                 start = time.perf_counter()
                 outputs.append(way(**inputs, **limits, **options))
                 made = outputs[-1].shape[1] - inputs.input_ids.shape[1]
                 total += (made, len(passes), time.perf_counter() - start)
-            assert options.get("do_sample") or torch.equal(outputs[0], outputs[2]), "the output differs"
+            assert all(torch.equal(outputs[0], it) for it in outputs), "the output differs"
         plain = totals[0, 2] / totals[0, 0]
         cells = [f"{made / steps:.2f}, {seconds / made / plain:.2f}" for made, steps, seconds in totals[1:]]
         print(f"| {decoding} | {' | '.join(cells)} |", flush=True)
