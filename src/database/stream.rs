@@ -35,19 +35,23 @@ impl<T> Stream<T> {
         Self { page: Vec::new().into_iter(), next_page: Some(Box::new(next_page)) }
     }
 
-    /// Has each page fetched by an idle helper while the one before is used.
+    /// Has each page fetched by an idle helper while the one before is used. It begins once a second
+    /// page is wanted, since many readers stop within the first.
     pub(super) fn read_ahead(mut self) -> Self
     where
         T: Send + 'static,
     {
         let (mut next_page, mut ahead) = (self.next_page.take(), None::<Job<_>>);
+        let mut has_given_one = false;
         self.next_page = Some(Box::new(move || {
             let (fetch, page) = match (ahead.take(), next_page.take()) {
                 (Some(job), _) => job.wait(),
                 (None, Some(fetch)) => fetched(fetch),
                 (None, None) => return Ok(None),
             };
-            match matches!(page, Ok(Some(_))).then(Helper::claim).flatten() {
+            let goes_on =
+                std::mem::replace(&mut has_given_one, true) && matches!(page, Ok(Some(_)));
+            match goes_on.then(Helper::claim).flatten() {
                 Some(helper) => {
                     ahead = Some(interrupt::under(None, || helper.start(|| fetched(fetch))))
                 }
@@ -113,5 +117,20 @@ impl<T> FusedIterator for Stream<T> {}
 impl<T> fmt::Debug for Stream<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Stream").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reader_who_stops_within_the_first_page_has_no_other_fetched() {
+        for _ in 0..100 {
+            let (note, fetches) = std::sync::mpsc::channel();
+            let pages = Stream::of_pages(move || Ok(note.send(()).ok().map(|()| vec![1, 2])));
+            assert_eq!(pages.read_ahead().take(2).count(), 2);
+            assert_eq!(fetches.iter().count(), 1);
+        }
     }
 }

@@ -32,7 +32,7 @@ const BYTES_PER_CANDIDATE: u64 = if cfg!(test) { 3 } else { 512 };
 const CANDIDATES_PER_TASK: usize = if cfg!(test) { 2 } else { 256 };
 const BYTES_PER_TASK: Range<u64> = if cfg!(test) { 3..9 } else { 1 << 14..1 << 18 };
 /// The work of one round on the cores, in bytes scanned. The first fills a screen, and so seldom needs every candidate listed.
-const BYTES_PER_ROUND: Range<u64> = if cfg!(test) { 2..40 } else { 1 << 16..32 << 20 };
+const BYTES_PER_ROUND: Range<u64> = if cfg!(test) { 2..40 } else { 1 << 15..32 << 20 };
 
 /// A round ends early once it has found about a page.
 const MOST_FOUND_BYTES: u64 = if cfg!(test) { 300 } else { 1 << 20 };
@@ -62,7 +62,8 @@ pub(crate) struct LineSearch {
     next: Offset,
     /// The start of the first line that is not searched.
     end: Offset,
-    start: Offset,
+    /// How much work the next round is to do.
+    round_work: u64,
     /// The tasks that have yet to run, and their work.
     waiting: VecDeque<Task>,
     waiting_work: u64,
@@ -109,8 +110,8 @@ impl Searcher<'_> {
             finder,
             spare_finders: Mutex::default(),
             next: start,
-            start,
             end,
+            round_work: BYTES_PER_ROUND.start,
             waiting: VecDeque::new(),
             waiting_work: 0,
             unlisted: VecDeque::new(),
@@ -189,8 +190,9 @@ impl LineSearch {
     }
 
     fn run_round(&mut self, searcher: Searcher) -> Result<()> {
-        // Rounds grow with what has been searched, so that the first page comes at once.
-        let wanted_work = (self.next - self.start + BYTES_PER_ROUND.start).min(BYTES_PER_ROUND.end);
+        // Rounds grow, so that a reader who stops early has not paid for much more.
+        let wanted_work = self.round_work;
+        self.round_work = (4 * wanted_work).min(BYTES_PER_ROUND.end);
         while self.waiting_work < wanted_work && self.next < self.end {
             interrupt::check()?;
             let Some(task) = self.next_task(searcher)? else { continue };
