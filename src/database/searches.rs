@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// A stream's pages double from this many hits.
-const FIRST_PAGE: u64 = 256;
+const FIRST_PAGE: u64 = 64;
 const LARGEST_PAGE: u64 = 1 << 16;
 const PATTERNS_PER_REQUEST: usize = 2048;
 /// A count takes about as long as sorting this many words.

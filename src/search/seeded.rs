@@ -28,6 +28,7 @@ const FEW: u64 = if cfg!(test) { 4 } else { QUICKLY_LISTED };
 const COST_OF_CANDIDATE: u64 = 24;
 /// Reading is tried for this share of what a listing would cost.
 const TRIED_SHARE: u64 = if cfg!(test) { 2 } else { 32 };
+const MOST_TRIED_FOR_LINES: u64 = 32 << 20;
 /// The bytes that one step reads grow from the first to the last: whole symbols of any width.
 const STEP_BYTES: Range<u64> = if cfg!(test) { 4..16 } else { 1 << 12..1 << 17 };
 
@@ -106,24 +107,20 @@ impl Earliest {
 impl Searcher<'_> {
     /// The places of any of the literals, none of which is empty. Each spot has that `length`.
     pub fn places(&self, literals: Vec<Vec<u8>>, length: u64) -> Result<Spots> {
-        self.places_from(Offset(0), literals, length)
+        self.search_literals(literals, length).map(Spots::of)
     }
 
-    pub(super) fn places_from(
-        &self,
-        next: Offset,
-        literals: Vec<Vec<u8>>,
-        length: u64,
-    ) -> Result<Spots> {
+    /// The same from `next` on, for a caller that reads a line at each. That costs several times a
+    /// listing, so reading can be tried for longer, which finds the first of them sooner.
+    pub(super) fn candidates_from(&self, next: Offset, literals: Vec<Vec<u8>>) -> Result<Spots> {
+        let search = self.search_literals(literals, 0)?;
+        let credit = search.credit.max((search.cost_of_listing / 2).min(MOST_TRIED_FOR_LINES));
+        Ok(Spots::of(SeededSearch { next, credit, ..search }))
+    }
+
+    fn search_literals(&self, literals: Vec<Vec<u8>>, length: u64) -> Result<SeededSearch> {
         let seeds = literals.iter().cloned().map(Seed::of).collect();
-        let search = SeededSearch::new(
-            self,
-            Criterion::Literals(literals),
-            seeds,
-            Some(length),
-            Vec::new(),
-        )?;
-        Ok(Spots::of(SeededSearch { next, ..search }))
+        SeededSearch::new(self, Criterion::Literals(literals), seeds, Some(length), Vec::new())
     }
 
     pub(super) fn count_seeds(&self, seeds: &[Seed]) -> Result<Vec<u64>> {

@@ -100,7 +100,7 @@ impl Searcher<'_> {
             ),
             None => (Offset(0), self.suffixes.text.end()),
         };
-        let candidates = required.map(|required| self.places_from(start, required.literals, 0));
+        let candidates = required.map(|required| self.candidates_from(start, required.literals));
         Ok(LineSearch {
             options: options.clone(),
             wanted,
