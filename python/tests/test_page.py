@@ -71,6 +71,19 @@ def test_typing_searches_and_the_keyboard_opens_a_hit(site, page, expect):
     expect(page.locator(".main")).to_have_value("the cat")
 
 
+def test_the_url_follows_typing_and_going_back_finds_what_was_typed(site, page, expect):
+    page.goto(f"{site.url}?key=corpus")
+    page.locator(".main").fill("twice")
+    expect(page).to_have_url(f"{site.url}?key=corpus&q=twice")
+    expect(page).to_have_title("twice · Search · corpus · suffixd")
+    # With its timers stopped, the page leaves before the URL has caught up.
+    page.clock.pause_at(2**32)
+    page.locator(".main").fill("the cat")
+    page.get_by_role("link", name="Status").click()
+    page.go_back()
+    expect(page.locator(".main")).to_have_value("the cat")
+
+
 def test_nothing_found_and_a_fault_are_told_apart(site, page, expect):
     page.goto(f"{site.url}?key=corpus&q=zebra")
     expect(page.get_by_role("status")).to_contain_text("No hits")

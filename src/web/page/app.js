@@ -28,7 +28,7 @@ let shown = {};
 const viewName = () => (VIEWS.has(place().view) ? place().view : "search");
 
 function drawFrame() {
-  const { key, at, q } = place();
+  const { at, q } = place();
   const tab = ([name, { title }]) => {
     // A pattern goes along to the views that can use it, and back.
     const changes = elsewhere(name, { q: name !== "trace" && name !== "status" && viewName() !== "trace" && q });
@@ -36,6 +36,10 @@ function drawFrame() {
   };
   fill(tabs, [...VIEWS].map(tab));
   fill(banner, "You are reading the past, as of ", h("strong", null, at), ". ", link({ at: null }, null, "Back to now")).hidden = !at;
+}
+
+function drawTitle() {
+  const { key, q } = place();
   document.title = [q?.slice(0, 40), VIEWS.get(viewName()).title, key, "suffixd"].filter(Boolean).join(" · ");
 }
 
@@ -122,4 +126,6 @@ keyChoice.addEventListener("change", () => {
 });
 addEventListener("keydown", onKey);
 addEventListener("place", show);
+addEventListener("url", drawTitle);
+drawTitle();
 show();

@@ -1,11 +1,14 @@
 // Where the reader is. All of it lies in the URL, so that every view can be shared.
 
 const LONGEST_IN_URL = 1500;
+// A new URL and title cost the browser more than a search does, so they wait for a pause in the typing.
+const URL_LAG_MILLISECONDS = 300;
 // A name that is not UTF-8 stands as this character, followed by its bytes.
 const BYTES = "\0";
 
 const fromUrl = () => ({ ...Object.fromEntries(new URLSearchParams(location.search)), ...history.state });
 let current = fromUrl();
+let lagging;
 
 export const place = () => current;
 
@@ -34,17 +37,29 @@ export function elsewhere(view, more) {
 
 export const href = (changes) => urlOf(changed(changes));
 
-export function go(changes, { replaces = false } = {}) {
-  current = changed(changes);
+function writeUrl(how) {
+  clearTimeout(lagging);
+  lagging = undefined;
   try {
-    history[replaces ? "replaceState" : "pushState"](current, "", urlOf(current));
+    history[how](current, "", urlOf(current));
   } catch {
-    // Some browsers refuse to follow fast typing. The next change brings the URL up to date.
+    // Some browsers refuse many changes in a row. The next one brings the URL up to date.
   }
+  dispatchEvent(new Event("url"));
+}
+
+export function go(changes, { replaces = false } = {}) {
+  if (lagging && !replaces) writeUrl("replaceState");
+  current = changed(changes);
+  clearTimeout(lagging);
+  if (replaces) lagging = setTimeout(writeUrl, URL_LAG_MILLISECONDS, "replaceState");
+  else writeUrl("pushState");
   dispatchEvent(new Event("place"));
 }
 
 addEventListener("popstate", () => {
-  current = fromUrl();
+  clearTimeout(lagging);
+  [current, lagging] = [fromUrl(), undefined];
+  dispatchEvent(new Event("url"));
   dispatchEvent(new Event("place"));
 });
