@@ -26,7 +26,9 @@ pub(super) fn groups_of_edits_match_the_model_through_saves_and_restarts() {
     for (seed, (name, text)) in
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
-        for (k, cache_bytes) in [(1, 2048), (3, u64::MAX), (8, 2048), (33, u64::MAX), (140, 2048)] {
+        for (k, cache_bytes) in
+            half_of([(1, 2048), (3, u64::MAX), (8, 2048), (33, u64::MAX), (140, 2048)], seed)
+        {
             println!("seed {seed}, {name}, k = {k}");
             let (random, pager) =
                 (&mut Rng::with_seed(seed * 1000 + k), Pager::in_memory(cache_bytes));

@@ -152,12 +152,18 @@ fn reopen_from(index: Index, baseline: &mut Baselines) -> Index {
     index
 }
 
+/// Every pair of a text and a k would take minutes. So each seed draws half of them.
+fn half_of<T, const N: usize>(mut all: [T; N], seed: u64) -> impl Iterator<Item = T> {
+    Rng::with_seed(seed).shuffle(&mut all);
+    all.into_iter().take(N.div_ceil(2))
+}
+
 #[test]
 fn random_edits_to_hard_texts_match_the_model() {
     for (seed, (name, text)) in
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
-        for k in [1, 2, 3, 4, 5, 8, 13, 16, 17, 32, 70, 500] {
+        for k in half_of([1, 2, 3, 4, 5, 8, 13, 16, 17, 32, 70, 500], seed) {
             println!("seed {seed}, {name}, k = {k}");
             let random = &mut Rng::with_seed(seed * 1000 + k);
             let (mut index, mut model) = (tiny(&text, k), Model(text.clone()));

@@ -230,7 +230,7 @@ pub(super) fn every_width_matches_the_model_under_edits() {
         model::seeds(1).flat_map(|seed| (seed * 100..).zip(model::hard_texts()))
     {
         for width in [Width::One, Width::Two, Width::Four] {
-            for k in [1, 2, 3, 4, 8, 17, 70] {
+            for k in half_of([1, 2, 3, 4, 8, 17, 70], seed) {
                 let random = &mut Rng::with_seed(seed * 1000 + k + 100 * width.bytes());
                 let separator = random.bool().then_some(SEPARATOR);
                 println!("seed {seed}, {name}, {width:?}, k = {k}, separator {separator:?}");
